@@ -1,0 +1,51 @@
+"""The named ways in which a run can fail. Each carries the exit status of the command."""
+
+
+class EtptcfError(Exception):
+    """A failure with a message that is meant for the user."""
+
+    status = 3
+
+
+class InputError(EtptcfError, ValueError):
+    """A config, a file or an argument is wrong."""
+
+    status = 2
+
+
+class SolverError(EtptcfError):
+    """A solver could not deliver a converged answer."""
+
+
+class NotConvergedError(SolverError):
+    """An iteration did not converge."""
+
+
+class UnsettledError(SolverError):
+    """The stability test and the solved equilibria disagree, so part of the answer is not known."""
+
+
+class ToleranceError(SolverError):
+    """The estimated error is above the tolerance."""
+
+
+class OutputError(EtptcfError):
+    """A result could not be written."""
+
+
+class Terminated(KeyboardInterrupt):
+    """The process was asked to end by SIGTERM."""
+
+
+def exit_status(error: BaseException | None) -> int:
+    """The exit status of a command that ended with this error."""
+    if isinstance(error, KeyboardInterrupt):
+        return 143 if isinstance(error, Terminated) else 130
+    return 0 if error is None else getattr(error, "status", 3)
+
+
+def describe(error: BaseException) -> str:
+    """The error as a sentence."""
+    if isinstance(error, KeyboardInterrupt):
+        return "The run was terminated." if isinstance(error, Terminated) else "The run was interrupted."
+    return str(error) if isinstance(error, EtptcfError) else f"{type(error).__name__}: {error}"

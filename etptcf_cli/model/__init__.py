@@ -1,0 +1,1 @@
+"""The ETPT-CF free energy of dipolar hard spheres."""

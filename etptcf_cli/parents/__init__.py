@@ -1,0 +1,1 @@
+"""A size distribution becomes a quadrature rule: diameters and weights."""

@@ -1,0 +1,111 @@
+"""Parents with a density F(σ): beta, lognormal and Schulz."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from etptcf_cli.arrays import Array, log_sum_exp
+from etptcf_cli.parents.rule import Rule
+
+
+def _beta_rule(nu: float, mu: float, nodes: int) -> Rule:
+    """The Gauss–Jacobi rule of Beta(ν, μ) on [0, 1], by Golub and Welsch.
+
+    The weights come from the Christoffel function, which unlike eigenvectors keeps the digits of the smallest.
+    """
+    n, total = np.arange(1, nodes + 1), nu + mu
+    odd = np.append(nu / total, (nu + n) * (total + n - 1) / ((total + 2 * n - 1) * (total + 2 * n)))[:nodes]
+    even = n * (mu + n - 1) / ((total + 2 * n - 2) * (total + 2 * n - 1))
+    centres, couplings = odd + np.append(0, even[:-1]), np.sqrt(odd * even)
+    x = np.linalg.eigvalsh(np.diag(centres) + np.diag(couplings[:-1], -1))
+    before, now, ln_sum = np.zeros(nodes), np.ones(nodes), np.zeros(nodes)
+    for k in range(nodes - 1):
+        after = ((x - centres[k]) * now - couplings[k - 1] * before) / couplings[k]
+        growth = np.hypot(1, after)
+        before, now, ln_sum = now / growth, after / growth, ln_sum + 2 * np.log(growth)
+    return Rule.normalised(x, -ln_sum)
+
+
+def largest_d_sigma(lower: float, upper: float) -> float:
+    """The bound on D_σ for a beta parent of mean 1 between these sizes."""
+    return (upper - 1) / (1 - lower)
+
+
+@dataclass(frozen=True)
+class Beta:
+    """x = (σ − σ_min)/(σ_max − σ_min) follows Beta(ν, μ), with ⟨σ⟩ = 1 and D_σ = ⟨x²⟩/⟨x⟩² − 1."""
+
+    d_sigma: float
+    bounds: tuple[float, float]
+
+    @property
+    def shape(self) -> tuple[float, float]:
+        """ν and μ."""
+        lower, upper = self.bounds
+        mean = (1 - lower) / (upper - lower)
+        nu = (1 - mean) / self.d_sigma - mean
+        return nu, (1 / mean - 1) * nu
+
+    def rule(self, nodes: int) -> Rule:
+        lower, upper = self.bounds
+        unit = _beta_rule(*self.shape, nodes)
+        return Rule(lower + (upper - lower) * unit.sizes, unit.ln_weights)
+
+    def ln_density(self, size: Array) -> Array:
+        """ln F at sizes strictly inside the bounds."""
+        (lower, upper), (nu, mu) = self.bounds, self.shape
+        x = (size - lower) / (upper - lower)
+        ln_norm = math.lgamma(nu + mu) - math.lgamma(nu) - math.lgamma(mu) - math.log(upper - lower)
+        return ln_norm + (nu - 1) * np.log(x) + (mu - 1) * np.log1p(-x)
+
+
+@dataclass(frozen=True)
+class Cut:
+    """A density with long tails, cut at two sizes.
+
+    A shadow can sit far out in a tail, where the parent's own Gauss rule has few nodes. So the nodes are those of
+    Gauss and Legendre, weighted by the density.
+    """
+
+    ln_shape: Callable[[Array], Array]
+    bounds: tuple[float, float]
+    window: tuple[float, float]
+    """The part of the bounds that holds the nodes."""
+
+    def _terms(self, nodes: int) -> tuple[Array, Array]:
+        lower, upper = self.window
+        unit = _beta_rule(1, 1, nodes)
+        sizes = lower + (upper - lower) * unit.sizes
+        return sizes, unit.ln_weights + math.log(upper - lower) + self.ln_shape(sizes)
+
+    @cached_property
+    def _ln_norm(self) -> Array:
+        return log_sum_exp(self._terms(128)[1])
+
+    def rule(self, nodes: int) -> Rule:
+        return Rule.normalised(*self._terms(nodes))
+
+    def ln_density(self, size: Array) -> Array:
+        """ln F at sizes inside the bounds."""
+        return self.ln_shape(size) - self._ln_norm
+
+    def trimmed(self, ln_enrichment: Callable[[Array], Array]) -> "Cut":
+        """The same parent with no nodes where even the greatest enrichment leaves less than e⁻³⁶ of the peak density."""
+        lower, upper = self.bounds
+        sizes = np.sort(np.append(np.linspace(lower, upper, 4001), np.clip(1, lower, upper)))
+        ln_shape = self.ln_shape(sizes)
+        kept = np.flatnonzero(ln_shape + ln_enrichment(sizes) > ln_shape.max() - 36)
+        return replace(self, window=(sizes[max(kept[0] - 2, 0)], sizes[min(kept[-1] + 2, len(sizes) - 1)]))
+
+
+def lognormal(width: float, bounds: tuple[float, float]) -> Cut:
+    """F ∝ exp(−ln²σ/(2 width²))/σ."""
+    return Cut(lambda size: -(np.log(size) ** 2) / (2 * width**2) - np.log(size), bounds, bounds)
+
+
+def schulz(width: float, bounds: tuple[float, float]) -> Cut:
+    """F ∝ σ^(k−1) e^(−kσ), with k = 1/width²."""
+    return Cut(lambda size: (np.log(size) - (size - 1)) / width**2 - np.log(size), bounds, bounds)

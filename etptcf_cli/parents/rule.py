@@ -1,0 +1,50 @@
+"""Quadrature rules, and what every parent distribution offers."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from etptcf_cli.arrays import Array, log_sum_exp
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Rising sizes (N,), and ln of their number fractions. Logarithms keep the weights of a thin tail."""
+
+    sizes: Array
+    ln_weights: Array
+
+    @classmethod
+    def normalised(cls, sizes: Array, ln_weights: Array) -> "Rule":
+        return cls(sizes, ln_weights - log_sum_exp(ln_weights))
+
+    @property
+    def weights(self) -> Array:
+        return np.exp(self.ln_weights)
+
+
+class Parent(Protocol):
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The smallest and the largest size."""
+
+    def rule(self, nodes: int) -> Rule:
+        """A rule with at most that many nodes."""
+
+
+def interpolation_matrix(known: Array, wanted: Array) -> Array:
+    """Weights (wanted, known) that carry a smooth function of size from one rule to another, as a starting guess.
+
+    Each value comes from a polynomial through the six nearest nodes, and is held constant well beyond the last node.
+    """
+    order = min(6, len(known))
+    reach = np.diff(known)[[0, -1]] if order > 1 else np.zeros(2)
+    x = np.clip(wanted, known[0] - 2 * reach[0], known[-1] + 2 * reach[1])
+    window = np.clip(np.searchsorted(known, x) - order // 2, 0, len(known) - order)[:, None] + np.arange(order)
+    nodes, other = known[window], ~np.eye(order, dtype=bool)
+    gaps = np.where(other, nodes[:, :, None] - nodes[:, None], 1)
+    matrix = np.zeros((len(wanted), len(known)))
+    lagrange = np.where(other, (x[:, None] - nodes)[:, None] / gaps, 1).prod(axis=2)
+    np.put_along_axis(matrix, window, lagrange, axis=1)
+    return matrix

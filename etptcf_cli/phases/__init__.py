@@ -1,0 +1,1 @@
+"""What follows from any free energy. Nothing here knows about dipoles."""

@@ -1,0 +1,93 @@
+"""What the solvers ask of a model, and the mixture that they work on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from etptcf_cli.arrays import Array, Mask, diagonal
+
+
+@dataclass(frozen=True)
+class Excess:
+    """B states of N species. Everything is divided by k_B T, and all but the pressure is in excess of the ideal gas."""
+
+    free_energy: Array
+    """f, for unit volume: (B,)."""
+    pressure: Array
+    """The whole pressure, Σρᵢ + Σρᵢμᵢ − f: (B,). A model can often form it with less rounding than that sum."""
+    mu: Array
+    """μᵢ = ∂f/∂ρᵢ: (B, N)."""
+    hessian: Array
+    """∂μᵢ/∂ρⱼ: (B, N, N)."""
+    df_dt: Array | None = None
+    """∂f/∂T: (B,). Needed only when `thermal` is asked for."""
+    dmu_dt: Array | None = None
+    """∂μᵢ/∂T: (B, N). Needed only when `thermal` is asked for."""
+
+
+class Model(Protocol):
+    """A free energy of N species."""
+
+    @property
+    def volumes(self) -> Array:
+        """Each species' volume (N,), so that Σρᵢvᵢ is the packing fraction, which stays below 1."""
+
+    def evaluate(self, temperature: Array, density: Array, thermal: bool = False) -> Excess:
+        """The states at temperatures (B,) and number densities (B, N); with `thermal`, their ∂/∂T too."""
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """A model, the composition of the parent, and the part of the phase diagram that is in scope."""
+
+    model: Model
+    ln_weights: Array
+    """ln of the parent's number fractions (N,), which sum to 1."""
+    max_packing: float = 0.55
+    """Curves end where a phase gets this dense."""
+    temperature_limits: tuple[float, float] = (0.0, np.inf)
+    """Where the model holds. A search looks a little past the range that it is given, but never past these."""
+
+    @cached_property
+    def volumes(self) -> Array:
+        return self.model.volumes
+
+    @cached_property
+    def mean_volume(self) -> float:
+        return float(np.exp(self.ln_weights) @ self.volumes)
+
+    @property
+    def ceiling(self) -> float:
+        """The packing fraction that no iterate may pass. Rival phases are sought up to here."""
+        return (1 + self.max_packing) / 2
+
+    def parent(self, ln_density: Array) -> Array:
+        """ln ρᵢ (..., N) of the parent at the total densities ln ρ (...)."""
+        return ln_density[..., None] + self.ln_weights
+
+    def packing(self, ln_rho: Array) -> Array:
+        return np.exp(np.minimum(ln_rho, 300)) @ self.volumes
+
+    def admits(self, temperature: Array, ln_rho: Array) -> Mask:
+        """Whether the model may be evaluated at each state. An iterate may overshoot the limits of T by 10 %."""
+        coldest, hottest = self.temperature_limits
+        return (self.packing(ln_rho) < self.ceiling) & (temperature > 0.9 * coldest) & (temperature < 1.1 * hottest)
+
+    def widen(self, coldest: float, hottest: float) -> tuple[float, float]:
+        """A range with a margin, so that whatever just reaches into the range has some width at the margin's edge."""
+        return max(coldest / 1.04, self.temperature_limits[0]), min(hottest * 1.04, self.temperature_limits[1])
+
+
+def stability_matrix(density: Array, hessian: Array) -> Array:
+    """δᵢⱼ + √ρᵢ (∂μᵢ/∂ρⱼ) √ρⱼ, which is positive definite where a phase is locally stable."""
+    root = np.sqrt(density)
+    matrix = hessian * root[..., None] * root[..., None, :]
+    diagonal(matrix)[...] += 1
+    return matrix
+
+
+def lowest_eigenvalue(density: Array, hessian: Array) -> Array:
+    """The lowest eigenvalue of the stability matrix: zero on the spinodal."""
+    return np.linalg.eigvalsh(stability_matrix(density, hessian))[..., 0]
