@@ -1,0 +1,332 @@
+"""The stable cloud and shadow curves, with the metastable branches that they belong to.
+
+Branches are traced whole, and then tested. Where one loses its stability, the three-phase point is solved, and it seeds
+the branch of the rival. A survey along isotherms, which knows nothing of the branches, seeds the others and checks that
+none is missing: wherever it sees the parent lose its stability, a stable branch must pass.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from etptcf_cli.arrays import Array
+from etptcf_cli.errors import NotConvergedError
+from etptcf_cli.phases import branches, critical, isotherms, stability
+from etptcf_cli.phases.branches import Branch
+from etptcf_cli.phases.coexistence import NOTHING_FIXED, Coexistence
+from etptcf_cli.phases.continuation import (
+    Knot,
+    between,
+    correct,
+    fraction,
+    interpolate,
+    length,
+    lies_between,
+    solve,
+    split,
+    where,
+)
+from etptcf_cli.phases.coordinates import PARENT, SHADOW, TEMPERATURE
+from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Kind, Watcher, place, separation, unwatched
+from etptcf_cli.phases.isotherms import Bracket
+from etptcf_cli.phases.protocol import Mixture
+from etptcf_cli.phases.spinodal import as_curve, cut_spinodal, lost_ends, trace_spinodal
+from etptcf_cli.phases.stability import Planes, find_rivals
+
+
+@dataclass(frozen=True)
+class CloudDiagram:
+    """In each point of a branch, the first phase is the parent and the second its shadow."""
+
+    branches: tuple[Curve, ...]
+    three_phase_points: Curve
+    critical_points: Curve
+    spinodal: tuple[Curve, ...]
+    beyond_packing: Curve
+    """Cloud points that the survey met, whose shadow is denser than the packing limit."""
+    unsettled: tuple[str, ...]
+    """What could not be settled, in sentences. If there is any, the diagram is incomplete."""
+
+
+def _with_shadows(x: Array, *shadows: Array) -> Array:
+    """The unknowns of the cloud point x, with other shadows in place of its own."""
+    return np.concatenate([x[: len(shadows[0])], *shadows, x[-3:]])
+
+
+class _Search:
+    def __init__(self, mixture: Mixture, coldest: float, hottest: float, watch: Watcher) -> None:
+        self.mixture, self.watch = mixture, watch
+        self.system = Coexistence(mixture, 1, 1)
+        self.limits = branches.limits_of(self.system, coldest, hottest, [PARENT, SHADOW])
+        self.branches: list[Branch] = []
+        self.critical_points: list[Equilibrium] = []
+        self.three_phase_points: list[Equilibrium] = []
+        self.beyond_packing: list[Equilibrium] = []
+        self.exact: dict[Knot, Equilibrium] = {}
+        """The critical and three-phase points behind the knots that stand for them."""
+        self.problems: list[tuple[float, str]] = []
+        self.given_up: set[Knot] = set()
+
+    def planes(self, knots: list[Knot]) -> Planes:
+        x = np.array([knot.x for knot in knots])
+        return Planes.touching(self.mixture, np.exp(x[:, -1]), self.system.phases(x))
+
+    def test(self, knots: list[Knot], like: list[tuple[Knot, Knot]] | None = None) -> None:
+        """Test the stability of knots: from the full spread of starts, or from the rivals of their neighbours."""
+        if not knots:
+            return
+        planes = self.planes(knots)
+        if like is None:
+            rivals = find_rivals(self.mixture, planes)
+        else:
+            starts = [np.concatenate([k.rivals for k in pair if k.rivals is not None]) for pair in like]
+            owners = np.arange(len(knots)).repeat([len(found) for found in starts])
+            rivals = stability.descend(self.mixture, planes, owners, np.concatenate(starts))
+        for index, (knot, stable) in enumerate(zip(knots, rivals.spare(len(knots)), strict=True)):
+            knot.stable, knot.rivals = bool(stable), rivals.of(index)
+
+    def adopt(self, seed: Knot) -> tuple[Branch, Knot]:
+        """The branch through a cloud point, traced if it is new, and the point's knot in it."""
+        if not (found := branches.find(self.branches, seed)):
+            branch = branches.trace_branch(self.system, seed, self.limits, "cloud", self.watch)
+            self.branches.append(branch)
+            self.test(branch)
+            self.fill_in(branch)
+            return branch, min(branch, key=lambda knot: length(knot, seed))
+        return found[0], branches.insert(*found, seed)
+
+    def fill_in(self, branch: Branch) -> None:
+        """Add the critical and turning points, and knots for a smooth plot, to a branch whose knots are tested."""
+        traced = list(branch)
+        for a, b in pairwise(traced):
+            self.add_critical_point(branch, a, b)
+        branches.add_turning_points(self.system, branch)
+        branches.smooth(self.system, branch)
+        ends = [index for index, knot in enumerate(branch) if knot in traced]
+        new = [
+            (knot, (branch[first], branch[last]))
+            for first, last in pairwise(ends)
+            for knot in branch[first + 1 : last]
+            if knot.stable is None
+        ]
+        doubtful = [a.stable != b.stable or bool(knot.kind) for knot, (a, b) in new]
+        self.test([knot for (knot, _), doubt in zip(new, doubtful, strict=True) if doubt])
+        plain = [pair for pair, doubt in zip(new, doubtful, strict=True) if not doubt]
+        self.test([knot for knot, _ in plain], [like for _, like in plain])
+
+    def add_critical_point(self, branch: Branch, a: Knot, b: Knot) -> None:
+        """If the shadow passes through the parent between two knots, add that critical point and a knot on each side."""
+        weights = np.exp(self.mixture.ln_weights)
+
+        def gap(knot: Knot) -> Array:
+            return np.diff(self.system.phases(knot.x), axis=0)[0]
+
+        if weights @ (gap(a) * gap(b)) >= 0:
+            return
+        change = gap(a) - gap(b)
+        t = float(weights @ (gap(a) * change) / (weights @ change**2))
+        nearest = interpolate(a, b, t)
+        if weights @ gap(nearest) ** 2 > 0.1 * weights @ change**2:
+            return
+        point = self.critical_point_near(nearest.x[-2:])
+        x = np.concatenate([point.ln_rho[0], point.ln_rho[0], [0], np.log([point.density, point.temperature])]) if point else a.x
+        y = self.system.coordinates(x[None])[0][0]
+        if point is None or not lies_between(a, b, y):
+            return
+        t, offset = fraction(a, b, y), 0.08 / length(a, b)
+        sides = between(self.system, [(a, b, t - offset if t > 2 * offset else 0), (a, b, min(t + offset, 1))])
+        before = sides[0] if sides[0] and t > 2 * offset else a
+        after = sides[1] if sides[1] and t < 1 - 2 * offset else b
+        knot = replace(interpolate(before, after, fraction(before, after, y)), x=x, y=y, kind=Kind.CRITICAL)
+        self.exact[knot] = point
+        index = branch.index(a) + 1
+        branch[index:index] = [new for new in (before, knot, after) if new not in (a, b)]
+
+    def critical_point_near(self, guess: Array) -> Equilibrium | None:
+        """The critical point at about (ln ρ, ln T), which is added to the known ones if it is new."""
+
+        def known(x: Array, within: float) -> Equilibrium | None:
+            near = (p for p in self.critical_points if np.abs(np.log([p.density, p.temperature]) - x).max() < within)
+            return next(near, None)
+
+        if point := known(guess, 1e-4):
+            return point
+        if not (point := critical.solve_critical(self.mixture, guess)):
+            return None
+        if same := known(np.log([point.density, point.temperature]), 1e-6):
+            return same
+        self.critical_points.append(replace(point, stable=bool(stability.are_stable(self.mixture, [point])[0])))
+        return self.critical_points[-1]
+
+    def seed_from_critical_point(self, point: Equilibrium) -> None:
+        """Trace the branch through a stable critical point, from a shadow a short way along the soft mode."""
+        state = np.log([point.density, point.temperature])
+        mode = critical.soft_mode(self.mixture, state[None])[1][0]
+        trivial = np.concatenate([point.ln_rho[0], point.ln_rho[0], [0], state])
+        for distance in (0.1, -0.1, 0.02, -0.02):
+            guess = _with_shadows(trivial, point.ln_rho[0] + distance * mode / max(1, np.abs(mode).max() / 10))
+            normal = np.diff(self.system.coordinates(np.array([trivial, guess]))[0], axis=0)
+            normal[0, PARENT] = -normal[0, SHADOW]
+            seed = correct(self.system, guess[None], normal / np.linalg.norm(normal))[0]
+            if seed and self.is_in_scope(seed):
+                self.adopt(seed)
+                return
+        if seed is None:
+            raise NotConvergedError(f"The cloud curve through the critical point at {point.place} was not found.")
+
+    def is_in_scope(self, knot: Knot) -> bool:
+        return all(limit.excess(knot.y) < 1e-9 for limit in self.limits)
+
+    def seed_from_bracket(self, bracket: Bracket) -> None:
+        """Solve the stable cloud point in a bracket, by bisection until Newton's method finds it, and adopt it."""
+        temperature, good, bad = bracket
+        low, high = bracket.bounds
+
+        def rivals_at(ln_density: float) -> Array:
+            parent = self.mixture.parent(np.array([[ln_density]]))
+            rivals = find_rivals(self.mixture, Planes.touching(self.mixture, np.array([temperature]), parent))
+            return rivals.of(0)[: 0 if rivals.spare(1)[0] else None]
+
+        rivals = rivals_at(bad)
+        for _ in range(45):
+            state = np.concatenate([self.mixture.parent(np.array(bad)), [0, bad, np.log(temperature)]])
+            guesses = np.array([_with_shadows(state, rival) for rival in rivals]).reshape(len(rivals), -1 if len(rivals) else 1)
+            normals = np.eye(4)[[TEMPERATURE] * len(rivals)]
+            solved = correct(self.system, guesses, normals, tolerance=1e-7) if len(rivals) else []
+            seeds = [seed for seed in solved if seed and low - 1e-9 <= seed.x[-2] <= high + 1e-9]
+            self.test(seeds)
+            for seed in seeds:
+                if seed.stable and self.is_in_scope(seed):
+                    self.adopt(seed)[1].stable = True
+                    return
+                if seed.stable:
+                    self.beyond_packing.append(self.system.point(seed.x, seed.held[None]))
+                    return
+            middle = max((good + bad) / 2, bad - 10)
+            if len(found := rivals_at(middle)):
+                bad, rivals = middle, found
+            else:
+                good = middle
+        raise NotConvergedError(f"The cloud point near {place(temperature, np.exp(bad))} could not be solved.")
+
+    def three_phase_point(self, good: Knot, bad: Knot, a: Knot, b: Knot) -> Equilibrium | None:
+        """The stable three-phase point between two knots a and b, of which one is good and one has a rival."""
+        if bad.rivals is None or not len(bad.rivals):
+            return None
+        system = Coexistence(self.mixture, 1, 2)
+        guess = _with_shadows(bad.x, self.system.phases(bad.x)[1], bad.rivals[0])
+        roots = solve(system, guess[None], NOTHING_FIXED[None])
+        point = replace(system.point(roots.x[0], NOTHING_FIXED), kind=Kind.THREE_PHASE)
+        y = self.system.coordinates(_with_shadows(roots.x[0], point.ln_rho[1])[None])[0][0]
+        distinct = separation(point.ln_rho, np.roll(point.ln_rho, 1, axis=0)).min() > 1e-4
+        found = roots.converged[0] and distinct and lies_between(a, b, y)
+        return point if found and stability.are_stable(self.mixture, [point])[0] else None
+
+    def mark_three_phase_point(self, point: Equilibrium) -> None:
+        """Put a three-phase point on the branches of both its shadows, with a tested knot on each side."""
+        x = Coexistence(self.mixture, 1, 2).unknowns(point)
+        for order in ([0, 1, 2], [0, 2, 1]):
+            guess = _with_shadows(x, point.ln_rho[order[1]])
+            attempts = correct(self.system, np.array([guess, guess]), np.eye(4)[[TEMPERATURE, PARENT]], tolerance=1e-7)
+            if not (seed := next(filter(None, attempts), None)):
+                raise NotConvergedError(f"A branch of the three-phase point at {point.place} was not found.")
+            if not self.is_in_scope(seed):
+                continue
+            branch, knot = self.adopt(seed)
+            knot.kind, knot.stable = Kind.THREE_PHASE, True
+            self.exact[knot] = replace(point, ln_rho=point.ln_rho[order])
+            index, flanks = branch.index(knot), []
+            for first in (index, index - 1):
+                if 0 <= first < len(branch) - 1 and length(*branch[first : first + 2]) > 1e-3:
+                    flanks.append(split(self.system, branch[first], branch[first + 1]))
+                    branch.insert(first + 1, flanks[-1])
+            self.test(flanks)
+        self.three_phase_points.append(point)
+
+    def settle(self) -> None:
+        """Put a three-phase point wherever a branch changes its stability."""
+        while change := next(self.changes(), None):
+            branch, a, b = change
+            good, bad = (a, b) if a.stable else (b, a)
+            try:
+                if point := self.three_phase_point(good, bad, a, b):
+                    self.mark_three_phase_point(point)
+                    if any(found[1:] == (a, b) for found in self.changes()):
+                        raise NotConvergedError(f"The three-phase point at {point.place} is not on its branch.")
+                elif length(a, b) > 1e-5:
+                    branch.insert(branch.index(b), middle := split(self.system, a, b))
+                    self.test([middle])
+                else:
+                    raise NotConvergedError(f"The three-phase point near {where(a.x)} could not be solved.")
+            except NotConvergedError as error:
+                self.given_up.add(a)
+                self.problems.append((np.exp(a.x[-1]), str(error)))
+
+    def changes(self) -> Iterator[tuple[Branch, Knot, Knot]]:
+        for branch in self.branches:
+            for a, b in pairwise(branch):
+                if a.stable != b.stable and Kind.THREE_PHASE not in (a.kind, b.kind) and a not in self.given_up:
+                    yield branch, a, b
+
+    def explain(self, brackets: list[Bracket]) -> None:
+        """See that a stable branch passes through each bracket and each stable critical point."""
+        for bracket in brackets:
+            if not branches.crosses(self.branches, bracket.temperature, *bracket.bounds):
+                try:
+                    self.seed_from_bracket(bracket)
+                except NotConvergedError as error:
+                    self.problems.append((bracket.temperature, str(error)))
+                self.settle()
+        for point in self.critical_points:
+            if point.stable and point not in self.exact.values():
+                self.seed_from_critical_point(point)
+                self.settle()
+
+    def curve(self, branch: Branch) -> Curve:
+        points = list(as_curve(self.system, branch))
+        for index, knot in enumerate(branch):
+            if exact := self.exact.get(knot):
+                points[index] = replace(exact, stable=points[index].stable)
+        return tuple(points)
+
+
+def _survey_temperatures(mixture: Mixture, coldest: float, hottest: float, report: tuple[float, ...]) -> Array:
+    """Isotherms 8 % apart, and more where a two-phase region comes in from the packing limit between two of them."""
+    coarse = isotherms.spread(coldest, hottest, 1.08, report)
+    fine = isotherms.spread(coldest, hottest, 1.04, coarse)
+    densest = mixture.parent(np.full((len(fine), 1), np.log(mixture.max_packing / mixture.mean_volume)))
+    stable = find_rivals(mixture, Planes.touching(mixture, fine, densest), first_only=True).spare(len(fine))
+    alone = (stable[1:-1] != stable[:-2]) & (stable[1:-1] != stable[2:])
+    return np.union1d(coarse, fine[1:-1][alone])
+
+
+def find_cloud_diagram(
+    mixture: Mixture, coldest: float, hottest: float, report: Iterable[float] = (), watch: Watcher = unwatched
+) -> CloudDiagram:
+    """The cloud and shadow curves in a range of temperature, with points exactly at the `report` temperatures."""
+    report, wide = tuple(report), mixture.widen(coldest, hottest)
+    survey = isotherms.sample(mixture, _survey_temperatures(mixture, *wide, report))
+    search = _Search(mixture, *wide, watch)
+    spinodal = trace_spinodal(mixture, survey, watch)
+    search.critical_points += critical.on_spinodal(mixture, spinodal)
+    search.explain(survey.brackets(isotherms.stability(mixture, survey)))
+
+    def in_range(points: list[Equilibrium]) -> Curve:
+        return tuple(sorted((p for p in points if coldest <= p.temperature <= hottest), key=lambda p: p.temperature))
+
+    curves = tuple(map(search.curve, branches.cut(search.system, search.branches, coldest, hottest, report)))
+    spinodal_curves = cut_spinodal(mixture, spinodal, coldest, hottest, report)
+    return CloudDiagram(
+        branches=curves,
+        three_phase_points=in_range(search.three_phase_points),
+        critical_points=in_range(search.critical_points),
+        spinodal=spinodal_curves,
+        beyond_packing=in_range(search.beyond_packing),
+        unsettled=(
+            *(sentence for _, sentence in search.problems),
+            *lost_ends("cloud curve", curves),
+            *lost_ends("spinodal", spinodal_curves),
+        ),
+    )

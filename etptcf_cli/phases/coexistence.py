@@ -1,0 +1,182 @@
+"""The equations of coexistence, for any number of phases.
+
+Cloud points, three-phase points, flashes and binodals differ only in how many phases have a volume, and in what is
+held fixed. The unknowns are ln ρᵢ of each phase, ln v of each phase with a volume, ln ρ of the parent, and ln T.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from etptcf_cli.arrays import Array, Mask, diagonal, log_sum_exp, softmax
+from etptcf_cli.phases import coordinates
+from etptcf_cli.phases.equilibrium import Equilibrium
+from etptcf_cli.phases.newton import Linearised
+from etptcf_cli.phases.protocol import Mixture
+
+FIXED_STATE = np.eye(4)[[coordinates.TEMPERATURE, coordinates.PARENT]]
+FIXED_DENSITY = np.eye(4)[[coordinates.PARENT]]
+NOTHING_FIXED = np.empty((0, 4))
+
+_nodes, _weights = np.polynomial.legendre.leggauss(6)
+_PATH, _PATH_WEIGHTS = (_nodes + 1) / 2, _weights / 2
+_DEFLATION_REACH = 0.3
+
+
+class _Phases(NamedTuple):
+    """The phases of B points. The first two axes are (point, phase)."""
+
+    ln_rho: Array
+    rho: Array
+    potential: Array
+    """ln ρᵢ + μᵢ."""
+    pressure: Array
+    slopes: Array
+    """∂(ln ρᵢ + μᵢ)/∂ ln ρⱼ."""
+    potential_t: Array
+    """∂/∂ ln T, as is the next."""
+    pressure_t: Array
+    importance: Array
+
+
+@dataclass(frozen=True)
+class Coexistence:
+    """`bulk` phases that share the parent's particles, and `shadows` that have no volume."""
+
+    mixture: Mixture
+    bulk: int
+    shadows: int
+
+    @classmethod
+    def of(cls, mixture: Mixture, point: Equilibrium) -> "Coexistence":
+        bulk = int(np.count_nonzero(point.volume_fractions))
+        return cls(mixture, bulk, len(point.ln_rho) - bulk)
+
+    def phases(self, x: Array) -> Array:
+        """ln ρᵢ (..., phase, N) of the unknowns (..., U)."""
+        return x[..., : -2 - self.bulk].reshape(*x.shape[:-1], self.bulk + self.shadows, -1)
+
+    def unknowns(self, point: Equilibrium) -> Array:
+        scalars = np.log([*point.volume_fractions[: self.bulk], point.density, point.temperature])
+        return np.append(point.ln_rho, scalars)
+
+    def point(self, x: Array, held: Array) -> Equilibrium:
+        volumes = np.append(softmax(x[-2 - self.bulk : -2]), np.zeros(self.shadows))
+        return Equilibrium(float(np.exp(x[-1])), float(np.exp(x[-2])), self.phases(x), volumes, held)
+
+    def admits(self, x: Array) -> Mask:
+        temperature = np.exp(np.minimum(x[:, -1:], 100))
+        return self.mixture.admits(temperature, self.phases(x)).all(axis=1) & (x[:, -2 - self.bulk : -2] < 1).all(axis=1)
+
+    def coordinates(self, x: Array) -> tuple[Array, Array]:
+        """Temperature, the parent's packing, and the packing and mean particle volume of the last phase."""
+        species, last = len(self.mixture.volumes), self.phases(x)[:, -1]
+        top = last.max(axis=1)
+        numbers = np.exp(last - top[:, None])
+        number, volume = numbers.sum(axis=1), numbers @ self.mixture.volumes
+        by_volume = numbers * self.mixture.volumes / volume[:, None]
+        y, dy = np.empty((len(x), 4)), np.zeros((len(x), 4, x.shape[1]))
+        block = slice(-2 - self.bulk - species, -2 - self.bulk)
+        y[:, 0], dy[:, 0, -1] = x[:, -1] / coordinates.LN_T_UNIT, 1 / coordinates.LN_T_UNIT
+        y[:, 1], dy[:, 1, -2] = coordinates.of_packing(np.minimum(x[:, -2] + np.log(self.mixture.mean_volume), 1))
+        y[:, 2], slope = coordinates.of_packing(np.minimum(np.log(volume) + top, 1))
+        dy[:, 2, block] = slope[:, None] * by_volume
+        y[:, 3] = np.log(volume / number) / coordinates.LN_VOLUME_UNIT
+        dy[:, 3, block] = (by_volume - numbers / number[:, None]) / coordinates.LN_VOLUME_UNIT
+        return y, dy
+
+    def equations(self, x: Array) -> Linearised:
+        phases = self._evaluate(x)
+        species = phases.rho.shape[2]
+        residual = np.empty((len(x), (self.bulk + self.shadows) * (species + 1)))
+        jacobian = np.zeros((*residual.shape, x.shape[1]))
+        importance = np.ones_like(x)
+        importance[:, : -2 - self.bulk], importance[:, -1] = phases.importance.reshape(len(x), -1), 10
+
+        # The lever rule for each species, and volumes that add up to 1.
+        ln_volumes = x[:, -2 - self.bulk : -2]
+        amounts = phases.ln_rho[:, : self.bulk] + ln_volumes[..., None]
+        total = log_sum_exp(amounts, axis=1)
+        shares = np.exp(amounts - total[:, None])
+        residual[:, :species] = total - self.mixture.parent(x[:, -2])
+        for phase in range(self.bulk):
+            diagonal(jacobian[:, :species, phase * species : (phase + 1) * species])[...] = shares[:, phase]
+        jacobian[:, :species, -2 - self.bulk : -2], jacobian[:, :species, -2] = shares.mT, -1
+        jacobian[:, species, -2 - self.bulk : -2] = np.exp(ln_volumes)
+        residual[:, species] = np.exp(ln_volumes).sum(axis=1) - 1
+        importance[:, -2 - self.bulk : -2] = np.maximum(np.sqrt(shares.max(axis=2)), 1e-2)
+
+        for phase in range(1, self.bulk + self.shadows):
+            rows = slice(phase * (species + 1), (phase + 1) * (species + 1))
+            self._balance(x, phases, phase, residual[:, rows], jacobian[:, rows])
+        return Linearised(residual, jacobian, importance)
+
+    def _evaluate(self, x: Array) -> _Phases:
+        ln_rho = self.phases(x)
+        points, count, species = shape = ln_rho.shape
+        rho, temperature = np.exp(ln_rho), np.exp(x[:, -1]).repeat(count)
+        excess = self.mixture.model.evaluate(temperature, rho.reshape(-1, species), thermal=True)
+        if excess.dmu_dt is None or excess.df_dt is None:
+            raise TypeError("The model must give df_dt and dmu_dt when `thermal` is true.")
+        slopes = excess.hessian.reshape(*shape, species) * rho[:, :, None]
+        influence = np.maximum(np.abs(diagonal(slopes)), softmax(ln_rho))
+        diagonal(slopes)[...] += 1
+        potential_t = (excess.dmu_dt * temperature[:, None]).reshape(shape)
+        return _Phases(
+            ln_rho,
+            rho,
+            ln_rho + excess.mu.reshape(shape),
+            excess.pressure.reshape(points, count),
+            slopes,
+            potential_t,
+            np.vecdot(rho, potential_t) - (excess.df_dt * temperature).reshape(points, count),
+            np.sqrt(influence.clip(1e-8, 1)),
+        )
+
+    def _balance(self, x: Array, phases: _Phases, phase: int, residual: Array, jacobian: Array) -> None:
+        """Fill in the equality of chemical potentials and pressure between one phase and the first.
+
+        The pressures enter as ΔP − ρ̄·Δμ, with ρ̄ the mean of the two phases. That is of third order in the distance
+        between them, and Δμ of first order. Dividing each by that power of the distance (deflation) removes the
+        trivial solution, in which the phases are the same.
+        """
+        species = phases.rho.shape[2]
+        first, own = slice(0, species), slice(phase * species, (phase + 1) * species)
+        ln_ratio = phases.ln_rho[:, phase] - phases.ln_rho[:, 0]
+        half_gap = (phases.rho[:, phase] - phases.rho[:, 0]) / 2
+        mean = phases.rho[:, 0] + half_gap
+        weights = phases.importance[:, 0] ** 2 + phases.importance[:, phase] ** 2
+        weights /= weights.sum(axis=1, keepdims=True)
+        square = np.vecdot(weights, ln_ratio**2) + 1e-30
+
+        potentials = phases.potential[:, phase] - phases.potential[:, 0]
+        pressures = phases.pressure[:, phase] - phases.pressure[:, 0] - np.vecdot(mean, potentials)
+        if (close := (square < 0.05**2) & (np.abs(ln_ratio).max(axis=1) < 2)).any():
+            potentials[close], pressures[close] = self._integrate(x[close], phases.ln_rho[close, 0], ln_ratio[close])
+        residual[:, :-1], residual[:, -1] = potentials, pressures
+
+        for sign, which, columns in ((-1, 0, first), (1, phase, own)):
+            jacobian[:, :-1, columns] = sign * phases.slopes[:, which]
+            jacobian[:, -1, columns] = np.vecmat(half_gap, phases.slopes[:, which]) - phases.rho[:, which] * potentials / 2
+        jacobian[:, :-1, -1] = phases.potential_t[:, phase] - phases.potential_t[:, 0]
+        jacobian[:, -1, -1] = phases.pressure_t[:, phase] - phases.pressure_t[:, 0] - np.vecdot(mean, jacobian[:, :-1, -1])
+
+        scale = mean.sum(axis=1) + 1e-300
+        residual[:, -1] /= scale
+        jacobian[:, -1] /= scale[:, None]
+        repulsion = weights * ln_ratio * (_DEFLATION_REACH**2 / (square * (square + _DEFLATION_REACH**2)))[:, None]
+        deflation = residual[:, :, None] * repulsion[:, None]
+        deflation[:, -1] *= 3
+        jacobian[:, :, first] += deflation
+        jacobian[:, :, own] -= deflation
+
+    def _integrate(self, x: Array, start: Array, ln_ratio: Array) -> tuple[Array, Array]:
+        """Δμ and ΔP − ρ̄·Δμ as integrals of the Hessian between two phases, where subtraction would lose them."""
+        growth = np.expm1(_PATH[:, None] * ln_ratio[:, None])
+        origin = np.exp(start)[:, None]
+        rho = origin * (1 + growth)
+        hessian = self.mixture.model.evaluate(np.exp(x[:, -1]).repeat(len(_PATH)), rho.reshape(-1, rho.shape[2])).hessian
+        slope = ln_ratio[:, None] + np.matvec(hessian.reshape(*rho.shape, -1), rho * ln_ratio[:, None])
+        off_mean = origin * (growth - np.expm1(ln_ratio)[:, None] / 2)
+        return _PATH_WEIGHTS @ slope, np.vecdot(off_mean, slope) @ _PATH_WEIGHTS

@@ -1,0 +1,113 @@
+"""Critical points: where the third derivative of the free energy along the soft mode vanishes on the spinodal."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from etptcf_cli.arrays import Array
+from etptcf_cli.errors import NotConvergedError, UnsettledError
+from etptcf_cli.phases import isotherms
+from etptcf_cli.phases.branches import Branch
+from etptcf_cli.phases.continuation import Knot, interpolate, length, lies_between, solve, split, where
+from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Kind, Watcher, unwatched
+from etptcf_cli.phases.protocol import Mixture, stability_matrix
+from etptcf_cli.phases.spinodal import Spinodal, cut_spinodal, lost_ends, trace_spinodal
+from etptcf_cli.phases.stability import are_stable
+
+# Central differences: the offsets on one side, and their weights.
+_SIXTH_ORDER = 0.01 * np.arange(1, 4), np.array([45, -9, 1]) / 60 / 0.01
+_SECOND_ORDER = np.array([1e-4]), np.array([0.5e4])
+
+
+def soft_mode(mixture: Mixture, x: Array) -> tuple[Array, Array]:
+    """The lowest eigenvalue (B,) at the states x = (ln ρ, ln T), and its mode as a change of ln ρᵢ (B, N).
+
+    The mode has an rms of 1 over the particles. It is formed from the Hessian, since dividing the eigenvector by √ρᵢ
+    would lose the trace species.
+    """
+    rho = np.exp(mixture.parent(x[:, 0]))
+    hessian = mixture.model.evaluate(np.exp(x[:, 1]), rho).hessian
+    values, vectors = np.linalg.eigh(stability_matrix(rho, hessian))
+    mode = -np.matvec(hessian, np.sqrt(rho) * vectors[..., 0])
+    return values[:, 0], mode / np.sqrt(mode**2 @ np.exp(mixture.ln_weights) + 1e-300)[:, None]
+
+
+def _cubic_form(mixture: Mixture, x: Array, mode: Array, rule: tuple[Array, Array]) -> Array:
+    """The third derivative of the whole free energy along the mode, over ρ, from differences of the Hessian."""
+    offsets, weights = np.append(rule[0], -rule[0]), np.append(rule[1], -rule[1])
+    parent, size = mixture.parent(x[:, 0]), np.abs(mode).max(axis=1)
+    rho = np.exp(parent[:, None] + offsets[:, None] * (mode / size[:, None])[:, None])
+    hessian = mixture.model.evaluate(np.exp(x[:, 1]).repeat(len(offsets)), rho.reshape(-1, rho.shape[2])).hessian
+    change = (np.exp(parent) * mode)[:, None]
+    curvature = np.vecdot(change, np.matvec(hessian.reshape(*rho.shape, -1), change))
+    return curvature @ weights * size / np.exp(x[:, 0]) - mode**3 @ np.exp(mixture.ln_weights)
+
+
+class CriticalConditions(Spinodal):
+    """Two equations in ln ρ and ln T of the parent."""
+
+    def conditions(self, x: Array) -> Array:
+        eigenvalue, mode = soft_mode(self.mixture, x.reshape(-1, 2))
+        modes = mode.reshape(*x.shape[:2], -1)
+        agreement = (modes * modes[:, :1]) @ np.exp(self.mixture.ln_weights)
+        cubic = _cubic_form(self.mixture, x.reshape(-1, 2), mode, _SIXTH_ORDER).reshape(agreement.shape)
+        return np.stack([eigenvalue.reshape(agreement.shape), cubic * np.sign(agreement)], axis=-1)
+
+    def point(self, x: Array, held: Array) -> Equilibrium:
+        return replace(super().point(x, held), kind=Kind.CRITICAL)
+
+
+def solve_critical(mixture: Mixture, guess: Array) -> Equilibrium | None:
+    """The critical point that Newton's method reaches from (ln ρ, ln T), if any."""
+    system, nothing = CriticalConditions(mixture), np.empty((1, 0, 2))
+    roots = solve(system, guess[None], nothing)
+    return system.point(roots.x[0], nothing[0]) if roots.converged[0] else None
+
+
+def _cubic_along(mixture: Mixture, knots: list[Knot]) -> Array:
+    """The cubic form at consecutive knots, for a mode whose sign is carried from each to the next."""
+    x = np.array([knot.x for knot in knots])
+    mode = soft_mode(mixture, x)[1]
+    flips = np.where((mode[1:] * mode[:-1]) @ np.exp(mixture.ln_weights) < 0, -1, 1)
+    return _cubic_form(mixture, x, mode, _SECOND_ORDER) * np.append(1, flips.cumprod())
+
+
+def _on_piece(mixture: Mixture, knots: list[Knot], depth: int = 0) -> list[Equilibrium]:
+    """The critical points along consecutive knots of the spinodal."""
+    system, cubic = Spinodal(mixture), _cubic_along(mixture, knots)
+    found = []
+    for index in np.flatnonzero(cubic[:-1] * cubic[1:] < 0):
+        a, b = knots[index : index + 2]
+        point = solve_critical(mixture, interpolate(a, b, cubic[index] / (cubic[index] - cubic[index + 1])).x)
+        if point and lies_between(a, b, system.coordinates(system.unknowns(point)[None])[0][0]):
+            found.append(point)
+        elif length(a, b) > 1e-6:
+            found += _on_piece(mixture, [a, split(system, a, b), b], depth + 1)
+        else:
+            raise NotConvergedError(f"A critical point near {where(a.x)} could not be solved.")
+
+    # Two critical points may lie between two knots. Then the cubic form dips towards zero without changing its sign.
+    size, same = np.abs(cubic), (cubic[:-2] * cubic[1:-1] > 0) & (cubic[1:-1] * cubic[2:] > 0)
+    dips = same & (size[1:-1] < np.minimum(size[:-2], size[2:])) & (2 * size[1:-1] < np.maximum(size[:-2], size[2:]))
+    for index in np.flatnonzero(dips) if depth < 12 else ():
+        a, b, c = knots[index : index + 3]
+        found += _on_piece(mixture, [a, split(system, a, b), b, split(system, b, c), c], depth + 1)
+    return found
+
+
+def on_spinodal(mixture: Mixture, spinodal: Iterable[Branch]) -> Curve:
+    """The critical points on the branches of a spinodal, by rising temperature, each tested for stability."""
+    points = [point for branch in spinodal if len(branch) > 1 for point in _on_piece(mixture, branch)]
+    points.sort(key=lambda point: point.temperature)
+    return tuple(replace(p, stable=bool(stable)) for p, stable in zip(points, are_stable(mixture, points), strict=True))
+
+
+def find_critical_points(mixture: Mixture, coldest: float, hottest: float, watch: Watcher = unwatched) -> Curve:
+    """Every critical point in a range of temperature, stable or hidden, by rising temperature."""
+    survey = isotherms.sample(mixture, isotherms.spread(*mixture.widen(coldest, hottest), 1.04))
+    spinodal = trace_spinodal(mixture, survey, watch)
+    points = on_spinodal(mixture, spinodal)
+    if lost := lost_ends("spinodal", cut_spinodal(mixture, spinodal, coldest, hottest, ())):
+        raise UnsettledError(f"{lost[0]} Critical points may be missing.")
+    return tuple(point for point in points if coldest <= point.temperature <= hottest)

@@ -1,0 +1,80 @@
+"""A solved point of a phase diagram, and the report of progress towards one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import TypeAlias
+
+import numpy as np
+
+from etptcf_cli.arrays import Array, softmax
+
+
+class Kind(StrEnum):
+    """What sets a point apart from its neighbours on a curve."""
+
+    REGULAR = ""
+    CRITICAL = "critical point"
+    THREE_PHASE = "three-phase point"
+    TURNING = "turning point"
+    ONSET = "a phase appears or vanishes"
+    COLDEST = "lowest temperature"
+    HOTTEST = "highest temperature"
+    PACKING = "packing limit"
+    LOOP = "closed loop"
+    LOST = "not converged"
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
+    """The phases of a parent at one temperature and overall density."""
+
+    temperature: float
+    density: float
+    ln_rho: Array
+    """ln ρᵢ: (phase, N). Phases with a volume come first."""
+    volume_fractions: Array
+    """(phase,). Zero for a shadow."""
+    held: Array
+    """The combinations of coordinates that single this point out among its neighbours: (conditions, coordinates)."""
+    kind: Kind = Kind.REGULAR
+    stable: bool = True
+
+    @property
+    def densities(self) -> Array:
+        return np.exp(self.ln_rho).sum(axis=1)
+
+    @property
+    def place(self) -> str:
+        return place(self.temperature, self.density)
+
+
+Curve: TypeAlias = tuple[Equilibrium, ...]
+
+
+@dataclass(frozen=True)
+class Step:
+    """A point as it is traced, before it is tested for stability or refined."""
+
+    curve: str
+    point: Equilibrium
+    length: float
+    iterations: int
+    residual: float
+
+
+Watcher: TypeAlias = Callable[[Step], None]
+
+
+def unwatched(step: Step) -> None:
+    """The watcher that takes no notice."""
+
+
+def place(temperature: float, density: float) -> str:
+    """A state in words, for messages."""
+    return f"T* = {temperature:.7g}, rho* = {density:.7g}"
+
+
+def separation(first: Array, second: Array) -> Array:
+    """How far apart two phases ln ρᵢ (..., N) are: the rms difference over the particles of both."""
+    return np.sqrt(np.vecdot((softmax(first) + softmax(second)) / 2, (first - second) ** 2))

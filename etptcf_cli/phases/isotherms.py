@@ -1,0 +1,147 @@
+"""A survey of the parent along isotherms. It finds where curves must be, and so seeds and checks their tracing."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from etptcf_cli.arrays import Array, Index, Mask
+from etptcf_cli.phases.protocol import Mixture, lowest_eigenvalue
+from etptcf_cli.phases.stability import ROUNDING, Planes, Rivals, find_rivals
+
+_STRIDE = 3  # of the states that no rival has beaten, every third gets a test of its own
+
+
+class Bracket(NamedTuple):
+    """Two values of ln ρ on an isotherm between which the parent loses its stability."""
+
+    temperature: float
+    stable: float
+    unstable: float
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return min(self.stable, self.unstable), max(self.stable, self.unstable)
+
+
+@dataclass(frozen=True)
+class Isotherms:
+    """States of the parent in the order of temperature, then density."""
+
+    ln_density: Array
+    planes: Planes
+    eigenvalue: Array
+    """The lowest eigenvalue of the stability matrix."""
+
+    @property
+    def temperature(self) -> Array:
+        return self.planes.temperature
+
+    @property
+    def joined(self) -> Mask:
+        """Whether each state and the next are on one isotherm."""
+        return self.temperature[1:] == self.temperature[:-1]
+
+    def brackets(self, stable: Mask) -> list[Bracket]:
+        """Where `stable` changes. The ideal gas is stable, so an isotherm that starts unstable has a bracket below."""
+        found = []
+        for index in np.flatnonzero(np.append(True, ~self.joined) & ~stable):
+            found.append(Bracket(self.temperature[index], self.ln_density[index] - 2000, self.ln_density[index]))
+        for index in np.flatnonzero(self.joined & (stable[1:] != stable[:-1])):
+            good, bad = (index, index + 1) if stable[index] else (index + 1, index)
+            found.append(Bracket(self.temperature[index], self.ln_density[good], self.ln_density[bad]))
+        return sorted(found)
+
+
+def spread(coldest: float, hottest: float, ratio: float, wanted: Iterable[float] = ()) -> Array:
+    """Temperatures that include both ends and those wanted, each within `ratio` of the next."""
+    fixed = np.unique([coldest, hottest, *wanted])
+    parts = [fixed]
+    for low, high in zip(fixed[:-1], fixed[1:], strict=False):
+        parts.append(np.geomspace(low, high, math.ceil(math.log(high / low) / math.log(ratio)) + 1)[1:-1])
+    return np.sort(np.concatenate(parts))
+
+
+def _densities(mixture: Mixture, ideal: float) -> Array:
+    """ln ρ from where the parent is an ideal gas up to the packing limit."""
+    top = mixture.max_packing
+    dense = np.log(np.linspace(top / 20, top, 39))
+    thin = dense[0] - np.cumsum(0.35 * 1.12 ** np.arange(60))
+    lowest = ideal + np.log(mixture.mean_volume)
+    return np.concatenate([thin[: np.count_nonzero(thin > lowest) + 1][::-1], dense]) - np.log(mixture.mean_volume)
+
+
+def _evaluate(mixture: Mixture, temperature: Array, ln_density: Array) -> tuple[Array, ...]:
+    parent = mixture.parent(ln_density)
+    excess = mixture.model.evaluate(temperature, np.exp(parent))
+    eigenvalue = lowest_eigenvalue(np.exp(parent), excess.hessian)
+    return temperature, ln_density, parent + excess.mu, excess.pressure, parent[:, None], eigenvalue
+
+
+def sample(mixture: Mixture, temperatures: Array) -> Isotherms:
+    """The parent on a grid of densities at each temperature, and at the bottom of each dip of its lowest eigenvalue."""
+    weights = np.exp(mixture.ln_weights)
+    virial = mixture.model.evaluate(temperatures, np.tile(1e-140 * weights, (len(temperatures), 1))).hessian
+    ideal = np.log(0.05 / np.maximum((np.abs(virial) @ weights).max(axis=1), mixture.mean_volume))
+    grids = [_densities(mixture, value) for value in ideal]
+    columns = _evaluate(mixture, temperatures.repeat([len(grid) for grid in grids]), np.concatenate(grids))
+
+    temperature, x, *_, value = columns
+    dips = 1 + np.flatnonzero((temperature[:-2] == temperature[2:]) & (value[1:-1] < np.minimum(value[:-2], value[2:])))
+    dips = dips[(value[dips] > 0) & (value[dips] < 0.05)]
+    if len(dips):
+        left, right = ((value[dips + side] - value[dips]) / (x[dips + side] - x[dips]) for side in (-1, 1))
+        vertex = (x[dips - 1] + x[dips]) / 2 + (x[dips + 1] - x[dips - 1]) / 2 * left / (left - right)
+        extra = _evaluate(mixture, temperature[dips], vertex)
+        columns = tuple(np.concatenate(pair) for pair in zip(columns, extra, strict=True))
+    order = np.lexsort((columns[1], columns[0]))
+    temperature, x, potential, pressure, known, value = (column[order] for column in columns)
+    return Isotherms(x, Planes(temperature, potential, pressure, known), value)
+
+
+def _lowest_distances(isotherms: Isotherms, tested: Index, rivals: Rivals) -> Array:
+    """For each state, the lowest distance from its plane of the rivals found anywhere on its isotherm."""
+    planes, rho = isotherms.planes, np.exp(rivals.ln_rho)
+    lowest = np.full(len(planes.temperature), np.inf)
+    found_at = planes.temperature[tested[rivals.plane]]
+    for temperature in np.unique(found_at):
+        states, mine = planes.temperature == temperature, found_at == temperature
+        heights = rivals.free_energy[mine] - planes.potential[states] @ rho[mine].T + planes.pressure[states, None]
+        scale = rho[mine].sum(axis=1) + np.exp(isotherms.ln_density[states, None])
+        lowest[states] = (heights / scale).min(axis=1)
+    return lowest
+
+
+def stability(mixture: Mixture, isotherms: Isotherms) -> Mask:
+    """Whether the parent is stable in each state.
+
+    A rival that is found for one state is tried against the planes of all the others on its isotherm, which settles
+    most of a two-phase region at no cost. Of the rest, a full test goes to every few states, to those beside an
+    unstable one, and to those that a known rival comes closest to beating.
+    """
+    count, joined = len(isotherms.ln_density), isotherms.joined
+    unstable, tested = isotherms.eigenvalue < -1e-9, np.zeros(count, bool)
+    closest = np.full(count, np.inf)
+    end = np.append(True, ~joined) | np.append(~joined, True)
+
+    def neighbours(values: Array, outside: float) -> tuple[Array, Array]:
+        before, after = np.where(joined, values[:-1], outside), np.where(joined, values[1:], outside)
+        return np.append(outside, before), np.append(after, outside)
+
+    def is_dip(values: Array) -> Mask:
+        return values < np.minimum(*neighbours(values, -np.inf))
+
+    wanted = end | (np.arange(count) % _STRIDE == 0) | (is_dip(isotherms.eigenvalue) & (isotherms.eigenvalue < 0.05))
+    while True:
+        wanted |= np.maximum(*neighbours(unstable.astype(float), 0)) > 0
+        rows = np.flatnonzero(wanted & ~unstable & ~tested)
+        if not len(rows):
+            return ~unstable
+        rivals = find_rivals(mixture, isotherms.planes[rows], first_only=True)
+        tested[rows] = True
+        closest = np.minimum(closest, _lowest_distances(isotherms, rows, rivals))
+        unstable[rows] |= ~rivals.spare(len(rows))
+        unstable |= closest < -10 * ROUNDING
+        wanted |= is_dip(closest)

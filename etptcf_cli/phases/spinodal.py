@@ -1,0 +1,109 @@
+"""The spinodal: where the lowest eigenvalue of the parent's stability matrix is zero."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from etptcf_cli.arrays import Array, Mask
+from etptcf_cli.errors import NotConvergedError
+from etptcf_cli.phases import branches, coordinates, isotherms
+from etptcf_cli.phases.branches import Branch
+from etptcf_cli.phases.continuation import Knot, System, correct
+from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE
+from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Kind, Watcher, place, unwatched
+from etptcf_cli.phases.isotherms import Bracket, Isotherms
+from etptcf_cli.phases.newton import Linearised
+from etptcf_cli.phases.protocol import Mixture, lowest_eigenvalue
+
+_DIFFERENCE = 2e-7
+_STENCIL = _DIFFERENCE * np.array([[0, 0], [1, 0], [0, 1]])
+
+
+@dataclass(frozen=True)
+class Spinodal:
+    """One equation in ln ρ and ln T of the parent."""
+
+    mixture: Mixture
+
+    def conditions(self, x: Array) -> Array:
+        """The values that must vanish at the points x (B, stencil, 2): (B, stencil, equations)."""
+        rho = np.exp(self.mixture.parent(x[..., 0].ravel()))
+        hessian = self.mixture.model.evaluate(np.exp(x[..., 1].ravel()), rho).hessian
+        return lowest_eigenvalue(rho, hessian).reshape(*x.shape[:2], 1)
+
+    def equations(self, x: Array) -> Linearised:
+        """The Jacobian needs third derivatives, and comes from differences. That costs the root no accuracy."""
+        values = self.conditions(x[:, None] + _STENCIL)
+        return Linearised(values[:, 0], (values[:, 1:] - values[:, :1]).mT / _DIFFERENCE, np.array([[1.0, 10.0]]))
+
+    def admits(self, x: Array) -> Mask:
+        return self.mixture.admits(np.exp(np.minimum(x[:, 1], 100)), self.mixture.parent(x[:, 0]))
+
+    def coordinates(self, x: Array) -> tuple[Array, Array]:
+        y, dy = np.empty((len(x), 2)), np.zeros((len(x), 2, 2))
+        y[:, 0], dy[:, 0, 1] = x[:, 1] / coordinates.LN_T_UNIT, 1 / coordinates.LN_T_UNIT
+        y[:, 1], dy[:, 1, 0] = coordinates.of_packing(np.minimum(x[:, 0] + np.log(self.mixture.mean_volume), 1))
+        return y, dy
+
+    def unknowns(self, point: Equilibrium) -> Array:
+        return np.log([point.density, point.temperature])
+
+    def point(self, x: Array, held: Array) -> Equilibrium:
+        return Equilibrium(float(np.exp(x[1])), float(np.exp(x[0])), self.mixture.parent(x[:1]), np.ones(1), held)
+
+
+def _seed(system: Spinodal, bracket: Bracket) -> Knot:
+    ln_temperature, (good, bad) = np.log(bracket.temperature), bracket[1:]
+    for _ in range(8):
+        x = np.stack([np.linspace(good, bad, 9), np.full(9, ln_temperature)], axis=1)
+        first = int(np.argmax(system.conditions(x[None])[0, 1:, 0] <= 0))
+        good, bad = x[first, 0], x[first + 1, 0]
+        knot = correct(system, (x[first] + x[first + 1])[None] / 2, np.eye(2)[[TEMPERATURE]], tolerance=1e-7)[0]
+        if knot and abs(knot.x[0] - (good + bad) / 2) <= abs(good - bad):
+            return knot
+    raise NotConvergedError(f"The spinodal could not be solved near {place(bracket.temperature, np.exp(bad))}.")
+
+
+def trace_spinodal(mixture: Mixture, survey: Isotherms, watch: Watcher = unwatched) -> list[Branch]:
+    """Every branch of the spinodal that crosses an isotherm of the survey."""
+    system = Spinodal(mixture)
+    limits = branches.limits_of(system, survey.temperature[0], survey.temperature[-1], [PARENT])
+    found: list[Branch] = []
+    for bracket in survey.brackets(survey.eigenvalue > -1e-9):
+        if not branches.crosses(found, bracket.temperature, *bracket.bounds):
+            seed = _seed(system, bracket)
+            if not branches.find(found, seed):
+                found.append(branches.trace_branch(system, seed, limits, "spinodal", watch))
+                branches.smooth(system, found[-1])
+    return found
+
+
+def as_curve(system: System, branch: Branch) -> Curve:
+    return tuple(
+        replace(system.point(knot.x, knot.held[None]), kind=knot.kind, stable=knot.stable is not False) for knot in branch
+    )
+
+
+def lost_ends(name: str, curves: Iterable[Curve]) -> list[str]:
+    """A sentence for each end at which a curve that matters could not be followed."""
+    lost = (point for curve in curves for point in curve if point.kind is Kind.LOST and point.stable)
+    return [f"The {name} could not be followed past {point.place}." for point in lost]
+
+
+def cut_spinodal(
+    mixture: Mixture, traced: list[Branch], coldest: float, hottest: float, report: Iterable[float]
+) -> tuple[Curve, ...]:
+    system = Spinodal(mixture)
+    for branch in traced:
+        branches.add_turning_points(system, branch)
+    return tuple(as_curve(system, part) for part in branches.cut(system, traced, coldest, hottest, report))
+
+
+def find_spinodal(
+    mixture: Mixture, coldest: float, hottest: float, report: Iterable[float] = (), watch: Watcher = unwatched
+) -> tuple[Curve, ...]:
+    """The branches of the spinodal in a range of temperature, with points exactly at the `report` temperatures."""
+    report = tuple(report)
+    survey = isotherms.sample(mixture, isotherms.spread(*mixture.widen(coldest, hottest), 1.03, report))
+    return cut_spinodal(mixture, trace_spinodal(mixture, survey, watch), coldest, hottest, report)
