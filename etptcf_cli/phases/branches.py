@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from etptcf_cli.arrays import Array
 from etptcf_cli.phases import coordinates
 from etptcf_cli.phases.continuation import (
     Knot,
@@ -89,19 +90,25 @@ def add_turning_points(system: System, branch: Branch) -> None:
             branch.insert(index + 1, turning)
 
 
+def piece_through(branch: Branch, y: Array, direction: Array | None = None) -> int | None:
+    """The index of the knot after which a branch passes through the coordinates y, along `direction` if one is given."""
+    distances = np.linalg.norm(np.array([knot.y for knot in branch]) - y, axis=1)
+    if len(branch) == 1:
+        return 0 if direction is not None and distances[0] < 1e-6 else None
+    for index in np.argsort(distances[:-1] + distances[1:]):
+        a, b = branch[index], branch[index + 1]
+        if distances[index] < 2 * length(a, b) + 1e-6 and lies_between(a, b, y):
+            near = interpolate(a, b, fraction(a, b, y))
+            if np.linalg.norm(near.y - y) < 0.01 and (direction is None or abs(near.direction @ direction) > 0.95):
+                return int(index)
+    return None
+
+
 def find(branches: Iterable[Branch], knot: Knot) -> tuple[Branch, int] | None:
     """The branch that passes through a knot, and the index of the knot before it."""
     for branch in branches:
-        distances = np.linalg.norm(np.array([other.y for other in branch]) - knot.y, axis=1)
-        if len(branch) == 1 and distances[0] < 1e-6:
-            return branch, 0
-        for index in np.argsort(distances[:-1] + distances[1:]):
-            a, b = branch[index], branch[index + 1]
-            if distances[index] > 2 * length(a, b) or not lies_between(a, b, knot.y):
-                continue
-            near = interpolate(a, b, fraction(a, b, knot.y))
-            if np.linalg.norm(near.y - knot.y) < 5e-3 and abs(near.direction @ knot.direction) > 0.95:
-                return branch, int(index)
+        if (index := piece_through(branch, knot.y, knot.direction)) is not None:
+            return branch, index
     return None
 
 

@@ -66,7 +66,7 @@ class _Search:
         self.beyond_packing: list[Equilibrium] = []
         self.exact: dict[Knot, Equilibrium] = {}
         """The critical and three-phase points behind the knots that stand for them."""
-        self.problems: list[tuple[float, str]] = []
+        self.problems: list[str] = []
         self.given_up: set[Knot] = set()
 
     def planes(self, knots: list[Knot]) -> Planes:
@@ -95,13 +95,17 @@ class _Search:
             self.test(branch)
             self.fill_in(branch)
             return branch, min(branch, key=lambda knot: length(knot, seed))
-        return found[0], branches.insert(*found, seed)
+        knot = branches.insert(*found, seed)
+        self.test([knot] if knot.stable is None else [])
+        return found[0], knot
 
     def fill_in(self, branch: Branch) -> None:
         """Add the critical and turning points, and knots for a smooth plot, to a branch whose knots are tested."""
         traced = list(branch)
         for a, b in pairwise(traced):
-            self.add_critical_point(branch, a, b)
+            self.look_for_critical_point(a, b)
+        for point in self.critical_points:
+            self.mark_critical_point(branch, point)
         branches.add_turning_points(self.system, branch)
         branches.smooth(self.system, branch)
         ends = [index for index, knot in enumerate(branch) if knot in traced]
@@ -116,55 +120,41 @@ class _Search:
         plain = [pair for pair, doubt in zip(new, doubtful, strict=True) if not doubt]
         self.test([knot for knot, _ in plain], [like for _, like in plain])
 
-    def add_critical_point(self, branch: Branch, a: Knot, b: Knot) -> None:
-        """If the shadow passes through the parent between two knots, add that critical point and a knot on each side."""
+    def look_for_critical_point(self, a: Knot, b: Knot) -> None:
+        """If the shadow passes through the parent between two knots, see that this critical point is known."""
         weights = np.exp(self.mixture.ln_weights)
+        before, after = (np.diff(self.system.phases(knot.x), axis=0)[0] for knot in (a, b))
+        if weights @ (before * after) >= 0:
+            return
+        if any(lies_between(a, b, self.as_knot(point)[1]) for point in self.critical_points):
+            return
+        t = float(weights @ (before * (before - after)) / (weights @ (before - after) ** 2))
+        point = critical.solve_critical(self.mixture, interpolate(a, b, t).x[-2:])
+        if point and lies_between(a, b, self.as_knot(point)[1]):
+            self.critical_points.append(replace(point, stable=bool(stability.are_stable(self.mixture, [point])[0])))
 
-        def gap(knot: Knot) -> Array:
-            return np.diff(self.system.phases(knot.x), axis=0)[0]
+    def as_knot(self, point: Equilibrium) -> tuple[Array, Array]:
+        """The unknowns and coordinates of a critical point, as a cloud point whose shadow is the parent."""
+        x = np.concatenate([point.ln_rho[0], point.ln_rho[0], np.log([1, point.density, point.temperature])])
+        return x, self.system.coordinates(x[None])[0][0]
 
-        if weights @ (gap(a) * gap(b)) >= 0:
+    def mark_critical_point(self, branch: Branch, point: Equilibrium) -> None:
+        """If a branch passes through a critical point, add it. Its tangent comes from a solved knot on each side."""
+        x, y = self.as_knot(point)
+        if point in self.exact.values() or (index := branches.piece_through(branch, y)) is None:
             return
-        change = gap(a) - gap(b)
-        t = float(weights @ (gap(a) * change) / (weights @ change**2))
-        nearest = interpolate(a, b, t)
-        if weights @ gap(nearest) ** 2 > 0.1 * weights @ change**2:
-            return
-        point = self.critical_point_near(nearest.x[-2:])
-        x = np.concatenate([point.ln_rho[0], point.ln_rho[0], [0], np.log([point.density, point.temperature])]) if point else a.x
-        y = self.system.coordinates(x[None])[0][0]
-        if point is None or not lies_between(a, b, y):
-            return
+        a, b = branch[index : index + 2]
         t, offset = fraction(a, b, y), 0.08 / length(a, b)
-        sides = between(self.system, [(a, b, t - offset if t > 2 * offset else 0), (a, b, min(t + offset, 1))])
-        before = sides[0] if sides[0] and t > 2 * offset else a
-        after = sides[1] if sides[1] and t < 1 - 2 * offset else b
+        before = (between(self.system, [(a, b, t - offset)])[0] if t > 2 * offset else None) or a
+        after = (between(self.system, [(a, b, t + offset)])[0] if t < 1 - 2 * offset else None) or b
         knot = replace(interpolate(before, after, fraction(before, after, y)), x=x, y=y, kind=Kind.CRITICAL)
-        self.exact[knot] = point
-        index = branch.index(a) + 1
-        branch[index:index] = [new for new in (before, knot, after) if new not in (a, b)]
-
-    def critical_point_near(self, guess: Array) -> Equilibrium | None:
-        """The critical point at about (ln ρ, ln T), which is added to the known ones if it is new."""
-
-        def known(x: Array, within: float) -> Equilibrium | None:
-            near = (p for p in self.critical_points if np.abs(np.log([p.density, p.temperature]) - x).max() < within)
-            return next(near, None)
-
-        if point := known(guess, 1e-4):
-            return point
-        if not (point := critical.solve_critical(self.mixture, guess)):
-            return None
-        if same := known(np.log([point.density, point.temperature]), 1e-6):
-            return same
-        self.critical_points.append(replace(point, stable=bool(stability.are_stable(self.mixture, [point])[0])))
-        return self.critical_points[-1]
+        knot.stable, self.exact[knot] = point.stable, point
+        branch[index + 1 : index + 1] = [new for new in (before, knot, after) if new not in (a, b)]
 
     def seed_from_critical_point(self, point: Equilibrium) -> None:
         """Trace the branch through a stable critical point, from a shadow a short way along the soft mode."""
-        state = np.log([point.density, point.temperature])
-        mode = critical.soft_mode(self.mixture, state[None])[1][0]
-        trivial = np.concatenate([point.ln_rho[0], point.ln_rho[0], [0], state])
+        trivial = self.as_knot(point)[0]
+        mode = critical.soft_mode(self.mixture, trivial[None, -2:])[1][0]
         for distance in (0.1, -0.1, 0.02, -0.02):
             guess = _with_shadows(trivial, point.ln_rho[0] + distance * mode / max(1, np.abs(mode).max() / 10))
             normal = np.diff(self.system.coordinates(np.array([trivial, guess]))[0], axis=0)
@@ -262,7 +252,7 @@ class _Search:
                     raise NotConvergedError(f"The three-phase point near {where(a.x)} could not be solved.")
             except NotConvergedError as error:
                 self.given_up.add(a)
-                self.problems.append((np.exp(a.x[-1]), str(error)))
+                self.problems.append(str(error))
 
     def changes(self) -> Iterator[tuple[Branch, Knot, Knot]]:
         for branch in self.branches:
@@ -277,7 +267,7 @@ class _Search:
                 try:
                     self.seed_from_bracket(bracket)
                 except NotConvergedError as error:
-                    self.problems.append((bracket.temperature, str(error)))
+                    self.problems.append(str(error))
                 self.settle()
         for point in self.critical_points:
             if point.stable and point not in self.exact.values():
@@ -325,7 +315,7 @@ def find_cloud_diagram(
         spinodal=spinodal_curves,
         beyond_packing=in_range(search.beyond_packing),
         unsettled=(
-            *(sentence for _, sentence in search.problems),
+            *search.problems,
             *lost_ends("cloud curve", curves),
             *lost_ends("spinodal", spinodal_curves),
         ),

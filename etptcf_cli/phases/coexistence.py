@@ -107,9 +107,13 @@ class Coexistence:
         residual[:, species] = np.exp(ln_volumes).sum(axis=1) - 1
         importance[:, -2 - self.bulk : -2] = np.maximum(np.sqrt(shares.max(axis=2)), 1e-2)
 
+        nearest = np.full(len(x), _DEFLATION_REACH)
         for phase in range(1, self.bulk + self.shadows):
             rows = slice(phase * (species + 1), (phase + 1) * (species + 1))
-            self._balance(x, phases, phase, residual[:, rows], jacobian[:, rows])
+            distance = self._balance(x, phases, phase, residual[:, rows], jacobian[:, rows])
+            nearest = np.minimum(nearest, distance)
+        # Near a critical point, what counts is the size of a step beside the distance between the phases.
+        importance[:, : -2 - self.bulk] *= np.minimum(_DEFLATION_REACH / nearest, 300)[:, None]
         return Linearised(residual, jacobian, importance)
 
     def _evaluate(self, x: Array) -> _Phases:
@@ -134,8 +138,8 @@ class Coexistence:
             np.sqrt(influence.clip(1e-8, 1)),
         )
 
-    def _balance(self, x: Array, phases: _Phases, phase: int, residual: Array, jacobian: Array) -> None:
-        """Fill in the equality of chemical potentials and pressure between one phase and the first.
+    def _balance(self, x: Array, phases: _Phases, phase: int, residual: Array, jacobian: Array) -> Array:
+        """Fill in the equality of chemical potentials and pressure of one phase and the first; return their distance.
 
         The pressures enter as ΔP − ρ̄·Δμ, with ρ̄ the mean of the two phases. That is of third order in the distance
         between them, and Δμ of first order. Dividing each by that power of the distance (deflation) removes the
@@ -170,6 +174,7 @@ class Coexistence:
         deflation[:, -1] *= 3
         jacobian[:, :, first] += deflation
         jacobian[:, :, own] -= deflation
+        return np.sqrt(square)
 
     def _integrate(self, x: Array, start: Array, ln_ratio: Array) -> tuple[Array, Array]:
         """Δμ and ΔP − ρ̄·Δμ as integrals of the Hessian between two phases, where subtraction would lose them."""

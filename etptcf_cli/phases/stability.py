@@ -121,6 +121,8 @@ def descend(mixture: Mixture, planes: Planes, plane: Index, trials: Array, first
     step, reach = np.zeros_like(trials), np.ones(count)
     distance, distinct = np.zeros(count), np.ones(count, bool)
     known_density = np.exp(planes.known).sum(axis=2).min(axis=1)
+    # Beside a critical point, the least error in the known phases shifts their minima by a share of their distance.
+    same = np.clip(0.05 * separation(planes.known[:, 0], planes.known[:, -1]), 1e-5, 1e-3)
     beaten = np.zeros(len(planes.temperature), bool)
     active, x = np.arange(count), trials
     for _ in range(_MOST_ITERATIONS):
@@ -153,7 +155,7 @@ def descend(mixture: Mixture, planes: Planes, plane: Index, trials: Array, first
         now, then = separation(x[:, None], planes.known[owner]), separation(ahead[:, None], planes.known[owner])
         below = distance[moved] < -ROUNDING
         falling = (whole & ~below)[:, None] & (now < 0.4) & (then < 0.2 * now)
-        trivial = (falling | (now < 1e-5)).any(axis=1)
+        trivial = (falling | (now < same[owner, None])).any(axis=1)
         gain = np.abs(np.vecdot(rho * gradient, step[moved])) / scale
         settled = whole & (stride < 0.02 * np.minimum(now.min(axis=1), 1)) & (gain < 0.02 * np.abs(distance[moved]))
         distinct[moved] = ~trivial

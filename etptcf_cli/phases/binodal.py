@@ -1,0 +1,103 @@
+"""The binodal: the coexisting phases of one parent density as the temperature falls.
+
+At a fixed density the stable state is a function of temperature, so there is no fold to pass. Each point is a flash
+that starts from its neighbour, which lets any number of phases come and go; where one does, that point is solved too.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from etptcf_cli.arrays import Array
+from etptcf_cli.phases import isotherms
+from etptcf_cli.phases.coexistence import FIXED_DENSITY, Coexistence
+from etptcf_cli.phases.continuation import solve
+from etptcf_cli.phases.critical import solve_critical
+from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Kind, Step, Watcher, separation, unwatched
+from etptcf_cli.phases.flash import flash_with_effort
+from etptcf_cli.phases.protocol import Mixture
+from etptcf_cli.phases.stability import are_stable
+
+_CRITICAL_DENSITY = 2e-5  # a parent this close to the critical density starts its binodal at the critical point
+
+
+def _gaps(first: Equilibrium, second: Equilibrium) -> Array:
+    return separation(first.ln_rho[:, None], second.ln_rho)
+
+
+def _change(mixture: Mixture, first: Equilibrium, second: Equilibrium) -> float:
+    """How far the phases move on a plot between two points with equally many. Above 1, a line would look straight."""
+    partner = _gaps(first, second).argmin(axis=1)
+    before, after = mixture.packing(first.ln_rho) + 1e-300, mixture.packing(second.ln_rho[partner]) + 1e-300
+    apart = separation(first.ln_rho[0], first.ln_rho[-1]) + separation(second.ln_rho[0], second.ln_rho[-1])
+    packing = np.abs(after - before) / 0.008 + np.abs(np.log(after / before)) / 0.7
+    return float(packing.max()) if apart else 0.0
+
+
+def _is_between(point: Equilibrium, hot: Equilibrium, cold: Equilibrium) -> bool:
+    return cold.temperature * (1 - 1e-11) <= point.temperature <= hot.temperature * (1 + 1e-11)
+
+
+def _onset(mixture: Mixture, hot: Equilibrium, cold: Equilibrium) -> Equilibrium | None:
+    """The point between two others at which the one phase that they differ by has no volume."""
+    fewer, more = sorted((hot, cold), key=lambda point: len(point.ln_rho))
+    if len(more.ln_rho) == 2 and more.volume_fractions.min() > 0.3 and _gaps(more, more).max() < 2:
+        critical = solve_critical(mixture, np.log([more.density, more.temperature]))
+        if critical and abs(critical.density / more.density - 1) < _CRITICAL_DENSITY and _is_between(critical, hot, cold):
+            return critical
+    system = Coexistence(mixture, len(fewer.ln_rho), 1)
+    for new in np.argsort(more.volume_fractions):
+        guess = replace(
+            more, ln_rho=np.vstack([fewer.ln_rho, more.ln_rho[new]]), volume_fractions=np.append(fewer.volume_fractions, 0)
+        )
+        roots = solve(system, system.unknowns(guess)[None], FIXED_DENSITY[None])
+        point = replace(system.point(roots.x[0], FIXED_DENSITY), kind=Kind.ONSET, density=more.density)
+        distinct = _gaps(point, point)[-1, :-1].min() > 1e-6
+        if roots.converged[0] and distinct and _is_between(point, hot, cold) and are_stable(mixture, [point])[0]:
+            return point
+    return None
+
+
+def _as_two_phases(critical: Equilibrium) -> Equilibrium:
+    return replace(critical, ln_rho=critical.ln_rho[[0, 0]], volume_fractions=np.full(2, 0.5))
+
+
+def trace_binodal(
+    mixture: Mixture,
+    density: float,
+    coldest: float,
+    hottest: float,
+    report: Iterable[float] = (),
+    watch: Watcher = unwatched,
+) -> Curve:
+    """The stable state of one parent density from hot to cold, with points exactly at the `report` temperatures."""
+
+    def flash(temperature: float, near: Equilibrium | None) -> Equilibrium:
+        point, roots = flash_with_effort(mixture, temperature, density, near)
+        step = abs(temperature - near.temperature) if near else 0.0
+        watch(Step("binodal", point, step, int(roots.iterations[0]), float(roots.residual[0])))
+        return point
+
+    def fill(hot: Equilibrium, cold: Equilibrium) -> Iterator[Equilibrium]:
+        """The points strictly between two others, from hot to cold."""
+        width, difference = np.log(hot.temperature / cold.temperature), len(hot.ln_rho) - len(cold.ln_rho)
+        if not difference and (width < 1e-4 or _change(mixture, hot, cold) < 1):
+            return
+        if abs(difference) == 1 and (onset := _onset(mixture, hot, cold)):
+            onset = _as_two_phases(onset) if onset.kind is Kind.CRITICAL else onset
+            yield from fill(hot, onset) if difference > 0 else ()
+            yield onset
+            yield from fill(onset, cold) if difference < 0 else ()
+        elif width > 1e-9:
+            # Near a critical point the phases part as the square root of the distance from it.
+            weight = 0.25 if hot.kind is Kind.CRITICAL else 0.5
+            near = max((end for end in (cold, hot) if not end.kind), key=lambda end: len(end.ln_rho), default=None)
+            middle = flash(hot.temperature + weight * (cold.temperature - hot.temperature), near)
+            yield from (*fill(hot, middle), middle, *fill(middle, cold))
+
+    points: list[Equilibrium] = []
+    for temperature in isotherms.spread(coldest, hottest, 1.02, report)[::-1]:
+        points.append(flash(float(temperature), points[-1] if points else None))
+    return (points[0], *(point for hot, cold in pairwise(points) for point in (*fill(hot, cold), cold)))
