@@ -1,5 +1,10 @@
 """The named ways in which a run can fail. Each carries the exit status of the command."""
 
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from etptcf_cli.results import Result
+
 
 class EtptcfError(Exception):
     """A failure with a message that is meant for the user."""
@@ -15,6 +20,9 @@ class InputError(EtptcfError, ValueError):
 
 class SolverError(EtptcfError):
     """A solver could not deliver a converged answer."""
+
+    partial: "Result | None" = None
+    """From the Python API: what had been computed, marked incomplete."""
 
 
 class NotConvergedError(SolverError):

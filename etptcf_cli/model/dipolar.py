@@ -5,11 +5,14 @@ The free energy is stationary in c and s, so first derivatives need no linear so
     μ = −ln S(c) − ½ Bᵀs         dμ = −u dc − Bᵀds − ½ s·d(∂I/∂ρ)·s         ds = u dρ + ρu′ dc
 """
 
-from dataclasses import dataclass, fields
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from etptcf_cli.arrays import Array
+from etptcf_cli.arrays import Array, diagonal
 from etptcf_cli.model.association import Bonding, Sites, respond
 from etptcf_cli.model.hard_spheres import HardSpheres
 from etptcf_cli.model.kernel import Kernel
@@ -21,16 +24,39 @@ _CHUNK = 400_000  # weights held at once: a longer batch is split, which bounds 
 
 @dataclass(frozen=True)
 class Structure:
-    """How the particles of B states are bonded."""
+    """How the particles of B states are bonded, and the first derivatives of the free energy."""
 
-    kappa: Array
-    """κ = 1 + c: (B, site, N)."""
+    pressure: Array
+    mu: Array
+    c: Array
+    """κ − 1: (B, site, N)."""
     s: Array
     """The density of sites with room for a bond: (B, site, N)."""
     bond_fractions: Array
     """The shares of all particles with 0, 1, … bonds on each site: (B, site, most bonds + 1)."""
     chain_lengths: Array | None
     """L_A and L_B: (B, site). They are defined for two bonds on each site."""
+
+
+class _Solved(NamedTuple):
+    """A batch of states with the association solved. Axes named "d" hold W, and then ∂W/∂T if it was asked for."""
+
+    transform: Transform
+    volumes: Array
+    """I: (B, site, N, N)."""
+    bonding: Bonding
+    acting: Array
+    """Ws at each rate, then Wσs: (B, d, site, 2Q, N). Every derivative of I is needed only as it acts on s."""
+    factors: Array
+    """What multiplies the transform in s·I·s, summed over the sites: (B, d, 3, Q)."""
+    pulls: Array
+    """½ s·(∂I/∂ρ)·s: (B, d, N)."""
+    spheres: Excess
+    pressure: Array
+    mu: Array
+
+
+T = TypeVar("T", Excess, Structure)
 
 
 class DipolarHardSpheres:
@@ -43,38 +69,35 @@ class DipolarHardSpheres:
         self._pair_function = PercusYevick(sigma, kernel.rates.values)
         self._sites = Sites(np.array(bonds)[:, None])
         self._monomials = np.stack([np.ones_like(sigma), sigma])
-        self._pair_factors = np.stack([np.ones((len(sigma),) * 2), np.add.outer(sigma, sigma), np.outer(sigma, sigma)])
+        pair_factors = [np.ones((len(sigma),) * 2), np.add.outer(sigma, sigma), np.outer(sigma, sigma)]
+        self._pair_factors = np.reshape(pair_factors, (3, -1))
         self._chunk = max(1, _CHUNK // (2 * kernel.rates.count * len(sigma) ** 2))
         self._last_weights: tuple[object, Array] = (None, np.empty(0))
         self.volumes = self._spheres.volumes
 
     def evaluate(self, temperature: Array, density: Array, thermal: bool = False) -> Excess:
         """The states at temperatures (B,) and densities (B, N); with `thermal`, their ∂/∂T too."""
-        if len(density) <= self._chunk:
-            return self._evaluate(temperature, density, thermal)
-        parts = [self._evaluate(temperature[part], density[part], thermal) for part in self._chunks(len(density))]
-        columns = ([getattr(part, field.name) for part in parts] for field in fields(Excess))
-        return Excess(*(np.concatenate(column) for column in columns if column[0] is not None))
+        return self._in_chunks(partial(self._excess, thermal=thermal), temperature, density)
 
     def structure(self, temperature: Array, density: Array) -> Structure:
-        """The bonding of the states at temperatures (B,) and densities (B, N)."""
-        solved = [self._associate(temperature[part], density[part], False)[3] for part in self._chunks(len(density))]
-        c, s = np.concatenate([part.c for part in solved]), np.concatenate([part.s for part in solved])
-        share = density / density.sum(axis=1, keepdims=True)
-        by_species = self._sites.fractions(c)
-        fractions = np.einsum("bi,bsik->bsk", share, by_species)
-        lengths = None
-        if self.bonds == (2, 2):
-            free = (share * by_species[:, 0, :, 0] * by_species[:, 1, :, 0]).sum(axis=1, keepdims=True)
-            lengths = (fractions[..., 1] + fractions[..., 2] + free) / (fractions[..., 1] / 2 + free)
-        return Structure(1 + c, s, fractions, lengths)
+        """The bonding of the states at temperatures (B,) and densities (B, N). The batch may be empty."""
+        if not len(density):
+            none = np.empty((0, 2, density.shape[1]))
+            fractions, lengths = np.empty((0, 2, max(self.bonds) + 1)), np.empty((0, 2))
+            return Structure(np.empty(0), density, none, none, fractions, lengths if self.bonds == (2, 2) else None)
+        return self._in_chunks(self._structure, temperature, density)
 
     def bond_volumes(self, temperature: Array, density: Array) -> Array:
         """Iᵢⱼ: (B, site, N, N)."""
-        return self._associate(temperature, density, False)[2]
+        return self._solve(temperature, density, False).volumes
 
-    def _chunks(self, count: int) -> list[slice]:
-        return [slice(start, start + self._chunk) for start in range(0, count, self._chunk)]
+    def _in_chunks(self, compute: Callable[[Array, Array], T], temperature: Array, density: Array) -> T:
+        if len(density) <= self._chunk:
+            return compute(temperature, density)
+        chunks = (slice(start, start + self._chunk) for start in range(0, len(density), self._chunk))
+        parts = [compute(temperature[chunk], density[chunk]) for chunk in chunks]
+        names = [name for name, value in vars(parts[0]).items() if value is not None]
+        return replace(parts[0], **{name: np.concatenate([getattr(part, name) for part in parts]) for name in names})
 
     def _weights(self, temperature: Array, thermal: bool) -> Array:
         """The kernel's weights for each state, or once for all if they share their temperature."""
@@ -89,54 +112,62 @@ class DipolarHardSpheres:
         weights = self.kernel.weights(temperature[new], thermal)
         return weights if new.all() else weights.take(new.cumsum() - 1, axis=0)
 
-    def _associate(self, temperature: Array, density: Array, thermal: bool) -> tuple[Array, Transform, Array, Bonding]:
+    def _solve(self, temperature: Array, density: Array, thermal: bool) -> _Solved:
         states, species = density.shape
-        weights = self._weights(temperature, thermal)
-        transform = self._pair_function.transform(density)
-        parts = transform.p[:, None] @ weights[:, 0].reshape(len(weights), 2, -1, species**2)
-        volumes = np.einsum("bsxp,xp->bsp", parts, self._pair_factors.reshape(3, -1))
+        weights, transform = self._weights(temperature, thermal), self._pair_function.transform(density)
+        rates = transform.p.shape[2]
+        parts = transform.p[:, None] @ weights[:, 0].reshape(len(weights), 2, rates, -1)
+        volumes = np.einsum("bsxp,xp->bsp", parts, self._pair_factors)
         volumes = np.maximum(volumes, 0, out=volumes).reshape(states, 2, species, species)
-        return weights, transform, volumes, self._sites.solve(volumes, density[:, None])
+        bonding = self._sites.solve(volumes, density[:, None])
 
-    def _evaluate(self, temperature: Array, density: Array, thermal: bool) -> Excess:
-        states, species = density.shape
-        sigma = self.kernel.sigma[:, None]
-        weights, transform, volumes, bonding = self._associate(temperature, density, thermal)
-        s, rates = bonding.s, transform.p.shape[2]
-
-        # Every derivative of I is needed only as it acts on s and on σs. The axes of `acting` are
-        # (state, W or ∂W/∂T, site, s or σs by rate, species); `factors` multiply p in s·I·s.
-        moments = (s[:, :, None] * self._monomials)[:, None]
+        moments = (bonding.s[:, :, None] * self._monomials)[:, None]
         acting = (moments @ weights.reshape(*weights.shape[:3], -1, species).mT).reshape(states, -1, 2, 2 * rates, species)
         closed = (moments @ acting.mT).sum(axis=2).reshape(states, -1, 4, rates)
         closed[:, :, 1] *= 2
         factors = closed[:, :, (0, 1, 3)]
+        pulls = 0.5 * (factors.reshape(states, -1, 3 * rates) @ transform.dp.reshape(states, -1, species))
+
+        # Each bond takes half a particle from the ideal-gas pressure. Long chains leave little of it.
+        unbonded = 1 - self.bonds[0] / 2 + 0.5 * (bonding.vacancies[:, 0] - bonding.c[:, 1] * bonding.u[:, 1])
+        spheres = self._spheres.excess(density)
+        pressure = spheres.pressure + np.vecdot(density, unbonded - pulls[:, 0])
+        mu = spheres.mu - bonding.ln_s.sum(axis=1) - pulls[:, 0]
+        return _Solved(transform, volumes, bonding, acting, factors, pulls, spheres, pressure, mu)
+
+    def _structure(self, temperature: Array, density: Array) -> Structure:
+        solved = self._solve(temperature, density, False)
+        share = density / density.sum(axis=1, keepdims=True)
+        by_species = self._sites.fractions(solved.bonding.c)
+        fractions, lengths = np.einsum("bi,bsik->bsk", share, by_species), None
+        if self.bonds == (2, 2):
+            free = (share * by_species[:, 0, :, 0] * by_species[:, 1, :, 0]).sum(axis=1, keepdims=True)
+            lengths = (fractions[..., 1] + fractions[..., 2] + free) / (fractions[..., 1] / 2 + free)
+        return Structure(solved.pressure, solved.mu, solved.bonding.c, solved.bonding.s, fractions, lengths)
+
+    def _excess(self, temperature: Array, density: Array, thermal: bool) -> Excess:
+        transform, volumes, bonding, acting, factors, pulls, spheres, pressure, mu = self._solve(temperature, density, thermal)
+        (states, species), rates, sigma = density.shape, transform.p.shape[2], self.kernel.sigma[:, None]
 
         def on_s(which: int, p: Array) -> Array:
             """I s or (∂I/∂T) s, with p (B, 3Q, R) in place of the transform: (B, site, N, R)."""
             return acting[:, which].mT @ p[:, None, : 2 * rates] + sigma * (acting[:, which].mT @ p[:, None, rates:])
 
-        dp = transform.dp.reshape(states, 3 * rates, species)
-        b = on_s(0, dp)
+        b = on_s(0, transform.dp.reshape(states, -1, species))
         source = b + volumes * bonding.u[:, :, None]
         if thermal:
             source = np.concatenate([source, on_s(1, transform.p.reshape(states, -1, 1))], axis=-1)
         dln_c = respond(volumes, bonding, source)
-        bonds = bonding.c * bonding.u
-        ds = dln_c * (s * bonding.elasticity)[..., None]
-        dmu = (b.mT @ ds - bonds[..., None] * dln_c).sum(axis=1)
-        pulls = 0.5 * (factors.reshape(states, -1, 3 * rates) @ dp)
-
-        spheres = self._spheres.excess(density)
-        hessian = spheres.hessian + dmu[..., :species] - np.einsum("bsji,bsj->bij", b, bonding.u)
-        hessian -= 0.5 * self._pair_function.curvature(transform, factors[:, 0])
-        # Each bond takes half a particle from the ideal-gas pressure. Long chains leave little of it.
-        unbonded = 1 - self.bonds[0] / 2 + 0.5 * (bonding.vacancies[:, 0] - bonds[:, 1])
+        response = b.mT * (bonding.s * bonding.elasticity)[:, :, None]
+        diagonal(response)[...] -= bonding.c * bonding.u
+        dmu = response @ dln_c
+        dmu[..., :species] -= b.mT * bonding.u[:, :, None]
+        dmu = dmu[:, 0] + dmu[:, 1]
         return Excess(
             free_energy=spheres.free_energy + bonding.free_energy(density[:, None]).sum(axis=1),
-            pressure=spheres.pressure + np.vecdot(density, unbonded - pulls[:, 0]),
-            mu=spheres.mu - bonding.ln_s.sum(axis=1) - pulls[:, 0],
-            hessian=hessian,
+            pressure=pressure,
+            mu=mu,
+            hessian=spheres.hessian + dmu[..., :species] - 0.5 * self._pair_function.curvature(transform, factors[:, 0]),
             df_dt=-0.5 * (factors[:, 1] * transform.p).sum(axis=(1, 2)) if thermal else None,
             dmu_dt=dmu[..., species] - pulls[:, 1] if thermal else None,
         )

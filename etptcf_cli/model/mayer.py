@@ -45,7 +45,7 @@ def ln_coefficients(phi0_deg: float, terms: int) -> Array:
 
 def series_terms(phi0_deg: float, coupling: Array) -> Array:
     """c_k a^(2k) for the couplings (...), as (..., site, k)."""
-    terms = terms_needed(float(np.max(coupling)))
+    terms = terms_needed(float(np.max(coupling.real)))
     powers = 2 * np.arange(1, terms + 1) * np.log(coupling)[..., None, None]
     return np.exp(ln_coefficients(phi0_deg, terms) + powers)
 

@@ -29,10 +29,6 @@ def _beta_rule(nu: float, mu: float, nodes: int) -> Rule:
     return Rule.normalised(x, -ln_sum)
 
 
-def largest_d_sigma(lower: float, upper: float) -> float:
-    """The bound on D_σ for a beta parent of mean 1 between these sizes."""
-    return (upper - 1) / (1 - lower)
-
 
 @dataclass(frozen=True)
 class Beta:

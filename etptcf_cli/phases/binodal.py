@@ -46,7 +46,7 @@ def _onset(mixture: Mixture, hot: Equilibrium, cold: Equilibrium) -> Equilibrium
     if len(more.ln_rho) == 2 and more.volume_fractions.min() > 0.3 and _gaps(more, more).max() < 2:
         critical = solve_critical(mixture, np.log([more.density, more.temperature]))
         if critical and abs(critical.density / more.density - 1) < _CRITICAL_DENSITY and _is_between(critical, hot, cold):
-            return critical
+            return critical.doubled(0.5)
     system = Coexistence(mixture, len(fewer.ln_rho), 1)
     for new in np.argsort(more.volume_fractions):
         guess = replace(
@@ -58,10 +58,6 @@ def _onset(mixture: Mixture, hot: Equilibrium, cold: Equilibrium) -> Equilibrium
         if roots.converged[0] and distinct and _is_between(point, hot, cold) and are_stable(mixture, [point])[0]:
             return point
     return None
-
-
-def _as_two_phases(critical: Equilibrium) -> Equilibrium:
-    return replace(critical, ln_rho=critical.ln_rho[[0, 0]], volume_fractions=np.full(2, 0.5))
 
 
 def trace_binodal(
@@ -77,7 +73,7 @@ def trace_binodal(
     def flash(temperature: float, near: Equilibrium | None) -> Equilibrium:
         point, roots = flash_with_effort(mixture, temperature, density, near)
         step = abs(temperature - near.temperature) if near else 0.0
-        watch(Step("binodal", point, step, int(roots.iterations[0]), float(roots.residual[0])))
+        watch(Step("binodal", point, step, int(roots.iterations[0]), float(roots.residual[0]), tested=True))
         return point
 
     def fill(hot: Equilibrium, cold: Equilibrium) -> Iterator[Equilibrium]:
@@ -86,7 +82,6 @@ def trace_binodal(
         if not difference and (width < 1e-4 or _change(mixture, hot, cold) < 1):
             return
         if abs(difference) == 1 and (onset := _onset(mixture, hot, cold)):
-            onset = _as_two_phases(onset) if onset.kind is Kind.CRITICAL else onset
             yield from fill(hot, onset) if difference > 0 else ()
             yield onset
             yield from fill(onset, cold) if difference < 0 else ()

@@ -278,7 +278,7 @@ class _Search:
         points = list(as_curve(self.system, branch))
         for index, knot in enumerate(branch):
             if exact := self.exact.get(knot):
-                points[index] = replace(exact, stable=points[index].stable)
+                points[index] = replace(exact if len(exact.ln_rho) > 1 else exact.doubled(0), stable=points[index].stable)
         return tuple(points)
 
 

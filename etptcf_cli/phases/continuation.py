@@ -240,10 +240,11 @@ def follow(system: System, start: Knot, limits: Sequence[Limit]) -> Iterator[Kno
 def trace(system: System, seed: Knot, limits: Sequence[Limit], watch: Callable[[Knot, float], None]) -> list[Knot]:
     """The whole curve through a knot, from one end to the other."""
     halves = []
-    watch(seed, 0.0)
     for sign in (1, -1):
         half = [seed.towards(sign * seed.direction)]
         for knot in follow(system, half[0], limits):
+            if len(half) == 1:
+                watch(seed, 0.0)
             watch(knot, length(half[-1], knot))
             half.append(knot)
         if half[-1].kind is Kind.LOOP:

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from etptcf_cli.arrays import Array
-from etptcf_cli.errors import NotConvergedError, UnsettledError
+from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.phases import isotherms
 from etptcf_cli.phases.branches import Branch
 from etptcf_cli.phases.continuation import Knot, interpolate, length, lies_between, solve, split, where
 from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Kind, Watcher, unwatched
 from etptcf_cli.phases.protocol import Mixture, stability_matrix
-from etptcf_cli.phases.spinodal import Spinodal, cut_spinodal, lost_ends, trace_spinodal
+from etptcf_cli.phases.spinodal import Spinodal, cut_spinodal, trace_spinodal
 from etptcf_cli.phases.stability import are_stable
 
 # Central differences: the offsets on one side, and their weights.
@@ -103,11 +103,11 @@ def on_spinodal(mixture: Mixture, spinodal: Iterable[Branch]) -> Curve:
     return tuple(replace(p, stable=bool(stable)) for p, stable in zip(points, are_stable(mixture, points), strict=True))
 
 
-def find_critical_points(mixture: Mixture, coldest: float, hottest: float, watch: Watcher = unwatched) -> Curve:
-    """Every critical point in a range of temperature, stable or hidden, by rising temperature."""
+def find_critical_points(
+    mixture: Mixture, coldest: float, hottest: float, watch: Watcher = unwatched
+) -> tuple[Curve, tuple[Curve, ...]]:
+    """Every critical point in a range, stable or hidden, by rising temperature; and the spinodal that they are on."""
     survey = isotherms.sample(mixture, isotherms.spread(*mixture.widen(coldest, hottest), 1.04))
     spinodal = trace_spinodal(mixture, survey, watch)
-    points = on_spinodal(mixture, spinodal)
-    if lost := lost_ends("spinodal", cut_spinodal(mixture, spinodal, coldest, hottest, ())):
-        raise UnsettledError(f"{lost[0]} Critical points may be missing.")
-    return tuple(point for point in points if coldest <= point.temperature <= hottest)
+    points = tuple(point for point in on_spinodal(mixture, spinodal) if coldest <= point.temperature <= hottest)
+    return points, cut_spinodal(mixture, spinodal, coldest, hottest, ())

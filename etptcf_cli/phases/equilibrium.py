@@ -1,7 +1,7 @@
 """A solved point of a phase diagram, and the report of progress towards one."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import TypeAlias
 
@@ -48,19 +48,33 @@ class Equilibrium:
     def place(self) -> str:
         return place(self.temperature, self.density)
 
+    def doubled(self, share: float) -> "Equilibrium":
+        """A critical point as two equal phases, of which the second has that share of the volume."""
+        return replace(self, ln_rho=self.ln_rho[[0, 0]], volume_fractions=np.array([1 - share, share], dtype=float))
+
+    def by_density(self, start: int = 0) -> "Equilibrium":
+        """The same point for showing: its phases from `start` on are by rising density."""
+        order = [*range(start), *(start + np.argsort(self.densities[start:], kind="stable"))]
+        return replace(self, ln_rho=self.ln_rho[order], volume_fractions=self.volume_fractions[order])
+
 
 Curve: TypeAlias = tuple[Equilibrium, ...]
 
 
 @dataclass(frozen=True)
 class Step:
-    """A point as it is traced, before it is tested for stability or refined."""
+    """A point as it is traced, before it is refined. Most are not yet `tested` for stability."""
 
     curve: str
     point: Equilibrium
     length: float
     iterations: int
     residual: float
+    tested: bool = False
+
+    @property
+    def starts_curve(self) -> bool:
+        return self.length == 0
 
 
 Watcher: TypeAlias = Callable[[Step], None]

@@ -14,7 +14,7 @@ from etptcf_cli.phases.coexistence import FIXED_STATE, Coexistence
 from etptcf_cli.phases.continuation import solve
 from etptcf_cli.phases.equilibrium import Equilibrium, place, separation
 from etptcf_cli.phases.newton import Roots, solve_each
-from etptcf_cli.phases.protocol import Mixture
+from etptcf_cli.phases.protocol import Mixture, lowest_eigenvalue
 from etptcf_cli.phases.stability import ROUNDING, Planes, convex_slopes, find_rivals, safe_fraction, take_step
 
 
@@ -133,6 +133,17 @@ class _Flash:
                 break
         raise NotConvergedError(f"The flash did not converge at {self.place}.")
 
+    def near_critical(self, point: Equilibrium, rivals: Array) -> _Split | None:
+        """Just below a critical point the free energy of a split is lost in rounding, but its curvature is not."""
+        if len(point.ln_rho) > 1 or not len(rivals):
+            return None
+        rho = np.exp(point.ln_rho)
+        if lowest_eigenvalue(rho, self.mixture.model.evaluate(np.array([self.temperature]), rho).hessian)[0] > -1e-11:
+            return None
+        rivals = rivals[separation(rivals, self.parent) < 0.05]
+        order = np.argsort(self.mixture.packing(rivals))
+        return _Split(rivals[order[[0, -1]]], np.full(2, 0.5)) if len(rivals) > 1 else None
+
     def finish(self, split: _Split) -> tuple[Equilibrium, Roots]:
         order = np.argsort(log_sum_exp(split.ln_rho))
         system = Coexistence(self.mixture, len(order), 0)
@@ -155,7 +166,7 @@ def flash_with_effort(
         point, roots = problem.finish(problem.minimise(split))
         rivals = find_rivals(mixture, Planes.touching(mixture, np.array([temperature]), point.ln_rho[None]))
         if rivals.spare(1)[0]:
-            return point, roots
+            return problem.finish(halves) if (halves := problem.near_critical(point, rivals.ln_rho)) else (point, roots)
         split = problem.joined_by(_Split(point.ln_rho, point.volume_fractions), rivals.ln_rho[0])
     raise UnsettledError(f"No set of phases at {problem.place} passed the stability test.")
 

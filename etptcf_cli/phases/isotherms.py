@@ -145,3 +145,24 @@ def stability(mixture: Mixture, isotherms: Isotherms) -> Mask:
         unstable[rows] |= ~rivals.spare(len(rows))
         unstable |= closest < -10 * ROUNDING
         wanted |= is_dip(closest)
+
+
+def highest_split(mixture: Mixture, coldest: float, hottest: float, ratio: float, local: bool) -> float | None:
+    """A temperature within `ratio` above the hottest at which the parent is unstable at any density; None if it never is.
+
+    With `local`, only the spinodal counts.
+    """
+
+    def splits(temperature: float) -> bool:
+        survey = sample(mixture, np.array([temperature]))
+        return bool((survey.eigenvalue < -1e-9).any() or not (local or stability(mixture, survey).all()))
+
+    above = hottest
+    for below in spread(coldest, hottest, 1.3)[::-1]:
+        if splits(below):
+            while above / below > ratio:
+                middle = math.sqrt(above * below)
+                below, above = (middle, above) if splits(middle) else (below, middle)
+            return float(above)
+        above = below
+    return None

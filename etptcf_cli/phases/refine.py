@@ -8,6 +8,7 @@ import numpy as np
 from etptcf_cli.arrays import Array, log_sum_exp, softmax
 from etptcf_cli.phases.coexistence import Coexistence
 from etptcf_cli.phases.continuation import System, solve, where
+from etptcf_cli.phases.coordinates import SHADOW
 from etptcf_cli.phases.critical import CriticalConditions
 from etptcf_cli.phases.equilibrium import Equilibrium, Kind
 from etptcf_cli.phases.protocol import Mixture
@@ -37,7 +38,11 @@ def polish(points: Sequence[Equilibrium], coarse: Mixture, fine: Mixture, interp
     for indices in groups.values():
         system = _system(fine, points[indices[0]])
         guess = np.array([system.unknowns(transfer(points[i], coarse, fine, interpolation)) for i in indices])
-        roots = solve(system, guess, np.array([points[i].held for i in indices]))
+        # Each point keeps its temperature or density if that was held, and otherwise its place along its curve.
+        place, before = system.coordinates(guess)[0], _system(coarse, points[indices[0]])
+        place[:, SHADOW:] = before.coordinates(np.array([before.unknowns(points[i]) for i in indices]))[0][:, SHADOW:]
+        held = np.array([points[i].held for i in indices])
+        roots = solve(system, guess, held, np.matvec(held, place))
         for index, x in zip(indices, roots.require(lambda x: f"the point at {where(x)} on more nodes"), strict=True):
             old = points[index]
             new = system.point(x, old.held)
@@ -47,19 +52,26 @@ def polish(points: Sequence[Equilibrium], coarse: Mixture, fine: Mixture, interp
     return polished
 
 
-def _measures(mixture: Mixture, point: Equilibrium) -> Array:
-    ln_volumes = np.log(mixture.volumes)
-    moments = (log_sum_exp(point.ln_rho + power * ln_volumes) for power in (0, 1))
-    return np.concatenate([np.log([point.temperature, point.density]), *moments])
+def _measures(mixture: Mixture, points: Sequence[Equilibrium]) -> Array:
+    ln_rho = np.concatenate([point.ln_rho for point in points])
+    states = np.log([(point.temperature, point.density) for point in points]).ravel()
+    return np.concatenate([states, log_sum_exp(ln_rho), log_sum_exp(ln_rho + np.log(mixture.volumes))])
 
 
-def distance(old: Equilibrium, coarse: Mixture, new: Equilibrium, fine: Mixture) -> float:
-    """The largest relative change of a point's temperature, densities, packings and volume fractions."""
-    if len(old.ln_rho) != len(new.ln_rho):
-        return np.inf
-    change = np.abs(_measures(coarse, old) - _measures(fine, new)).max()
+def _volume_change(old: Equilibrium, new: Equilibrium) -> float:
+    """The volume of a phase that has only just appeared is a difference of densities, so it counts for less."""
     present = new.volume_fractions > 0
     volumes = new.volume_fractions[present]
-    # The volume of a phase that has only just appeared is a difference of densities, with no relative accuracy of its own.
-    weight = np.minimum(1e3 * softmax(new.ln_rho[present] + np.log(volumes)[:, None], axis=0).max(axis=1), 1)
-    return float(max(change, (weight * np.abs(old.volume_fractions[present] / volumes - 1)).max()))
+    largest_share = softmax(new.ln_rho[present] + np.log(volumes)[:, None], axis=0).max(axis=1)
+    return float((np.minimum(1e3 * largest_share, 1) * np.abs(old.volume_fractions[present] / volumes - 1)).max())
+
+
+def distance(old: Sequence[Equilibrium], coarse: Mixture, new: Sequence[Equilibrium], fine: Mixture) -> float:
+    """The largest relative change of the points' temperatures, densities, packings and volume fractions."""
+    pairs = list(zip(old, new, strict=True))
+    if not pairs:
+        return 0.0
+    if any(len(before.ln_rho) != len(after.ln_rho) for before, after in pairs):
+        return np.inf
+    volumes = (_volume_change(before, after) for before, after in pairs if np.count_nonzero(after.volume_fractions) > 1)
+    return max([float(np.abs(_measures(coarse, old) - _measures(fine, new)).max()), *volumes])

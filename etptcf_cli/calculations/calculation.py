@@ -1,0 +1,217 @@
+"""What the calculations share: searching on few nodes, refining on more, and keeping what there is if they fail."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+from etptcf_cli.calculations import fits, remarks
+from etptcf_cli.calculations.levels import Ladder, Level
+from etptcf_cli.calculations.problem import Problem
+from etptcf_cli.calculations.tabulate import parent_table, table_change, tabulate
+from etptcf_cli.config import Job
+from etptcf_cli.errors import InputError, NotConvergedError, SolverError, ToleranceError, UnsettledError, describe
+from etptcf_cli.model.yukawa_fit import FitStep
+from etptcf_cli.model.yukawa_kernel import YukawaFit
+from etptcf_cli.phases import refine
+from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Step
+from etptcf_cli.results import Result
+from etptcf_cli.tables import Points, SampleSummary
+
+Observer: TypeAlias = Callable[[Step | FitStep], None]
+R = TypeVar("R", bound=Result, covariant=True)
+
+_TRUSTED_MOVE = 3e-3  # a search whose points move further on more nodes is done again there
+_MOST_SEARCHES = 4
+_SAFETY = 2  # the finer level has an error of its own
+_ROUNDING = 1e-14
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Named groups of curves, all solved on one level."""
+
+    level: Level
+    curves: dict[str, tuple[Curve, ...]] = field(default_factory=dict)
+    unsettled: tuple[str, ...] = ()
+
+    @property
+    def points(self) -> list[Equilibrium]:
+        return [point for group in self.curves.values() for curve in group for point in curve]
+
+    def moved_to(self, level: Level, points: Sequence[Equilibrium]) -> "Findings":
+        """The same curves with these points in place of their own."""
+        new = iter(points)
+        curves = {name: tuple(tuple(next(new) for _ in c) for c in group) for name, group in self.curves.items()}
+        return Findings(level, curves, self.unsettled)
+
+
+class Outcome(NamedTuple, Generic[R]):
+    """A result, and the error that left it incomplete, if any."""
+
+    result: R
+    error: BaseException | None
+
+
+def shared_fields(problem: Problem) -> dict[str, Any]:
+    """The fields that every result takes from its problem."""
+    table = problem.size_table
+    sample = SampleSummary(table.column, len(table.diameters), table.mean, table.spread) if table else None
+    return {"job": problem.job, "sample": sample, "laboratory": problem.laboratory}
+
+
+class Calculation(ABC, Generic[R]):
+    """One command on one job. Making it checks the input; `run` does the work."""
+
+    def __init__(self, job: Job, observer: Observer | None = None) -> None:
+        self.problem, self.observer = Problem(job), observer
+        self.tolerance = job.config.numerics.tolerance
+        self.fit: YukawaFit | None = fits.stored_fit(self.problem)
+        self.ladder = Ladder(self.problem, self.span[0], self.fit)
+        if job.config.model.kernel == "yukawa":
+            fits.check_covers(self.problem, self.fit.domain if self.fit else fits.domain_of(self.problem), *self.span)
+        self.findings: Findings | None = None
+        self.error_estimate: float | None = None
+        self._traced: tuple[Level, list[Step]] | None = None
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The lowest and highest temperature."""
+        return self.problem.temperature_range
+
+    @property
+    def given(self) -> Sequence[float]:
+        """The temperatures and densities that the user gave. Points at such a temperature are reported."""
+        return (*self.span, *self.problem.report)
+
+    @abstractmethod
+    def search(self, level: Level) -> Findings:
+        """Find the answer from nothing."""
+
+    @abstractmethod
+    def build(self, findings: Findings, shared: dict[str, Any]) -> R:
+        """The result of some findings, from which any group of curves may be missing."""
+
+    def refine(self, points: Sequence[Equilibrium], coarse: Level, fine: Level) -> list[Equilibrium]:
+        return refine.polish(points, coarse.mixture, fine.mixture, coarse.interpolation_to(fine))
+
+    def still_holds(self, old: Findings, new: Findings) -> bool:
+        """Whether the search on a coarse level stands, given where its points are on a finer one."""
+        marks, pairs = np.sort(self.given), list(zip(old.points, new.points, strict=True))
+        for before, after in pairs:
+            free = before.kind and not np.isclose(before.temperature, marks, rtol=1e-11, atol=0).any()
+            if free and len(set(np.searchsorted(marks, [before.temperature, after.temperature]))) > 1:
+                return False
+        return refine.distance(old.points, old.level.mixture, new.points, new.level.mixture) < _TRUSTED_MOVE
+
+    def sentinels(self, findings: Findings) -> list[Equilibrium]:
+        """The points whose error is measured: all that are reported, and a sample of the others."""
+        points, marks = findings.points, np.array(self.given)
+        reported = np.isclose(np.array([p.temperature for p in points])[:, None], marks, rtol=1e-11, atol=0).any(axis=1)
+        return [p for index, p in enumerate(points) if p.stable and (p.kind or reported[index] or index % 12 == 0)]
+
+    def estimate_error(self, findings: Findings) -> float:
+        coarse, fine, old = findings.level, self.ladder.finer(findings.level), self.sentinels(findings)
+        new = self.refine(old, coarse, fine)
+        change = refine.distance(old, coarse.mixture, new, fine.mixture)
+        return max(change, table_change(tabulate(coarse, [tuple(old)]), tabulate(fine, [tuple(new)]))) if change < 1 else 1.0
+
+    def watch(self, step: Step) -> None:
+        if self._traced:
+            self._traced[1].append(step)
+        if self.observer:
+            self.observer(step)
+
+    def table(self, findings: Findings, name: str, phases: int | None = None) -> Points:
+        return tabulate(findings.level, findings.curves.get(name, ()), phases, self.given)
+
+    def _search(self, level: Level) -> Findings:
+        self._traced = (level, [])
+        self.findings = self.search(level)
+        return self.findings
+
+    def _raise_level(self, findings: Findings) -> Findings:
+        """The findings on the next level, if there is one. They are searched afresh if they do not carry over."""
+        failure: SolverError = UnsettledError("The answer keeps changing as nodes are added.")
+        for _ in range(_MOST_SEARCHES):
+            if not (level := self.ladder.after(findings.level)):
+                return findings
+            try:
+                refined = findings.moved_to(level, self.refine(findings.points, findings.level, level))
+                if self.still_holds(findings, refined):
+                    return refined
+            except NotConvergedError as error:
+                failure = error
+            findings = self._search(level)
+        raise failure
+
+    def converge(self) -> Findings:
+        """Search, and add nodes until the estimated error meets the tolerance or stops falling."""
+        findings, errors = self._search(self.ladder.first()), [np.inf, np.inf]
+        while True:
+            self.findings = findings = self._raise_level(findings)
+            try:
+                errors.append(min(_SAFETY * self.estimate_error(findings) + _ROUNDING, 1.0))
+            except NotConvergedError:
+                errors.append(1.0)
+            self.error_estimate = errors[-1]
+            if errors[-1] <= self.tolerance or errors[-1] > errors[-3] / 2 or not self.ladder.after(findings.level):
+                break
+        if findings.unsettled:
+            raise UnsettledError(" ".join(dict.fromkeys(findings.unsettled)))
+        if errors[-1] > self.tolerance:
+            remedy = 'Set numerics.nodes = "auto"' if self.ladder.fixed else "More nodes do not help"
+            raise ToleranceError(
+                f"With {len(findings.level.sigma)} nodes the estimated error is {errors[-1]:.1e}, above "
+                f"numerics.tolerance = {self.tolerance:g}. {remedy}; a larger tolerance would accept this result."
+            )
+        return findings
+
+    def _so_far(self) -> Findings:
+        """The last findings, or else the points that were traced, none of which has been tested for stability."""
+        if self.findings:
+            return self.findings
+        level, steps = self._traced or (self.ladder.first(), [])
+        curves: dict[str, list[list[Equilibrium]]] = {}
+        for step in steps:
+            group = curves.setdefault(step.curve, [[]])
+            if step.starts_curve and group[-1]:
+                group.append([])
+            group[-1].append(replace(step.point, stable=step.tested))
+        return Findings(level, {name: tuple(map(tuple, group)) for name, group in curves.items()})
+
+    def _result(self, findings: Findings, error: BaseException | None) -> R:
+        distance = fits.distance_from_exact(findings.level, findings.points) if self.fit and not error else None
+        shared = shared_fields(self.problem) | {
+            "complete": error is None,
+            "error_estimate": self.error_estimate,
+            "parent": parent_table(findings.level),
+            "fit": self.fit,
+            "distance_from_exact": distance,
+        }
+        result = self.build(findings, shared)
+        warnings = (
+            *result.warnings,
+            *remarks.on_phases(findings.level, [point for point in findings.points if point.stable]),
+            *(remarks.on_fit(self.fit, distance) if self.fit else ()),
+            *([f"{describe(error)} This result is incomplete."] if error else ()),
+        )
+        return replace(result, warnings=warnings, notes=() if error else result.notes)
+
+    def prepare(self) -> None:
+        """Work that comes before the search."""
+        if self.problem.config.model.kernel == "yukawa" and not self.fit:
+            self.fit = fits.new_fit(self.problem, self.observer)
+            self.ladder = Ladder(self.problem, self.span[0], self.fit)
+
+    def run(self) -> Outcome[R]:
+        """The result. If a solver fails or the run is interrupted, it holds what had been computed."""
+        try:
+            self.prepare()
+            return Outcome(self._result(self.converge(), None), None)
+        except InputError:
+            raise
+        except (SolverError, KeyboardInterrupt, ArithmeticError, MemoryError, np.linalg.LinAlgError) as error:
+            return Outcome(self._result(self._so_far(), error), error)

@@ -1,0 +1,44 @@
+"""The calculation behind each command."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from etptcf_cli.calculations import fits
+from etptcf_cli.calculations.calculation import Observer, Outcome, shared_fields
+from etptcf_cli.calculations.diagrams import Binodal, CloudShadow, Critical, Spinodal
+from etptcf_cli.calculations.problem import Problem
+from etptcf_cli.calculations.states import Flash, SolveState
+from etptcf_cli.config import Job
+from etptcf_cli.errors import describe
+from etptcf_cli.results import FitResult, Result
+
+
+class Runnable(Protocol):
+    def run(self) -> Outcome[Result]: ...
+
+
+class FitMayer:
+    def __init__(self, job: Job, observer: Observer | None = None) -> None:
+        self.problem, self.observer = Problem(job), observer
+        fits.domain_of(self.problem)
+
+    def run(self) -> Outcome[FitResult]:
+        shared = shared_fields(self.problem)
+        try:
+            fit = fits.new_fit(self.problem, self.observer)
+        except KeyboardInterrupt as error:
+            return Outcome(FitResult(complete=False, error_estimate=None, warnings=(describe(error),), **shared), error)
+        worst = float(fit.largest_error.max())
+        poor = f"This fit is off by up to {100 * worst:.3g} %. More terms, or narrower ranges, would bring it closer."
+        return Outcome(FitResult(complete=True, error_estimate=worst, fit=fit, warnings=(poor,) * (worst > 0.05), **shared), None)
+
+
+CALCULATIONS: dict[str, Callable[[Job, Observer | None], Runnable]] = {
+    "solve-state": SolveState,
+    "critical": Critical,
+    "cloud-shadow": CloudShadow,
+    "binodal": Binodal,
+    "flash": Flash,
+    "spinodal": Spinodal,
+    "fit-mayer": FitMayer,
+}

@@ -1,0 +1,193 @@
+"""The calculations over a range of temperature: `critical`, `spinodal`, `cloud-shadow` and `binodal`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from etptcf_cli.calculations import remarks
+from etptcf_cli.calculations.calculation import Calculation, Findings, Observer
+from etptcf_cli.calculations.levels import Ladder, Level
+from etptcf_cli.calculations.tabulate import tabulate, with_size_distributions
+from etptcf_cli.config import MOST_COUPLING, Job
+from etptcf_cli.phases.binodal import trace_binodal
+from etptcf_cli.phases.cloud import find_cloud_diagram
+from etptcf_cli.phases.critical import find_critical_points
+from etptcf_cli.phases.equilibrium import Equilibrium, Kind
+from etptcf_cli.phases.isotherms import highest_split
+from etptcf_cli.phases.spinodal import find_spinodal, lost_ends
+from etptcf_cli.phases.stability import are_stable
+from etptcf_cli.results import BinodalResult, CloudShadowResult, CriticalResult, Result, SpinodalResult
+from etptcf_cli.tables import Points
+
+R = TypeVar("R", bound=Result, covariant=True)
+
+
+class _OverRange(Calculation[R]):
+    def reported(self, curve: Points) -> Points:
+        """The points at the `report` temperatures, by temperature and then density."""
+        points = curve[np.isin(curve.temperature, self.problem.report)]
+        return points[np.lexsort((points.parent_density, points.temperature))]
+
+    def nothing_found(self, what: str, shared: dict[str, Any]) -> tuple[str, ...]:
+        return tuple(remarks.on_no_transition(self.problem, what)) if shared["complete"] else ()
+
+    def critical_tables(self, findings: Findings) -> dict[str, Points]:
+        points = self.table(findings, "critical points")
+        return {
+            "critical_points": points[points.stable],
+            "hidden_critical_points": points[~points.stable],
+            "spinodal": self.spinodal(findings),
+        }
+
+    def spinodal(self, findings: Findings) -> Points:
+        """A spinodal is the limit of metastability, and is not itself a stable state."""
+        return replace(table := self.table(findings, "spinodal"), stable=np.zeros(len(table), bool))
+
+
+class Critical(_OverRange[CriticalResult]):
+    def search(self, level: Level) -> Findings:
+        points, spinodal = find_critical_points(level.mixture, *self.span, self.watch)
+        return Findings(level, {"critical points": (points,), "spinodal": spinodal}, tuple(lost_ends("spinodal", spinodal)))
+
+    def sentinels(self, findings: Findings) -> list[Equilibrium]:
+        return [point for point in findings.points if point.kind is Kind.CRITICAL]
+
+    def build(self, findings: Findings, shared: dict[str, Any]) -> CriticalResult:
+        tables = self.critical_tables(findings)
+        what = "stable critical point" if len(tables["hidden_critical_points"]) else "critical point"
+        notes = () if len(tables["critical_points"]) else self.nothing_found(what, shared)
+        return CriticalResult(notes=notes, **tables, **shared)
+
+
+class Spinodal(_OverRange[SpinodalResult]):
+    def search(self, level: Level) -> Findings:
+        curves = find_spinodal(level.mixture, *self.span, self.problem.report, self.watch)
+        return Findings(level, {"spinodal": curves}, tuple(lost_ends("spinodal", curves)))
+
+    def build(self, findings: Findings, shared: dict[str, Any]) -> SpinodalResult:
+        curve = self.spinodal(findings)
+        return SpinodalResult(
+            curve=curve,
+            points=self.reported(curve),
+            notes=() if len(curve) else self.nothing_found("spinodal", shared),
+            warnings=tuple(remarks.on_report(self.problem)),
+            **shared,
+        )
+
+
+class CloudShadow(_OverRange[CloudShadowResult]):
+    beyond_packing: Sequence[Equilibrium] = ()
+
+    def search(self, level: Level) -> Findings:
+        diagram = find_cloud_diagram(level.mixture, *self.span, self.problem.report, self.watch)
+        self.beyond_packing = diagram.beyond_packing
+        curves = {
+            "cloud": diagram.branches,
+            "spinodal": diagram.spinodal,
+            "critical points": (diagram.critical_points,),
+            "three-phase points": (diagram.three_phase_points,),
+        }
+        return Findings(level, curves, diagram.unsettled)
+
+    def still_holds(self, old: Findings, new: Findings) -> bool:
+        """The reported points must also pass the stability test on the finer level."""
+        cloud = (point for curve in new.curves["cloud"] for point in curve if point.stable)
+        reported = [p for p in cloud if np.isclose(p.temperature, self.problem.report, rtol=1e-11, atol=0).any()]
+        return super().still_holds(old, new) and bool(are_stable(new.level.mixture, reported).all())
+
+    def build(self, findings: Findings, shared: dict[str, Any]) -> CloudShadowResult:
+        level, tables, curve = findings.level, self.critical_tables(findings), self.table(findings, "cloud", phases=2)
+        found = (point for group in findings.curves.get("three-phase points", ()) for point in group)
+        by_density = [point.by_density(start=1) for point in found]
+        warnings = list(remarks.on_report(self.problem))
+        if self.beyond_packing:
+            warnings.append(
+                f"At {self.beyond_packing[0].place}, and perhaps elsewhere, the parent has a cloud point whose shadow is "
+                "denser than numerics.max_packing. Such points are out of scope, and are left out."
+            )
+        notes: tuple[str, ...] = ()
+        if not curve.stable.any() and not self.beyond_packing:
+            notes = self.nothing_found("transition", shared)
+        elif not len(tables["critical_points"]):
+            notes = ("No critical point lies on the stable curve in this range.",)
+        return CloudShadowResult(
+            curve=curve,
+            points=with_size_distributions(level, self.reported(curve[curve.stable & (curve.kind != Kind.CRITICAL)])),
+            three_phase_points=with_size_distributions(level, tabulate(level, [tuple(by_density)], 3)),
+            warnings=tuple(warnings),
+            notes=notes,
+            **tables,
+            **shared,
+        )
+
+
+class _CriticalDensity(Critical):
+    """The critical points in a window of temperature that is not the config's."""
+
+    def __init__(self, binodal: "Binodal", coldest: float, hottest: float) -> None:
+        self._window = (coldest, hottest)
+        super().__init__(binodal.problem.job, binodal.observer)
+        self.ladder = Ladder(self.problem, coldest, binodal.fit)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self._window
+
+    def search(self, level: Level) -> Findings:
+        top = highest_split(level.mixture, *self.span, 1.3, local=True)
+        points, spinodal = find_critical_points(level.mixture, self.span[0], top, self.watch) if top else ((), ())
+        stable = tuple(point for point in points if point.stable)
+        return Findings(level, {"critical points": (stable[-1:],)}, tuple(lost_ends("spinodal", spinodal)))
+
+
+class Binodal(_OverRange[BinodalResult]):
+    def __init__(self, job: Job, observer: Observer | None = None) -> None:
+        super().__init__(job, observer)
+        given = job.config.binodal
+        wanted = given.density if isinstance(given.density, list) else [given.density] if given.density else []
+        numbers = [value for value in wanted if not isinstance(value, str)]
+        self.densities = self.problem.densities("binodal", numbers, given.volume_fraction)
+        self.critical_places = [index for index, value in enumerate(wanted) if value == "critical"]
+
+    @property
+    def given(self) -> Sequence[float]:
+        return (*super().given, *self.densities)
+
+    def _critical_density(self) -> float:
+        """That of the hottest stable critical point. The cold window is searched only if the hot one has none."""
+        strongest, coldest = self.problem.strongest, self.span[0]
+        middle = max(min(coldest, strongest / 20), strongest / MOST_COUPLING)
+        windows = [(middle, 2 * strongest), (strongest / MOST_COUPLING, middle)]
+        for window in [self.ladder.limits] if self.fit else windows:
+            if window[0] < window[1] and (found := _CriticalDensity(self, *window).converge().points):
+                return found[0].density
+        where = "inside the temperature range of the Yukawa fit" if self.fit else "at any temperature"
+        raise self.problem.error(
+            f'binodal.density = "critical", but this parent has no stable critical point {where}. '
+            "Give a number instead, for example --set binodal.density=0.1."
+        )
+
+    def prepare(self) -> None:
+        super().prepare()
+        density = self._critical_density() if self.critical_places else 0.0
+        for index in self.critical_places:
+            self.densities.insert(index, density)
+
+    def search(self, level: Level) -> Findings:
+        curves = [trace_binodal(level.mixture, rho, *self.span, self.problem.report, self.watch) for rho in self.densities]
+        return Findings(level, {"binodal": tuple(curves)})
+
+    def build(self, findings: Findings, shared: dict[str, Any]) -> BinodalResult:
+        by_density = [tuple(point.by_density() for point in curve) for curve in findings.curves.get("binodal", ())]
+        table = tabulate(findings.level, by_density, given=self.given)
+        points = table[np.isin(table.temperature, self.problem.report) & (table.kind == Kind.REGULAR)]
+        curve = table[table.phase_count > 1]
+        return BinodalResult(
+            curve=curve,
+            points=with_size_distributions(findings.level, points[np.lexsort((points.temperature, points.branch))]),
+            warnings=tuple(remarks.on_report(self.problem)),
+            notes=() if len(curve) else self.nothing_found("transition at this density", shared),
+            **shared,
+        )

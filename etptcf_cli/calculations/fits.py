@@ -1,0 +1,87 @@
+"""Getting the Yukawa fit of a problem, and measuring how far it is from the exact kernel."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from etptcf_cli.calculations.levels import Ladder, Level
+from etptcf_cli.calculations.problem import Problem
+from etptcf_cli.config import PAPER_SIZES
+from etptcf_cli.model.yukawa_fit import FitWatcher, fit_yukawa
+from etptcf_cli.model.yukawa_kernel import FitDomain, YukawaFit
+from etptcf_cli.phases.critical import solve_critical
+from etptcf_cli.phases.equilibrium import Equilibrium, Kind
+from etptcf_cli.tables import KernelDistance
+
+_recent: dict[tuple[FitDomain, int, str], YukawaFit] = {}
+
+
+def domain_of(problem: Problem) -> FitDomain:
+    """The range of temperature and the parent's sizes, widened to the paper's."""
+    sizes = np.array([min(problem.bounds[0], PAPER_SIZES[0]), max(problem.bounds[1], PAPER_SIZES[1])])
+    coldest, hottest = problem.temperature_range
+    if (coupling := problem.coating.self_energy(sizes[1]) / coldest) > 300:
+        raise problem.error(
+            f"a Yukawa fit covers sizes up to {sizes[1]:g}, whose coupling at {problem.spoken(coldest)} is {coupling:.4g}: "
+            'too strong to fit. Raise temperature.min, or use kernel = "exact".'
+        )
+    lower, upper = problem.coating.sigma(sizes).tolist()
+    return FitDomain(problem.config.model.phi0_deg, problem.coating.ratio, lower, upper, coldest, hottest)
+
+
+def new_fit(problem: Problem, watch: FitWatcher | None) -> YukawaFit:
+    """A fit made on the spot. The last one is kept, since the runs of a sweep often share it."""
+    key = (domain_of(problem), problem.config.model.n_yukawa or 6, problem.config.model.fit_criterion)
+    if not (fit := _recent.get(key)):
+        fit = fit_yukawa(*key, watch)
+        _recent.clear()
+        _recent[key] = fit
+    return fit
+
+
+def stored_fit(problem: Problem) -> YukawaFit | None:
+    if "fit" not in problem.job.inputs:
+        return None
+    from etptcf_cli.files.result_file import read_fit
+
+    fit, wanted = read_fit(problem.job.inputs["fit"], problem.config.model.fit or ""), problem.config.model.n_yukawa
+    if wanted not in (None, fit.n_yukawa):
+        raise problem.error(f"model.n_yukawa = {wanted}, but the stored fit has {fit.n_yukawa} terms. Leave it out.")
+    return fit
+
+
+def check_covers(problem: Problem, domain: FitDomain, coldest: float, hottest: float) -> None:
+    """Refuse to extrapolate a fit."""
+    lower, upper = problem.coating.sigma(np.array(problem.bounds))
+    slack = 1 + 1e-12
+    if abs(domain.phi0_deg - problem.config.model.phi0_deg) > 1e-12:
+        reason = f"is for phi0_deg = {domain.phi0_deg:g}, not {problem.config.model.phi0_deg:g}"
+    elif abs(domain.shell_ratio - problem.coating.ratio) > 1e-12:
+        reason = f"is for a shell of {domain.shell_ratio / 2:.6g} core diameters, not {problem.coating.ratio / 2:.6g}"
+    elif lower * slack < domain.sigma_min or upper > domain.sigma_max * slack:
+        reason = f"covers sizes from {domain.sigma_min:g} to {domain.sigma_max:g}, but the parent has {lower:g} to {upper:g}"
+    elif coldest * slack < domain.temperature_min or hottest > domain.temperature_max * slack:
+        outside = coldest if coldest < domain.temperature_min else hottest
+        reason = f"covers temperatures from {domain.temperature_min:g} to {domain.temperature_max:g}, but not {problem.spoken(outside)}"
+    else:
+        return
+    remedy = "Make one that does with fit-mayer" if problem.config.model.fit else "Widen the [temperature] range"
+    raise problem.error(f"the Yukawa fit {reason}, and a fit is never extrapolated. {remedy}.")
+
+
+def distance_from_exact(level: Level, points: Sequence[Equilibrium]) -> KernelDistance:
+    """Compare the bond volumes in a sample of the stable phases, and the hottest stable critical point."""
+    points = [point for point in points if point.stable]
+    if not points:
+        return KernelDistance()
+    ladder = level.ladder
+    exact = Ladder(ladder.problem, 0.9 * ladder.coldest, None).level(len(level.sigma), level.rates.count)
+    sample = points[:: 1 + len(points) // 12]
+    temperature = np.repeat([point.temperature for point in sample], [len(point.ln_rho) for point in sample])
+    density = np.exp(np.concatenate([point.ln_rho for point in sample]))
+    fitted, true = (each.model.bond_volumes(temperature, density) for each in (level, exact))
+    worst = float((np.abs(fitted - true)[true > 0] / true[true > 0]).max(initial=0))
+    critical = max((p for p in points if p.kind is Kind.CRITICAL), key=lambda p: p.temperature, default=None)
+    if critical and (other := solve_critical(exact.mixture, np.log([critical.density, critical.temperature]))):
+        return KernelDistance(worst, critical.temperature / other.temperature - 1, critical.density / other.density - 1)
+    return KernelDistance(worst)

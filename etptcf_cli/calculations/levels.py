@@ -1,0 +1,108 @@
+"""The model of a problem at rising resolutions: more nodes in σ, and more rates for the pair function."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from etptcf_cli.arrays import Array, log_sum_exp
+from etptcf_cli.calculations.problem import Problem
+from etptcf_cli.config import MOST_NODES
+from etptcf_cli.model.dipolar import DipolarHardSpheres
+from etptcf_cli.model.exact_kernel import ExactKernel
+from etptcf_cli.model.percus_yevick import Rates
+from etptcf_cli.model.yukawa_kernel import YukawaFit, YukawaKernel
+from etptcf_cli.parents.continuous import Cut
+from etptcf_cli.parents.rule import Rule, interpolation_matrix
+from etptcf_cli.phases.protocol import Mixture
+
+_SEARCH_ACCURACY = 3e-5
+_MORE_RATES, _MOST_RATES = 5, 80
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    ladder: "Ladder"
+    nodes: int
+    """How many nodes were asked for. A parent of few species has fewer."""
+    rule: Rule
+    rates: Rates
+
+    @cached_property
+    def sigma(self) -> Array:
+        return self.ladder.problem.coating.sigma(self.rule.sizes)
+
+    @cached_property
+    def model(self) -> DipolarHardSpheres:
+        return self.ladder.model(self.sigma, self.rates)
+
+    @cached_property
+    def mixture(self) -> Mixture:
+        return Mixture(self.model, self.rule.ln_weights, self.ladder.problem.config.numerics.max_packing, self.ladder.limits)
+
+    def interpolation_to(self, other: "Level") -> Array:
+        if np.array_equal(self.sigma, other.sigma):
+            return np.eye(len(self.sigma))
+        return interpolation_matrix(self.sigma, other.sigma)
+
+
+class Ladder:
+    """The levels of a problem at temperatures from `coldest` up, on the exact kernel or on a fit."""
+
+    def __init__(self, problem: Problem, coldest: float, fit: YukawaFit | None) -> None:
+        self.problem, self.coldest, self.fit = problem, coldest, fit
+        self.limits = (fit.domain.temperature_min, fit.domain.temperature_max) if fit else (coldest / 1.04, np.inf)
+        self.parent = problem.parent.trimmed(self._ln_enrichment) if isinstance(problem.parent, Cut) else problem.parent
+        nodes = problem.config.numerics.nodes
+        self.fixed = None if nodes == "auto" else nodes
+
+    def _attraction(self, size: Array) -> Array:
+        """About how much lower a particle's chemical potential is in a liquid than that of the mean particle.
+
+        Each bond is shared by two particles; one on site A has the energy 2a, and one on site B has a.
+        """
+        bonds_a, bonds_b = self.problem.config.model.bonds
+        energy = self.problem.coating.self_energy
+        return (bonds_a + bonds_b / 2) * (energy(size) - energy(1.0)) / self.coldest
+
+    def _ln_enrichment(self, size: Array) -> Array:
+        """A bound on how far any phase favours a size: by attraction, or by the work against a high pressure."""
+        return np.abs(self._attraction(size)) + 15 * np.abs(np.minimum(size**3, 8) - 1)
+
+    def model(self, sigma: Array, rates: Rates) -> DipolarHardSpheres:
+        theory = self.problem.config.model
+        if self.fit:
+            return DipolarHardSpheres(YukawaKernel(sigma, self.fit, rates), theory.bonds)
+        dipole = self.problem.coating.dipole(sigma)
+        return DipolarHardSpheres(ExactKernel(sigma, dipole, theory.phi0_deg, 0.89 * self.limits[0], rates), theory.bonds)
+
+    def level(self, nodes: int, rates: int) -> Level:
+        rule = self.parent.rule(nodes)
+        typical = float(self.problem.coating.sigma(rule.weights @ rule.sizes**4 / (rule.weights @ rule.sizes**3)))
+        return Level(self, nodes, rule, Rates(rates, (20 if self.fit else 10) / typical))
+
+    def first(self) -> Level:
+        """The coarsest level that can be trusted with the search: it resolves the phases that favour either tail."""
+
+        def tilted_sums(nodes: int) -> Array:
+            rule = self.parent.rule(nodes)
+            return log_sum_exp(rule.ln_weights + np.array([[0.8], [-0.8]]) * self._attraction(rule.sizes))
+
+        nodes = 8
+        while nodes < 96 and np.abs(tilted_sums(nodes) - tilted_sums(nodes + 8)).max() > _SEARCH_ACCURACY:
+            nodes += 2 if nodes < 24 else 4
+        lower, upper = self.problem.coating.sigma(np.array(self.parent.bounds))
+        rates = (16 if self.fit else 12) + int(3 * min(math.log(upper / lower), 2))
+        return self.level(self.fixed, rates + 15) if self.fixed and self.fixed <= nodes else self.level(nodes, rates)
+
+    def finer(self, level: Level) -> Level:
+        """The level against which another's error is measured."""
+        return self.level(level.nodes + int(np.clip(level.nodes // 3, 6, 16)), level.rates.count + _MORE_RATES)
+
+    def after(self, level: Level) -> Level | None:
+        """The next level that a result may be given on."""
+        if self.fixed:
+            return None if level.nodes == self.fixed else self.level(self.fixed, level.rates.count + 15)
+        finer = self.finer(level)
+        return finer if finer.nodes <= MOST_NODES and finer.rates.count <= _MOST_RATES else None

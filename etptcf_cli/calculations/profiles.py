@@ -1,0 +1,71 @@
+"""Sizes between the nodes. Such a size is a species of zero density, so its properties need no further solve."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from etptcf_cli.arrays import Array, chebyshev_points, log_sum_exp
+from etptcf_cli.calculations.levels import Ladder, Level
+from etptcf_cli.calculations.problem import Problem
+from etptcf_cli.errors import InputError
+from etptcf_cli.model.dipolar import DipolarHardSpheres
+from etptcf_cli.parents.continuous import Beta, Cut
+from etptcf_cli.tables import Points
+
+if TYPE_CHECKING:
+    from etptcf_cli.results import Result
+
+_PLOTTED_SIZES = 64
+
+
+def with_probes(level: Level, probes: Array, density: Array) -> tuple[DipolarHardSpheres, Array]:
+    """The model of a level with more sizes after its nodes, and the densities (B, N) padded with zeros for them."""
+    model = level.ladder.model(np.append(level.sigma, probes), level.rates)
+    return model, np.pad(density, ((0, 0), (0, len(probes))))
+
+
+def plotted_sizes(level: Level) -> Array | None:
+    """Diameters over the part of a continuous parent that the nodes reach, closer together towards its ends."""
+    if not isinstance(parent := level.ladder.parent, Beta | Cut):
+        return None
+    sizes = parent.rule(max(level.nodes, 24)).sizes
+    margin = 0.1 * np.ptp(sizes)
+    lower, upper = max(parent.bounds[0], sizes[0] - margin), min(parent.bounds[1], sizes[-1] + margin)
+    return level.ladder.problem.coating.sigma(lower + (upper - lower) * (chebyshev_points(_PLOTTED_SIZES) + 1) / 2)
+
+
+def ln_parent_distribution(ladder: Ladder, sigma: Array) -> Array:
+    """ln F₀ at hard-sphere diameters inside the parent's range."""
+    if not isinstance(ladder.parent, Beta | Cut):
+        raise InputError("Only a beta, lognormal or schulz parent has a size distribution between its nodes.")
+    coating = ladder.problem.coating
+    return ladder.parent.ln_density(coating.core(sigma)) + np.log1p(coating.ratio)
+
+
+def size_distribution(level: Level, points: Points, sigma: Array) -> Array:
+    """F(σ) of each phase (point, phase, σ), from ρ_α(σ) = ρ₀F₀(σ) exp(−μ_α(σ))/Σ_β v_β exp(−μ_β(σ))."""
+    ln_parent = ln_parent_distribution(level.ladder, sigma)
+    present = points.density > 0
+    if not present.any():
+        return np.zeros((*present.shape, len(sigma)))
+    model, density = with_probes(level, sigma, (points.fraction * points.density[..., None])[present])
+    affinity = np.full((*present.shape, len(sigma)), -np.inf)
+    affinity[present] = -model.structure(points.temperature[present.nonzero()[0]], density).mu[:, len(level.sigma) :]
+    with np.errstate(divide="ignore"):
+        shared = log_sum_exp(affinity + np.log(points.volume_fraction)[..., None], axis=1)
+    ln_ratio = np.log(points.parent_density[:, None] / np.where(present, points.density, 1))
+    return np.exp(ln_parent + affinity - shared[:, None] + ln_ratio[..., None])
+
+
+def stored_size_distribution(result: "Result", points: Points, sigma: Array) -> Array:
+    """The same for the points of a finished result, at any diameters. It is zero outside the parent's range."""
+    problem = Problem(result.job)
+    coldest = problem.states[0].min() if result.command in ("flash", "solve-state") else problem.temperature_range[0]
+    level = Ladder(problem, coldest, result.fit).level(points.fraction.shape[2], 32)
+    lower, upper = problem.coating.sigma(np.array(problem.parent.bounds))
+    inside = np.flatnonzero((sigma >= lower) & (sigma <= upper))
+    strictly_inside = np.clip(sigma, lower * (1 + 1e-15), upper * (1 - 1e-15))
+    values = np.zeros((*points.density.shape, len(sigma)))
+    for part in np.array_split(inside, 1 + len(inside) // _PLOTTED_SIZES):
+        values[..., part] = size_distribution(level, points, strictly_inside[part])
+    return values

@@ -1,0 +1,111 @@
+"""The warnings and notes of a result: what its numbers alone would not tell."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from etptcf_cli.arrays import Array, softmax
+from etptcf_cli.calculations.levels import Ladder, Level
+from etptcf_cli.calculations.problem import Problem
+from etptcf_cli.config import MOST_COUPLING
+from etptcf_cli.model.yukawa_kernel import YukawaFit
+from etptcf_cli.parents.continuous import Cut
+from etptcf_cli.phases.equilibrium import Equilibrium
+from etptcf_cli.phases.isotherms import highest_split
+from etptcf_cli.tables import KernelDistance
+
+LEFT_OUT = (
+    "The theory has only dipoles and hard spheres. It leaves out van der Waals attraction, soft or charged coatings, "
+    "free polymer, applied fields and solid phases, any of which can make a real sample separate. It is approximate: "
+    "simulations have not confirmed its critical point for equal spheres."
+)
+
+_FEW = 5
+
+
+def on_report(problem: Problem) -> Iterator[str]:
+    if outside := [value for value in problem.wanted_report if value not in problem.report]:
+        listed = ", ".join(problem.spoken(value) for value in outside[:10])
+        yield f"These report temperatures are outside the temperature range, and were left out: {listed}."
+
+
+def _on_cut(level: Level, parent: Cut, fractions: Array) -> Iterator[str]:
+    """Warn of a phase whose size distribution is still high at the cut, where the parent's is not."""
+    enrichment = fractions / np.maximum(level.rule.weights, 1e-300)
+    ln_density = np.log(enrichment + 1e-300) + parent.ln_density(level.rule.sizes)
+    piled = (ln_density[:, -1] > ln_density.max(axis=1) - 2) & (enrichment[:, -1] > 3)
+    if parent.window[1] == parent.bounds[1] and piled.any():
+        yield (
+            f"A shadow or daughter phase piles up against the cut of the tail at sigma_max = {parent.bounds[1]:g}. "
+            "The dilute cloud curve then depends on where the tail is cut: try another sigma_max."
+        )
+
+
+def _on_sample(level: Level, fractions: Array) -> Iterator[str]:
+    if not (table := level.ladder.problem.size_table):
+        return
+    if table.empty_cells:
+        yield f"{table.empty_cells} rows of the size table have no value in column {table.column}, and were left out."
+    rows = np.flatnonzero(table.fractions > 0)
+    largest = rows[np.argsort(table.diameters[rows])[-min(_FEW, max(len(rows) // 10, 1)) :]]
+    share, threshold = table.fractions[largest].sum(), table.diameters[largest].min()
+    strength = table.fractions * (table.diameters / table.mean) ** 6
+    in_phases = fractions[:, level.rule.sizes >= threshold / table.mean * (1 - 1e-6)].sum(axis=1).max(initial=0)
+    if max(in_phases, strength[largest].sum() / strength.sum()) > max(0.3, 5 * share):
+        yield (
+            f"The answer hangs on the few largest particles: the {len(largest)} largest of {len(rows)} rows, with diameters "
+            f"from {threshold:.4g} up, dominate a phase or the dipolar energy. A larger sample, or one without "
+            "aggregates, could move the dilute cloud curve a long way."
+        )
+
+
+def on_phases(level: Level, points: Sequence[Equilibrium]) -> Iterator[str]:
+    """Warnings about the stable phases of a result."""
+    ln_rho = np.concatenate([level.rule.ln_weights[None] - 100, *(point.ln_rho for point in points)])
+    if isinstance(level.ladder.parent, Cut):
+        yield from _on_cut(level, level.ladder.parent, softmax(ln_rho))
+    yield from _on_sample(level, softmax(ln_rho))
+    if (densest := level.mixture.packing(ln_rho).max()) > level.mixture.max_packing * (1 + 1e-6):
+        yield (
+            f"A phase has a packing fraction of {densest:.3f}, above numerics.max_packing = {level.mixture.max_packing:g}. "
+            "The theory knows no solids, so it is out of scope there."
+        )
+
+
+def on_fit(fit: YukawaFit, distance: KernelDistance | None) -> Iterator[str]:
+    contact, area = fit.largest_error.max(axis=0)
+    sentence = (
+        f"The Yukawa fit (N_Y = {fit.n_yukawa}) differs from the exact kernel by up to {100 * contact:.2g} % in the contact "
+        f"value and {100 * area:.2g} % in the area"
+    )
+    if distance and distance.bond_volume is not None:
+        sentence += f", and by {100 * distance.bond_volume:.2g} % in the bond volumes of these phases"
+    if distance and distance.critical_temperature is not None and distance.critical_density is not None:
+        shifts = 100 * distance.critical_temperature, 100 * distance.critical_density
+        sentence += f"; it moves T_c by {shifts[0]:+.2g} % and rho_c by {shifts[1]:+.2g} %"
+    yield sentence + ". The error estimate covers the solver only, not this."
+
+
+def on_no_transition(problem: Problem, what: str) -> Iterator[str]:
+    """Say that `what` is not in the range. To a user in a laboratory, say too how far off a transition is."""
+    coldest, hottest = problem.temperature_range
+    span = f"in this range, {problem.spoken(coldest)} to {problem.spoken(hottest)}"
+    if not problem.laboratory:
+        yield f"No {what} {span}."
+        return
+    floor = min(max(problem.strongest / MOST_COUPLING, 0.05), coldest)
+    mixture = Ladder(problem, floor, None).first().mixture
+    onset = highest_split(mixture, floor, min(coldest, 2 * problem.strongest), 1.005, local=False)
+    if onset and onset >= coldest:
+        yield f"No {what} {span}."
+        return
+    yield f"No {what} {span}." if "transition" in what else f"No {what}, and no transition, {span}."
+    have = f"The mean particle has a dipolar coupling of {1 / hottest:.3g} to {1 / coldest:.3g} there"
+    if onset:
+        yield (
+            f"{have}. It would take a coupling of about {1 / onset:.3g} to separate: a temperature of about "
+            f"{onset * problem.laboratory.kelvin:.3g} K, or particles {(coldest / onset) ** (1 / 3):.2f} times as large."
+        )
+    else:
+        yield f"{have}. Even a coupling of {1 / floor:.3g} would not make it separate."
+    yield LEFT_OUT

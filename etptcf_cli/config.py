@@ -1,0 +1,130 @@
+"""The settings of a run. The tables of a config file and the arguments of the Python API are these same classes.
+
+Each annotation says what a key allows; `files.config_reader` checks it. A key that is None was not given.
+"""
+
+from collections.abc import Mapping
+from typing import Annotated, Literal, TypeAlias
+
+from msgspec import Meta, Struct
+
+MOST_NODES = 256
+MOST_COUPLING = 150.0
+MOST_RUNS = 100_000
+PAPER_SIZES = (0.85, 1.2947)
+
+_Size: TypeAlias = Annotated[float, Meta(ge=1e-3, le=1e3, description="a number from 0.001 to 1000")]
+_Temperature: TypeAlias = Annotated[float, Meta(gt=0, le=1e12, description="a number above 0, up to 1e12")]
+_Density: TypeAlias = Annotated[float, Meta(ge=1e-120, description="a number from 1e-120 up")]
+_Amount: TypeAlias = Annotated[float, Meta(ge=0, description="a number from 0 up")]
+_Column: TypeAlias = Annotated[int, Meta(ge=1, description="a column number from 1 up")] | str
+_Bonds: TypeAlias = Annotated[int, Meta(ge=1, le=12, description="a whole number from 1 to the limit of 12")]
+_Nodes: TypeAlias = Annotated[int, Meta(ge=1, le=MOST_NODES, description="a whole number from 1 to the limit of 256")]
+_Terms: TypeAlias = Annotated[int, Meta(ge=1, le=16, description="a whole number from 1 to the limit of 16")]
+
+
+class Table(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """A table of the config."""
+
+
+class Distribution(Table, frozen=True, kw_only=True):
+    """The parent's sizes. With a `Material`, they are those of the magnetic cores."""
+
+    kind: Literal["beta", "monodisperse", "discrete", "lognormal", "schulz", "measured"] = "beta"
+    d_sigma: _Amount | None = None
+    width: Annotated[float, Meta(ge=1e-6, le=10, description="a number from 1e-6 to 10")] | None = None
+    sigma_min: _Size | None = None
+    sigma_max: _Size | None = None
+    sigma: list[_Size] | None = None
+    fraction: list[_Amount] | None = None
+    file: str | None = None
+    column: _Column | None = None
+    weight_column: _Column | None = None
+    quantity: Literal["diameter", "radius", "area"] | None = None
+    weighting: Literal["number", "volume"] | None = None
+
+
+class Theory(Table, frozen=True, kw_only=True):
+    """The table [model]: the variant of the theory."""
+
+    kernel: Literal["exact", "yukawa"] | None = None
+    n_yukawa: _Terms | None = None
+    fit: str | None = None
+    fit_criterion: Literal["relative", "absolute"] = "relative"
+    phi0_deg: Annotated[float, Meta(ge=0, le=90, description="a number from 0 to 90")] = 9.0
+    bonds: tuple[_Bonds, _Bonds] = (2, 2)
+
+
+class Temperature(Table, frozen=True, kw_only=True):
+    """The range of a diagram, and where it is solved exactly: as T*, or in kelvin."""
+
+    min: _Temperature | None = None
+    max: _Temperature | None = None
+    report: list[_Temperature] | None = None
+    min_k: _Temperature | None = None
+    max_k: _Temperature | None = None
+    report_k: list[_Temperature] | None = None
+
+
+class State(Table, frozen=True, kw_only=True):
+    """One state of the parent, or a grid of them."""
+
+    temperature: _Temperature | list[_Temperature] | None = None
+    density: _Density | list[_Density] | None = None
+    temperature_k: _Temperature | list[_Temperature] | None = None
+    volume_fraction: _Density | list[_Density] | None = None
+
+
+class Binodal(Table, frozen=True, kw_only=True):
+    """The parent densities whose binodals are traced."""
+
+    density: _Density | Literal["critical"] | list[_Density | Literal["critical"]] | None = None
+    volume_fraction: _Density | list[_Density] | None = None
+
+
+class Material(Table, frozen=True, kw_only=True):
+    """What turns reduced units into those of the laboratory."""
+
+    saturation_magnetisation_ka_per_m: (
+        Annotated[float, Meta(ge=1e-3, le=1e4, description="a number from 0.001 to 10000, in kA/m")] | None
+    ) = None
+    mean_diameter_nm: Annotated[float, Meta(ge=0.1, le=1e6, description="a number from 0.1 to 1e6, in nm")] | None = None
+    shell_thickness_nm: Annotated[float, Meta(ge=0, le=1e6, description="a number from 0 to 1e6, in nm")] = 0.0
+
+
+class Numerics(Table, frozen=True, kw_only=True):
+    """The accuracy that is asked for, and the densest phase in scope."""
+
+    nodes: _Nodes | Literal["auto"] = "auto"
+    tolerance: Annotated[float, Meta(gt=0, le=1, description="a number above 0, up to 1")] = 1e-8
+    max_packing: Annotated[float, Meta(ge=0.01, le=0.74, description="a number from 0.01 to 0.74")] = 0.55
+
+
+class Output(Table, frozen=True, kw_only=True):
+    """Where results go, and what plots call them."""
+
+    directory: str = "runs"
+    label: str | None = None
+
+
+class Config(Table, frozen=True, kw_only=True):
+    """All the settings."""
+
+    distribution: Distribution = Distribution()
+    model: Theory = Theory()
+    temperature: Temperature = Temperature()
+    state: State = State()
+    binodal: Binodal = Binodal()
+    material: Material | None = None
+    numerics: Numerics = Numerics()
+    output: Output = Output()
+
+
+class Job(Struct, frozen=True):
+    """A checked config with its defaults filled in, and the contents of the files that it names. It needs no disk."""
+
+    config: Config
+    inputs: Mapping[str, bytes]
+    """The contents of "sizes" and "fit", where the config names them."""
+    source: str
+    """What messages call the config."""

@@ -1,0 +1,1 @@
+"""Configs, size tables and result files."""

@@ -1,0 +1,107 @@
+"""Checking the keys of a config against each other, and filling in the defaults that depend on other keys."""
+
+from typing import Any
+
+from etptcf_cli.config import MOST_NODES, PAPER_SIZES
+from etptcf_cli.files.toml_source import Source
+
+_RANGE = {"sigma_min": PAPER_SIZES[0], "sigma_max": PAPER_SIZES[1]}
+_NEEDED = object()
+
+# The keys of each kind of parent, with their defaults. `fit-mayer` has no use for d_sigma, so it is asked for later.
+_KINDS: dict[str, dict[str, Any]] = {
+    "beta": {"d_sigma": None, **_RANGE},
+    "monodisperse": {},
+    "discrete": {"sigma": _NEEDED, "fraction": _NEEDED},
+    "lognormal": {"width": _NEEDED, **_RANGE},
+    "schulz": {"width": _NEEDED, **_RANGE},
+    "measured": {"file": _NEEDED, "column": None, "weight_column": None, "quantity": "diameter", "weighting": "number"},
+}
+
+# Keys that say the same in reduced and in laboratory units, and the default of the reduced one.
+_TWINS = (
+    ("temperature.min", "temperature.min_k", 0.13),
+    ("temperature.max", "temperature.max_k", 0.2),
+    ("temperature.report", "temperature.report_k", None),
+    ("state.temperature", "state.temperature_k", None),
+    ("state.density", "state.volume_fraction", None),
+    ("binodal.density", "binodal.volume_fraction", "critical"),
+)
+
+
+def _distribution(source: Source, values: dict[str, Any]) -> None:
+    kind = values.setdefault("distribution.kind", "beta")
+    keys = {f"distribution.{key}": default for key, default in _KINDS[kind].items()}
+    for key in [key for key in values if key.startswith("distribution.") and key not in {*keys, "distribution.kind"}]:
+        if "distribution.kind" not in source.overridden or key in source.overridden:
+            takes = ", ".join(_KINDS[kind]) or "no other key"
+            raise source.error(key, f'{key} has no meaning for kind = "{kind}", which takes {takes}.')
+        del values[key]
+    for key, default in keys.items():
+        if key not in values and default is _NEEDED:
+            raise source.error("distribution.kind", f'kind = "{kind}" needs {key}.')
+        if default is not None:
+            values.setdefault(key, default)
+
+    if "sigma_min" in _KINDS[kind]:
+        lower, upper = values["distribution.sigma_min"], values["distribution.sigma_max"]
+        given = f"distribution.sigma_min = {lower:g} and distribution.sigma_max = {upper:g} are not allowed"
+        if upper - lower < 1e-6:
+            raise source.error("distribution.sigma_min", f"{given}: sigma_min must be below sigma_max.")
+        if kind == "beta" and not lower < 1 < upper:
+            raise source.error("distribution.sigma_min", f"{given}: the mean of a beta parent, 1, must lie between them.")
+        largest = (upper - 1) / (1 - lower) if kind == "beta" else 1.0
+        if (d_sigma := values.get("distribution.d_sigma", 0)) >= largest * (1 - 1e-9):
+            raise source.error(
+                "distribution.d_sigma",
+                f"distribution.d_sigma = {d_sigma:g} is too large for sizes from {lower:g} to {upper:g}. "
+                f"It must be below {largest:.6g}.",
+            )
+    if kind == "discrete":
+        sizes, fractions = values["distribution.sigma"], values["distribution.fraction"]
+        if len(sizes) > MOST_NODES:
+            raise source.error("distribution.sigma", f"distribution.sigma has {len(sizes)} species; the limit is {MOST_NODES}.")
+        if len(sizes) != len(fractions):
+            counts = f"distribution.fraction has {len(fractions)} entries and distribution.sigma has {len(sizes)}"
+            raise source.error("distribution.fraction", f"{counts}. They must have equally many.")
+        if not any(fractions):
+            raise source.error("distribution.fraction", "distribution.fraction must have an entry above 0.")
+
+
+def _model(values: dict[str, Any]) -> None:
+    values.setdefault("model.kernel", "yukawa" if {"model.n_yukawa", "model.fit"} & values.keys() else "exact")
+    if values["model.kernel"] == "exact":
+        values.pop("model.fit", None)
+    if "model.fit" not in values:
+        values.setdefault("model.n_yukawa", 6)
+
+
+def _units(source: Source, values: dict[str, Any]) -> None:
+    magnetisation, diameter = "material.saturation_magnetisation_ka_per_m", "material.mean_diameter_nm"
+    if has_material := any(key.startswith("material.") for key in values):
+        measured = values["distribution.kind"] == "measured"
+        if magnetisation not in values:
+            raise source.error("material", f"[material] needs {magnetisation}.")
+        if measured and diameter in values:
+            raise source.error(diameter, f"{diameter} is not allowed with a measured table, which sets the mean diameter itself.")
+        if not measured and diameter not in values:
+            raise source.error("material", f"[material] needs {diameter}, unless the sizes are measured.")
+    for reduced, laboratory, default in _TWINS:
+        if reduced in values and laboratory in values:
+            if (reduced in source.overridden) == (laboratory in source.overridden):
+                raise source.error(laboratory, f"{reduced} and {laboratory} say the same thing. Give one of them.")
+            del values[laboratory if reduced in source.overridden else reduced]
+        if laboratory in values and laboratory.endswith("_k") and not has_material:
+            raise source.error(laboratory, f"{laboratory} is in kelvin, which needs a [material] table.")
+        if laboratory not in values and default is not None:
+            values.setdefault(reduced, default)
+        for key in (reduced, laboratory):
+            if values.get(key) == [] and "report" not in key:
+                raise source.error(key, f"{key} is an empty list. It needs at least one value.")
+
+
+def resolve(source: Source, values: dict[str, Any]) -> None:
+    """Check and complete the values by table.key, in place."""
+    _distribution(source, values)
+    _model(values)
+    _units(source, values)

@@ -1,0 +1,119 @@
+"""Dataclasses as HDF5 groups, and the opening of files that may be damaged or foreign."""
+
+import contextlib
+import io
+import typing
+from collections.abc import Iterator
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from etptcf_cli.errors import InputError
+from etptcf_cli.version import __version__
+
+FORMAT_VERSION = 1
+
+
+def text(value: str) -> str:
+    """Text that HDF5 can hold, whatever bytes a file name had."""
+    return value.encode(errors="replace").decode().replace("\x00", "?")
+
+
+def write_header(file: h5py.File, command: str, config: str, complete: bool) -> None:
+    header = {"format_version": FORMAT_VERSION, "command": command, "config": config, "version": __version__}
+    file.attrs.update(header, complete=np.int8(complete))
+
+
+def write_array(group: h5py.Group, name: str, values: Any, dimensions: tuple[str, ...], **attributes: str) -> None:
+    """A dataset with a dimension scale on each axis. An axis that has no scale yet is numbered from 0."""
+    values = np.asarray(values)
+    if values.dtype.kind in "UO":
+        dataset = group.create_dataset(name, values.shape, h5py.string_dtype(), data=values.astype(object))
+    elif values.dtype == bool:
+        dataset = group.create_dataset(name, data=values.astype(np.int8))
+        attributes["dtype"] = "bool"  # as xarray marks it
+    else:
+        dataset = group.create_dataset(name, data=values)
+    dataset.attrs.update(attributes)
+    if dimensions == (name,):
+        dataset.make_scale(name)
+        return
+    for axis, dimension in enumerate(dimensions):
+        if dimension not in group:
+            write_array(group, dimension, np.arange(values.shape[axis]), (dimension,), units="1")
+        dataset.dims[axis].attach_scale(group[dimension])
+
+
+def write_fields(group: h5py.Group, record: Any, scales: dict[str, np.ndarray], skip: tuple[str, ...] = ()) -> None:
+    """Arrays become datasets, dataclasses subgroups, and other values attributes. None is left out."""
+    for field in fields(record):
+        value = getattr(record, field.name)
+        if value is None or field.name in skip:
+            continue
+        if is_dataclass(value):
+            write_fields(group.create_group(field.name), value, scales)
+        elif field.metadata:
+            dimensions = field.metadata["dimensions"]
+            for name in dimensions:
+                if name in scales and name not in group and name != field.name:
+                    write_array(group, name, scales[name], (name,), units="sigma0")
+            write_array(group, field.name, value, dimensions, units=field.metadata["units"], long_name=field.metadata["about"])
+        elif isinstance(value, tuple):
+            if value:
+                group.attrs[field.name] = [text(sentence) for sentence in value]
+        else:
+            group.attrs[field.name] = text(value) if isinstance(value, str) else value
+
+
+def read_array(dataset: h5py.Dataset) -> np.ndarray:
+    if h5py.check_string_dtype(dataset.dtype):
+        return np.array(dataset.asstr()[...], dtype=str)
+    return dataset[...].astype(bool) if dataset.attrs.get("dtype") == "bool" else dataset[...]
+
+
+def read_fields(group: h5py.Group, kind: type, **given: Any) -> Any:
+    """The dataclass that `write_fields` stored."""
+    hints = typing.get_type_hints(kind)
+    for field in fields(kind):
+        if field.name in given:
+            continue
+        if isinstance(item := group.get(field.name), h5py.Group):
+            options = typing.get_args(hints[field.name]) or (hints[field.name],)
+            given[field.name] = read_fields(item, next(option for option in options if is_dataclass(option)))
+        elif item is not None:
+            given[field.name] = read_array(item)
+        elif (value := group.attrs.get(field.name)) is not None:
+            given[field.name] = tuple(value) if isinstance(value, np.ndarray) else np.asarray(value).item()
+    return kind(**given)
+
+
+@contextlib.contextmanager
+def opened(source: Path | bytes, name: str) -> Iterator[h5py.File]:
+    """One of our files, open for reading. Whatever is wrong with it, or with reading it, becomes a clear error."""
+    if isinstance(source, Path) and not source.is_file():
+        raise InputError(f"{name}: there is no such file.")
+    try:
+        file = h5py.File(source, "r", locking=False) if isinstance(source, Path) else h5py.File(io.BytesIO(source), "r")
+    except OSError as error:
+        if "signature" in str(error):
+            raise InputError(f"{name}: this is not an HDF5 result file of etptcf, or it is empty or damaged.") from None
+        reason = "it is truncated or damaged" if error.errno is None else error.strerror
+        raise InputError(f"{name}: this HDF5 file cannot be read: {reason}.") from None
+    try:
+        with file:
+            version = file.attrs.get("format_version")
+            if isinstance(version, np.integer) and version > FORMAT_VERSION:
+                raise InputError(
+                    f"{name}: this file has format version {version}, which is newer than the version {FORMAT_VERSION} that "
+                    f"etptcf {__version__} reads. Upgrade etptcf."
+                )
+            if not isinstance(version, np.integer) or not {"command", "config", "complete"} <= file.attrs.keys():
+                raise InputError(f"{name}: this HDF5 file was not written by etptcf.")
+            yield file
+    except InputError:
+        raise
+    except (OSError, KeyError, TypeError, ValueError, RuntimeError, StopIteration) as error:
+        raise InputError(f"{name}: this result file is damaged ({error}).") from None

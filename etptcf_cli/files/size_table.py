@@ -1,0 +1,153 @@
+"""Reading particle sizes from a list or a histogram."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from etptcf_cli.arrays import Array
+from etptcf_cli.config import Distribution
+from etptcf_cli.errors import InputError
+from etptcf_cli.files.table_layout import Layout, find_layout, is_number
+from etptcf_cli.files.text import decode
+from etptcf_cli.files.toml_source import shorten
+
+_SUMMARIES = re.compile(r"(?im)(?:^|[\s,;\"])(mean|sd|std|stdev|average|median|min|max|total|sum):?(?:$|[\s,;\"])")
+_OTHER_MARK = {",": ".", ".": ","}
+_WORKBOOKS = (b"\xd0\xcf\x11\xe0", b"PK\x03\x04")
+
+
+@dataclass(frozen=True)
+class SizeTable:
+    """Diameters in the file's unit, and the number fraction of each row."""
+
+    column: str
+    diameters: Array
+    fractions: Array
+    empty_cells: int
+    """Rows that have other values but no size."""
+
+    @property
+    def mean(self) -> float:
+        return float(self.fractions @ self.diameters)
+
+    @property
+    def spread(self) -> float:
+        return float(np.sqrt(self.fractions @ (self.diameters - self.mean) ** 2))
+
+
+class _Reader:
+    def __init__(self, name: str, lines: list[str], layout: Layout) -> None:
+        self.name, self.lines, self.layout = name, lines, layout
+
+    def error(self, line: int, complaint: str) -> InputError:
+        return InputError(f"{self.name}, line {line}: {complaint}")
+
+    def label(self, column: int) -> str:
+        return self.layout.names[column] or f"number {column + 1}"
+
+    def find(self, key: str, wanted: str | int | None, taken: int | None = None) -> int:
+        """The index of a column. With no name, there must be only one that could be meant."""
+        names = self.layout.names
+        usable = [i for i, numeric in enumerate(self.layout.numeric) if numeric and (names[i] or not any(names))]
+        if wanted is None:
+            matches = [column for column in usable if column != taken]
+        elif isinstance(wanted, int) or (wanted.isdecimal() and wanted not in names):
+            matches = [column for column in range(len(names)) if str(column + 1) == str(wanted)]
+        else:
+            matches = [column for column, name in enumerate(names) if name == wanted.strip()]
+            matches = matches or [i for i, name in enumerate(names) if name.casefold() == wanted.strip().casefold()]
+        if len(matches) == 1:
+            return matches[0]
+        listed = ", ".join(f'"{shorten(names[i])}"' if names[i] else str(i + 1) for i in usable[:40])
+        if wanted is None:
+            complaint = f"more than one column could hold the sizes. Set {key}"
+        else:
+            complaint = f'{key} = "{shorten(str(wanted))}" matches {len(matches) or "no"} columns. Set it'
+        raise InputError(f"{self.name}: {complaint} to one of these, or to a column's number: {listed}.")
+
+    def cells(self, columns: list[int]) -> tuple[list[int], list[list[str]], int]:
+        """The line numbers, the cells of each column, and how many rows had no value in the first."""
+        width, empty = len(self.layout.names), 0
+        numbers: list[int] = []
+        found: list[list[str]] = [[] for _ in columns]
+        for number, cells in self.layout.rows(self.lines):
+            if len(cells) != width:
+                if any(cell.strip() for cell in cells[width:]) or self.layout.delimiter == " " or not any(map(is_number, map(str.strip, cells))):
+                    row = shorten(self.lines[number - 1].strip())
+                    raise self.error(number, f'"{row}" has {len(cells)} cells, where the table has {width}.')
+                cells += [""] * width
+            if not cells[columns[0]].strip():
+                empty += 1
+                continue
+            numbers.append(number)
+            for column, target in zip(columns, found, strict=True):
+                target.append(cells[column])
+        if not numbers:
+            raise InputError(f"{self.name}: column {self.label(columns[0])} is empty.")
+        for number in numbers[-8:]:
+            if (word := _SUMMARIES.search(self.lines[number - 1])) and not _SUMMARIES.search(self.lines[numbers[0] - 1]):
+                raise self.error(number, f'this row, "{word[1]}", is a summary and not a particle. Delete it, or start it with #.')
+        return numbers, found, empty
+
+    def _decimal_mark(self, numbers: list[int], cells: list[str], text: str) -> str:
+        """The decimal mark of a column. A mark that could also be grouping thousands is refused."""
+        if both := re.search(r"[.,]\d{3}[.,]\d", text):
+            return _OTHER_MARK[both[0][0]]
+        if "," in text and "." in text:
+            rarer = min(",.", key=text.count)
+            number, cell = next(pair for pair in zip(numbers, cells, strict=True) if rarer in pair[1])
+            raise self.error(number, f'"{shorten(cell.strip())}" is ambiguous: this column has both decimal points and commas.')
+        mark = "," if "," in text else "."
+        if mark == "," or self.layout.delimiter == ";":
+            marked = [pair for pair in zip(numbers, cells, strict=True) if mark in pair[1]]
+            if 0 < len(marked) < 0.8 * len(cells) and all(re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", c.strip()) for _, c in marked):
+                number, cell = marked[0]
+                raise self.error(number, f'"{cell.strip()}" is ambiguous: its mark may be decimal, or may group thousands.')
+        return mark
+
+    def values(self, numbers: list[int], cells: list[str], column: int) -> Array:
+        """The numbers in a column, none of which may be negative."""
+        text = "\n".join(cells)
+        mark = self._decimal_mark(numbers, cells, text)
+        grouping = "[" + _OTHER_MARK[mark] + "'’ \u00a0\u202f]"
+        plain = re.sub(rf"(?<=\d){grouping}(?=\d{{3}}(?!\d))", "", text).replace(mark, ".").replace("−", "-").split("\n")
+
+        def number_or_nan(cell: str) -> float:
+            try:
+                return np.nan if "_" in cell else float(cell)
+            except ValueError:
+                return np.nan
+
+        values = np.fromiter(map(number_or_nan, plain), float, len(plain))
+        for wrong, complaint in ((~(np.abs(values) < 1e100), "is not a number"), (values < 0, "is negative")):
+            if wrong.any():
+                row = int(wrong.argmax())
+                raise self.error(numbers[row], f'"{shorten(cells[row].strip())}" in column {self.label(column)} {complaint}.')
+        return values
+
+
+def read_size_table(data: bytes, distribution: Distribution) -> SizeTable:
+    """The sizes that a measured distribution names, from the contents of its file."""
+    name = distribution.file or "the size file"
+    if data.startswith(_WORKBOOKS):
+        raise InputError(f"{name}: this is a binary workbook. Save the sheet as CSV or as text.")
+    wanted = distribution.column if isinstance(distribution.column, str) else None
+    lines = decode(data, name, wanted or "").lines
+    reader = _Reader(name, lines, find_layout(name, lines, wanted))
+    weight = None if distribution.weight_column is None else reader.find("distribution.weight_column", distribution.weight_column)
+    size = reader.find("distribution.column", distribution.column, weight)
+    if size == weight:
+        raise InputError(f"{name}: distribution.column and distribution.weight_column are the same column.")
+
+    numbers, cells, empty = reader.cells([size] if weight is None else [size, weight])
+    values = reader.values(numbers, cells[0], size)
+    amounts = np.ones(len(values)) if weight is None else reader.values(numbers, cells[1], weight)
+    if not amounts.any():
+        raise InputError(f"{name}: every weight is zero.")
+    if (zero := (values < 1e-100) & (amounts > 0)).any():
+        raise reader.error(numbers[int(zero.argmax())], f"the size in column {reader.label(size)} is zero.")
+    diameters = {"radius": 2 * values, "area": np.sqrt(4 * values / np.pi)}.get(distribution.quantity or "", values)
+    if distribution.weighting == "volume":
+        amounts = amounts / np.where(amounts > 0, diameters / diameters.max(), 1) ** 3
+    return SizeTable(reader.label(size), diameters, amounts / amounts.sum(), empty)

@@ -1,0 +1,90 @@
+"""The raw values of a config, with enough about where each came from to point at it in a message."""
+
+import re
+import tomllib
+from dataclasses import dataclass, field
+from typing import Any
+
+from etptcf_cli.errors import InputError
+from etptcf_cli.files.text import decode
+
+DECIMAL_COMMA = "this looks like a decimal comma; write numbers with a point, as in 0.2"
+
+_HINTS = (
+    (r"=\s*[-+]?\d+,\d", DECIMAL_COMMA),
+    (r"=\s*\[.*\d,\d+\s*;", DECIMAL_COMMA),
+    ("[“”‘’„]", 'it has typographic quotes; use straight ones, as in "beta"'),
+    ("[−–]", "it has a typographic minus sign; use a plain -"),
+    (r'=\s*".*\\', "a backslash is special between double quotes; use / or single quotes"),
+    (r"=\s*[-+]?(\.\d|\d+\.(?!\d))", "a number needs a digit on each side of its point, as in 0.2"),
+    (r"=\s*[A-Za-z]", 'a word needs quotes, as in "beta"'),
+    (r"^\s*\w+\s*:", "write key = value, not key: value"),
+)
+_LIST_WITH_DECIMAL_COMMAS = re.compile(r"^\s*(?!bonds)\w+\s*=\s*\[\s*\d+,\d+(\s*,\s+\d+(,\d+)?)+\s*\]", re.IGNORECASE)
+
+
+def shorten(text: str) -> str:
+    """Users' text, made fit for one line of a message."""
+    text = "".join(letter if letter.isprintable() else "?" for letter in text[:101])
+    return text if len(text) <= 100 else text[:97] + "..."
+
+
+@dataclass
+class Source:
+    """A config file, or what stands in for one."""
+
+    name: str
+    values: dict[str, Any]
+    lines: list[str] = field(default_factory=list)
+    guessed_encoding: bool = False
+    overridden: set[str] = field(default_factory=set)
+    """The keys, as table.key, that the command line set."""
+
+    def line_of(self, key: str) -> int | None:
+        """The number of the line that sets table.key, or that opens a table."""
+        table = ""
+        for number, line in enumerate(self.lines, 1):
+            if header := re.match(r"\s*\[+\s*([^\]]*?)\s*\]", line[:200]):
+                table = header[1].strip("\"'").lower()
+                if table == key:
+                    return number
+            elif "=" in line and f"{table}.{line.split('=')[0].strip().strip(chr(34)).lower()}".lstrip(".") == key:
+                return number
+        return None
+
+    def error(self, key: str, complaint: str) -> InputError:
+        if key in self.overridden:
+            return InputError(f"{self.name}, as set on the command line: {complaint}")
+        if not (number := self.line_of(key)):
+            return InputError(f"{self.name}: {complaint}")
+        if "comma" not in complaint and re.search(r"[\[ ]0,\d", self.lines[number - 1].split("#")[0]):
+            complaint += f" On this line, {DECIMAL_COMMA}."
+        return InputError(f"{self.name}, line {number}: {complaint}")
+
+
+def parse(data: bytes, name: str) -> Source:
+    """The values in a TOML file."""
+    lines, guessed = decode(data, name)
+    lines = [line.replace("\u00a0", " ") for line in lines]
+    for number, line in enumerate(lines, 1):
+        if _LIST_WITH_DECIMAL_COMMAS.match(line[:2000]):
+            raise InputError(f"{name}, line {number}: {shorten(line.strip())}: {DECIMAL_COMMA}.")
+    try:
+        return Source(name, tomllib.loads("\n".join(lines) + "\n"), lines, guessed)
+    except (ValueError, RecursionError) as error:
+        if not (position := re.search(r"\(at line (\d+),", str(error))):
+            raise InputError(f"{name}: this is not valid TOML: {shorten(str(error))}.") from None
+        line = lines[min(int(position[1]), len(lines)) - 1]
+        cause = "this is not valid TOML: " + str(error)[: position.start()].strip()
+        if not cause.endswith(("twice", "a value")):
+            cause = next((hint for pattern, hint in _HINTS if re.search(pattern, line[:2000].split("#")[0])), cause)
+        raise InputError(f"{name}, line {position[1]}: {shorten(line.strip())}: {cause}.") from None
+
+
+def parse_value(text: str) -> Any:
+    """A value from the command line: TOML if it is valid as that, and otherwise a bare word."""
+    try:
+        (value,) = tomllib.loads(f"value = {text}").values()
+    except (ValueError, RecursionError):
+        return text.strip()
+    return value

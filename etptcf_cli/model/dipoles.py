@@ -1,0 +1,34 @@
+"""How the dipole of a particle follows its size."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from etptcf_cli.arrays import Array
+
+
+@dataclass(frozen=True)
+class Coating:
+    """A magnetic core in a shell of fixed thickness. The dipole is the core's volume: σ³ if there is no shell."""
+
+    ratio: float = 0.0
+    """Twice the thickness of the shell, over the reference diameter of the core."""
+
+    def sigma(self, core: Array) -> Array:
+        """The hard-sphere diameters of these cores. Each is in units of its own reference diameter."""
+        return (core + self.ratio) / (1 + self.ratio)
+
+    def core(self, sigma: Array) -> Array:
+        return sigma * (1 + self.ratio) - self.ratio
+
+    def dipole(self, sigma: Array) -> Array:
+        return self.core(sigma) ** 3
+
+    def contact_energy(self, first: Array, second: Array) -> Array:
+        """dᵢdⱼ/σᵢⱼ³ of two spheres: their contact coupling is this over T*."""
+        return self.dipole(first) * self.dipole(second) / ((first + second) / 2) ** 3
+
+    def self_energy(self, core: Array | float) -> Array:
+        """d²/σ³ of two equal spheres with this core."""
+        sigma = self.sigma(np.asarray(core))
+        return self.contact_energy(sigma, sigma)

@@ -1,0 +1,1 @@
+"""Showing results: JSON, tables, CSV and plots."""

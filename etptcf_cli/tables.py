@@ -1,0 +1,102 @@
+"""The tables that results are made of. Each is a group in a result file, and each array a dataset."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from etptcf_cli.arrays import Array, Index, Mask
+from etptcf_cli.schema import column
+
+TEMPERATURE_UNITS, DENSITY_UNITS = "d0^2/(k_B sigma0^3)", "sigma0^-3"
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """States of the parent, each with its phases. A point with fewer phases than the table has zeros for the rest.
+
+    On a cloud curve, phase 0 is the parent and the others are shadows. Elsewhere the phases are by rising density.
+    """
+
+    temperature: Array = column("point", units=TEMPERATURE_UNITS, about="T*")
+    parent_density: Array = column("point", units=DENSITY_UNITS, about="the overall number density")
+    parent_packing_fraction: Array = column("point", about="the overall volume fraction of the particles")
+    pressure: Array = column("point", units="k_B T sigma0^-3", about="the pressure")
+    stable: Mask = column("point", about="whether the point passed the tangent-plane test")
+    kind: NDArray[np.str_] = column("point", about="what is special about the point, if anything")
+    branch: Index = column("point", about="which connected curve the point is on")
+    phase_count: Index = column("point", about="how many phases the point has")
+    density: Array = column("point", "phase", units=DENSITY_UNITS, about="the number density")
+    packing_fraction: Array = column("point", "phase", about="the volume fraction of the particles in the phase")
+    volume_fraction: Array = column("point", "phase", about="the phase's share of the volume")
+    mean_sigma: Array = column("point", "phase", units="sigma0", about="the number-mean diameter")
+    std_sigma: Array = column("point", "phase", units="sigma0", about="the standard deviation of the diameter")
+    fraction: Array = column("point", "phase", "sigma", about="the size distribution: number fractions on the nodes")
+    chain_length_a: Array | None = column("point", "phase", about="L_A", optional=True)
+    chain_length_b: Array | None = column("point", "phase", about="L_B", optional=True)
+    size_distribution: Array | None = column(
+        "point", "phase", "size", units="sigma0^-1", about="F(size) of a continuous parent's phases", optional=True
+    )
+
+    def __len__(self) -> int:
+        return len(self.temperature)
+
+    def __getitem__(self, rows: Index | Mask) -> "Points":
+        """Some of the points."""
+        columns = {field.name: getattr(self, field.name) for field in fields(self)}
+        return replace(self, **{name: values[rows] for name, values in columns.items() if values is not None})
+
+    def branches(self) -> list["Points"]:
+        """Each connected curve."""
+        return [self[self.branch == branch] for branch in np.unique(self.branch)]
+
+    def runs(self, member: Mask) -> list[Index]:
+        """The indices of each unbroken run of members along a branch."""
+        rows = np.flatnonzero(member)
+        breaks = np.flatnonzero((np.diff(rows) > 1) | (np.diff(self.branch[rows]) != 0)) + 1
+        return np.split(rows, breaks) if len(rows) else []
+
+
+@dataclass(frozen=True, eq=False)
+class ParentTable:
+    """The parent, on the nodes of the result."""
+
+    sigma: Array = column("sigma", units="sigma0", about="the hard-sphere diameters of the nodes")
+    weight: Array = column("sigma", about="the parent's number fractions")
+    size: Array | None = column("size", units="sigma0", about="diameters for plotting distributions", optional=True)
+    size_distribution: Array | None = column("size", units="sigma0^-1", about="the parent's F(size)", optional=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Thermodynamics:
+    """More about each homogeneous state."""
+
+    free_energy_excess: Array = column("point", units="k_B T sigma0^-3", about="the excess free-energy density")
+    energy: Array = column("point", units="d0^2/sigma0^3", about="the energy of one particle")
+    stability: NDArray[np.str_] = column("point", about="stable, metastable or unstable")
+    mu_excess: Array = column("point", "sigma", units="k_B T", about="the excess chemical potential")
+    kappa: Array = column("point", "site", "sigma", about="κ of sites A and B")
+    bond_fractions: Array = column("point", "site", "bonds", about="the shares of particles with 0, 1, ... bonds")
+    yukawa_constants: Array | None = column("point", "site", "term", "power", about="the paper's C", optional=True)
+    yukawa_rates: Array | None = column("point", "site", "term", units="sigma0^-1", about="zₙ", optional=True)
+    yukawa_amplitudes: Array | None = column("point", "site", "term", "sigma", about="Aₙ(σ)", optional=True)
+
+
+@dataclass(frozen=True)
+class SampleSummary:
+    """What was read from a size table, in the file's unit."""
+
+    column: str
+    rows: int
+    mean_diameter: float
+    std_diameter: float
+
+
+@dataclass(frozen=True)
+class KernelDistance:
+    """How far a result on a Yukawa fit is from the exact kernel, as relative differences."""
+
+    bond_volume: float | None = None
+    """The largest, over the pairs of sizes in a sample of the result's phases."""
+    critical_temperature: float | None = None
+    critical_density: float | None = None
