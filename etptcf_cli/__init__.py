@@ -14,8 +14,25 @@ if TYPE_CHECKING:
     from etptcf_cli.config import Binodal, Distribution, Material, Numerics, State, Temperature, Theory
 
 __all__ = [
-    "Binodal", "Distribution", "EtptcfError", "InputError", "Material", "Numerics", "SolverError", "State", "Temperature",
-    "Theory", "__version__", "binodal", "cloud_shadow", "critical", "fit_mayer", "flash", "load", "solve_state", "spinodal",
+    "Binodal",
+    "Distribution",
+    "EtptcfError",
+    "InputError",
+    "Material",
+    "Numerics",
+    "SolverError",
+    "State",
+    "Temperature",
+    "Theory",
+    "__version__",
+    "binodal",
+    "cloud_shadow",
+    "critical",
+    "fit_mayer",
+    "flash",
+    "load",
+    "solve_state",
+    "spinodal",
 ]
 
 

@@ -47,37 +47,127 @@ def _run(calculation: Callable[[Job], _Runs[R]], config: Config) -> R:
     return result
 
 
-def solve_state(distribution: Distribution, state: State, temperature: Temperature = _RANGE, *, model: Theory = _THEORY, material: Material | None = None, numerics: Numerics = _NUMERICS) -> StateResult:
+def solve_state(
+    distribution: Distribution,
+    state: State,
+    temperature: Temperature = _RANGE,
+    *,
+    model: Theory = _THEORY,
+    material: Material | None = None,
+    numerics: Numerics = _NUMERICS,
+) -> StateResult:
     """The thermodynamics, bonding and stability of the homogeneous parent in one state, or a grid of them."""
-    return _run(states.SolveState, Config(distribution=distribution, state=state, temperature=temperature, model=model, material=material, numerics=numerics))
+    return _run(
+        states.SolveState,
+        Config(
+            distribution=distribution,
+            state=state,
+            temperature=temperature,
+            model=model,
+            material=material,
+            numerics=numerics,
+        ),
+    )
 
 
-def flash(distribution: Distribution, state: State, temperature: Temperature = _RANGE, *, model: Theory = _THEORY, material: Material | None = None, numerics: Numerics = _NUMERICS) -> FlashResult:
+def flash(
+    distribution: Distribution,
+    state: State,
+    temperature: Temperature = _RANGE,
+    *,
+    model: Theory = _THEORY,
+    material: Material | None = None,
+    numerics: Numerics = _NUMERICS,
+) -> FlashResult:
     """The stable phases, however many, in one state or a grid of them."""
-    return _run(states.Flash, Config(distribution=distribution, state=state, temperature=temperature, model=model, material=material, numerics=numerics))
+    return _run(
+        states.Flash,
+        Config(
+            distribution=distribution,
+            state=state,
+            temperature=temperature,
+            model=model,
+            material=material,
+            numerics=numerics,
+        ),
+    )
 
 
-def critical(distribution: Distribution, temperature: Temperature = _RANGE, *, model: Theory = _THEORY, material: Material | None = None, numerics: Numerics = _NUMERICS) -> CriticalResult:
+def critical(
+    distribution: Distribution,
+    temperature: Temperature = _RANGE,
+    *,
+    model: Theory = _THEORY,
+    material: Material | None = None,
+    numerics: Numerics = _NUMERICS,
+) -> CriticalResult:
     """Every critical point in the range of temperature."""
-    return _run(diagrams.Critical, Config(distribution=distribution, temperature=temperature, model=model, material=material, numerics=numerics))
+    return _run(
+        diagrams.Critical,
+        Config(distribution=distribution, temperature=temperature, model=model, material=material, numerics=numerics),
+    )
 
 
-def spinodal(distribution: Distribution, temperature: Temperature = _RANGE, *, model: Theory = _THEORY, material: Material | None = None, numerics: Numerics = _NUMERICS) -> SpinodalResult:
+def spinodal(
+    distribution: Distribution,
+    temperature: Temperature = _RANGE,
+    *,
+    model: Theory = _THEORY,
+    material: Material | None = None,
+    numerics: Numerics = _NUMERICS,
+) -> SpinodalResult:
     """The spinodal in the range of temperature."""
-    return _run(diagrams.Spinodal, Config(distribution=distribution, temperature=temperature, model=model, material=material, numerics=numerics))
+    return _run(
+        diagrams.Spinodal,
+        Config(distribution=distribution, temperature=temperature, model=model, material=material, numerics=numerics),
+    )
 
 
-def cloud_shadow(distribution: Distribution, temperature: Temperature = _RANGE, *, model: Theory = _THEORY, material: Material | None = None, numerics: Numerics = _NUMERICS) -> CloudShadowResult:
+def cloud_shadow(
+    distribution: Distribution,
+    temperature: Temperature = _RANGE,
+    *,
+    model: Theory = _THEORY,
+    material: Material | None = None,
+    numerics: Numerics = _NUMERICS,
+) -> CloudShadowResult:
     """The cloud and shadow curves, tested for stability, with their critical and three-phase points."""
-    return _run(diagrams.CloudShadow, Config(distribution=distribution, temperature=temperature, model=model, material=material, numerics=numerics))
+    return _run(
+        diagrams.CloudShadow,
+        Config(distribution=distribution, temperature=temperature, model=model, material=material, numerics=numerics),
+    )
 
 
-def binodal(distribution: Distribution, temperature: Temperature = _RANGE, binodal: Binodal = _CRITICAL, *, model: Theory = _THEORY, material: Material | None = None, numerics: Numerics = _NUMERICS) -> BinodalResult:
+def binodal(
+    distribution: Distribution,
+    temperature: Temperature = _RANGE,
+    binodal: Binodal = _CRITICAL,
+    *,
+    model: Theory = _THEORY,
+    material: Material | None = None,
+    numerics: Numerics = _NUMERICS,
+) -> BinodalResult:
     """The coexisting phases of one or more parent densities; by default, of the critical one."""
-    return _run(diagrams.Binodal, Config(distribution=distribution, temperature=temperature, binodal=binodal, model=model, material=material, numerics=numerics))
+    return _run(
+        diagrams.Binodal,
+        Config(
+            distribution=distribution,
+            temperature=temperature,
+            binodal=binodal,
+            model=model,
+            material=material,
+            numerics=numerics,
+        ),
+    )
 
 
-def fit_mayer(distribution: Distribution = _PAPER, temperature: Temperature = _RANGE, *, model: Theory = _THEORY, material: Material | None = None) -> FitResult:
+def fit_mayer(
+    distribution: Distribution = _PAPER,
+    temperature: Temperature = _RANGE,
+    *,
+    model: Theory = _THEORY,
+    material: Material | None = None,
+) -> FitResult:
     """A Yukawa fit of both Mayer functions. Save it, and name the file as `Theory(fit=...)`."""
     return _run(FitMayer, Config(distribution=distribution, temperature=temperature, model=model, material=material))
 

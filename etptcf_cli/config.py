@@ -88,7 +88,9 @@ class Material(Table, frozen=True, kw_only=True):
     saturation_magnetisation_ka_per_m: (
         Annotated[float, Meta(ge=1e-3, le=1e4, description="a number from 0.001 to 10000, in kA/m")] | None
     ) = None
-    mean_diameter_nm: Annotated[float, Meta(ge=0.1, le=1e6, description="a number from 0.1 to 1e6, in nm")] | None = None
+    mean_diameter_nm: Annotated[float, Meta(ge=0.1, le=1e6, description="a number from 0.1 to 1e6, in nm")] | None = (
+        None
+    )
     shell_thickness_nm: Annotated[float, Meta(ge=0, le=1e6, description="a number from 0 to 1e6, in nm")] = 0.0
 
 

@@ -116,7 +116,11 @@ class Calculation(ABC, Generic[R]):
         coarse, fine, old = findings.level, self.ladder.finer(findings.level), self.sentinels(findings)
         new = self.refine(old, coarse, fine)
         change = refine.distance(old, coarse.mixture, new, fine.mixture)
-        return max(change, table_change(tabulate(coarse, [tuple(old)]), tabulate(fine, [tuple(new)]))) if change < 1 else 1.0
+        return (
+            max(change, table_change(tabulate(coarse, [tuple(old)]), tabulate(fine, [tuple(new)])))
+            if change < 1
+            else 1.0
+        )
 
     def watch(self, step: Step) -> None:
         if self._traced:

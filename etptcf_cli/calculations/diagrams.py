@@ -49,7 +49,9 @@ class _OverRange(Calculation[R]):
 class Critical(_OverRange[CriticalResult]):
     def search(self, level: Level) -> Findings:
         points, spinodal = find_critical_points(level.mixture, *self.span, self.watch)
-        return Findings(level, {"critical points": (points,), "spinodal": spinodal}, tuple(lost_ends("spinodal", spinodal)))
+        return Findings(
+            level, {"critical points": (points,), "spinodal": spinodal}, tuple(lost_ends("spinodal", spinodal))
+        )
 
     def sentinels(self, findings: Findings) -> list[Equilibrium]:
         return [point for point in findings.points if point.kind is Kind.CRITICAL]
@@ -176,7 +178,9 @@ class Binodal(_OverRange[BinodalResult]):
             self.densities.insert(index, density)
 
     def search(self, level: Level) -> Findings:
-        curves = [trace_binodal(level.mixture, rho, *self.span, self.problem.report, self.watch) for rho in self.densities]
+        curves = [
+            trace_binodal(level.mixture, rho, *self.span, self.problem.report, self.watch) for rho in self.densities
+        ]
         return Findings(level, {"binodal": tuple(curves)})
 
     def build(self, findings: Findings, shared: dict[str, Any]) -> BinodalResult:

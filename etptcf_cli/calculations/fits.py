@@ -59,7 +59,9 @@ def check_covers(problem: Problem, domain: FitDomain, coldest: float, hottest: f
     elif abs(domain.shell_ratio - problem.coating.ratio) > 1e-12:
         reason = f"is for a shell of {domain.shell_ratio / 2:.6g} core diameters, not {problem.coating.ratio / 2:.6g}"
     elif lower * slack < domain.sigma_min or upper > domain.sigma_max * slack:
-        reason = f"covers sizes from {domain.sigma_min:g} to {domain.sigma_max:g}, but the parent has {lower:g} to {upper:g}"
+        reason = (
+            f"covers sizes from {domain.sigma_min:g} to {domain.sigma_max:g}, but the parent has {lower:g} to {upper:g}"
+        )
     elif coldest * slack < domain.temperature_min or hottest > domain.temperature_max * slack:
         outside = coldest if coldest < domain.temperature_min else hottest
         reason = f"covers temperatures from {domain.temperature_min:g} to {domain.temperature_max:g}, but not {problem.spoken(outside)}"

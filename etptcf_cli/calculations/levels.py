@@ -39,7 +39,9 @@ class Level:
 
     @cached_property
     def mixture(self) -> Mixture:
-        return Mixture(self.model, self.rule.ln_weights, self.ladder.problem.config.numerics.max_packing, self.ladder.limits)
+        return Mixture(
+            self.model, self.rule.ln_weights, self.ladder.problem.config.numerics.max_packing, self.ladder.limits
+        )
 
     def interpolation_to(self, other: "Level") -> Array:
         if np.array_equal(self.sigma, other.sigma):
@@ -75,7 +77,9 @@ class Ladder:
         if self.fit:
             return DipolarHardSpheres(YukawaKernel(sigma, self.fit, rates), theory.bonds)
         dipole = self.problem.coating.dipole(sigma)
-        return DipolarHardSpheres(ExactKernel(sigma, dipole, theory.phi0_deg, 0.89 * self.limits[0], rates), theory.bonds)
+        return DipolarHardSpheres(
+            ExactKernel(sigma, dipole, theory.phi0_deg, 0.89 * self.limits[0], rates), theory.bonds
+        )
 
     def level(self, nodes: int, rates: int) -> Level:
         rule = self.parent.rule(nodes)

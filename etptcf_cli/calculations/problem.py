@@ -57,9 +57,13 @@ class Problem:
         if given.width:
             return (lognormal if given.kind == "lognormal" else schulz)(given.width, bounds)
         if given.kind == "beta" and given.d_sigma is None:
-            raise self.error('kind = "beta" needs distribution.d_sigma, for example d_sigma = 0.2 under [distribution].')
+            raise self.error(
+                'kind = "beta" needs distribution.d_sigma, for example d_sigma = 0.2 under [distribution].'
+            )
         # Below this D_σ the nodes of a beta parent would differ by little more than rounding.
-        return Beta(given.d_sigma, bounds) if given.d_sigma and given.d_sigma > 1e-16 else Discrete(np.ones(1), np.ones(1))
+        return (
+            Beta(given.d_sigma, bounds) if given.d_sigma and given.d_sigma > 1e-16 else Discrete(np.ones(1), np.ones(1))
+        )
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -138,7 +142,9 @@ class Problem:
         """The temperature and density of each state under [state]: isotherm by isotherm, in the order given."""
         given = self.config.state
         temperatures = self._temperatures(given.temperature, given.temperature_k)
-        densities = self.densities("state", [] if given.density is None else _as_list(given.density), given.volume_fraction)
+        densities = self.densities(
+            "state", [] if given.density is None else _as_list(given.density), given.volume_fraction
+        )
         for key, values in (("temperature", temperatures), ("density", densities)):
             if not values:
                 raise self.error(f"this command needs state.{key}, for example {key} = 0.15 under [state].")

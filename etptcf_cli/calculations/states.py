@@ -54,13 +54,17 @@ def _energetics(level: Level, temperature: Array, density: Array) -> Array:
         rho = total[:, None] * level.rule.weights
         excess = level.model.evaluate(at, rho, thermal=True)
         assert excess.df_dt is not None
-        parts.append(np.array([excess.free_energy, -(at**2) * excess.df_dt / total, lowest_eigenvalue(rho, excess.hessian)]))
+        parts.append(
+            np.array([excess.free_energy, -(at**2) * excess.df_dt / total, lowest_eigenvalue(rho, excess.hessian)])
+        )
     return np.concatenate(parts, axis=1)
 
 
 class SolveState(_AtStates[StateResult]):
     def search(self, level: Level) -> Findings:
-        return Findings(level, {"states": (tuple(_homogeneous(level, *s) for s in zip(*self.problem.states, strict=True)),)})
+        return Findings(
+            level, {"states": (tuple(_homogeneous(level, *s) for s in zip(*self.problem.states, strict=True)),)}
+        )
 
     def refine(self, points: Sequence[Equilibrium], coarse: Level, fine: Level) -> list[Equilibrium]:
         return [_homogeneous(fine, point.temperature, point.density) for point in points]
@@ -100,7 +104,9 @@ class SolveState(_AtStates[StateResult]):
                 "yukawa_rates": kernel.fit.rates(temperature),
                 "yukawa_amplitudes": kernel.fit.amplitudes(level.sigma, temperature),
             }
-        return Thermodynamics(free_energy, energy, stability, structure.mu, 1 + structure.c, structure.bond_fractions, **yukawa)
+        return Thermodynamics(
+            free_energy, energy, stability, structure.mu, 1 + structure.c, structure.bond_fractions, **yukawa
+        )
 
     def build(self, findings: Findings, shared: dict[str, Any]) -> StateResult:
         points = self.table(findings, "states")
@@ -119,7 +125,9 @@ class Flash(_AtStates[FlashResult]):
                 failures.append(str(error))
                 continue
             points.append(point)
-            self.watch(Step("flash", point, min(index, 1), int(roots.iterations[0]), float(roots.residual[0]), tested=True))
+            self.watch(
+                Step("flash", point, min(index, 1), int(roots.iterations[0]), float(roots.residual[0]), tested=True)
+            )
         return Findings(level, {"flash": (tuple(points),)}, tuple(failures))
 
     def refine(self, points: Sequence[Equilibrium], coarse: Level, fine: Level) -> list[Equilibrium]:
@@ -130,4 +138,6 @@ class Flash(_AtStates[FlashResult]):
     def build(self, findings: Findings, shared: dict[str, Any]) -> FlashResult:
         points = with_size_distributions(findings.level, self.table(findings, "flash"))
         single = len(points) == 1 and points.phase_count[0] == 1
-        return FlashResult(points=points, notes=("The parent is stable: there is one phase.",) if single else (), **shared)
+        return FlashResult(
+            points=points, notes=("The parent is stable: there is one phase.",) if single else (), **shared
+        )

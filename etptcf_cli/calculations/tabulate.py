@@ -69,7 +69,9 @@ def parent_table(level: Level) -> ParentTable:
 
 def with_size_distributions(level: Level, points: Points) -> Points:
     sizes = profiles.plotted_sizes(level)
-    return points if sizes is None else replace(points, size_distribution=profiles.size_distribution(level, points, sizes))
+    return (
+        points if sizes is None else replace(points, size_distribution=profiles.size_distribution(level, points, sizes))
+    )
 
 
 def relative_change(old: Array, new: Array, floor: Array | float = 1e-300) -> float:

@@ -49,7 +49,9 @@ def _distribution(source: Source, values: dict[str, Any]) -> None:
         if upper - lower < 1e-6:
             raise source.error("distribution.sigma_min", f"{given}: sigma_min must be below sigma_max.")
         if kind == "beta" and not lower < 1 < upper:
-            raise source.error("distribution.sigma_min", f"{given}: the mean of a beta parent, 1, must lie between them.")
+            raise source.error(
+                "distribution.sigma_min", f"{given}: the mean of a beta parent, 1, must lie between them."
+            )
         largest = (upper - 1) / (1 - lower) if kind == "beta" else 1.0
         if (d_sigma := values.get("distribution.d_sigma", 0)) >= largest * (1 - 1e-9):
             raise source.error(
@@ -60,7 +62,9 @@ def _distribution(source: Source, values: dict[str, Any]) -> None:
     if kind == "discrete":
         sizes, fractions = values["distribution.sigma"], values["distribution.fraction"]
         if len(sizes) > MOST_NODES:
-            raise source.error("distribution.sigma", f"distribution.sigma has {len(sizes)} species; the limit is {MOST_NODES}.")
+            raise source.error(
+                "distribution.sigma", f"distribution.sigma has {len(sizes)} species; the limit is {MOST_NODES}."
+            )
         if len(sizes) != len(fractions):
             counts = f"distribution.fraction has {len(fractions)} entries and distribution.sigma has {len(sizes)}"
             raise source.error("distribution.fraction", f"{counts}. They must have equally many.")
@@ -83,7 +87,9 @@ def _units(source: Source, values: dict[str, Any]) -> None:
         if magnetisation not in values:
             raise source.error("material", f"[material] needs {magnetisation}.")
         if measured and diameter in values:
-            raise source.error(diameter, f"{diameter} is not allowed with a measured table, which sets the mean diameter itself.")
+            raise source.error(
+                diameter, f"{diameter} is not allowed with a measured table, which sets the mean diameter itself."
+            )
         if not measured and diameter not in values:
             raise source.error("material", f"[material] needs {diameter}, unless the sizes are measured.")
     for reduced, laboratory, default in _TWINS:

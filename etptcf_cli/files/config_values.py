@@ -60,7 +60,9 @@ def _convert(value: Any, kind: inspect.Type) -> Any:
     match kind:
         case inspect.UnionType():
             # A quoted number is a number, except where a name may stand as well.
-            for option in sorted(_options(kind), key=lambda o: (isinstance(o, inspect.ListType), not isinstance(o, inspect.StrType))):
+            for option in sorted(
+                _options(kind), key=lambda o: (isinstance(o, inspect.ListType), not isinstance(o, inspect.StrType))
+            ):
                 try:
                     return _convert(value, option)
                 except ValueError:
@@ -108,9 +110,13 @@ def check_value(source: Source, key: str, value: Any) -> Any:
     except (ValueError, RecursionError):
         shown = shorten(f'"{value}"' if isinstance(value, str) else _show(value))
         hint = f": {DECIMAL_COMMA}" if re.search(r"[\"']\s*[-+]?\d+,\d+\s*[\"']", shown) else ""
-        raise source.error(key, f"{key} = {shown} is not allowed{hint}. It must be {allowed(known_keys()[key])}.") from None
+        raise source.error(
+            key, f"{key} = {shown} is not allowed{hint}. It must be {allowed(known_keys()[key])}."
+        ) from None
     if source.guessed_encoding and isinstance(checked, str) and not checked.isascii() and key not in source.overridden:
-        raise source.error(key, f"{key} has letters of a legacy code page, which are ambiguous. Save the file as UTF-8.")
+        raise source.error(
+            key, f"{key} has letters of a legacy code page, which are ambiguous. Save the file as UTF-8."
+        )
     return checked
 
 

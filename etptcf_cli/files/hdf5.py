@@ -60,7 +60,9 @@ def write_fields(group: h5py.Group, record: Any, scales: dict[str, np.ndarray], 
             for name in dimensions:
                 if name in scales and name not in group and name != field.name:
                     write_array(group, name, scales[name], (name,), units="sigma0")
-            write_array(group, field.name, value, dimensions, units=field.metadata["units"], long_name=field.metadata["about"])
+            write_array(
+                group, field.name, value, dimensions, units=field.metadata["units"], long_name=field.metadata["about"]
+            )
         elif isinstance(value, tuple):
             if value:
                 group.attrs[field.name] = [text(sentence) for sentence in value]

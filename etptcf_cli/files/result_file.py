@@ -16,16 +16,18 @@ from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.results import RESULT_TYPES, Result
 
 
-def default_path(stem: str, command: str, job: Job) -> Path:
-    """A name that no different run has."""
+def default_path(stem: str, command: str, job: Job, more: str = "") -> Path:
+    """A name that no different run has. `more` is whatever else the run depends on."""
     short = stem.encode(errors="replace")[:150].decode(errors="ignore")
-    return Path(job.config.output.directory).expanduser() / f"{short}-{command}-{fingerprint(command, job)}.h5"
+    return Path(job.config.output.directory).expanduser() / f"{short}-{command}-{fingerprint(command + more, job)}.h5"
 
 
 def write_inputs(file: h5py.File, job: Job) -> None:
     for name, contents in job.inputs.items():
         data = np.frombuffer(contents, np.uint8)
-        hdf5.write_array(file.require_group("inputs"), name, data, (name,), units="1", long_name="the bytes of the file")
+        hdf5.write_array(
+            file.require_group("inputs"), name, data, (name,), units="1", long_name="the bytes of the file"
+        )
 
 
 def to_bytes(result: Result) -> bytes:
@@ -52,7 +54,9 @@ def read_job(path: Path) -> Job:
 def read_fit(contents: bytes, name: str) -> YukawaFit:
     with hdf5.opened(contents, name) as file:
         if "fit" not in file:
-            raise InputError(f"{name}: this result of {file.attrs['command']} holds no Yukawa fit. Make one with fit-mayer.")
+            raise InputError(
+                f"{name}: this result of {file.attrs['command']} holds no Yukawa fit. Make one with fit-mayer."
+            )
         return hdf5.read_fields(file["fit"], YukawaFit)
 
 
@@ -116,3 +120,8 @@ def store(contents: bytes, complete: bool, path: Path) -> Path:
 def save(result: Result, path: Path) -> Path:
     check_destination(path)
     return store(to_bytes(result), result.complete, path)
+
+
+def beside(path: Path, ending: str) -> Path:
+    """The name of a plot or table that belongs to a result file."""
+    return path.with_name((path.stem if path.suffix.lower() in (".h5", ".hdf5") else path.name) + ending)

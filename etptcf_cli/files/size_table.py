@@ -73,7 +73,11 @@ class _Reader:
         found: list[list[str]] = [[] for _ in columns]
         for number, cells in self.layout.rows(self.lines):
             if len(cells) != width:
-                if any(cell.strip() for cell in cells[width:]) or self.layout.delimiter == " " or not any(map(is_number, map(str.strip, cells))):
+                if (
+                    any(cell.strip() for cell in cells[width:])
+                    or self.layout.delimiter == " "
+                    or not any(map(is_number, map(str.strip, cells)))
+                ):
                     row = shorten(self.lines[number - 1].strip())
                     raise self.error(number, f'"{row}" has {len(cells)} cells, where the table has {width}.')
                 cells += [""] * width
@@ -86,8 +90,12 @@ class _Reader:
         if not numbers:
             raise InputError(f"{self.name}: column {self.label(columns[0])} is empty.")
         for number in numbers[-8:]:
-            if (word := _SUMMARIES.search(self.lines[number - 1])) and not _SUMMARIES.search(self.lines[numbers[0] - 1]):
-                raise self.error(number, f'this row, "{word[1]}", is a summary and not a particle. Delete it, or start it with #.')
+            if (word := _SUMMARIES.search(self.lines[number - 1])) and not _SUMMARIES.search(
+                self.lines[numbers[0] - 1]
+            ):
+                raise self.error(
+                    number, f'this row, "{word[1]}", is a summary and not a particle. Delete it, or start it with #.'
+                )
         return numbers, found, empty
 
     def _decimal_mark(self, numbers: list[int], cells: list[str], text: str) -> str:
@@ -97,13 +105,19 @@ class _Reader:
         if "," in text and "." in text:
             rarer = min(",.", key=text.count)
             number, cell = next(pair for pair in zip(numbers, cells, strict=True) if rarer in pair[1])
-            raise self.error(number, f'"{shorten(cell.strip())}" is ambiguous: this column has both decimal points and commas.')
+            raise self.error(
+                number, f'"{shorten(cell.strip())}" is ambiguous: this column has both decimal points and commas.'
+            )
         mark = "," if "," in text else "."
         if mark == "," or self.layout.delimiter == ";":
             marked = [pair for pair in zip(numbers, cells, strict=True) if mark in pair[1]]
-            if 0 < len(marked) < 0.8 * len(cells) and all(re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", c.strip()) for _, c in marked):
+            if 0 < len(marked) < 0.8 * len(cells) and all(
+                re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", c.strip()) for _, c in marked
+            ):
                 number, cell = marked[0]
-                raise self.error(number, f'"{cell.strip()}" is ambiguous: its mark may be decimal, or may group thousands.')
+                raise self.error(
+                    number, f'"{cell.strip()}" is ambiguous: its mark may be decimal, or may group thousands.'
+                )
         return mark
 
     def values(self, numbers: list[int], cells: list[str], column: int) -> Array:
@@ -111,7 +125,9 @@ class _Reader:
         text = "\n".join(cells)
         mark = self._decimal_mark(numbers, cells, text)
         grouping = "[" + _OTHER_MARK[mark] + "'’ \u00a0\u202f]"
-        plain = re.sub(rf"(?<=\d){grouping}(?=\d{{3}}(?!\d))", "", text).replace(mark, ".").replace("−", "-").split("\n")
+        plain = (
+            re.sub(rf"(?<=\d){grouping}(?=\d{{3}}(?!\d))", "", text).replace(mark, ".").replace("−", "-").split("\n")
+        )
 
         def number_or_nan(cell: str) -> float:
             try:
@@ -123,7 +139,9 @@ class _Reader:
         for wrong, complaint in ((~(np.abs(values) < 1e100), "is not a number"), (values < 0, "is negative")):
             if wrong.any():
                 row = int(wrong.argmax())
-                raise self.error(numbers[row], f'"{shorten(cells[row].strip())}" in column {self.label(column)} {complaint}.')
+                raise self.error(
+                    numbers[row], f'"{shorten(cells[row].strip())}" in column {self.label(column)} {complaint}.'
+                )
         return values
 
 
@@ -135,7 +153,11 @@ def read_size_table(data: bytes, distribution: Distribution) -> SizeTable:
     wanted = distribution.column if isinstance(distribution.column, str) else None
     lines = decode(data, name, wanted or "").lines
     reader = _Reader(name, lines, find_layout(name, lines, wanted))
-    weight = None if distribution.weight_column is None else reader.find("distribution.weight_column", distribution.weight_column)
+    weight = (
+        None
+        if distribution.weight_column is None
+        else reader.find("distribution.weight_column", distribution.weight_column)
+    )
     size = reader.find("distribution.column", distribution.column, weight)
     if size == weight:
         raise InputError(f"{name}: distribution.column and distribution.weight_column are the same column.")

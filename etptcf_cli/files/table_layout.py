@@ -39,7 +39,9 @@ def _cells(line: str, delimiter: str) -> list[str]:
 def _is_content(line: str) -> bool:
     """Whether a line is neither empty nor a comment. Spreadsheets write their errors, such as #N/A, with a # too."""
     text = line.lstrip()
-    return bool(text.strip(',;"\t \u00a0')) and (not text.startswith(_COMMENTS) or bool(re.match(r"#[A-Z/0]+[!?]|#N/A", text)))
+    return bool(text.strip(',;"\t \u00a0')) and (
+        not text.startswith(_COMMENTS) or bool(re.match(r"#[A-Z/0]+[!?]|#N/A", text))
+    )
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,11 @@ class Layout:
 
     def rows(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
         """The line number and cells of each row."""
-        numbers = [number for number in range(self.start, len(lines)) if lines[number][:1].isdigit() or _is_content(lines[number])]
+        numbers = [
+            number
+            for number in range(self.start, len(lines))
+            if lines[number][:1].isdigit() or _is_content(lines[number])
+        ]
         bare = (lines[number].partition(" #")[0] if self.delimiter == _SPACES else lines[number] for number in numbers)
         return zip((number + 1 for number in numbers), _split(bare, self.delimiter), strict=True)
 
@@ -72,7 +78,10 @@ def _choose_delimiter(name: str, content: list[str], preamble: list[str]) -> str
             if delimiter != "\t":
                 return delimiter
             # Tabs that only line the columns up are runs of white space.
-            aligned = numbers("\t") < numbers(_SPACES) or len({line.count("\t") for line in with_digits[len(with_digits) // 2 :]}) > 1
+            aligned = (
+                numbers("\t") < numbers(_SPACES)
+                or len({line.count("\t") for line in with_digits[len(with_digits) // 2 :]}) > 1
+            )
             if numbers("\t") or numbers(_SPACES):
                 return _SPACES if aligned and len({len(line.split()) for line in with_digits[1:]}) == 1 else "\t"
     rows = [line.strip() for line in with_digits if re.fullmatch(r"[-+\d,eE\s]+", line)]
@@ -94,7 +103,11 @@ def _header_names(line: str, delimiter: str, width: int, counted: bool) -> list[
     bare = re.sub(r"^ *(#+|//|%) *", "", line)
     readings = [_cells(bare, delimiter)]
     if delimiter == _SPACES:
-        readings += [re.split(r"\s{2,}|\t", bare.strip()), re.findall(r"\S+(?:\s+[(\[][^)\]]*[)\]])?", bare), [bare.strip()]]
+        readings += [
+            re.split(r"\s{2,}|\t", bare.strip()),
+            re.findall(r"\S+(?:\s+[(\[][^)\]]*[)\]])?", bare),
+            [bare.strip()],
+        ]
     elif delimiter == "\t":
         readings.append(bare.split())
     for names in readings:
@@ -111,8 +124,12 @@ def find_layout(name: str, lines: list[str], wanted: str | None) -> Layout:
     """The layout of a table. A `wanted` column name tells the header from titles and comments."""
     content = list(islice(((index, line) for index, line in enumerate(lines) if _is_content(line)), _SAMPLE))
     first_digit = next((index for index, line in content if re.match(r'\s*"?[-+.]?\d', line)), 0)
-    delimiter = _choose_delimiter(name, [line for _, line in content], [line for line in lines[:first_digit] if line.strip()])
-    rows = {index: _cells(line.partition(" #")[0] if delimiter == _SPACES else line, delimiter) for index, line in content}
+    delimiter = _choose_delimiter(
+        name, [line for _, line in content], [line for line in lines[:first_digit] if line.strip()]
+    )
+    rows = {
+        index: _cells(line.partition(" #")[0] if delimiter == _SPACES else line, delimiter) for index, line in content
+    }
     patterns = {index: tuple(map(is_number, cells)) for index, cells in rows.items()}
     counts = Counter(pattern for pattern in reversed(patterns.values()) if any(pattern))
     if not counts:
@@ -121,8 +138,10 @@ def find_layout(name: str, lines: list[str], wanted: str | None) -> Layout:
     first = next(index for index, pattern in patterns.items() if pattern == usual)
     data = [rows[index] for index, pattern in patterns.items() if pattern == usual]
     width = len(usual)
-    numeric = [any(pattern[column] for index, pattern in patterns.items() if index >= first and column < len(pattern))
-               for column in range(width)]
+    numeric = [
+        any(pattern[column] for index, pattern in patterns.items() if index >= first and column < len(pattern))
+        for column in range(width)
+    ]
     counted = width > 1 and all(cells[0].isdigit() for cells in data) and data[0][0] in ("0", "1")
 
     headers = []

@@ -122,7 +122,9 @@ class DipolarHardSpheres:
         bonding = self._sites.solve(volumes, density[:, None])
 
         moments = (bonding.s[:, :, None] * self._monomials)[:, None]
-        acting = (moments @ weights.reshape(*weights.shape[:3], -1, species).mT).reshape(states, -1, 2, 2 * rates, species)
+        acting = (moments @ weights.reshape(*weights.shape[:3], -1, species).mT).reshape(
+            states, -1, 2, 2 * rates, species
+        )
         closed = (moments @ acting.mT).sum(axis=2).reshape(states, -1, 4, rates)
         closed[:, :, 1] *= 2
         factors = closed[:, :, (0, 1, 3)]
@@ -146,7 +148,9 @@ class DipolarHardSpheres:
         return Structure(solved.pressure, solved.mu, solved.bonding.c, solved.bonding.s, fractions, lengths)
 
     def _excess(self, temperature: Array, density: Array, thermal: bool) -> Excess:
-        transform, volumes, bonding, acting, factors, pulls, spheres, pressure, mu = self._solve(temperature, density, thermal)
+        transform, volumes, bonding, acting, factors, pulls, spheres, pressure, mu = self._solve(
+            temperature, density, thermal
+        )
         (states, species), rates, sigma = density.shape, transform.p.shape[2], self.kernel.sigma[:, None]
 
         def on_s(which: int, p: Array) -> Array:
@@ -167,7 +171,9 @@ class DipolarHardSpheres:
             free_energy=spheres.free_energy + bonding.free_energy(density[:, None]).sum(axis=1),
             pressure=pressure,
             mu=mu,
-            hessian=spheres.hessian + dmu[..., :species] - 0.5 * self._pair_function.curvature(transform, factors[:, 0]),
+            hessian=spheres.hessian
+            + dmu[..., :species]
+            - 0.5 * self._pair_function.curvature(transform, factors[:, 0]),
             df_dt=-0.5 * (factors[:, 1] * transform.p).sum(axis=(1, 2)) if thermal else None,
             dmu_dt=dmu[..., species] - pulls[:, 1] if thermal else None,
         )

@@ -73,6 +73,7 @@ class ExactKernel:
         series = np.exp(self._ln_coefficients[:, :terms] + powers * np.log(coupling)[:, None, None])
         if thermal:
             series = np.concatenate([series, series * (-powers / temperature[:, None, None])], axis=1)
-        packed = (series.reshape(-1, terms) @ self._table[:terms]).reshape(len(temperature), -1, 2, self.rates.count,
-                                                                           self._table.shape[1] // self.rates.count)
+        packed = (series.reshape(-1, terms) @ self._table[:terms]).reshape(
+            len(temperature), -1, 2, self.rates.count, self._table.shape[1] // self.rates.count
+        )
         return packed.take(self._pair, axis=-1, mode="clip").reshape(*packed.shape[:-1], len(self.sigma), -1)

@@ -37,7 +37,10 @@ class _Grid:
         self.contact = (sigma[self.first] + sigma[self.second]) / 2
         coupling = domain.coupling(sigma[self.first], sigma[self.second], temperature)
         values = [
-            (mayer.mayer_functions(domain.phi0_deg, row), mayer.mayer_areas(domain.phi0_deg, row) * self.contact[:, None] ** 3)
+            (
+                mayer.mayer_functions(domain.phi0_deg, row),
+                mayer.mayer_areas(domain.phi0_deg, row) * self.contact[:, None] ** 3,
+            )
             for row in coupling
         ]
         self.exact = np.array(values).transpose(3, 1, 0, 2)
@@ -72,7 +75,9 @@ class _SiteFit:
         parameters[:, :-1, 0] = np.linalg.lstsq(self.by_size, (bumps / np.linalg.norm(bumps, axis=0)).T)[0].T
         nearest = np.abs(x - position[:, None]).argmin(axis=1)
         contact, area = self.exact[..., np.flatnonzero(grid.first == grid.second)[nearest]]
-        reach = (np.sqrt(grid.sigma[nearest] ** 2 + 4 * area / (contact * grid.sigma[nearest])) - grid.sigma[nearest]) / 2
+        reach = (
+            np.sqrt(grid.sigma[nearest] ** 2 + 4 * area / (contact * grid.sigma[nearest])) - grid.sigma[nearest]
+        ) / 2
         parameters[:, -1] = np.linalg.lstsq(self.by_temperature, -np.log(reach))[0].T
         return parameters
 
@@ -88,7 +93,9 @@ class _SiteFit:
         grid, (amplitudes, rates) = self.grid, self._terms(parameters)
         first, second = amplitudes[..., grid.first], amplitudes[..., grid.second]
         basis = self.by_size.T * self.envelope[:, None]
-        by_amplitude = basis[:, None, :, grid.first] * second[:, :, None] + basis[:, None, :, grid.second] * first[:, :, None]
+        by_amplitude = (
+            basis[:, None, :, grid.first] * second[:, :, None] + basis[:, None, :, grid.second] * first[:, :, None]
+        )
         slopes = np.zeros((2, *rates.shape, _SIZE_TERMS + 1, len(grid.contact)))
         slopes[..., :-1, :] = by_amplitude * grid.shapes(rates)[:, :, :, None]
         slopes[1, :, :, -1] = -first * second * (grid.contact + 2 / rates[..., None]) / (4 * np.pi * rates[..., None])
@@ -125,7 +132,9 @@ def _errors(fit: YukawaFit) -> Array:
     return (np.abs(fitted - grid.exact) / np.maximum(grid.exact, 1e-300)).reshape(2, 2, -1)
 
 
-def fit_yukawa(domain: FitDomain, terms: int, criterion: str = "relative", watch: FitWatcher | None = None) -> YukawaFit:
+def fit_yukawa(
+    domain: FitDomain, terms: int, criterion: str = "relative", watch: FitWatcher | None = None
+) -> YukawaFit:
     """Fit both sites with that many terms, on 20 sizes and 10 temperatures."""
 
     def lobatto(low: float, high: float, count: int) -> Array:

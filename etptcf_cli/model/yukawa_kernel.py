@@ -50,7 +50,9 @@ class FitDomain:
 
     def envelope(self, sigma: Array, temperature: Array) -> Array:
         """√(4πσ f̄) at the contact of equal spheres, which carries the steep part of each Aₙ: (B, site, N)."""
-        return np.sqrt(4 * np.pi * sigma * mayer.mayer_functions(self.phi0_deg, self.coupling(sigma, sigma, temperature)).mT)
+        return np.sqrt(
+            4 * np.pi * sigma * mayer.mayer_functions(self.phi0_deg, self.coupling(sigma, sigma, temperature)).mT
+        )
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,9 @@ class YukawaFit:
     def mayer_functions(self, sigma: float, temperature: float, distance: Array) -> Array:
         """The fitted f̄ of two equal spheres at the distances (R,): (site, R)."""
         at = np.array([temperature])
-        terms = self.amplitudes(np.array([sigma]), at)[0] ** 2 * np.exp(-self.rates(at)[0, ..., None] * (distance - sigma))
+        terms = self.amplitudes(np.array([sigma]), at)[0] ** 2 * np.exp(
+            -self.rates(at)[0, ..., None] * (distance - sigma)
+        )
         return terms.sum(axis=1) / (4 * np.pi * distance)
 
 

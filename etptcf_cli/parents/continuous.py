@@ -29,7 +29,6 @@ def _beta_rule(nu: float, mu: float, nodes: int) -> Rule:
     return Rule.normalised(x, -ln_sum)
 
 
-
 @dataclass(frozen=True)
 class Beta:
     """x = (σ − σ_min)/(σ_max − σ_min) follows Beta(ν, μ), with ⟨σ⟩ = 1 and D_σ = ⟨x²⟩/⟨x⟩² − 1."""

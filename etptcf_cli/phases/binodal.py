@@ -45,12 +45,18 @@ def _onset(mixture: Mixture, hot: Equilibrium, cold: Equilibrium) -> Equilibrium
     fewer, more = sorted((hot, cold), key=lambda point: len(point.ln_rho))
     if len(more.ln_rho) == 2 and more.volume_fractions.min() > 0.3 and _gaps(more, more).max() < 2:
         critical = solve_critical(mixture, np.log([more.density, more.temperature]))
-        if critical and abs(critical.density / more.density - 1) < _CRITICAL_DENSITY and _is_between(critical, hot, cold):
+        if (
+            critical
+            and abs(critical.density / more.density - 1) < _CRITICAL_DENSITY
+            and _is_between(critical, hot, cold)
+        ):
             return critical.doubled(0.5)
     system = Coexistence(mixture, len(fewer.ln_rho), 1)
     for new in np.argsort(more.volume_fractions):
         guess = replace(
-            more, ln_rho=np.vstack([fewer.ln_rho, more.ln_rho[new]]), volume_fractions=np.append(fewer.volume_fractions, 0)
+            more,
+            ln_rho=np.vstack([fewer.ln_rho, more.ln_rho[new]]),
+            volume_fractions=np.append(fewer.volume_fractions, 0),
         )
         roots = solve(system, system.unknowns(guess)[None], FIXED_DENSITY[None])
         point = replace(system.point(roots.x[0], FIXED_DENSITY), kind=Kind.ONSET, density=more.density)

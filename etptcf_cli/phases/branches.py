@@ -144,7 +144,9 @@ def crosses(branches: Iterable[Branch], temperature: float, ln_lower: float, ln_
     return False
 
 
-def cut(system: System, branches: list[Branch], coldest: float, hottest: float, report: Iterable[float]) -> list[Branch]:
+def cut(
+    system: System, branches: list[Branch], coldest: float, hottest: float, report: Iterable[float]
+) -> list[Branch]:
     """The parts of the branches within a range, with knots on its edges and at the `report` temperatures.
 
     Each part starts at its lower parent density, and the parts are in the order of those.

@@ -182,7 +182,9 @@ class _Search:
         rivals = rivals_at(bad)
         for _ in range(45):
             state = np.concatenate([self.mixture.parent(np.array(bad)), [0, bad, np.log(temperature)]])
-            guesses = np.array([_with_shadows(state, rival) for rival in rivals]).reshape(len(rivals), -1 if len(rivals) else 1)
+            guesses = np.array([_with_shadows(state, rival) for rival in rivals]).reshape(
+                len(rivals), -1 if len(rivals) else 1
+            )
             normals = np.eye(4)[[TEMPERATURE] * len(rivals)]
             solved = correct(self.system, guesses, normals, tolerance=1e-7) if len(rivals) else []
             seeds = [seed for seed in solved if seed and low - 1e-9 <= seed.x[-2] <= high + 1e-9]
@@ -278,7 +280,9 @@ class _Search:
         points = list(as_curve(self.system, branch))
         for index, knot in enumerate(branch):
             if exact := self.exact.get(knot):
-                points[index] = replace(exact if len(exact.ln_rho) > 1 else exact.doubled(0), stable=points[index].stable)
+                points[index] = replace(
+                    exact if len(exact.ln_rho) > 1 else exact.doubled(0), stable=points[index].stable
+                )
         return tuple(points)
 
 

@@ -67,7 +67,9 @@ class Coexistence:
 
     def admits(self, x: Array) -> Mask:
         temperature = np.exp(np.minimum(x[:, -1:], 100))
-        return self.mixture.admits(temperature, self.phases(x)).all(axis=1) & (x[:, -2 - self.bulk : -2] < 1).all(axis=1)
+        return self.mixture.admits(temperature, self.phases(x)).all(axis=1) & (x[:, -2 - self.bulk : -2] < 1).all(
+            axis=1
+        )
 
     def coordinates(self, x: Array) -> tuple[Array, Array]:
         """Temperature, the parent's packing, and the packing and mean particle volume of the last phase."""
@@ -162,9 +164,13 @@ class Coexistence:
 
         for sign, which, columns in ((-1, 0, first), (1, phase, own)):
             jacobian[:, :-1, columns] = sign * phases.slopes[:, which]
-            jacobian[:, -1, columns] = np.vecmat(half_gap, phases.slopes[:, which]) - phases.rho[:, which] * potentials / 2
+            jacobian[:, -1, columns] = (
+                np.vecmat(half_gap, phases.slopes[:, which]) - phases.rho[:, which] * potentials / 2
+            )
         jacobian[:, :-1, -1] = phases.potential_t[:, phase] - phases.potential_t[:, 0]
-        jacobian[:, -1, -1] = phases.pressure_t[:, phase] - phases.pressure_t[:, 0] - np.vecdot(mean, jacobian[:, :-1, -1])
+        jacobian[:, -1, -1] = (
+            phases.pressure_t[:, phase] - phases.pressure_t[:, 0] - np.vecdot(mean, jacobian[:, :-1, -1])
+        )
 
         scale = mean.sum(axis=1) + 1e-300
         residual[:, -1] /= scale
@@ -181,7 +187,9 @@ class Coexistence:
         growth = np.expm1(_PATH[:, None] * ln_ratio[:, None])
         origin = np.exp(start)[:, None]
         rho = origin * (1 + growth)
-        hessian = self.mixture.model.evaluate(np.exp(x[:, -1]).repeat(len(_PATH)), rho.reshape(-1, rho.shape[2])).hessian
+        hessian = self.mixture.model.evaluate(
+            np.exp(x[:, -1]).repeat(len(_PATH)), rho.reshape(-1, rho.shape[2])
+        ).hessian
         slope = ln_ratio[:, None] + np.matvec(hessian.reshape(*rho.shape, -1), rho * ln_ratio[:, None])
         off_mean = origin * (growth - np.expm1(ln_ratio)[:, None] / 2)
         return _PATH_WEIGHTS @ slope, np.vecdot(off_mean, slope) @ _PATH_WEIGHTS

@@ -150,7 +150,9 @@ def between(system: System, pieces: Sequence[tuple[Knot, Knot, float]]) -> list[
         return []
     guesses = [interpolate(*piece) for piece in pieces]
     knots = correct(system, np.array([g.x for g in guesses]), np.array([g.direction for g in guesses]))
-    return [knot if knot and lies_between(a, b, knot.y) else None for knot, (a, b, _) in zip(knots, pieces, strict=True)]
+    return [
+        knot if knot and lies_between(a, b, knot.y) else None for knot, (a, b, _) in zip(knots, pieces, strict=True)
+    ]
 
 
 def split(system: System, first: Knot, second: Knot, t: float = 0.5) -> Knot:
@@ -174,7 +176,9 @@ def estimate_root(first: Knot, second: Knot, coordinate: int, value: float) -> f
     return t
 
 
-def locate(system: System, crossings: Sequence[tuple[Knot, Knot, float]], coordinate: int, depth: int = 40) -> list[Knot]:
+def locate(
+    system: System, crossings: Sequence[tuple[Knot, Knot, float]], coordinate: int, depth: int = 40
+) -> list[Knot]:
     """For each pair of knots, the knot between them at which the coordinate has the given value."""
     if not crossings:
         return []

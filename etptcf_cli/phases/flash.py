@@ -86,7 +86,9 @@ class _Flash:
         right[:species] = (shares * np.matvec(compliance, offset)).sum(axis=0)
         scale = rho.sum(axis=1)
         matrix[species:-1, :species], matrix[species:-1, -1] = rho / scale[:, None], -scale.min() / scale
-        matrix[species:-1, species:-1] = -1e-14 * np.eye(count)  # keeps it regular with too many phases for Gibbs's rule
+        matrix[species:-1, species:-1] = -1e-14 * np.eye(
+            count
+        )  # keeps it regular with too many phases for Gibbs's rule
         right[species:-1] = (np.vecdot(rho, offset) - excess.pressure + excess.pressure[scale.argmin()]) / scale
         matrix[-1, species:-1] = split.volumes
         solution = solve_each(matrix[None], right[None])[0]
@@ -124,7 +126,9 @@ class _Flash:
             reach = min(safe_fraction(self.mixture, split.ln_rho, step).min(), 2 / max(stride.max(), 2))
             reach = min(reach, 0.9 / max(-growth.min(), 0.9), 20 / max(growth.max(), 20))
             for _ in range(40):
-                trial = self.balanced(take_step(self.mixture, split.ln_rho, reach * step), split.volumes * (1 + reach * growth))
+                trial = self.balanced(
+                    take_step(self.mixture, split.ln_rho, reach * step), split.volumes * (1 + reach * growth)
+                )
                 if trial and (state := self.descent(trial))[0] <= energy + rounding:
                     split = trial
                     break

@@ -32,7 +32,12 @@ def polish(points: Sequence[Equilibrium], coarse: Mixture, fine: Mixture, interp
     """The same points on the finer rule, solved in one batch for each set of equations."""
     groups: dict[tuple[object, ...], list[int]] = {}
     for index, point in enumerate(points):
-        shape = (point.kind is Kind.CRITICAL, point.held.shape, len(point.ln_rho), np.count_nonzero(point.volume_fractions))
+        shape = (
+            point.kind is Kind.CRITICAL,
+            point.held.shape,
+            len(point.ln_rho),
+            np.count_nonzero(point.volume_fractions),
+        )
         groups.setdefault(shape, []).append(index)
     polished = list(points)
     for indices in groups.values():

@@ -81,7 +81,8 @@ def trace_spinodal(mixture: Mixture, survey: Isotherms, watch: Watcher = unwatch
 
 def as_curve(system: System, branch: Branch) -> Curve:
     return tuple(
-        replace(system.point(knot.x, knot.held[None]), kind=knot.kind, stable=knot.stable is not False) for knot in branch
+        replace(system.point(knot.x, knot.held[None]), kind=knot.kind, stable=knot.stable is not False)
+        for knot in branch
     )
 
 

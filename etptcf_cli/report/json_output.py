@@ -44,9 +44,19 @@ class _Rows:
         return self.parent(points, index, prefix) | {"pressure": float(points.pressure[index])}
 
     def phase(self, points: Points, index: int, phase: int, prefix: str = "", skip: tuple[str, ...] = ()) -> Json:
-        names = ("density", "packing_fraction", "volume_fraction", "mean_sigma", "std_sigma", "chain_length_a", "chain_length_b")
+        names = (
+            "density",
+            "packing_fraction",
+            "volume_fraction",
+            "mean_sigma",
+            "std_sigma",
+            "chain_length_a",
+            "chain_length_b",
+        )
         columns = {name: getattr(points, name) for name in names if name not in skip}
-        values: Json = {name: None if column is None else float(column[index, phase]) for name, column in columns.items()}
+        values: Json = {
+            name: None if column is None else float(column[index, phase]) for name, column in columns.items()
+        }
         if self.laboratory:
             values["mean_diameter_nm"] = self.laboratory.core_nm(values["mean_sigma"])
         return {prefix + name: value for name, value in values.items()}
@@ -66,11 +76,16 @@ class _Rows:
     def cloud(self, points: Points, index: int) -> Json:
         own = self.phase(points, index, 0, "cloud_")
         chains = {key: value for key, value in own.items() if "chain" in key}
-        return self.state(points, index, "cloud_") | chains | self.phase(points, index, 1, "shadow_", ("volume_fraction",))
+        return (
+            self.state(points, index, "cloud_") | chains | self.phase(points, index, 1, "shadow_", ("volume_fraction",))
+        )
 
     def three_phase(self, points: Points, index: int) -> Json:
         shadows = [self.phase(points, index, phase, skip=("volume_fraction",)) for phase in (1, 2)]
-        return self.state(points, index, "cloud_") | {"shadow_densities": [s["density"] for s in shadows], "shadows": shadows}
+        return self.state(points, index, "cloud_") | {
+            "shadow_densities": [s["density"] for s in shadows],
+            "shadows": shadows,
+        }
 
     def end(self, points: Points, index: int) -> Json:
         return self.parent(points, index, "cloud_") | {"reason": str(points.kind[index]) or "not settled"}
@@ -128,7 +143,10 @@ def own_fields(result: Result) -> Json:
         case SpinodalResult():
             return {"points": rows.each(result.points, rows.state)}
         case BinodalResult():
-            return {"points": rows.each(result.points, rows.binodal), "transitions": rows.each(result.transitions, rows.transition)}
+            return {
+                "points": rows.each(result.points, rows.binodal),
+                "transitions": rows.each(result.transitions, rows.transition),
+            }
         case CloudShadowResult():
             return fields | {
                 **rows.temperature(result.max_temperature, "max_temperature"),
@@ -138,7 +156,9 @@ def own_fields(result: Result) -> Json:
             }
         case CriticalResult():
             return fields
-    return _fit(result.fit) if result.fit else {"n_yukawa": result.job.config.model.n_yukawa, "max_relative_error": None}
+    return (
+        _fit(result.fit) if result.fit else {"n_yukawa": result.job.config.model.n_yukawa, "max_relative_error": None}
+    )
 
 
 def as_json(result: Result, file: str | None = None) -> Json:
@@ -158,6 +178,10 @@ def as_json(result: Result, file: str | None = None) -> Json:
     if result.sample:
         fields["sample"] = asdict(result.sample)
     if laboratory := result.laboratory:
-        derived = {"sigma0_nm": laboratory.sigma0_nm, "kelvin_per_unit": laboratory.kelvin, "coupling_at_300_k": laboratory.kelvin / 300}
+        derived = {
+            "sigma0_nm": laboratory.sigma0_nm,
+            "kelvin_per_unit": laboratory.kelvin,
+            "coupling_at_300_k": laboratory.kelvin / 300,
+        }
         fields["material"] = asdict(laboratory) | derived
     return fields | own_fields(result)

@@ -1,0 +1,1 @@
+"""Sweeps: a grid of runs, on local processes or on a cluster."""

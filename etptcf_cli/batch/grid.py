@@ -1,0 +1,84 @@
+"""The grid of settings that --vary spans."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from etptcf_cli.config import MOST_RUNS
+from etptcf_cli.errors import InputError
+from etptcf_cli.files.config_reader import read_value, split_assignment
+from etptcf_cli.files.config_values import is_text
+from etptcf_cli.files.toml_source import shorten
+
+
+def _too_many(runs: int | float) -> InputError:
+    return InputError(f"--vary asks for {runs:,.0f} runs; the limit is {MOST_RUNS:,}.")
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether JSON can hold a value."""
+    if isinstance(value, list):
+        return all(map(_is_plain, value))
+    return isinstance(value, str) or (isinstance(value, int | float) and abs(value) < 1e300)
+
+
+def _values(key: str, text: str) -> list[Any]:
+    wrong = InputError(
+        f"--vary {key}={shorten(text)}: write start:stop:count, with a whole count from 1 up, or a list a,b,c."
+    )
+    if ":" not in text or is_text(key):
+        items = re.findall(r'(?:\[[^\]]*\]|"[^"]*"|[^,])+', text)
+        if (
+            not items
+            or text.strip().endswith(",")
+            or not _is_plain(values := [read_value(key, item) for item in items])
+        ):
+            raise wrong
+        return list({repr(value): value for value in values}.values())
+    try:
+        start, stop, count = map(float, text.split(":"))
+    except ValueError:
+        raise wrong from None
+    if not math.isfinite(start + stop + count) or count < 1 or count != int(count):
+        raise wrong
+    if count > MOST_RUNS:
+        raise _too_many(count)
+    # Rounding gives 0.15 for 0.15000000000000002, so that other grids and single runs share the result.
+    return list(
+        dict.fromkeys(float(f"{start + (stop - start) * i / max(count - 1, 1):.13g}") for i in range(int(count)))
+    )
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The last key varies fastest."""
+
+    axes: dict[str, list[Any]]
+
+    @classmethod
+    def parse(cls, arguments: Sequence[str]) -> "Grid":
+        axes: dict[str, list[Any]] = {}
+        for key, text in (split_assignment(argument, "--vary") for argument in arguments):
+            if key in axes:
+                raise InputError(f"--vary names {key} twice.")
+            axes[key] = _values(key, text)
+            if (runs := math.prod(map(len, axes.values()))) > MOST_RUNS:
+                raise _too_many(runs)
+        if not axes:
+            raise InputError("A sweep needs at least one --vary, for example --vary distribution.d_sigma=0.05:0.5:10.")
+        return cls(axes)
+
+    def __len__(self) -> int:
+        return math.prod(map(len, self.axes.values()))
+
+    def settings(self, index: int) -> dict[str, Any]:
+        chosen = {}
+        for key, values in reversed(self.axes.items()):
+            index, place = divmod(index, len(values))
+            chosen[key] = values[place]
+        return dict(reversed(chosen.items()))
+
+    def spoken(self, index: int) -> str:
+        return ", ".join(f"{key}={value}" for key, value in self.settings(index).items())

@@ -1,0 +1,72 @@
+"""The `etptcf` command."""
+
+import os
+import signal
+import sys
+import time
+from types import FrameType
+from typing import Annotated
+
+from etptcf_cli.errors import Terminated, exit_status
+from etptcf_cli.version import __version__
+
+_ECHO_SECONDS = 1.0
+
+
+def _stop_on_signals() -> None:
+    """Turn Ctrl-C and SIGTERM into exceptions. One that follows at once is an echo: `timeout` sends each twice."""
+    last = -_ECHO_SECONDS
+
+    def stop(number: int, frame: FrameType | None) -> None:
+        nonlocal last
+        if time.monotonic() - last > _ECHO_SECONDS:
+            last = time.monotonic()
+            raise Terminated if number == signal.SIGTERM else KeyboardInterrupt
+
+    for kind in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(kind, stop)
+
+
+def _run() -> None:
+    import typer
+
+    from etptcf_cli.cli import init, reproduce, solve, stored, sweep
+    from etptcf_cli.cli.streams import guarded
+
+    app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+    def show_version(wanted: bool) -> None:
+        if wanted:
+            print(f"etptcf {__version__}")
+            raise typer.Exit
+
+    @app.callback()
+    def etptcf(
+        version: Annotated[
+            bool, typer.Option("--version", callback=show_version, is_eager=True, help="Show the version.")
+        ] = False,
+    ) -> None:
+        """Phase diagrams of polydisperse dipolar hard spheres, by the ETPT-CF theory.
+
+        Start with: etptcf init && etptcf cloud-shadow etptcf.toml --plot
+        """
+
+    commands = {"init": init.init, **solve.commands(), "sweep": sweep.sweep, "plot": stored.plot}
+    commands |= {"show": stored.show, "export": stored.export, "reproduce": reproduce.reproduce}
+    for name, command in commands.items():
+        app.command(name)(guarded(command))
+    app(prog_name="etptcf")
+
+
+def main() -> None:
+    # The matrices are small, so BLAS threads only cost time. This must come before numpy is imported.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ[variable] = "1"
+    try:
+        _stop_on_signals()
+        _run()
+    except KeyboardInterrupt as error:
+        sys.exit(exit_status(error))
+    finally:
+        for kind in (signal.SIGINT, signal.SIGTERM):  # the work is over, and its status stands
+            signal.signal(kind, signal.SIG_IGN)

@@ -1,0 +1,87 @@
+"""The commands on stored results: `plot`, `show` and `export`. None of them solves anything."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Option
+
+from etptcf_cli.cli import streams
+from etptcf_cli.cli.options import AsJson, ResultFile
+from etptcf_cli.errors import InputError
+
+
+def plot(
+    files: Annotated[list[Path], Argument(metavar="FILE.h5...", help="A result, or several to overlay.")],
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="A .png, .pdf or .svg file. By default, beside the first.")
+    ] = None,
+    view: Annotated[
+        Literal["auto", "diagram", "chains", "sizes", "fit"], Option("--view", "--kind", help="What to draw.")
+    ] = "auto",
+    form: Annotated[
+        Literal["png", "pdf", "svg"], Option("--format", help="The format, if there is no --output.")
+    ] = "png",
+    labels: Annotated[list[str] | None, Option("--label", help="The name of each file in the legend, in turn.")] = None,
+    quantity: Annotated[str | None, Option(help="For a sweep: the column of its summary to draw.")] = None,
+) -> None:
+    """Draw stored results, or the summary of a sweep."""
+    from etptcf_cli.batch import summary
+    from etptcf_cli.files import result_file
+    from etptcf_cli.report import plots, sweep_plot
+
+    if labels and len(labels) != len(files):
+        raise InputError(f"There are {len(labels)} labels for {len(files)} files. Give one --label for each.")
+    ending = ("-overlay" if len(files) > 1 else "") + ("" if view == "auto" else f"-{view}")
+    path = output or result_file.beside(files[0], f"{ending}.{form}")
+    if result_file.command_of(files[0]) == "sweep":
+        names = labels or [file.stem if len(files) > 1 else "" for file in files]
+        figure = sweep_plot.draw(list(zip(names, map(summary.load, files), strict=True)), quantity)
+    else:
+        results = [result_file.load(file) for file in files]
+        figure = plots.draw(list(zip(labels or plots.names_of(results, files), results, strict=True)), view)
+    streams.out(streams.printable(f"{plots.save(figure, path)}\n"))
+
+
+def show(file: ResultFile, as_json: AsJson = False) -> None:
+    """Print a stored result."""
+    from etptcf_cli.batch import summary
+    from etptcf_cli.cli.running import present
+    from etptcf_cli.files import result_file
+    from etptcf_cli.report import json_output
+
+    if result_file.command_of(file) == "sweep":
+        present(summary.load(file).as_json(file), as_json)
+    else:
+        present(json_output.as_json(result_file.load(file), str(file)), as_json)
+
+
+def export(
+    file: ResultFile,
+    output: Annotated[
+        Path | None,
+        Option(
+            "--output",
+            "-o",
+            help="A .csv file for the main table, a folder, or - for standard output. By default, beside it.",
+        ),
+    ] = None,
+) -> None:
+    """Write the curves of a stored result as CSV."""
+    from etptcf_cli.batch import summary
+    from etptcf_cli.files import result_file
+    from etptcf_cli.report import csv_output
+
+    is_sweep = result_file.command_of(file) == "sweep"
+    tables = {"runs": summary.load(file).columns()} if is_sweep else csv_output.tables_of(result_file.load(file))
+    if not tables:
+        raise InputError(f"{file}: this incomplete result holds no table.")
+    if str(output) == "-":
+        streams.out(csv_output.as_text(next(iter(tables.values()))))
+        return
+    main = result_file.beside(file, ".csv")
+    if output:
+        main = output if output.suffix.lower() == ".csv" else output / main.name
+    for index, (name, columns) in enumerate(tables.items()):
+        path = main.with_stem(f"{main.stem}-{name.replace('_', '-')}") if index else main
+        csv_output.write(columns, path)
+        streams.out(streams.printable(f"{path}\n"))

@@ -1,0 +1,71 @@
+"""Standard output, standard error and the exit status. A stream that has gone away never costs a result."""
+
+import contextlib
+import functools
+import io
+import os
+import sys
+from collections.abc import Callable
+from typing import Any, TextIO
+
+from etptcf_cli.errors import EtptcfError, OutputError, describe, exit_status
+
+
+def printable(text: str) -> str:
+    """Users' text, without the control characters that would steer a terminal."""
+    return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)
+
+
+def _write(stream: TextIO | None, text: str) -> None:
+    """Write and flush. A stream that fails is pointed at the null device, so that Python's last flush is quiet."""
+    if stream is None:
+        return
+    try:
+        stream.write(text.encode(stream.encoding, errors="replace").decode(stream.encoding))
+        stream.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        raise
+
+
+def out(text: str) -> None:
+    """Write results. A reader that has closed the pipe has had all that it wants."""
+    try:
+        _write(sys.stdout, text)
+    except BrokenPipeError:
+        pass
+    except OSError as error:
+        raise OutputError(f"Standard output could not be written: {error.strerror}.") from None
+
+
+class Messages(io.StringIO):
+    """Standard error, for progress and warnings. A failure to write it is ignored."""
+
+    encoding = getattr(sys.stderr, "encoding", "utf-8")
+    _stream = sys.stderr
+
+    def write(self, text: str) -> int:
+        with contextlib.suppress(OSError):
+            _write(self._stream, text)
+        return len(text)
+
+    def isatty(self) -> bool:
+        return self._stream is not None and self._stream.isatty()
+
+
+def say(message: str) -> None:
+    Messages().write(printable(message) + "\n")
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """The command, ending with a message and its exit status in place of a traceback."""
+
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        try:
+            command(**options)
+        except (EtptcfError, KeyboardInterrupt, MemoryError) as error:
+            say(f"error: {describe(error)}")
+            sys.exit(exit_status(error))
+
+    return run

@@ -1,0 +1,38 @@
+"""`etptcf sweep`."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from etptcf_cli.cli.options import AsJson, ConfigFile, OutputFile, Overrides, Plot, Quiet
+from etptcf_cli.cli.solve import HELP
+from etptcf_cli.errors import InputError
+
+
+def sweep(
+    command: Annotated[str, Argument(metavar="COMMAND", help="The command of each run, such as critical.")],
+    config: ConfigFile,
+    vary: Annotated[
+        list[str] | None, Option(metavar="KEY=VALUES", help="An axis of the grid: KEY=start:stop:count, or KEY=a,b,c.")
+    ] = None,
+    jobs: Annotated[
+        int | None, Option("--jobs", "-j", min=1, max=1024, help="How many processes. By default, one for each core.")
+    ] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    overrides: Overrides = None,
+    output: OutputFile = None,
+    as_json: AsJson = False,
+    quiet: Quiet = False,
+    plot: Plot = False,
+) -> None:
+    """Run a command on a grid of settings, on all cores or a cluster."""
+    if command not in HELP:
+        raise InputError(f'"{command}" cannot be swept. The command must be one of: {", ".join(HELP)}.')
+    if jobs and scheduler:
+        raise InputError("--jobs is for this machine and --scheduler for a cluster. Give one of them.")
+    from etptcf_cli.batch.pools import ClusterPool, LocalPool
+    from etptcf_cli.batch.sweep import Sweep
+    from etptcf_cli.cli.sweeping import run_sweep
+
+    plan = Sweep.plan(command, config, vary or [], overrides or [])
+    run_sweep(plan, ClusterPool(scheduler) if scheduler else LocalPool(jobs), output, as_json, quiet, plot)

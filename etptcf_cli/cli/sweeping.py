@@ -1,0 +1,84 @@
+"""The course of a sweep: run, summarise, show."""
+
+import contextlib
+import json
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from etptcf_cli.batch import summary as summaries
+from etptcf_cli.batch.pools import Pool
+from etptcf_cli.batch.sweep import Sweep
+from etptcf_cli.cli import streams
+from etptcf_cli.cli.progress import counting
+from etptcf_cli.cli.running import present
+from etptcf_cli.errors import EtptcfError, OutputError
+from etptcf_cli.files import atomic, result_file
+from etptcf_cli.report import csv_output
+from etptcf_cli.report.json_output import Json
+
+
+class _Spool:
+    """The runs' JSON, kept on disk so that memory does not grow with it."""
+
+    def __init__(self, stack: contextlib.ExitStack, folder: Path) -> None:
+        self._file = stack.enter_context(tempfile.TemporaryFile(dir=folder, buffering=0))  # noqa: SIM115
+        self._places: dict[int, tuple[int, int]] = {}
+
+    def add(self, index: int, fields: Json) -> None:
+        line, start = json.dumps(fields, allow_nan=False).encode(), self._file.tell()
+        with contextlib.suppress(OSError):  # on a full disk, the run's row of the summary stands in
+            if self._file.write(line) == len(line):
+                self._places[index] = start, len(line)
+
+    def merged(self, rows: list[Json]) -> Iterator[Json]:
+        for index, row in enumerate(rows):
+            start, size = self._places.get(index, (0, 0))
+            self._file.seek(start)
+            yield json.loads(self._file.read(size) or "{}") | row
+
+
+def _print_json(fields: Json, spool: _Spool) -> None:
+    runs = fields.pop("runs")
+    streams.out(json.dumps(fields)[:-1] + ', "runs": [')
+    for index, run in enumerate(spool.merged(runs)):
+        streams.out(", " * bool(index) + json.dumps(run, allow_nan=False))
+    streams.out("]}\n")
+
+
+def run_sweep(sweep: Sweep, pool: Pool, output: Path | None, as_object: bool, quiet: bool, plot: bool) -> None:
+    path = output or sweep.default_path()
+    result_file.check_destination(path)
+    atomic.check_writable(result_file.default_path("run", sweep.command, sweep.base))
+    summary = summaries.Summary.pending(sweep)
+    ending: BaseException | None = None
+    with contextlib.ExitStack() as stack:
+        spool = _Spool(stack, path.parent)
+        try:
+            with contextlib.closing(pool), counting("sweep", len(sweep.grid), quiet) as count:
+                for run in sweep.run(pool):
+                    summary.record(run)
+                    if as_object:
+                        spool.add(run.index, run.fields)
+                    count(f"{sweep.grid.spoken(run.index)}: {run.reason or ('reused' if run.reused else 'done')}")
+        except KeyboardInterrupt as error:
+            ending = error
+
+        stored, extras = None, {}
+        try:
+            with atomic.uninterrupted():
+                stored = result_file.store(summaries.to_bytes(summary), summary.complete, path)
+                extras["csv"] = str(csv_output.write(summary.columns(), result_file.beside(stored, ".csv")))
+            if plot and not ending:
+                from etptcf_cli.report import plots, sweep_plot
+
+                extras["plot"] = str(plots.save(sweep_plot.draw([("", summary)]), result_file.beside(stored, ".png")))
+        except (OutputError, KeyboardInterrupt) as error:
+            ending = ending or error
+        fields = summary.as_json(stored) | extras
+        if as_object:
+            _print_json(fields, spool)
+        else:
+            present(fields, as_object=False)
+    if ending or not summary.complete:
+        raise ending or EtptcfError(f"{summary.failures()[0]} The same command again runs only those.")

@@ -1,0 +1,128 @@
+"""Results as CSV tables."""
+
+import csv
+import io
+from collections.abc import Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from etptcf_cli.files import atomic
+from etptcf_cli.results import CloudShadowResult, Result, StateResult
+from etptcf_cli.tables import Points
+
+Columns: TypeAlias = Mapping[str, list[Any]]
+
+_ORDER = ("curve", "points", "critical_points", "hidden_critical_points", "three_phase_points", "spinodal")
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet would run text that starts with one of these as a formula. An apostrophe keeps it text."""
+    if isinstance(value, str) and (value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))):
+        return "'" + value
+    return int(value) if isinstance(value, bool) else value
+
+
+def as_text(columns: Columns) -> str:
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows(map(_cell, row) for row in zip(*columns.values(), strict=True))
+    return buffer.getvalue()
+
+
+def write(columns: Columns, path: Path) -> Path:
+    with atomic.writing(path) as file:
+        file.write(as_text(columns).encode(errors="replace"))
+    return path
+
+
+def phase_names(result: Result, points: Points) -> list[str]:
+    count = points.density.shape[1]
+    if count == 1:
+        return [""]
+    if isinstance(result, CloudShadowResult):
+        return ["cloud_", "shadow_"] if count == 2 else ["cloud_", "shadow_1_", "shadow_2_"]
+    return [f"phase_{phase + 1}_" for phase in range(count)]
+
+
+def _points(result: Result, points: Points) -> dict[str, list[Any]]:
+    arrays = {field.name: values for field in fields(points) if (values := getattr(points, field.name)) is not None}
+    columns = {name: values.tolist() for name, values in arrays.items() if values.ndim == 1}
+    if result.laboratory:
+        columns = {"temperature_k": (points.temperature * result.laboratory.kelvin).tolist()} | columns
+    for phase, prefix in enumerate(phase_names(result, points)):
+        for name, values in arrays.items():
+            if values.ndim == 2:
+                columns[prefix + name] = np.where(phase < points.phase_count, values[:, phase], None).tolist()  # type: ignore[call-overload]
+    return columns
+
+
+def _distributions(result: Result, points: Points) -> Columns:
+    """One row for each point, phase and size: F(σ) for a continuous parent, and otherwise the fractions on the nodes."""
+    assert result.parent
+    sizes, parent, values, name = result.parent.sigma, result.parent.weight, points.fraction, "fraction"
+    if (
+        points.size_distribution is not None
+        and result.parent.size is not None
+        and result.parent.size_distribution is not None
+    ):
+        sizes, parent, values, name = (
+            result.parent.size,
+            result.parent.size_distribution,
+            points.size_distribution,
+            "distribution",
+        )
+    point, phase, size = np.nonzero(np.broadcast_to((points.density > 0)[..., None], values.shape))
+    columns = {
+        "temperature": points.temperature[point],
+        "parent_density": points.parent_density[point],
+        "phase": phase + 1,
+        "density": points.density[point, phase],
+        "sigma": sizes[size],
+        name: values[point, phase, size],
+        f"parent_{name}": parent[size],
+    }
+    return {key: column.tolist() for key, column in columns.items()}
+
+
+def tables_of(result: Result) -> dict[str, Columns]:
+    """The result's tables by name, the main one first. Other tables are left out if they are empty."""
+    tables: dict[str, Columns] = {}
+    for name in _ORDER:
+        if (points := getattr(result, name, None)) is not None and (len(points) or not tables):
+            tables[name] = _points(result, points)
+    if isinstance(result, StateResult) and result.parent:
+        more, states = result.thermodynamics, len(result.points)
+        extra = {name: getattr(more, name).tolist() for name in ("free_energy_excess", "energy", "stability")}
+        tables["points"] = {**tables["points"], **extra}
+        by_node = {
+            "temperature": result.points.temperature[:, None],
+            "density": result.points.parent_density[:, None],
+            "sigma": result.parent.sigma,
+            "weight": result.parent.weight,
+            "mu_excess": more.mu_excess,
+            "kappa_a": more.kappa[:, 0],
+            "kappa_b": more.kappa[:, 1],
+        }
+        shape = (states, len(result.parent.sigma))
+        tables["nodes"] = {name: np.broadcast_to(values, shape).ravel().tolist() for name, values in by_node.items()}
+    elif (points := getattr(result, "points", None)) is not None and len(points) and points.density.shape[1] > 1:
+        tables["sizes"] = _distributions(result, points)
+    if result.fit:
+        temperature = np.linspace(result.fit.domain.temperature_min, result.fit.domain.temperature_max, 8)
+        sigma = np.linspace(result.fit.domain.sigma_min, result.fit.domain.sigma_max, 20)
+        amplitudes = result.fit.amplitudes(sigma, temperature)
+        at, site, term, size = np.indices(amplitudes.shape).reshape(4, -1)
+        terms = {
+            "temperature": temperature[at],
+            "site": np.array(["A", "B"])[site],
+            "term": term + 1,
+            "sigma": sigma[size],
+            "amplitude": amplitudes.ravel(),
+            "rate": result.fit.rates(temperature)[at, site, term],
+        }
+        tables["fit"] = {name: values.tolist() for name, values in terms.items()}
+    return tables

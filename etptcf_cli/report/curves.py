@@ -1,0 +1,231 @@
+"""Drawing the curves of one result on given axes."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from etptcf_cli.arrays import Array
+from etptcf_cli.model import mayer
+from etptcf_cli.model.yukawa_kernel import YukawaFit
+from etptcf_cli.report.style import COLOURS, DASHES, FAINT, MARKERS, line
+from etptcf_cli.results import BinodalResult, CloudShadowResult, CriticalResult, Result, SpinodalResult
+from etptcf_cli.tables import Points
+
+Quantity: TypeAlias = Callable[[Points], Array]
+"""What goes along the horizontal axis: (point, phase)."""
+
+
+@dataclass(frozen=True)
+class Pen:
+    """How one result is drawn. Alone, its curves differ in colour and dash; among others, it has a colour and a marker."""
+
+    name: str = ""
+    index: int | None = None
+    kelvin: float = 1.0
+
+    def label(self, what: str) -> str:
+        return what if self.index is None else f"{self.name}: {what}"
+
+    def style(self, colour: int, dash: int, **more: Any) -> dict[str, Any]:
+        if self.index is None:
+            return {"color": COLOURS[colour % len(COLOURS)], "linestyle": DASHES[dash % len(DASHES)], **more}
+        marks = {
+            "marker": MARKERS[self.index % len(MARKERS)],
+            "markevery": 0.12,
+            "markersize": 3.5,
+            "markerfacecolor": "white",
+        }
+        return {"color": COLOURS[self.index % len(COLOURS)], "linestyle": DASHES[dash % len(DASHES)], **marks, **more}
+
+    def points(self, axes: Axes, x: Array, temperature: Array, what: str, marker: str, filled: bool = True) -> None:
+        colour = COLOURS[(self.index or 0) % len(COLOURS)]
+        face = colour if filled else "white"
+        style = {
+            "linestyle": "",
+            "marker": marker,
+            "color": colour,
+            "markerfacecolor": face,
+            "markersize": 6,
+            "zorder": 5,
+        }
+        line(axes, x, temperature * self.kelvin, what, **style)
+
+
+def _unstable_runs(curve: Points) -> Iterator[np.ndarray]:
+    """Each metastable stretch, with the stable points that it joins."""
+    for run in curve.runs(~curve.stable):
+        rows = np.arange(max(run[0] - 1, 0), min(run[-1] + 2, len(curve)))
+        yield rows[curve.branch[rows] == curve.branch[run[0]]]
+
+
+def cloud_and_shadow(
+    axes: Axes, result: CloudShadowResult, quantity: Quantity, pen: Pen, dash: int | None = None
+) -> None:
+    curve, values = result.curve, quantity(result.curve)
+    temperature = curve.temperature * pen.kelvin
+    faint = "metastable" if result.complete else "metastable or not tested"
+    for phase, name in enumerate(("cloud", "shadow")):
+        for rows in _unstable_runs(curve):
+            line(
+                axes,
+                values[rows, phase],
+                temperature[rows],
+                faint,
+                color="#bbbbbb",
+                linewidth=0.7,
+                linestyle=DASHES[phase],
+            )
+        style = pen.style(phase, phase if dash is None else dash, linewidth=1.7 if phase == 0 else 1.2)
+        for rows in curve.runs(curve.stable):
+            line(axes, values[rows, phase], temperature[rows], pen.label(name), **style)
+    triple = result.three_phase_points
+    for row, at in zip(quantity(triple), triple.temperature, strict=True):
+        line(axes, row, [at * pen.kelvin] * 3, None, color=FAINT, linewidth=0.6)
+        pen.points(axes, row, np.full(3, at), "three-phase point", "^", filled=False)
+
+
+def binodal(
+    axes: Axes, result: BinodalResult, quantity: Quantity, pen: Pen, name: str | None = None, **style: Any
+) -> None:
+    """Each phase is joined to the nearest phase of the next point, since phases come, go and change their order."""
+    for number, curve in enumerate(result.curve.branches()):
+        values, strands = quantity(curve), []
+        places = np.stack([np.log(curve.density + 1e-300), 10 * curve.mean_sigma], axis=-1)
+        open_strands: list[list[tuple[int, int]]] = []
+        for row, count in enumerate(curve.phase_count):
+            pairs = sorted(
+                (float(np.linalg.norm(places[strand[-1]] - places[row, phase])), which, phase)
+                for which, strand in enumerate(open_strands)
+                for phase in range(count)
+            )
+            continued: dict[int, int] = {}
+            for _, which, phase in pairs:
+                if phase not in continued and which not in continued.values():
+                    continued[phase] = which
+            reentry = row > 0 and count == 2 and not curve.volume_fraction[row - 1 : row + 1, :2].min(axis=1).any()
+            open_strands = [open_strands[continued[p]] if p in continued and not reentry else [] for p in range(count)]
+            for phase, strand in enumerate(open_strands):
+                strands += [] if strand else [strand]
+                strand.append((row, phase))
+        label = name or pen.label(f"binodal of ρ* = {curve.parent_density[0]:.4g}")
+        for strand in strands:
+            rows, phases = np.transpose(strand)
+            line(
+                axes,
+                values[rows, phases],
+                curve.temperature[rows] * pen.kelvin,
+                label,
+                **pen.style(2 + number, 3 + number) | style,
+            )
+
+
+def spinodal(axes: Axes, curve: Points, quantity: Quantity, pen: Pen) -> None:
+    for branch in curve.branches():
+        line(
+            axes,
+            quantity(branch)[:, 0],
+            branch.temperature * pen.kelvin,
+            pen.label("spinodal"),
+            **pen.style(3, 2, linewidth=1.1),
+        )
+
+
+def critical_points(axes: Axes, result: CriticalResult, quantity: Quantity, pen: Pen) -> None:
+    for points, name, filled in (
+        (result.critical_points, "critical point", True),
+        (result.hidden_critical_points, "hidden critical point", False),
+    ):
+        pen.points(axes, quantity(points)[:, 0], points.temperature, name, "o", filled)
+
+
+def against_temperature(axes: Axes, result: Result, quantity: Quantity, pen: Pen, with_spinodal: bool = True) -> None:
+    """All that a result has, with temperature upwards."""
+    if isinstance(result, CloudShadowResult):
+        cloud_and_shadow(axes, result, quantity, pen)
+    if isinstance(result, CriticalResult):
+        if with_spinodal or not isinstance(result, CloudShadowResult):
+            spinodal(axes, result.spinodal, quantity, pen)
+        critical_points(axes, result, quantity, pen)
+    elif isinstance(result, SpinodalResult):
+        spinodal(axes, result.curve, quantity, pen)
+    elif isinstance(result, BinodalResult):
+        binodal(axes, result, quantity, pen)
+        onsets = result.transitions
+        rows, phases = np.nonzero(onsets.density)
+        pen.points(
+            axes, quantity(onsets)[rows, phases], onsets.temperature[rows], "a phase appears or vanishes", "o", False
+        )
+    elif (points := getattr(result, "points", None)) is not None:
+        rows, phases = np.nonzero(points.density)
+        pen.points(
+            axes,
+            quantity(points)[rows, phases],
+            points.temperature[rows],
+            pen.label("phases"),
+            MARKERS[(pen.index or 0) % 7],
+        )
+
+
+def sizes(
+    axes: Axes,
+    result: Result,
+    points: Points | None,
+    phase: int,
+    label: str,
+    scale: Callable[[Array], Array],
+    **style: Any,
+) -> None:
+    """The size distribution of one phase of the first of some points, or of the parent if there are none."""
+    assert result.parent
+    if result.parent.size is None or (points is not None and points.size_distribution is None):
+        values = result.parent.weight if points is None else points.fraction[0, phase]
+        marker = MARKERS[len(axes.lines) % len(MARKERS)]
+        line(
+            axes,
+            scale(result.parent.sigma),
+            values,
+            label,
+            **style | {"marker": marker, "markevery": 1, "markersize": 4, "linewidth": 0.6},
+        )
+        return
+    density = (
+        result.parent.size_distribution
+        if points is None or points.size_distribution is None
+        else points.size_distribution[0, phase]
+    )
+    x = scale(result.parent.size)
+    line(axes, x, density * np.ptp(result.parent.size) / np.ptp(x), label, **style)
+
+
+def mayer_fit(panels: list[Axes], fit: YukawaFit, temperature: float, diameters: list[float], pen: Pen) -> None:
+    """The exact Mayer functions of equal spheres as symbols, and the fitted ones as lines."""
+    for index, sigma in enumerate(diameters):
+        distance = sigma * np.linspace(1, 1.25, 101)
+        pair = np.array([sigma])
+        coupling = fit.domain.coupling(pair, pair, np.array([temperature]))[0] * (sigma / distance[::10]) ** 3
+        exact = mayer.mayer_functions(fit.domain.phi0_deg, coupling).T
+        colour, marker = COLOURS[index % len(COLOURS)], "D^so"[index % 4]
+        for axes, true, fitted in zip(panels, exact, fit.mayer_functions(sigma, temperature, distance), strict=True):
+            line(
+                axes,
+                distance[::10],
+                true,
+                f"exact, σ = {sigma:.4g}",
+                linestyle="",
+                marker=marker,
+                color=colour,
+                markerfacecolor="white",
+                markersize=4,
+            )
+            line(
+                axes,
+                distance,
+                fitted,
+                pen.label(f"fit, {fit.n_yukawa} terms"),
+                color="#555555",
+                linewidth=1,
+                linestyle=DASHES[(pen.index or 0) % 6],
+            )

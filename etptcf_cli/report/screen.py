@@ -1,0 +1,246 @@
+"""Results as rich tables, drawn from their JSON objects."""
+
+import io
+import re
+import shutil
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from etptcf_cli.report.json_output import Json
+
+_HEADINGS = {
+    "temperature": "T*",
+    "temperature_k": "T / K",
+    "density": "rho*",
+    "cloud_density": "cloud rho*",
+    "parent_density": "parent rho*",
+    "shadow_density": "shadow rho*",
+    "shadow_densities": "shadows' rho*",
+    "mean_sigma": "<sigma>",
+    "shadow_mean_sigma": "shadow <sigma>",
+    "mean_diameter_nm": "core / nm",
+    "shadow_mean_diameter_nm": "shadow core / nm",
+    "packing_fraction": "vol. fraction",
+    "cloud_packing_fraction": "cloud vol. fr.",
+    "parent_packing_fraction": "parent vol. fr.",
+    "shadow_packing_fraction": "shadow vol. fr.",
+    "volume_fraction": "share of V",
+    "chain_length_a": "L_A",
+    "chain_length_b": "L_B",
+    "kappa_a": "kappa_A",
+    "kappa_b": "kappa_B",
+}
+_LABORATORY = ("temperature_k", "packing_fraction", "_nm")
+_STATE = ("temperature", "temperature_k", "density", "packing_fraction", "pressure")
+_PHASE = (
+    "density",
+    "packing_fraction",
+    "volume_fraction",
+    "mean_sigma",
+    "mean_diameter_nm",
+    "chain_length_a",
+    "chain_length_b",
+)
+
+
+def _text(value: Any, digits: int = 7) -> Text:
+    """Any value as plain text: brackets are not markup here, and control characters do not reach the terminal."""
+    if isinstance(value, list):
+        return Text(", ").join(_text(entry, digits) for entry in value)
+    words = "-" if value is None else f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+    return Text("".join(letter if letter.isprintable() else "?" for letter in words))
+
+
+def table(
+    title: str, rows: Sequence[Json], keys: Iterable[str], digits: int = 7, ruled: bool = False
+) -> Iterator[RenderableType]:
+    """A table of those keys that the rows have; nothing if there are no rows."""
+    if not rows:
+        return
+    keys = [key for key in keys if any(row.get(key) is not None for row in rows)]
+    result = Table(box=box.SIMPLE_HEAD, leading=ruled, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for key in keys:
+        is_text = any(isinstance(row.get(key), str) for row in rows)
+        heading = _HEADINGS.get(key) or (key if len(key) < 12 else re.sub("[ _]", "\n", key, count=1))
+        result.add_column(Text(heading), justify="left" if is_text else "right", no_wrap=not is_text, overflow="fold")
+    for row in rows:
+        result.add_row(*(_text(row.get(key, ""), digits) for key in keys))
+    yield from (Text(title, "bold"), result, Text())
+
+
+def _states(fields: Json) -> Iterator[RenderableType]:
+    if "states" in fields:
+        yield from table(
+            "States", fields["states"], (*_STATE, "energy", "chain_length_a", "chain_length_b", "stability"), 6
+        )
+        return
+    keys = (
+        *_STATE,
+        "free_energy_excess",
+        "energy",
+        "chain_length_a",
+        "chain_length_b",
+        "bond_fractions_a",
+        "bond_fractions_b",
+        "stability",
+    )
+    rows = [{"quantity": _HEADINGS.get(key, key), "value": fields[key]} for key in keys if key in fields]
+    yield from table("State", rows, ("quantity", "value"), 9)
+    by_node = ("sigma", "weight", "mu_excess", "kappa_a", "kappa_b")
+    yield from table(
+        "By size",
+        [dict(zip(by_node, row, strict=True)) for row in zip(*map(fields.get, by_node), strict=True)],
+        by_node,
+    )
+    constants = [
+        {"site": site.upper(), "n": n + 1, "z": fields["yukawa_rates"][site][n], "C_1": pair[0], "C_2": pair[1]}
+        for site, pairs in fields.get("yukawa_constants", {}).items()
+        for n, pair in enumerate(pairs)
+    ]
+    yield from table("Yukawa constants", constants, ("site", "n", "z", "C_1", "C_2"))
+
+
+def _sweep(fields: Json) -> Iterator[RenderableType]:
+    runs = fields["runs"]
+    rows = [
+        {key.replace(".", " "): value for key, value in run["settings"].items()}
+        | {key: value for key, value in run["summary"].items() if key != "error_estimate"}
+        | {"status": "failed" if run["status"] else "reused" if run["reused"] else "done"}
+        for run in runs
+    ]
+    yield from table(f"Sweep of {fields['swept_command']}", rows, rows[0], 6)
+    failed = [
+        {"run": ", ".join(f"{key}={value}" for key, value in run["settings"].items()), "reason": run["reason"]}
+        for run in runs
+        if run["status"]
+    ]
+    yield from table("Runs that did not finish", failed, ("run", "reason"))
+
+
+def _tables(fields: Json) -> Iterator[RenderableType]:
+    def show(title: str, rows: Sequence[Json], *keys: str, digits: int = 7) -> Iterator[RenderableType]:
+        return table(
+            title, rows, (key for key in keys if "material" in fields or not key.endswith(_LABORATORY)), digits
+        )
+
+    def by_phase(points: Sequence[Json], *keys: str) -> list[Json]:
+        heads = [{key: point[key] for key in keys if key in point} for point in points]
+        return [
+            (head if not i else {}) | phase
+            for head, point in zip(heads, points, strict=True)
+            for i, phase in enumerate(point["phases"])
+        ]
+
+    temperature, cloud = _STATE[:2], (*_STATE[:2], "cloud_density", "cloud_packing_fraction")
+    yield from show("Critical points", fields.get("critical_points", ()), *_STATE, digits=9)
+    yield from show("Hidden critical points (not stable)", fields.get("hidden_critical_points", ()), *_STATE, digits=9)
+    match fields["command"]:
+        case "solve-state":
+            yield from _states(fields)
+        case "cloud-shadow":
+            top = {key: fields.get(f"max_{key}") for key in temperature}
+            yield from show(
+                "Top of the cloud curve", [top] if fields["max_temperature"] else [], *temperature, digits=9
+            )
+            yield from show("Three-phase points", fields["three_phase_points"], *cloud, "shadow_densities")
+            shadow = (
+                ("shadow_packing_fraction", "shadow_mean_diameter_nm")
+                if "material" in fields
+                else ("shadow_mean_sigma", "pressure")
+            )
+            yield from show("Cloud points", fields["points"], *cloud, "shadow_density", *shadow)
+            yield from show("Ends of the stable curve", fields["ends"], *cloud, "reason")
+        case "spinodal":
+            yield from show("Spinodal", fields["points"], *_STATE)
+        case "binodal":
+            parent = (*temperature, "parent_density")
+            yield from show("Transitions", fields["transitions"], *parent, "parent_packing_fraction", "kind")
+            yield from show("Phases", by_phase(fields["points"], *parent), *parent, *_PHASE, digits=6)
+        case "flash":
+            states = [state | {"parent_density": state["density"]} for state in fields.get("states", [fields])]
+            yield from show(
+                "Phases",
+                by_phase(states, *temperature, "parent_density"),
+                *temperature,
+                "parent_density",
+                *_PHASE,
+                digits=6,
+            )
+        case "fit-mayer":
+            rows = [
+                {
+                    "site": site.upper(),
+                    "measure": key,
+                    "largest": errors["max_relative_error"][key],
+                    "rms": errors["rms_relative_error"][key],
+                }
+                for site, errors in fields.get("sites", {}).items()
+                for key in ("contact", "area")
+            ]
+            title = f"Relative errors with N_Y = {fields['n_yukawa']}, also between the fitted points"
+            yield from show(title, rows, "site", "measure", "largest", "rms", digits=3)
+        case "sweep":
+            yield from _sweep(fields)
+
+
+def _sentences(fields: Json) -> Iterator[str]:
+    if sample := fields.get("sample"):
+        mean, spread = sample["mean_diameter"], sample["std_diameter"]
+        yield (
+            f"Read {sample['rows']} rows of column {sample['column']}: mean diameter {mean:.8g}, "
+            f"spread {spread:.4g} ({100 * spread / mean:.1f} %)."
+        )
+    if material := fields.get("material"):
+        yield (
+            f"sigma0 = {material['sigma0_nm']:.5g} nm with the shell; T* = 1 is {material['kelvin_per_unit']:.5g} K, "
+            f"so the coupling at 300 K is {material['coupling_at_300_k']:.3g}."
+        )
+    yield from fields["notes"]
+    if fields.get("nodes") and fields["error_estimate"] is not None:
+        yield f"Estimated relative error: {fields['error_estimate']:.1e} (nodes: {fields['nodes']})."
+    if not fields["complete"]:
+        yield "This result is INCOMPLETE."
+
+
+def as_text(items: Iterable[RenderableType], files: Iterable[str] = ()) -> str:
+    """Tables and sentences for standard output. A table of numbers is made wider than the terminal before it is cut."""
+    terminal, columns = sys.stdout is not None and sys.stdout.isatty(), shutil.get_terminal_size((120, 0)).columns
+    stream = io.TextIOWrapper(
+        buffer := io.BytesIO(), getattr(sys.stdout, "encoding", None) or "utf-8", "replace", newline=""
+    )
+    console = Console(file=stream, force_terminal=terminal, width=columns, height=50)
+    for item in items:
+        needed = 0
+        if isinstance(item, Table):
+            wide = console.options.update_width(10_000)
+            cells = (
+                [console.measure(cell, options=wide).maximum for cell in (c.header, *c.cells)] for c in item.columns
+            )
+            needed = (
+                sum(
+                    2 + min(max(widths), 1000 if c.no_wrap else 16)
+                    for widths, c in zip(cells, item.columns, strict=True)
+                )
+                - 2
+            )
+        console.width = max(columns, needed)
+        console.print(item, soft_wrap=isinstance(item, Text) and not terminal)
+    for line in files:
+        console.print(_text(line), soft_wrap=True)
+    stream.flush()
+    return buffer.getvalue().decode(stream.encoding)
+
+
+def render(fields: Json) -> str:
+    files = [
+        f"{label}: {fields[key]}"
+        for key, label in (("file", "Result"), ("csv", "Table"), ("plot", "Plot"))
+        if fields.get(key)
+    ]
+    return as_text([*_tables(fields), *map(_text, _sentences(fields))], files)
