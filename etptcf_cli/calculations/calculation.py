@@ -95,7 +95,8 @@ class Calculation(ABC, Generic[R]):
         """The result of some findings, from which any group of curves may be missing."""
 
     def refine(self, points: Sequence[Equilibrium], coarse: Level, fine: Level) -> list[Equilibrium]:
-        return refine.polish(points, coarse.mixture, fine.mixture, coarse.interpolation_to(fine))
+        last_step = float(np.clip(0.1 * self.tolerance**0.5, 1e-7, 1e-5))  # which leaves about its square
+        return refine.polish(points, coarse.mixture, fine.mixture, coarse.interpolation_to(fine), last_step)
 
     def still_holds(self, old: Findings, new: Findings) -> bool:
         """Whether the search on a coarse level stands, given where its points are on a finer one."""

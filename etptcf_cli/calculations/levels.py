@@ -17,8 +17,8 @@ from etptcf_cli.parents.continuous import Cut
 from etptcf_cli.parents.rule import Rule, interpolation_matrix
 from etptcf_cli.phases.protocol import Mixture
 
-_SEARCH_ACCURACY = 3e-5
-_MORE_RATES, _MOST_RATES = 5, 80
+_SEARCH_ACCURACY = 1e-3
+_MOST_RATES = 80
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,16 +97,16 @@ class Ladder:
         while nodes < 96 and np.abs(tilted_sums(nodes) - tilted_sums(nodes + 8)).max() > _SEARCH_ACCURACY:
             nodes += 2 if nodes < 24 else 4
         lower, upper = self.problem.coating.sigma(np.array(self.parent.bounds))
-        rates = (16 if self.fit else 12) + int(3 * min(math.log(upper / lower), 2))
-        return self.level(self.fixed, rates + 15) if self.fixed and self.fixed <= nodes else self.level(nodes, rates)
+        rates = (14 if self.fit else 10) + int(3 * min(math.log(upper / lower), 2))
+        return self.level(self.fixed, rates + 17) if self.fixed and self.fixed <= nodes else self.level(nodes, rates)
 
     def finer(self, level: Level) -> Level:
         """The level against which another's error is measured."""
-        return self.level(level.nodes + int(np.clip(level.nodes // 3, 6, 16)), level.rates.count + _MORE_RATES)
+        return self.level(level.nodes + int(np.clip(level.nodes // 5, 4, 12)), level.rates.count + 4)
 
     def after(self, level: Level) -> Level | None:
         """The next level that a result may be given on."""
         if self.fixed:
-            return None if level.nodes == self.fixed else self.level(self.fixed, level.rates.count + 15)
-        finer = self.finer(level)
-        return finer if finer.nodes <= MOST_NODES and finer.rates.count <= _MOST_RATES else None
+            return None if level.nodes == self.fixed else self.level(self.fixed, level.rates.count + 17)
+        nodes, rates = level.nodes + max(8, level.nodes // 3), level.rates.count + 9
+        return self.level(nodes, rates) if nodes <= MOST_NODES and rates <= _MOST_RATES else None

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from etptcf_cli.arrays import Array, chebyshev_points, log_sum_exp
+from etptcf_cli.arrays import Array, chebyshev_interpolation, chebyshev_points, log_sum_exp
 from etptcf_cli.calculations.levels import Ladder, Level
 from etptcf_cli.calculations.problem import Problem
 from etptcf_cli.errors import InputError
@@ -15,7 +15,7 @@ from etptcf_cli.tables import Points
 if TYPE_CHECKING:
     from etptcf_cli.results import Result
 
-_PLOTTED_SIZES = 64
+_PLOTTED_SIZES = 128
 
 
 def with_probes(level: Level, probes: Array, density: Array) -> tuple[DipolarHardSpheres, Array]:
@@ -24,14 +24,19 @@ def with_probes(level: Level, probes: Array, density: Array) -> tuple[DipolarHar
     return model, np.pad(density, ((0, 0), (0, len(probes))))
 
 
+def _support(ladder: Ladder) -> Array:
+    """The smallest and largest hard-sphere diameter that any phase has."""
+    parent = ladder.parent
+    return ladder.problem.coating.sigma(np.array(parent.window if isinstance(parent, Cut) else parent.bounds))
+
+
 def plotted_sizes(level: Level) -> Array | None:
     """Diameters over the part of a continuous parent that the nodes reach, closer together towards its ends."""
     if not isinstance(parent := level.ladder.parent, Beta | Cut):
         return None
-    sizes = parent.rule(max(level.nodes, 24)).sizes
-    margin = 0.1 * np.ptp(sizes)
-    lower, upper = max(parent.bounds[0], sizes[0] - margin), min(parent.bounds[1], sizes[-1] + margin)
-    return level.ladder.problem.coating.sigma(lower + (upper - lower) * (chebyshev_points(_PLOTTED_SIZES) + 1) / 2)
+    sigma = level.ladder.problem.coating.sigma(parent.rule(max(level.nodes, 24)).sizes)
+    lower, upper = np.clip(sigma[[0, -1]] + np.array([-0.1, 0.1]) * np.ptp(sigma), *_support(level.ladder))
+    return lower + (upper - lower) * (chebyshev_points(_PLOTTED_SIZES) + 1) / 2
 
 
 def ln_parent_distribution(ladder: Ladder, sigma: Array) -> Array:
@@ -48,9 +53,14 @@ def size_distribution(level: Level, points: Points, sigma: Array) -> Array:
     present = points.density > 0
     if not present.any():
         return np.zeros((*present.shape, len(sigma)))
-    model, density = with_probes(level, sigma, (points.fraction * points.density[..., None])[present])
+    # μ(σ) is smooth, so a few sizes carry it to all the others.
+    lower, upper = _support(level.ladder)
+    count = min(max(len(level.sigma), 20) + 4, 64)
+    probes = lower + (upper - lower) * (chebyshev_points(count) + 1) / 2
+    model, density = with_probes(level, probes, (points.fraction * points.density[..., None])[present])
+    mu = model.structure(points.temperature[present.nonzero()[0]], density).mu[:, len(level.sigma) :]
     affinity = np.full((*present.shape, len(sigma)), -np.inf)
-    affinity[present] = -model.structure(points.temperature[present.nonzero()[0]], density).mu[:, len(level.sigma) :]
+    affinity[present] = -mu @ chebyshev_interpolation(count, (2 * sigma - lower - upper) / (upper - lower)).T
     with np.errstate(divide="ignore"):
         shared = log_sum_exp(affinity + np.log(points.volume_fraction)[..., None], axis=1)
     ln_ratio = np.log(points.parent_density[:, None] / np.where(present, points.density, 1))
@@ -62,10 +72,6 @@ def stored_size_distribution(result: "Result", points: Points, sigma: Array) -> 
     problem = Problem(result.job)
     coldest = problem.states[0].min() if result.command in ("flash", "solve-state") else problem.temperature_range[0]
     level = Ladder(problem, coldest, result.fit).level(points.fraction.shape[2], 32)
-    lower, upper = problem.coating.sigma(np.array(problem.parent.bounds))
-    inside = np.flatnonzero((sigma >= lower) & (sigma <= upper))
-    strictly_inside = np.clip(sigma, lower * (1 + 1e-15), upper * (1 - 1e-15))
-    values = np.zeros((*points.density.shape, len(sigma)))
-    for part in np.array_split(inside, 1 + len(inside) // _PLOTTED_SIZES):
-        values[..., part] = size_distribution(level, points, strictly_inside[part])
-    return values
+    lower, upper = _support(level.ladder)
+    values = size_distribution(level, points, np.clip(sigma, lower * (1 + 1e-15), upper * (1 - 1e-15)))
+    return values * ((sigma >= lower) & (sigma <= upper))

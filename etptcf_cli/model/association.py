@@ -17,9 +17,11 @@ from etptcf_cli.errors import NotConvergedError
 
 _FLOOR = 1e-170  # stands for c = 0, so that ln c and I/c stay finite
 
-# Steps c ← c (Is/c)^ω. The Jacobian in ln c has its eigenvalues in [1, 2] for like sites; after the first steps, which
-# are safe at any distance, 1/ω runs through Chebyshev points of that interval.
-_RELAXATION = (0.5, 0.5, *(1 / (1.5 + 0.5 * np.cos(np.pi * (np.array([2, 4, 0, 5, 3, 1, 6]) + 0.5) / 7))).tolist())
+# Steps c ← c + ω(Is − c). For like sites the Jacobian has its eigenvalues in [1, 2], so with 1/ω at Chebyshev points of
+# that interval each step gains a factor of six, at a fraction of the cost of Newton's.
+_POINTS = 1.5 + 0.5 * np.cos(np.pi * (np.array([4, 1, 8, 3, 6, 0, 9, 2, 7, 5]) + 0.5) / 10)
+_RELAXATION = [np.array(1 / point) for point in (*_POINTS, *_POINTS)]
+_ONE = np.array(1.0)  # numpy is quicker with an array than with a float
 
 
 @dataclass(frozen=True)
@@ -45,56 +47,63 @@ class Bonding:
 
 
 class Sites:
-    """Sites that hold at most `bonds` bonds each; `bonds` broadcasts against the densities."""
+    """Sites that hold at most `bonds` bonds each; `bonds` broadcasts against the densities.
+
+    Everything follows from the odds y_k = (cᵏ/k!)/S_{k−1} that a site of k bonds is full, which unlike S do not
+    overflow: y₁ = c, y_k = (c/k) y_{k−1}/(1 + y_{k−1}), and u = 1/(1 + y_m).
+    """
 
     def __init__(self, bonds: ArrayLike) -> None:
         self.bonds = np.asarray(bonds)
-        most = int(self.bonds.max())
-        # The recurrence below climbs from 1 to m bonds. A site with a smaller m starts late.
-        uniform = bool((self.bonds == most).all())
-        self._ladder: list[Array | float] = [
-            float(k) if uniform else np.maximum(k - most + self.bonds, 0.0) for k in range(1, most + 1)
-        ]
-
-    def _odds(self, c: Array) -> list[Array]:
-        """For k up to m, the odds S_{k−1}/(cᵏ/k!) that a site of k bonds has room. These do not overflow with c."""
-        odds = [self._ladder[0] / c]
-        for k in self._ladder[1:]:
-            odds.append((odds[-1] + 1) * (k / c))
-        return odds
+        most, fewest = int(self.bonds.max()), int(self.bonds.min())
+        # For each k from 2, which sites get that far; None if all do.
+        self._ladder = [(np.array(1 / k), self.bonds >= k if k > fewest else None) for k in range(2, most + 1)]
+        self._per_bond = 1 / self.bonds
 
     def _room(self, c: Array) -> Array:
-        return 1 / (1 + 1 / self._odds(c)[-1])
+        """u(c)."""
+        odds, total = c, c + _ONE
+        for share, reaches in self._ladder:
+            odds = odds / total * c * share
+            total = odds + _ONE if reaches is None else np.where(reaches, odds + _ONE, total)
+            odds = odds if reaches is None else odds * reaches
+        return np.reciprocal(total)
 
     def _bonding(self, c: Array, density: Array) -> Bonding:
-        u = below = vacancies = ln_s = np.zeros(1)
-        for odds in self._odds(c):
-            full = 1 / odds
-            below, u = u, 1 / (1 + full)
-            vacancies = u * (1 + vacancies)
-            ln_s = ln_s + np.log1p(full, where=odds > 0, out=np.zeros_like(c))
-        return Bonding(c, u, density * u, ln_s, vacancies, c * (u - below))
+        odds, ln_s = c, np.log1p(c)
+        u = vacancies = np.reciprocal(c + _ONE)
+        gain = u  # of u, over a site with one bond fewer
+        for share, reaches in self._ladder:
+            odds = odds * u * c * (share if reaches is None else share * reaches)
+            room = np.reciprocal(odds + _ONE)
+            if reaches is None:
+                u, gain, vacancies = room, room - u, (vacancies + _ONE) * room
+            else:
+                u, gain = np.where(reaches, room, u), np.where(reaches, room - u, gain)
+                vacancies = (vacancies + reaches) * room
+            ln_s += np.log1p(odds)
+        return Bonding(c, u, density * u, ln_s, vacancies, c * gain)
 
     def solve(self, volumes: Array, density: Array) -> Bonding:
         """The unique solution with c ≥ 0, for bond volumes I (..., M, M) and densities (..., M)."""
         weighted = volumes * density[..., None, :]
-        with np.errstate(over="ignore", divide="ignore"):
-            total = weighted.sum(axis=-1) + _FLOOR
-            c = total / np.sqrt(1 + total / self.bonds.clip(1))
-            for exponent in _RELAXATION:
-                c = c * ((np.matvec(weighted, self._room(c)) + _FLOOR) / c) ** exponent
-            for _ in range(300):
-                bonding = self._bonding(c, density)
-                target = np.matvec(weighted, bonding.u) + _FLOOR
-                residual = np.log(target / c)
-                worst = np.abs(residual).max()
-                if worst < 2e-14:
-                    return bonding
-                step = np.linalg.solve(jacobian(volumes, bonding, target), residual[..., None])[..., 0]
-                longest = np.abs(step).max(axis=-1, keepdims=True)
-                c = c * np.exp(step / np.maximum(longest / 2, 1))
-                if longest.max() < 1e-7:
-                    return self._bonding(c, density)
+        total = np.matvec(weighted, np.ones(weighted.shape[-1])) + _FLOOR
+        c = total / np.sqrt(1 + total * self._per_bond)
+        for _ in range(2):  # these steps are safe at any distance
+            c = np.sqrt(c) * np.sqrt(np.matvec(weighted, self._room(c)) + _FLOOR)
+        for rate in _RELAXATION:
+            c += (np.matvec(weighted, self._room(c)) - c) * rate
+        c += _FLOOR
+
+        # That is nearly always enough. Newton's method in ln c finishes the rest, such as bonds between unlike sites.
+        for _ in range(300):
+            bonding = self._bonding(c, density)
+            target = np.matvec(weighted, bonding.u) + _FLOOR
+            residual = np.log(target / c)
+            if (worst := np.abs(residual).max()) < 3e-14:
+                return bonding
+            step = np.linalg.solve(_jacobian(volumes, bonding, target), residual[..., None])[..., 0]
+            c = c * np.exp(step / np.maximum(np.abs(step).max(axis=-1, keepdims=True) / 2, 1))
         raise NotConvergedError(f"The association equations did not converge (residual {worst:.1e}).")
 
     def fractions(self, c: Array) -> Array:
@@ -106,7 +115,7 @@ class Sites:
         return terms / terms.sum(axis=-1, keepdims=True)
 
 
-def jacobian(volumes: Array, bonding: Bonding, target: Array) -> Array:
+def _jacobian(volumes: Array, bonding: Bonding, target: Array) -> Array:
     """The derivative of ln c − ln(Is) in ln c, where Is = `target`."""
     matrix = volumes * (bonding.s * bonding.elasticity)[..., None, :]
     matrix /= target[..., None]
@@ -114,6 +123,6 @@ def jacobian(volumes: Array, bonding: Bonding, target: Array) -> Array:
     return matrix
 
 
-def respond(volumes: Array, bonding: Bonding, source: Array) -> Array:
-    """The changes d ln c (..., M, R) that follow when Is changes by `source` (..., M, R) at fixed c."""
-    return np.linalg.solve(jacobian(volumes, bonding, bonding.c), source / bonding.c[..., None])
+def response(volumes: Array, bonding: Bonding) -> Array:
+    """The matrix that turns a change of Is at fixed c into the change of ln c that follows."""
+    return np.linalg.inv(_jacobian(volumes, bonding, bonding.c)) / bonding.c[..., None, :]

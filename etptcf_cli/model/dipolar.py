@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from etptcf_cli.arrays import Array, diagonal
-from etptcf_cli.model.association import Bonding, Sites, respond
+from etptcf_cli.model.association import Bonding, Sites, response
 from etptcf_cli.model.hard_spheres import HardSpheres
 from etptcf_cli.model.kernel import Kernel
 from etptcf_cli.model.percus_yevick import PercusYevick, Transform
@@ -161,10 +161,10 @@ class DipolarHardSpheres:
         source = b + volumes * bonding.u[:, :, None]
         if thermal:
             source = np.concatenate([source, on_s(1, transform.p.reshape(states, -1, 1))], axis=-1)
-        dln_c = respond(volumes, bonding, source)
-        response = b.mT * (bonding.s * bonding.elasticity)[:, :, None]
-        diagonal(response)[...] -= bonding.c * bonding.u
-        dmu = response @ dln_c
+        dln_c = response(volumes, bonding) @ source
+        reaction = b.mT * (bonding.s * bonding.elasticity)[:, :, None]
+        diagonal(reaction)[...] -= bonding.c * bonding.u
+        dmu = reaction @ dln_c
         dmu[..., :species] -= b.mT * bonding.u[:, :, None]
         dmu = dmu[:, 0] + dmu[:, 1]
         return Excess(

@@ -73,7 +73,7 @@ class ExactKernel:
         series = np.exp(self._ln_coefficients[:, :terms] + powers * np.log(coupling)[:, None, None])
         if thermal:
             series = np.concatenate([series, series * (-powers / temperature[:, None, None])], axis=1)
-        packed = (series.reshape(-1, terms) @ self._table[:terms]).reshape(
-            len(temperature), -1, 2, self.rates.count, self._table.shape[1] // self.rates.count
-        )
+        rows, table = series.reshape(-1, terms), self._table[:terms]
+        packed = np.vecmat(rows, table) if len(rows) == 2 else rows @ table  # BLAS is slow on a matrix of two rows
+        packed = packed.reshape(len(temperature), -1, 2, self.rates.count, table.shape[1] // self.rates.count)
         return packed.take(self._pair, axis=-1, mode="clip").reshape(*packed.shape[:-1], len(self.sigma), -1)

@@ -12,9 +12,8 @@ import numpy as np
 from etptcf_cli.arrays import Array
 from etptcf_cli.phases.protocol import Excess
 
-_nodes, _weights = np.polynomial.legendre.leggauss(32)
+_nodes, _weights = np.polynomial.legendre.leggauss(20)
 _T = np.append((_nodes + 1) / 2, 1.0)
-_POWERS = np.arange(1, 5)[:, None]
 
 
 def _combinations() -> Array:
@@ -25,7 +24,7 @@ def _combinations() -> Array:
         table[order, -1, order] = factorial
         table[order + 1, -1, order] = factorial * (order + 1)
         table[order, -1, 3 + order] = 1
-    return table.reshape(-1, 6)
+    return table.reshape(-1, 6).T
 
 
 _COMBINATIONS = _combinations()
@@ -43,8 +42,9 @@ class HardSpheres:
     def excess(self, density: Array) -> Excess:
         """The states at the densities (B, N). Here `pressure` too is in excess of the ideal gas."""
         number, length, surface, eta = self._moments @ density.T
-        poles = (1 - eta[:, None, None] * _T) ** -_POWERS
-        h, h1, h2, r1, r2, r3 = (poles.reshape(len(eta), -1) @ _COMBINATIONS).T
+        pole = 1 / (1 - _T[:, None] * eta)
+        double = pole * pole
+        h, h1, h2, r1, r2, r3 = _COMBINATIONS @ np.concatenate([pole, double, double * pole, double * double])
         cross, square = length * surface, surface * surface
         cube = square * surface
 

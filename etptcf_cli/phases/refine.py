@@ -28,7 +28,7 @@ def transfer(point: Equilibrium, coarse: Mixture, fine: Mixture, interpolation: 
     return replace(point, ln_rho=ln_rho + (packings[0] - packings[1])[:, None])
 
 
-def polish(points: Sequence[Equilibrium], coarse: Mixture, fine: Mixture, interpolation: Array) -> list[Equilibrium]:
+def polish(points: Sequence[Equilibrium], coarse: Mixture, fine: Mixture, interpolation: Array, tolerance: float) -> list[Equilibrium]:
     """The same points on the finer rule, solved in one batch for each set of equations."""
     groups: dict[tuple[object, ...], list[int]] = {}
     for index, point in enumerate(points):
@@ -47,7 +47,7 @@ def polish(points: Sequence[Equilibrium], coarse: Mixture, fine: Mixture, interp
         place, before = system.coordinates(guess)[0], _system(coarse, points[indices[0]])
         place[:, SHADOW:] = before.coordinates(np.array([before.unknowns(points[i]) for i in indices]))[0][:, SHADOW:]
         held = np.array([points[i].held for i in indices])
-        roots = solve(system, guess, held, np.matvec(held, place))
+        roots = solve(system, guess, held, np.matvec(held, place), tolerance)
         for index, x in zip(indices, roots.require(lambda x: f"the point at {where(x)} on more nodes"), strict=True):
             old = points[index]
             new = system.point(x, old.held)

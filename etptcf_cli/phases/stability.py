@@ -5,15 +5,15 @@ over density and particle size, all in one batch. The local minima other than th
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from etptcf_cli.arrays import Array, Index, Mask, diagonal, log_sum_exp, softmax
 from etptcf_cli.errors import NotConvergedError
-from etptcf_cli.phases.equilibrium import Equilibrium, place, separation
+from etptcf_cli.phases.equilibrium import Equilibrium, Kind, place, separation
 from etptcf_cli.phases.newton import solve_each
-from etptcf_cli.phases.protocol import Mixture, lowest_eigenvalue
+from etptcf_cli.phases.protocol import Mixture, stability_matrix
 
 ROUNDING = 2e-13
 """A distance, for each particle of the trial and the known phases, that rounding can account for."""
@@ -31,6 +31,8 @@ class Planes:
     pressure: Array
     known: Array
     """ln ρᵢ: (B, phases, N)."""
+    blur: float = 1e-5
+    """A trial this near to a known phase is that phase."""
 
     @classmethod
     def touching(cls, mixture: Mixture, temperature: Array, phases: Array) -> "Planes":
@@ -81,15 +83,26 @@ def starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
     liquids = unit + np.log(packing)[:, None, None]
     gas = planes.potential - np.maximum(log_sum_exp(planes.potential + ln_volumes) - np.log(0.01), 0)[:, None]
     trials = np.concatenate([gas[:, None], liquids], axis=1)
-    return np.arange(len(trials)).repeat(trials.shape[1]), trials.reshape(-1, species)
+    wanted = np.ones(trials.shape[:2], bool)
+    wanted[:, 0] = planes.pressure < 0.16 / mixture.volumes.min()  # no gas, with η up to 0.1, has a higher pressure
+    return wanted.nonzero()[0], trials[wanted]
 
 
 def convex_slopes(density: Array, hessian: Array) -> tuple[Array, Mask]:
     """∂(ln ρᵢ + μᵢ)/∂ ln ρⱼ, shifted to be positive definite so that a Newton step descends; and where it already was."""
-    lowest = lowest_eigenvalue(density, hessian)
+    matrix = stability_matrix(density, hessian)
+    convex = np.linalg.slogdet(matrix).sign > 0  # eigenvalues cost ten times as much, so they are for the others only
+    try:
+        np.linalg.cholesky(matrix[convex])
+    except np.linalg.LinAlgError:
+        convex[:] = False
+    shift = np.zeros(len(matrix))
+    if not convex.all():
+        lowest = np.linalg.eigvalsh(matrix[~convex])[:, 0]
+        shift[~convex] = np.where(lowest > 0, 0, 1e-12 - 2 * lowest)
     slopes = hessian * density[:, None]
-    diagonal(slopes)[...] += 1 + np.where(lowest > 0, 0, 1e-12 - 2 * lowest)[:, None]
-    return slopes, lowest > 0
+    diagonal(slopes)[...] += 1 + shift[:, None]
+    return slopes, shift == 0
 
 
 def safe_fraction(mixture: Mixture, ln_rho: Array, step: Array) -> Array:
@@ -122,7 +135,7 @@ def descend(mixture: Mixture, planes: Planes, plane: Index, trials: Array, first
     distance, distinct = np.zeros(count), np.ones(count, bool)
     known_density = np.exp(planes.known).sum(axis=2).min(axis=1)
     # Beside a critical point, the least error in the known phases shifts their minima by a share of their distance.
-    same = np.clip(0.05 * separation(planes.known[:, 0], planes.known[:, -1]), 1e-5, 1e-3)
+    same = np.maximum(np.minimum(0.05 * separation(planes.known[:, 0], planes.known[:, -1]), 1e-3), planes.blur)
     beaten = np.zeros(len(planes.temperature), bool)
     active, x = np.arange(count), trials
     for _ in range(_MOST_ITERATIONS):
@@ -158,6 +171,9 @@ def descend(mixture: Mixture, planes: Planes, plane: Index, trials: Array, first
         trivial = (falling | (now < same[owner, None])).any(axis=1)
         gain = np.abs(np.vecdot(rho * gradient, step[moved])) / scale
         settled = whole & (stride < 0.02 * np.minimum(now.min(axis=1), 1)) & (gain < 0.02 * np.abs(distance[moved]))
+        # Of two trials that have run together, one goes on.
+        close = separation(ahead[1:], ahead[:-1]) < 0.1 * np.minimum(then.min(axis=1), 1)[1:]
+        trivial[1:] |= close & (owner[1:] == owner[:-1]) & convex[1:] & convex[:-1] & (below[1:] <= below[:-1]) & ~trivial[:-1]
         distinct[moved] = ~trivial
         finished[better] = trivial | settled | (whole & (stride < 1e-7)) | (reach[moved] < 1e-9)
         if first_only:
@@ -183,4 +199,6 @@ def are_stable(mixture: Mixture, points: Sequence[Equilibrium]) -> Mask:
     most = max(len(point.ln_rho) for point in points)
     phases = np.array([point.ln_rho[np.arange(most) % len(point.ln_rho)] for point in points])
     planes = Planes.touching(mixture, np.array([point.temperature for point in points]), phases)
+    if all(point.kind is Kind.CRITICAL for point in points):  # their minimum is flat, and trials only creep into it
+        planes = replace(planes, blur=0.01)
     return find_rivals(mixture, planes, first_only=True).spare(len(points))

@@ -1,0 +1,125 @@
+"""Time etptcf beside FeOs in one run, on one thread, and print the ratios and the peak memory.
+
+    make bench
+
+The two sides of each ratio take turns, so that both meet the same load on the machine. Each time is the median of its
+rounds. The exit status is 1 if a goal is missed.
+"""
+
+import os
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS", "FEOS_MAX_THREADS"):
+    os.environ[variable] = "1"
+
+import compileall
+import itertools
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import feos_peer
+import numpy as np
+from rich.console import Console
+from rich.table import Table
+
+import etptcf_cli as etptcf
+from etptcf_cli.model.dipolar import DipolarHardSpheres
+from etptcf_cli.model.exact_kernel import ExactKernel
+from etptcf_cli.model.percus_yevick import Rates
+from etptcf_cli.parents.continuous import Beta
+
+CONFIG = str(Path(__file__).resolve().parents[1] / "configs" / "beta-0.2.toml")
+ETPTCF = (sys.executable, "-m", "etptcf_cli")
+
+# A child's peak memory starts from that of its parent, so it is measured through a small process in between.
+_MEASURE = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL); "
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
+
+
+def process(*command):
+    def work():
+        with tempfile.TemporaryDirectory() as folder:
+            subprocess.run(command, cwd=folder, check=True, capture_output=True)
+
+    return work
+
+
+def peak_megabytes(*command):
+    with tempfile.TemporaryDirectory() as folder:
+        run = subprocess.run([sys.executable, "-c", _MEASURE, *command], cwd=folder, check=True, capture_output=True)
+    return int(run.stdout) / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+
+
+def race(rounds, *works):
+    """The median wall time of one call of each (work, calls in a round)."""
+    times = [[] for _ in works]
+    for _ in range(rounds):
+        for (work, calls), own in zip(works, times, strict=True):
+            start = time.perf_counter()
+            for _ in range(calls):
+                work()
+            own.append((time.perf_counter() - start) / calls)
+    return [statistics.median(own) for own in times]
+
+
+def one_state(nodes):
+    """Each call is at a temperature that the model has not just seen, and solves the association from nothing."""
+    rule = Beta(0.2, (0.85, 1.2947)).rule(nodes)
+    model = DipolarHardSpheres(ExactKernel(rule.sizes, rule.sizes**3, 9, 0.13, Rates(20)))
+    density, temperatures = 0.3 * rule.weights[None], itertools.cycle(np.array([[0.17], [0.171]]))
+    return lambda: model.evaluate(next(temperatures), density)
+
+
+def diagram():
+    etptcf.cloud_shadow(etptcf.Distribution(d_sigma=0.2), etptcf.Temperature(report=[0.14, 0.15, 0.16]))
+
+
+def measurements():
+    """Rows of (work, ours, theirs, what the figure is, the figure, its limit)."""
+    cloud = (*ETPTCF, "cloud-shadow", CONFIG)
+    ours, theirs = race(7, (process(*cloud), 2), (feos_peer.envelope(8), 1))
+    yield "cloud-shadow, whole process", ours, theirs, "of FeOs's 8-component envelope", ours / theirs, 0.5
+    diagram()
+    ours, theirs, paper = race(3, (diagram, 12), (feos_peer.envelope(16), 1), (process(*ETPTCF, "reproduce"), 1))
+    yield "the same diagram by the API", ours, theirs, "of its 16-component envelope", ours / theirs, 1 / 40
+    yield "reproduce", paper, theirs, "of its 16-component envelope", paper / theirs, 1
+    ours, theirs = race(9, (one_state(32), 1000), (feos_peer.hessian(32), 1))
+    yield "one state and Hessian, 32 nodes", ours, theirs, "of its Hessian of 32", ours / theirs, 1 / 2000
+    ours, theirs = race(15, (process(*ETPTCF, "--help"), 1), (process(sys.executable, "-c", "import numpy"), 1))
+    yield "--help", ours, theirs, "of importing numpy", ours / theirs, 3
+    yield "cloud-shadow", None, None, "MB at the peak", peak_megabytes(*cloud), 200
+
+    many, few = ((*cloud, "--set", f"numerics.nodes={nodes}") for nodes in (240, 24))
+    ours, theirs = race(1, (process(*many), 1), (process(*few), 3))
+    yield "cloud-shadow, 240 nodes", ours, theirs, "of the time of 24", ours / theirs, 1000
+    yield "cloud-shadow, 240 nodes", None, None, "of the memory of 24", peak_megabytes(*many) / peak_megabytes(*few), 100
+
+    def sweep(runs, jobs):
+        return *ETPTCF, "sweep", "cloud-shadow", CONFIG, "--vary", f"distribution.d_sigma=0.05:0.3:{runs}", "-j", jobs
+
+    ours, theirs = race(3, (process(*sweep(40, "2")), 1), (process(*sweep(40, "1")), 1))
+    yield "sweep of 40 diagrams, 2 jobs", ours, theirs, "of the time of 1 job", ours / theirs, 1 / 1.7
+    growth = peak_megabytes(*sweep(160, "2")) / peak_megabytes(*sweep(20, "2"))
+    yield "sweep of 160 diagrams", None, None, "of the memory of 20", growth, 1.1
+
+
+def main():
+    compileall.compile_dir(Path(etptcf.__file__).parent, quiet=1)  # as pip does when it installs
+    table, missed = Table("work", "etptcf / s", "other / s", "ratio", "", "at most", ""), False
+    for work, ours, theirs, what, figure, limit in measurements():
+        seconds = ("" if value is None else f"{value:.3g}" for value in (ours, theirs))
+        ratio, goal = (f"1/{1 / value:.4g}" if value < 0.1 else f"{value:.3g}" for value in (figure, limit))
+        table.add_row(work, *seconds, ratio, what, goal, "ok" if figure <= limit else "MISSED")
+        print(f"{work}: {ratio} {what}", file=sys.stderr)
+        missed |= figure > limit
+    Console(width=130).print(table)
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
