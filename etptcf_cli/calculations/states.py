@@ -14,7 +14,7 @@ from etptcf_cli.errors import SolverError
 from etptcf_cli.model.yukawa_kernel import YukawaKernel
 from etptcf_cli.phases.coexistence import FIXED_STATE
 from etptcf_cli.phases.equilibrium import Equilibrium, Step
-from etptcf_cli.phases.flash import flash, flash_with_effort
+from etptcf_cli.phases.flash import find_phases, flash_with_effort
 from etptcf_cli.phases.protocol import lowest_eigenvalue
 from etptcf_cli.phases.refine import transfer
 from etptcf_cli.phases.stability import are_stable
@@ -133,7 +133,7 @@ class Flash(_AtStates[FlashResult]):
     def refine(self, points: Sequence[Equilibrium], coarse: Level, fine: Level) -> list[Equilibrium]:
         interpolation = coarse.interpolation_to(fine)
         guesses = (transfer(point, coarse.mixture, fine.mixture, interpolation) for point in points)
-        return [flash(fine.mixture, guess.temperature, guess.density, guess) for guess in guesses]
+        return [find_phases(fine.mixture, guess.temperature, guess.density, guess) for guess in guesses]
 
     def build(self, findings: Findings, shared: dict[str, Any]) -> FlashResult:
         points = with_size_distributions(findings.level, self.table(findings, "flash"))

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from etptcf_cli.arrays import Array, diagonal
-from etptcf_cli.errors import NotConvergedError
+from etptcf_cli.errors import InputError, NotConvergedError
 
 _FLOOR = 1e-170  # stands for c = 0, so that ln c and I/c stay finite
 
@@ -44,6 +44,20 @@ class Bonding:
     def free_energy(self, density: Array) -> Array:
         """f, summed over the last axis."""
         return (0.5 * self.s * self.c - density * self.ln_s).sum(axis=-1)
+
+
+@dataclass(frozen=True)
+class Association:
+    """One solved state of the general theory."""
+
+    c: Array
+    """κ − 1: (site, N)."""
+    bond_fractions: Array
+    """The shares of each site with 0, 1, … bonds: (site, N, most bonds + 1)."""
+    free_energy: float
+    """f, for unit volume and over k_B T."""
+    mu: Array
+    """∂f/∂ρᵢ at fixed bond volumes: (N,)."""
 
 
 class Sites:
@@ -126,3 +140,27 @@ def _jacobian(volumes: Array, bonding: Bonding, target: Array) -> Array:
 def response(volumes: Array, bonding: Bonding) -> Array:
     """The matrix that turns a change of Is at fixed c into the change of ln c that follows."""
     return np.linalg.inv(_jacobian(volumes, bonding, bonding.c)) / bonding.c[..., None, :]
+
+
+def associate(volumes: ArrayLike, density: ArrayLike, bonds: ArrayLike) -> Association:
+    """Solve the general theory for N species that each have the same kinds of site.
+
+    `volumes` (site, N, site, N) is the bond volume between two sites on two species, and is symmetric. `bonds` says how
+    many bonds each site holds: (site,), or (site, N) if the species differ. A site that a species lacks has no volumes.
+    """
+    volumes, density = np.asarray(volumes, dtype=float), np.asarray(density, dtype=float)
+    sites, species = volumes.shape[:2]
+    capacity = np.broadcast_to(np.reshape(bonds, (sites, -1)), (sites, species)).ravel()
+    if volumes.shape != (sites, species, sites, species) or density.shape != (species,):
+        raise InputError("The bond volumes must have the shape (site, N, site, N), and the densities (N,).")
+    matrix = volumes.reshape(sites * species, -1)
+    if not (np.allclose(matrix, matrix.T, atol=0) and matrix.min() >= 0 and density.min() >= 0 and capacity.min() >= 1):
+        raise InputError("Bond volumes must be symmetric, no volume or density negative, and each site must hold a bond.")
+    solver, site_density = Sites(capacity), np.tile(density, sites)
+    bonding = solver.solve(matrix, site_density)
+    return Association(
+        c=bonding.c.reshape(sites, species),
+        bond_fractions=solver.fractions(bonding.c).reshape(sites, species, -1),
+        free_energy=float(bonding.free_energy(site_density)),
+        mu=-bonding.ln_s.reshape(sites, species).sum(axis=0),
+    )

@@ -160,7 +160,7 @@ class _Flash:
 def flash_with_effort(
     mixture: Mixture, temperature: float, density: float, near: Equilibrium | None = None
 ) -> tuple[Equilibrium, Roots]:
-    """`flash`, and the last Newton solve. The phases of a state `near` this one may serve as the start."""
+    """`find_phases`, and the last Newton solve. The phases of a state `near` this one may serve as the start."""
     problem = _Flash(mixture, temperature, density)
     split = _Split(problem.parent[None], np.ones(1))
     if near is not None:
@@ -175,6 +175,6 @@ def flash_with_effort(
     raise UnsettledError(f"No set of phases at {problem.place} passed the stability test.")
 
 
-def flash(mixture: Mixture, temperature: float, density: float, near: Equilibrium | None = None) -> Equilibrium:
+def find_phases(mixture: Mixture, temperature: float, density: float, near: Equilibrium | None = None) -> Equilibrium:
     """The stable phases, by rising density. There is one if the parent is stable."""
     return flash_with_effort(mixture, temperature, density, near)[0]

@@ -7,9 +7,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from matplotlib.axes import Axes
 
-from etptcf_cli.arrays import Array
+from etptcf_cli.arrays import Array, Index
 from etptcf_cli.model import mayer
 from etptcf_cli.model.yukawa_kernel import YukawaFit
+from etptcf_cli.phases.equilibrium import Kind
 from etptcf_cli.report.style import COLOURS, DASHES, FAINT, MARKERS, line
 from etptcf_cli.results import BinodalResult, CloudShadowResult, CriticalResult, Result, SpinodalResult
 from etptcf_cli.tables import Points
@@ -40,7 +41,9 @@ class Pen:
         }
         return {"color": COLOURS[self.index % len(COLOURS)], "linestyle": DASHES[dash % len(DASHES)], **marks, **more}
 
-    def points(self, axes: Axes, x: Array, temperature: Array, what: str, marker: str, filled: bool = True) -> None:
+    def points(self, axes: Axes, quantity: Quantity, points: Points, what: str, marker: str, filled: bool = True) -> None:
+        """A symbol for each phase of each point."""
+        rows, phases = np.nonzero(points.density)
         colour = COLOURS[(self.index or 0) % len(COLOURS)]
         face = colour if filled else "white"
         style = {
@@ -51,10 +54,10 @@ class Pen:
             "markersize": 6,
             "zorder": 5,
         }
-        line(axes, x, temperature * self.kelvin, what, **style)
+        line(axes, quantity(points)[rows, phases], points.temperature[rows] * self.kelvin, what, **style)
 
 
-def _unstable_runs(curve: Points) -> Iterator[np.ndarray]:
+def _unstable_runs(curve: Points) -> Iterator[Index]:
     """Each metastable stretch, with the stable points that it joins."""
     for run in curve.runs(~curve.stable):
         rows = np.arange(max(run[0] - 1, 0), min(run[-1] + 2, len(curve)))
@@ -84,42 +87,31 @@ def cloud_and_shadow(
     triple = result.three_phase_points
     for row, at in zip(quantity(triple), triple.temperature, strict=True):
         line(axes, row, [at * pen.kelvin] * 3, None, color=FAINT, linewidth=0.6)
-        pen.points(axes, row, np.full(3, at), "three-phase point", "^", filled=False)
+    pen.points(axes, quantity, triple, "three-phase point", "^", filled=False)
 
 
-def binodal(
-    axes: Axes, result: BinodalResult, quantity: Quantity, pen: Pen, name: str | None = None, **style: Any
-) -> None:
-    """Each phase is joined to the nearest phase of the next point, since phases come, go and change their order."""
+def _strands(curve: Points) -> list[list[tuple[int, int]]]:
+    """The (point, phase) of each phase as it is followed along a binodal. Phases come, go and change their order."""
+    places = np.stack([np.log(curve.density + 1e-300), 10 * curve.mean_sigma], axis=-1)
+    strands: list[list[tuple[int, int]]] = []
+    for row, count in enumerate(curve.phase_count):
+        # Two cloud points in a row enclose a stretch where the parent is stable.
+        reentry = row > 0 and (np.count_nonzero(curve.volume_fraction[row - 1 : row + 1], axis=1) == 1).all()
+        loose, phases = [s for s in strands if s[-1][0] == row - 1 and not reentry], list(range(count))
+        while loose and phases:
+            gaps = np.linalg.norm(np.array([places[s[-1]] for s in loose])[:, None] - places[row, phases], axis=2)
+            strand, phase = divmod(int(gaps.argmin()), len(phases))
+            loose.pop(strand).append((row, phases.pop(phase)))
+        strands += [[(row, phase)] for phase in phases]
+    return strands
+
+
+def binodal(axes: Axes, result: BinodalResult, quantity: Quantity, pen: Pen, name: str | None = None) -> None:
     for number, curve in enumerate(result.curve.branches()):
-        values, strands = quantity(curve), []
-        places = np.stack([np.log(curve.density + 1e-300), 10 * curve.mean_sigma], axis=-1)
-        open_strands: list[list[tuple[int, int]]] = []
-        for row, count in enumerate(curve.phase_count):
-            pairs = sorted(
-                (float(np.linalg.norm(places[strand[-1]] - places[row, phase])), which, phase)
-                for which, strand in enumerate(open_strands)
-                for phase in range(count)
-            )
-            continued: dict[int, int] = {}
-            for _, which, phase in pairs:
-                if phase not in continued and which not in continued.values():
-                    continued[phase] = which
-            reentry = row > 0 and count == 2 and not curve.volume_fraction[row - 1 : row + 1, :2].min(axis=1).any()
-            open_strands = [open_strands[continued[p]] if p in continued and not reentry else [] for p in range(count)]
-            for phase, strand in enumerate(open_strands):
-                strands += [] if strand else [strand]
-                strand.append((row, phase))
         label = name or pen.label(f"binodal of ρ* = {curve.parent_density[0]:.4g}")
-        for strand in strands:
+        for strand in _strands(curve):
             rows, phases = np.transpose(strand)
-            line(
-                axes,
-                values[rows, phases],
-                curve.temperature[rows] * pen.kelvin,
-                label,
-                **pen.style(2 + number, 3 + number) | style,
-            )
+            line(axes, quantity(curve)[rows, phases], curve.temperature[rows] * pen.kelvin, label, **pen.style(2 + number, 3 + number))
 
 
 def spinodal(axes: Axes, curve: Points, quantity: Quantity, pen: Pen) -> None:
@@ -134,11 +126,8 @@ def spinodal(axes: Axes, curve: Points, quantity: Quantity, pen: Pen) -> None:
 
 
 def critical_points(axes: Axes, result: CriticalResult, quantity: Quantity, pen: Pen) -> None:
-    for points, name, filled in (
-        (result.critical_points, "critical point", True),
-        (result.hidden_critical_points, "hidden critical point", False),
-    ):
-        pen.points(axes, quantity(points)[:, 0], points.temperature, name, "o", filled)
+    pen.points(axes, quantity, result.critical_points, "critical point", "o")
+    pen.points(axes, quantity, result.hidden_critical_points, "hidden critical point", "o", filled=False)
 
 
 def against_temperature(axes: Axes, result: Result, quantity: Quantity, pen: Pen, with_spinodal: bool = True) -> None:
@@ -153,20 +142,11 @@ def against_temperature(axes: Axes, result: Result, quantity: Quantity, pen: Pen
         spinodal(axes, result.curve, quantity, pen)
     elif isinstance(result, BinodalResult):
         binodal(axes, result, quantity, pen)
-        onsets = result.transitions
-        rows, phases = np.nonzero(onsets.density)
-        pen.points(
-            axes, quantity(onsets)[rows, phases], onsets.temperature[rows], "a phase appears or vanishes", "o", False
-        )
+        is_critical = result.transitions.kind == Kind.CRITICAL
+        pen.points(axes, quantity, result.transitions[is_critical], "critical point", "o")
+        pen.points(axes, quantity, result.transitions[~is_critical], "a phase appears or vanishes", "s", filled=False)
     elif (points := getattr(result, "points", None)) is not None:
-        rows, phases = np.nonzero(points.density)
-        pen.points(
-            axes,
-            quantity(points)[rows, phases],
-            points.temperature[rows],
-            pen.label("phases"),
-            MARKERS[(pen.index or 0) % 7],
-        )
+        pen.points(axes, quantity, points, pen.label("phases"), MARKERS[(pen.index or 0) % len(MARKERS)])
 
 
 def sizes(

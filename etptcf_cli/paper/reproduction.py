@@ -1,0 +1,65 @@
+"""Compute, draw and judge the paper, and compare the numbers with the stored ones."""
+
+import json
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+
+from etptcf_cli.files import atomic
+from etptcf_cli.paper import figures, study
+from etptcf_cli.paper.claims import Claim, claims_of
+from etptcf_cli.report import csv_output, plots
+from etptcf_cli.report.json_output import Json
+
+STEPS = study.RUNS + figures.COUNT
+
+# Relative and absolute. A fit takes a slightly different path with another BLAS library, so its numbers get more room.
+_ALLOWED_DRIFT = {"exact": (1e-6, 1e-8), "yukawa": (5e-3, 2e-4)}
+
+_PHI0 = (
+    "These use phi0 = 9 degrees. The paper prints 20, but its temperatures are those of 9; "
+    "that is our inference, not a correction by its authors."
+)
+
+
+def drift(claims: list[Claim], stored: Mapping[str, Json], kernel: str) -> Iterator[str]:
+    """A sentence for each number or verdict that is not what is stored."""
+    for claim in claims:
+        expected = stored.get(claim.key, {})
+        if claim.holds != expected.get("holds"):
+            yield f"{claim.key}: the verdict is {claim.holds}, but {expected.get('holds')} is stored."
+        for name, values in claim.numbers.items():
+            wanted = expected.get("numbers", {}).get(name)
+            if wanted is None or len(wanted) != len(values) or not np.allclose(values, wanted, *_ALLOWED_DRIFT[kernel]):
+                yield f"{claim.key}, {name}: computed {values}, stored {wanted}."
+
+
+def reproduce(folder: Path, kernel: str, count: Callable[[str], None]) -> Json:
+    paths = [folder / f"figure-{number:02}.png" for number in range(1, figures.COUNT + 1)]
+    atomic.check_writable(paths[0])
+    results = study.compute(kernel, folder / "results", count)
+    for figure, path in zip(figures.draw_all(results), paths, strict=True):
+        count(str(plots.save(figure, path)))
+
+    claims = claims_of(results)
+    table = csv_output.write({name: [getattr(c, name) for c in claims] for name in ("claim", "computed", "holds")}, folder / "claims.csv")
+    values = (f"{json.dumps(c.key)}: {json.dumps({'holds': c.holds, 'numbers': c.numbers})}" for c in claims)
+    with atomic.writing(folder / f"{kernel}.json") as file:
+        file.write(("{\n" + ",\n".join(values) + "\n}\n").encode())
+    stored = json.loads(files("etptcf_cli.paper").joinpath("stored", f"{kernel}.json").read_bytes())
+    solved = (*results.clouds.values(), *results.binodals.values(), results.three_phases)
+    return {
+        "command": "reproduce",
+        "complete": True,
+        "file": str(table),
+        "warnings": list(results.clouds[0.2].warnings),
+        "notes": [f"{sum(c.holds for c in claims)} of {len(claims)} claims hold.", _PHI0],
+        "error_estimate": max(result.error_estimate or 0 for result in solved),
+        "kernel": kernel,
+        "figures": [str(path) for path in paths],
+        "claims": [asdict(claim) | {"computed": claim.computed} for claim in claims],
+        "drifted": list(drift(claims, stored, kernel)),
+    }

@@ -1,0 +1,56 @@
+"""The results behind the paper's figures and claims."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, TypeVar
+
+from etptcf_cli.calculations.commands import CALCULATIONS
+from etptcf_cli.files import result_file, toml_source
+from etptcf_cli.files.config_reader import Template
+from etptcf_cli.results import BinodalResult, CloudShadowResult, FitResult, FlashResult, Result
+from etptcf_cli.tables import Points
+
+R = TypeVar("R", bound=Result)
+
+SPREADS = (0.1, 0.2, 0.3)
+CUSP = 0.1715
+RUNS = 2 * len(SPREADS) + 3  # with the fit, the monodisperse fluid and the flash
+
+
+@dataclass(frozen=True)
+class Study:
+    clouds: dict[float, CloudShadowResult]
+    """By D_σ; 0 is the monodisperse fluid."""
+    binodals: dict[float, BinodalResult]
+    three_phases: FlashResult
+    fit: FitResult
+
+    def cloud_points(self, d_sigma: float, temperature: float) -> Points:
+        """The dilute and the dense cloud point."""
+        points = self.clouds[d_sigma].points
+        return points[points.temperature == temperature]
+
+
+def compute(kernel: str, folder: Path, count: Callable[[str], None]) -> Study:
+    """Run the configs that ship with the package, and store each result in the folder."""
+
+    def run(kind: type[R], name: str, **overrides: Any) -> R:
+        text = files("etptcf_cli.paper").joinpath("configs", f"{name}.toml").read_bytes()
+        job = Template(toml_source.parse(text, name), Path()).job({"model.kernel": kernel, **overrides})
+        result, error = CALCULATIONS[kind.command](job, None).run()
+        result_file.save(result, folder / f"{name}-{kind.command}-{kernel}.h5")
+        if error:
+            raise error
+        count(f"{kind.command} of {name}")
+        assert isinstance(result, kind)
+        return result
+
+    fit = run(FitResult, "beta-0.2")
+    clouds = {d: run(CloudShadowResult, f"beta-{d}" if d else "monodisperse") for d in (0.0, *SPREADS)}
+    binodals = {}
+    for d in SPREADS:
+        known = clouds[d].critical_points.parent_density.tolist()
+        binodals[d] = run(BinodalResult, f"beta-{d}", **{"binodal.density": known[-1] if known else "critical"})
+    return Study(clouds, binodals, run(FlashResult, "three-phases"), fit)
