@@ -97,7 +97,14 @@ def measurements():
     many, few = ((*cloud, "--set", f"numerics.nodes={nodes}") for nodes in (240, 24))
     ours, theirs = race(1, (process(*many), 1), (process(*few), 3))
     yield "cloud-shadow, 240 nodes", ours, theirs, "of the time of 24", ours / theirs, 1000
-    yield "cloud-shadow, 240 nodes", None, None, "of the memory of 24", peak_megabytes(*many) / peak_megabytes(*few), 100
+    yield (
+        "cloud-shadow, 240 nodes",
+        None,
+        None,
+        "of the memory of 24",
+        peak_megabytes(*many) / peak_megabytes(*few),
+        100,
+    )
 
     def sweep(runs, jobs):
         return *ETPTCF, "sweep", "cloud-shadow", CONFIG, "--vary", f"distribution.d_sigma=0.05:0.3:{runs}", "-j", jobs

@@ -87,7 +87,10 @@ class Scan:
             self.trials.append(rho)
             self.free_energies.append(np.vecdot(rho, ln_rho - 1) + excess.free_energy)
             gradient, packing = ln_rho + excess.mu - potential, rho @ volumes
-            slope, curvature = np.vecdot(rho, gradient), rho.sum(axis=1) + np.vecdot(rho, np.matvec(excess.hessian, rho))
+            slope, curvature = (
+                np.vecdot(rho, gradient),
+                rho.sum(axis=1) + np.vecdot(rho, np.matvec(excess.hessian, rho)),
+            )
             change = -slope / np.maximum(curvature, 0.02 * rho.sum(axis=1))
             change = np.clip(change, -np.where(packing < 0.03, 4, 0.3), np.minimum(np.log1p(0.05 / packing), 2))
             dense = np.minimum(packing / 0.05, 1)
@@ -142,7 +145,9 @@ def faults(result, seed):
             if (unproved := np.flatnonzero(clear & ~says_stable & (distance > BELOW))).size:
                 some = grid[unproved[np.unique(np.linspace(0, len(unproved) - 1, 4).astype(int))]]
                 near = np.argsort(np.abs(np.log(curve.temperature / temperature)))[:16]
-                scan.search(some, 4 * STEPS, np.tile(np.vstack([shadows[near], scan.random_starts(STARTS)]), (len(some), 1)))
+                scan.search(
+                    some, 4 * STEPS, np.tile(np.vstack([shadows[near], scan.random_starts(STARTS)]), (len(some), 1))
+                )
                 distance, packing = scan.lowest(grid)
         wrong = clear & np.where(says_stable, distance < BELOW, distance > -1e-11)
         if wrong.any():
@@ -184,12 +189,20 @@ def main():
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     options = parser.parse_args()
-    seeds, verdicts, features, start = range(options.first, options.first + options.count), Counter(), Counter(), time.time()
+    seeds, verdicts, features, start = (
+        range(options.first, options.first + options.count),
+        Counter(),
+        Counter(),
+        time.time(),
+    )
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(options.jobs) as pool:
         for seed, (verdict, has, message) in zip(seeds, pool.map(examine, seeds, [folder] * len(seeds)), strict=True):
             verdicts[verdict] += 1
             features.update(has)
-            print(f"{time.time() - start:5.0f} s  seed {seed} ({KINDS[seed % len(KINDS)]}): {verdict} {message}", flush=True)
+            print(
+                f"{time.time() - start:5.0f} s  seed {seed} ({KINDS[seed % len(KINDS)]}): {verdict} {message}",
+                flush=True,
+            )
     print(*(f"{verdicts[verdict]} {verdict}" for verdict in ("right", "wrong", "unfinished")), sep=", ")
     print(*(f"{count} with {name}" for name, count in features.most_common()), sep="\n")
     return int(verdicts["wrong"] > 0 or verdicts["unfinished"] > 0.01 * len(seeds))

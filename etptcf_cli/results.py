@@ -123,7 +123,7 @@ class CloudShadowResult(CriticalResult, CurveResult):
     def max_temperature(self) -> float | None:
         """The top of the stable curve, if it is in the range."""
         stable = self.curve[self.curve.stable]
-        if not len(stable) or stable.kind[stable.temperature.argmax()] in (Kind.HOTTEST, Kind.PACKING, Kind.LOST):
+        if not len(stable) or stable.kind[stable.temperature.argmax()] not in (Kind.TURNING, Kind.CRITICAL):
             return None
         return float(stable.temperature.max())
 

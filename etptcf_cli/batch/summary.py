@@ -34,7 +34,7 @@ def headline(fields: Json) -> dict[str, float | None]:
         ("transitions", "onset"),
     ):
         if group in fields:
-            hottest = max(fields[group], key=lambda point: point["temperature"], default={})
+            hottest: Json = max(fields[group], key=lambda point: point["temperature"], default={})
             keys = ("temperature", "temperature_k", *(("density", "pressure") if prefix == "critical" else ()))
             values |= {
                 f"{prefix}_{key}": hottest.get(key) for key in keys if key != "temperature_k" or "material" in fields

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -16,7 +17,7 @@ from etptcf_cli.errors import InputError, NotConvergedError, SolverError, Tolera
 from etptcf_cli.model.yukawa_fit import FitStep
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.phases import refine
-from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Step
+from etptcf_cli.phases.equilibrium import AT_CRITICAL, Curve, Equilibrium, Kind, Step
 from etptcf_cli.results import Result
 from etptcf_cli.tables import Points, SampleSummary
 
@@ -36,6 +37,8 @@ class Findings:
     level: Level
     curves: dict[str, tuple[Curve, ...]] = field(default_factory=dict)
     unsettled: tuple[str, ...] = ()
+    borderline: bool = False
+    """Whether a feature lies so near outside the range that more nodes could bring it in."""
 
     @property
     def points(self) -> list[Equilibrium]:
@@ -86,6 +89,10 @@ class Calculation(ABC, Generic[R]):
         """The temperatures and densities that the user gave. Points at such a temperature are reported."""
         return (*self.span, *self.problem.report)
 
+    @cached_property
+    def _first_level(self) -> Level:
+        return self.ladder.first()
+
     @abstractmethod
     def search(self, level: Level) -> Findings:
         """Find the answer from nothing."""
@@ -100,9 +107,11 @@ class Calculation(ABC, Generic[R]):
 
     def still_holds(self, old: Findings, new: Findings) -> bool:
         """Whether the search on a coarse level stands, given where its points are on a finer one."""
+        if old.borderline and old.level is self._first_level:
+            return False
         marks, pairs = np.sort(self.given), list(zip(old.points, new.points, strict=True))
         for before, after in pairs:
-            free = before.kind and not np.isclose(before.temperature, marks, rtol=1e-11, atol=0).any()
+            free = before.kind and not np.isclose(before.temperature, marks, rtol=AT_CRITICAL / 10, atol=0).any()
             if free and len(set(np.searchsorted(marks, [before.temperature, after.temperature]))) > 1:
                 return False
         return refine.distance(old.points, old.level.mixture, new.points, new.level.mixture) < _TRUSTED_MOVE
@@ -117,11 +126,10 @@ class Calculation(ABC, Generic[R]):
         coarse, fine, old = findings.level, self.ladder.finer(findings.level), self.sentinels(findings)
         new = self.refine(old, coarse, fine)
         change = refine.distance(old, coarse.mixture, new, fine.mixture)
-        return (
-            max(change, table_change(tabulate(coarse, [tuple(old)]), tabulate(fine, [tuple(new)])))
-            if change < 1
-            else 1.0
-        )
+        if change >= 1:
+            return 1.0
+        before, after = (tuple(point for point in each if point.kind is not Kind.TURNING) for each in (old, new))
+        return max(change, table_change(tabulate(coarse, [before]), tabulate(fine, [after])))
 
     def watch(self, step: Step) -> None:
         if self._traced:
@@ -154,7 +162,7 @@ class Calculation(ABC, Generic[R]):
 
     def converge(self) -> Findings:
         """Search, and add nodes until the estimated error meets the tolerance or stops falling."""
-        findings, errors = self._search(self.ladder.first()), [np.inf, np.inf]
+        findings, errors = self._search(self._first_level), [np.inf, np.inf]
         while True:
             self.findings = findings = self._raise_level(findings)
             try:
@@ -178,7 +186,7 @@ class Calculation(ABC, Generic[R]):
         """The last findings, or else the points that were traced, none of which has been tested for stability."""
         if self.findings:
             return self.findings
-        level, steps = self._traced or (self.ladder.first(), [])
+        level, steps = self._traced or (self._first_level, [])
         curves: dict[str, list[list[Equilibrium]]] = {}
         for step in steps:
             group = curves.setdefault(step.curve, [[]])

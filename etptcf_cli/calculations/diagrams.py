@@ -1,6 +1,6 @@
 """The calculations over a range of temperature: `critical`, `spinodal`, `cloud-shadow` and `binodal`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -23,6 +23,8 @@ from etptcf_cli.tables import Points
 
 R = TypeVar("R", bound=Result, covariant=True)
 
+_MARGIN = 1e-4  # more than the relative error of a temperature on the level of the search
+
 
 class _OverRange(Calculation[R]):
     def reported(self, curve: Points) -> Points:
@@ -30,10 +32,13 @@ class _OverRange(Calculation[R]):
         points = curve[np.isin(curve.temperature, self.problem.report)]
         return points[np.lexsort((points.parent_density, points.temperature))]
 
+    def is_borderline(self, outside: Iterable[float]) -> bool:
+        return any(abs(temperature / edge - 1) < _MARGIN for temperature in outside for edge in self.span)
+
     def nothing_found(self, what: str, shared: dict[str, Any]) -> tuple[str, ...]:
         return tuple(remarks.on_no_transition(self.problem, what)) if shared["complete"] else ()
 
-    def critical_tables(self, findings: Findings) -> dict[str, Points]:
+    def critical_tables(self, findings: Findings) -> dict[str, Any]:
         points = self.table(findings, "critical points")
         return {
             "critical_points": points[points.stable],
@@ -48,9 +53,10 @@ class _OverRange(Calculation[R]):
 
 class Critical(_OverRange[CriticalResult]):
     def search(self, level: Level) -> Findings:
-        points, spinodal = find_critical_points(level.mixture, *self.span, self.watch)
+        found = find_critical_points(level.mixture, *self.span, self.watch)
+        curves = {"critical points": (found.points,), "spinodal": found.spinodal}
         return Findings(
-            level, {"critical points": (points,), "spinodal": spinodal}, tuple(lost_ends("spinodal", spinodal))
+            level, curves, tuple(lost_ends("spinodal", found.spinodal)), self.is_borderline(found.near_misses)
         )
 
     def sentinels(self, findings: Findings) -> list[Equilibrium]:
@@ -91,7 +97,7 @@ class CloudShadow(_OverRange[CloudShadowResult]):
             "critical points": (diagram.critical_points,),
             "three-phase points": (diagram.three_phase_points,),
         }
-        return Findings(level, curves, diagram.unsettled)
+        return Findings(level, curves, diagram.unsettled, self.is_borderline(diagram.near_misses))
 
     def still_holds(self, old: Findings, new: Findings) -> bool:
         """The reported points must also pass the stability test on the finer level."""
@@ -106,8 +112,8 @@ class CloudShadow(_OverRange[CloudShadowResult]):
         warnings = list(remarks.on_report(self.problem))
         if self.beyond_packing:
             warnings.append(
-                f"At {self.beyond_packing[0].place}, and perhaps elsewhere, the parent has a cloud point whose shadow is "
-                "denser than numerics.max_packing. Such points are out of scope, and are left out."
+                f"At {self.beyond_packing[0].place}, and perhaps elsewhere, the parent has a cloud point whose "
+                "shadow is denser than numerics.max_packing. Such points are out of scope, and are left out."
             )
         notes: tuple[str, ...] = ()
         if not curve.stable.any() and not self.beyond_packing:
@@ -138,10 +144,11 @@ class _CriticalDensity(Critical):
         return self._window
 
     def search(self, level: Level) -> Findings:
-        top = highest_split(level.mixture, *self.span, 1.3, local=True)
-        points, spinodal = find_critical_points(level.mixture, self.span[0], top, self.watch) if top else ((), ())
-        stable = tuple(point for point in points if point.stable)
-        return Findings(level, {"critical points": (stable[-1:],)}, tuple(lost_ends("spinodal", spinodal)))
+        if not (top := highest_split(level.mixture, *self.span, 1.3, local=True)):
+            return Findings(level)
+        found = find_critical_points(level.mixture, self.span[0], top, self.watch)
+        stable = tuple(point for point in found.points if point.stable)
+        return Findings(level, {"critical points": (stable[-1:],)}, tuple(lost_ends("spinodal", found.spinodal)))
 
 
 class Binodal(_OverRange[BinodalResult]):

@@ -22,8 +22,8 @@ def domain_of(problem: Problem) -> FitDomain:
     coldest, hottest = problem.temperature_range
     if (coupling := problem.coating.self_energy(sizes[1]) / coldest) > 300:
         raise problem.error(
-            f"a Yukawa fit covers sizes up to {sizes[1]:g}, whose coupling at {problem.spoken(coldest)} is {coupling:.4g}: "
-            'too strong to fit. Raise temperature.min, or use kernel = "exact".'
+            f"a Yukawa fit covers sizes up to {sizes[1]:g}, whose coupling at {problem.spoken(coldest)} is "
+            f'{coupling:.4g}: too strong to fit. Raise temperature.min, or use kernel = "exact".'
         )
     lower, upper = problem.coating.sigma(sizes).tolist()
     return FitDomain(problem.config.model.phi0_deg, problem.coating.ratio, lower, upper, coldest, hottest)
@@ -63,8 +63,8 @@ def check_covers(problem: Problem, domain: FitDomain, coldest: float, hottest: f
             f"covers sizes from {domain.sigma_min:g} to {domain.sigma_max:g}, but the parent has {lower:g} to {upper:g}"
         )
     elif coldest * slack < domain.temperature_min or hottest > domain.temperature_max * slack:
-        outside = coldest if coldest < domain.temperature_min else hottest
-        reason = f"covers temperatures from {domain.temperature_min:g} to {domain.temperature_max:g}, but not {problem.spoken(outside)}"
+        outside = problem.spoken(coldest if coldest < domain.temperature_min else hottest)
+        reason = f"covers temperatures from {domain.temperature_min:g} to {domain.temperature_max:g}, but not {outside}"
     else:
         return
     remedy = "Make one that does with fit-mayer" if problem.config.model.fit else "Widen the [temperature] range"

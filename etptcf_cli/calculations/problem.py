@@ -87,9 +87,9 @@ class Problem:
             lowest = self.strongest / MOST_COUPLING
             digit = 10.0 ** (math.floor(math.log10(lowest)) - 3)
             raise self.error(
-                f"{key} gives {self.spoken(coldest)}, where the largest particles (size {self.bounds[1]:.5g}) have a contact "
-                f"coupling of {self.strongest / coldest:.4g}. The limit is {MOST_COUPLING:g}: the lowest that would do is "
-                f"{self.spoken(math.ceil(lowest / digit) * digit)}."
+                f"{key} gives {self.spoken(coldest)}, where the largest particles (size {self.bounds[1]:.5g}) have "
+                f"a contact coupling of {self.strongest / coldest:.4g}. The limit is {MOST_COUPLING:g}: the lowest "
+                f"that would do is {self.spoken(math.ceil(lowest / digit) * digit)}."
             )
 
     def _temperatures(self, reduced: float | list[float] | None, kelvin: float | list[float] | None) -> list[float]:

@@ -53,9 +53,9 @@ def _on_sample(level: Level, fractions: Array) -> Iterator[str]:
     in_phases = fractions[:, level.rule.sizes >= threshold / table.mean * (1 - 1e-6)].sum(axis=1).max(initial=0)
     if max(in_phases, strength[largest].sum() / strength.sum()) > max(0.3, 5 * share):
         yield (
-            f"The answer hangs on the few largest particles: the {len(largest)} largest of {len(rows)} rows, with diameters "
-            f"from {threshold:.4g} up, dominate a phase or the dipolar energy. A larger sample, or one without "
-            "aggregates, could move the dilute cloud curve a long way."
+            f"The answer hangs on the few largest particles: the {len(largest)} largest of {len(rows)} rows, with "
+            f"diameters from {threshold:.4g} up, dominate a phase or the dipolar energy. A larger sample, or one "
+            "without aggregates, could move the dilute cloud curve a long way."
         )
 
 
@@ -67,16 +67,16 @@ def on_phases(level: Level, points: Sequence[Equilibrium]) -> Iterator[str]:
     yield from _on_sample(level, softmax(ln_rho))
     if (densest := level.mixture.packing(ln_rho).max()) > level.mixture.max_packing * (1 + 1e-6):
         yield (
-            f"A phase has a packing fraction of {densest:.3f}, above numerics.max_packing = {level.mixture.max_packing:g}. "
-            "The theory knows no solids, so it is out of scope there."
+            f"A phase has a packing fraction of {densest:.3f}, above numerics.max_packing = "
+            f"{level.mixture.max_packing:g}. The theory knows no solids, so it is out of scope there."
         )
 
 
 def on_fit(fit: YukawaFit, distance: KernelDistance | None) -> Iterator[str]:
     contact, area = fit.largest_error.max(axis=0)
     sentence = (
-        f"The Yukawa fit (N_Y = {fit.n_yukawa}) differs from the exact kernel by up to {100 * contact:.2g} % in the contact "
-        f"value and {100 * area:.2g} % in the area"
+        f"The Yukawa fit (N_Y = {fit.n_yukawa}) differs from the exact kernel by up to {100 * contact:.2g} % in the "
+        f"contact value and {100 * area:.2g} % in the area"
     )
     if distance and distance.bond_volume is not None:
         sentence += f", and by {100 * distance.bond_volume:.2g} % in the bond volumes of these phases"
@@ -104,7 +104,8 @@ def on_no_transition(problem: Problem, what: str) -> Iterator[str]:
     if onset:
         yield (
             f"{have}. It would take a coupling of about {1 / onset:.3g} to separate: a temperature of about "
-            f"{onset * problem.laboratory.kelvin:.3g} K, or particles {(coldest / onset) ** (1 / 3):.2f} times as large."
+            f"{onset * problem.laboratory.kelvin:.3g} K, or cores and shells {(coldest / onset) ** (1 / 3):.2f} times "
+            "as large."
         )
     else:
         yield f"{have}. Even a coupling of {1 / floor:.3g} would not make it separate."

@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 import time
+from collections.abc import Callable
 from types import FrameType
 from typing import Annotated
 
@@ -51,7 +52,12 @@ def _run() -> None:
         Start with: etptcf init && etptcf cloud-shadow etptcf.toml --plot
         """
 
-    commands = {"init": init.init, **solve.commands(), "sweep": sweep.sweep, "plot": stored.plot}
+    commands: dict[str, Callable[..., None]] = {
+        "init": init.init,
+        **solve.commands(),
+        "sweep": sweep.sweep,
+        "plot": stored.plot,
+    }
     commands |= {"show": stored.show, "export": stored.export, "reproduce": reproduce.reproduce}
     for name, command in commands.items():
         app.command(name)(guarded(command))

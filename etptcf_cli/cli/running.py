@@ -56,7 +56,7 @@ def run_command(
         result, error = calculation.run()
     with atomic.uninterrupted():
         result, stored, unwritten = _keep(result, path)
-    fields = as_json(result, stored and str(stored))
+    fields = as_json(result, str(stored) if stored else None)
     if plot and stored and not isinstance(error, KeyboardInterrupt):
         from etptcf_cli.report import plots
 

@@ -90,7 +90,7 @@ def split_assignment(text: str, flag: str) -> tuple[str, str]:
     key, equals, value = text.partition("=")
     if not equals:
         raise InputError(f"{flag} {shorten(text)}: write it as KEY=VALUE, for example distribution.d_sigma=0.3.")
-    key = key.strip().lower()
+    key = config_values.canonical(key)
     config_values.check_key(Source(flag, {}), key)
     return key, value
 

@@ -12,6 +12,13 @@ from msgspec import inspect
 from etptcf_cli.config import Config
 from etptcf_cli.files.toml_source import DECIMAL_COMMA, Source, shorten
 
+_OTHER_NAMES = {"model.n_y": "model.n_yukawa"}  # the paper's symbol
+
+
+def canonical(key: str) -> str:
+    key = key.strip().lower()
+    return _OTHER_NAMES.get(key, key)
+
 
 def _options(kind: inspect.Type) -> tuple[inspect.Type, ...]:
     options = kind.types if isinstance(kind, inspect.UnionType) else (kind,)
@@ -142,8 +149,8 @@ def flatten(source: Source) -> dict[str, Any]:
             nearest = difflib.get_close_matches(name[:200], tables, 1, 0)[0]
             raise source.error(name, f"unknown table [{shorten(table)}]. Did you mean [{nearest}]?")
         for key, value in entries.items():
-            if (path := f"{name}.{key.strip().lower()}") in flat:
-                raise source.error(path, f"{shorten(path)} is given twice, in different letter case.")
+            if (path := canonical(f"{name}.{key.strip()}")) in flat:
+                raise source.error(path, f"{shorten(path)} is given twice, in different spellings.")
             flat[path] = value
     return flat
 

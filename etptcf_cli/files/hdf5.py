@@ -83,8 +83,8 @@ def read_fields(group: h5py.Group, kind: type, **given: Any) -> Any:
         if field.name in given:
             continue
         if isinstance(item := group.get(field.name), h5py.Group):
-            options = typing.get_args(hints[field.name]) or (hints[field.name],)
-            given[field.name] = read_fields(item, next(option for option in options if is_dataclass(option)))
+            inner, *_ = typing.get_args(hints[field.name]) or (hints[field.name],)  # X, or X | None
+            given[field.name] = read_fields(item, inner)
         elif item is not None:
             given[field.name] = read_array(item)
         elif (value := group.attrs.get(field.name)) is not None:
@@ -109,7 +109,7 @@ def opened(source: Path | bytes, name: str) -> Iterator[h5py.File]:
             version = file.attrs.get("format_version")
             if isinstance(version, np.integer) and version > FORMAT_VERSION:
                 raise InputError(
-                    f"{name}: this file has format version {version}, which is newer than the version {FORMAT_VERSION} that "
+                    f"{name}: this file has format version {version}, which is newer than the {FORMAT_VERSION} that "
                     f"etptcf {__version__} reads. Upgrade etptcf."
                 )
             if not isinstance(version, np.integer) or not {"command", "config", "complete"} <= file.attrs.keys():

@@ -65,6 +65,15 @@ class Layout:
         return zip((number + 1 for number in numbers), _split(bare, self.delimiter), strict=True)
 
 
+def _tabs_only_align(rows: list[str]) -> bool:
+    """Whether some rows of numbers are really split by runs of white space, of which tabs are a part."""
+    words = [row.split() for row in rows]
+    if len(set(map(len, words))) > 1 or not all(is_number(word) for row in words for word in row):
+        return False
+    cells = [_cells(row.strip(), "\t") for row in rows]
+    return len(set(map(len, cells))) > 1 or not all(is_number(cell) for row in cells for cell in row if cell)
+
+
 def _choose_delimiter(name: str, content: list[str], preamble: list[str]) -> str:
     """The delimiter that yields the most numbers. Where a comma could be either, the header decides."""
 
@@ -75,15 +84,9 @@ def _choose_delimiter(name: str, content: list[str], preamble: list[str]) -> str
     with_digits = [line for line in content if re.search(r"\d", line)]
     for delimiter in (";", "|", "\t"):
         if 2 * sum(delimiter in line for line in with_digits) > len(with_digits):
-            if delimiter != "\t":
-                return delimiter
-            # Tabs that only line the columns up are runs of white space.
-            aligned = (
-                numbers("\t") < numbers(_SPACES)
-                or len({line.count("\t") for line in with_digits[len(with_digits) // 2 :]}) > 1
+            return (
+                _SPACES if delimiter == "\t" and _tabs_only_align(with_digits[len(with_digits) // 2 :]) else delimiter
             )
-            if numbers("\t") or numbers(_SPACES):
-                return _SPACES if aligned and len({len(line.split()) for line in with_digits[1:]}) == 1 else "\t"
     rows = [line.strip() for line in with_digits if re.fullmatch(r"[-+\d,eE\s]+", line)]
     words = [word for row in rows for word in row.split()]
     decimal = [bool(re.fullmatch(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?", word)) for word in words]

@@ -155,7 +155,9 @@ def associate(volumes: ArrayLike, density: ArrayLike, bonds: ArrayLike) -> Assoc
         raise InputError("The bond volumes must have the shape (site, N, site, N), and the densities (N,).")
     matrix = volumes.reshape(sites * species, -1)
     if not (np.allclose(matrix, matrix.T, atol=0) and matrix.min() >= 0 and density.min() >= 0 and capacity.min() >= 1):
-        raise InputError("Bond volumes must be symmetric, no volume or density negative, and each site must hold a bond.")
+        raise InputError(
+            "Bond volumes must be symmetric, no volume or density negative, and each site must hold a bond."
+        )
     solver, site_density = Sites(capacity), np.tile(density, sites)
     bonding = solver.solve(matrix, site_density)
     return Association(

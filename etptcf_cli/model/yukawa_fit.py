@@ -106,7 +106,7 @@ class _SiteFit:
         return matrix.reshape(parameters.size, -1), gradient.ravel()
 
     def solve(self, terms: int, report: Callable[[int, float], None]) -> Array:
-        """The parameters after a fixed budget of steps. A fit is judged by its measured errors, not by a stopping test."""
+        """The parameters after a fixed budget of steps. A fit is judged by its measured errors alone."""
         parameters, damping = self.start(terms), 1e-2
         residuals = self.residuals(parameters)
         for iteration in range(1, _ITERATIONS + 1):
@@ -152,6 +152,8 @@ def fit_yukawa(
 
             if grid.exact[site].min() > 1e-250:  # at φ₀ = 0° or 90°, one site has no orientations
                 parameters[site] = _SiteFit(domain, grid, site, criterion).solve(terms, report)
-    fit = YukawaFit(domain, criterion, parameters[:, :, :-1], parameters[:, :, -1], np.zeros((2, 2)), np.zeros((2, 2)))
+    fit = YukawaFit(
+        domain, criterion, parameters[:, :, :-1].copy(), parameters[:, :, -1].copy(), np.zeros((2, 2)), np.zeros((2, 2))
+    )
     errors = _errors(fit)
     return replace(fit, largest_error=errors.max(axis=2), rms_error=np.sqrt(np.mean(errors**2, axis=2)))

@@ -7,6 +7,7 @@ that both kernels run through the same code.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
@@ -99,7 +100,7 @@ class YukawaKernel:
 
     def weights(self, temperature: Array, thermal: bool) -> Array:
         # The imaginary part of an analytic function of T + ih is h times its derivative, exactly to rounding.
-        at = temperature + 1j * _COMPLEX_STEP if thermal else temperature
+        at: Any = temperature + 1j * _COMPLEX_STEP if thermal else temperature
         amplitudes = self.fit.amplitudes(self.sigma, at)
         spread = self.rates.interpolation(self.fit.rates(at)).mT
         pairs = (amplitudes[..., None] * amplitudes[..., None, :]).reshape(*amplitudes.shape[:3], -1)

@@ -26,11 +26,15 @@ class Claim:
 
     @property
     def computed(self) -> str:
-        return "; ".join(f"{name}: {', '.join(f'{x:.4g}' for x in values) or 'none'}" for name, values in self.numbers.items())
+        return "; ".join(
+            f"{name}: {', '.join(f'{x:.4g}' for x in values) or 'none'}" for name, values in self.numbers.items()
+        )
 
 
 def _claim(key: str, claim: str, holds: object, numbers: dict[str, ArrayLike]) -> Claim:
-    return Claim(key, claim, {name: np.ravel(values).astype(float).tolist() for name, values in numbers.items()}, bool(holds))
+    return Claim(
+        key, claim, {name: np.ravel(values).astype(float).tolist() for name, values in numbers.items()}, bool(holds)
+    )
 
 
 def _rises(*series: ArrayLike) -> bool:
@@ -44,7 +48,7 @@ def _lengths(points: Points) -> Array:
 
 
 def _shadows(values: Iterable[Array]) -> Array:
-    """From values (cloud point, phase, ...) of the dilute and the dense cloud point, those of the gas and liquid shadows."""
+    """From values (cloud point, phase, ...) of both cloud points, those of the shadows: gas, liquid."""
     return np.array([each[[-1, 0], 1] for each in values])
 
 
@@ -67,10 +71,13 @@ def _diagrams(study: Study) -> Iterator[Claim]:
     )
     yield _claim("critical-temperature", "The critical temperature rises with D_sigma.", _rises(t_c), {"T_c": t_c})
     yield _claim("critical-density", "The critical density rises with D_sigma.", _rises(rho_c), {"rho_c": rho_c})
-    moves = np.array([np.abs(study.cloud_points(d, 0.16).density[0] - study.cloud_points(d, 0.14).density[0]) for d in (0.2, 0.3)])
+    moves = np.array(
+        [np.abs(study.cloud_points(d, 0.16).density[0] - study.cloud_points(d, 0.14).density[0]) for d in (0.2, 0.3)]
+    )
     yield _claim(
         "vertical",
-        "At D_sigma = 0.2 and 0.3 the dilute cloud and the dense shadow are almost vertical (rho* moves by under 0.01 from T* = 0.14 to 0.16).",
+        "At D_sigma = 0.2 and 0.3 the dilute cloud and the dense shadow are almost vertical "
+        "(rho* moves by under 0.01 from T* = 0.14 to 0.16).",
         moves.max() < 0.01,
         {"cloud": moves[:, 0], "shadow": moves[:, 1]},
     )
@@ -83,7 +90,12 @@ def _diagrams(study: Study) -> Iterator[Claim]:
         {"they cross at T*": crossing.temperature, "rho*": crossing.parent_density},
     )
     at_cusp = bool((np.abs(cusps / CUSP - 1) < 0.02).any())
-    yield _claim("cusp", "At D_sigma = 0.3 the cloud curve has a cusp, and the shadow a jump, at T* = 0.1715 (within 2 %).", at_cusp, {"cusps": cusps})
+    yield _claim(
+        "cusp",
+        "At D_sigma = 0.3 the cloud curve has a cusp, and the shadow a jump, at T* = 0.1715 (within 2 %).",
+        at_cusp,
+        {"cusps": cusps},
+    )
     dense = study.cloud_points(0.3, CUSP).density[-1]
     yield _claim(
         "three-phases",
@@ -101,7 +113,7 @@ def _chains(study: Study) -> Iterator[Claim]:
     denser = np.sign(np.diff(curve.density, axis=1))
     yield _claim(
         "longer-in-liquid",
-        "Clusters are larger in the liquid than in the gas (D_sigma = 0.2; the whole cloud curve and the critical binodal).",
+        "Clusters are larger in the liquid than in the gas (D_sigma = 0.2; cloud curve and critical binodal).",
         (along[:, _LIQUID] > along[:, _GAS]).all() and (denser * np.diff(_lengths(curve), axis=1)[:, 0] >= 0).all(),
         {"L_A, L_B of the gas at T* = 0.15": along[1, _GAS], "of the liquid": along[1, _LIQUID]},
     )
@@ -109,7 +121,12 @@ def _chains(study: Study) -> Iterator[Claim]:
         "cooling",
         "Cooling (T* = 0.16, 0.15, 0.14) makes clusters grow in the liquid and shrink in the gas (critical binodal).",
         _rises(along[:, _LIQUID], -along[:, _GAS]),
-        {"liquid L_A": along[:, _LIQUID, 0], "liquid L_B": along[:, _LIQUID, 1], "gas L_A": along[:, _GAS, 0], "gas L_B": along[:, _GAS, 1]},
+        {
+            "liquid L_A": along[:, _LIQUID, 0],
+            "liquid L_B": along[:, _LIQUID, 1],
+            "gas L_A": along[:, _GAS, 0],
+            "gas L_B": along[:, _GAS, 1],
+        },
     )
     equal, spread = (_lengths(study.cloud_points(d, 0.15)) for d in (0, 0.2))
     for side, name in ((-1, "dense"), (0, "dilute")):
@@ -128,11 +145,31 @@ def _chains(study: Study) -> Iterator[Claim]:
             {"L_A": shadows[:, side, 0], "L_B": shadows[:, side, 1]},
         )
     ratios = {"gas": ratio[:, _GAS], "liquid": ratio[:, _LIQUID]}
-    yield _claim("chains-prevail", "L_A is much larger than L_B (over twice, on the critical binodal).", ratio.min() > 2, {"least L_A/L_B": ratio.min()})
-    yield _claim("ratio-in-liquid", "L_A/L_B is larger in the liquid (T* = 0.16, 0.15, 0.14).", (ratios["liquid"] > ratios["gas"]).all(), {**ratios})
+    yield _claim(
+        "chains-prevail",
+        "L_A is much larger than L_B (over twice, on the critical binodal).",
+        ratio.min() > 2,
+        {"least L_A/L_B": ratio.min()},
+    )
+    yield _claim(
+        "ratio-in-liquid",
+        "L_A/L_B is larger in the liquid (T* = 0.16, 0.15, 0.14).",
+        (ratios["liquid"] > ratios["gas"]).all(),
+        {**ratios},
+    )
     by_spread = shadows[:, _LIQUID, 0] / shadows[:, _LIQUID, 1]
-    yield _claim("ratio-spread", "L_A/L_B grows with polydispersity (0 to 0.2; liquid shadow, T* = 0.15).", _rises(by_spread), {"L_A/L_B": by_spread})
-    yield _claim("ratio-cooling", "Cooling lowers L_A/L_B in the gas and raises it in the liquid.", _rises(ratios["liquid"], -ratios["gas"]), {**ratios})
+    yield _claim(
+        "ratio-spread",
+        "L_A/L_B grows with polydispersity (0 to 0.2; liquid shadow, T* = 0.15).",
+        _rises(by_spread),
+        {"L_A/L_B": by_spread},
+    )
+    yield _claim(
+        "ratio-cooling",
+        "Cooling lowers L_A/L_B in the gas and raises it in the liquid.",
+        _rises(ratios["liquid"], -ratios["gas"]),
+        {**ratios},
+    )
 
 
 def _fractionation(study: Study) -> Iterator[Claim]:
@@ -160,10 +197,25 @@ def _fractionation(study: Study) -> Iterator[Claim]:
         {"liquid <sigma>": cooled[:, 1, _LIQUID], "gas": cooled[:, 1, _GAS]},
     )
     gas, liquid = study.binodals[0.2].points.mean_sigma[2::-1].T
-    yield _claim("binodal-gas", "On the critical binodal, cooling shifts the gas to smaller sizes.", _rises(-gas), {"<sigma>": gas})
+    yield _claim(
+        "binodal-gas",
+        "On the critical binodal, cooling shifts the gas to smaller sizes.",
+        _rises(-gas),
+        {"<sigma>": gas},
+    )
     near = np.abs(liquid - 1).max() < 0.01
-    yield _claim("binodal-near", "There the liquid almost coincides with the parent (<sigma> within 1 %).", near, {"<sigma> - 1": liquid - 1})
-    yield _claim("binodal-liquid", "There cooling shifts the liquid slightly to larger sizes.", _rises(liquid), {"<sigma>": liquid})
+    yield _claim(
+        "binodal-near",
+        "There the liquid almost coincides with the parent (<sigma> within 1 %).",
+        near,
+        {"<sigma> - 1": liquid - 1},
+    )
+    yield _claim(
+        "binodal-liquid",
+        "There cooling shifts the liquid slightly to larger sizes.",
+        _rises(liquid),
+        {"<sigma>": liquid},
+    )
 
 
 def claims_of(study: Study) -> list[Claim]:

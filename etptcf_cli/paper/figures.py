@@ -30,7 +30,9 @@ def _ratio(points: Points) -> Array:
     return _length("a", points) / _length("b", points)
 
 
-def _full_diagram(study: Study, d_sigma: float, quantity: Quantity, label: str, reference: bool = True) -> tuple[Figure, Axes]:
+def _full_diagram(
+    study: Study, d_sigma: float, quantity: Quantity, label: str, reference: bool = True
+) -> tuple[Figure, Axes]:
     figure, (axes,) = style.panels(1)
     curves.cloud_and_shadow(axes, study.clouds[d_sigma], quantity, _PEN)
     curves.binodal(axes, study.binodals[d_sigma], quantity, _PEN, "critical binodal")
@@ -45,7 +47,16 @@ def _full_diagram(study: Study, d_sigma: float, quantity: Quantity, label: str, 
 def _phase_diagram(study: Study, d_sigma: float) -> Figure:
     figure, axes = _full_diagram(study, d_sigma, _density, plots.DENSITY)
     style.line(axes, [0.1, 0.1], [0.15, 0.16], None, color="#555555", linewidth=0.8, marker="_")
-    style.line(axes, [0.1], [0.155], "simulation (approximate)", linestyle="", marker="s", color="#555555", markerfacecolor="white")
+    style.line(
+        axes,
+        [0.1],
+        [0.155],
+        "simulation (approximate)",
+        linestyle="",
+        marker="s",
+        color="#555555",
+        markerfacecolor="white",
+    )
     axes.set_ylim(0.13, 0.2 if d_sigma > 0.2 else 0.18)
     return figure
 
@@ -70,7 +81,9 @@ def _chains(study: Study, quantity: Quantity, label: str, reference: bool = True
     return figure
 
 
-def _distributions(axes: Axes, result: Result, phases: list[tuple[Points, int, str, dict[str, object]]], title: str) -> None:
+def _distributions(
+    axes: Axes, result: Result, phases: list[tuple[Points, int, str, dict[str, object]]], title: str
+) -> None:
     curves.sizes(axes, result, None, 0, "parent", np.asarray, color="black", linewidth=2)
     for point, phase, label, pen in phases:
         curves.sizes(axes, result, point, phase, label, np.asarray, **pen)
@@ -86,8 +99,12 @@ def _by_temperature(result: Result, points: Points, temperatures: list[float], s
             for phase in range(2)[shown]:
                 liquid = points.density[row, phase] > points.density[row, 1 - phase]
                 marks = {"marker": style.MARKERS[index], "markevery": (0.03 * index, 0.16), "markersize": 3.5}
-                pen = _PEN.style(1 + index, 1 if liquid else 2, linewidth=1.1, markerfacecolor=None if liquid else "white", **marks)
-                phases.append((points[np.array([row])], phase, f"{'liquid' if liquid else 'gas'}, T* = {temperature}", pen))
+                pen = _PEN.style(
+                    1 + index, 1 if liquid else 2, linewidth=1.1, markerfacecolor=None if liquid else "white", **marks
+                )
+                phases.append(
+                    (points[np.array([row])], phase, f"{'liquid' if liquid else 'gas'}, T* = {temperature}", pen)
+                )
     _distributions(axes, result, phases, title)
     return figure
 
@@ -102,12 +119,20 @@ def _three_phases(study: Study) -> Figure:
     figure, (left, right) = style.panels(2)
     points, split = study.cloud_points(0.3, CUSP), study.three_phases.points
     shadows = [
-        (points[np.array([row])], 1, f"shadow of ρ* = {points.density[row, 1]:.4f} (parent {points.parent_density[row]:.4g})", _PEN.style(5 - 4 * row, 1 + row))
+        (
+            points[np.array([row])],
+            1,
+            f"shadow of ρ* = {points.density[row, 1]:.4f} (parent {points.parent_density[row]:.4g})",
+            _PEN.style(5 - 4 * row, 1 + row),
+        )
         for row in range(len(points))
     ]
     _distributions(left, study.clouds[0.3], shadows, f"Dσ = 0.3, T* = {CUSP}: the shadows")
     count = split.phase_count[0]
-    phases = [(split, phase, f"phase of ρ* = {split.density[0, phase]:.4f}", _PEN.style(2 + phase, 3 + phase)) for phase in range(count)]
+    phases = [
+        (split, phase, f"phase of ρ* = {split.density[0, phase]:.4f}", _PEN.style(2 + phase, 3 + phase))
+        for phase in range(count)
+    ]
     _distributions(right, study.three_phases, phases, f"Dσ = 0.55, T* = 0.12, ρ* = 0.3: {count} phases")
     right.set_ylim(0, 12)  # this parent's density diverges at the smallest size
     return figure

@@ -45,7 +45,9 @@ def reproduce(folder: Path, kernel: str, count: Callable[[str], None]) -> Json:
         count(str(plots.save(figure, path)))
 
     claims = claims_of(results)
-    table = csv_output.write({name: [getattr(c, name) for c in claims] for name in ("claim", "computed", "holds")}, folder / "claims.csv")
+    table = csv_output.write(
+        {name: [getattr(c, name) for c in claims] for name in ("claim", "computed", "holds")}, folder / "claims.csv"
+    )
     values = (f"{json.dumps(c.key)}: {json.dumps({'holds': c.holds, 'numbers': c.numbers})}" for c in claims)
     with atomic.writing(folder / f"{kernel}.json") as file:
         file.write(("{\n" + ",\n".join(values) + "\n}\n").encode())

@@ -8,25 +8,15 @@ from functools import cached_property
 import numpy as np
 
 from etptcf_cli.arrays import Array, log_sum_exp
-from etptcf_cli.parents.rule import Rule
+from etptcf_cli.parents.rule import Rule, gauss_rule
 
 
 def _beta_rule(nu: float, mu: float, nodes: int) -> Rule:
-    """The Gauss–Jacobi rule of Beta(ν, μ) on [0, 1], by Golub and Welsch.
-
-    The weights come from the Christoffel function, which unlike eigenvectors keeps the digits of the smallest.
-    """
-    n, total = np.arange(1, nodes + 1), nu + mu
-    odd = np.append(nu / total, (nu + n) * (total + n - 1) / ((total + 2 * n - 1) * (total + 2 * n)))[:nodes]
+    """The Gauss–Jacobi rule of Beta(ν, μ) on [0, 1]."""
+    n, total = np.arange(1, nodes), nu + mu
+    odd = np.append(nu / total, (nu + n) * (total + n - 1) / ((total + 2 * n - 1) * (total + 2 * n)))
     even = n * (mu + n - 1) / ((total + 2 * n - 2) * (total + 2 * n - 1))
-    centres, couplings = odd + np.append(0, even[:-1]), np.sqrt(odd * even)
-    x = np.linalg.eigvalsh(np.diag(centres) + np.diag(couplings[:-1], -1))
-    before, now, ln_sum = np.zeros(nodes), np.ones(nodes), np.zeros(nodes)
-    for k in range(nodes - 1):
-        after = ((x - centres[k]) * now - couplings[k - 1] * before) / couplings[k]
-        growth = np.hypot(1, after)
-        before, now, ln_sum = now / growth, after / growth, ln_sum + 2 * np.log(growth)
-    return Rule.normalised(x, -ln_sum)
+    return gauss_rule(odd + np.append(0, even), np.sqrt(odd[:-1] * even))
 
 
 @dataclass(frozen=True)
@@ -88,7 +78,7 @@ class Cut:
         return self.ln_shape(size) - self._ln_norm
 
     def trimmed(self, ln_enrichment: Callable[[Array], Array]) -> "Cut":
-        """The same parent with no nodes where even the greatest enrichment leaves less than e⁻³⁶ of the peak density."""
+        """The same parent with no nodes where even the greatest enrichment leaves less than e⁻³⁶ of the peak."""
         lower, upper = self.bounds
         sizes = np.sort(np.append(np.linspace(lower, upper, 4001), np.clip(1, lower, upper)))
         ln_shape = self.ln_shape(sizes)

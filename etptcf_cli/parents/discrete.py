@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from etptcf_cli.arrays import Array
-from etptcf_cli.parents.rule import Rule
+from etptcf_cli.parents.rule import Rule, gauss_rule
 
 _BINS = 4096
 
@@ -53,7 +53,7 @@ class Sample(Discrete):
         return sizes, np.concatenate([mass * (1 + shift / gap), mass * (1 - shift / gap)]) / 2
 
     def rule(self, nodes: int) -> Rule:
-        """The Gauss rule, by the Lanczos process. It tends to the sample itself, largest and smallest particle first."""
+        """The Gauss rule, by the Lanczos process. It tends to the sample itself, outermost particles first."""
         if nodes >= len(self.sizes):
             return super().rule(nodes)
         sizes, weights = self._condensed
@@ -65,5 +65,6 @@ class Sample(Discrete):
             if (norm := np.linalg.norm(vector)) < 1e-13:
                 break
             basis = np.vstack([basis, vector / norm])
-        values, vectors = np.linalg.eigh((basis * sizes) @ basis.T)
-        return Rule.normalised(np.clip(values, *self.bounds), 2 * np.log(np.abs(vectors[0]) + 1e-150))
+        jacobi = (basis * sizes) @ basis.T
+        rule = gauss_rule(np.diag(jacobi), np.diag(jacobi, -1))
+        return Rule(np.clip(rule.sizes, *self.bounds), rule.ln_weights)

@@ -33,6 +33,23 @@ class Parent(Protocol):
         """A rule with at most that many nodes."""
 
 
+def gauss_rule(centres: Array, couplings: Array) -> Rule:
+    """The Gauss rule of a Jacobi matrix with this diagonal and off-diagonal, by Golub and Welsch.
+
+    A weight is the square of an eigenvector's first entry. Where that is tiny, the eigenvector has none of its digits.
+    So it is scaled from the largest entry by the recurrence, which is stable while it grows.
+    """
+    sizes, vectors = np.linalg.eigh(np.diag(centres) + np.diag(couplings, -1))
+    peak = np.abs(vectors).argmax(axis=0)
+    before, now, ln_scale = np.zeros(len(sizes)), np.ones(len(sizes)), np.zeros(len(sizes))
+    for k in range(peak.max()):
+        after = ((sizes - centres[k]) * now - couplings[k - 1] * before) / couplings[k]
+        growth = np.where(k < peak, np.hypot(now, after), 1)
+        before, now = np.where(k < peak, (now, after), (before, now)) / growth
+        ln_scale += np.log(growth)
+    return Rule.normalised(sizes, 2 * (np.log(np.abs(vectors).max(axis=0) / np.abs(now)) - ln_scale))
+
+
 def interpolation_matrix(known: Array, wanted: Array) -> Array:
     """Weights (wanted, known) that carry a smooth function of size from one rule to another, as a starting guess.
 

@@ -10,6 +10,16 @@ from etptcf_cli.phases.spinodal import find_spinodal
 from etptcf_cli.phases.stability import are_stable
 
 __all__ = [
-    "CloudDiagram", "Equilibrium", "Excess", "Kind", "Mixture", "Model", "are_stable", "find_cloud_diagram",
-    "find_critical_points", "find_phases", "find_spinodal", "trace_binodal",
+    "CloudDiagram",
+    "Equilibrium",
+    "Excess",
+    "Kind",
+    "Mixture",
+    "Model",
+    "are_stable",
+    "find_cloud_diagram",
+    "find_critical_points",
+    "find_phases",
+    "find_spinodal",
+    "trace_binodal",
 ]

@@ -23,11 +23,12 @@ from etptcf_cli.phases.continuation import (
     trace,
 )
 from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE
-from etptcf_cli.phases.equilibrium import Kind, Step, Watcher
+from etptcf_cli.phases.equilibrium import AT_CRITICAL, Kind, Step, Watcher
 
 Branch: TypeAlias = list[Knot]
 
 _SAME = 1e-10  # coordinates that differ by less are equal
+_AT_CRITICAL = AT_CRITICAL / coordinates.LN_T_UNIT
 
 
 def limits_of(system: System, coldest: float, hottest: float, packings: Iterable[int]) -> list[Limit]:
@@ -69,8 +70,21 @@ def smooth(system: System, branch: Branch) -> None:
     _weave(branch, zip((a for a, *_ in pieces), between(system, pieces), strict=True))
 
 
+def _flattest(first: Knot, second: Knot) -> float | None:
+    """Where the cubic between two knots nearly levels out, so that the temperature may turn twice unseen."""
+    start, end = first.direction[TEMPERATURE], second.direction[TEMPERATURE]
+    bend = 3 * (start + end) - 6 * (second.y[TEMPERATURE] - first.y[TEMPERATURE]) / length(first, second)
+    if start * end <= 0 or start * bend <= 0 or not 0.05 < (t := 0.5 + (start - end) / (2 * bend)) < 0.95:
+        return None
+    slope = start + (end - start) * t - bend * t * (1 - t)
+    return float(t) if slope / min(start, end, key=abs) < 0.5 else None
+
+
 def add_turning_points(system: System, branch: Branch) -> None:
     """Add the knots where the temperature turns, so that it is monotonic between any two."""
+    for _ in range(4):
+        pieces = [(a, b, t) for a, b in pairwise(branch) if length(a, b) > 0.02 and (t := _flattest(a, b))]
+        _weave(branch, zip((a for a, *_ in pieces), between(system, pieces), strict=True))
     for index in range(len(branch) - 2, -1, -1):
         a, b = branch[index], branch[index + 1]
         if a.direction[TEMPERATURE] * b.direction[TEMPERATURE] >= 0:
@@ -91,7 +105,7 @@ def add_turning_points(system: System, branch: Branch) -> None:
 
 
 def piece_through(branch: Branch, y: Array, direction: Array | None = None) -> int | None:
-    """The index of the knot after which a branch passes through the coordinates y, along `direction` if one is given."""
+    """The index of the knot after which a branch passes through the coordinates y, along `direction` if given."""
     distances = np.linalg.norm(np.array([knot.y for knot in branch]) - y, axis=1)
     if len(branch) == 1:
         return 0 if direction is not None and distances[0] < 1e-6 else None
@@ -121,14 +135,19 @@ def insert(branch: Branch, index: int, knot: Knot) -> Knot:
     return branch[index + 1]
 
 
+def _side(knot: Knot, value: float) -> int:
+    """Whether a knot is colder than a temperature coordinate (−1), at it (0) or hotter (1)."""
+    offset, same = knot.y[TEMPERATURE] - value, _AT_CRITICAL if knot.kind is Kind.CRITICAL else _SAME
+    return int(offset > same) - int(offset < -same)
+
+
 def _crossings(branch: Branch, value: float) -> list[tuple[Knot, Knot, float]]:
-    offsets = np.array([knot.y[TEMPERATURE] for knot in branch]) - value
-    signs = np.sign(offsets) * (np.abs(offsets) > _SAME)
-    return [(branch[index], branch[index + 1], value) for index in np.flatnonzero(signs[:-1] * signs[1:] < 0)]
+    sides = [_side(knot, value) for knot in branch]
+    return [(branch[i], branch[i + 1], value) for i in range(len(branch) - 1) if sides[i] * sides[i + 1] < 0]
 
 
 def _is_at(knot: Knot, value: float) -> bool:
-    return bool(abs(knot.y[TEMPERATURE] - value) <= _SAME)
+    return not _side(knot, value)
 
 
 def crosses(branches: Iterable[Branch], temperature: float, ln_lower: float, ln_upper: float) -> bool:
@@ -163,7 +182,7 @@ def cut(
         for knot in branch:
             if knot.kind not in (Kind.TURNING, Kind.PACKING) and any(_is_at(knot, value) for value in values):
                 knot.held = np.eye(len(knot.y))[TEMPERATURE]
-        outside = [not low - _SAME <= knot.y[TEMPERATURE] <= high + _SAME for knot in branch]
+        outside = [_side(knot, low) < 0 or _side(knot, high) > 0 for knot in branch]
         if branch[-1].kind is Kind.LOOP and any(outside):  # open the loop where it is cut anyway
             start, branch[0].kind = outside.index(True), Kind.REGULAR
             branch, outside = branch[start:-1] + branch[:start], outside[start:-1] + outside[:start]

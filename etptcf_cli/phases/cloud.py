@@ -46,6 +46,8 @@ class CloudDiagram:
     spinodal: tuple[Curve, ...]
     beyond_packing: Curve
     """Cloud points that the survey met, whose shadow is denser than the packing limit."""
+    near_misses: tuple[float, ...]
+    """The temperatures of turning, critical and three-phase points in the margin around the range."""
     unsettled: tuple[str, ...]
     """What could not be settled, in sentences. If there is any, the diagram is incomplete."""
 
@@ -106,8 +108,8 @@ class _Search:
             self.look_for_critical_point(a, b)
         for point in self.critical_points:
             self.mark_critical_point(branch, point)
-        branches.add_turning_points(self.system, branch)
         branches.smooth(self.system, branch)
+        branches.add_turning_points(self.system, branch)
         ends = [index for index, knot in enumerate(branch) if knot in traced]
         new = [
             (knot, (branch[first], branch[last]))
@@ -310,6 +312,7 @@ def find_cloud_diagram(
     def in_range(points: list[Equilibrium]) -> Curve:
         return tuple(sorted((p for p in points if coldest <= p.temperature <= hottest), key=lambda p: p.temperature))
 
+    special = [float(np.exp(knot.x[-1])) for branch in search.branches for knot in branch[1:-1] if knot.kind]
     curves = tuple(map(search.curve, branches.cut(search.system, search.branches, coldest, hottest, report)))
     spinodal_curves = cut_spinodal(mixture, spinodal, coldest, hottest, report)
     return CloudDiagram(
@@ -318,6 +321,7 @@ def find_cloud_diagram(
         critical_points=in_range(search.critical_points),
         spinodal=spinodal_curves,
         beyond_packing=in_range(search.beyond_packing),
+        near_misses=tuple(t for t in special if not coldest <= t <= hottest),
         unsettled=(
             *search.problems,
             *lost_ends("cloud curve", curves),

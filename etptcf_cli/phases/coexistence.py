@@ -67,9 +67,8 @@ class Coexistence:
 
     def admits(self, x: Array) -> Mask:
         temperature = np.exp(np.minimum(x[:, -1:], 100))
-        return self.mixture.admits(temperature, self.phases(x)).all(axis=1) & (x[:, -2 - self.bulk : -2] < 1).all(
-            axis=1
-        )
+        volumes_in_bounds = x[:, -2 - self.bulk : -2] < 1
+        return np.all(np.hstack([self.mixture.admits(temperature, self.phases(x)), volumes_in_bounds]), axis=1)
 
     def coordinates(self, x: Array) -> tuple[Array, Array]:
         """Temperature, the parent's packing, and the packing and mean particle volume of the last phase."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -103,11 +104,21 @@ def on_spinodal(mixture: Mixture, spinodal: Iterable[Branch]) -> Curve:
     return tuple(replace(p, stable=bool(stable)) for p, stable in zip(points, are_stable(mixture, points), strict=True))
 
 
+class CriticalPoints(NamedTuple):
+    points: Curve
+    """Stable and hidden ones, by rising temperature."""
+    spinodal: tuple[Curve, ...]
+    near_misses: tuple[float, ...]
+    """The temperatures of those in the margin around the range."""
+
+
 def find_critical_points(
     mixture: Mixture, coldest: float, hottest: float, watch: Watcher = unwatched
-) -> tuple[Curve, tuple[Curve, ...]]:
-    """Every critical point in a range, stable or hidden, by rising temperature; and the spinodal that they are on."""
+) -> CriticalPoints:
+    """Every critical point in a range of temperature, and the spinodal that they are on."""
     survey = isotherms.sample(mixture, isotherms.spread(*mixture.widen(coldest, hottest), 1.04))
     spinodal = trace_spinodal(mixture, survey, watch)
-    points = tuple(point for point in on_spinodal(mixture, spinodal) if coldest <= point.temperature <= hottest)
-    return points, cut_spinodal(mixture, spinodal, coldest, hottest, ())
+    points = on_spinodal(mixture, spinodal)
+    inside = tuple(point for point in points if coldest <= point.temperature <= hottest)
+    outside = tuple(point.temperature for point in points if point not in inside)
+    return CriticalPoints(inside, cut_spinodal(mixture, spinodal, coldest, hottest, ()), outside)

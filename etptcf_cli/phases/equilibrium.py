@@ -9,6 +9,9 @@ import numpy as np
 
 from etptcf_cli.arrays import Array, softmax
 
+AT_CRITICAL = 1e-8
+"""A temperature within this share of a critical one is that one: its shadow cannot be told from the parent."""
+
 
 class Kind(StrEnum):
     """What sets a point apart from its neighbours on a curve."""

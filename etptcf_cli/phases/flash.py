@@ -63,15 +63,15 @@ class _Flash:
                 candidates.append(candidate)
         if not candidates:
             raise NotConvergedError(f"A new phase could not be started at {self.place}.")
-        ln_rho = np.array([candidate.ln_rho[[np.argmax(split.volumes), -1]] for candidate in candidates])
+        ln_rho = np.array([candidate.ln_rho[[int(np.argmax(split.volumes)), -1]] for candidate in candidates])
         rho = np.exp(ln_rho)
         excess = self.mixture.model.evaluate(np.full(2 * len(rho), self.temperature), rho.reshape(-1, rho.shape[2]))
         potential, pressure = ln_rho + excess.mu.reshape(rho.shape), excess.pressure.reshape(-1, 2)
         distance = np.vecdot(rho[:, 1], potential[:, 1] - potential[:, 0]) - pressure[:, 1] + pressure[:, 0]
         return candidates[max(int(np.argmin(np.append(distance < 0, False))) - 1, 0)]
 
-    def descent(self, split: _Split) -> tuple[float, float, Array, Array, bool]:
-        """The free energy, its rounding error, the Newton step in ln ρᵢ and in v/v, and whether all phases are convex."""
+    def descent(self, split: _Split) -> tuple[float, Array, Array, bool]:
+        """The free energy, the Newton step in ln ρᵢ and in dv/v, and whether all phases are convex."""
         rho, shares = np.exp(split.ln_rho), split.shares
         count, species = rho.shape
         excess = self.mixture.model.evaluate(np.full(count, self.temperature), rho)
@@ -96,7 +96,7 @@ class _Flash:
             raise NotConvergedError(f"The flash became singular at {self.place}.")
         energy = split.volumes @ (np.vecdot(rho, potential) - excess.pressure)
         step = np.matvec(compliance, solution[:species] - offset)
-        return energy, ROUNDING * self.density, step, solution[species:-1], bool(convex.all())
+        return energy, step, solution[species:-1], bool(convex.all())
 
     def without(self, split: _Split, phase: int) -> _Split | None:
         volumes = np.delete(split.volumes, phase)
@@ -108,7 +108,7 @@ class _Flash:
         for _ in range(500):
             if len(split.volumes) == 1:
                 return split
-            energy, rounding, step, growth, convex = state
+            energy, step, growth, convex = state
             gaps = separation(split.ln_rho[:, None], split.ln_rho) + np.tri(len(growth))
             stride = np.sqrt(np.vecdot(softmax(split.ln_rho), step**2))
             if max(stride.max() / min(gaps.min() + 1e-30, 1), np.abs(growth).max() / 10) < (1e-3 if convex else 1e-7):
@@ -129,7 +129,7 @@ class _Flash:
                 trial = self.balanced(
                     take_step(self.mixture, split.ln_rho, reach * step), split.volumes * (1 + reach * growth)
                 )
-                if trial and (state := self.descent(trial))[0] <= energy + rounding:
+                if trial and (state := self.descent(trial))[0] <= energy + ROUNDING * self.density:
                     split = trial
                     break
                 reach *= 0.4

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -59,7 +60,7 @@ def spread(coldest: float, hottest: float, ratio: float, wanted: Iterable[float]
     """Temperatures that include both ends and those wanted, each within `ratio` of the next."""
     fixed = np.unique([coldest, hottest, *wanted])
     parts = [fixed]
-    for low, high in zip(fixed[:-1], fixed[1:], strict=False):
+    for low, high in pairwise(fixed):
         parts.append(np.geomspace(low, high, math.ceil(math.log(high / low) / math.log(ratio)) + 1)[1:-1])
     return np.sort(np.concatenate(parts))
 
@@ -148,7 +149,7 @@ def stability(mixture: Mixture, isotherms: Isotherms) -> Mask:
 
 
 def highest_split(mixture: Mixture, coldest: float, hottest: float, ratio: float, local: bool) -> float | None:
-    """A temperature within `ratio` above the hottest at which the parent is unstable at any density; None if it never is.
+    """A temperature within `ratio` above the hottest at which the parent is unstable at some density, if any.
 
     With `local`, only the spinodal counts.
     """

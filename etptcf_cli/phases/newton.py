@@ -20,7 +20,7 @@ class Linearised(NamedTuple):
     jacobian: Array
     """(B, equations, U)."""
     importance: Array
-    """How much a unit change of each unknown matters (B, U). Trace species, whose equations are linear, matter little."""
+    """How much a unit change of each unknown matters (B, U). Trace species matter little."""
 
 
 @dataclass(frozen=True)

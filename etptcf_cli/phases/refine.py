@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from etptcf_cli.arrays import Array, log_sum_exp, softmax
+from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.phases.coexistence import Coexistence
-from etptcf_cli.phases.continuation import System, solve, where
-from etptcf_cli.phases.coordinates import SHADOW
+from etptcf_cli.phases.continuation import System, correct, solve, where
+from etptcf_cli.phases.coordinates import SHADOW, TEMPERATURE
 from etptcf_cli.phases.critical import CriticalConditions
-from etptcf_cli.phases.equilibrium import Equilibrium, Kind
+from etptcf_cli.phases.equilibrium import Equilibrium, Kind, separation
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.spinodal import Spinodal
 
@@ -28,7 +29,26 @@ def transfer(point: Equilibrium, coarse: Mixture, fine: Mixture, interpolation: 
     return replace(point, ln_rho=ln_rho + (packings[0] - packings[1])[:, None])
 
 
-def polish(points: Sequence[Equilibrium], coarse: Mixture, fine: Mixture, interpolation: Array, tolerance: float) -> list[Equilibrium]:
+def _turning_point(system: System, old: Equilibrium, x: Array) -> Array:
+    """On another rule the temperature turns at a slightly different place, which matters where the curve is flat."""
+    if len(old.ln_rho) > 1 and separation(*old.ln_rho[:2]) < 0.01:
+        return x  # so near a critical point, every rule agrees
+    here, step, travelled = correct(system, x[None], old.held)[0], 0.02, 0.0
+    for _ in range(12):
+        if not here or abs(travelled + step) > 0.5:
+            break
+        if not (there := correct(system, (here.x + step * here.tangent)[None], old.held)[0]):
+            break
+        before, after = here.direction[TEMPERATURE], there.direction[TEMPERATURE]
+        here, travelled, step = there, travelled + step, step * after / (before - after + 1e-300)
+        if abs(step * after) < 1e-10:
+            return here.x
+    raise NotConvergedError(f"The turning point near {old.place} was lost on more nodes.")
+
+
+def polish(
+    points: Sequence[Equilibrium], coarse: Mixture, fine: Mixture, interpolation: Array, tolerance: float
+) -> list[Equilibrium]:
     """The same points on the finer rule, solved in one batch for each set of equations."""
     groups: dict[tuple[object, ...], list[int]] = {}
     for index, point in enumerate(points):
@@ -50,6 +70,8 @@ def polish(points: Sequence[Equilibrium], coarse: Mixture, fine: Mixture, interp
         roots = solve(system, guess, held, np.matvec(held, place), tolerance)
         for index, x in zip(indices, roots.require(lambda x: f"the point at {where(x)} on more nodes"), strict=True):
             old = points[index]
+            if old.kind is Kind.TURNING and old.stable:
+                x = _turning_point(system, old, x)
             new = system.point(x, old.held)
             ln_rho = np.broadcast_to(new.ln_rho, (len(old.ln_rho), new.ln_rho.shape[1]))
             volumes = old.volume_fractions if old.kind is Kind.CRITICAL else new.volume_fractions
@@ -58,17 +80,24 @@ def polish(points: Sequence[Equilibrium], coarse: Mixture, fine: Mixture, interp
 
 
 def _measures(mixture: Mixture, points: Sequence[Equilibrium]) -> Array:
-    ln_rho = np.concatenate([point.ln_rho for point in points])
-    states = np.log([(point.temperature, point.density) for point in points]).ravel()
+    """A turning point is known by its temperature alone: where it lies along its flat curve is of no account."""
+    placed = [point for point in points if point.kind is not Kind.TURNING]
+    ln_rho = np.concatenate([np.empty((0, len(mixture.volumes))), *(point.ln_rho for point in placed)])
+    states = np.log([*(point.temperature for point in points), *(point.density for point in placed)])
     return np.concatenate([states, log_sum_exp(ln_rho), log_sum_exp(ln_rho + np.log(mixture.volumes))])
 
 
 def _volume_change(old: Equilibrium, new: Equilibrium) -> float:
-    """The volume of a phase that has only just appeared is a difference of densities, so it counts for less."""
+    """The relative change of the volume fractions.
+
+    By the lever rule a volume is a ratio of density differences, which has no relative accuracy when its phase has only
+    just appeared or the phases are nearly alike. So it counts for at most ten times the change of parent that it means.
+    """
     present = new.volume_fractions > 0
-    volumes = new.volume_fractions[present]
-    largest_share = softmax(new.ln_rho[present] + np.log(volumes)[:, None], axis=0).max(axis=1)
-    return float((np.minimum(1e3 * largest_share, 1) * np.abs(old.volume_fractions[present] / volumes - 1)).max())
+    ln_rho, volumes = new.ln_rho[present], new.volume_fractions[present]
+    largest_share = softmax(ln_rho + np.log(volumes)[:, None], axis=0).max(axis=1)
+    gap = (separation(ln_rho[:, None], ln_rho) + np.eye(len(volumes))).min(axis=1)
+    return float((np.minimum(10 * largest_share * gap, 1) * np.abs(old.volume_fractions[present] / volumes - 1)).max())
 
 
 def distance(old: Sequence[Equilibrium], coarse: Mixture, new: Sequence[Equilibrium], fine: Mixture) -> float:

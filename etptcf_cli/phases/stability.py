@@ -89,7 +89,7 @@ def starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
 
 
 def convex_slopes(density: Array, hessian: Array) -> tuple[Array, Mask]:
-    """∂(ln ρᵢ + μᵢ)/∂ ln ρⱼ, shifted to be positive definite so that a Newton step descends; and where it already was."""
+    """∂(ln ρᵢ + μᵢ)/∂ ln ρⱼ, shifted to be positive definite so that a step descends; and where it was already."""
     matrix = stability_matrix(density, hessian)
     convex = np.linalg.slogdet(matrix).sign > 0  # eigenvalues cost ten times as much, so they are for the others only
     try:
@@ -173,7 +173,9 @@ def descend(mixture: Mixture, planes: Planes, plane: Index, trials: Array, first
         settled = whole & (stride < 0.02 * np.minimum(now.min(axis=1), 1)) & (gain < 0.02 * np.abs(distance[moved]))
         # Of two trials that have run together, one goes on.
         close = separation(ahead[1:], ahead[:-1]) < 0.1 * np.minimum(then.min(axis=1), 1)[1:]
-        trivial[1:] |= close & (owner[1:] == owner[:-1]) & convex[1:] & convex[:-1] & (below[1:] <= below[:-1]) & ~trivial[:-1]
+        trivial[1:] |= (
+            close & (owner[1:] == owner[:-1]) & convex[1:] & convex[:-1] & (below[1:] <= below[:-1]) & ~trivial[:-1]
+        )
         distinct[moved] = ~trivial
         finished[better] = trivial | settled | (whole & (stride < 1e-7)) | (reach[moved] < 1e-9)
         if first_only:

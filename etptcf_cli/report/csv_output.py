@@ -56,12 +56,12 @@ def _points(result: Result, points: Points) -> dict[str, list[Any]]:
     for phase, prefix in enumerate(phase_names(result, points)):
         for name, values in arrays.items():
             if values.ndim == 2:
-                columns[prefix + name] = np.where(phase < points.phase_count, values[:, phase], None).tolist()  # type: ignore[call-overload]
+                columns[prefix + name] = np.ma.array(values[:, phase], mask=phase >= points.phase_count).tolist()
     return columns
 
 
 def _distributions(result: Result, points: Points) -> Columns:
-    """One row for each point, phase and size: F(σ) for a continuous parent, and otherwise the fractions on the nodes."""
+    """One row for each point, phase and size: F(σ) for a continuous parent, or else the fractions on the nodes."""
     assert result.parent
     sizes, parent, values, name = result.parent.sigma, result.parent.weight, points.fraction, "fraction"
     if (

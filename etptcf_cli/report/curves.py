@@ -21,7 +21,7 @@ Quantity: TypeAlias = Callable[[Points], Array]
 
 @dataclass(frozen=True)
 class Pen:
-    """How one result is drawn. Alone, its curves differ in colour and dash; among others, it has a colour and a marker."""
+    """How one result is drawn. Alone, its curves differ in colour; among others, it has one colour and marker."""
 
     name: str = ""
     index: int | None = None
@@ -41,7 +41,9 @@ class Pen:
         }
         return {"color": COLOURS[self.index % len(COLOURS)], "linestyle": DASHES[dash % len(DASHES)], **marks, **more}
 
-    def points(self, axes: Axes, quantity: Quantity, points: Points, what: str, marker: str, filled: bool = True) -> None:
+    def points(
+        self, axes: Axes, quantity: Quantity, points: Points, what: str, marker: str, filled: bool = True
+    ) -> None:
         """A symbol for each phase of each point."""
         rows, phases = np.nonzero(points.density)
         colour = COLOURS[(self.index or 0) % len(COLOURS)]
@@ -111,7 +113,13 @@ def binodal(axes: Axes, result: BinodalResult, quantity: Quantity, pen: Pen, nam
         label = name or pen.label(f"binodal of ρ* = {curve.parent_density[0]:.4g}")
         for strand in _strands(curve):
             rows, phases = np.transpose(strand)
-            line(axes, quantity(curve)[rows, phases], curve.temperature[rows] * pen.kelvin, label, **pen.style(2 + number, 3 + number))
+            line(
+                axes,
+                quantity(curve)[rows, phases],
+                curve.temperature[rows] * pen.kelvin,
+                label,
+                **pen.style(2 + number, 3 + number),
+            )
 
 
 def spinodal(axes: Axes, curve: Points, quantity: Quantity, pen: Pen) -> None:
@@ -160,24 +168,14 @@ def sizes(
 ) -> None:
     """The size distribution of one phase of the first of some points, or of the parent if there are none."""
     assert result.parent
-    if result.parent.size is None or (points is not None and points.size_distribution is None):
-        values = result.parent.weight if points is None else points.fraction[0, phase]
-        marker = MARKERS[len(axes.lines) % len(MARKERS)]
-        line(
-            axes,
-            scale(result.parent.sigma),
-            values,
-            label,
-            **style | {"marker": marker, "markevery": 1, "markersize": 4, "linewidth": 0.6},
-        )
-        return
-    density = (
-        result.parent.size_distribution
-        if points is None or points.size_distribution is None
-        else points.size_distribution[0, phase]
-    )
-    x = scale(result.parent.size)
-    line(axes, x, density * np.ptp(result.parent.size) / np.ptp(x), label, **style)
+    size, table = result.parent.size, result.parent if points is None else points
+    if size is not None and table.size_distribution is not None:
+        density = table.size_distribution if points is None else table.size_distribution[0, phase]
+        line(axes, scale(size), density * np.ptp(size) / np.ptp(scale(size)), label, **style)
+    else:
+        marks = {"marker": MARKERS[len(axes.lines) % len(MARKERS)], "markevery": 1, "markersize": 4, "linewidth": 0.6}
+        fractions = result.parent.weight if points is None else points.fraction[0, phase]
+        line(axes, scale(result.parent.sigma), fractions, label, **style | marks)
 
 
 def mayer_fit(panels: list[Axes], fit: YukawaFit, temperature: float, diameters: list[float], pen: Pen) -> None:

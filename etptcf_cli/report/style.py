@@ -7,6 +7,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
 # Okabe and Ito's colours, in an order that also runs from dark to light.
@@ -75,7 +76,7 @@ def logarithmic(axes: Axes, which: str) -> None:
 
 def legend(figure: Figure) -> None:
     """One legend under the panels, with each label once."""
-    entries = {}
+    entries: dict[str, Line2D] = {}
     for axes in figure.axes:
         for line in axes.lines:
             if (label := line.get_gid()) is not None:
@@ -85,7 +86,8 @@ def legend(figure: Figure) -> None:
         widest = max(map(len, entries))
         columns = max(1, min(len(entries), int(figure.get_figwidth() * 16 / (widest + 10))))
         figure.set_figheight(figure.get_figheight() + 0.17 * (-(-len(entries) // columns) - 1))
-        key = figure.legend(list(entries.values()), ["x"] * len(entries), loc="outside lower center", ncols=columns)
+        place: dict[str, Any] = {"loc": "outside lower center", "ncols": columns}
+        key = figure.legend(list(entries.values()), ["x"] * len(entries), **place)
         for text, label in zip(key.get_texts(), entries, strict=True):  # matplotlib would hide one that starts with _
             text.set_text(label)
 

@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint bench survey
+
+demo: .venv/with-base
+	$(BIN)/etptcf cloud-shadow configs/beta-0.2.toml --plot
+
+test: .venv/with-test
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+lint: .venv/with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/with-bench
+	$(BIN)/python benchmarks/speed.py
+
+survey: .venv/with-base
+	$(BIN)/python benchmarks/survey.py
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "etptcf needs Python 3.11 or later. Name one with: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+# Each stamp file stands for the package with one set of extras.
+.venv/with-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.$(if $(filter base,$*),,[$*])'
+	$(BIN)/python -m compileall -q etptcf_cli
+	@touch $@

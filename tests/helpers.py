@@ -1,0 +1,78 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import etptcf_cli as etptcf
+from etptcf_cli.files.config_reader import read_template
+from etptcf_cli.model.dipolar import DipolarHardSpheres
+from etptcf_cli.model.exact_kernel import ExactKernel
+from etptcf_cli.model.percus_yevick import Rates
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = ROOT / "tests" / "data"
+BIN = Path(sys.executable).parent
+ETPTCF = str(BIN / "etptcf")
+
+TERNARY = np.array([0.85, 1.0, 1.2947])
+TRACE = etptcf.Distribution(kind="discrete", sigma=[1.0, 1.25], fraction=[0.9999, 0.0001])
+EQUAL = etptcf.Distribution(kind="monodisperse")
+
+
+def beta(d_sigma):
+    return etptcf.Distribution(d_sigma=d_sigma)
+
+
+def discrete(sigma, fraction):
+    return etptcf.Distribution(kind="discrete", sigma=sigma, fraction=fraction)
+
+
+def exact_model(sigma=TERNARY, bonds=(2, 2), phi0=9, coldest=0.1, rates=32):
+    return DipolarHardSpheres(ExactKernel(sigma, sigma**3, phi0, coldest, Rates(rates)), bonds)
+
+
+def derivative(function, step):
+    """The derivative at 0, by central differences of sixth order."""
+    return sum(w * (function(k * step) - function(-k * step)) for k, w in ((1, 45), (2, -9), (3, 1))) / (60 * step)
+
+
+def job_of(path, contents, **overrides):
+    path.write_bytes(contents if isinstance(contents, bytes) else contents.encode())
+    return read_template(path).job(overrides)
+
+
+def run(*arguments, status=0, **options):
+    """Run the installed command, and check its exit status and that it shows no traceback."""
+    done = subprocess.run([ETPTCF, *map(str, arguments)], capture_output=True, text=True, timeout=240, **options)
+    assert "Traceback" not in done.stderr, done.stderr
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def run_json(*arguments, **options):
+    def refuse(constant):
+        raise AssertionError(constant)
+
+    return json.loads(run(*arguments, "--json", **options).stdout, parse_constant=refuse)
+
+
+def start(*arguments, **options):
+    command = [ETPTCF, *map(str, arguments)]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+
+
+def assert_close(got, expected, rtol, where="result"):
+    """Everything in `expected` is in `got`, with numbers equal within the tolerance."""
+    if isinstance(expected, dict):
+        for key, value in expected.items():
+            assert_close(got[key], value, rtol, f"{where}.{key}")
+    elif isinstance(expected, list):
+        assert len(got) == len(expected), where
+        for index, value in enumerate(expected):
+            assert_close(got[index], value, rtol, f"{where}[{index}]")
+    elif isinstance(expected, float):
+        assert abs(got - expected) <= rtol * abs(expected), f"{where}: {got} is not {expected}"
+    else:
+        assert got == expected, where

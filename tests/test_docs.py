@@ -1,0 +1,44 @@
+"""The examples in the docs run, and the docs name every key."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+
+import pytest
+from helpers import ROOT, run
+
+from etptcf_cli.files.config_values import known_keys
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
+def test_python_examples(page, folder):
+    code = "\n".join(blocks(page, "python"))
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    promised = re.findall(r"print\(.*\)  # (.*)", code)
+    assert promised
+    assert done.stdout.splitlines() == promised
+
+
+def test_the_flory_huggins_example():
+    done = subprocess.run([sys.executable, ROOT / "docs/examples/flory_huggins.py"], capture_output=True, text=True)
+    assert done.stdout == "critical point: chi = 0.5748624, phi = 0.0798840\n"
+
+
+def test_from_a_size_table_to_kelvin(folder):
+    shutil.copytree(ROOT / "docs/examples", "docs/examples")
+    assert blocks("docs/samples.md", "toml")[0] == (ROOT / "docs/examples/magnetite.toml").read_text()
+    for command, shown in zip(blocks("docs/samples.md", "sh"), blocks("docs/samples.md", "text"), strict=True):
+        printed = " ".join(run(*shlex.split(command.replace("\\\n", ""))[1:]).stdout.split())
+        assert all(" ".join(line.split()) in printed for line in shown.splitlines())
+
+
+def test_every_key_is_documented():
+    page = (ROOT / "docs/config.md").read_text()
+    assert [key for key in known_keys() if f"`{key.split('.')[1]}`" not in page] == []

@@ -1,0 +1,23 @@
+"""Results of a separate implementation of the theory, which scans the tangent-plane distance and traces nothing."""
+
+import json
+
+import pytest
+from helpers import DATA, assert_close
+
+from etptcf_cli.calculations.commands import CALCULATIONS
+from etptcf_cli.files import result_file
+from etptcf_cli.files.config_reader import Template
+from etptcf_cli.files.toml_source import Source
+
+CASES = json.loads((DATA / "independent_cases.json").read_text())
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_case_is_reproduced_and_survives_its_file(name):
+    case = CASES[name]
+    result, error = CALCULATIONS[case["command"]](Template(Source(name, case["config"]), DATA).job(), None).run()
+    assert error is None
+    assert result.error_estimate <= 1e-8
+    assert_close(result.to_json(), case["expect"], case["rtol"])
+    assert result_file.load(result_file.to_bytes(result), name).to_json() == result.to_json()

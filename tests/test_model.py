@@ -1,0 +1,185 @@
+"""The free energy, against numerical derivatives, known limits and independent forms."""
+
+import mpmath
+import numpy as np
+import pytest
+from helpers import TERNARY, derivative, exact_model
+from numpy.testing import assert_allclose
+from scipy.integrate import quad
+
+import etptcf_cli as etptcf
+from etptcf_cli.model import mayer
+from etptcf_cli.model.dipolar import DipolarHardSpheres
+from etptcf_cli.model.hard_spheres import HardSpheres
+from etptcf_cli.model.percus_yevick import PercusYevick, Rates
+from etptcf_cli.model.yukawa_kernel import YukawaKernel
+
+SHARES = np.array([0.25, 0.625, 0.125])
+
+
+def at(model, temperature, density):
+    return model.evaluate(np.array([temperature]), density[None], thermal=True)
+
+
+@pytest.mark.parametrize("total", [1e-7, 0.02, 0.4, 0.95])
+@pytest.mark.parametrize("variant", [(2, 2), (1, 3), (12, 1), "yukawa"])
+def test_every_derivative(variant, total, fit_file):
+    if variant == "yukawa":
+        model = DipolarHardSpheres(YukawaKernel(TERNARY, etptcf.load(fit_file).fit, Rates(24)))
+    else:
+        model = exact_model(bonds=variant)
+    rho, temperature = total * SHARES, 0.15
+    state = at(model, temperature, rho)
+    for species, change in enumerate(np.diag(rho)):
+        slope = derivative(lambda h, d=change: at(model, temperature, rho + h * d).free_energy[0], 2e-3)
+        curvature = derivative(lambda h, d=change: at(model, temperature, rho + h * d).mu[0], 2e-3)
+        assert_allclose(state.mu[0, species] * rho[species], slope, rtol=1e-9, atol=1e-11 * abs(state.free_energy[0]))
+        assert_allclose(
+            state.hessian[0, :, species] * rho[species], curvature, rtol=1e-7, atol=1e-11 * abs(state.mu).max()
+        )
+    assert_allclose(state.df_dt, derivative(lambda h: at(model, temperature + h, rho).free_energy, 1e-4), rtol=1e-9)
+    assert_allclose(state.dmu_dt, derivative(lambda h: at(model, temperature + h, rho).mu, 1e-4), rtol=1e-8)
+    assert_allclose(state.hessian, state.hessian.mT, rtol=1e-10)
+
+
+@pytest.mark.parametrize("bonds", [(2, 2), (1, 3), (3, 2)])
+def test_pressure_and_gibbs_duhem(bonds):
+    model, rho, change = exact_model(bonds=bonds), 0.3 * SHARES, np.array([0.02, -0.05, 0.01])
+    state = at(model, 0.16, rho)
+    assert_allclose(state.pressure, rho.sum() + state.mu @ rho - state.free_energy, rtol=1e-11)
+    slope = derivative(lambda h: at(model, 0.16, rho + h * change).pressure[0], 1e-2)
+    assert_allclose(slope, change.sum() + rho @ state.hessian[0] @ change, rtol=1e-9)
+
+
+def test_a_batch_equals_its_states():
+    model, rng = exact_model(np.linspace(0.85, 1.3, 40)), np.random.default_rng(0)
+    temperature, density = (
+        rng.choice([0.12, 0.15, 0.3], 30),
+        rng.random((30, 40)) * 10 ** rng.uniform(-30, -1.7, (30, 1)),
+    )
+    batch = model.evaluate(temperature, density, thermal=True)
+    for index in (0, 7, 29):
+        for name, values in vars(at(model, temperature[index], density[index])).items():
+            assert_allclose(getattr(batch, name)[index], values[0], rtol=1e-9)
+
+
+def test_hot_equal_spheres_follow_carnahan_and_starling():
+    for eta in (1e-3, 0.3, 0.55):
+        rho = np.array([6 * eta / np.pi])
+        state = at(exact_model(np.ones(1)), 1e9, rho)
+        assert_allclose(state.pressure / rho, (1 + eta + eta**2 - eta**3) / (1 - eta) ** 3, rtol=1e-13)
+        assert_allclose(state.mu, (8 * eta - 9 * eta**2 + 3 * eta**3) / (1 - eta) ** 3, rtol=1e-13)
+
+
+@pytest.mark.parametrize("total", [1e-100, 1e-20, 1e-5, 0.1, 1.3])
+def test_hard_spheres_keep_their_digits(total):
+    with mpmath.workdps(400):
+        z0, z1, z2, z3 = (
+            sum(mpmath.mpf(total * w) * mpmath.mpf(s) ** n for w, s in zip(SHARES, TERNARY, strict=True))
+            for n in range(4)
+        )
+        free = 1 - mpmath.pi * z3 / 6
+        exact = (z2**3 / z3**2 - z0) * mpmath.log(free) + mpmath.pi * (
+            z1 * z2 / (2 * free) + z2**3 / (6 * z3 * free**2)
+        )
+    assert_allclose(HardSpheres(TERNARY).excess(total * SHARES[None]).free_energy, float(exact), rtol=1e-13)
+
+
+@pytest.mark.parametrize("density", [1e-100, 1e-40, 1e-17])
+@pytest.mark.parametrize("phi0", [0, 9, 20, 90])
+def test_second_virial_coefficient(density, phi0):
+    """Keesom's series for B₂, whatever the split between the sites."""
+    coupling = 0.25
+    series = 1 - coupling**2 / 3 - coupling**4 / 75 - 29 * coupling**6 / 55125
+    state = at(exact_model(np.ones(1), phi0=phi0), 1 / coupling, np.array([density]))
+    assert_allclose(state.free_energy / density**2, 2 * np.pi / 3 * series, rtol=1e-9)
+    strong = at(exact_model(np.ones(1), phi0=phi0), 0.25, np.array([density]))
+    assert_allclose(strong.mu / (2 * density), 2 * np.pi / 3 * -11.452921, rtol=1e-7)
+
+
+@pytest.mark.parametrize(("phi0", "coupling"), [(9, 0.5), (20, 6.5), (40, 20)])
+def test_mayer_series_against_a_sum_over_orientations(phi0, coupling):
+    x, w = np.polynomial.legendre.leggauss(80)
+    edge = np.sin(np.radians(phi0))
+    parts = [(-1, -edge), (-edge, edge), (edge, 1)]
+    cos = np.concatenate([(a + b + (b - a) * x) / 2 for a, b in parts])
+    weight, band = np.concatenate([(b - a) * w / 4 for a, b in parts]), np.abs(cos) < edge
+    sin = np.sqrt(1 - cos**2)
+    value = (np.exp(2 * coupling * np.outer(cos, cos)) * np.i0(coupling * np.outer(sin, sin)) - 1) * np.outer(
+        weight, weight
+    )
+    expected = [value[~np.outer(band, band)].sum(), value[np.outer(band, band)].sum()]
+    assert_allclose(mayer.mayer_functions(phi0, np.array(coupling)), expected, rtol=1e-10)
+
+
+def laplace_transform(sigma, density, z):
+    """e^(zσᵢⱼ) Gᵢⱼ as the model has it: (z, N, N)."""
+    p3, p1, p2 = PercusYevick(sigma, z).transform(density[None]).p[0][..., None, None] / (2 * z[:, None, None])
+    return p3 + p1 * np.add.outer(sigma, sigma) + p2 * np.outer(sigma, sigma)
+
+
+def wertheim(eta, z):
+    """Wertheim's e^z G(z) of equal spheres."""
+    lower = 1 + 2 * eta + (1 + eta / 2) * z
+    cubic = (1 - eta) ** 2 * z**3 + 6 * eta * (1 - eta) * z**2 + 18 * eta**2 * z - 12 * eta * (1 + 2 * eta)
+    return z * lower / (12 * eta * lower * np.exp(-z) + cubic)
+
+
+def test_percus_yevick_against_wertheim():
+    z = np.array([0.3, 1.0, 7.0, 80.0])
+    for eta in (0.05, 0.3, 0.55):
+        assert_allclose(
+            laplace_transform(np.ones(1), np.array([6 * eta / np.pi]), z)[:, 0, 0], wertheim(eta, z), rtol=1e-11
+        )
+
+
+def test_percus_yevick_mixture_against_baxter():
+    """Baxter's factor Qᵢⱼ(r) gives G by a linear system: Σ_k (δ_ik − 2πρ_k Q̂_ik) G_kj = ∫_{σᵢⱼ} Q′ᵢⱼ e^(−zr) dr."""
+    sigma, rho, z = TERNARY, 0.7 * SHARES, 2.5
+    xi2, free = np.pi / 6 * rho @ sigma**2, 1 - np.pi / 6 * rho @ sigma**3
+    a, b = (free + 3 * sigma * xi2) / free**2, -1.5 * sigma**2 * xi2 / free**2
+    factor, source = np.zeros((3, 3)), np.zeros((3, 3))
+    for i, j in np.ndindex(3, 3):
+        contact = (sigma[i] + sigma[j]) / 2
+
+        def q(r, i=i, contact=contact):
+            return (a[i] * (r**2 - contact**2) / 2 + b[i] * (r - contact)) * np.exp(-z * r)
+
+        factor[i, j] = quad(q, (sigma[i] - sigma[j]) / 2, contact)[0]
+        source[i, j] = np.exp(-z * contact) * ((a[i] * contact + b[i]) / z + a[i] / z**2)
+    expected = np.linalg.solve(np.eye(3) - 2 * np.pi * factor * rho, source)
+    ours = laplace_transform(sigma, rho, np.array([z]))[0] * np.exp(-z * np.add.outer(sigma, sigma) / 2)
+    assert_allclose(ours, expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("temperature", [1.0, 0.13, 1.2947**3 / 150])
+def test_bond_volumes_at_zero_density_against_quadrature_in_r(temperature):
+    volumes = exact_model(coldest=temperature).bond_volumes(np.array([temperature]), np.zeros((1, 3)))[0]
+    for site, i, j in [(0, 0, 0), (0, 2, 2), (1, 0, 2), (1, 2, 2)]:
+
+        def integrand(x, site=site, strength=(TERNARY[i] * TERNARY[j]) ** 3 / temperature):  # x = 1/r
+            return 4 * np.pi * mayer.mayer_functions(9, np.array(strength * x**3))[site] / x**4
+
+        expected = quad(integrand, 0, 2 / (TERNARY[i] + TERNARY[j]), epsrel=1e-12, limit=200)[0]
+        assert_allclose(volumes[site, i, j], expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("coupling", [7.0, 150.0])
+def test_bond_volumes_in_a_liquid_against_quadrature_in_z(coupling):
+    eta, terms = 0.45, mayer.series_terms(9, np.array(coupling))[0]
+    ln_z = np.arange(-4, 8, 0.004)
+    shape = 6 * np.arange(1, len(terms) + 1)[:, None] - 1
+    gamma = np.exp(shape * (ln_z - np.log(shape)) - np.exp(ln_z) + shape)
+    expected = 4 * np.pi * terms @ (gamma @ wertheim(eta, np.exp(ln_z)) / gamma.sum(axis=1))
+    model = exact_model(np.ones(1), coldest=1 / coupling)
+    assert_allclose(
+        model.bond_volumes(np.array([1 / coupling]), np.array([[6 * eta / np.pi]]))[0, 0], expected, rtol=1e-8
+    )
+
+
+@pytest.mark.parametrize("bonds", [(2, 2), (12, 12), (1, 12)])
+def test_the_extremes_stay_finite(bonds):
+    coldest = 1.2947**3 / 150
+    density = np.array([1e-100, 1e-30, 1e-3, 1.0])[:, None] * SHARES
+    state = exact_model(bonds=bonds, coldest=coldest).evaluate(np.full(4, coldest), density, thermal=True)
+    assert all(np.isfinite(values).all() for values in vars(state).values())

@@ -1,0 +1,110 @@
+"""Real runs that are interrupted, killed, doubled or starved."""
+
+import json
+import os
+import random
+import resource
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+from helpers import ETPTCF, run, run_json, start
+
+import etptcf_cli as etptcf
+
+SLOW = "--set", "distribution.d_sigma=0.55", "--set", "temperature.min=0.06"
+
+
+def signalled(kind, *arguments):
+    """Signal a run once it has traced some points, and give its exit status and JSON."""
+    with start(*arguments, *SLOW, "--json") as process:
+        seen = 0
+        while seen < 5:
+            line = process.stderr.readline()
+            assert line
+            seen += line.startswith(("cloud:", "binodal:"))
+        process.send_signal(kind)
+        out, messages = process.communicate()
+    assert "Traceback" not in messages
+    return process.returncode, json.loads(out)
+
+
+@pytest.mark.parametrize(("kind", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+@pytest.mark.parametrize("command", ["cloud-shadow", "binodal"])
+def test_a_signal_keeps_the_traced_points(command, kind, status, folder):
+    code, fields = signalled(kind, command, "c.toml", "--set", "binodal.density=0.001", "--set", "temperature.max=0.18")
+    result = etptcf.load(fields["file"])
+    assert (code, fields["complete"], result.complete) == (status, False, False)
+    assert len(result.curve) >= 5
+    run("plot", fields["file"])
+
+
+def test_an_incomplete_result_never_replaces_a_finished_one(folder):
+    run("critical", "c.toml", "--output", "r.h5")
+    before = Path("r.h5").read_bytes()
+    assert signalled(signal.SIGTERM, "cloud-shadow", "c.toml", "--output", "r.h5")[1]["file"] == "r.incomplete.h5"
+    assert Path("r.h5").read_bytes() == before
+
+
+def test_a_kill_at_any_moment_leaves_every_named_file_whole(folder):
+    arguments, rng = ("critical", "c.toml", "--output", "r.h5"), random.Random(5)
+    began = time.monotonic()
+    run(*arguments)
+    duration, expected = time.monotonic() - began, etptcf.load("r.h5").to_json()
+    for attempt in range(14):
+        with start(*arguments) as process:
+            if attempt % 2:
+                time.sleep(rng.uniform(0.3, 1.05) * duration)
+            else:  # aim at the moment of writing
+                process.stderr.readline()
+                known = set(os.listdir())
+                while process.poll() is None and set(os.listdir()) == known:
+                    pass
+            process.kill()
+        assert [path.name for path in folder.glob("*.h5")] == ["r.h5"]
+        assert etptcf.load("r.h5").to_json() == expected
+
+
+def test_two_runs_with_one_output(folder):
+    processes = [
+        start("critical", "c.toml", "--set", f"model.phi0_deg={angle}", "--output", "r.h5") for angle in (8, 9, 10, 11)
+    ]
+    assert [(process.communicate(), process.returncode)[1] for process in processes] == [0] * 4
+    assert etptcf.load("r.h5").complete
+    assert sorted(os.listdir()) == ["c.toml", "r.h5"]
+
+
+def test_a_folder_that_cannot_be_written_is_reported_first(folder):
+    for command in (["cloud-shadow", "c.toml"], ["sweep", "critical", "c.toml", "--vary", "model.phi0_deg=9"]):
+        (message,) = run(*command, "--set", "output.directory=c.toml/runs", status=3).stderr.splitlines()
+        assert "could not be written" in message
+
+
+def test_a_full_disk(folder):
+    run("critical", "c.toml", "--output", "r.h5")
+    before = Path("r.h5").read_bytes()
+    fields = run_json(
+        "cloud-shadow",
+        "c.toml",
+        "--output",
+        "r.h5",
+        status=3,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)),
+    )
+    assert (fields["complete"], fields["file"], len(fields["points"])) == (False, None, 2)
+    assert Path("r.h5").read_bytes() == before
+    assert sorted(os.listdir()) == ["c.toml", "r.h5"]
+
+
+@pytest.mark.parametrize("closed", [("stdout",), ("stdout", "stderr")])
+def test_a_closed_pipe(closed, folder):
+    reader, writer = os.pipe()
+    os.close(reader)
+    streams = {"stderr": subprocess.PIPE} | dict.fromkeys(closed, writer)
+    done = subprocess.run([ETPTCF, "critical", "c.toml", "--output", "r.h5"], **streams)
+    os.close(writer)
+    assert done.returncode == 0
+    assert b"Error" not in (done.stderr or b"")
+    assert etptcf.load("r.h5").complete

@@ -1,0 +1,154 @@
+"""Sweeps through the installed command, on local processes and on a real Dask cluster."""
+
+import contextlib
+import csv
+import json
+import os
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+from helpers import BIN, run, run_json, start
+
+import etptcf_cli as etptcf
+from etptcf_cli.batch.grid import Grid
+
+LONG = "sweep", "critical", "c.toml", "--vary", "distribution.d_sigma=0.02:0.3:15", "--json"
+
+
+def until_done(process, runs):
+    for _ in range(runs):
+        assert process.stderr.readline().endswith("done\n")
+
+
+def test_grids():
+    grid = Grid.parse(["distribution.d_sigma=0.05:0.5:10", "model.bonds=[1,2],[2,2]", "model.kernel=exact"])
+    assert len(grid) == 20
+    assert grid.settings(5) == {"distribution.d_sigma": 0.15, "model.bonds": [2, 2], "model.kernel": "exact"}
+    for wrong in (
+        "model.phi0_deg=1:2",
+        "model.phi0_deg=1:2:0",
+        "model.phi0_deg=nan",
+        "model.phi0_deg=",
+        "model.phi=1",
+        "model",
+    ):
+        with pytest.raises(etptcf.InputError):
+            Grid.parse([wrong])
+
+
+def test_a_failed_run_stops_nothing_and_only_it_runs_again(folder):
+    arguments = (
+        "sweep",
+        "critical",
+        "c.toml",
+        "--vary",
+        "distribution.d_sigma=0.1,5,0.3",
+        "--vary",
+        "numerics.nodes=auto,3",
+    )
+    first = run_json(*arguments, "--plot", status=3)
+    assert [entry["status"] for entry in first["runs"]] == [0, 3, 2, 2, 0, 3]
+    assert "below 1.96467" in first["runs"][2]["reason"]
+    assert first["runs"][4]["critical_points"][0]["temperature"] == pytest.approx(0.1714776603)
+    rows = list(csv.DictReader(Path(first["csv"]).read_text().splitlines()))
+    assert float(rows[0]["critical_temperature"]) == pytest.approx(0.1628120064)
+    assert "0.162812" in run("show", first["file"]).stdout
+    run("plot", first["file"], "--quantity", "critical_pressure", "--format", "pdf")
+
+    Path(first["runs"][4]["file"]).write_bytes(b"damaged")
+    second = run_json(*arguments, status=3)
+    assert [entry["reused"] for entry in second["runs"]] == [True, False, False, False, False, False]
+    assert second["runs"][0] == first["runs"][0] | {"reused": True}
+    assert etptcf.load(second["runs"][4]["file"]).complete
+    assert len(run_json("sweep", "critical", first["file"], status=3)["runs"]) == 6
+
+
+def test_a_changed_input_file_is_computed_again(folder):
+    Path("m.toml").write_text('[distribution]\nkind = "measured"\nfile = "s.txt"\n')
+    means = []
+    for sizes in ("9\n10\n", "9\n10\n", "9\n11\n"):
+        Path("s.txt").write_text(sizes)
+        (entry,) = run_json("sweep", "critical", "m.toml", "--vary", "model.phi0_deg=9")["runs"]
+        means.append((entry["sample"]["mean_diameter"], entry["reused"]))
+    assert means == [(9.5, False), (9.5, True), (10, False)]
+
+
+@pytest.mark.parametrize("kind", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_stopped_sweep_leaves_no_worker_and_resumes(kind, folder):
+    with start(*LONG, "--jobs", "2", start_new_session=True) as process:
+        until_done(process, 2)
+        workers = psutil.Process(process.pid).children()
+        (os.killpg if kind == signal.SIGINT else os.kill)(process.pid, kind)
+        out, messages = process.communicate(timeout=60)  # which waits for the workers too, since they share the pipes
+    assert workers
+    assert "Traceback" not in messages
+    if kind != signal.SIGKILL:
+        assert process.returncode == 128 + kind
+        assert not run_json("show", json.loads(out)["file"])["complete"]
+    assert 2 <= sum(entry["reused"] for entry in json.loads(run(*LONG).stdout)["runs"]) < 15
+
+
+def test_a_killed_worker_costs_no_run(folder):
+    with start(*LONG, "--jobs", "2") as process:
+        until_done(process, 2)
+        worker = next(
+            child for child in psutil.Process(process.pid).children() if "spawn_main" in " ".join(child.cmdline())
+        )
+        assert worker.environ()["OPENBLAS_NUM_THREADS"] == "1"
+        worker.kill()
+        out, _ = process.communicate()
+    assert (process.returncode, json.loads(out)["complete"]) == (0, True)
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    """A scheduler and two workers on the loopback address, in a folder of their own."""
+    home = tmp_path_factory.mktemp("cluster")
+    with contextlib.ExitStack() as stack:
+
+        def launch(*arguments):
+            command = [
+                BIN / "dask",
+                *arguments,
+                "--host",
+                "127.0.0.1",
+                "--no-dashboard",
+                "--dashboard-address",
+                "127.0.0.1:0",
+            ]
+            process = subprocess.Popen(
+                [*command, "--scheduler-file", "scheduler.json"], cwd=home, stderr=subprocess.DEVNULL
+            )
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+            return process
+
+        launch("scheduler", "--port", "0")
+        workers = [launch("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        from distributed import Client
+
+        with Client(scheduler_file=home / "scheduler.json", timeout=60) as client:
+            client.wait_for_workers(2, timeout=60)
+            address = client.scheduler.address
+        yield address, workers, home
+
+
+def test_a_cluster_that_loses_a_worker(cluster, folder):
+    address, workers, home = cluster
+    Path("s.txt").write_text("9\n10\n11\n")
+    measured = "--set", "distribution.kind=measured", "--set", "distribution.file=s.txt"
+    arguments = "sweep", "cloud-shadow", "c.toml", *measured, "--vary", "model.phi0_deg=6:12:13", "--json"
+    with start(*arguments, "--scheduler", address) as process:
+        until_done(process, 3)
+        time.sleep(0.1)
+        workers[0].kill()
+        out, messages = process.communicate(timeout=120)
+    assert process.returncode == 0, messages
+    runs = json.loads(out)["runs"]
+    assert all(etptcf.load(entry["file"]).complete for entry in runs)
+    assert not list(home.rglob("*.h5"))
+    assert runs[6]["points"] == run_json("cloud-shadow", "c.toml", *measured)["points"]
