@@ -37,6 +37,7 @@ class Findings:
     level: Level
     curves: dict[str, tuple[Curve, ...]] = field(default_factory=dict)
     unsettled: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     borderline: bool = False
     """Whether a feature lies so near outside the range that more nodes could bring it in."""
 
@@ -48,7 +49,7 @@ class Findings:
         """The same curves with these points in place of their own."""
         new = iter(points)
         curves = {name: tuple(tuple(next(new) for _ in c) for c in group) for name, group in self.curves.items()}
-        return Findings(level, curves, self.unsettled)
+        return Findings(level, curves, self.unsettled, self.warnings)
 
 
 class Outcome(NamedTuple, Generic[R]):
@@ -207,6 +208,7 @@ class Calculation(ABC, Generic[R]):
         result = self.build(findings, shared)
         warnings = (
             *result.warnings,
+            *findings.warnings,
             *remarks.on_phases(findings.level, [point for point in findings.points if point.stable]),
             *(remarks.on_fit(self.fit, distance) if self.fit else ()),
             *([f"{describe(error)} This result is incomplete."] if error else ()),

@@ -16,7 +16,7 @@ from etptcf_cli.phases.cloud import find_cloud_diagram
 from etptcf_cli.phases.critical import find_critical_points
 from etptcf_cli.phases.equilibrium import Equilibrium, Kind
 from etptcf_cli.phases.isotherms import highest_split
-from etptcf_cli.phases.spinodal import find_spinodal, lost_ends
+from etptcf_cli.phases.spinodal import find_spinodal
 from etptcf_cli.phases.stability import are_stable
 from etptcf_cli.results import BinodalResult, CloudShadowResult, CriticalResult, Result, SpinodalResult
 from etptcf_cli.tables import Points
@@ -54,9 +54,9 @@ class _OverRange(Calculation[R]):
 class Critical(_OverRange[CriticalResult]):
     def search(self, level: Level) -> Findings:
         found = find_critical_points(level.mixture, *self.span, self.watch)
-        curves = {"critical points": (found.points,), "spinodal": found.spinodal}
+        curves = {"critical points": (found.points,), "spinodal": found.spinodal.branches}
         return Findings(
-            level, curves, tuple(lost_ends("spinodal", found.spinodal)), self.is_borderline(found.near_misses)
+            level, curves, found.spinodal.unsettled, found.spinodal.unresolved, self.is_borderline(found.near_misses)
         )
 
     def sentinels(self, findings: Findings) -> list[Equilibrium]:
@@ -71,8 +71,8 @@ class Critical(_OverRange[CriticalResult]):
 
 class Spinodal(_OverRange[SpinodalResult]):
     def search(self, level: Level) -> Findings:
-        curves = find_spinodal(level.mixture, *self.span, self.problem.report, self.watch)
-        return Findings(level, {"spinodal": curves}, tuple(lost_ends("spinodal", curves)))
+        found = find_spinodal(level.mixture, *self.span, self.problem.report, self.watch)
+        return Findings(level, {"spinodal": found.branches}, found.unsettled + found.unresolved)
 
     def build(self, findings: Findings, shared: dict[str, Any]) -> SpinodalResult:
         curve = self.spinodal(findings)
@@ -86,18 +86,16 @@ class Spinodal(_OverRange[SpinodalResult]):
 
 
 class CloudShadow(_OverRange[CloudShadowResult]):
-    beyond_packing: Sequence[Equilibrium] = ()
-
     def search(self, level: Level) -> Findings:
         diagram = find_cloud_diagram(level.mixture, *self.span, self.problem.report, self.watch)
-        self.beyond_packing = diagram.beyond_packing
         curves = {
             "cloud": diagram.branches,
-            "spinodal": diagram.spinodal,
+            "spinodal": diagram.spinodal.branches,
             "critical points": (diagram.critical_points,),
             "three-phase points": (diagram.three_phase_points,),
         }
-        return Findings(level, curves, diagram.unsettled, self.is_borderline(diagram.near_misses))
+        warnings = (*remarks.on_left_out(diagram.beyond_packing), *diagram.spinodal.unresolved)
+        return Findings(level, curves, diagram.unsettled, warnings, self.is_borderline(diagram.near_misses))
 
     def still_holds(self, old: Findings, new: Findings) -> bool:
         """The reported points must also pass the stability test on the finer level."""
@@ -109,14 +107,8 @@ class CloudShadow(_OverRange[CloudShadowResult]):
         level, tables, curve = findings.level, self.critical_tables(findings), self.table(findings, "cloud", phases=2)
         found = (point for group in findings.curves.get("three-phase points", ()) for point in group)
         by_density = [point.by_density(start=1) for point in found]
-        warnings = list(remarks.on_report(self.problem))
-        if self.beyond_packing:
-            warnings.append(
-                f"At {self.beyond_packing[0].place}, and perhaps elsewhere, the parent has a cloud point whose "
-                "shadow is denser than numerics.max_packing. Such points are out of scope, and are left out."
-            )
         notes: tuple[str, ...] = ()
-        if not curve.stable.any() and not self.beyond_packing:
+        if not curve.stable.any() and not findings.warnings:
             notes = self.nothing_found("transition", shared)
         elif not len(tables["critical_points"]):
             notes = ("No critical point lies on the stable curve in this range.",)
@@ -124,7 +116,7 @@ class CloudShadow(_OverRange[CloudShadowResult]):
             curve=curve,
             points=with_size_distributions(level, self.reported(curve[curve.stable & (curve.kind != Kind.CRITICAL)])),
             three_phase_points=with_size_distributions(level, tabulate(level, [tuple(by_density)], 3)),
-            warnings=tuple(warnings),
+            warnings=tuple(remarks.on_report(self.problem)),
             notes=notes,
             **tables,
             **shared,
@@ -148,7 +140,7 @@ class _CriticalDensity(Critical):
             return Findings(level)
         found = find_critical_points(level.mixture, self.span[0], top, self.watch)
         stable = tuple(point for point in found.points if point.stable)
-        return Findings(level, {"critical points": (stable[-1:],)}, tuple(lost_ends("spinodal", found.spinodal)))
+        return Findings(level, {"critical points": (stable[-1:],)}, found.spinodal.unsettled)
 
 
 class Binodal(_OverRange[BinodalResult]):

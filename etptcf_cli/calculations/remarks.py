@@ -10,7 +10,7 @@ from etptcf_cli.calculations.problem import Problem
 from etptcf_cli.config import MOST_COUPLING
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.parents.continuous import Cut
-from etptcf_cli.phases.equilibrium import Equilibrium
+from etptcf_cli.phases.equilibrium import Equilibrium, place
 from etptcf_cli.phases.isotherms import highest_split
 from etptcf_cli.tables import KernelDistance
 
@@ -27,6 +27,14 @@ def on_report(problem: Problem) -> Iterator[str]:
     if outside := [value for value in problem.wanted_report if value not in problem.report]:
         listed = ", ".join(problem.spoken(value) for value in outside[:10])
         yield f"These report temperatures are outside the temperature range, and were left out: {listed}."
+
+
+def on_left_out(beyond_packing: Sequence[tuple[float, float]]) -> Iterator[str]:
+    if beyond_packing:
+        yield (
+            f"Near {place(*beyond_packing[0])}, and perhaps elsewhere, the parent has a cloud point whose shadow is "
+            "denser than numerics.max_packing. Such points are out of scope, and are left out."
+        )
 
 
 def _on_cut(level: Level, parent: Cut, fractions: Array) -> Iterator[str]:

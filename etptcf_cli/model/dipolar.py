@@ -71,7 +71,10 @@ class DipolarHardSpheres:
         self._monomials = np.stack([np.ones_like(sigma), sigma])
         pair_factors = [np.ones((len(sigma),) * 2), np.add.outer(sigma, sigma), np.outer(sigma, sigma)]
         self._pair_factors = np.reshape(pair_factors, (3, -1))
-        self._chunk = max(1, _CHUNK // (2 * kernel.rates.count * len(sigma) ** 2))
+        cached = _CHUNK / (2 * kernel.rates.count * len(sigma) ** 2)
+        self._chunk = max(
+            int(cached), min(int(10 * cached), 12), 1
+        )  # a few states share each pass over a kernel's table
         self._last_weights: tuple[object, Array] = (None, np.empty(0))
         self.volumes = self._spheres.volumes
 

@@ -32,7 +32,7 @@ from etptcf_cli.phases.coordinates import PARENT, SHADOW, TEMPERATURE
 from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Kind, Watcher, place, separation, unwatched
 from etptcf_cli.phases.isotherms import Bracket
 from etptcf_cli.phases.protocol import Mixture
-from etptcf_cli.phases.spinodal import as_curve, cut_spinodal, lost_ends, trace_spinodal
+from etptcf_cli.phases.spinodal import SpinodalCurves, as_curve, cut_spinodal, lost_ends, trace_spinodal
 from etptcf_cli.phases.stability import Planes, find_rivals
 
 
@@ -43,9 +43,9 @@ class CloudDiagram:
     branches: tuple[Curve, ...]
     three_phase_points: Curve
     critical_points: Curve
-    spinodal: tuple[Curve, ...]
-    beyond_packing: Curve
-    """Cloud points that the survey met, whose shadow is denser than the packing limit."""
+    spinodal: SpinodalCurves
+    beyond_packing: tuple[tuple[float, float], ...]
+    """The temperature and parent density of cloud points that the survey met, whose shadow is past the packing limit."""
     near_misses: tuple[float, ...]
     """The temperatures of turning, critical and three-phase points in the margin around the range."""
     unsettled: tuple[str, ...]
@@ -65,7 +65,7 @@ class _Search:
         self.branches: list[Branch] = []
         self.critical_points: list[Equilibrium] = []
         self.three_phase_points: list[Equilibrium] = []
-        self.beyond_packing: list[Equilibrium] = []
+        self.beyond_packing: list[tuple[float, float]] = []
         self.exact: dict[Knot, Equilibrium] = {}
         """The critical and three-phase points behind the knots that stand for them."""
         self.problems: list[str] = []
@@ -171,35 +171,42 @@ class _Search:
     def is_in_scope(self, knot: Knot) -> bool:
         return all(limit.excess(knot.y) < 1e-9 for limit in self.limits)
 
+    def is_far_too_dense(self, rivals: Array) -> bool:
+        """Whether the lowest rival is so far past the packing limit that the search cannot reach its minimum."""
+        return len(rivals) > 0 and bool(self.mixture.packing(rivals[0]) > 0.97 * self.mixture.ceiling)
+
+    def rivals_of_parent(self, temperature: float, ln_density: float) -> Array:
+        """The rivals of the parent, the lowest first; none if it is stable."""
+        parent = self.mixture.parent(np.array([[ln_density]]))
+        rivals = find_rivals(self.mixture, Planes.touching(self.mixture, np.array([temperature]), parent))
+        return rivals.of(0)[:0] if rivals.spare(1)[0] else rivals.of(0)
+
+    def stable_cloud_point(self, bracket: Bracket, ln_density: float, rivals: Array) -> Knot | None:
+        """A stable cloud point in the bracket, if Newton's method reaches one from the rivals at that density."""
+        if not len(rivals):
+            return None
+        state = np.append(self.mixture.parent(np.array(ln_density)), [0, ln_density, np.log(bracket.temperature)])
+        guesses = np.array([_with_shadows(state, rival) for rival in rivals])
+        solved = correct(self.system, guesses, np.eye(4)[[TEMPERATURE] * len(rivals)], tolerance=1e-7)
+        low, high = bracket.bounds
+        seeds = [seed for seed in solved if seed and low - 1e-9 <= seed.x[-2] <= high + 1e-9]
+        self.test(seeds)
+        return next((seed for seed in seeds if seed.stable), None)
+
     def seed_from_bracket(self, bracket: Bracket) -> None:
         """Solve the stable cloud point in a bracket, by bisection until Newton's method finds it, and adopt it."""
         temperature, good, bad = bracket
-        low, high = bracket.bounds
-
-        def rivals_at(ln_density: float) -> Array:
-            parent = self.mixture.parent(np.array([[ln_density]]))
-            rivals = find_rivals(self.mixture, Planes.touching(self.mixture, np.array([temperature]), parent))
-            return rivals.of(0)[: 0 if rivals.spare(1)[0] else None]
-
-        rivals = rivals_at(bad)
+        rivals = self.rivals_of_parent(temperature, bad)
         for _ in range(45):
-            state = np.concatenate([self.mixture.parent(np.array(bad)), [0, bad, np.log(temperature)]])
-            guesses = np.array([_with_shadows(state, rival) for rival in rivals]).reshape(
-                len(rivals), -1 if len(rivals) else 1
-            )
-            normals = np.eye(4)[[TEMPERATURE] * len(rivals)]
-            solved = correct(self.system, guesses, normals, tolerance=1e-7) if len(rivals) else []
-            seeds = [seed for seed in solved if seed and low - 1e-9 <= seed.x[-2] <= high + 1e-9]
-            self.test(seeds)
-            for seed in seeds:
-                if seed.stable and self.is_in_scope(seed):
-                    self.adopt(seed)[1].stable = True
-                    return
-                if seed.stable:
-                    self.beyond_packing.append(self.system.point(seed.x, seed.held[None]))
-                    return
+            seed = self.stable_cloud_point(bracket, bad, rivals)
+            if seed and self.is_in_scope(seed):
+                self.adopt(seed)[1].stable = True
+                return
+            if seed or (abs(good - bad) < 0.01 and self.is_far_too_dense(rivals)):
+                self.beyond_packing.append((temperature, float(np.exp(seed.x[-2] if seed else bad))))
+                return
             middle = max((good + bad) / 2, bad - 10)
-            if len(found := rivals_at(middle)):
+            if len(found := self.rivals_of_parent(temperature, middle)):
                 bad, rivals = middle, found
             else:
                 good = middle
@@ -249,6 +256,9 @@ class _Search:
                     self.mark_three_phase_point(point)
                     if any(found[1:] == (a, b) for found in self.changes()):
                         raise NotConvergedError(f"The three-phase point at {point.place} is not on its branch.")
+                elif length(a, b) < 1e-3 and bad.rivals is not None and self.is_far_too_dense(bad.rivals):
+                    good.kind = good.kind or Kind.PACKING
+                    self.given_up.add(a)
                 elif length(a, b) > 1e-5:
                     branch.insert(branch.index(b), middle := split(self.system, a, b))
                     self.test([middle])
@@ -306,7 +316,7 @@ def find_cloud_diagram(
     survey = isotherms.sample(mixture, _survey_temperatures(mixture, *wide, report))
     search = _Search(mixture, *wide, watch)
     spinodal = trace_spinodal(mixture, survey, watch)
-    search.critical_points += critical.on_spinodal(mixture, spinodal)
+    search.critical_points += critical.on_spinodal(mixture, spinodal.branches)
     search.explain(survey.brackets(isotherms.stability(mixture, survey)))
 
     def in_range(points: list[Equilibrium]) -> Curve:
@@ -320,11 +330,11 @@ def find_cloud_diagram(
         three_phase_points=in_range(search.three_phase_points),
         critical_points=in_range(search.critical_points),
         spinodal=spinodal_curves,
-        beyond_packing=in_range(search.beyond_packing),
+        beyond_packing=tuple(state for state in search.beyond_packing if coldest <= state[0] <= hottest),
         near_misses=tuple(t for t in special if not coldest <= t <= hottest),
         unsettled=(
             *search.problems,
             *lost_ends("cloud curve", curves),
-            *lost_ends("spinodal", spinodal_curves),
+            *spinodal_curves.unsettled,
         ),
     )

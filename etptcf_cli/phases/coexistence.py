@@ -70,6 +70,9 @@ class Coexistence:
         volumes_in_bounds = x[:, -2 - self.bulk : -2] < 1
         return np.all(np.hstack([self.mixture.admits(temperature, self.phases(x)), volumes_in_bounds]), axis=1)
 
+    def resolves(self, x: Array) -> bool:
+        return True  # a cloud point is never given up: if it has lost its digits, the error estimate says so
+
     def coordinates(self, x: Array) -> tuple[Array, Array]:
         """Temperature, the parent's packing, and the packing and mean particle volume of the last phase."""
         species, last = len(self.mixture.volumes), self.phases(x)[:, -1]

@@ -30,6 +30,9 @@ class System(Protocol):
     def coordinates(self, x: Array) -> tuple[Array, Array]:
         """The coordinates (B, C) and their derivatives (B, C, U)."""
 
+    def resolves(self, x: Array) -> bool:
+        """Whether rounding leaves a solution (U,) its digits."""
+
     def unknowns(self, point: Equilibrium) -> Array: ...
 
     def point(self, x: Array, held: Array) -> Equilibrium: ...
@@ -234,6 +237,9 @@ def follow(system: System, start: Knot, limits: Sequence[Limit]) -> Iterator[Kno
                     return
                 knot = locate(system, [(here, knot, limit.value)], limit.coordinate)[0]
                 knot.kind = limit.kind
+        if not system.resolves(knot.x):
+            here.kind = Kind.FLAT
+            return
         yield knot
         if knot.kind:
             return

@@ -13,7 +13,7 @@ from etptcf_cli.phases.branches import Branch
 from etptcf_cli.phases.continuation import Knot, interpolate, length, lies_between, solve, split, where
 from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Kind, Watcher, unwatched
 from etptcf_cli.phases.protocol import Mixture, stability_matrix
-from etptcf_cli.phases.spinodal import Spinodal, cut_spinodal, trace_spinodal
+from etptcf_cli.phases.spinodal import Spinodal, SpinodalCurves, cut_spinodal, trace_spinodal
 from etptcf_cli.phases.stability import are_stable
 
 # Central differences: the offsets on one side, and their weights.
@@ -107,7 +107,7 @@ def on_spinodal(mixture: Mixture, spinodal: Iterable[Branch]) -> Curve:
 class CriticalPoints(NamedTuple):
     points: Curve
     """Stable and hidden ones, by rising temperature."""
-    spinodal: tuple[Curve, ...]
+    spinodal: SpinodalCurves
     near_misses: tuple[float, ...]
     """The temperatures of those in the margin around the range."""
 
@@ -118,7 +118,7 @@ def find_critical_points(
     """Every critical point in a range of temperature, and the spinodal that they are on."""
     survey = isotherms.sample(mixture, isotherms.spread(*mixture.widen(coldest, hottest), 1.04))
     spinodal = trace_spinodal(mixture, survey, watch)
-    points = on_spinodal(mixture, spinodal)
+    points = on_spinodal(mixture, spinodal.branches)
     inside = tuple(point for point in points if coldest <= point.temperature <= hottest)
     outside = tuple(point.temperature for point in points if point not in inside)
     return CriticalPoints(inside, cut_spinodal(mixture, spinodal, coldest, hottest, ()), outside)

@@ -25,6 +25,7 @@ class Kind(StrEnum):
     HOTTEST = "highest temperature"
     PACKING = "packing limit"
     LOOP = "closed loop"
+    FLAT = "lost in rounding"
     LOST = "not converged"
 
 

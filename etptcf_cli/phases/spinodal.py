@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from etptcf_cli.phases.isotherms import Bracket, Isotherms
 from etptcf_cli.phases.newton import Linearised
 from etptcf_cli.phases.protocol import Mixture, lowest_eigenvalue
 
-_DIFFERENCE = 2e-7
+_FLATTEST = 2e-6  # the least slope of the eigenvalue that leaves its root eight digits
+_DIFFERENCE = 2e-6
 _STENCIL = _DIFFERENCE * np.array([[0, 0], [1, 0], [0, 1]])
 
 
@@ -40,6 +42,11 @@ class Spinodal:
     def admits(self, x: Array) -> Mask:
         return self.mixture.admits(np.exp(np.minimum(x[:, 1], 100)), self.mixture.parent(x[:, 0]))
 
+    def resolves(self, x: Array) -> bool:
+        """A dilute gas of very long chains has almost no pressure, and an eigenvalue near zero at every density."""
+        dilute = np.exp(x[0]) * self.mixture.mean_volume < 1e-4
+        return not dilute or bool(np.abs(self.equations(x[None]).jacobian[0, 0] / [1, 30]).max() > _FLATTEST)
+
     def coordinates(self, x: Array) -> tuple[Array, Array]:
         y, dy = np.empty((len(x), 2)), np.zeros((len(x), 2, 2))
         y[:, 0], dy[:, 0, 1] = x[:, 1] / coordinates.LN_T_UNIT, 1 / coordinates.LN_T_UNIT
@@ -53,29 +60,39 @@ class Spinodal:
         return Equilibrium(float(np.exp(x[1])), float(np.exp(x[0])), self.mixture.parent(x[:1]), np.ones(1), held)
 
 
-def _seed(system: Spinodal, bracket: Bracket) -> Knot:
+def _seed(system: Spinodal, bracket: Bracket) -> Knot | None:
+    """The spinodal point in a bracket; None if it is lost in rounding."""
     ln_temperature, (good, bad) = np.log(bracket.temperature), bracket[1:]
     for _ in range(8):
         x = np.stack([np.linspace(good, bad, 9), np.full(9, ln_temperature)], axis=1)
         first = int(np.argmax(system.conditions(x[None])[0, 1:, 0] <= 0))
         good, bad = x[first, 0], x[first + 1, 0]
+        if not system.resolves(x[first + 1]):
+            return None
         knot = correct(system, (x[first] + x[first + 1])[None] / 2, np.eye(2)[[TEMPERATURE]], tolerance=1e-7)[0]
         if knot and abs(knot.x[0] - (good + bad) / 2) <= abs(good - bad):
             return knot
     raise NotConvergedError(f"The spinodal could not be solved near {place(bracket.temperature, np.exp(bad))}.")
 
 
-def trace_spinodal(mixture: Mixture, survey: Isotherms, watch: Watcher = unwatched) -> list[Branch]:
+class Traced(NamedTuple):
+    branches: list[Branch]
+    unresolved: list[float]
+    """The temperatures of the survey at which a dilute part is lost in rounding."""
+
+
+def trace_spinodal(mixture: Mixture, survey: Isotherms, watch: Watcher = unwatched) -> Traced:
     """Every branch of the spinodal that crosses an isotherm of the survey."""
-    system = Spinodal(mixture)
+    system, found = Spinodal(mixture), Traced([], [])
     limits = branches.limits_of(system, survey.temperature[0], survey.temperature[-1], [PARENT])
-    found: list[Branch] = []
     for bracket in survey.brackets(survey.eigenvalue > -1e-9):
-        if not branches.crosses(found, bracket.temperature, *bracket.bounds):
-            seed = _seed(system, bracket)
-            if not branches.find(found, seed):
-                found.append(branches.trace_branch(system, seed, limits, "spinodal", watch))
-                branches.smooth(system, found[-1])
+        if branches.crosses(found.branches, bracket.temperature, *bracket.bounds):
+            continue
+        if not (seed := _seed(system, bracket)):
+            found.unresolved.append(float(bracket.temperature))
+        elif not branches.find(found.branches, seed):
+            found.branches.append(branches.trace_branch(system, seed, limits, "spinodal", watch))
+            branches.smooth(system, found.branches[-1])
     return found
 
 
@@ -92,18 +109,32 @@ def lost_ends(name: str, curves: Iterable[Curve]) -> list[str]:
     return [f"The {name} could not be followed past {point.place}." for point in lost]
 
 
+class SpinodalCurves(NamedTuple):
+    branches: tuple[Curve, ...]
+    unsettled: tuple[str, ...]
+    """Where a branch could not be followed, in sentences."""
+    unresolved: tuple[str, ...]
+    """A sentence if a dilute part is lost in rounding, and so left out."""
+
+
 def cut_spinodal(
-    mixture: Mixture, traced: list[Branch], coldest: float, hottest: float, report: Iterable[float]
-) -> tuple[Curve, ...]:
+    mixture: Mixture, traced: Traced, coldest: float, hottest: float, report: Iterable[float]
+) -> SpinodalCurves:
     system = Spinodal(mixture)
-    for branch in traced:
+    for branch in traced.branches:
         branches.add_turning_points(system, branch)
-    return tuple(as_curve(system, part) for part in branches.cut(system, traced, coldest, hottest, report))
+    curves = tuple(as_curve(system, part) for part in branches.cut(system, traced.branches, coldest, hottest, report))
+    flat = [*traced.unresolved, *(point.temperature for curve in curves for point in curve if point.kind is Kind.FLAT)]
+    sentence = (
+        f"Up to T* = {min(max(flat, default=0), hottest):.4g}, a dilute part of the spinodal is left out. The gas there "
+        "is of such long chains that the limit of its stability is lost in rounding."
+    )
+    return SpinodalCurves(curves, tuple(lost_ends("spinodal", curves)), (sentence,) * (max(flat, default=0) >= coldest))
 
 
 def find_spinodal(
     mixture: Mixture, coldest: float, hottest: float, report: Iterable[float] = (), watch: Watcher = unwatched
-) -> tuple[Curve, ...]:
+) -> SpinodalCurves:
     """The branches of the spinodal in a range of temperature, with points exactly at the `report` temperatures."""
     report = tuple(report)
     survey = isotherms.sample(mixture, isotherms.spread(*mixture.widen(coldest, hottest), 1.03, report))

@@ -68,24 +68,36 @@ class Rivals:
         return np.bincount(self.plane[self.distance < -ROUNDING], minlength=planes) == 0
 
 
+def _packing_at(reduced_pressure: Array) -> Array:
+    """The packing fraction at which hard spheres have this pressure times particle volume."""
+    eta = np.geomspace(1e-3, 0.9, 200)
+    return np.interp(reduced_pressure, eta * (1 + eta + eta**2 - eta**3) / (1 - eta) ** 3, eta)
+
+
 def starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
-    """For each plane: a gas, a liquid of the parent's composition, and liquids rich in each band of sizes."""
+    """For each plane: a gas, a liquid of the parent's composition, and liquids rich in each band of sizes.
+
+    A rival that matters has about the plane's pressure, so a start is as dense as hard spheres would be at it. The "gas"
+    of a high pressure is a fluid of the smallest particles.
+    """
     ln_volumes = np.log(mixture.volumes)
     span, species = np.ptp(ln_volumes), len(ln_volumes)
-    compositions = [mixture.ln_weights]
+    liquids = [mixture.ln_weights]
     if species > 1:
         bands = min(int(np.clip(2 + span / 0.6, 2, 8)), species)
         centres = np.linspace(ln_volumes.min(), ln_volumes.max(), bands) if bands < species else ln_volumes
-        compositions += list(-2 * (bands * (ln_volumes - centres[:, None]) / (span + 1e-9)) ** 2)
-    unit = np.array(compositions)
-    unit -= log_sum_exp(unit + ln_volumes)[:, None]
-    packing = np.maximum(mixture.packing(planes.known).max(axis=1), 0.55 * mixture.max_packing)
-    liquids = unit + np.log(packing)[:, None, None]
-    gas = planes.potential - np.maximum(log_sum_exp(planes.potential + ln_volumes) - np.log(0.01), 0)[:, None]
-    trials = np.concatenate([gas[:, None], liquids], axis=1)
-    wanted = np.ones(trials.shape[:2], bool)
-    wanted[:, 0] = planes.pressure < 0.16 / mixture.volumes.min()  # no gas, with η up to 0.1, has a higher pressure
-    return wanted.nonzero()[0], trials[wanted]
+        liquids += list(-2 * (bands * (ln_volumes - centres[:, None]) / (span + 1e-9)) ** 2)
+    pressure = np.maximum(planes.pressure, 0)[:, None]
+    gas = planes.potential - pressure * mixture.volumes
+    trials = np.concatenate([gas[:, None], np.broadcast_to(liquids, (len(gas), len(liquids), species))], axis=1)
+    ln_packing = log_sum_exp(trials + ln_volumes)
+    packing = np.minimum(_packing_at(pressure * np.exp(ln_packing - log_sum_exp(trials))), 0.9 * mixture.ceiling)
+    target = np.log(np.maximum(packing, 0.55 * mixture.max_packing))
+    target[:, 0] = np.where(packing[:, 0] > 0.01, np.log(packing[:, 0]), np.minimum(ln_packing[:, 0], np.log(0.01)))
+    target[:, 1] = np.log(np.maximum(mixture.packing(planes.known).max(axis=1), 0.55 * mixture.max_packing))
+    return np.arange(len(trials)).repeat(trials.shape[1]), (trials + (target - ln_packing)[..., None]).reshape(
+        -1, species
+    )
 
 
 def convex_slopes(density: Array, hessian: Array) -> tuple[Array, Mask]:
@@ -120,7 +132,7 @@ def take_step(mixture: Mixture, ln_rho: Array, step: Array) -> Array:
     ln_packing = log_sum_exp(ln_rho + ln_volumes)[:, None]
     ln_share = ln_rho + ln_volumes - ln_packing
     change = np.vecdot(np.exp(ln_share), step)[:, None]
-    moved = ln_rho + np.minimum(step - change, 1.5 + np.maximum(-1.5 - ln_share, 0))
+    moved = ln_rho + np.minimum(step - change, 1 + np.maximum(-2.3 - ln_share, 0))
     return moved + ln_packing + change - log_sum_exp(moved + ln_volumes)[:, None]
 
 
