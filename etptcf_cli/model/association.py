@@ -21,7 +21,7 @@ _FLOOR = 1e-170  # stands for c = 0, so that ln c and I/c stay finite
 # that interval each step gains a factor of six, at a fraction of the cost of Newton's.
 _POINTS = 1.5 + 0.5 * np.cos(np.pi * (np.array([4, 1, 8, 3, 6, 0, 9, 2, 7, 5]) + 0.5) / 10)
 _RELAXATION = [np.array(1 / point) for point in (*_POINTS, *_POINTS)]
-_ONE = np.array(1.0)  # numpy is quicker with an array than with a float
+_ONE, _TWO = np.array(1.0), np.array(2.0)  # numpy is quicker with an array than with a float
 
 
 @dataclass(frozen=True)
@@ -72,10 +72,14 @@ class Sites:
         most, fewest = int(self.bonds.max()), int(self.bonds.min())
         # For each k from 2, which sites get that far; None if all do.
         self._ladder = [(np.array(1 / k), self.bonds >= k if k > fewest else None) for k in range(2, most + 1)]
+        self._all_double = most == fewest == 2
         self._per_bond = 1 / self.bonds
 
     def _room(self, c: Array) -> Array:
         """u(c)."""
+        if self._all_double:  # the paper's case, in fewer steps
+            kappa = c + _ONE
+            return _TWO / (kappa + np.reciprocal(kappa))
         odds, total = c, c + _ONE
         for share, reaches in self._ladder:
             odds = odds / total * c * share

@@ -8,6 +8,7 @@ The free energy is stationary in c and s, so first derivatives need no linear so
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -19,6 +20,7 @@ from etptcf_cli.model.kernel import Kernel
 from etptcf_cli.model.percus_yevick import PercusYevick, Transform
 from etptcf_cli.phases.protocol import Excess
 
+_PAIRED = np.array([[1.0, 0, 0, 0], [0, 1, 1, 0], [0, 0, 0, 1]])  # 1, σᵢ + σⱼ and σᵢσⱼ from (1, σᵢ) ⊗ (1, σⱼ)
 _CHUNK = 400_000  # weights held at once: a longer batch is split, which bounds memory and stays in the cache
 
 
@@ -46,7 +48,7 @@ class _Solved(NamedTuple):
     """I: (B, site, N, N)."""
     bonding: Bonding
     acting: Array
-    """Ws at each rate, then Wσs: (B, d, site, 2Q, N). Every derivative of I is needed only as it acts on s."""
+    """Ws and Wσs at each rate: (B, d, site, 2, N, Q). Every derivative of I is needed only as it acts on s."""
     factors: Array
     """What multiplies the transform in s·I·s, summed over the sites: (B, d, 3, Q)."""
     pulls: Array
@@ -54,6 +56,20 @@ class _Solved(NamedTuple):
     spheres: Excess
     pressure: Array
     mu: Array
+
+
+def _times(states: Array, weights: Array, runs: list[slice] | None) -> Array:
+    """Each state's matrices times the weights of its temperature."""
+    if runs is None:
+        return states @ weights
+    # The states of a run become the rows of one matrix, for which BLAS is far quicker than for many small ones.
+    rows, stacked = states.shape[-2], np.ascontiguousarray(np.moveaxis(states, 0, -3))
+    stacked = stacked.reshape(*stacked.shape[:-3], -1, stacked.shape[-1])
+    product = np.empty((*weights.shape[1:-2], len(states) * rows, weights.shape[-1]))
+    for run, own in zip(runs, weights, strict=True):
+        part = slice(run.start * rows, run.stop * rows)
+        np.matmul(stacked[..., part, :], own, out=product[..., part, :])
+    return np.moveaxis(product.reshape(*product.shape[:-2], len(states), rows, -1), -3, 0)
 
 
 T = TypeVar("T", Excess, Structure)
@@ -102,35 +118,34 @@ class DipolarHardSpheres:
         names = [name for name, value in vars(parts[0]).items() if value is not None]
         return replace(parts[0], **{name: np.concatenate([getattr(part, name) for part in parts]) for name in names})
 
-    def _weights(self, temperature: Array, thermal: bool) -> Array:
-        """The kernel's weights for each state, or once for all if they share their temperature."""
-        first = temperature[0]
-        if len(temperature) == 1 or (temperature == first).all():
+    def _weights(self, temperature: Array, thermal: bool) -> tuple[Array, list[slice] | None]:
+        """The kernel's weights for each run of equal temperatures, and those runs unless the weights broadcast."""
+        starts = np.flatnonzero(temperature[1:] != temperature[:-1]) + 1
+        if not len(starts):
             key, weights = self._last_weights
-            if key != (first, thermal):
+            if key != (temperature[0], thermal):
                 weights = self.kernel.weights(temperature[:1], thermal)
-                self._last_weights = (first, thermal), weights
-            return weights
-        new = np.append(True, temperature[1:] != temperature[:-1])
-        weights = self.kernel.weights(temperature[new], thermal)
-        return weights if new.all() else weights.take(new.cumsum() - 1, axis=0)
+                self._last_weights = (temperature[0], thermal), weights
+            return weights, [slice(0, len(temperature))] if len(temperature) > 3 else None
+        edges = [0, *starts.tolist(), len(temperature)]
+        runs = [slice(*pair) for pair in pairwise(edges)] if len(edges) <= len(temperature) else None
+        return self.kernel.weights(temperature[edges[:-1]], thermal), runs
 
     def _solve(self, temperature: Array, density: Array, thermal: bool) -> _Solved:
         states, species = density.shape
-        weights, transform = self._weights(temperature, thermal), self._pair_function.transform(density)
+        (weights, runs), transform = self._weights(temperature, thermal), self._pair_function.transform(density)
         rates = transform.p.shape[2]
-        parts = transform.p[:, None] @ weights[:, 0].reshape(len(weights), 2, rates, -1)
+        parts = _times(transform.p[:, None], weights[:, 0].reshape(len(weights), 2, -1, rates).mT, runs)
         volumes = np.einsum("bsxp,xp->bsp", parts, self._pair_factors)
         volumes = np.maximum(volumes, 0, out=volumes).reshape(states, 2, species, species)
         bonding = self._sites.solve(volumes, density[:, None])
 
         moments = (bonding.s[:, :, None] * self._monomials)[:, None]
-        acting = (moments @ weights.reshape(*weights.shape[:3], -1, species).mT).reshape(
-            states, -1, 2, 2 * rates, species
+        acting = _times(moments, weights.reshape(*weights.shape[:4], -1), runs).reshape(
+            states, -1, 2, 2, species, rates
         )
-        closed = (moments @ acting.mT).sum(axis=2).reshape(states, -1, 4, rates)
-        closed[:, :, 1] *= 2
-        factors = closed[:, :, (0, 1, 3)]
+        closed = moments[:, :, :, None] @ acting
+        factors = _PAIRED @ (closed[:, :, 0] + closed[:, :, 1]).reshape(states, -1, 4, rates)
         pulls = 0.5 * (factors.reshape(states, -1, 3 * rates) @ transform.dp.reshape(states, -1, species))
 
         # Each bond takes half a particle from the ideal-gas pressure. Long chains leave little of it.
@@ -157,13 +172,15 @@ class DipolarHardSpheres:
         (states, species), rates, sigma = density.shape, transform.p.shape[2], self.kernel.sigma[:, None]
 
         def on_s(which: int, p: Array) -> Array:
-            """I s or (∂I/∂T) s, with p (B, 3Q, R) in place of the transform: (B, site, N, R)."""
-            return acting[:, which].mT @ p[:, None, : 2 * rates] + sigma * (acting[:, which].mT @ p[:, None, rates:])
+            """I s or (∂I/∂T) s, with p (B, 3, Q, R) in place of the transform: (B, site, N, R)."""
+            plain, with_size = acting[:, which, :, 0], acting[:, which, :, 1]
+            terms = np.concatenate([plain, sigma * plain + with_size, sigma * with_size], axis=-1)
+            return terms @ p.reshape(states, 1, 3 * rates, -1)
 
-        b = on_s(0, transform.dp.reshape(states, -1, species))
+        b = on_s(0, transform.dp)
         source = b + volumes * bonding.u[:, :, None]
         if thermal:
-            source = np.concatenate([source, on_s(1, transform.p.reshape(states, -1, 1))], axis=-1)
+            source = np.concatenate([source, on_s(1, transform.p)], axis=-1)
         dln_c = response(volumes, bonding) @ source
         reaction = b.mT * (bonding.s * bonding.elasticity)[:, :, None]
         diagonal(reaction)[...] -= bonding.c * bonding.u

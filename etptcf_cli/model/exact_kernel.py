@@ -8,6 +8,7 @@ Only the factor T^(−2k) of each term depends on temperature, so the weights at
 """
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,9 +17,11 @@ from etptcf_cli.errors import SolverError
 from etptcf_cli.model import mayer
 from etptcf_cli.model.percus_yevick import Rates
 
+_ONE_BLOCK = 150  # pairs
+
 
 def _gamma_averages(rates: Rates, terms: int, contact: Array) -> Array:
-    """The interpolation weights of the rates, averaged for each term and contact distance: (k, Q, contact).
+    """The interpolation weights of the rates, averaged for each term and contact distance: (k, contact, Q).
 
     The trapezoid rule in ln z errs by exp(−2π²/(6k step²)), which this step keeps below 1e-15.
     """
@@ -29,7 +32,7 @@ def _gamma_averages(rates: Rates, terms: int, contact: Array) -> Array:
     density = np.exp(np.maximum(shape * (ratio - np.expm1(ratio)), -200))
     density /= density.sum(axis=1, keepdims=True)
     weights = rates.interpolation(np.exp(ln_x)[:, None] / contact)
-    return np.tensordot(density, weights, 1).transpose(0, 2, 1)
+    return np.tensordot(density, weights, 1)
 
 
 def _gamma_averages_of_many(rates: Rates, terms: int, contact: Array) -> Array:
@@ -38,42 +41,50 @@ def _gamma_averages_of_many(rates: Rates, terms: int, contact: Array) -> Array:
     middle, half = (ln_contact.max() + ln_contact.min()) / 2, np.ptp(ln_contact) / 2 + 1e-3
     count = 12 + int(rates.count * half)
     if len(contact) <= count:
-        return np.ascontiguousarray(_gamma_averages(rates, terms, contact))
+        return _gamma_averages(rates, terms, contact)
     averages = _gamma_averages(rates, terms, np.exp(middle + half * chebyshev_points(count)))
-    return np.tensordot(averages, chebyshev_interpolation(count, (ln_contact - middle) / half).T, 1)
+    return chebyshev_interpolation(count, (ln_contact - middle) / half) @ averages
 
 
 class ExactKernel:
     """For spheres of diameters σ and dipoles d (N,), at temperatures from `coldest` up."""
 
     def __init__(self, sigma: Array, dipole: Array, phi0_deg: float, coldest: float, rates: Rates) -> None:
-        self.sigma, self.rates = sigma, rates
+        self.sigma, self.rates, self._coldest = sigma, rates, coldest
         first, second = np.triu_indices(len(sigma))
-        pair = np.empty((len(sigma), len(sigma)), dtype=np.intp)
-        pair[first, second] = pair[second, first] = np.arange(len(first))
-        self._pair = pair.ravel()
-
         contact = (sigma[first] + sigma[second]) / 2
         coupling = dipole[first] * dipole[second] / contact**3
-        self._strongest = float(coupling.max())
+        order = np.argsort(-coupling, kind="stable")
+        first, second, contact, coupling = first[order], second[order], contact[order], coupling[order]
+        self._pair = np.empty((len(sigma), len(sigma)), dtype=np.intp)
+        self._pair[first, second] = self._pair[second, first] = np.arange(len(order))
+
+        self._strongest = float(coupling[0])
         terms = mayer.terms_needed(self._strongest / coldest)
         self._ln_coefficients = mayer.ln_coefficients(phi0_deg, terms)
         self._powers = 2.0 * np.arange(1, terms + 1)
         ln_share = np.maximum(self._powers[:, None] * np.log(coupling / self._strongest), -500)
         table = _gamma_averages_of_many(rates, terms, contact)
-        table *= (4 * np.pi * contact * np.exp(ln_share))[:, None]
+        table *= (4 * np.pi * contact * np.exp(ln_share))[..., None]
         self._table = table.reshape(terms, -1)
 
+        # Reading the table is most of the cost, and weak pairs need fewer of its terms. So does site B, whose
+        # orientations reach only part of the deepest energy, u = 2.
+        bounds = [0, len(order) // 4, len(order)] if len(order) > _ONE_BLOCK else [0, len(order)]
+        self._blocks = [(slice(a * rates.count, b * rates.count), float(coupling[a])) for a, b in pairwise(bounds)]
+        self._depths = 1.0, (1 + math.sin(math.radians(phi0_deg)) ** 2) / 2
+
     def weights(self, temperature: Array, thermal: bool) -> Array:
-        coupling = self._strongest / temperature
-        terms = mayer.terms_needed(coupling.max())
-        if terms > len(self._powers):
-            raise SolverError(f"T* = {temperature.min():.6g} is colder than the exact kernel was built for.")
-        powers = self._powers[:terms]
-        series = np.exp(self._ln_coefficients[:, :terms] + powers * np.log(coupling)[:, None, None])
+        if (coldest := float(temperature.min())) < self._coldest * (1 - 1e-9):
+            raise SolverError(f"T* = {coldest:.6g} is colder than the exact kernel was built for.")
+        series = np.exp(self._ln_coefficients + self._powers * np.log(self._strongest / temperature)[:, None, None])
         if thermal:
-            series = np.concatenate([series, series * (-powers / temperature[:, None, None])], axis=1)
-        rows, table = series.reshape(-1, terms), self._table[:terms]
-        packed = np.vecmat(rows, table) if len(rows) == 2 else rows @ table  # BLAS is slow on a matrix of two rows
-        packed = packed.reshape(len(temperature), -1, 2, self.rates.count, table.shape[1] // self.rates.count)
-        return packed.take(self._pair, axis=-1, mode="clip").reshape(*packed.shape[:-1], len(self.sigma), -1)
+            series = np.stack([series, series * (-self._powers / temperature[:, None, None])], axis=1).reshape(
+                -1, *series.shape[1:]
+            )
+        packed = np.empty((len(series), 2, self._table.shape[1]))
+        for columns, coupling in self._blocks:
+            for site, depth in enumerate(self._depths):
+                terms = mayer.terms_needed(depth * coupling / coldest)
+                np.matmul(series[:, site, :terms], self._table[:terms, columns], out=packed[:, site, columns])
+        return packed.reshape(len(temperature), 1 + thermal, 2, -1, self.rates.count).take(self._pair, axis=3)

@@ -14,4 +14,4 @@ class Kernel(Protocol):
     rates: Rates
 
     def weights(self, temperature: Array, thermal: bool) -> Array:
-        """W at the temperatures (B,), followed by ∂W/∂T if `thermal`: (B, 1 or 2, site, Q, N, N)."""
+        """W at the temperatures (B,), followed by ∂W/∂T if `thermal`: (B, 1 or 2, site, N, N, Q)."""

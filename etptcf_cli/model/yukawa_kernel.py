@@ -102,13 +102,13 @@ class YukawaKernel:
         # The imaginary part of an analytic function of T + ih is h times its derivative, exactly to rounding.
         at: Any = temperature + 1j * _COMPLEX_STEP if thermal else temperature
         amplitudes = self.fit.amplitudes(self.sigma, at)
-        spread = self.rates.interpolation(self.fit.rates(at)).mT
+        spread = self.rates.interpolation(self.fit.rates(at))
         pairs = (amplitudes[..., None] * amplitudes[..., None, :]).reshape(*amplitudes.shape[:3], -1)
-        shares, products = np.ascontiguousarray(spread.real), np.ascontiguousarray(pairs.real)
-        parts = [shares @ products]
+        shares, products = np.ascontiguousarray(spread.real), np.ascontiguousarray(pairs.real).mT
+        parts = [products @ shares]
         if thermal:
-            parts.append((spread.imag / _COMPLEX_STEP) @ products + shares @ (pairs.imag / _COMPLEX_STEP))
-        return np.stack(parts, axis=1).reshape(len(temperature), len(parts), 2, self.rates.count, len(self.sigma), -1)
+            parts.append(products @ (spread.imag / _COMPLEX_STEP) + (pairs.imag / _COMPLEX_STEP).mT @ shares)
+        return np.stack(parts, axis=1).reshape(len(temperature), len(parts), 2, len(self.sigma), -1, self.rates.count)
 
     def constants(self, temperature: Array, s: Array, density: Array) -> Array:
         """The paper's 4 N_Y constants C = Σᵢ σᵢ^(j−1) Aₙ(σᵢ) sᵢ/ρ, from s (B, site, N) and ρ (B,): (B, site, n, j)."""

@@ -12,7 +12,7 @@ from etptcf_cli.arrays import Array, Index, Mask
 from etptcf_cli.phases.protocol import Mixture, lowest_eigenvalue
 from etptcf_cli.phases.stability import ROUNDING, Planes, Rivals, find_rivals
 
-_STRIDE = 3  # of the states that no rival has beaten, every third gets a test of its own
+_STRIDE = 4  # of the states that no rival has beaten, every fourth gets a test of its own
 
 
 class Bracket(NamedTuple):

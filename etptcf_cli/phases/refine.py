@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from etptcf_cli.arrays import Array, log_sum_exp, softmax
+from etptcf_cli.arrays import Array, Index, log_sum_exp, softmax
 from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.phases.coexistence import Coexistence
 from etptcf_cli.phases.continuation import System, correct, solve, where
@@ -29,21 +29,33 @@ def transfer(point: Equilibrium, coarse: Mixture, fine: Mixture, interpolation: 
     return replace(point, ln_rho=ln_rho + (packings[0] - packings[1])[:, None])
 
 
-def _turning_point(system: System, old: Equilibrium, x: Array) -> Array:
+def _turning_points(system: System, x: Array, normals: Array) -> Array:
     """On another rule the temperature turns at a slightly different place, which matters where the curve is flat."""
-    if len(old.ln_rho) > 1 and separation(*old.ln_rho[:2]) < 0.01:
-        return x  # so near a critical point, every rule agrees
-    here, step, travelled = correct(system, x[None], old.held)[0], 0.02, 0.0
-    for _ in range(12):
-        if not here or abs(travelled + step) > 0.5:
-            break
-        if not (there := correct(system, (here.x + step * here.tangent)[None], old.held)[0]):
-            break
-        before, after = here.direction[TEMPERATURE], there.direction[TEMPERATURE]
-        here, travelled, step = there, travelled + step, step * after / (before - after + 1e-300)
-        if abs(step * after) < 1e-10:
-            return here.x
-    raise NotConvergedError(f"The turning point near {old.place} was lost on more nodes.")
+
+    def solved(guess: Array, rows: Index) -> tuple[Array, Array, Array]:
+        knots = [knot for knot in correct(system, guess, normals[rows]) if knot]
+        if len(knots) < len(rows):
+            raise NotConvergedError(f"A turning point near {where(guess[0])} was lost on more nodes.")
+        return (
+            np.array([k.x for k in knots]),
+            np.array([k.tangent for k in knots]),
+            np.array([k.direction[TEMPERATURE] for k in knots]),
+        )
+
+    rows, step = np.arange(len(x)), np.full(len(x), 0.02)
+    x, tangent, slope = solved(x, rows)
+    for _ in range(10):  # the secant method on the slope
+        before = slope[rows]
+        moved, tangent[rows], slope[rows] = solved(x[rows] + step[rows, None] * tangent[rows], rows)
+        x[rows], step[rows] = moved, np.clip(step[rows] * slope[rows] / (before - slope[rows] + 1e-300), -0.2, 0.2)
+        if not len(rows := np.flatnonzero(np.abs(step * slope) > 1e-10)):
+            return x
+    raise NotConvergedError(f"A turning point near {where(x[rows[0]])} was lost on more nodes.")
+
+
+def _may_shift(point: Equilibrium) -> bool:
+    """Whether a point is a turn of the stable cloud curve. Beside a critical point, every rule agrees on its place."""
+    return point.kind is Kind.TURNING and point.stable and bool(separation(point.ln_rho[0], point.ln_rho[-1]) > 0.01)
 
 
 def polish(
@@ -68,10 +80,11 @@ def polish(
         place[:, SHADOW:] = before.coordinates(np.array([before.unknowns(points[i]) for i in indices]))[0][:, SHADOW:]
         held = np.array([points[i].held for i in indices])
         roots = solve(system, guess, held, np.matvec(held, place), tolerance)
-        for index, x in zip(indices, roots.require(lambda x: f"the point at {where(x)} on more nodes"), strict=True):
+        solutions = roots.require(lambda x: f"the point at {where(x)} on more nodes")
+        if turns := [row for row, index in enumerate(indices) if _may_shift(points[index])]:
+            solutions[turns] = _turning_points(system, solutions[turns], held[turns, 0])
+        for index, x in zip(indices, solutions, strict=True):
             old = points[index]
-            if old.kind is Kind.TURNING and old.stable:
-                x = _turning_point(system, old, x)
             new = system.point(x, old.held)
             ln_rho = np.broadcast_to(new.ln_rho, (len(old.ln_rho), new.ln_rho.shape[1]))
             volumes = old.volume_fractions if old.kind is Kind.CRITICAL else new.volume_fractions

@@ -19,6 +19,7 @@ ROUNDING = 2e-13
 """A distance, for each particle of the trial and the known phases, that rounding can account for."""
 
 _MOST_ITERATIONS = 400
+_LONGEST_IN_SIZE = 0.2
 
 
 @dataclass(frozen=True)
@@ -95,9 +96,9 @@ def starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
     target = np.log(np.maximum(packing, 0.55 * mixture.max_packing))
     target[:, 0] = np.where(packing[:, 0] > 0.01, np.log(packing[:, 0]), np.minimum(ln_packing[:, 0], np.log(0.01)))
     target[:, 1] = np.log(np.maximum(mixture.packing(planes.known).max(axis=1), 0.55 * mixture.max_packing))
-    return np.arange(len(trials)).repeat(trials.shape[1]), (trials + (target - ln_packing)[..., None]).reshape(
-        -1, species
-    )
+    trials += (target - ln_packing)[..., None]
+    new = (np.abs(trials[:, :, None] - planes.known[:, None]).max(axis=3) > 1e-9).all(axis=2)
+    return new.nonzero()[0], trials[new]
 
 
 def convex_slopes(density: Array, hessian: Array) -> tuple[Array, Mask]:
@@ -118,12 +119,17 @@ def convex_slopes(density: Array, hessian: Array) -> tuple[Array, Mask]:
 
 
 def safe_fraction(mixture: Mixture, ln_rho: Array, step: Array) -> Array:
-    """How much of a step in ln ρᵢ keeps the change of packing moderate. A gas may thin out freely."""
+    """How much of a step in ln ρᵢ keeps it from leaping over a basin. A gas may thin out freely.
+
+    Both the packing and the mean particle volume may change only moderately.
+    """
     packing = mixture.packing(ln_rho) + 1e-300
     change = np.vecdot(softmax(ln_rho + np.log(mixture.volumes)), step)
     up = np.log1p(np.minimum(0.1, 0.7 * (mixture.ceiling - packing)) / packing)
     down = np.where(packing > 0.1, 0.7, 0.07 / np.maximum(packing, 1e-3))
-    return np.minimum(np.where(change > 0, up, down) / (np.abs(change) + 1e-100), 1)
+    of_packing = np.abs(change) / np.where(change > 0, up, down)
+    of_size = np.abs(change - np.vecdot(softmax(ln_rho), step)) * np.minimum(packing / 0.1, 1) / _LONGEST_IN_SIZE
+    return 1 / np.maximum(np.maximum(of_packing, of_size), 1)
 
 
 def take_step(mixture: Mixture, ln_rho: Array, step: Array) -> Array:
