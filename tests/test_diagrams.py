@@ -179,6 +179,19 @@ def test_only_a_shadow_at_the_cut_is_warned_of():
     assert not etptcf.cloud_shadow(narrow, span).warnings
 
 
+def test_a_fluid_of_small_particles_is_found_at_high_pressure():
+    phases = etptcf.flash(discrete([0.3, 1], [0.9, 0.1]), State(temperature=0.0673, density=5.66)).points
+    assert phases.phase_count == 2
+    assert phases.mean_sigma.min() < 0.301
+
+
+def test_a_spinodal_that_is_lost_in_rounding_is_said_to_be():
+    cold = Temperature(min=0.015, max=0.03, report=[0.015])
+    assert "lost in rounding" in etptcf.cloud_shadow(EQUAL, cold).warnings[0]
+    with pytest.raises(etptcf.SolverError, match="lost in rounding"):
+        etptcf.spinodal(EQUAL, cold)
+
+
 def test_newton_never_hands_over_an_iterate():
     def equations(x, rows):  # x² = 2, and x² = −1
         return Linearised(x**2 - np.array([[2.0], [-1.0]])[rows], 2 * x[..., None], np.ones_like(x))

@@ -84,6 +84,8 @@ def test_histograms_quantities_and_weightings():
         ("9,5\n10,25\n", None, "two columns, or one number"),
         ("d;n\n9,5;1\n10.25;1\n11,5;1\n", "d", "line 3.*both decimal points and commas"),
         ("d\tn\n950\t1\n1,020\t1\n870\t1\n", "d", "line 3.*thousands"),
+        ("d\tn\n950\t1\n1.020\t1\n870\t1\n", "d", "line 3.*thousands"),
+        ('d,x\n"1,020",0.5\n"2,100",0.7\n', "d", "line 2.*thousands"),
         ("d\n", "d", "no rows"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "d", "binary workbook"),
     ],

@@ -110,11 +110,15 @@ class Calculation(ABC, Generic[R]):
         """Whether the search on a coarse level stands, given where its points are on a finer one."""
         if old.borderline and old.level is self._first_level:
             return False
-        marks, pairs = np.sort(self.given), list(zip(old.points, new.points, strict=True))
-        for before, after in pairs:
-            free = before.kind and not np.isclose(before.temperature, marks, rtol=AT_CRITICAL / 10, atol=0).any()
-            if free and len(set(np.searchsorted(marks, [before.temperature, after.temperature]))) > 1:
-                return False
+
+        def sides(point: Equilibrium) -> list[float]:
+            offsets = point.temperature / np.array(self.given) - 1
+            return (
+                np.sign(offsets) * (np.abs(offsets) > (AT_CRITICAL if point.kind is Kind.CRITICAL else 1e-11))
+            ).tolist()
+
+        if any(a.kind and sides(a) != sides(b) for a, b in zip(old.points, new.points, strict=True)):
+            return False  # a special point has passed a reported temperature, which changes what is reported there
         return refine.distance(old.points, old.level.mixture, new.points, new.level.mixture) < _TRUSTED_MOVE
 
     def sentinels(self, findings: Findings) -> list[Equilibrium]:

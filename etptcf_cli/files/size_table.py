@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from etptcf_cli.files.text import decode
 from etptcf_cli.files.toml_source import shorten
 
 _SUMMARIES = re.compile(r"(?im)(?:^|[\s,;\"])(mean|sd|std|stdev|average|median|min|max|total|sum):?(?:$|[\s,;\"])")
+_MAY_GROUP = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _OTHER_MARK = {",": ".", ".": ","}
 _WORKBOOKS = (b"\xd0\xcf\x11\xe0", b"PK\x03\x04")
 
@@ -66,27 +68,26 @@ class _Reader:
             complaint = f'{key} = "{shorten(str(wanted))}" matches {len(matches) or "no"} columns. Set it'
         raise InputError(f"{self.name}: {complaint} to one of these, or to a column's number: {listed}.")
 
+    def _padded(self, number: int, cells: list[str]) -> list[str]:
+        """A row of the wrong length is taken only if its delimiters leave no doubt which cell is which."""
+        width, filled = len(self.layout.names), [cell.strip() for cell in cells]
+        if any(filled[width:]) or self.layout.delimiter == " " or not any(map(is_number, filled)):
+            row = shorten(self.lines[number - 1].strip())
+            raise self.error(number, f'"{row}" has {len(cells)} cells, where the table has {width}.')
+        return cells + [""] * width
+
     def cells(self, columns: list[int]) -> tuple[list[int], list[list[str]], int]:
-        """The line numbers, the cells of each column, and how many rows had no value in the first."""
-        width, empty = len(self.layout.names), 0
+        """The line numbers, the cells of one or two columns, and how many rows had no value in them."""
+        width, empty, pick = len(self.layout.names), 0, itemgetter(columns[0], columns[-1])
         numbers: list[int] = []
-        found: list[list[str]] = [[] for _ in columns]
+        picked: list[str] = []
         for number, cells in self.layout.rows(self.lines):
-            if len(cells) != width:
-                if (
-                    any(cell.strip() for cell in cells[width:])
-                    or self.layout.delimiter == " "
-                    or not any(map(is_number, map(str.strip, cells)))
-                ):
-                    row = shorten(self.lines[number - 1].strip())
-                    raise self.error(number, f'"{row}" has {len(cells)} cells, where the table has {width}.')
-                cells += [""] * width
-            if not cells[columns[0]].strip():
+            first, last = pick(cells if len(cells) == width else self._padded(number, cells))
+            if first.strip() or last.strip():
+                numbers.append(number)
+                picked += (first, last)
+            else:
                 empty += 1
-                continue
-            numbers.append(number)
-            for column, target in zip(columns, found, strict=True):
-                target.append(cells[column])
         if not numbers:
             raise InputError(f"{self.name}: column {self.label(columns[0])} is empty.")
         for number in numbers[-8:]:
@@ -96,7 +97,7 @@ class _Reader:
                 raise self.error(
                     number, f'this row, "{word[1]}", is a summary and not a particle. Delete it, or start it with #.'
                 )
-        return numbers, found, empty
+        return numbers, [picked[0::2], picked[1::2]], empty
 
     def _decimal_mark(self, numbers: list[int], cells: list[str], text: str) -> str:
         """The decimal mark of a column. A mark that could also be grouping thousands is refused."""
@@ -109,12 +110,13 @@ class _Reader:
                 number, f'"{shorten(cell.strip())}" is ambiguous: this column has both decimal points and commas.'
             )
         mark = "," if "," in text else "."
-        if mark == "," or self.layout.delimiter == ";":
+        if mark in text and all(_MAY_GROUP.fullmatch(cell.strip()) for cell in cells if mark in cell):
             marked = [pair for pair in zip(numbers, cells, strict=True) if mark in pair[1]]
-            if 0 < len(marked) < 0.8 * len(cells) and all(
-                re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", c.strip()) for _, c in marked
-            ):
-                number, cell = marked[0]
+            (number, cell), other = marked[0], _OTHER_MARK[mark]
+            row = self.layout.cells(self.lines[number - 1])
+            other_is_decimal = any(other in each and is_number(each) for each in row)
+            among_integers = len(marked) < 0.8 * len(cells) and self.layout.delimiter != other
+            if other_is_decimal or among_integers:
                 raise self.error(
                     number, f'"{cell.strip()}" is ambiguous: its mark may be decimal, or may group thousands.'
                 )
@@ -124,10 +126,9 @@ class _Reader:
         """The numbers in a column, none of which may be negative."""
         text = "\n".join(cells)
         mark = self._decimal_mark(numbers, cells, text)
-        grouping = "[" + _OTHER_MARK[mark] + "'’ \u00a0\u202f]"
-        plain = (
-            re.sub(rf"(?<=\d){grouping}(?=\d{{3}}(?!\d))", "", text).replace(mark, ".").replace("−", "-").split("\n")
-        )
+        if grouping := "".join(sign for sign in _OTHER_MARK[mark] + "'’ \u00a0\u202f" if sign in text):
+            text = re.sub(rf"(?<=\d)[{grouping}](?=\d{{3}}(?!\d))", "", text)
+        plain = text.replace(mark, ".").replace("−", "-").split("\n")
 
         def number_or_nan(cell: str) -> float:
             try:

@@ -54,6 +54,9 @@ class Layout:
     start: int
     """The index of the first line after the header."""
 
+    def cells(self, line: str) -> list[str]:
+        return _cells(line, self.delimiter)
+
     def rows(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
         """The line number and cells of each row."""
         numbers = [

@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from etptcf_cli.arrays import Array
 from etptcf_cli.model import mayer
@@ -136,6 +135,8 @@ def fit_yukawa(
     domain: FitDomain, terms: int, criterion: str = "relative", watch: FitWatcher | None = None
 ) -> YukawaFit:
     """Fit both sites with that many terms, on 20 sizes and 10 temperatures."""
+
+    from threadpoolctl import threadpool_limits
 
     def lobatto(low: float, high: float, count: int) -> Array:
         return low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, count))) / 2

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import groupby, pairwise
 from typing import TypeAlias
 
@@ -23,7 +24,7 @@ from etptcf_cli.phases.continuation import (
     trace,
 )
 from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE
-from etptcf_cli.phases.equilibrium import AT_CRITICAL, Kind, Step, Watcher
+from etptcf_cli.phases.equilibrium import AT_CRITICAL, Curve, Kind, Step, Watcher
 
 Branch: TypeAlias = list[Knot]
 
@@ -177,7 +178,7 @@ def cut(
         crossings = [crossing for value in sorted(values) for crossing in _crossings(branch, value)]
         knots = locate(system, crossings, TEMPERATURE)
         for (a, b, _), knot in zip(crossings, knots, strict=True):
-            knot.stable = a.stable is not False and b.stable is not False
+            knot.stable = a.stable and b.stable
         _weave(branch, zip((a for a, *_ in crossings), knots, strict=True))
         for knot in branch:
             if knot.kind not in (Kind.TURNING, Kind.PACKING) and any(_is_at(knot, value) for value in values):
@@ -195,3 +196,21 @@ def cut(
                 end.kind = Kind.COLDEST if _is_at(end, low) else Kind.HOTTEST
     oriented = [part if part[0].y[PARENT] <= part[-1].y[PARENT] else part[::-1] for part in parts]
     return sorted(oriented, key=lambda part: part[0].y[PARENT])
+
+
+def as_curve(system: System, branch: Branch, untested: bool = False) -> Curve:
+    """The points of a branch. `untested` is what a knot that has had no stability test counts as."""
+    return tuple(
+        replace(
+            system.point(knot.x, knot.held[None]),
+            kind=knot.kind,
+            stable=untested if knot.stable is None else knot.stable,
+        )
+        for knot in branch
+    )
+
+
+def lost_ends(name: str, curves: Iterable[Curve]) -> list[str]:
+    """A sentence for each end at which a curve that matters could not be followed."""
+    lost = (point for curve in curves for point in curve if point.kind is Kind.LOST and point.stable)
+    return [f"The {name} could not be followed past {point.place}." for point in lost]

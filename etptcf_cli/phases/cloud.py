@@ -14,7 +14,7 @@ import numpy as np
 from etptcf_cli.arrays import Array
 from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.phases import branches, critical, isotherms, stability
-from etptcf_cli.phases.branches import Branch
+from etptcf_cli.phases.branches import Branch, as_curve, lost_ends
 from etptcf_cli.phases.coexistence import NOTHING_FIXED, Coexistence
 from etptcf_cli.phases.continuation import (
     Knot,
@@ -32,7 +32,7 @@ from etptcf_cli.phases.coordinates import PARENT, SHADOW, TEMPERATURE
 from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Kind, Watcher, place, separation, unwatched
 from etptcf_cli.phases.isotherms import Bracket
 from etptcf_cli.phases.protocol import Mixture
-from etptcf_cli.phases.spinodal import SpinodalCurves, as_curve, cut_spinodal, lost_ends, trace_spinodal
+from etptcf_cli.phases.spinodal import SpinodalCurves, cut_spinodal, trace_spinodal
 from etptcf_cli.phases.stability import Planes, find_rivals
 
 

@@ -1,7 +1,7 @@
 """The spinodal: where the lowest eigenvalue of the parent's stability matrix is zero."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +9,8 @@ import numpy as np
 from etptcf_cli.arrays import Array, Mask
 from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.phases import branches, coordinates, isotherms
-from etptcf_cli.phases.branches import Branch
-from etptcf_cli.phases.continuation import Knot, System, correct
+from etptcf_cli.phases.branches import Branch, as_curve, lost_ends
+from etptcf_cli.phases.continuation import Knot, correct
 from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE
 from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Kind, Watcher, place, unwatched
 from etptcf_cli.phases.isotherms import Bracket, Isotherms
@@ -96,19 +96,6 @@ def trace_spinodal(mixture: Mixture, survey: Isotherms, watch: Watcher = unwatch
     return found
 
 
-def as_curve(system: System, branch: Branch) -> Curve:
-    return tuple(
-        replace(system.point(knot.x, knot.held[None]), kind=knot.kind, stable=knot.stable is not False)
-        for knot in branch
-    )
-
-
-def lost_ends(name: str, curves: Iterable[Curve]) -> list[str]:
-    """A sentence for each end at which a curve that matters could not be followed."""
-    lost = (point for curve in curves for point in curve if point.kind is Kind.LOST and point.stable)
-    return [f"The {name} could not be followed past {point.place}." for point in lost]
-
-
 class SpinodalCurves(NamedTuple):
     branches: tuple[Curve, ...]
     unsettled: tuple[str, ...]
@@ -123,7 +110,10 @@ def cut_spinodal(
     system = Spinodal(mixture)
     for branch in traced.branches:
         branches.add_turning_points(system, branch)
-    curves = tuple(as_curve(system, part) for part in branches.cut(system, traced.branches, coldest, hottest, report))
+    curves = tuple(
+        as_curve(system, part, untested=True)
+        for part in branches.cut(system, traced.branches, coldest, hottest, report)
+    )
     flat = [*traced.unresolved, *(point.temperature for curve in curves for point in curve if point.kind is Kind.FLAT)]
     sentence = (
         f"Up to T* = {min(max(flat, default=0), hottest):.4g}, a dilute part of the spinodal is left out. The gas there "

@@ -1,5 +1,6 @@
 """The look of every figure: fit for a journal column, and legible in grey."""
 
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -44,9 +45,18 @@ def styled() -> Iterator[None]:
         yield
 
 
+class _NotebookFigure(Figure):
+    """A figure that a notebook shows by itself, although pyplot does not know of it."""
+
+    def _repr_png_(self) -> bytes:
+        with styled():
+            self.savefig(buffer := io.BytesIO(), format="png", dpi=120)
+        return buffer.getvalue()
+
+
 def panels(count: int, **shared: Any) -> tuple[Figure, list[Axes]]:
     """A figure one or two journal columns wide."""
-    figure = Figure(figsize=(4.6 if count == 1 else 7.2, 3.9), layout="constrained")
+    figure = _NotebookFigure(figsize=(4.6 if count == 1 else 7.2, 3.9), layout="constrained")
     return figure, list(figure.subplots(1, count, squeeze=False, **shared)[0])
 
 
