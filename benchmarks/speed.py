@@ -2,8 +2,8 @@
 
     make bench
 
-The two sides of each ratio take turns, so that both meet the same load on the machine. Each time is the median of its
-rounds. The exit status is 1 if a goal is missed.
+The two sides of each ratio take turns, so that both meet the same load on the machine. Each time is the best of its
+rounds, since other load only ever adds to it. The exit status is 1 if a goal is missed.
 """
 
 import os
@@ -13,7 +13,6 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS",
 
 import compileall
 import itertools
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -56,7 +55,7 @@ def peak_megabytes(*command):
 
 
 def race(rounds, *works):
-    """The median wall time of one call of each (work, calls in a round)."""
+    """The least wall time of one call of each (work, calls in a round)."""
     times = [[] for _ in works]
     for _ in range(rounds):
         for (work, calls), own in zip(works, times, strict=True):
@@ -64,7 +63,7 @@ def race(rounds, *works):
             for _ in range(calls):
                 work()
             own.append((time.perf_counter() - start) / calls)
-    return [statistics.median(own) for own in times]
+    return [min(own) for own in times]
 
 
 def one_state(nodes):
@@ -109,7 +108,7 @@ def measurements():
     def sweep(runs, jobs):
         return *ETPTCF, "sweep", "cloud-shadow", CONFIG, "--vary", f"distribution.d_sigma=0.05:0.3:{runs}", "-j", jobs
 
-    ours, theirs = race(3, (process(*sweep(40, "2")), 1), (process(*sweep(40, "1")), 1))
+    ours, theirs = race(4, (process(*sweep(40, "2")), 1), (process(*sweep(40, "1")), 1))
     yield "sweep of 40 diagrams, 2 jobs", ours, theirs, "of the time of 1 job", ours / theirs, 1 / 1.7
     growth = peak_megabytes(*sweep(160, "2")) / peak_megabytes(*sweep(20, "2"))
     yield "sweep of 160 diagrams", None, None, "of the memory of 20", growth, 1.1

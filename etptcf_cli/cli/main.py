@@ -1,5 +1,6 @@
 """The `etptcf` command."""
 
+import gc
 import os
 import signal
 import sys
@@ -68,6 +69,7 @@ def main() -> None:
     # The matrices are small, so BLAS threads only cost time. This must come before numpy is imported.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS"):
         os.environ[variable] = "1"
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
     try:
         _stop_on_signals()
         _run()
@@ -76,3 +78,4 @@ def main() -> None:
     finally:
         for kind in (signal.SIGINT, signal.SIGTERM):  # the work is over, and its status stands
             signal.signal(kind, signal.SIG_IGN)
+        gc.freeze()  # spares the interpreter a last sweep of every module

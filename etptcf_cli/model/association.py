@@ -110,7 +110,10 @@ class Sites:
         for _ in range(2):  # these steps are safe at any distance
             c = np.sqrt(c) * np.sqrt(np.matvec(weighted, self._room(c)) + _FLOOR)
         for rate in _RELAXATION:
-            c += (np.matvec(weighted, self._room(c)) - c) * rate
+            step = np.matvec(weighted, self._room(c))
+            step -= c
+            step *= rate
+            c += step
         c += _FLOOR
 
         # That is nearly always enough. Newton's method in ln c finishes the rest, such as bonds between unlike sites.

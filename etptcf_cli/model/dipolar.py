@@ -61,7 +61,7 @@ class _Solved(NamedTuple):
 def _times(states: Array, weights: Array, runs: list[slice] | None) -> Array:
     """Each state's matrices times the weights of its temperature."""
     if runs is None:
-        return states @ weights
+        return np.vecmat(states, weights[..., None, :, :])  # row by row, since BLAS is slow on matrices of so few
     # The states of a run become the rows of one matrix, for which BLAS is far quicker than for many small ones.
     rows, stacked = states.shape[-2], np.ascontiguousarray(np.moveaxis(states, 0, -3))
     stacked = stacked.reshape(*stacked.shape[:-3], -1, stacked.shape[-1])
@@ -120,14 +120,14 @@ class DipolarHardSpheres:
 
     def _weights(self, temperature: Array, thermal: bool) -> tuple[Array, list[slice] | None]:
         """The kernel's weights for each run of equal temperatures, and those runs unless the weights broadcast."""
-        starts = np.flatnonzero(temperature[1:] != temperature[:-1]) + 1
+        starts = (temperature[1:] != temperature[:-1]).nonzero()[0]
         if not len(starts):
             key, weights = self._last_weights
             if key != (temperature[0], thermal):
                 weights = self.kernel.weights(temperature[:1], thermal)
                 self._last_weights = (temperature[0], thermal), weights
             return weights, [slice(0, len(temperature))] if len(temperature) > 3 else None
-        edges = [0, *starts.tolist(), len(temperature)]
+        edges = [0, *(starts + 1).tolist(), len(temperature)]
         runs = [slice(*pair) for pair in pairwise(edges)] if len(edges) <= len(temperature) else None
         return self.kernel.weights(temperature[edges[:-1]], thermal), runs
 

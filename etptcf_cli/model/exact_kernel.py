@@ -17,7 +17,7 @@ from etptcf_cli.errors import SolverError
 from etptcf_cli.model import mayer
 from etptcf_cli.model.percus_yevick import Rates
 
-_ONE_BLOCK = 150  # pairs
+_ONE_BLOCK = 300  # pairs
 
 
 def _gamma_averages(rates: Rates, terms: int, contact: Array) -> Array:
@@ -70,7 +70,7 @@ class ExactKernel:
 
         # Reading the table is most of the cost, and weak pairs need fewer of its terms. So does site B, whose
         # orientations reach only part of the deepest energy, u = 2.
-        bounds = [0, len(order) // 4, len(order)] if len(order) > _ONE_BLOCK else [0, len(order)]
+        bounds = [0, len(order) // 6, len(order) // 2, len(order)] if len(order) > _ONE_BLOCK else [0, len(order)]
         self._blocks = [(slice(a * rates.count, b * rates.count), float(coupling[a])) for a, b in pairwise(bounds)]
         self._depths = 1.0, (1 + math.sin(math.radians(phi0_deg)) ** 2) / 2
 

@@ -41,15 +41,16 @@ class HardSpheres:
 
     def excess(self, density: Array) -> Excess:
         """The states at the densities (B, N). Here `pressure` too is in excess of the ideal gas."""
-        number, length, surface, eta = self._moments @ density.T
-        pole = 1 / (1 - _T[:, None] * eta)
+        # For one state these are scalars, on which numpy is several times as quick as on arrays of one.
+        number, length, surface, eta = self._moments @ (density.T if len(density) > 1 else density[0])
+        pole = np.reciprocal(1 - np.multiply.outer(_T, eta))
         double = pole * pole
         h, h1, h2, r1, r2, r3 = _COMBINATIONS @ np.concatenate([pole, double, double * pole, double * double])
         cross, square = length * surface, surface * surface
         cube = square * surface
 
         # Row 0 is the gradient in the moments; rows 1 to 4 are the upper triangle of the Hessian, its diagonal halved.
-        slopes = np.zeros((5, 4, len(eta)))
+        slopes = np.zeros((5, 4, *eta.shape))
         ln_free = -np.log1p(-eta)
         slopes[0] = ln_free, surface * r1, length * r1 + 3 * square * h, number * r1 + cross * r2 + cube * h1
         slopes[1, 3] = slopes[2, 2] = r1
@@ -57,13 +58,13 @@ class HardSpheres:
         slopes[3, 2] = 3 * surface * h
         slopes[3, 3] = length * r2 + 3 * square * h1
         slopes[4, 3] = (number * r2 + cube * h2) / 2 + cross * r3
-        by_species = np.ascontiguousarray(slopes.transpose(2, 0, 1)) @ self._moments
+        by_species = np.ascontiguousarray(slopes.reshape(20, -1).T).reshape(-1, 5, 4) @ self._moments
         half = self._moments.T @ by_species[:, 1:]
 
         pair_terms = cross * r1 + cube * h
         return Excess(
-            free_energy=number * ln_free + pair_terms,
-            pressure=eta * slopes[0, 3] + pair_terms + cube * h,
+            free_energy=(number * ln_free + pair_terms).reshape(-1),
+            pressure=(eta * slopes[0, 3] + pair_terms + cube * h).reshape(-1),
             mu=by_species[:, 0],
             hessian=half + half.mT,
         )

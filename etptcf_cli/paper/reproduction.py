@@ -16,8 +16,8 @@ from etptcf_cli.report.json_output import Json
 
 STEPS = study.RUNS + figures.COUNT
 
-# Relative and absolute. A fit takes a slightly different path with another BLAS library, so its numbers get more room.
-_ALLOWED_DRIFT = {"exact": (1e-6, 1e-8), "yukawa": (5e-3, 2e-4)}
+# Relative and absolute. A fit may take a slightly different path with another BLAS library, so it gets more room.
+_ALLOWED_DRIFT = {"exact": (1e-6, 1e-8), "yukawa": (1e-4, 1e-6)}
 
 _PHI0 = (
     "These use phi0 = 9 degrees. The paper prints 20, but its temperatures are those of 9; "

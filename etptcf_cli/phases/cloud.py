@@ -45,7 +45,7 @@ class CloudDiagram:
     critical_points: Curve
     spinodal: SpinodalCurves
     beyond_packing: tuple[tuple[float, float], ...]
-    """The temperature and parent density of cloud points that the survey met, whose shadow is past the packing limit."""
+    """The temperature and density of cloud points that the survey met, whose shadow is past the packing limit."""
     near_misses: tuple[float, ...]
     """The temperatures of turning, critical and three-phase points in the margin around the range."""
     unsettled: tuple[str, ...]

@@ -116,8 +116,8 @@ def cut_spinodal(
     )
     flat = [*traced.unresolved, *(point.temperature for curve in curves for point in curve if point.kind is Kind.FLAT)]
     sentence = (
-        f"Up to T* = {min(max(flat, default=0), hottest):.4g}, a dilute part of the spinodal is left out. The gas there "
-        "is of such long chains that the limit of its stability is lost in rounding."
+        f"Up to T* = {min(max(flat, default=0), hottest):.4g}, a dilute part of the spinodal is left out. The gas "
+        "there is of such long chains that the limit of its stability is lost in rounding."
     )
     return SpinodalCurves(curves, tuple(lost_ends("spinodal", curves)), (sentence,) * (max(flat, default=0) >= coldest))
 

@@ -78,8 +78,8 @@ def _packing_at(reduced_pressure: Array) -> Array:
 def starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
     """For each plane: a gas, a liquid of the parent's composition, and liquids rich in each band of sizes.
 
-    A rival that matters has about the plane's pressure, so a start is as dense as hard spheres would be at it. The "gas"
-    of a high pressure is a fluid of the smallest particles.
+    A rival that matters has about the plane's pressure, so a start is as dense as hard spheres would be at it. The
+    "gas" of a high pressure is a fluid of the smallest particles.
     """
     ln_volumes = np.log(mixture.volumes)
     span, species = np.ptp(ln_volumes), len(ln_volumes)
