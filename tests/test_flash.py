@@ -76,6 +76,14 @@ def test_the_critical_density_may_come_from_outside_the_range(diagram, span):
     assert_allclose(result.points.parent_density, diagram.critical_points.parent_density, rtol=1e-8)
 
 
+@pytest.mark.parametrize("offset", [1e-6, -4e-5, 2e-4, -3e-3])
+def test_a_binodal_of_nearly_the_critical_density(diagram, offset):
+    critical = diagram.critical_points
+    density = Binodal(density=critical.parent_density[0] * (1 + offset))
+    (onset,) = etptcf.binodal(beta(0.2), Temperature(min=0.165, max=0.17), density).transitions.temperature
+    assert onset == pytest.approx(critical.temperature[0], rel=0.1 * abs(offset))
+
+
 def test_with_no_critical_point_a_density_is_asked_for():
     with pytest.raises(etptcf.InputError, match="Give a number"):
         etptcf.binodal(beta(0.7))

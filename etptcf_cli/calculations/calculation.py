@@ -91,7 +91,7 @@ class Calculation(ABC, Generic[R]):
         return (*self.span, *self.problem.report)
 
     @cached_property
-    def _first_level(self) -> Level:
+    def first_level(self) -> Level:
         return self.ladder.first()
 
     @abstractmethod
@@ -108,7 +108,7 @@ class Calculation(ABC, Generic[R]):
 
     def still_holds(self, old: Findings, new: Findings) -> bool:
         """Whether the search on a coarse level stands, given where its points are on a finer one."""
-        if old.borderline and old.level is self._first_level:
+        if old.borderline and old.level is self.first_level:
             return False
 
         def sides(point: Equilibrium) -> list[float]:
@@ -167,7 +167,7 @@ class Calculation(ABC, Generic[R]):
 
     def converge(self) -> Findings:
         """Search, and add nodes until the estimated error meets the tolerance or stops falling."""
-        findings, errors = self._search(self._first_level), [np.inf, np.inf]
+        findings, errors = self._search(self.first_level), [np.inf, np.inf]
         while True:
             self.findings = findings = self._raise_level(findings)
             try:
@@ -191,7 +191,7 @@ class Calculation(ABC, Generic[R]):
         """The last findings, or else the points that were traced, none of which has been tested for stability."""
         if self.findings:
             return self.findings
-        level, steps = self._traced or (self._first_level, [])
+        level, steps = self._traced or (self.first_level, [])
         curves: dict[str, list[list[Equilibrium]]] = {}
         for step in steps:
             group = curves.setdefault(step.curve, [[]])

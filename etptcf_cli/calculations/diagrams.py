@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -155,6 +156,12 @@ class Binodal(_OverRange[BinodalResult]):
     @property
     def given(self) -> Sequence[float]:
         return (*super().given, *self.densities)
+
+    @cached_property
+    def first_level(self) -> Level:
+        """To pass through the critical point, the search needs a level that has it at the converged density."""
+        first = self.ladder.first()
+        return self.ladder.after(first) or first if self.critical_places and not self.ladder.fixed else first
 
     def _critical_density(self) -> float:
         """That of the hottest stable critical point. The cold window is searched only if the hot one has none."""

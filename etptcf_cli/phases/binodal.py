@@ -14,7 +14,7 @@ from etptcf_cli.arrays import Array
 from etptcf_cli.phases import isotherms
 from etptcf_cli.phases.coexistence import FIXED_DENSITY, Coexistence
 from etptcf_cli.phases.continuation import solve
-from etptcf_cli.phases.critical import solve_critical
+from etptcf_cli.phases.critical import soft_mode, solve_critical
 from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Kind, Step, Watcher, separation, unwatched
 from etptcf_cli.phases.flash import flash_with_effort
 from etptcf_cli.phases.protocol import Mixture
@@ -40,24 +40,32 @@ def _is_between(point: Equilibrium, hot: Equilibrium, cold: Equilibrium) -> bool
     return cold.temperature * (1 - 1e-11) <= point.temperature <= hot.temperature * (1 + 1e-11)
 
 
+def _critical_point_near(mixture: Mixture, split: Equilibrium) -> Equilibrium | None:
+    """The critical point that two phases of similar volume are heading for, if it has nearly their parent's density."""
+    if len(split.ln_rho) != 2 or split.volume_fractions.min() < 0.2:
+        return None
+    critical = solve_critical(mixture, np.log([split.density, split.temperature]))
+    return critical if critical and abs(critical.density / split.density - 1) < 0.02 else None
+
+
 def _onset(mixture: Mixture, hot: Equilibrium, cold: Equilibrium) -> Equilibrium | None:
     """The point between two others at which the one phase that they differ by has no volume."""
     fewer, more = sorted((hot, cold), key=lambda point: len(point.ln_rho))
-    if len(more.ln_rho) == 2 and more.volume_fractions.min() > 0.3 and _gaps(more, more).max() < 2:
-        critical = solve_critical(mixture, np.log([more.density, more.temperature]))
-        if (
-            critical
-            and abs(critical.density / more.density - 1) < _CRITICAL_DENSITY
-            and _is_between(critical, hot, cold)
-        ):
-            return critical.doubled(0.5)
-    system = Coexistence(mixture, len(fewer.ln_rho), 1)
-    for new in np.argsort(more.volume_fractions):
-        guess = replace(
-            more,
-            ln_rho=np.vstack([fewer.ln_rho, more.ln_rho[new]]),
-            volume_fractions=np.append(fewer.volume_fractions, 0),
+    guesses = [(more.temperature, more.ln_rho[phase]) for phase in np.argsort(more.volume_fractions)]
+    if critical := _critical_point_near(mixture, more):
+        offset = np.log(more.density / critical.density)
+        if abs(offset) < _CRITICAL_DENSITY:
+            return critical.doubled(0.5) if _is_between(critical, hot, cold) else None
+        # The shadow is about as far beyond the critical density as the parent is short of it.
+        mode = soft_mode(mixture, np.log([[critical.density, critical.temperature]]))[1][0]
+        guesses.insert(
+            0, (critical.temperature, fewer.ln_rho[0] - 2 * offset * mode / (mode @ np.exp(mixture.ln_weights)))
         )
+
+    system = Coexistence(mixture, len(fewer.ln_rho), 1)
+    for temperature, new in guesses:
+        phases, volumes = np.vstack([fewer.ln_rho, new]), np.append(fewer.volume_fractions, 0)
+        guess = Equilibrium(temperature, more.density, phases, volumes, FIXED_DENSITY)
         roots = solve(system, system.unknowns(guess)[None], FIXED_DENSITY[None])
         point = replace(system.point(roots.x[0], FIXED_DENSITY), kind=Kind.ONSET, density=more.density)
         distinct = _gaps(point, point)[-1, :-1].min() > 1e-6
