@@ -84,6 +84,15 @@ def test_a_binodal_of_nearly_the_critical_density(diagram, offset):
     assert onset == pytest.approx(critical.temperature[0], rel=0.1 * abs(offset))
 
 
+def test_curves_end_at_the_packing_limit():
+    parent, limit = etptcf.Distribution(kind="lognormal", width=0.03), etptcf.Numerics(max_packing=0.17)
+    diagram = etptcf.cloud_shadow(parent, numerics=limit)
+    assert_allclose(diagram.ends.packing_fraction[diagram.ends.kind == "packing limit"].max(axis=1), 0.17, rtol=1e-9)
+    binodal = etptcf.binodal(parent, binodal=Binodal(density=0.1), numerics=limit)
+    assert 0.16 < binodal.curve.packing_fraction.max() <= 0.17
+    assert "out of scope" in binodal.warnings[0]
+
+
 def test_with_no_critical_point_a_density_is_asked_for():
     with pytest.raises(etptcf.InputError, match="Give a number"):
         etptcf.binodal(beta(0.7))

@@ -113,9 +113,8 @@ class Calculation(ABC, Generic[R]):
 
         def sides(point: Equilibrium) -> list[float]:
             offsets = point.temperature / np.array(self.given) - 1
-            return (
-                np.sign(offsets) * (np.abs(offsets) > (AT_CRITICAL if point.kind is Kind.CRITICAL else 1e-11))
-            ).tolist()
+            apart = np.abs(offsets) > (AT_CRITICAL if point.kind is Kind.CRITICAL else 1e-11)
+            return (np.sign(offsets) * apart).tolist()
 
         if any(a.kind and sides(a) != sides(b) for a, b in zip(old.points, new.points, strict=True)):
             return False  # a special point has passed a reported temperature, which changes what is reported there

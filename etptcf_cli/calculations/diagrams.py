@@ -193,11 +193,12 @@ class Binodal(_OverRange[BinodalResult]):
         by_density = [tuple(point.by_density() for point in curve) for curve in findings.curves.get("binodal", ())]
         table = tabulate(findings.level, by_density, given=self.given)
         points = table[np.isin(table.temperature, self.problem.report) & (table.kind == Kind.REGULAR)]
-        curve = table[table.phase_count > 1]
+        split = table.phase_count > 1
+        curve = table[split & (table.packing_fraction.max(axis=1) <= findings.level.mixture.max_packing * (1 + 1e-9))]
         return BinodalResult(
             curve=curve,
             points=with_size_distributions(findings.level, points[np.lexsort((points.temperature, points.branch))]),
             warnings=tuple(remarks.on_report(self.problem)),
-            notes=() if len(curve) else self.nothing_found("transition at this density", shared),
+            notes=() if split.any() else self.nothing_found("transition at this density", shared),
             **shared,
         )

@@ -69,11 +69,11 @@ def _on_sample(level: Level, fractions: Array) -> Iterator[str]:
 
 def on_phases(level: Level, points: Sequence[Equilibrium]) -> Iterator[str]:
     """Warnings about the stable phases of a result."""
-    ln_rho = np.concatenate([level.rule.ln_weights[None] - 100, *(point.ln_rho for point in points)])
+    ln_rho = np.concatenate([np.empty((0, len(level.sigma))), *(point.ln_rho for point in points)])
     if isinstance(level.ladder.parent, Cut):
         yield from _on_cut(level, level.ladder.parent, softmax(ln_rho))
     yield from _on_sample(level, softmax(ln_rho))
-    if (densest := level.mixture.packing(ln_rho).max()) > level.mixture.max_packing * (1 + 1e-6):
+    if (densest := level.mixture.packing(ln_rho).max(initial=0)) > level.mixture.max_packing * (1 + 1e-6):
         yield (
             f"A phase has a packing fraction of {densest:.3f}, above numerics.max_packing = "
             f"{level.mixture.max_packing:g}. The theory knows no solids, so it is out of scope there."

@@ -212,8 +212,8 @@ class _Search:
                 good = middle
         raise NotConvergedError(f"The cloud point near {place(temperature, np.exp(bad))} could not be solved.")
 
-    def three_phase_point(self, good: Knot, bad: Knot, a: Knot, b: Knot) -> Equilibrium | None:
-        """The stable three-phase point between two knots a and b, of which one is good and one has a rival."""
+    def three_phase_point(self, a: Knot, b: Knot, bad: Knot) -> Equilibrium | None:
+        """The stable three-phase point between two knots, of which the `bad` one has a rival."""
         if bad.rivals is None or not len(bad.rivals):
             return None
         system = Coexistence(self.mixture, 1, 2)
@@ -252,7 +252,7 @@ class _Search:
             branch, a, b = change
             good, bad = (a, b) if a.stable else (b, a)
             try:
-                if point := self.three_phase_point(good, bad, a, b):
+                if point := self.three_phase_point(a, b, bad):
                     self.mark_three_phase_point(point)
                     if any(found[1:] == (a, b) for found in self.changes()):
                         raise NotConvergedError(f"The three-phase point at {point.place} is not on its branch.")
@@ -332,9 +332,5 @@ def find_cloud_diagram(
         spinodal=spinodal_curves,
         beyond_packing=tuple(state for state in search.beyond_packing if coldest <= state[0] <= hottest),
         near_misses=tuple(t for t in special if not coldest <= t <= hottest),
-        unsettled=(
-            *search.problems,
-            *lost_ends("cloud curve", curves),
-            *spinodal_curves.unsettled,
-        ),
+        unsettled=(*search.problems, *lost_ends("cloud curve", curves), *spinodal_curves.unsettled),
     )

@@ -9,7 +9,7 @@ from etptcf_cli.arrays import Array, Index, log_sum_exp, softmax
 from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.phases.coexistence import Coexistence
 from etptcf_cli.phases.continuation import System, correct, solve, where
-from etptcf_cli.phases.coordinates import SHADOW, TEMPERATURE
+from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE
 from etptcf_cli.phases.critical import CriticalConditions
 from etptcf_cli.phases.equilibrium import Equilibrium, Kind, separation
 from etptcf_cli.phases.protocol import Mixture
@@ -75,9 +75,11 @@ def polish(
     for indices in groups.values():
         system = _system(fine, points[indices[0]])
         guess = np.array([system.unknowns(transfer(points[i], coarse, fine, interpolation)) for i in indices])
-        # Each point keeps its temperature or density if that was held, and otherwise its place along its curve.
-        place, before = system.coordinates(guess)[0], _system(coarse, points[indices[0]])
-        place[:, SHADOW:] = before.coordinates(np.array([before.unknowns(points[i]) for i in indices]))[0][:, SHADOW:]
+        # A point keeps its place along its curve. But a density that was held stays that density, not that packing.
+        before = _system(coarse, points[indices[0]])
+        place = before.coordinates(np.array([before.unknowns(points[i]) for i in indices]))[0]
+        free = [points[i].kind is not Kind.PACKING for i in indices]
+        place[free, PARENT] = system.coordinates(guess)[0][free, PARENT]
         held = np.array([points[i].held for i in indices])
         roots = solve(system, guess, held, np.matvec(held, place), tolerance)
         solutions = roots.require(lambda x: f"the point at {where(x)} on more nodes")
