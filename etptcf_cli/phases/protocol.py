@@ -61,7 +61,7 @@ class Mixture:
     @property
     def ceiling(self) -> float:
         """The packing fraction that no iterate may pass. Rival phases are sought up to here."""
-        return (1 + self.max_packing) / 2
+        return (1 + max(self.max_packing, 0.55)) / 2
 
     def parent(self, ln_density: Array) -> Array:
         """ln ρᵢ (..., N) of the parent at the total densities ln ρ (...)."""

@@ -19,6 +19,7 @@ ROUNDING = 2e-13
 """A distance, for each particle of the trial and the known phases, that rounding can account for."""
 
 _MOST_ITERATIONS = 400
+_LIQUID_PACKING = 0.3025  # where a liquid starts, whatever the packing limit
 _LONGEST_IN_SIZE = 0.2
 
 
@@ -93,9 +94,9 @@ def starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
     trials = np.concatenate([gas[:, None], np.broadcast_to(liquids, (len(gas), len(liquids), species))], axis=1)
     ln_packing = log_sum_exp(trials + ln_volumes)
     packing = np.minimum(_packing_at(pressure * np.exp(ln_packing - log_sum_exp(trials))), 0.9 * mixture.ceiling)
-    target = np.log(np.maximum(packing, 0.55 * mixture.max_packing))
+    target = np.log(np.maximum(packing, _LIQUID_PACKING))
     target[:, 0] = np.where(packing[:, 0] > 0.01, np.log(packing[:, 0]), np.minimum(ln_packing[:, 0], np.log(0.01)))
-    target[:, 1] = np.log(np.maximum(mixture.packing(planes.known).max(axis=1), 0.55 * mixture.max_packing))
+    target[:, 1] = np.log(np.maximum(mixture.packing(planes.known).max(axis=1), _LIQUID_PACKING))
     trials += (target - ln_packing)[..., None]
     new = (np.abs(trials[:, :, None] - planes.known[:, None]).max(axis=3) > 1e-9).all(axis=2)
     return new.nonzero()[0], trials[new]
