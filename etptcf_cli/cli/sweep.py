@@ -25,7 +25,7 @@ def sweep(
     quiet: Quiet = False,
     plot: Plot = False,
 ) -> None:
-    """Run a command on a grid of settings, on all cores or a cluster."""
+    """Run a command on a grid, on all cores or a cluster."""
     if command not in HELP:
         raise InputError(f'"{command}" cannot be swept. The command must be one of: {", ".join(HELP)}.')
     if jobs and scheduler:
