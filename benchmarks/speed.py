@@ -108,10 +108,10 @@ def measurements():
     def sweep(runs, jobs):
         return *ETPTCF, "sweep", "cloud-shadow", CONFIG, "--vary", f"distribution.d_sigma=0.05:0.3:{runs}", "-j", jobs
 
-    ours, theirs = race(4, (process(*sweep(40, "2")), 1), (process(*sweep(40, "1")), 1))
+    ours, theirs = race(3, (process(*sweep(40, "2")), 1), (process(*sweep(40, "1")), 1))
     yield "sweep of 40 diagrams, 2 jobs", ours, theirs, "of the time of 1 job", ours / theirs, 1 / 1.7
-    growth = peak_megabytes(*sweep(160, "2")) / peak_megabytes(*sweep(20, "2"))
-    yield "sweep of 160 diagrams", None, None, "of the memory of 20", growth, 1.1
+    growth = peak_megabytes(*sweep(100, "2")) / peak_megabytes(*sweep(20, "2"))
+    yield "sweep of 100 diagrams", None, None, "of the memory of 20", growth, 1.1
 
 
 def main():

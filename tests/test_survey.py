@@ -10,7 +10,7 @@ from helpers import TRACE
 import etptcf_cli as etptcf
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 8, 9, 14, 25])
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 8, 9, 14, 25, 106])
 def test_the_scan_agrees(seed, tmp_path):
     verdict, _, message = survey.examine(seed, tmp_path)
     assert verdict == "right", message

@@ -252,6 +252,10 @@ class _Search:
             branch, a, b = change
             good, bad = (a, b) if a.stable else (b, a)
             try:
+                if not good.kind:  # it may have been tested only from the rivals of neighbours that had none
+                    self.test([good])
+                if not good.stable:
+                    continue
                 if point := self.three_phase_point(a, b, bad):
                     self.mark_three_phase_point(point)
                     if any(found[1:] == (a, b) for found in self.changes()):
