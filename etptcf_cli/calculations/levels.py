@@ -15,7 +15,7 @@ from etptcf_cli.model.percus_yevick import Rates
 from etptcf_cli.model.yukawa_kernel import YukawaFit, YukawaKernel
 from etptcf_cli.parents.continuous import Cut
 from etptcf_cli.parents.rule import Rule, interpolation_matrix
-from etptcf_cli.phases.protocol import Mixture
+from etptcf_cli.phases.protocol import MARGIN, OVERSHOOT, Mixture
 
 _SEARCH_ACCURACY = 1e-3
 _MOST_RATES = 80
@@ -54,7 +54,7 @@ class Ladder:
 
     def __init__(self, problem: Problem, coldest: float, fit: YukawaFit | None) -> None:
         self.problem, self.coldest, self.fit = problem, coldest, fit
-        self.limits = (fit.domain.temperature_min, fit.domain.temperature_max) if fit else (coldest / 1.04, np.inf)
+        self.limits = (fit.domain.temperature_min, fit.domain.temperature_max) if fit else (coldest / MARGIN, np.inf)
         self.parent = problem.parent.trimmed(self._ln_enrichment) if isinstance(problem.parent, Cut) else problem.parent
         nodes = problem.config.numerics.nodes
         self.fixed = None if nodes == "auto" else nodes
@@ -77,9 +77,8 @@ class Ladder:
         if self.fit:
             return DipolarHardSpheres(YukawaKernel(sigma, self.fit, rates), theory.bonds)
         dipole = self.problem.coating.dipole(sigma)
-        return DipolarHardSpheres(
-            ExactKernel(sigma, dipole, theory.phi0_deg, 0.89 * self.limits[0], rates), theory.bonds
-        )
+        lowest_iterate = (0.99 - OVERSHOOT) * self.limits[0]  # with 1 % to spare for finite differences
+        return DipolarHardSpheres(ExactKernel(sigma, dipole, theory.phi0_deg, lowest_iterate, rates), theory.bonds)
 
     def level(self, nodes: int, rates: int) -> Level:
         rule = self.parent.rule(nodes)

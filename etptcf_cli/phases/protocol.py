@@ -8,6 +8,11 @@ import numpy as np
 
 from etptcf_cli.arrays import Array, Mask, diagonal
 
+MARGIN = 1.04
+"""The factor by which a search looks past each end of its range of temperature."""
+OVERSHOOT = 0.1
+"""The share by which an iterate may pass the limits of temperature."""
+
 
 @dataclass(frozen=True)
 class Excess:
@@ -71,13 +76,17 @@ class Mixture:
         return np.exp(np.minimum(ln_rho, 300)) @ self.volumes
 
     def admits(self, temperature: Array, ln_rho: Array) -> Mask:
-        """Whether the model may be evaluated at each state. An iterate may overshoot the limits of T by 10 %."""
+        """Whether the model may be evaluated at each state."""
         coldest, hottest = self.temperature_limits
-        return (self.packing(ln_rho) < self.ceiling) & (temperature > 0.9 * coldest) & (temperature < 1.1 * hottest)
+        return (
+            (self.packing(ln_rho) < self.ceiling)
+            & (temperature > (1 - OVERSHOOT) * coldest)
+            & (temperature < (1 + OVERSHOOT) * hottest)
+        )
 
     def widen(self, coldest: float, hottest: float) -> tuple[float, float]:
         """A range with a margin, so that whatever just reaches into the range has some width at the margin's edge."""
-        return max(coldest / 1.04, self.temperature_limits[0]), min(hottest * 1.04, self.temperature_limits[1])
+        return max(coldest / MARGIN, self.temperature_limits[0]), min(hottest * MARGIN, self.temperature_limits[1])
 
 
 def stability_matrix(density: Array, hessian: Array) -> Array:
