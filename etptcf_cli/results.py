@@ -46,11 +46,11 @@ class Result:
 
         return as_json(self)
 
-    def save(self, path: str | PathLike[str]) -> Path:
-        """Write the HDF5 file, and return where it is."""
+    def save(self, path: str | PathLike[str], *, force: bool = False) -> Path:
+        """Write the HDF5 file, and return where it is. Only `force` replaces a file that etptcf did not write."""
         from etptcf_cli.files.result_file import save
 
-        return save(self, Path(path))
+        return save(self, Path(path), force)
 
     def plot(self, view: str = "auto") -> "Figure":
         """A figure of the "diagram", the "chains", the "sizes" or the "fit"."""

@@ -10,8 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import etptcf_cli as etptcf
 from etptcf_cli import Numerics, State, Temperature
 from etptcf_cli.errors import NotConvergedError, ToleranceError
+from etptcf_cli.files.outputs import Outputs
 from etptcf_cli.phases.newton import Linearised, newton
-from etptcf_cli.report import plots
+from etptcf_cli.report import plot_file
 
 
 def answers(result):
@@ -96,7 +97,10 @@ def test_a_narrower_range_gives_the_same_curve(diagram, span, tmp_path):
     assert_allclose(part.points.density, diagram.points.density[inside], rtol=1e-8)
     assert (part.curve.temperature.min(), part.curve.temperature.max()) == span
     assert part.max_temperature is None
-    assert plots.save(etptcf.load(part.save(tmp_path / "r.h5")).plot(), tmp_path / "r.png").stat().st_size > 0
+    assert (
+        plot_file.save(etptcf.load(part.save(tmp_path / "r.h5")).plot(), tmp_path / "r.png", Outputs()).stat().st_size
+        > 0
+    )
 
 
 def test_a_range_that_just_holds_the_top(diagram):
@@ -109,7 +113,10 @@ def test_an_empty_range_is_an_answer(command, tmp_path):
     result = command(beta(0.2), Temperature(min=0.3, max=0.4))
     assert result.complete
     assert "in this range" in result.notes[0]
-    assert plots.save(etptcf.load(result.save(tmp_path / "r.h5")).plot(), tmp_path / "r.png").stat().st_size > 0
+    assert (
+        plot_file.save(etptcf.load(result.save(tmp_path / "r.h5")).plot(), tmp_path / "r.png", Outputs()).stat().st_size
+        > 0
+    )
 
 
 def test_a_second_run_is_identical(diagram):

@@ -1,6 +1,7 @@
 """Running a grid: each run is reused if its finished file is there, and is computed and stored if not."""
 
 import hashlib
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,7 @@ from etptcf_cli.config import Job
 from etptcf_cli.errors import InputError, OutputError
 from etptcf_cli.files import config_reader, hdf5, result_file
 from etptcf_cli.files.config_reader import Template
+from etptcf_cli.files.outputs import Outputs
 from etptcf_cli.report.json_output import Json, as_json
 from etptcf_cli.version import __version__
 
@@ -39,6 +41,12 @@ def _finished(path: Path) -> Json | None:
         return None
 
 
+def _free_name(path: Path, outputs: Outputs) -> Path:
+    """A run steps aside from a file that is damaged or not ours, which no one chose to have replaced."""
+    names = itertools.chain([path], (path.with_suffix(f".{number}.h5") for number in itertools.count(2)))
+    return next(name for name in names if not outputs.objection(name, "hdf5"))
+
+
 @dataclass(frozen=True)
 class Sweep:
     command: str
@@ -49,19 +57,21 @@ class Sweep:
     grid: Grid
     base: Job
     """The first run whose settings are valid."""
+    repeats_summary: bool
 
     @classmethod
     def plan(cls, command: str, config: Path, vary: Sequence[str], assignments: Sequence[str]) -> "Sweep":
         """The sweep of a config. The summary of a sweep, in place of a config, brings its own grid."""
         template, overrides = config_reader.read_template(config), config_reader.read_overrides(assignments)
+        repeats = not vary and not overrides
         if not vary and config_reader.is_hdf5(config):
             with hdf5.opened(config, str(config)) as file:
-                vary = list(file.attrs.get("vary", ()))
+                vary, repeats = list(file.attrs.get("vary", ())), repeats and file.attrs.get("swept_command") == command
         grid, errors = Grid.parse(vary), []
         for index in range(0, len(grid), 1 + len(grid) // _TRIED_FOR_A_BASE):
             try:
                 base = template.job(overrides | grid.settings(index))
-                return cls(command, config.stem, template, overrides, tuple(vary), grid, base)
+                return cls(command, config.stem, template, overrides, tuple(vary), grid, base, repeats)
             except InputError as error:
                 errors.append(error)
         raise errors[0]
@@ -70,14 +80,18 @@ class Sweep:
         grid = hashlib.sha256(repr((self.command, self.grid.axes)).encode(errors="replace")).hexdigest()
         return result_file.default_path(self.stem, "sweep", self.base, grid)
 
-    def run(self, pool: Pool) -> Iterator[Run]:
+    def run(self, pool: Pool, outputs: Outputs) -> Iterator[Run]:
         """Every run, in the order in which they end."""
         paths: dict[int, Path] = {}
 
         def stored(index: int, answer: Answer) -> Run:
             path = paths.pop(index)
             try:
-                file = str(result_file.store(answer.contents, answer.status == 0, path)) if answer.contents else None
+                file = (
+                    str(result_file.store(answer.contents, answer.status == 0, path, outputs))
+                    if answer.contents
+                    else None
+                )
             except OutputError as error:
                 return Run(index, error.status, str(error), None, False, (answer.fields or {}) | {"complete": False})
             return Run(index, answer.status, answer.reason, file, False, answer.fields or {})
@@ -88,7 +102,7 @@ class Sweep:
             except InputError as error:
                 yield Run(index, error.status, str(error), None, False, {})
                 continue
-            path = result_file.default_path(self.stem, self.command, job)
+            path = _free_name(result_file.default_path(self.stem, self.command, job), outputs)
             if fields := _finished(path):
                 yield Run(index, 0, None, str(path), True, fields)
                 continue

@@ -14,11 +14,10 @@ def init(path: Annotated[Path, Argument(metavar="[FILE]", help="Where to write i
     import shlex
     from importlib.resources import files
 
-    from etptcf_cli.files import atomic
+    from etptcf_cli.files.outputs import Outputs
 
     path = path / "etptcf.toml" if path.is_dir() else path
     if path.exists():
         raise InputError(f"{path} exists already, and is left as it is. Name another file.")
-    with atomic.writing(path) as file:
-        file.write(files("etptcf_cli").joinpath("example.toml").read_bytes())
+    Outputs().write(path, "toml", files("etptcf_cli").joinpath("example.toml").read_bytes())
     streams.out(streams.printable(f"Wrote {path}. Next: etptcf cloud-shadow {shlex.quote(str(path))} --plot\n"))

@@ -1,5 +1,6 @@
 """The arguments that several commands share."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, TypeAlias
 
@@ -17,3 +18,18 @@ OutputFile: TypeAlias = Annotated[
 AsJson: TypeAlias = Annotated[bool, Option("--json", help="Print one JSON object in place of the tables.")]
 Quiet: TypeAlias = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
 Plot: TypeAlias = Annotated[bool, Option("--plot", help="Also draw a PNG file beside the result file.")]
+Force: TypeAlias = Annotated[
+    bool, Option("--force", help="Replace files that etptcf did not write, but never an input.")
+]
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """The options of every command that solves."""
+
+    overrides: list[str]
+    output: Path | None
+    as_json: bool
+    quiet: bool
+    plot: bool
+    force: bool

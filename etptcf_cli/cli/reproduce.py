@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from typer import Option
 
 from etptcf_cli.cli import streams
-from etptcf_cli.cli.options import AsJson, Quiet
+from etptcf_cli.cli.options import AsJson, Force, Quiet
 from etptcf_cli.errors import EtptcfError
 
 
@@ -19,6 +19,7 @@ def reproduce(
     ] = "exact",
     as_json: AsJson = False,
     quiet: Quiet = False,
+    force: Force = False,
 ) -> None:
     """Redo the paper's 13 figures, and test each of its claims."""
     import json
@@ -28,7 +29,7 @@ def reproduce(
     from etptcf_cli.report import screen
 
     with counting("reproduce", reproduction.STEPS, quiet) as count:
-        fields = reproduction.reproduce(output, kernel, count)
+        fields = reproduction.reproduce(output, kernel, count, force)
     if as_json:
         streams.out(json.dumps(fields, allow_nan=False) + "\n")
     else:

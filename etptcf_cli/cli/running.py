@@ -8,9 +8,11 @@ from pathlib import Path
 
 from etptcf_cli.calculations.commands import CALCULATIONS
 from etptcf_cli.cli import streams
+from etptcf_cli.cli.options import RunOptions
 from etptcf_cli.cli.progress import TraceProgress
-from etptcf_cli.errors import InputError, OutputError, describe
+from etptcf_cli.errors import OutputError, describe
 from etptcf_cli.files import atomic, config_reader, result_file
+from etptcf_cli.files.outputs import Outputs, beside, target
 from etptcf_cli.report.json_output import Json, as_json
 from etptcf_cli.results import Result
 
@@ -29,42 +31,44 @@ def present(fields: Json, as_object: bool) -> None:
         streams.out(render(fields))
 
 
-def _keep(result: Result, path: Path) -> tuple[Result, Path | None, OutputError | None]:
+def _keep(result: Result, path: Path, outputs: Outputs) -> tuple[Result, Path | None, OutputError | None]:
     """Store a result. If that fails, the folder for temporary files may still take it."""
     try:
-        return result, result_file.store(result_file.to_bytes(result), result.complete, path), None
+        return result, result_file.store(result_file.to_bytes(result), result.complete, path, outputs), None
     except OutputError as error:
         result = replace(result, complete=False, warnings=(*result.warnings, describe(error)))
         with contextlib.suppress(OutputError, OSError):
-            refuge = result_file.store(result_file.to_bytes(result), False, Path(tempfile.gettempdir(), path.name))
+            refuge = Path(tempfile.gettempdir(), path.name)
+            refuge = result_file.store(result_file.to_bytes(result), False, refuge, outputs)
             return result, refuge, OutputError(f"{error} The result is in {refuge} instead.")
         return result, None, error
 
 
-def run_command(
-    command: str, config: Path, overrides: list[str], output: Path | None, as_object: bool, quiet: bool, plot: bool
-) -> None:
-    job = config_reader.read_template(config).job(config_reader.read_overrides(overrides))
+def run_command(command: str, config: Path, options: RunOptions) -> None:
+    template = config_reader.read_template(config)
+    job = template.job(config_reader.read_overrides(options.overrides))
     progress = TraceProgress()
-    calculation = CALCULATIONS[command](job, None if quiet else progress.show)
-    path = output or result_file.default_path(config.stem, command, job)
-    if "fit" in job.inputs and path.is_file() and path.read_bytes() == job.inputs["fit"]:
-        raise InputError(f"{path} is the fit that this run reads, so it is not replaced. Choose another --output.")
-    result_file.check_destination(path)
+    calculation = CALCULATIONS[command](job, None if options.quiet else progress.show)
+    path = target(options.output or result_file.default_path(config.stem, command, job))
+    repeats_itself = result_file.holds(config, command, job)  # then nothing is lost if it replaces itself
+    outputs = template.outputs(options.force, *([] if repeats_itself else [config]))
+    outputs.check(path, "hdf5")
+    if options.plot:
+        outputs.check(beside(path, ".png"), "png")
 
     with progress:
         result, error = calculation.run()
     with atomic.uninterrupted():
-        result, stored, unwritten = _keep(result, path)
+        result, stored, unwritten = _keep(result, path, outputs)
     fields = as_json(result, str(stored) if stored else None)
-    if plot and stored and not isinstance(error, KeyboardInterrupt):
-        from etptcf_cli.report import plots
+    if options.plot and stored and not isinstance(error, KeyboardInterrupt):
+        from etptcf_cli.report import plot_file, plots
 
         try:
             figure = plots.draw([(job.config.output.label or "", result)])
-            fields["plot"] = str(plots.save(figure, result_file.beside(stored, ".png")))
+            fields["plot"] = str(plot_file.save(figure, beside(stored, ".png"), outputs))
         except OutputError as failure:
             unwritten = unwritten or failure
-    present(fields, as_object)
+    present(fields, options.as_json)
     if ending := error or unwritten:
         raise ending

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from etptcf_cli.cli.options import AsJson, ConfigFile, OutputFile, Overrides, Plot, Quiet
+from etptcf_cli.cli.options import AsJson, ConfigFile, Force, OutputFile, Overrides, Plot, Quiet, RunOptions
 
 HELP = {
     "cloud-shadow": "The cloud and shadow curves, tested for stability.",
@@ -23,10 +23,11 @@ def _command(name: str) -> Callable[..., None]:
         as_json: AsJson = False,
         quiet: Quiet = False,
         plot: Plot = False,
+        force: Force = False,
     ) -> None:
         from etptcf_cli.cli.running import run_command
 
-        run_command(name, config, overrides or [], output, as_json, quiet, plot)
+        run_command(name, config, RunOptions(overrides or [], output, as_json, quiet, plot, force))
 
     command.__doc__ = HELP[name]
     return command

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from typer import Argument, Option
 
 from etptcf_cli.cli import streams
-from etptcf_cli.cli.options import AsJson, ResultFile
+from etptcf_cli.cli.options import AsJson, Force, ResultFile
 from etptcf_cli.errors import InputError
 
 
@@ -23,23 +23,27 @@ def plot(
     ] = "png",
     labels: Annotated[list[str] | None, Option("--label", help="The name of each file in the legend, in turn.")] = None,
     quantity: Annotated[str | None, Option(help="For a sweep: the column of its summary to draw.")] = None,
+    force: Force = False,
 ) -> None:
     """Draw stored results, or the summary of a sweep."""
     from etptcf_cli.batch import summary
     from etptcf_cli.files import result_file
-    from etptcf_cli.report import plots, sweep_plot
+    from etptcf_cli.files.outputs import beside
+    from etptcf_cli.report import plot_file, plots, sweep_plot
 
     if labels and len(labels) != len(files):
         raise InputError(f"There are {len(labels)} labels for {len(files)} files. Give one --label for each.")
     ending = ("-overlay" if len(files) > 1 else "") + ("" if view == "auto" else f"-{view}")
-    path = output or result_file.beside(files[0], f"{ending}.{form}")
+    path = output or beside(files[0], f"{ending}.{form}")
+    outputs = result_file.outputs_sparing(files, force)
+    outputs.check(path, plot_file.format_of(path))
     if result_file.command_of(files[0]) == "sweep":
         names = labels or [file.stem if len(files) > 1 else "" for file in files]
         figure = sweep_plot.draw(list(zip(names, map(summary.load, files), strict=True)), quantity)
     else:
         results = [result_file.load(file) for file in files]
         figure = plots.draw(list(zip(labels or plots.names_of(results, files), results, strict=True)), view)
-    streams.out(streams.printable(f"{plots.save(figure, path)}\n"))
+    streams.out(streams.printable(f"{plot_file.save(figure, path, outputs)}\n"))
 
 
 def show(file: ResultFile, as_json: AsJson = False) -> None:
@@ -65,10 +69,12 @@ def export(
             help="A .csv file for the main table, a folder, or - for standard output. By default, beside it.",
         ),
     ] = None,
+    force: Force = False,
 ) -> None:
     """Write the curves of a stored result as CSV."""
     from etptcf_cli.batch import summary
     from etptcf_cli.files import result_file
+    from etptcf_cli.files.outputs import beside
     from etptcf_cli.report import csv_output
 
     is_sweep = result_file.command_of(file) == "sweep"
@@ -78,10 +84,12 @@ def export(
     if str(output) == "-":
         streams.out(csv_output.as_text(next(iter(tables.values()))))
         return
-    main = result_file.beside(file, ".csv")
+    main, outputs = beside(file, ".csv"), result_file.outputs_sparing([file], force)
     if output:
         main = output if output.suffix.lower() == ".csv" else output / main.name
-    for index, (name, columns) in enumerate(tables.items()):
-        path = main.with_stem(f"{main.stem}-{name.replace('_', '-')}") if index else main
-        csv_output.write(columns, path)
+    paths = [main, *(main.with_stem(f"{main.stem}-{name.replace('_', '-')}") for name in list(tables)[1:])]
+    for path in paths:
+        outputs.check(path, "csv")
+    for path, columns in zip(paths, tables.values(), strict=True):
+        csv_output.write(columns, path, outputs)
         streams.out(streams.printable(f"{path}\n"))

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from etptcf_cli.cli.options import AsJson, ConfigFile, OutputFile, Overrides, Plot, Quiet
+from etptcf_cli.cli.options import AsJson, ConfigFile, Force, OutputFile, Overrides, Plot, Quiet, RunOptions
 from etptcf_cli.cli.solve import HELP
 from etptcf_cli.errors import InputError
 
@@ -24,6 +24,7 @@ def sweep(
     as_json: AsJson = False,
     quiet: Quiet = False,
     plot: Plot = False,
+    force: Force = False,
 ) -> None:
     """Run a command on a grid, on all cores or a cluster."""
     if command not in HELP:
@@ -34,5 +35,6 @@ def sweep(
     from etptcf_cli.batch.sweep import Sweep
     from etptcf_cli.cli.sweeping import run_sweep
 
-    plan = Sweep.plan(command, config, vary or [], overrides or [])
-    run_sweep(plan, ClusterPool(scheduler) if scheduler else LocalPool(jobs), output, as_json, quiet, plot)
+    options = RunOptions(overrides or [], output, as_json, quiet, plot, force)
+    plan = Sweep.plan(command, config, vary or [], options.overrides)
+    run_sweep(plan, config, lambda: ClusterPool(scheduler) if scheduler else LocalPool(jobs), options)

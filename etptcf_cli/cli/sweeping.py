@@ -3,17 +3,19 @@
 import contextlib
 import json
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from etptcf_cli.batch import summary as summaries
 from etptcf_cli.batch.pools import Pool
 from etptcf_cli.batch.sweep import Sweep
 from etptcf_cli.cli import streams
+from etptcf_cli.cli.options import RunOptions
 from etptcf_cli.cli.progress import counting
 from etptcf_cli.cli.running import present
 from etptcf_cli.errors import EtptcfError, OutputError
 from etptcf_cli.files import atomic, result_file
+from etptcf_cli.files.outputs import Outputs, beside, target
 from etptcf_cli.report import csv_output
 from etptcf_cli.report.json_output import Json
 
@@ -46,17 +48,29 @@ def _print_json(fields: Json, spool: _Spool) -> None:
     streams.out("]}\n")
 
 
-def run_sweep(sweep: Sweep, pool: Pool, output: Path | None, as_object: bool, quiet: bool, plot: bool) -> None:
-    path = output or sweep.default_path()
-    result_file.check_destination(path)
+def _checked_outputs(sweep: Sweep, config: Path, path: Path, options: RunOptions) -> Outputs:
+    """Fail now if the summary, its table, its plot or the runs could not be written."""
+    repeats_itself = sweep.repeats_summary  # then nothing is lost if it replaces itself
+    outputs = sweep.template.outputs(options.force, *([] if repeats_itself else [config]))
+    outputs.check(path, "hdf5")
+    outputs.check(beside(path, ".csv"), "csv")
+    if options.plot:
+        outputs.check(beside(path, ".png"), "png")
     atomic.check_writable(result_file.default_path("run", sweep.command, sweep.base))
+    return outputs
+
+
+def run_sweep(sweep: Sweep, config: Path, start_pool: Callable[[], Pool], options: RunOptions) -> None:
+    path = target(options.output or sweep.default_path())
+    outputs = _checked_outputs(sweep, config, path, options)
+    pool, as_object, quiet, plot = start_pool(), options.as_json, options.quiet, options.plot
     summary = summaries.Summary.pending(sweep)
     ending: BaseException | None = None
     with contextlib.ExitStack() as stack:
         spool = _Spool(stack, path.parent)
         try:
             with contextlib.closing(pool), counting("sweep", len(sweep.grid), quiet) as count:
-                for run in sweep.run(pool):
+                for run in sweep.run(pool, outputs):
                     summary.record(run)
                     if as_object:
                         spool.add(run.index, run.fields)
@@ -67,12 +81,12 @@ def run_sweep(sweep: Sweep, pool: Pool, output: Path | None, as_object: bool, qu
         stored, extras = None, {}
         try:
             with atomic.uninterrupted():
-                stored = result_file.store(summaries.to_bytes(summary), summary.complete, path)
-                extras["csv"] = str(csv_output.write(summary.columns(), result_file.beside(stored, ".csv")))
+                stored = result_file.store(summaries.to_bytes(summary), summary.complete, path, outputs)
+                extras["csv"] = str(csv_output.write(summary.columns(), beside(stored, ".csv"), outputs))
             if plot and not ending:
-                from etptcf_cli.report import plots, sweep_plot
+                from etptcf_cli.report import plot_file, sweep_plot
 
-                extras["plot"] = str(plots.save(sweep_plot.draw([("", summary)]), result_file.beside(stored, ".png")))
+                extras["plot"] = str(plot_file.save(sweep_plot.draw([("", summary)]), beside(stored, ".png"), outputs))
         except (OutputError, KeyboardInterrupt) as error:
             ending = ending or error
         fields = summary.as_json(stored) | extras

@@ -4,10 +4,8 @@ import contextlib
 import os
 import signal
 import threading
-import uuid
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
 
 from etptcf_cli.errors import OutputError
 
@@ -17,7 +15,7 @@ def _failure(path: Path, error: OSError | ValueError) -> OutputError:
 
 
 def _temporary(path: Path) -> Path:
-    return path.with_name(f".{path.name[:40]}.{uuid.uuid4().hex[:12]}.tmp")
+    return path.parent / f".{path.name[:40]}.{os.urandom(6).hex()}.tmp"
 
 
 def check_writable(path: Path) -> None:
@@ -55,7 +53,7 @@ def uninterrupted() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def folder_lock(folder: Path) -> Iterator[None]:
+def _folder_lock(folder: Path) -> Iterator[None]:
     """Keep other runs from renaming a result in this folder. Where there are no locks, each rename is still atomic."""
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(ImportError, OSError):
@@ -68,30 +66,19 @@ def folder_lock(folder: Path) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def staged(path: Path) -> Iterator[tuple[IO[bytes], Path]]:
-    """An open temporary file beside `path`, and its name. It is removed unless the block has renamed it."""
+def staged(path: Path, contents: bytes) -> Iterator[Path]:
+    """A temporary file beside `path`, whole and on the disk, for the block to rename while the folder is locked."""
     temporary = _temporary(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with temporary.open("w+b") as file:
-            yield file, temporary
-    except OSError as error:
+        with temporary.open("wb") as file:
+            file.write(contents)
+            file.flush()
+            os.fsync(file.fileno())
+        with _folder_lock(path.parent):
+            yield temporary
+    except (OSError, ValueError) as error:
         raise _failure(path, error) from None
     finally:
-        with contextlib.suppress(OSError):
+        with contextlib.suppress(OSError, ValueError):
             temporary.unlink(missing_ok=True)
-
-
-def close_on_disk(file: IO[bytes]) -> None:
-    file.flush()
-    os.fsync(file.fileno())
-    file.close()
-
-
-@contextlib.contextmanager
-def writing(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the name `path` only when it is whole and on the disk."""
-    with staged(path) as (file, temporary):
-        yield file
-        close_on_disk(file)
-        temporary.replace(path)

@@ -12,6 +12,7 @@ import tomli_w
 from etptcf_cli.config import Config, Job
 from etptcf_cli.errors import InputError
 from etptcf_cli.files import config_rules, config_values, toml_source
+from etptcf_cli.files.outputs import Outputs
 from etptcf_cli.files.text import read_bytes
 from etptcf_cli.files.toml_source import Source, shorten
 
@@ -29,6 +30,10 @@ class Template:
     folder: Path
     embedded: Mapping[str, bytes] = field(default_factory=dict)
     _contents: dict[Path, bytes] = field(default_factory=dict)
+
+    def outputs(self, force: bool, *also: Path) -> Outputs:
+        """Outputs that spare the files that were read so far, and `also` these."""
+        return Outputs(force, [*self._contents, *also], [*self.embedded.values()])
 
     def job(self, overrides: Mapping[str, Any] | None = None) -> Job:
         source = replace(self.source, overridden=set(overrides or ()))

@@ -1,7 +1,9 @@
 """Result files. One is built in memory and then put on the disk whole."""
 
 import io
+import os
 import tomllib
+from collections.abc import Sequence
 from pathlib import Path
 
 import h5py
@@ -10,8 +12,10 @@ import numpy as np
 
 from etptcf_cli.config import Config, Job
 from etptcf_cli.errors import InputError
-from etptcf_cli.files import atomic, hdf5
-from etptcf_cli.files.config_reader import HDF5_SIGNATURE, as_toml, fingerprint
+from etptcf_cli.files import hdf5
+from etptcf_cli.files.config_reader import as_toml, fingerprint, is_hdf5
+from etptcf_cli.files.outputs import Outputs
+from etptcf_cli.files.ownership import is_ours
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.results import RESULT_TYPES, Result
 
@@ -65,6 +69,13 @@ def command_of(path: Path) -> str:
         return str(file.attrs["command"])
 
 
+def holds(path: Path, command: str, job: Job) -> bool:
+    """Whether a file is the result of this very run."""
+    if not is_hdf5(path):
+        return False
+    return fingerprint(command_of(path), read_job(path)) == fingerprint(command, job)
+
+
 def load(source: Path | bytes, name: str | None = None) -> Result:
     name = name or str(source)
     with hdf5.opened(source, name) as file:
@@ -80,48 +91,35 @@ def load(source: Path | bytes, name: str | None = None) -> Result:
         )
 
 
-def _may_be_finished(path: Path) -> bool:
+def outputs_sparing(results: Sequence[Path], force: bool) -> Outputs:
+    """Outputs that spare these files and the inputs that they were made from, even if those have been edited since."""
+    jobs = [read_job(path) for path in results]
+    named = (
+        folder / name
+        for path, job in zip(results, jobs, strict=True)
+        if (name := job.config.distribution.file)
+        for folder in (path.parent, Path())
+    )
+    tables = [path for path in named if os.path.isfile(path) and not is_ours(path, "csv")]
+    return Outputs(force, [*results, *tables], [contents for job in jobs for contents in job.inputs.values()])
+
+
+def _is_incomplete(path: Path) -> bool:
     try:
         with hdf5.opened(path, "") as file:
-            return bool(file.attrs["complete"])
+            return not file.attrs["complete"]
     except InputError:
-        return path.is_file() and path.stat().st_size > 0
+        return False
 
 
-def check_destination(path: Path) -> None:
-    """Fail now if a result could not be written there, or would replace a file that is not a result."""
-    atomic.check_writable(path)
-    if not path.is_file() or not path.stat().st_size:
-        return
-    try:
-        with path.open("rb") as file:
-            if file.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE:
-                with h5py.File(path, "r", locking=False) as stored:
-                    if "format_version" in stored.attrs and "command" in stored.attrs:
-                        return
-    except OSError:
-        return  # what cannot be opened is a damaged result
-    raise InputError(f"{path} exists and is not a result of etptcf, so it is not replaced. Choose another --output.")
-
-
-def store(contents: bytes, complete: bool, path: Path) -> Path:
+def store(contents: bytes, complete: bool, path: Path, outputs: Outputs) -> Path:
     """Put a result on the disk, and return where. One that is incomplete goes beside a finished one, never over it."""
-    path = path.resolve() if path.is_symlink() else path
-    with atomic.staged(path) as (file, temporary):
-        file.write(contents)
-        atomic.close_on_disk(file)
-        with atomic.folder_lock(path.parent):
-            while not complete and _may_be_finished(path):
-                path = path.with_suffix(f".incomplete{path.suffix}")
-            temporary.replace(path)
-    return path
+    return (
+        outputs.write(path, "hdf5", contents) if complete else outputs.write_incomplete(path, contents, _is_incomplete)
+    )
 
 
-def save(result: Result, path: Path) -> Path:
-    check_destination(path)
-    return store(to_bytes(result), result.complete, path)
-
-
-def beside(path: Path, ending: str) -> Path:
-    """The name of a plot or table that belongs to a result file."""
-    return path.with_name((path.stem if path.suffix.lower() in (".h5", ".hdf5") else path.name) + ending)
+def save(result: Result, path: Path, force: bool = False) -> Path:
+    outputs = Outputs(force, embedded=list(result.job.inputs.values()))
+    outputs.check(path, "hdf5")
+    return store(to_bytes(result), result.complete, path, outputs)

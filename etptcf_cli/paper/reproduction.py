@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from etptcf_cli.files import atomic
+from etptcf_cli.files.outputs import Outputs
 from etptcf_cli.paper import figures, study
 from etptcf_cli.paper.claims import Claim, claims_of
-from etptcf_cli.report import csv_output, plots
+from etptcf_cli.report import csv_output, plot_file
 from etptcf_cli.report.json_output import Json
 
-STEPS = study.RUNS + figures.COUNT
+STEPS = len(study.RUNS) + figures.COUNT
 
 # Relative and absolute. A fit may take a slightly different path with another BLAS library, so it gets more room.
 _ALLOWED_DRIFT = {"exact": (1e-6, 1e-8), "yukawa": (1e-4, 1e-6)}
@@ -37,20 +37,23 @@ def drift(claims: list[Claim], stored: Mapping[str, Json], kernel: str) -> Itera
                 yield f"{claim.key}, {name}: computed {values}, stored {wanted}."
 
 
-def reproduce(folder: Path, kernel: str, count: Callable[[str], None]) -> Json:
+def reproduce(folder: Path, kernel: str, count: Callable[[str], None], force: bool = False) -> Json:
     paths = [folder / f"figure-{number:02}.png" for number in range(1, figures.COUNT + 1)]
-    atomic.check_writable(paths[0])
-    results = study.compute(kernel, folder / "results", count)
+    outputs, table, numbers = Outputs(force), folder / "claims.csv", folder / f"{kernel}.json"
+    for path in paths:
+        outputs.check(path, "png")
+    outputs.check(table, "csv")
+    outputs.check(numbers, "json")
+    results = study.compute(kernel, folder / "results", count, force)
     for figure, path in zip(figures.draw_all(results), paths, strict=True):
-        count(str(plots.save(figure, path)))
+        count(str(plot_file.save(figure, path, outputs)))
 
     claims = claims_of(results)
-    table = csv_output.write(
-        {name: [getattr(c, name) for c in claims] for name in ("claim", "computed", "holds")}, folder / "claims.csv"
+    csv_output.write(
+        {name: [getattr(c, name) for c in claims] for name in ("claim", "computed", "holds")}, table, outputs
     )
     values = (f"{json.dumps(c.key)}: {json.dumps({'holds': c.holds, 'numbers': c.numbers})}" for c in claims)
-    with atomic.writing(folder / f"{kernel}.json") as file:
-        file.write(("{\n" + ",\n".join(values) + "\n}\n").encode())
+    outputs.write(numbers, "json", ("{\n" + ",\n".join(values) + "\n}\n").encode())
     stored = json.loads(files("etptcf_cli.paper").joinpath("stored", f"{kernel}.json").read_bytes())
     solved = (*results.clouds.values(), *results.binodals.values(), results.three_phases)
     return {

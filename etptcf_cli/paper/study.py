@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from etptcf_cli.calculations.commands import CALCULATIONS
 from etptcf_cli.files import result_file, toml_source
 from etptcf_cli.files.config_reader import Template
+from etptcf_cli.files.outputs import Outputs
 from etptcf_cli.results import BinodalResult, CloudShadowResult, FitResult, FlashResult, Result
 from etptcf_cli.tables import Points
 
@@ -16,7 +17,13 @@ R = TypeVar("R", bound=Result)
 
 SPREADS = (0.1, 0.2, 0.3)
 CUSP = 0.1715
-RUNS = 2 * len(SPREADS) + 3  # with the fit, the monodisperse fluid and the flash
+_CONFIGS = {0.0: "monodisperse"} | {d_sigma: f"beta-{d_sigma}" for d_sigma in SPREADS}
+RUNS: tuple[tuple[str, type[Result]], ...] = (
+    ("beta-0.2", FitResult),
+    *((name, CloudShadowResult) for name in _CONFIGS.values()),
+    *((_CONFIGS[d_sigma], BinodalResult) for d_sigma in SPREADS),
+    ("three-phases", FlashResult),
+)
 
 
 @dataclass(frozen=True)
@@ -33,14 +40,17 @@ class Study:
         return points[points.temperature == temperature]
 
 
-def compute(kernel: str, folder: Path, count: Callable[[str], None]) -> Study:
+def compute(kernel: str, folder: Path, count: Callable[[str], None], force: bool = False) -> Study:
     """Run the configs that ship with the package, and store each result in the folder."""
+    paths = {(name, kind.command): folder / f"{name}-{kind.command}-{kernel}.h5" for name, kind in RUNS}
+    for path in paths.values():
+        Outputs(force).check(path, "hdf5")
 
     def run(kind: type[R], name: str, **overrides: Any) -> R:
         text = files("etptcf_cli.paper").joinpath("configs", f"{name}.toml").read_bytes()
         job = Template(toml_source.parse(text, name), Path()).job({"model.kernel": kernel, **overrides})
         result, error = CALCULATIONS[kind.command](job, None).run()
-        result_file.save(result, folder / f"{name}-{kind.command}-{kernel}.h5")
+        result_file.save(result, paths[name, kind.command], force)
         if error:
             raise error
         count(f"{kind.command} of {name}")
@@ -48,9 +58,9 @@ def compute(kernel: str, folder: Path, count: Callable[[str], None]) -> Study:
         return result
 
     fit = run(FitResult, "beta-0.2")
-    clouds = {d: run(CloudShadowResult, f"beta-{d}" if d else "monodisperse") for d in (0.0, *SPREADS)}
+    clouds = {d: run(CloudShadowResult, name) for d, name in _CONFIGS.items()}
     binodals = {}
     for d in SPREADS:
         known = clouds[d].critical_points.parent_density.tolist()
-        binodals[d] = run(BinodalResult, f"beta-{d}", **{"binodal.density": known[-1] if known else "critical"})
+        binodals[d] = run(BinodalResult, _CONFIGS[d], **{"binodal.density": known[-1] if known else "critical"})
     return Study(clouds, binodals, run(FlashResult, "three-phases"), fit)

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from etptcf_cli.files import atomic
+from etptcf_cli.files.outputs import Outputs
 from etptcf_cli.results import CloudShadowResult, Result, StateResult
 from etptcf_cli.tables import Points
 
@@ -33,10 +33,8 @@ def as_text(columns: Columns) -> str:
     return buffer.getvalue()
 
 
-def write(columns: Columns, path: Path) -> Path:
-    with atomic.writing(path) as file:
-        file.write(as_text(columns).encode(errors="replace"))
-    return path
+def write(columns: Columns, path: Path, outputs: Outputs) -> Path:
+    return outputs.write(path, "csv", as_text(columns).encode(errors="replace"))
 
 
 def phase_names(result: Result, points: Points) -> list[str]:

@@ -1,6 +1,5 @@
 """Figures of results, alone or overlaid."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TypeAlias
@@ -11,7 +10,6 @@ from matplotlib.figure import Figure
 
 from etptcf_cli.arrays import Array
 from etptcf_cli.errors import InputError
-from etptcf_cli.files import atomic
 from etptcf_cli.report import curves, style
 from etptcf_cli.report.curves import Pen
 from etptcf_cli.results import CloudShadowResult, FitResult, FlashResult, Result, StateResult
@@ -251,14 +249,3 @@ def draw(named: Named, view: str = "auto") -> Figure:
             figure.suptitle(": ".join(titles), fontsize=9.5)
         style.legend(figure)
     return figure
-
-
-def save(figure: Figure, path: Path) -> Path:
-    """Write a figure in the format that its name asks for. The same figure always gives the same bytes."""
-    undated = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
-    if (form := path.suffix.lower().lstrip(".")) not in undated:
-        raise InputError(f"{path}: the name of a plot must end in .png, .pdf or .svg.")
-    with style.styled(), warnings.catch_warnings(), atomic.writing(path) as file:
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(file, format=form, dpi=200, metadata=undated[form])
-    return path

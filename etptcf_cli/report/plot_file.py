@@ -1,0 +1,33 @@
+"""Figures as PNG, PDF and SVG files. The same figure always gives the same bytes."""
+
+import io
+import warnings
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from etptcf_cli.errors import InputError
+from etptcf_cli.files.outputs import Outputs
+from etptcf_cli.files.ownership import CREATOR, Format
+from etptcf_cli.report import style
+
+_METADATA: dict[Format, dict[str, str | None]] = {
+    "png": {"Software": CREATOR},
+    "pdf": {"Creator": CREATOR, "CreationDate": None},
+    "svg": {"Creator": CREATOR, "Date": None},
+}
+
+
+def format_of(path: Path) -> Format:
+    for form in _METADATA:
+        if path.suffix.lower() == f".{form}":
+            return form
+    raise InputError(f"{path}: the name of a plot must end in .png, .pdf or .svg.")
+
+
+def save(figure: Figure, path: Path, outputs: Outputs) -> Path:
+    form, buffer = format_of(path), io.BytesIO()
+    with style.styled(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(buffer, format=form, dpi=200, metadata=_METADATA[form])
+    return outputs.write(path, form, buffer.getvalue())
