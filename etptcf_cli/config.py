@@ -4,7 +4,7 @@ Each annotation says what a key allows; `files.config_reader` checks it. A key t
 """
 
 from collections.abc import Mapping
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
 from msgspec import Meta, Struct
 
@@ -12,6 +12,9 @@ MOST_NODES = 256
 MOST_COUPLING = 150.0
 MOST_RUNS = 100_000
 PAPER_SIZES = (0.85, 1.2947)
+PAPER_TEMPERATURES = (0.13, 0.2)
+FILE_KEYS = {"distribution.file": "sizes", "model.fit": "fit"}
+"""The keys that name a file, and what a job calls its contents."""
 
 _Size: TypeAlias = Annotated[float, Meta(ge=1e-3, le=1e3, description="a number from 0.001 to 1000")]
 _Temperature: TypeAlias = Annotated[float, Meta(gt=0, le=1e12, description="a number above 0, up to 1e12")]
@@ -122,6 +125,19 @@ class Config(Table, frozen=True, kw_only=True):
     output: Output = Output()
 
 
+Layer: TypeAlias = Mapping[str, Any]
+"""Values by table.key, as they were given."""
+
+
+class Origin(Struct, frozen=True):
+    """What a job was made from. With it, a result file can stand in for its config."""
+
+    layers: tuple[Layer, ...] = ()
+    """The config file, and then each command line's overrides. A later one wins."""
+    files: Mapping[tuple[str, str], bytes] = {}
+    """The contents of every file that they name, used or not, by key and name."""
+
+
 class Job(Struct, frozen=True):
     """A checked config with its defaults filled in, and the contents of the files that it names. It needs no disk."""
 
@@ -130,3 +146,4 @@ class Job(Struct, frozen=True):
     """The contents of "sizes" and "fit", where the config names them."""
     source: str
     """What messages call the config."""
+    origin: Origin = Origin()

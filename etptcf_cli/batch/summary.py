@@ -56,6 +56,7 @@ def headline(fields: Json) -> dict[str, float | None]:
 @dataclass
 class Summary:
     command: str
+    stem: str
     base: Job
     vary: tuple[str, ...]
     grid: Grid
@@ -71,7 +72,16 @@ class Summary:
         runs = len(sweep.grid)
         status, reused = np.full(runs, _NOT_RUN[0], np.intp), np.zeros(runs, np.intp)
         return cls(
-            sweep.command, sweep.base, sweep.vary, sweep.grid, status, reused, [_NOT_RUN[1]] * runs, [""] * runs, {}
+            sweep.command,
+            sweep.stem,
+            sweep.base,
+            sweep.vary,
+            sweep.grid,
+            status,
+            reused,
+            [_NOT_RUN[1]] * runs,
+            [""] * runs,
+            {},
         )
 
     def record(self, run: "Run") -> None:
@@ -147,7 +157,9 @@ def to_bytes(summary: Summary) -> bytes:
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
         hdf5.write_header(file, "sweep", as_toml(summary.base.config), summary.complete)
-        file.attrs.update(swept_command=summary.command, vary=[hdf5.text(axis) for axis in summary.vary])
+        file.attrs.update(
+            swept_command=summary.command, stem=hdf5.text(summary.stem), vary=[hdf5.text(axis) for axis in summary.vary]
+        )
         file.attrs["quantities"] = json.dumps(list(summary.quantities))
         for name, values in (summary.columns() | summary.quantities | {"reused": summary.reused}).items():
             numeric = all(isinstance(value, int | float | np.number) for value in values)
@@ -169,6 +181,7 @@ def load(path: Path) -> Summary:
         job = result_file.job_of(file, str(path))
         return Summary(
             file.attrs["swept_command"],
+            file.attrs.get("stem", path.stem),
             job,
             vary,
             Grid.parse(vary),

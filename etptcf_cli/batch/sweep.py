@@ -2,23 +2,25 @@
 
 import hashlib
 import itertools
+from collections import ChainMap
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+
+import msgspec
 
 from etptcf_cli.batch.grid import Grid
 from etptcf_cli.batch.pools import Pool
 from etptcf_cli.batch.worker import Answer, Task
-from etptcf_cli.config import Job
+from etptcf_cli.config import FILE_KEYS, Job, Layer, Origin
 from etptcf_cli.errors import InputError, OutputError
 from etptcf_cli.files import config_reader, hdf5, result_file
 from etptcf_cli.files.config_reader import Template
+from etptcf_cli.files.config_rules import twin_of
 from etptcf_cli.files.outputs import Outputs
+from etptcf_cli.files.unused import unused_settings
 from etptcf_cli.report.json_output import Json, as_json
 from etptcf_cli.version import __version__
-
-_TRIED_FOR_A_BASE = 2000
 
 
 @dataclass(frozen=True)
@@ -47,38 +49,96 @@ def _free_name(path: Path, outputs: Outputs) -> Path:
     return next(name for name in names if not outputs.objection(name, "hdf5"))
 
 
+def _stored_grid(config: Path) -> tuple[list[str], str | None, str]:
+    """The --vary arguments, the command and the stem of the runs' names, if `config` is the summary of a sweep."""
+    if not config_reader.is_hdf5(config):
+        return [], None, config.stem
+    with hdf5.opened(config, str(config)) as file:
+        vary = [str(axis) for axis in file.attrs.get("vary", ())]
+        return vary, file.attrs.get("swept_command"), str(file.attrs.get("stem", config.stem)).replace("/", "_")
+
+
+def _first_valid(template: Template, overrides: Layer, grid: Grid) -> Job:
+    first_error = None
+    for index in range(len(grid)):
+        try:
+            return template.job(overrides, grid.settings(index))
+        except InputError as error:
+            first_error = first_error or error
+    raise first_error or InputError("The grid is empty.")
+
+
 @dataclass(frozen=True)
 class Sweep:
     command: str
     stem: str
     template: Template
-    overrides: dict[str, Any]
+    overrides: Layer
     vary: tuple[str, ...]
     grid: Grid
     base: Job
-    """The first run whose settings are valid."""
+    """The first run whose settings are valid, with the files of all the runs."""
     repeats_summary: bool
 
     @classmethod
     def plan(cls, command: str, config: Path, vary: Sequence[str], assignments: Sequence[str]) -> "Sweep":
         """The sweep of a config. The summary of a sweep, in place of a config, brings its own grid."""
         template, overrides = config_reader.read_template(config), config_reader.read_overrides(assignments)
-        repeats = not vary and not overrides
-        if not vary and config_reader.is_hdf5(config):
-            with hdf5.opened(config, str(config)) as file:
-                vary, repeats = list(file.attrs.get("vary", ())), repeats and file.attrs.get("swept_command") == command
-        grid, errors = Grid.parse(vary), []
-        for index in range(0, len(grid), 1 + len(grid) // _TRIED_FOR_A_BASE):
+        stored_vary, stored_command, stem = _stored_grid(config)
+        grid, layers = Grid.parse(vary or stored_vary), template.stored.layers
+        if stored_vary:
+            without_grid = Origin(layers[:-1] or layers, template.stored.files)
+            template = replace(template, stored=without_grid, repeated=() if vary else grid.axes)
+        for key in overrides:
+            if (twin := twin_of(key)) in grid.axes:
+                raise InputError(f"--set {key} and --vary {twin} say the same thing. Give one of them.")
+        base = _first_valid(template, overrides, grid)
+        named = [(key, name) for key in FILE_KEYS for name in grid.axes.get(key, ())]
+        files = {**base.origin.files, **template.readable(named, set(grid.axes) if vary else set())}
+        base = msgspec.structs.replace(base, origin=Origin(base.origin.layers, files))
+        repeats = not vary and not overrides and stored_command == command
+        sweep = cls(command, stem, template, overrides, tuple(vary or stored_vary), grid, base, repeats)
+        if not vary and len(layers) == 1:
+            sweep.check_against_names(config)
+        return sweep
+
+    def check_against_names(self, summary: Path) -> None:
+        """A summary of release 0.1 has only its first run's settings. Its runs' names tell whether those are enough."""
+        with hdf5.opened(summary, str(summary)) as file:
+            command, names = file.attrs["swept_command"], hdf5.read_array(file["file"]).tolist()
+        for index, name in enumerate(
+            names if {"model.kernel", "distribution.kind", *FILE_KEYS} & {*self.grid.axes} else ()
+        ):
             try:
-                base = template.job(overrides | grid.settings(index))
-                return cls(command, config.stem, template, overrides, tuple(vary), grid, base, repeats)
-            except InputError as error:
-                errors.append(error)
-        raise errors[0]
+                same = (
+                    not name or config_reader.fingerprint(command, self.template.job(self.grid.settings(index))) in name
+                )
+            except InputError:
+                same = False
+            if not same:
+                raise InputError(
+                    f"{summary}: this summary is from release 0.1, and lacks settings or files of its run "
+                    f"{self.grid.spoken(index)}. Repeat the sweep from its config."
+                )
+
+    @property
+    def warnings(self) -> list[str]:
+        """Of settings that no run obeys."""
+        hidden = [
+            f"--set {key} has no effect here: the sweep varies it." for key in self.overrides if key in self.grid.axes
+        ]
+        return [*hidden, *unused_settings(self.command, self.base, [*self.overrides, *self.grid.axes])]
 
     def default_path(self) -> Path:
-        grid = hashlib.sha256(repr((self.command, self.grid.axes)).encode(errors="replace")).hexdigest()
-        return result_file.default_path(self.stem, "sweep", self.base, grid)
+        """The name covers the keys and files that only some of the runs read."""
+        *layers, _ = self.base.origin.layers
+        given = sorted(
+            (key, repr(value)) for key, value in ChainMap(*map(dict, layers[::-1])).items() if key != "output.directory"
+        )
+        digest = hashlib.sha256(repr((self.command, self.grid.axes, given)).encode(errors="replace"))
+        for _, contents in sorted(self.base.origin.files.items()):
+            digest.update(hashlib.sha256(contents).digest())
+        return result_file.default_path(self.stem, "sweep", self.base, digest.hexdigest())
 
     def run(self, pool: Pool, outputs: Outputs) -> Iterator[Run]:
         """Every run, in the order in which they end."""
@@ -98,7 +158,7 @@ class Sweep:
 
         for index in range(len(self.grid)):
             try:
-                job = self.template.job(self.overrides | self.grid.settings(index))
+                job = self.template.job(self.overrides, self.grid.settings(index))
             except InputError as error:
                 yield Run(index, error.status, str(error), None, False, {})
                 continue

@@ -13,6 +13,7 @@ from etptcf_cli.cli.progress import TraceProgress
 from etptcf_cli.errors import OutputError, describe
 from etptcf_cli.files import atomic, config_reader, result_file
 from etptcf_cli.files.outputs import Outputs, beside, target
+from etptcf_cli.files.unused import unused_settings
 from etptcf_cli.report.json_output import Json, as_json
 from etptcf_cli.results import Result
 
@@ -46,7 +47,8 @@ def _keep(result: Result, path: Path, outputs: Outputs) -> tuple[Result, Path | 
 
 def run_command(command: str, config: Path, options: RunOptions) -> None:
     template = config_reader.read_template(config)
-    job = template.job(config_reader.read_overrides(options.overrides))
+    overrides = config_reader.read_overrides(options.overrides)
+    job = template.job(overrides)
     progress = TraceProgress()
     calculation = CALCULATIONS[command](job, None if options.quiet else progress.show)
     path = target(options.output or result_file.default_path(config.stem, command, job))
@@ -59,6 +61,7 @@ def run_command(command: str, config: Path, options: RunOptions) -> None:
     with progress:
         result, error = calculation.run()
     with atomic.uninterrupted():
+        result = replace(result, warnings=(*unused_settings(command, job, overrides), *result.warnings))
         result, stored, unwritten = _keep(result, path, outputs)
     fields = as_json(result, str(stored) if stored else None)
     if options.plot and stored and not isinstance(error, KeyboardInterrupt):

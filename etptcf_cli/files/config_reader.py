@@ -1,7 +1,8 @@
 """From a config file, a result file or Python objects to a job, and from a job back to TOML."""
 
+import contextlib
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import msgspec
 import tomli_w
 
-from etptcf_cli.config import Config, Job
+from etptcf_cli.config import FILE_KEYS, Config, Job, Layer, Origin
 from etptcf_cli.errors import InputError
 from etptcf_cli.files import config_rules, config_values, toml_source
 from etptcf_cli.files.outputs import Outputs
@@ -18,8 +19,7 @@ from etptcf_cli.files.toml_source import Source, shorten
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
-# The keys that name a file: the name of its contents in a job, what messages call it, and its limit in MB.
-_INPUTS = {"distribution.file": ("sizes", "size file", 100), "model.fit": ("fit", "fit", 100)}
+_MOST_MEGABYTES = 100
 
 
 @dataclass
@@ -28,25 +28,35 @@ class Template:
 
     source: Source
     folder: Path
-    embedded: Mapping[str, bytes] = field(default_factory=dict)
+    stored: Origin = field(default_factory=Origin)
+    """What a result file holds, where one stands in for the config."""
+    repeated: Collection[str] = ()
+    """The keys whose overrides come from that file too, as the grid of a sweep does."""
     _contents: dict[Path, bytes] = field(default_factory=dict)
 
     def outputs(self, force: bool, *also: Path) -> Outputs:
         """Outputs that spare the files that were read so far, and `also` these."""
-        return Outputs(force, [*self._contents, *also], [*self.embedded.values()])
+        return Outputs(force, [*self._contents, *also], [*self.stored.files.values()])
 
-    def job(self, overrides: Mapping[str, Any] | None = None) -> Job:
-        source = replace(self.source, overridden=set(overrides or ()))
-        raw = {**config_values.flatten(self.source), **(overrides or {})}
-        values = {key: config_values.check_value(source, key, value) for key, value in raw.items()}
-        config_rules.resolve(source, values)
-        inputs = {_INPUTS[key][0]: self._input(source, key, values[key]) for key in _INPUTS if key in values}
-        return Job(config_values.build(values), inputs, source.name)
+    def job(self, *overrides: Layer) -> Job:
+        layers = (*(self.stored.layers or [config_values.flatten(self.source)]), *overrides)
+        source = replace(self.source, overridden={key for layer in overrides for key in layer} - {*self.repeated})
+        given, values = _resolve(source, layers)
+        inputs = {name: self._input(source, key, values[key]) for key, name in FILE_KEYS.items() if key in values}
+        files = self.readable([(key, given[key]) for key in FILE_KEYS if key in given], source.overridden)
+        return Job(config_values.build(values), inputs, source.name, Origin(layers, files))
+
+    def readable(self, named: Iterable[tuple[str, str]], overridden: set[str]) -> dict[tuple[str, str], bytes]:
+        """The contents of those files, by key and name, that can be read."""
+        files, source = {}, replace(self.source, overridden=overridden)
+        for key, name in named:
+            with contextlib.suppress(InputError):
+                files[key, name] = self._input(source, key, name)
+        return files
 
     def _input(self, source: Source, key: str, given: str) -> bytes:
-        name, what, megabytes = _INPUTS[key]
-        if name in self.embedded and key not in source.overridden:
-            return self.embedded[name]
+        if (key, given) in self.stored.files and key not in source.overridden:
+            return self.stored.files[key, given]
         try:
             own = Path(given).expanduser()
             path = self.folder / own
@@ -55,10 +65,30 @@ class Template:
                     raise InputError("a file of that name is both here and beside the config. Give its whole path.")
                 path = own
             if path not in self._contents:
-                self._contents[path] = read_bytes(path, what, megabytes)
-        except (InputError, OSError, RuntimeError) as error:
+                self._contents[path] = read_bytes(path, "fit" if key == "model.fit" else "size file", _MOST_MEGABYTES)
+        except (InputError, OSError, RuntimeError, ValueError) as error:
             raise source.error(key, f'{key} = "{shorten(given)}": {error}') from None
         return self._contents[path]
+
+
+def _resolve(source: Source, layers: Sequence[Layer]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The checked values as they were given, and as they are once defaults are added and keys dropped."""
+    source = replace(source, rank={key: rank for rank, layer in enumerate(layers) for key in layer})
+    given = {key: config_values.check_value(source, key, layers[rank][key]) for key, rank in source.rank.items()}
+    config_rules.resolve(source, values := dict(given))
+    return given, values
+
+
+def _without_defaults(config: Config, name: str) -> Layer:
+    """What was given, as far as a resolved config tells: a value that equals its default counts as not given."""
+    source = Source(name, as_tables(config))
+    layer = config_values.flatten(source)
+    resolved = config_values.build(_resolve(source, [layer])[1])
+    for key in reversed(list(layer)):  # the kernel's default depends on the keys after it
+        fewer = {other: value for other, value in layer.items() if other != key}
+        with contextlib.suppress(InputError):
+            layer = fewer if config_values.build(_resolve(source, [fewer])[1]) == resolved else layer
+    return layer
 
 
 def is_hdf5(path: Path) -> bool:
@@ -77,7 +107,8 @@ def read_template(path: Path) -> Template:
         from etptcf_cli.files.result_file import read_job
 
         job = read_job(path)
-        return Template(Source(str(path), as_tables(job.config)), path.parent, job.inputs)
+        layers = job.origin.layers or (_without_defaults(job.config, str(path)),)
+        return Template(Source(str(path), {}), path.parent, Origin(layers, job.origin.files))
     return Template(toml_source.parse(read_bytes(path, "config", 1), str(path)), path.parent)
 
 
@@ -131,6 +162,10 @@ def as_tables(config: Config) -> dict[str, Any]:
 
 def as_toml(config: Config) -> str:
     return tomli_w.dumps(as_tables(config)).encode(errors="replace").decode()
+
+
+def layers_as_toml(layers: Sequence[Layer]) -> str:
+    return tomli_w.dumps({"layer": list(layers)}).encode(errors="replace").decode()
 
 
 def fingerprint(command: str, job: Job) -> str:

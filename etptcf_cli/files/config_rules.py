@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from etptcf_cli.config import MOST_NODES, PAPER_SIZES
+from etptcf_cli.config import MOST_NODES, PAPER_SIZES, PAPER_TEMPERATURES
 from etptcf_cli.files.toml_source import Source
 
 _RANGE = {"sigma_min": PAPER_SIZES[0], "sigma_max": PAPER_SIZES[1]}
@@ -20,8 +20,8 @@ _KINDS: dict[str, dict[str, Any]] = {
 
 # Keys that say the same in reduced and in laboratory units, and the default of the reduced one.
 _TWINS = (
-    ("temperature.min", "temperature.min_k", 0.13),
-    ("temperature.max", "temperature.max_k", 0.2),
+    ("temperature.min", "temperature.min_k", PAPER_TEMPERATURES[0]),
+    ("temperature.max", "temperature.max_k", PAPER_TEMPERATURES[1]),
     ("temperature.report", "temperature.report_k", None),
     ("state.temperature", "state.temperature_k", None),
     ("state.density", "state.volume_fraction", None),
@@ -29,11 +29,16 @@ _TWINS = (
 )
 
 
+def twin_of(key: str) -> str | None:
+    """The key that says the same in the other units."""
+    return next((pair[1 - pair.index(key)] for *pair, _ in _TWINS if key in pair), None)
+
+
 def _distribution(source: Source, values: dict[str, Any]) -> None:
     kind = values.setdefault("distribution.kind", "beta")
     keys = {f"distribution.{key}": default for key, default in _KINDS[kind].items()}
     for key in [key for key in values if key.startswith("distribution.") and key not in {*keys, "distribution.kind"}]:
-        if "distribution.kind" not in source.overridden or key in source.overridden:
+        if source.rank[key] >= source.rank.get("distribution.kind", 0):  # a later change of kind drops the old keys
             takes = ", ".join(_KINDS[kind]) or "no other key"
             raise source.error(key, f'{key} has no meaning for kind = "{kind}", which takes {takes}.')
         del values[key]
@@ -94,9 +99,9 @@ def _units(source: Source, values: dict[str, Any]) -> None:
             raise source.error("material", f"[material] needs {diameter}, unless the sizes are measured.")
     for reduced, laboratory, default in _TWINS:
         if reduced in values and laboratory in values:
-            if (reduced in source.overridden) == (laboratory in source.overridden):
+            if source.rank[reduced] == source.rank[laboratory]:
                 raise source.error(laboratory, f"{reduced} and {laboratory} say the same thing. Give one of them.")
-            del values[laboratory if reduced in source.overridden else reduced]
+            del values[min(reduced, laboratory, key=source.rank.__getitem__)]
         if laboratory in values and laboratory.endswith("_k") and not has_material:
             raise source.error(laboratory, f"{laboratory} is in kelvin, which needs a [material] table.")
         if laboratory not in values and default is not None:

@@ -5,15 +5,16 @@ import os
 import tomllib
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import h5py
 import msgspec
 import numpy as np
 
-from etptcf_cli.config import Config, Job
+from etptcf_cli.config import FILE_KEYS, Config, Job, Origin
 from etptcf_cli.errors import InputError
 from etptcf_cli.files import hdf5
-from etptcf_cli.files.config_reader import as_toml, fingerprint, is_hdf5
+from etptcf_cli.files.config_reader import as_toml, fingerprint, is_hdf5, layers_as_toml
 from etptcf_cli.files.outputs import Outputs
 from etptcf_cli.files.ownership import is_ours
 from etptcf_cli.model.yukawa_kernel import YukawaFit
@@ -26,12 +27,25 @@ def default_path(stem: str, command: str, job: Job, more: str = "") -> Path:
     return Path(job.config.output.directory).expanduser() / f"{short}-{command}-{fingerprint(command + more, job)}.h5"
 
 
+def _used_files(job: Job) -> dict[tuple[str, str], bytes]:
+    names = {"sizes": job.config.distribution.file or "", "fit": job.config.model.fit or ""}
+    return {(key, names[name]): job.inputs[name] for key, name in FILE_KEYS.items() if name in job.inputs}
+
+
 def write_inputs(file: h5py.File, job: Job) -> None:
+    """The files that a job reads, and its origin."""
+
+    def embed(name: str, contents: bytes, **attributes: str) -> None:
+        data, group = np.frombuffer(contents, np.uint8), file.require_group("inputs")
+        hdf5.write_array(group, name, data, (name,), units="1", long_name="the bytes of the file", **attributes)
+
+    if job.origin.layers:
+        file.attrs["settings"] = layers_as_toml(job.origin.layers)
     for name, contents in job.inputs.items():
-        data = np.frombuffer(contents, np.uint8)
-        hdf5.write_array(
-            file.require_group("inputs"), name, data, (name,), units="1", long_name="the bytes of the file"
-        )
+        embed(name, contents)
+    others = [named for named in job.origin.files if named not in _used_files(job)]
+    for number, (key, name) in enumerate(others, 1):
+        embed(f"other_{number}", job.origin.files[key, name], key=key, file=hdf5.text(name))
 
 
 def to_bytes(result: Result) -> bytes:
@@ -46,8 +60,12 @@ def to_bytes(result: Result) -> bytes:
 
 def job_of(file: h5py.File, name: str) -> Job:
     config = msgspec.convert(tomllib.loads(file.attrs["config"]), Config)
-    inputs = {key: file["inputs"][key][...].tobytes() for key in ("sizes", "fit") if f"inputs/{key}" in file}
-    return Job(config, inputs, name)
+    named = {"sizes": config.distribution.file, "fit": config.model.fit}
+    job = Job(config, {key: file["inputs"][key][...].tobytes() for key in named if named[key]}, name)
+    others = (data for key, data in file.get("inputs", {}).items() if key.startswith("other_"))
+    files = _used_files(job) | {(data.attrs["key"], data.attrs["file"]): data[...].tobytes() for data in others}
+    layers = tomllib.loads(file.attrs.get("settings", "layer = []"))["layer"]
+    return msgspec.structs.replace(job, origin=Origin(msgspec.convert(layers, tuple[dict[str, Any], ...]), files))
 
 
 def read_job(path: Path) -> Job:
@@ -101,7 +119,7 @@ def outputs_sparing(results: Sequence[Path], force: bool) -> Outputs:
         for folder in (path.parent, Path())
     )
     tables = [path for path in named if os.path.isfile(path) and not is_ours(path, "csv")]
-    return Outputs(force, [*results, *tables], [contents for job in jobs for contents in job.inputs.values()])
+    return Outputs(force, [*results, *tables], [contents for job in jobs for contents in job.origin.files.values()])
 
 
 def _is_incomplete(path: Path) -> bool:

@@ -39,6 +39,8 @@ class Source:
     guessed_encoding: bool = False
     overridden: set[str] = field(default_factory=set)
     """The keys, as table.key, that the command line set."""
+    rank: dict[str, int] = field(default_factory=dict)
+    """For each key, the last layer of settings that has it."""
 
     def line_of(self, key: str) -> int | None:
         """The number of the line that sets table.key, or that opens a table."""

@@ -1,0 +1,48 @@
+"""Warnings of settings that a command does not obey."""
+
+from collections.abc import Collection, Iterator
+
+from etptcf_cli.config import Job
+
+_OF_THE_FIT = ("model.n_yukawa", "model.fit", "model.fit_criterion")
+_REPORT = "temperature.report"
+
+# The starts of the keys that each command does not read.
+_UNREAD = {
+    "cloud-shadow": ("state.", "binodal."),
+    "spinodal": ("state.", "binodal."),
+    "binodal": ("state.",),
+    "critical": ("state.", "binodal.", _REPORT),
+    "flash": ("binodal.", _REPORT),
+    "solve-state": ("binodal.", _REPORT),
+    "fit-mayer": ("state.", "binodal.", "numerics.", "model.bonds", _REPORT),
+}
+
+
+def _reason(command: str, job: Job, key: str) -> str | None:
+    model, fits = job.config.model, command == "fit-mayer"
+    fits_now = fits or (model.kernel == "yukawa" and not model.fit)
+    range_is_unread = command in ("flash", "solve-state") and not fits_now and key.startswith("temperature.")
+    if key.startswith(_UNREAD[command]) or range_is_unread or (fits and key == "model.fit"):
+        return f"{command} does not read it"
+    if key in _OF_THE_FIT and model.kernel == "exact" and not fits:
+        return 'the config has kernel = "exact". Set model.kernel = "yukawa" too'
+    if key == "model.fit_criterion" and not fits_now:
+        return "the fit is a stored one"
+    if key == "numerics.nodes" and job.config.distribution.kind in ("discrete", "monodisperse"):
+        return "this parent has one node for each species"
+    return None
+
+
+def unused_settings(command: str, job: Job, typed: Collection[str]) -> Iterator[str]:
+    """A sentence for each key of the command line that has no effect.
+
+    One config serves every command, so its own keys are passed over in silence, but for a fit that it names in vain.
+    """
+    deciding = {"model.kernel", "distribution.kind"} & {*typed}  # a sweep over these needs keys that only some runs use
+    keys = [key for key in typed if not (deciding and key in (*_OF_THE_FIT, "numerics.nodes"))]
+    if not deciding and command != "fit-mayer" and {"model.kernel", "model.fit"} <= job.origin.layers[0].keys():
+        keys.append("model.fit")
+    for key in dict.fromkeys(keys):
+        if reason := _reason(command, job, key):
+            yield f"{key} has no effect here: {reason}."
