@@ -152,3 +152,22 @@ def test_a_cluster_that_loses_a_worker(cluster, folder):
     assert all(etptcf.load(entry["file"]).complete for entry in runs)
     assert not list(home.rglob("*.h5"))
     assert runs[6]["points"] == run_json("cloud-shadow", "c.toml", *measured)["points"]
+
+
+def test_each_warning_is_shown_once_with_its_runs(folder):
+    grid = "--vary", "model.phi0_deg=8,9,10", "--vary", "temperature.report=0.15,0.3"
+    done = run("sweep", "spinodal", "c.toml", *grid, "-o", "s.h5", "--quiet")
+    (warning,) = run_json("show", "s.h5")["warnings"]
+    assert warning.startswith("In 3 of 6 runs: These report temperatures are outside")
+    assert done.stderr == f"warning: {warning}\n"
+    assert run("sweep", "spinodal", "s.h5", "--quiet", "--json").stderr == done.stderr  # of runs that are reused
+
+
+@pytest.mark.parametrize("axis", ["temperature.min=0.001,0.002", "distribution.d_sigma=5,6"])
+def test_a_sweep_with_no_valid_run_is_bad_input(axis, folder):
+    run("sweep", "critical", "c.toml", "--vary", axis, status=2)
+
+
+def test_a_huge_whole_number_is_one_bad_run(folder):
+    fields = run_json("sweep", "solve-state", "c.toml", "--vary", f"model.phi0_deg=9,{10**24}", "--plot", status=3)
+    assert [entry["status"] for entry in fields["runs"]] == [0, 2]

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 from etptcf_cli.config import MOST_RUNS
@@ -41,7 +42,7 @@ def _values(key: str, text: str) -> list[Any]:
         start, stop, count = map(float, text.split(":"))
     except ValueError:
         raise wrong from None
-    if not math.isfinite(start + stop + count) or count < 1 or count != int(count):
+    if not abs(start) + abs(stop) + abs(count) < 1e300 or count < 1 or count != int(count):
         raise wrong
     if count > MOST_RUNS:
         raise _too_many(count)
@@ -79,6 +80,10 @@ class Grid:
             index, place = divmod(index, len(values))
             chosen[key] = values[place]
         return dict(reversed(chosen.items()))
+
+    def columns(self) -> dict[str, list[Any]]:
+        """The value of each key in every run."""
+        return dict(zip(self.axes, map(list, zip(*product(*self.axes.values()), strict=True)), strict=True))
 
     def spoken(self, index: int) -> str:
         return ", ".join(f"{key}={value}" for key, value in self.settings(index).items())

@@ -1,35 +1,20 @@
 """The course of one run: read, check, compute, store, show."""
 
 import contextlib
-import json
 import tempfile
 from dataclasses import replace
 from pathlib import Path
 
 from etptcf_cli.calculations.commands import CALCULATIONS
-from etptcf_cli.cli import streams
 from etptcf_cli.cli.options import RunOptions
+from etptcf_cli.cli.present import present
 from etptcf_cli.cli.progress import TraceProgress
 from etptcf_cli.errors import OutputError, describe
 from etptcf_cli.files import atomic, config_reader, result_file
 from etptcf_cli.files.outputs import Outputs, beside, target
 from etptcf_cli.files.unused import unused_settings
-from etptcf_cli.report.json_output import Json, as_json
+from etptcf_cli.report.json_output import as_json
 from etptcf_cli.results import Result
-
-
-def present(fields: Json, as_object: bool) -> None:
-    """Results go to standard output, and warnings to standard error."""
-    for warning in fields["warnings"]:
-        streams.say(f"warning: {warning}")
-    if as_object:
-        for note in fields["notes"]:
-            streams.say(note)
-        streams.out(json.dumps(fields, allow_nan=False) + "\n")
-    else:
-        from etptcf_cli.report.screen import render
-
-        streams.out(render(fields))
 
 
 def _keep(result: Result, path: Path, outputs: Outputs) -> tuple[Result, Path | None, OutputError | None]:

@@ -49,7 +49,7 @@ def plot(
 def show(file: ResultFile, as_json: AsJson = False) -> None:
     """Print a stored result."""
     from etptcf_cli.batch import summary
-    from etptcf_cli.cli.running import present
+    from etptcf_cli.cli.present import present
     from etptcf_cli.files import result_file
     from etptcf_cli.report import json_output
 

@@ -3,7 +3,7 @@
 import contextlib
 import json
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 
 from etptcf_cli.batch import summary as summaries
@@ -11,13 +11,15 @@ from etptcf_cli.batch.pools import Pool
 from etptcf_cli.batch.sweep import Sweep
 from etptcf_cli.cli import streams
 from etptcf_cli.cli.options import RunOptions
+from etptcf_cli.cli.present import present, warn
 from etptcf_cli.cli.progress import counting
-from etptcf_cli.cli.running import present
-from etptcf_cli.errors import EtptcfError, OutputError
+from etptcf_cli.errors import EtptcfError, InputError, OutputError
 from etptcf_cli.files import atomic, result_file
 from etptcf_cli.files.outputs import Outputs, beside, target
 from etptcf_cli.report import csv_output
 from etptcf_cli.report.json_output import Json
+
+_RUNS_AT_ONCE = 100
 
 
 class _Spool:
@@ -28,23 +30,27 @@ class _Spool:
         self._places: dict[int, tuple[int, int]] = {}
 
     def add(self, index: int, fields: Json) -> None:
-        line, start = json.dumps(fields, allow_nan=False).encode(), self._file.tell()
+        own = {key: value for key, value in fields.items() if key != "file"}  # the summary's row has that
+        line, start = json.dumps(own, allow_nan=False).encode()[1:-1], self._file.tell()
         with contextlib.suppress(OSError):  # on a full disk, the run's row of the summary stands in
             if self._file.write(line) == len(line):
                 self._places[index] = start, len(line)
 
-    def merged(self, rows: list[Json]) -> Iterator[Json]:
-        for index, row in enumerate(rows):
-            start, size = self._places.get(index, (0, 0))
-            self._file.seek(start)
-            yield json.loads(self._file.read(size) or "{}") | row
+    def merged(self, index: int, row: Json) -> str:
+        """One object of a run's own fields and its row of the summary."""
+        start, size = self._places.get(index, (0, 0))
+        if not size:
+            return json.dumps(row)
+        self._file.seek(start)
+        return f"{{{self._file.read(size).decode()}, {json.dumps(row)[1:]}"
 
 
 def _print_json(fields: Json, spool: _Spool) -> None:
     runs = fields.pop("runs")
     streams.out(json.dumps(fields)[:-1] + ', "runs": [')
-    for index, run in enumerate(spool.merged(runs)):
-        streams.out(", " * bool(index) + json.dumps(run, allow_nan=False))
+    for start in range(0, len(runs), _RUNS_AT_ONCE):
+        objects = (spool.merged(*numbered) for numbered in enumerate(runs[start : start + _RUNS_AT_ONCE], start))
+        streams.out(", " * bool(start) + ", ".join(objects))
     streams.out("]}\n")
 
 
@@ -75,7 +81,7 @@ def run_sweep(sweep: Sweep, config: Path, start_pool: Callable[[], Pool], option
                     if as_object:
                         spool.add(run.index, run.fields)
                     count(f"{sweep.grid.spoken(run.index)}: {run.reason or ('reused' if run.reused else 'done')}")
-        except KeyboardInterrupt as error:
+        except (KeyboardInterrupt, EtptcfError) as error:
             ending = error
 
         stored, extras = None, {}
@@ -91,8 +97,13 @@ def run_sweep(sweep: Sweep, config: Path, start_pool: Callable[[], Pool], option
             ending = ending or error
         fields = summary.as_json(stored) | extras
         if as_object:
+            warn(fields["warnings"], brief=bool(ending))
             _print_json(fields, spool)
         else:
-            present(fields, as_object=False)
-    if ending or not summary.complete:
-        raise ending or EtptcfError(f"{summary.failures()[0]} The same command again runs only those.")
+            present(fields, as_object=False, brief=bool(ending))
+    if ending:
+        raise ending
+    if (summary.status == InputError.status).all():
+        raise InputError(f"No run is valid. {summary.failures()[0]}")
+    if not summary.complete:
+        raise EtptcfError(f"{summary.failures()[0]} The same command again runs only those.")

@@ -19,6 +19,8 @@ from etptcf_cli.tables import Points
 
 Json: TypeAlias = dict[str, Any]
 
+NOT_RUN = "It was not run: the sweep was stopped."
+
 
 class _Rows:
     """Turns points into objects, with laboratory units beside the reduced ones if there are any."""

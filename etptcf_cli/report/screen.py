@@ -12,7 +12,7 @@ from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from etptcf_cli.report.json_output import Json
+from etptcf_cli.report.json_output import NOT_RUN, Json
 
 _HEADINGS = {
     "temperature": "T*",
@@ -36,6 +36,7 @@ _HEADINGS = {
     "kappa_a": "kappa_A",
     "kappa_b": "kappa_B",
 }
+_BRIEF_ROWS = 6  # with their titles, the warnings and the sentences, these fill a screen of 24 lines
 _LABORATORY = ("temperature_k", "packing_fraction", "_nm")
 _STATE = ("temperature", "temperature_k", "density", "packing_fraction", "pressure")
 _PHASE = (
@@ -107,14 +108,14 @@ def _states(fields: Json) -> Iterator[RenderableType]:
 
 
 def _sweep(fields: Json) -> Iterator[RenderableType]:
-    runs = fields["runs"]
+    runs = [run for run in fields["runs"] if run["reason"] != NOT_RUN]  # which a note counts
     rows = [
         {key.replace(".", " "): value for key, value in run["settings"].items()}
         | {key: value for key, value in run["summary"].items() if key != "error_estimate"}
         | {"status": "failed" if run["status"] else "reused" if run["reused"] else "done"}
         for run in runs
     ]
-    yield from table(f"Sweep of {fields['swept_command']}", rows, rows[0], 6)
+    yield from table(f"Sweep of {fields['swept_command']}", rows, rows[0] if rows else (), 6)
     failed = [
         {"run": ", ".join(f"{key}={value}" for key, value in run["settings"].items()), "reason": run["reason"]}
         for run in runs
@@ -237,10 +238,19 @@ def as_text(items: Iterable[RenderableType], files: Iterable[str] = ()) -> str:
     return buffer.getvalue().decode(stream.encoding)
 
 
-def render(fields: Json) -> str:
+def _rows(fields: Json) -> int:
+    """About how many rows the tables of a result have."""
+    lists = (value for key, value in fields.items() if isinstance(value, list) and key not in ("warnings", "notes"))
+    return sum(len(row.get("phases", [row])) if isinstance(row, dict) else 0 for rows in lists for row in rows)
+
+
+def render(fields: Json, brief: bool = False) -> str:
+    """A result for the screen. If it is to be `brief`, tables that would not fit on one are left out."""
     files = [
         f"{label}: {fields[key]}"
         for key, label in (("file", "Result"), ("csv", "Table"), ("plot", "Plot"))
         if fields.get(key)
     ]
+    if brief and (_rows(fields) > _BRIEF_ROWS or "mu_excess" in fields):
+        return as_text(map(_text, [*_sentences(fields), "etptcf show prints its tables."]), files)
     return as_text([*_tables(fields), *map(_text, _sentences(fields))], files)

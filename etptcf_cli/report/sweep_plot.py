@@ -27,7 +27,7 @@ def draw(named: Sequence[tuple[str, Summary]], quantity: str | None = None) -> F
                 raise InputError("These sweeps vary different keys first, so they cannot be overlaid.")
             values = summary.grid.axes[key]
             x = (
-                values
+                [float(value) for value in values]
                 if all(isinstance(value, int | float) for value in values)
                 else [style.plain(str(value)) for value in values]
             )
