@@ -1,6 +1,8 @@
+import contextlib
 import json
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -58,9 +60,18 @@ def run_json(*arguments, **options):
     return json.loads(run(*arguments, "--json", **options).stdout, parse_constant=refuse)
 
 
+@contextlib.contextmanager
 def start(*arguments, **options):
+    """The installed command, running. It is killed if it outlives the block or two minutes, so no test can hang."""
     command = [ETPTCF, *map(str, arguments)]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options) as process:
+        watchdog = threading.Timer(120, process.kill)
+        watchdog.start()
+        try:
+            yield process
+        finally:
+            watchdog.cancel()
+            process.kill()
 
 
 def assert_close(got, expected, rtol, where="result"):

@@ -1,5 +1,6 @@
 """Real runs that are interrupted, killed, doubled or starved."""
 
+import contextlib
 import json
 import os
 import random
@@ -68,10 +69,12 @@ def test_a_kill_at_any_moment_leaves_every_named_file_whole(folder):
 
 
 def test_two_runs_with_one_output(folder):
-    processes = [
-        start("critical", "c.toml", "--set", f"model.phi0_deg={angle}", "--output", "r.h5") for angle in (8, 9, 10, 11)
-    ]
-    assert [(process.communicate(), process.returncode)[1] for process in processes] == [0] * 4
+    with contextlib.ExitStack() as stack:
+        commands = (
+            ("critical", "c.toml", "--set", f"model.phi0_deg={angle}", "-o", "r.h5") for angle in (8, 9, 10, 11)
+        )
+        processes = [stack.enter_context(start(*command)) for command in commands]
+        assert [(process.communicate(), process.returncode)[1] for process in processes] == [0] * 4
     assert etptcf.load("r.h5").complete
     assert sorted(os.listdir()) == ["c.toml", "r.h5"]
 

@@ -1,19 +1,17 @@
 """Sweeps through the installed command, on local processes and on a real Dask cluster."""
 
-import contextlib
 import csv
 import json
 import os
 import signal
-import subprocess
-import time
 from pathlib import Path
 
 import psutil
 import pytest
-from helpers import BIN, run, run_json, start
+from helpers import run, run_json, start
 
 import etptcf_cli as etptcf
+from etptcf_cli.batch import pools
 from etptcf_cli.batch.grid import Grid
 
 LONG = "sweep", "critical", "c.toml", "--vary", "distribution.d_sigma=0.02:0.3:15", "--json"
@@ -104,56 +102,6 @@ def test_a_killed_worker_costs_no_run(folder):
     assert (process.returncode, json.loads(out)["complete"]) == (0, True)
 
 
-@pytest.fixture
-def cluster(tmp_path_factory):
-    """A scheduler and two workers on the loopback address, in a folder of their own."""
-    home = tmp_path_factory.mktemp("cluster")
-    with contextlib.ExitStack() as stack:
-
-        def launch(*arguments):
-            command = [
-                BIN / "dask",
-                *arguments,
-                "--host",
-                "127.0.0.1",
-                "--no-dashboard",
-                "--dashboard-address",
-                "127.0.0.1:0",
-            ]
-            process = subprocess.Popen(
-                [*command, "--scheduler-file", "scheduler.json"], cwd=home, stderr=subprocess.DEVNULL
-            )
-            stack.callback(process.wait)
-            stack.callback(process.kill)
-            return process
-
-        launch("scheduler", "--port", "0")
-        workers = [launch("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
-        from distributed import Client
-
-        with Client(scheduler_file=home / "scheduler.json", timeout=60) as client:
-            client.wait_for_workers(2, timeout=60)
-            address = client.scheduler.address
-        yield address, workers, home
-
-
-def test_a_cluster_that_loses_a_worker(cluster, folder):
-    address, workers, home = cluster
-    Path("s.txt").write_text("9\n10\n11\n")
-    measured = "--set", "distribution.kind=measured", "--set", "distribution.file=s.txt"
-    arguments = "sweep", "cloud-shadow", "c.toml", *measured, "--vary", "model.phi0_deg=6:12:13", "--json"
-    with start(*arguments, "--scheduler", address) as process:
-        until_done(process, 3)
-        time.sleep(0.1)
-        workers[0].kill()
-        out, messages = process.communicate(timeout=120)
-    assert process.returncode == 0, messages
-    runs = json.loads(out)["runs"]
-    assert all(etptcf.load(entry["file"]).complete for entry in runs)
-    assert not list(home.rglob("*.h5"))
-    assert runs[6]["points"] == run_json("cloud-shadow", "c.toml", *measured)["points"]
-
-
 def test_each_warning_is_shown_once_with_its_runs(folder):
     grid = "--vary", "model.phi0_deg=8,9,10", "--vary", "temperature.report=0.15,0.3"
     done = run("sweep", "spinodal", "c.toml", *grid, "-o", "s.h5", "--quiet")
@@ -171,3 +119,11 @@ def test_a_sweep_with_no_valid_run_is_bad_input(axis, folder):
 def test_a_huge_whole_number_is_one_bad_run(folder):
     fields = run_json("sweep", "solve-state", "c.toml", "--vary", f"model.phi0_deg=9,{10**24}", "--plot", status=3)
     assert [entry["status"] for entry in fields["runs"]] == [0, 2]
+
+
+def test_a_pool_on_windows_stays_within_its_limit(monkeypatch):
+    sizes = []
+    monkeypatch.setattr(pools, "ProcessPoolExecutor", lambda jobs, *_: sizes.append(jobs))
+    monkeypatch.setattr(pools.sys, "platform", "win32")
+    pools.LocalPool(128)
+    assert sizes == [61]

@@ -3,14 +3,16 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, ProcessPoolExecutor, wait
-from typing import Any
 
 from etptcf_cli.batch.worker import Answer, Task, compute
-from etptcf_cli.errors import EtptcfError, InputError, describe
+from etptcf_cli.errors import describe
+
+_MOST_ON_WINDOWS = 61  # the most processes that one pool can wait for there
 
 
 class Pool(ABC):
@@ -43,6 +45,7 @@ class Pool(ABC):
 
     def drain(self) -> Iterator[tuple[int, Answer]]:
         while self._out:
+            self._workers()  # which checks those that have joined
             yield from self._collect()
 
     def _collect(self) -> Iterator[tuple[int, Answer]]:
@@ -69,7 +72,8 @@ class LocalPool(Pool):
 
     def __init__(self, jobs: int | None = None) -> None:
         super().__init__()
-        self._jobs = jobs or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        self._jobs = min(jobs or cores, _MOST_ON_WINDOWS) if sys.platform == "win32" else jobs or cores
         self._executor = self._new(self._jobs)
 
     @staticmethod
@@ -78,10 +82,10 @@ class LocalPool(Pool):
 
     def _start(self, task: Task) -> Future[Answer]:
         try:
-            return self._executor.submit(compute, task)
+            return self._executor.submit(compute, task.without_inputs(), task.job.inputs)
         except BrokenExecutor:
             self._executor = self._new(self._jobs)
-            return self._executor.submit(compute, task)
+            return self._executor.submit(compute, task.without_inputs(), task.job.inputs)
 
     def _workers(self) -> int:
         return self._jobs
@@ -90,7 +94,7 @@ class LocalPool(Pool):
         """A process that dies takes all the pool's tasks with it. Each gets another try, in a process of its own."""
         alone = self._new(1)
         try:
-            return alone.submit(compute, task).result()
+            return alone.submit(compute, task.without_inputs(), task.job.inputs).result()
         except BrokenExecutor as again:
             return super()._lost(task, again)
         finally:
@@ -100,37 +104,3 @@ class LocalPool(Pool):
         for process in multiprocessing.active_children():
             process.kill()
         self._executor.shutdown(cancel_futures=True)
-
-
-class ClusterPool(Pool):
-    """The workers of a Dask scheduler, which itself repeats the tasks of a worker that dies."""
-
-    def __init__(self, address: str) -> None:
-        super().__init__()
-        try:
-            from distributed import Client
-        except ImportError:
-            raise InputError("--scheduler needs Dask. Install etptcf with its extra [cluster].") from None
-        try:
-            self._client: Any = Client(address, timeout=10, set_as_default=False)
-        except ValueError as error:
-            raise InputError(
-                f"--scheduler {address}: this is not an address such as tcp://host:8786 ({error})."
-            ) from None
-        except OSError as error:
-            raise EtptcfError(f"--scheduler {address}: no Dask scheduler answers there ({error}).") from None
-        self._executor = self._client.get_executor(pure=False)
-
-    def _start(self, task: Task) -> Future[Answer]:
-        if self._client.status != "running":
-            raise OSError("the scheduler has gone")
-        return self._executor.submit(compute, task)
-
-    def _workers(self) -> int:
-        try:
-            return max(sum(self._client.nthreads().values()), 2) if self._client.status == "running" else 1
-        except (OSError, RuntimeError):
-            return 1
-
-    def close(self) -> None:
-        self._client.close(timeout=5)

@@ -35,7 +35,7 @@ _STATE_FIELDS = ("pressure", "energy", "free_energy_excess", "chain_length_a", "
 
 def headline(fields: Json) -> dict[str, float | None]:
     """The numbers of one run that go into the summary. Of several points, the hottest stands for all."""
-    values = {key: fields[key] for key in _STATE_FIELDS if key in fields}
+    values: dict[str, float | None] = {key: fields[key] for key in _STATE_FIELDS if key in fields}
     for group, prefix in (
         ("critical_points", "critical"),
         ("three_phase_points", "three_phase"),
@@ -198,14 +198,15 @@ def load(path: Path) -> Summary:
         grid = Grid.parse(vary)
 
         def column(name: str, kind: type) -> np.ndarray:
-            if (values := hdf5.read_array(file[name]).astype(kind, casting="same_kind")).shape != (len(grid),):
+            values: np.ndarray = hdf5.read_array(file[name]).astype(kind, casting="same_kind")
+            if values.shape != (len(grid),):
                 raise ValueError(f"{name} does not have one value for each run")
             return values
 
-        warnings = file.get("warnings")
-        texts, counts = (
-            hdf5.read_array(warnings[name]).tolist() if warnings is not None else [] for name in ("text", "runs")
-        )
+        warned: dict[str, int] = {}
+        if "warnings" in file:
+            texts, counts = hdf5.read_array(file["warnings/text"]), hdf5.read_array(file["warnings/runs"])
+            warned = {str(text): int(count) for text, count in zip(texts, counts, strict=True)}
         return Summary(
             command=str(file.attrs["swept_command"]),
             stem=str(file.attrs.get("stem", path.stem)),
@@ -217,5 +218,5 @@ def load(path: Path) -> Summary:
             reasons=column("reason", str).tolist(),
             files=column("file", str).tolist(),
             quantities={name: column(name, float) for name in json.loads(file.attrs["quantities"])},
-            warned=Counter(dict(zip(map(str, texts), map(int, counts), strict=True))),
+            warned=Counter(warned),
         )

@@ -142,16 +142,14 @@ class Sweep:
 
     def run(self, pool: Pool, outputs: Outputs) -> Iterator[Run]:
         """Every run, in the order in which they end."""
-        paths: dict[int, Path] = {}
+        out: dict[int, tuple[Path, Job]] = {}
 
         def stored(index: int, answer: Answer) -> Run:
-            path = paths.pop(index)
+            (path, job), file = out.pop(index), None
             try:
-                file = (
-                    str(result_file.store(answer.contents, answer.status == 0, path, outputs))
-                    if answer.contents
-                    else None
-                )
+                if answer.contents:
+                    contents = result_file.with_inputs(answer.contents, job)
+                    file = str(result_file.store(contents, answer.status == 0, path, outputs))
             except OutputError as error:
                 return Run(index, error.status, str(error), None, False, (answer.fields or {}) | {"complete": False})
             return Run(index, answer.status, answer.reason, file, False, answer.fields or {})
@@ -166,6 +164,6 @@ class Sweep:
             if fields := _finished(path):
                 yield Run(index, 0, None, str(path), True, fields)
                 continue
-            paths[index] = path
+            out[index] = path, job
             yield from (stored(*ended) for ended in pool.submit(index, Task(self.command, job)))
         yield from (stored(*ended) for ended in pool.drain())

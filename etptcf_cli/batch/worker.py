@@ -1,6 +1,8 @@
-"""One run of a sweep, as a worker does it. The job comes with its inputs, and the result goes back as bytes."""
+"""One run of a sweep, as a worker does it. The result goes back as bytes, without the inputs that it came with."""
 
 import functools
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
@@ -18,12 +20,16 @@ class Task(NamedTuple):
     job: Job
     version: str = __version__
 
+    def without_inputs(self) -> "Task":
+        """The task less its files, which may be large and are the same for many runs."""
+        return self._replace(job=Job(self.job.config, {}, self.job.source))
+
 
 class Answer(NamedTuple):
     status: int
     reason: str | None = None
     contents: bytes | None = None
-    """The result file."""
+    """The result file, but for its inputs."""
     fields: Json | None = None
 
 
@@ -32,14 +38,13 @@ def _use_one_thread() -> None:
     threadpool_limits(1)
 
 
-def compute(task: Task) -> Answer:
+def compute(task: Task, inputs: Mapping[str, bytes]) -> Answer:
     if task.version != __version__:
         return Answer(3, f"The worker has etptcf {__version__}, but the sweep has {task.version}.")
     _use_one_thread()
     try:
-        result, error = CALCULATIONS[task.command](task.job, None).run()
-        return Answer(
-            exit_status(error), describe(error) if error else None, result_file.to_bytes(result), as_json(result)
-        )
+        result, error = CALCULATIONS[task.command](Job(task.job.config, inputs, task.job.source), None).run()
+        contents = result_file.to_bytes(replace(result, job=task.job))
+        return Answer(exit_status(error), describe(error) if error else None, contents, as_json(result))
     except Exception as error:  # whatever went wrong, the other runs go on
         return Answer(exit_status(error), describe(error))

@@ -84,7 +84,8 @@ def run_sweep(sweep: Sweep, config: Path, start_pool: Callable[[], Pool], option
         except (KeyboardInterrupt, EtptcfError) as error:
             ending = error
 
-        stored, extras = None, {}
+        stored = None
+        extras: Json = {}
         try:
             with atomic.uninterrupted():
                 stored = result_file.store(summaries.to_bytes(summary), summary.complete, path, outputs)

@@ -58,6 +58,14 @@ def to_bytes(result: Result) -> bytes:
     return buffer.getvalue()
 
 
+def with_inputs(contents: bytes, job: Job) -> bytes:
+    """A result file that was made without its job's inputs and origin, with them."""
+    buffer = io.BytesIO(contents)
+    with h5py.File(buffer, "r+") as file:
+        write_inputs(file, job)
+    return buffer.getvalue()
+
+
 def job_of(file: h5py.File, name: str) -> Job:
     config = msgspec.convert(tomllib.loads(file.attrs["config"]), Config)
     named = {"sizes": config.distribution.file, "fit": config.model.fit}
