@@ -69,6 +69,8 @@ def shared_fields(problem: Problem) -> dict[str, Any]:
 class Calculation(ABC, Generic[R]):
     """One command on one job. Making it checks the input; `run` does the work."""
 
+    temperature_table = "temperature"
+
     def __init__(self, job: Job, observer: Observer | None = None) -> None:
         self.problem, self.observer = Problem(job), observer
         self.tolerance = job.config.numerics.tolerance
@@ -210,6 +212,7 @@ class Calculation(ABC, Generic[R]):
         }
         result = self.build(findings, shared)
         warnings = (
+            *self.problem.doubts(self.temperature_table),
             *result.warnings,
             *findings.warnings,
             *remarks.on_phases(findings.level, [point for point in findings.points if point.stable]),

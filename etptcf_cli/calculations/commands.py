@@ -30,9 +30,8 @@ class FitMayer:
             return Outcome(FitResult(complete=False, error_estimate=None, warnings=(describe(error),), **shared), error)
         worst = float(fit.largest_error.max())
         poor = f"This fit is off by up to {100 * worst:.3g} %. More terms, or narrower ranges, would bring it closer."
-        return Outcome(
-            FitResult(complete=True, error_estimate=worst, fit=fit, warnings=(poor,) * (worst > 0.05), **shared), None
-        )
+        warnings = (*self.problem.doubts("temperature"), *[poor] * (worst > 0.05))
+        return Outcome(FitResult(complete=True, error_estimate=worst, fit=fit, warnings=warnings, **shared), None)
 
 
 CALCULATIONS: dict[str, Callable[[Job, Observer | None], Runnable]] = {

@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from etptcf_cli.arrays import Array
+from etptcf_cli.calculations import plausibility
 from etptcf_cli.config import MOST_COUPLING, MOST_RUNS, PAPER_SIZES, Distribution, Job
 from etptcf_cli.errors import InputError
 from etptcf_cli.files.size_table import SizeTable, read_size_table
@@ -45,6 +46,11 @@ class Problem:
 
     def error(self, complaint: str) -> InputError:
         return InputError(f"{self.job.source}: {complaint}")
+
+    def doubts(self, table: str) -> list[str]:
+        """Warnings about the settings of a command whose temperatures are in this table."""
+        of_range = plausibility.on_default_range(self.config, self.laboratory) if table == "temperature" else ()
+        return [*plausibility.on_units(self.config, self.laboratory, table), *of_range]
 
     @cached_property
     def parent(self) -> Parent:
@@ -90,6 +96,7 @@ class Problem:
                 f"{key} gives {self.spoken(coldest)}, where the largest particles (size {self.bounds[1]:.5g}) have "
                 f"a contact coupling of {self.strongest / coldest:.4g}. The limit is {MOST_COUPLING:g}: the lowest "
                 f"that would do is {self.spoken(math.ceil(lowest / digit) * digit)}."
+                + "".join(f" {doubt}" for doubt in self.doubts(key.split(".")[0]))
             )
 
     def _temperatures(self, reduced: float | list[float] | None, kelvin: float | list[float] | None) -> list[float]:
@@ -104,6 +111,7 @@ class Problem:
         if coldest > hottest:
             raise self.error(
                 f"temperature.min gives {self.spoken(coldest)}, which is above temperature.max, {self.spoken(hottest)}."
+                + "".join(f" {doubt}" for doubt in self.doubts("temperature"))
             )
         self.check_coupling(coldest, "temperature.min_k" if given.min_k else "temperature.min")
         return coldest, hottest

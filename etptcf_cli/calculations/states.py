@@ -27,6 +27,8 @@ _BATCH = 256  # states of a large grid that are held at once
 
 
 class _AtStates(Calculation[R]):
+    temperature_table = "state"
+
     @property
     def span(self) -> tuple[float, float]:
         return float(self.problem.states[0].min()), float(self.problem.states[0].max())
