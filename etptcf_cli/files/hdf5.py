@@ -2,19 +2,39 @@
 
 import contextlib
 import io
+import math
 import typing
 from collections.abc import Iterator
-from dataclasses import fields, is_dataclass
+from dataclasses import MISSING, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
 import h5py
+import msgspec
 import numpy as np
 
 from etptcf_cli.errors import InputError
 from etptcf_cli.version import __version__
 
 FORMAT_VERSION = 1
+
+_SIGNS_OF_DAMAGE = (
+    OSError,
+    LookupError,
+    TypeError,
+    ValueError,
+    RuntimeError,
+    AttributeError,
+    ArithmeticError,
+    MemoryError,
+)
+_SCALES = {
+    "sigma": "the hard-sphere diameters of the nodes",
+    "size": "diameters for plotting distributions",
+    "site": "the site: 0 is A and 1 is B",
+    "bonds": "the number of bonds",
+    "measure": "0 is the contact value and 1 the area",
+}
 
 
 def text(value: str) -> str:
@@ -43,7 +63,8 @@ def write_array(group: h5py.Group, name: str, values: Any, dimensions: tuple[str
         return
     for axis, dimension in enumerate(dimensions):
         if dimension not in group:
-            write_array(group, dimension, np.arange(values.shape[axis]), (dimension,), units="1")
+            about = _SCALES.get(dimension, f"the {dimension.replace('_', ' ')}, numbered from 0")
+            write_array(group, dimension, np.arange(values.shape[axis]), (dimension,), units="1", long_name=about)
         dataset.dims[axis].attach_scale(group[dimension])
 
 
@@ -59,7 +80,7 @@ def write_fields(group: h5py.Group, record: Any, scales: dict[str, np.ndarray], 
             dimensions = field.metadata["dimensions"]
             for name in dimensions:
                 if name in scales and name not in group and name != field.name:
-                    write_array(group, name, scales[name], (name,), units="sigma0")
+                    write_array(group, name, scales[name], (name,), units="sigma0", long_name=_SCALES[name])
             write_array(
                 group, field.name, value, dimensions, units=field.metadata["units"], long_name=field.metadata["about"]
             )
@@ -76,19 +97,28 @@ def read_array(dataset: h5py.Dataset) -> np.ndarray:
     return dataset[...].astype(bool) if dataset.attrs.get("dtype") == "bool" else dataset[...]
 
 
+def _read_attribute(value: Any, hint: Any) -> Any:
+    plain = tuple(map(str, value)) if typing.get_origin(hint) is tuple else np.asarray(value).item()
+    if isinstance(plain, float) and not math.isfinite(plain):
+        raise ValueError(f"an attribute is {plain}")
+    return msgspec.convert(plain, hint)
+
+
 def read_fields(group: h5py.Group, kind: type, **given: Any) -> Any:
-    """The dataclass that `write_fields` stored."""
+    """The dataclass that `write_fields` stored. Each value must be of its field's type."""
     hints = typing.get_type_hints(kind)
     for field in fields(kind):
         if field.name in given:
             continue
-        if isinstance(item := group.get(field.name), h5py.Group):
-            inner, *_ = typing.get_args(hints[field.name]) or (hints[field.name],)  # X, or X | None
-            given[field.name] = read_fields(item, inner)
-        elif item is not None:
-            given[field.name] = read_array(item)
-        elif (value := group.attrs.get(field.name)) is not None:
-            given[field.name] = tuple(value) if isinstance(value, np.ndarray) else np.asarray(value).item()
+        inner, *_ = typing.get_args(hints[field.name]) or (hints[field.name],)  # X, or X | None
+        if field.metadata and field.name in group:
+            given[field.name] = read_array(group[field.name])
+        elif isinstance(inner, type) and is_dataclass(inner) and field.name in group:
+            given[field.name] = read_fields(group[field.name], inner)
+        elif not field.metadata and field.name in group.attrs:
+            given[field.name] = _read_attribute(group.attrs[field.name], hints[field.name])
+        elif field.default is MISSING:
+            raise ValueError(f"{group.name.rstrip('/')}/{field.name} is missing")
     return kind(**given)
 
 
@@ -97,15 +127,19 @@ def opened(source: Path | bytes, name: str) -> Iterator[h5py.File]:
     """One of our files, open for reading. Whatever is wrong with it, or with reading it, becomes a clear error."""
     if isinstance(source, Path) and not source.is_file():
         raise InputError(f"{name}: there is no such file.")
+    stack = contextlib.ExitStack()
     try:
-        file = h5py.File(source, "r", locking=False) if isinstance(source, Path) else h5py.File(io.BytesIO(source), "r")
-    except OSError as error:
+        # Given a name, HDF5 would refuse a file that this process has open with other flags, as a notebook may.
+        stream = stack.enter_context(source.open("rb")) if isinstance(source, Path) else io.BytesIO(source)
+        file = stack.enter_context(h5py.File(stream, "r"))
+    except (OSError, ValueError, OverflowError) as error:
+        stack.close()
         if "signature" in str(error):
             raise InputError(f"{name}: this is not an HDF5 result file of etptcf, or it is empty or damaged.") from None
-        reason = "it is truncated or damaged" if error.errno is None else error.strerror
+        reason = getattr(error, "strerror", None) or "it is truncated or damaged"
         raise InputError(f"{name}: this HDF5 file cannot be read: {reason}.") from None
     try:
-        with file:
+        with stack:
             version = file.attrs.get("format_version")
             if isinstance(version, np.integer) and version > FORMAT_VERSION:
                 raise InputError(
@@ -117,5 +151,5 @@ def opened(source: Path | bytes, name: str) -> Iterator[h5py.File]:
             yield file
     except InputError:
         raise
-    except (OSError, KeyError, TypeError, ValueError, RuntimeError, StopIteration) as error:
+    except _SIGNS_OF_DAMAGE as error:
         raise InputError(f"{name}: this result file is damaged ({error}).") from None

@@ -13,7 +13,7 @@ import numpy as np
 
 from etptcf_cli.config import FILE_KEYS, Config, Job, Origin
 from etptcf_cli.errors import InputError
-from etptcf_cli.files import hdf5
+from etptcf_cli.files import consistency, hdf5
 from etptcf_cli.files.config_reader import as_toml, fingerprint, is_hdf5, layers_as_toml
 from etptcf_cli.files.outputs import Outputs
 from etptcf_cli.files.ownership import is_ours
@@ -87,7 +87,8 @@ def read_fit(contents: bytes, name: str) -> YukawaFit:
             raise InputError(
                 f"{name}: this result of {file.attrs['command']} holds no Yukawa fit. Make one with fit-mayer."
             )
-        return hdf5.read_fields(file["fit"], YukawaFit)
+        consistency.check_arrays(fit := hdf5.read_fields(file["fit"], YukawaFit), "fit", {})
+        return fit
 
 
 def command_of(path: Path) -> str:
@@ -107,14 +108,10 @@ def load(source: Path | bytes, name: str | None = None) -> Result:
     with hdf5.opened(source, name) as file:
         if file.attrs["command"] not in RESULT_TYPES:
             raise InputError(f"{name}: this is the summary of a {file.attrs['command']}, not the result of one run.")
-        estimate = file.attrs.get("error_estimate")
-        return hdf5.read_fields(
-            file,
-            RESULT_TYPES[file.attrs["command"]],
-            job=job_of(file, name),
-            complete=bool(file.attrs["complete"]),
-            error_estimate=None if estimate is None else float(estimate),
-        )
+        given = {"job": job_of(file, name), "complete": bool(file.attrs["complete"])}
+        absent = {} if "error_estimate" in file.attrs else {"error_estimate": None}
+        consistency.check(result := hdf5.read_fields(file, RESULT_TYPES[file.attrs["command"]], **given, **absent))
+        return result
 
 
 def outputs_sparing(results: Sequence[Path], force: bool) -> Outputs:
