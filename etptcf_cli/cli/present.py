@@ -11,9 +11,9 @@ _BRIEF_WARNINGS = 4
 def warn(warnings: list[str], brief: bool = False) -> None:
     shown = warnings[:_BRIEF_WARNINGS] if brief else warnings
     for warning in shown:
-        streams.say(f"warning: {warning}")
+        streams.warn(warning)
     if len(shown) < len(warnings):
-        streams.say(f"warning: There are {len(warnings) - len(shown)} more warnings, which etptcf show prints.")
+        streams.warn(f"There are {len(warnings) - len(shown)} more warnings, which etptcf show prints.")
 
 
 def present(fields: Json, as_object: bool, brief: bool = False) -> None:

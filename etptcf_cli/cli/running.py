@@ -54,7 +54,7 @@ def run_command(command: str, config: Path, options: RunOptions) -> None:
 
         try:
             figure = plots.draw([(job.config.output.label or "", result)])
-            fields["plot"] = str(plot_file.save(figure, beside(stored, ".png"), outputs))
+            fields["plot"] = str(plot_file.save(figure, beside(stored, ".png"), outputs, fields["warnings"].append))
         except OutputError as failure:
             unwritten = unwritten or failure
     present(fields, options.as_json)

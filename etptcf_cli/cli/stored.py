@@ -43,7 +43,7 @@ def plot(
     else:
         results = [result_file.load(file) for file in files]
         figure = plots.draw(list(zip(labels or plots.names_of(results, files), results, strict=True)), view)
-    streams.out(streams.printable(f"{plot_file.save(figure, path, outputs)}\n"))
+    streams.out(streams.printable(f"{plot_file.save(figure, path, outputs, streams.warn)}\n"))
 
 
 def show(file: ResultFile, as_json: AsJson = False) -> None:

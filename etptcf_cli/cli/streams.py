@@ -57,6 +57,10 @@ def say(message: str) -> None:
     Messages().write(printable(message) + "\n")
 
 
+def warn(message: str) -> None:
+    say(f"warning: {message}")
+
+
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
     """The command, ending with a message and its exit status in place of a traceback."""
 

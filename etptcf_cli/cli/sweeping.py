@@ -93,7 +93,8 @@ def run_sweep(sweep: Sweep, config: Path, start_pool: Callable[[], Pool], option
             if plot and not ending:
                 from etptcf_cli.report import plot_file, sweep_plot
 
-                extras["plot"] = str(plot_file.save(sweep_plot.draw([("", summary)]), beside(stored, ".png"), outputs))
+                figure = sweep_plot.draw([("", summary)])
+                extras["plot"] = str(plot_file.save(figure, beside(stored, ".png"), outputs, streams.warn))
         except (OutputError, KeyboardInterrupt) as error:
             ending = ending or error
         fields = summary.as_json(stored) | extras

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 from etptcf_cli.errors import InputError
 from etptcf_cli.files.outputs import Outputs
 from etptcf_cli.files.ownership import CREATOR, Format
-from etptcf_cli.report import style
+from etptcf_cli.report import fonts, style
 
 _METADATA: dict[Format, dict[str, str | None]] = {
     "png": {"Software": CREATOR},
@@ -25,9 +26,11 @@ def format_of(path: Path) -> Format:
     raise InputError(f"{path}: the name of a plot must end in .png, .pdf or .svg.")
 
 
-def save(figure: Figure, path: Path, outputs: Outputs) -> Path:
+def save(figure: Figure, path: Path, outputs: Outputs, warn: Callable[[str], None] = warnings.warn) -> Path:
     form, buffer = format_of(path), io.BytesIO()
+    for warning in fonts.warnings_of(figure, form):
+        warn(warning)
     with style.styled(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # which was just said in fewer words
         figure.savefig(buffer, format=form, dpi=200, metadata=_METADATA[form])
     return outputs.write(path, form, buffer.getvalue())

@@ -11,6 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
+from etptcf_cli.report import fonts
+
 # Okabe and Ito's colours, in an order that also runs from dark to light.
 COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 DASHES: tuple[Any, ...] = ("-", (0, (5, 2)), (0, (1, 1.4)), (0, (6, 1.5, 1, 1.5)), (0, (3, 1, 1, 1, 1, 1)), (0, (9, 2)))
@@ -85,7 +87,7 @@ def logarithmic(axes: Axes, which: str) -> None:
 
 
 def legend(figure: Figure) -> None:
-    """One legend under the panels, with each label once."""
+    """Finish a figure: one legend under the panels, with each label once, and fonts for all its text."""
     entries: dict[str, Line2D] = {}
     for axes in figure.axes:
         for line in axes.lines:
@@ -100,6 +102,7 @@ def legend(figure: Figure) -> None:
         key = figure.legend(list(entries.values()), ["x"] * len(entries), **place)
         for text, label in zip(key.get_texts(), entries, strict=True):  # matplotlib would hide one that starts with _
             text.set_text(label)
+    fonts.add_fallbacks(figure)
 
 
 def line(axes: Axes, x: Any, y: Any, label: str | None, **style: Any) -> None:
