@@ -1,6 +1,8 @@
 """The tables that results are made of. Each is a group in a result file, and each array a dataset."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +11,8 @@ from etptcf_cli.arrays import Array, Index, Mask
 from etptcf_cli.schema import column
 
 TEMPERATURE_UNITS, DENSITY_UNITS = "d0^2/(k_B sigma0^3)", "sigma0^-3"
+
+T = TypeVar("T", "Points", "Thermodynamics")
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +59,18 @@ class Points:
         rows = np.flatnonzero(member)
         breaks = np.flatnonzero((np.diff(rows) > 1) | (np.diff(self.branch[rows]) != 0)) + 1
         return np.split(rows, breaks) if len(rows) else []
+
+
+def joined(tables: Sequence[T]) -> T:
+    """The points of several tables in one. Those with fewer phases get zeros for the rest."""
+
+    def join(columns: list[Any]) -> Any:
+        widest: Index = np.max([column.shape for column in columns], axis=0)[1:]
+        room = [[(0, 0)] + [(0, int(more)) for more in widest - column.shape[1:]] for column in columns]
+        return np.concatenate([np.pad(*pair) for pair in zip(columns, room, strict=True)])
+
+    names = [name for name, column in vars(tables[0]).items() if column is not None]
+    return replace(tables[0], **{name: join([getattr(table, name) for table in tables]) for name in names})
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ import subprocess
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import ETPTCF, run, run_json, start
 
@@ -111,3 +112,32 @@ def test_a_closed_pipe(closed, folder):
     assert done.returncode == 0
     assert b"Error" not in (done.stderr or b"")
     assert etptcf.load("r.h5").complete
+
+
+@pytest.mark.parametrize("command", ["solve-state", "flash"])
+def test_two_signals_on_a_large_grid_keep_its_states_and_print_one_screen(command, folder):
+    temperatures, densities = np.linspace(0.2, 0.14, 300).tolist(), np.linspace(0.01, 0.4, 300).tolist()
+    grid = "--set", f"state.temperature={temperatures}", "--set", f"state.density={densities}"
+    with start(command, "c.toml", *grid, "-o", "r.h5") as process:
+        while "states done" not in (line := process.stderr.readline()):
+            assert line
+        process.send_signal(signal.SIGTERM)
+        time.sleep(0.02)
+        process.send_signal(signal.SIGINT)
+        out, _ = process.communicate()
+    points = etptcf.load("r.h5").points
+    assert process.returncode in (130, 143)
+    assert len(out.splitlines()) < 20
+    assert 0 < len(points) < 90_000
+    assert points.parent_density.tolist() == (densities * 300)[: len(points)]
+
+
+def test_a_signal_on_a_large_sweep_prints_one_screen(folder):
+    with start("sweep", "solve-state", "c.toml", "--vary", "state.density=0.01:0.4:20000", "-j", 1) as process:
+        for _ in range(10):
+            process.stderr.readline()
+        process.send_signal(signal.SIGINT)
+        out, messages = process.communicate()
+    assert process.returncode == 130
+    assert len((out + messages).splitlines()) < 24
+    assert "were not run" in out

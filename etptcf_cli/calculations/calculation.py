@@ -21,7 +21,15 @@ from etptcf_cli.phases.equilibrium import AT_CRITICAL, Curve, Equilibrium, Kind,
 from etptcf_cli.results import Result
 from etptcf_cli.tables import Points, SampleSummary
 
-Observer: TypeAlias = Callable[[Step | FitStep], None]
+
+class GridStep(NamedTuple):
+    """How many states of a grid are finished."""
+
+    done: int
+    total: int
+
+
+Observer: TypeAlias = Callable[[Step | FitStep | GridStep], None]
 R = TypeVar("R", bound=Result, covariant=True)
 
 _TRUSTED_MOVE = 3e-3  # a search whose points move further on more nodes is done again there
@@ -151,44 +159,53 @@ class Calculation(ABC, Generic[R]):
         self.findings = self.search(level)
         return self.findings
 
-    def _raise_level(self, findings: Findings) -> Findings:
+    def carried(self, findings: Findings, level: Level) -> Findings:
+        """The same points, solved on another level."""
+        return findings.moved_to(level, self.refine(findings.points, findings.level, level))
+
+    def _raise_level(self, findings: Findings, least: Level | None) -> Findings:
         """The findings on the next level, if there is one. They are searched afresh if they do not carry over."""
         failure: SolverError = UnsettledError("The answer keeps changing as nodes are added.")
         for _ in range(_MOST_SEARCHES):
             if not (level := self.ladder.after(findings.level)):
                 return findings
+            level = least if least and least.nodes > level.nodes else level
             try:
-                refined = findings.moved_to(level, self.refine(findings.points, findings.level, level))
-                if self.still_holds(findings, refined):
+                if self.still_holds(findings, refined := self.carried(findings, level)):
                     return refined
             except NotConvergedError as error:
                 failure = error
             findings = self._search(level)
         raise failure
 
-    def converge(self) -> Findings:
+    def converged(self, least: Level | None = None) -> Findings:
         """Search, and add nodes until the estimated error meets the tolerance or stops falling."""
         findings, errors = self._search(self.first_level), [np.inf, np.inf]
         while True:
-            self.findings = findings = self._raise_level(findings)
+            self.findings = findings = self._raise_level(findings, least)
             try:
                 errors.append(min(_SAFETY * self.estimate_error(findings) + _ROUNDING, 1.0))
             except NotConvergedError:
                 errors.append(1.0)
             self.error_estimate = errors[-1]
             if errors[-1] <= self.tolerance or errors[-1] > errors[-3] / 2 or not self.ladder.after(findings.level):
-                break
+                return findings
+
+    def accepted(self, findings: Findings) -> Findings:
         if findings.unsettled:
             raise UnsettledError(" ".join(dict.fromkeys(findings.unsettled)))
-        if errors[-1] > self.tolerance:
+        if (error := self.error_estimate or 0) > self.tolerance:
             remedy = 'Set numerics.nodes = "auto"' if self.ladder.fixed else "More nodes do not help"
             raise ToleranceError(
-                f"With {len(findings.level.sigma)} nodes the estimated error is {errors[-1]:.1e}, above "
+                f"With {len(findings.level.sigma)} nodes the estimated error is {error:.1e}, above "
                 f"numerics.tolerance = {self.tolerance:g}. {remedy}; a larger tolerance would accept this result."
             )
         return findings
 
-    def _so_far(self) -> Findings:
+    def converge(self) -> Findings:
+        return self.accepted(self.converged())
+
+    def so_far(self) -> Findings:
         """The last findings, or else the points that were traced, none of which has been tested for stability."""
         if self.findings:
             return self.findings
@@ -235,4 +252,4 @@ class Calculation(ABC, Generic[R]):
         except InputError:
             raise
         except (SolverError, KeyboardInterrupt, ArithmeticError, MemoryError, np.linalg.LinAlgError) as error:
-            return Outcome(self._result(self._so_far(), error), error)
+            return Outcome(self._result(self.so_far(), error), error)

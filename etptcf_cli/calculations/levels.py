@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from etptcf_cli.phases.protocol import MARGIN, OVERSHOOT, Mixture
 
 _SEARCH_ACCURACY = 1e-3
 _MOST_RATES = 80
+_KEPT_LEVELS = 3  # each block of a grid uses those of the search, the result and the error estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,7 @@ class Ladder:
         self.parent = problem.parent.trimmed(self._ln_enrichment) if isinstance(problem.parent, Cut) else problem.parent
         nodes = problem.config.numerics.nodes
         self.fixed = None if nodes == "auto" else nodes
+        self.level = lru_cache(_KEPT_LEVELS)(self._level)
 
     def _attraction(self, size: Array) -> Array:
         """About how much lower a particle's chemical potential is in a liquid than that of the mean particle.
@@ -80,7 +82,7 @@ class Ladder:
         lowest_iterate = (0.99 - OVERSHOOT) * self.limits[0]  # with 1 % to spare for finite differences
         return DipolarHardSpheres(ExactKernel(sigma, dipole, theory.phi0_deg, lowest_iterate, rates), theory.bonds)
 
-    def level(self, nodes: int, rates: int) -> Level:
+    def _level(self, nodes: int, rates: int) -> Level:
         rule = self.parent.rule(nodes)
         typical = float(self.problem.coating.sigma(rule.weights @ rule.sizes**4 / (rule.weights @ rule.sizes**3)))
         return Level(self, nodes, rule, Rates(rates, (20 if self.fit else 10) / typical))

@@ -12,11 +12,11 @@ from typing import Annotated
 from etptcf_cli.errors import Terminated, exit_status
 from etptcf_cli.version import __version__
 
-_ECHO_SECONDS = 1.0
+_ECHO_SECONDS = 5.0  # longer than it takes to store what there is
 
 
 def _stop_on_signals() -> None:
-    """Turn Ctrl-C and SIGTERM into exceptions. One that follows at once is an echo: `timeout` sends each twice."""
+    """Turn Ctrl-C and SIGTERM into exceptions. A second one soon after would cost the result, and is ignored."""
     last = -_ECHO_SECONDS
 
     def stop(number: int, frame: FrameType | None) -> None:

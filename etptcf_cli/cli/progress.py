@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Self
 
+from etptcf_cli.calculations.calculation import GridStep
 from etptcf_cli.cli import streams
 from etptcf_cli.model.yukawa_fit import FitStep
 from etptcf_cli.phases.equilibrium import Step
@@ -14,7 +15,9 @@ if TYPE_CHECKING:
     from rich.table import Table
 
 
-def _cells(step: Step | FitStep) -> dict[str, str]:
+def _cells(step: Step | FitStep | GridStep) -> dict[str, str]:
+    if isinstance(step, GridStep):
+        return {"grid": "grid", "states done": f"{step.done}/{step.total}"}
     if isinstance(step, FitStep):
         return {
             "fit": f"site {step.site}",
@@ -56,10 +59,10 @@ class TraceProgress:
                 table.add_row(*row.values())
         return table
 
-    def show(self, step: Step | FitStep) -> None:
+    def show(self, step: Step | FitStep | GridStep) -> None:
         self._rows.append(cells := _cells(step))
         if not streams.Messages().isatty():
-            if isinstance(step, Step) or step.iteration % 20 == 0:
+            if not isinstance(step, FitStep) or step.iteration % 20 == 0:
                 (_, name), *rest = cells.items()
                 streams.say(f"{name}: " + "  ".join(f"{heading} {value}" for heading, value in rest))
         elif not self._live:

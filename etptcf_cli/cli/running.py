@@ -16,6 +16,8 @@ from etptcf_cli.files.unused import unused_settings
 from etptcf_cli.report.json_output import as_json
 from etptcf_cli.results import Result
 
+_STATES_AFTER_A_SIGNAL = 1000  # more would take seconds to print, and the file has them all
+
 
 def _keep(result: Result, path: Path, outputs: Outputs) -> tuple[Result, Path | None, OutputError | None]:
     """Store a result. If that fails, the folder for temporary files may still take it."""
@@ -48,8 +50,9 @@ def run_command(command: str, config: Path, options: RunOptions) -> None:
     with atomic.uninterrupted():
         result = replace(result, warnings=(*unused_settings(command, job, overrides), *result.warnings))
         result, stored, unwritten = _keep(result, path, outputs)
-    fields = as_json(result, str(stored) if stored else None)
-    if options.plot and stored and not isinstance(error, KeyboardInterrupt):
+    signalled = isinstance(error, KeyboardInterrupt)
+    fields = as_json(result, str(stored) if stored else None, _STATES_AFTER_A_SIGNAL if signalled else None)
+    if options.plot and stored and not signalled:
         from etptcf_cli.report import plot_file, plots
 
         try:
@@ -57,6 +60,6 @@ def run_command(command: str, config: Path, options: RunOptions) -> None:
             fields["plot"] = str(plot_file.save(figure, beside(stored, ".png"), outputs, fields["warnings"].append))
         except OutputError as failure:
             unwritten = unwritten or failure
-    present(fields, options.as_json)
+    present(fields, options.as_json, brief=signalled)
     if ending := error or unwritten:
         raise ending

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from typing import Any, TypeAlias
 
 from etptcf_cli.laboratory import Laboratory
@@ -131,17 +132,18 @@ def _fit(fit: YukawaFit) -> Json:
     return head | {"criterion": fit.criterion, **asdict(fit.domain), "sites": sites}
 
 
-def own_fields(result: Result) -> Json:
+def own_fields(result: Result, most_states: int | None) -> Json:
     """The fields that belong to the result's command."""
     rows, fields = _Rows(result.laboratory), {}
     if isinstance(result, CriticalResult):
         fields["critical_points"] = rows.each(result.critical_points, rows.state)
         fields["hidden_critical_points"] = rows.each(result.hidden_critical_points, rows.state)
     match result:
-        case StateResult():
-            return _one_or_list(result, [_state(result, rows, index) for index in range(len(result.points))])
-        case FlashResult():
-            return _one_or_list(result, rows.each(result.points, rows.flash))
+        case StateResult() | FlashResult():
+            row = (
+                partial(_state, result, rows) if isinstance(result, StateResult) else partial(rows.flash, result.points)
+            )
+            return _one_or_list(result, [row(index) for index in range(len(result.points))[:most_states]])
         case SpinodalResult():
             return {"points": rows.each(result.points, rows.state)}
         case BinodalResult():
@@ -163,7 +165,7 @@ def own_fields(result: Result) -> Json:
     )
 
 
-def as_json(result: Result, file: str | None = None) -> Json:
+def as_json(result: Result, file: str | None = None, most_states: int | None = None) -> Json:
     fields: Json = {
         "command": result.command,
         "complete": result.complete,
@@ -186,4 +188,8 @@ def as_json(result: Result, file: str | None = None) -> Json:
             "coupling_at_300_k": laboratory.kelvin / 300,
         }
         fields["material"] = asdict(laboratory) | derived
-    return fields | own_fields(result)
+    if isinstance(result, StateResult | FlashResult) and not result.complete:
+        fields["notes"].append(f"The file holds {len(result.points):,} states.")
+        if most_states and most_states < len(result.points):
+            fields["notes"].append(f"The JSON lists only the first {most_states:,}.")
+    return fields | own_fields(result, most_states)
