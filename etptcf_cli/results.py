@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from etptcf_cli.arrays import Array
 from etptcf_cli.config import Job
 from etptcf_cli.laboratory import Laboratory
 from etptcf_cli.model.yukawa_kernel import YukawaFit
+from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.phases.equilibrium import Kind
 from etptcf_cli.tables import KernelDistance, ParentTable, Points, SampleSummary, Thermodynamics
 

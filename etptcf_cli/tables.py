@@ -7,8 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from etptcf_cli.arrays import Array, Index, Mask
-from etptcf_cli.schema import column
+from etptcf_cli.numerics.arrays import Array, Index, Mask, column
 
 TEMPERATURE_UNITS, DENSITY_UNITS = "d0^2/(k_B sigma0^3)", "sigma0^-3"
 

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 import h5py
 import numpy as np
 
-from etptcf_cli.arrays import Array, Index
 from etptcf_cli.batch.grid import Grid
 from etptcf_cli.config import Job
 from etptcf_cli.errors import EtptcfError, InputError
 from etptcf_cli.files import hdf5, result_file
 from etptcf_cli.files.config_reader import as_toml
+from etptcf_cli.numerics.arrays import Array, Index
 from etptcf_cli.report.json_output import NOT_RUN, Json
 from etptcf_cli.tables import DENSITY_UNITS, TEMPERATURE_UNITS
 

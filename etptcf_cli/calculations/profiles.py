@@ -4,11 +4,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from etptcf_cli.arrays import Array, chebyshev_interpolation, chebyshev_points, log_sum_exp
 from etptcf_cli.calculations.levels import Ladder, Level
 from etptcf_cli.calculations.problem import Problem
 from etptcf_cli.errors import InputError
 from etptcf_cli.model.dipolar import DipolarHardSpheres
+from etptcf_cli.numerics.arrays import Array, log_sum_exp
+from etptcf_cli.numerics.chebyshev import chebyshev_interpolation, chebyshev_points
 from etptcf_cli.parents.continuous import Beta, Cut
 from etptcf_cli.tables import Points
 

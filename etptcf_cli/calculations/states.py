@@ -7,7 +7,6 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from etptcf_cli.arrays import Array
 from etptcf_cli.calculations.calculation import Calculation, Findings, GridStep, Observer
 from etptcf_cli.calculations.levels import Level
 from etptcf_cli.calculations.profiles import with_probes
@@ -15,6 +14,7 @@ from etptcf_cli.calculations.tabulate import relative_change, with_size_distribu
 from etptcf_cli.config import Job
 from etptcf_cli.errors import SolverError
 from etptcf_cli.model.yukawa_kernel import YukawaKernel
+from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.phases.coexistence import FIXED_STATE
 from etptcf_cli.phases.equilibrium import Equilibrium, Step
 from etptcf_cli.phases.flash import find_phases, flash_with_effort

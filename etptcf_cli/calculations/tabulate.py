@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from etptcf_cli.arrays import Array, softmax
 from etptcf_cli.calculations import profiles
 from etptcf_cli.calculations.levels import Level
+from etptcf_cli.numerics.arrays import Array, softmax
 from etptcf_cli.phases.equilibrium import Curve
 from etptcf_cli.tables import ParentTable, Points
 

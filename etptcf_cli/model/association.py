@@ -12,8 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from etptcf_cli.arrays import Array, diagonal
 from etptcf_cli.errors import InputError, NotConvergedError
+from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.numerics.linear import diagonal
 
 _FLOOR = 1e-170  # stands for c = 0, so that ln c and I/c stay finite
 

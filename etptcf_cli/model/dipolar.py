@@ -13,11 +13,12 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from etptcf_cli.arrays import Array, diagonal
 from etptcf_cli.model.association import Bonding, Sites, response
 from etptcf_cli.model.hard_spheres import HardSpheres
 from etptcf_cli.model.kernel import Kernel
 from etptcf_cli.model.percus_yevick import PercusYevick, Transform
+from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.numerics.linear import diagonal
 from etptcf_cli.phases.protocol import Excess
 
 _PAIRED = np.array([[1.0, 0, 0, 0], [0, 1, 1, 0], [0, 0, 0, 1]])  # 1, σᵢ + σⱼ and σᵢσⱼ from (1, σᵢ) ⊗ (1, σⱼ)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from etptcf_cli.arrays import Array
+from etptcf_cli.numerics.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from etptcf_cli.arrays import Array, chebyshev_interpolation, chebyshev_points
 from etptcf_cli.errors import SolverError
 from etptcf_cli.model import mayer
 from etptcf_cli.model.percus_yevick import Rates
+from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.numerics.chebyshev import chebyshev_interpolation, chebyshev_points
 
 _ONE_BLOCK = 300  # pairs
 

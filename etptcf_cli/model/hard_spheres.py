@@ -9,7 +9,7 @@ The last form of h does not cancel at low density.
 
 import numpy as np
 
-from etptcf_cli.arrays import Array
+from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.phases.protocol import Excess
 
 _nodes, _weights = np.polynomial.legendre.leggauss(20)

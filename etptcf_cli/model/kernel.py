@@ -5,8 +5,8 @@ Iᵢⱼ = 4π ∫ r² gᵢⱼ f̄ dr = Σ_q W_qij 2z_q [P₃(z_q) + P₁(z_q)(σ
 
 from typing import Protocol
 
-from etptcf_cli.arrays import Array
 from etptcf_cli.model.percus_yevick import Rates
+from etptcf_cli.numerics.arrays import Array
 
 
 class Kernel(Protocol):

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from etptcf_cli.arrays import Array, log_sum_exp
+from etptcf_cli.numerics.arrays import Array, log_sum_exp
 
 
 def terms_needed(coupling: float) -> int:

@@ -12,7 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from etptcf_cli.arrays import Array, chebyshev_interpolation, chebyshev_points
+from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.numerics.chebyshev import chebyshev_interpolation, chebyshev_points
 
 _SERIES = np.array([(-1.0) ** n / math.factorial(n + 3) for n in range(18)])
 

@@ -9,9 +9,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from etptcf_cli.arrays import Array
 from etptcf_cli.model import mayer
 from etptcf_cli.model.yukawa_kernel import FitDomain, YukawaFit
+from etptcf_cli.numerics.arrays import Array
 
 _SIZE_TERMS, _TEMPERATURE_TERMS = 9, 4
 _ITERATIONS = 120

@@ -12,11 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
-from etptcf_cli.arrays import Array
 from etptcf_cli.model import mayer
 from etptcf_cli.model.dipoles import Coating
 from etptcf_cli.model.percus_yevick import Rates
-from etptcf_cli.schema import column
+from etptcf_cli.numerics.arrays import Array, column
 
 _COMPLEX_STEP = 1e-30
 

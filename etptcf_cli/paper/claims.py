@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from etptcf_cli.arrays import Array
+from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.paper.study import CUSP, SPREADS, Study
 from etptcf_cli.tables import Points
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from etptcf_cli.arrays import Array
+from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.paper.study import CUSP, SPREADS, Study
 from etptcf_cli.report import curves, plots, style
 from etptcf_cli.report.curves import Pen, Quantity

@@ -7,16 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from etptcf_cli.arrays import Array, log_sum_exp
-from etptcf_cli.parents.rule import Rule, gauss_rule
-
-
-def _beta_rule(nu: float, mu: float, nodes: int) -> Rule:
-    """The Gauss–Jacobi rule of Beta(ν, μ) on [0, 1]."""
-    n, total = np.arange(1, nodes), nu + mu
-    odd = np.append(nu / total, (nu + n) * (total + n - 1) / ((total + 2 * n - 1) * (total + 2 * n)))
-    even = n * (mu + n - 1) / ((total + 2 * n - 2) * (total + 2 * n - 1))
-    return gauss_rule(odd + np.append(0, even), np.sqrt(odd[:-1] * even))
+from etptcf_cli.numerics.arrays import Array, log_sum_exp
+from etptcf_cli.numerics.quadrature import Rule, beta_rule
 
 
 @dataclass(frozen=True)
@@ -36,7 +28,7 @@ class Beta:
 
     def rule(self, nodes: int) -> Rule:
         lower, upper = self.bounds
-        unit = _beta_rule(*self.shape, nodes)
+        unit = beta_rule(*self.shape, nodes)
         return Rule(lower + (upper - lower) * unit.sizes, unit.ln_weights)
 
     def ln_density(self, size: Array) -> Array:
@@ -62,7 +54,7 @@ class Cut:
 
     def _terms(self, nodes: int) -> tuple[Array, Array]:
         lower, upper = self.window
-        unit = _beta_rule(1, 1, nodes)
+        unit = beta_rule(1, 1, nodes)
         sizes = lower + (upper - lower) * unit.sizes
         return sizes, unit.ln_weights + math.log(upper - lower) + self.ln_shape(sizes)
 

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from etptcf_cli.arrays import Array
-from etptcf_cli.parents.rule import Rule, gauss_rule
+from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.numerics.quadrature import Rule, gauss_rule
 
 _BINS = 4096
 

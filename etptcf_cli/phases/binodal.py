@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from etptcf_cli.arrays import Array
+from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.phases import isotherms
 from etptcf_cli.phases.coexistence import FIXED_DENSITY, Coexistence
 from etptcf_cli.phases.continuation import solve

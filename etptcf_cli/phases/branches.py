@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from etptcf_cli.arrays import Array
+from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.phases import coordinates
 from etptcf_cli.phases.continuation import (
     Knot,

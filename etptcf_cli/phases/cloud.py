@@ -11,8 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from etptcf_cli.arrays import Array
 from etptcf_cli.errors import NotConvergedError
+from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.phases import branches, critical, isotherms, stability
 from etptcf_cli.phases.branches import Branch, as_curve, lost_ends
 from etptcf_cli.phases.coexistence import NOTHING_FIXED, Coexistence

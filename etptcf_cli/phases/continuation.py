@@ -6,10 +6,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from etptcf_cli.arrays import Array, Index, Mask
 from etptcf_cli.errors import NotConvergedError
+from etptcf_cli.numerics.arrays import Array, Index, Mask
+from etptcf_cli.numerics.linear import solve_each
+from etptcf_cli.numerics.newton import Linearised, Roots, newton
 from etptcf_cli.phases.equilibrium import Equilibrium, Kind, place
-from etptcf_cli.phases.newton import Linearised, Roots, newton, solve_each
 from etptcf_cli.phases.protocol import Mixture
 
 _LONGEST, _SHORTEST = 1.6, 1e-7

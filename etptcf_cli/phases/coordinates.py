@@ -6,7 +6,7 @@ on any set of nodes.
 
 import numpy as np
 
-from etptcf_cli.arrays import Array
+from etptcf_cli.numerics.arrays import Array
 
 TEMPERATURE, PARENT, SHADOW, SHADOW_SIZE = range(4)
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etptcf_cli.arrays import Array
 from etptcf_cli.errors import NotConvergedError
+from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.phases import isotherms
 from etptcf_cli.phases.branches import Branch
 from etptcf_cli.phases.continuation import Knot, interpolate, length, lies_between, solve, split, where

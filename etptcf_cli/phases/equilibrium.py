@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from etptcf_cli.arrays import Array, softmax
+from etptcf_cli.numerics.arrays import Array, softmax
 
 AT_CRITICAL = 1e-8
 """A temperature within this share of a critical one is that one: its shadow cannot be told from the parent."""

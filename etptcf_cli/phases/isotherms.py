@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etptcf_cli.arrays import Array, Index, Mask
+from etptcf_cli.numerics.arrays import Array, Index, Mask
 from etptcf_cli.phases.protocol import Mixture, lowest_eigenvalue
 from etptcf_cli.phases.stability import ROUNDING, Planes, Rivals, find_rivals
 

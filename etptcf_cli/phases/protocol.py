@@ -6,7 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from etptcf_cli.arrays import Array, Mask, diagonal
+from etptcf_cli.numerics.arrays import Array, Mask
+from etptcf_cli.numerics.linear import diagonal
 
 MARGIN = 1.04
 """The factor by which a search looks past each end of its range of temperature."""

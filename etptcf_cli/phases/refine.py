@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from etptcf_cli.arrays import Array, Index, log_sum_exp, softmax
 from etptcf_cli.errors import NotConvergedError
+from etptcf_cli.numerics.arrays import Array, Index, log_sum_exp, softmax
 from etptcf_cli.phases.coexistence import Coexistence
 from etptcf_cli.phases.continuation import System, correct, solve, where
 from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etptcf_cli.arrays import Array, Mask
 from etptcf_cli.errors import NotConvergedError
+from etptcf_cli.numerics.arrays import Array, Mask
+from etptcf_cli.numerics.newton import Linearised
 from etptcf_cli.phases import branches, coordinates, isotherms
 from etptcf_cli.phases.branches import Branch, as_curve, lost_ends
 from etptcf_cli.phases.continuation import Knot, correct
 from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE
 from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Kind, Watcher, place, unwatched
 from etptcf_cli.phases.isotherms import Bracket, Isotherms
-from etptcf_cli.phases.newton import Linearised
 from etptcf_cli.phases.protocol import Mixture, lowest_eigenvalue
 
 _FLATTEST = 2e-6  # the least slope of the eigenvalue that leaves its root eight digits

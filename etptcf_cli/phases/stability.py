@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from etptcf_cli.arrays import Array, Index, Mask, diagonal, log_sum_exp, softmax
 from etptcf_cli.errors import NotConvergedError
+from etptcf_cli.numerics.arrays import Array, Index, Mask, log_sum_exp, softmax
+from etptcf_cli.numerics.linear import diagonal, solve_each
 from etptcf_cli.phases.equilibrium import Equilibrium, Kind, place, separation
-from etptcf_cli.phases.newton import solve_each
 from etptcf_cli.phases.protocol import Mixture, stability_matrix
 
 ROUNDING = 2e-13

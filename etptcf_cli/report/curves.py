@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from matplotlib.axes import Axes
 
-from etptcf_cli.arrays import Array, Index
 from etptcf_cli.model import mayer
 from etptcf_cli.model.yukawa_kernel import YukawaFit
+from etptcf_cli.numerics.arrays import Array, Index
 from etptcf_cli.phases.equilibrium import Kind
 from etptcf_cli.report.style import COLOURS, DASHES, FAINT, MARKERS, line
 from etptcf_cli.results import BinodalResult, CloudShadowResult, CriticalResult, Result, SpinodalResult

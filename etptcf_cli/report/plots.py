@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from etptcf_cli.arrays import Array
 from etptcf_cli.errors import InputError
+from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.report import curves, style
 from etptcf_cli.report.curves import Pen
 from etptcf_cli.results import CloudShadowResult, FitResult, FlashResult, Result, StateResult

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etptcf_cli.arrays import Array, Index, Mask
 from etptcf_cli.errors import NotConvergedError
+from etptcf_cli.numerics.arrays import Array, Index, Mask
+from etptcf_cli.numerics.linear import solve_each
 
 _LONGEST_STEP = 1.5
 
@@ -39,16 +40,6 @@ class Roots:
             failed = int(np.argmin(self.converged))
             raise NotConvergedError(f"Newton's method did not converge for {describe(self.x[failed])}.")
         return self.x
-
-
-def solve_each(matrices: Array, vectors: Array) -> Array:
-    """The solutions of a stack of linear systems; infinite where a matrix is singular."""
-    try:
-        return np.linalg.solve(matrices, vectors[..., None])[..., 0]
-    except np.linalg.LinAlgError:
-        if len(matrices) == 1:
-            return np.full(vectors.shape, np.inf)
-        return np.concatenate([solve_each(m[None], v[None]) for m, v in zip(matrices, vectors, strict=True)])
 
 
 def newton(

@@ -1,11 +1,10 @@
-"""Quadrature rules, and what every parent distribution offers."""
+"""Quadrature rules. The weights of scipy's are not logarithms, and underflow in a thin tail."""
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
-from etptcf_cli.arrays import Array, log_sum_exp
+from etptcf_cli.numerics.arrays import Array, log_sum_exp
 
 
 @dataclass(frozen=True)
@@ -22,15 +21,6 @@ class Rule:
     @property
     def weights(self) -> Array:
         return np.exp(self.ln_weights)
-
-
-class Parent(Protocol):
-    @property
-    def bounds(self) -> tuple[float, float]:
-        """The smallest and the largest size."""
-
-    def rule(self, nodes: int) -> Rule:
-        """A rule with at most that many nodes."""
 
 
 def gauss_rule(centres: Array, couplings: Array) -> Rule:
@@ -65,3 +55,11 @@ def interpolation_matrix(known: Array, wanted: Array) -> Array:
     lagrange = np.where(other, (x[:, None] - nodes)[:, None] / gaps, 1).prod(axis=2)
     np.put_along_axis(matrix, window, lagrange, axis=1)
     return matrix
+
+
+def beta_rule(nu: float, mu: float, nodes: int) -> Rule:
+    """The Gauss–Jacobi rule of Beta(ν, μ) on [0, 1]."""
+    n, total = np.arange(1, nodes), nu + mu
+    odd = np.append(nu / total, (nu + n) * (total + n - 1) / ((total + 2 * n - 1) * (total + 2 * n)))
+    even = n * (mu + n - 1) / ((total + 2 * n - 2) * (total + 2 * n - 1))
+    return gauss_rule(odd + np.append(0, even), np.sqrt(odd[:-1] * even))
