@@ -11,7 +11,7 @@ from etptcf_cli.version import __version__
 
 if TYPE_CHECKING:
     from etptcf_cli.api import binodal, cloud_shadow, critical, fit_mayer, flash, load, solve_state, spinodal
-    from etptcf_cli.config import Binodal, Distribution, Material, Numerics, State, Temperature, Theory
+    from etptcf_cli.records.config import Binodal, Distribution, Material, Numerics, State, Temperature, Theory
 
 __all__ = [
     "Binodal",

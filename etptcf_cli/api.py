@@ -14,9 +14,9 @@ from threadpoolctl import threadpool_limits
 from etptcf_cli.calculations import diagrams, states
 from etptcf_cli.calculations.calculation import Outcome
 from etptcf_cli.calculations.commands import FitMayer
-from etptcf_cli.config import Binodal, Config, Distribution, Job, Material, Numerics, State, Temperature, Theory
 from etptcf_cli.errors import SolverError
-from etptcf_cli.files.config_reader import from_objects
+from etptcf_cli.inputs.config_reader import from_objects
+from etptcf_cli.records.config import Binodal, Config, Distribution, Job, Material, Numerics, State, Temperature, Theory
 from etptcf_cli.results import (
     BinodalResult,
     CloudShadowResult,
@@ -174,6 +174,6 @@ def fit_mayer(
 
 def load(path: str | PathLike[str]) -> Result:
     """The result in a file that a command or `Result.save` wrote."""
-    from etptcf_cli.files import result_file
+    from etptcf_cli.storage import result_file
 
     return result_file.load(Path(path))

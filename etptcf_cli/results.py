@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from etptcf_cli.config import Job
-from etptcf_cli.laboratory import Laboratory
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.phases.equilibrium import Kind
-from etptcf_cli.tables import KernelDistance, ParentTable, Points, SampleSummary, Thermodynamics
+from etptcf_cli.records.config import Job
+from etptcf_cli.records.laboratory import Laboratory
+from etptcf_cli.records.points import KernelDistance, ParentTable, Points, SampleSummary, Thermodynamics
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,7 +48,7 @@ class Result:
 
     def save(self, path: str | PathLike[str], *, force: bool = False) -> Path:
         """Write the HDF5 file, and return where it is. Only `force` replaces a file that etptcf did not write."""
-        from etptcf_cli.files.result_file import save
+        from etptcf_cli.storage.result_file import save
 
         return save(self, Path(path), force)
 

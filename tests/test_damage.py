@@ -17,8 +17,8 @@ from etptcf_cli.batch import summary
 from etptcf_cli.batch.sweep import Sweep
 from etptcf_cli.calculations.commands import CALCULATIONS
 from etptcf_cli.cli import stored
-from etptcf_cli.files.config_reader import read_overrides, read_template
-from etptcf_cli.files.config_values import known_keys
+from etptcf_cli.inputs.config_reader import read_overrides, read_template
+from etptcf_cli.inputs.config_values import known_keys
 
 SHARED_FOLDER = [HealthCheck.function_scoped_fixture]
 WORDS = [

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import etptcf_cli as etptcf
 from etptcf_cli import Numerics, State, Temperature
 from etptcf_cli.errors import NotConvergedError, ToleranceError
-from etptcf_cli.files.outputs import Outputs
 from etptcf_cli.numerics.newton import Linearised, newton
 from etptcf_cli.report import plot_file
+from etptcf_cli.storage.outputs import Outputs
 
 
 def answers(result):

@@ -9,7 +9,7 @@ import sys
 import pytest
 from helpers import ROOT, run
 
-from etptcf_cli.files.config_values import known_keys
+from etptcf_cli.inputs.config_values import known_keys
 
 
 def blocks(page, language):

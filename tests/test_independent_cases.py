@@ -6,9 +6,9 @@ import pytest
 from helpers import DATA, assert_close
 
 from etptcf_cli.calculations.commands import CALCULATIONS
-from etptcf_cli.files import result_file
-from etptcf_cli.files.config_reader import Template
-from etptcf_cli.files.toml_source import Source
+from etptcf_cli.inputs.config_reader import Template
+from etptcf_cli.inputs.toml_source import Source
+from etptcf_cli.storage import result_file
 
 CASES = json.loads((DATA / "independent_cases.json").read_text())
 

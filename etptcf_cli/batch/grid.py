@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from etptcf_cli.config import MOST_RUNS
 from etptcf_cli.errors import InputError
-from etptcf_cli.files.config_reader import read_value, split_assignment
-from etptcf_cli.files.config_values import is_text
-from etptcf_cli.files.toml_source import shorten
+from etptcf_cli.inputs.config_reader import read_value, split_assignment
+from etptcf_cli.inputs.config_values import is_text
+from etptcf_cli.inputs.toml_source import shorten
+from etptcf_cli.records.config import MOST_RUNS
 
 
 def _too_many(runs: int | float) -> InputError:

@@ -12,14 +12,15 @@ import msgspec
 from etptcf_cli.batch.grid import Grid
 from etptcf_cli.batch.pools import Pool
 from etptcf_cli.batch.worker import Answer, Task
-from etptcf_cli.config import FILE_KEYS, Job, Layer, Origin
 from etptcf_cli.errors import InputError, OutputError
-from etptcf_cli.files import config_reader, hdf5, result_file
-from etptcf_cli.files.config_reader import Template
-from etptcf_cli.files.config_rules import twin_of
-from etptcf_cli.files.outputs import Outputs
-from etptcf_cli.files.unused import unused_settings
+from etptcf_cli.inputs import config_reader
+from etptcf_cli.inputs.config_reader import Template
+from etptcf_cli.inputs.config_rules import twin_of
+from etptcf_cli.inputs.unused import unused_settings
+from etptcf_cli.records.config import FILE_KEYS, Job, Layer, Origin
 from etptcf_cli.report.json_output import Json, as_json
+from etptcf_cli.storage import hdf5, result_file
+from etptcf_cli.storage.outputs import Outputs
 from etptcf_cli.version import __version__
 
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from threadpoolctl import threadpool_limits
 
 from etptcf_cli.calculations.commands import CALCULATIONS
-from etptcf_cli.config import Job
 from etptcf_cli.errors import describe, exit_status
-from etptcf_cli.files import result_file
+from etptcf_cli.records.config import Job
 from etptcf_cli.report.json_output import Json, as_json
+from etptcf_cli.storage import result_file
 from etptcf_cli.version import __version__
 
 

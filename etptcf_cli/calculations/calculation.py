@@ -12,14 +12,14 @@ from etptcf_cli.calculations import fits, remarks
 from etptcf_cli.calculations.levels import Ladder, Level
 from etptcf_cli.calculations.problem import Problem
 from etptcf_cli.calculations.tabulate import parent_table, table_change, tabulate
-from etptcf_cli.config import Job
 from etptcf_cli.errors import InputError, NotConvergedError, SolverError, ToleranceError, UnsettledError, describe
 from etptcf_cli.model.yukawa_fit import FitStep
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.phases import refine
 from etptcf_cli.phases.equilibrium import AT_CRITICAL, Curve, Equilibrium, Kind, Step
+from etptcf_cli.records.config import Job
+from etptcf_cli.records.points import Points, SampleSummary
 from etptcf_cli.results import Result
-from etptcf_cli.tables import Points, SampleSummary
 
 
 class GridStep(NamedTuple):

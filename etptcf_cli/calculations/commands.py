@@ -8,8 +8,8 @@ from etptcf_cli.calculations.calculation import Observer, Outcome, shared_fields
 from etptcf_cli.calculations.diagrams import Binodal, CloudShadow, Critical, Spinodal
 from etptcf_cli.calculations.problem import Problem
 from etptcf_cli.calculations.states import Flash, SolveState
-from etptcf_cli.config import Job
 from etptcf_cli.errors import describe
+from etptcf_cli.records.config import Job
 from etptcf_cli.results import FitResult, Result
 
 

@@ -11,7 +11,6 @@ from etptcf_cli.calculations import remarks
 from etptcf_cli.calculations.calculation import Calculation, Findings, Observer
 from etptcf_cli.calculations.levels import Ladder, Level
 from etptcf_cli.calculations.tabulate import tabulate, with_size_distributions
-from etptcf_cli.config import MOST_COUPLING, Job
 from etptcf_cli.phases.binodal import trace_binodal
 from etptcf_cli.phases.cloud import find_cloud_diagram
 from etptcf_cli.phases.critical import find_critical_points
@@ -19,8 +18,9 @@ from etptcf_cli.phases.equilibrium import Equilibrium, Kind
 from etptcf_cli.phases.isotherms import highest_split
 from etptcf_cli.phases.spinodal import find_spinodal
 from etptcf_cli.phases.stability import are_stable
+from etptcf_cli.records.config import MOST_COUPLING, Job
+from etptcf_cli.records.points import Points
 from etptcf_cli.results import BinodalResult, CloudShadowResult, CriticalResult, Result, SpinodalResult
-from etptcf_cli.tables import Points
 
 R = TypeVar("R", bound=Result, covariant=True)
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from etptcf_cli.calculations.levels import Ladder, Level
 from etptcf_cli.calculations.problem import Problem
-from etptcf_cli.config import PAPER_SIZES
 from etptcf_cli.model.yukawa_fit import FitWatcher, fit_yukawa
 from etptcf_cli.model.yukawa_kernel import FitDomain, YukawaFit
 from etptcf_cli.phases.critical import solve_critical
 from etptcf_cli.phases.equilibrium import Equilibrium, Kind
-from etptcf_cli.tables import KernelDistance
+from etptcf_cli.records.config import PAPER_SIZES
+from etptcf_cli.records.points import KernelDistance
 
 _recent: dict[tuple[FitDomain, int, str], YukawaFit] = {}
 
@@ -42,7 +42,7 @@ def new_fit(problem: Problem, watch: FitWatcher | None) -> YukawaFit:
 def stored_fit(problem: Problem) -> YukawaFit | None:
     if "fit" not in problem.job.inputs:
         return None
-    from etptcf_cli.files.result_file import read_fit
+    from etptcf_cli.storage.result_file import read_fit
 
     fit, wanted = read_fit(problem.job.inputs["fit"], problem.config.model.fit or ""), problem.config.model.n_yukawa
     if wanted not in (None, fit.n_yukawa):

@@ -7,7 +7,6 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from etptcf_cli.calculations.problem import Problem
-from etptcf_cli.config import MOST_NODES
 from etptcf_cli.model.dipolar import DipolarHardSpheres
 from etptcf_cli.model.exact_kernel import ExactKernel
 from etptcf_cli.model.percus_yevick import Rates
@@ -16,6 +15,7 @@ from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.quadrature import Rule, interpolation_matrix
 from etptcf_cli.parents.continuous import Cut
 from etptcf_cli.phases.protocol import MARGIN, OVERSHOOT, Mixture
+from etptcf_cli.records.config import MOST_NODES
 
 _SEARCH_ACCURACY = 1e-3
 _MOST_RATES = 80

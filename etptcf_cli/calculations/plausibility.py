@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from etptcf_cli.config import PAPER_TEMPERATURES, Config
-from etptcf_cli.laboratory import Laboratory
+from etptcf_cli.records.config import PAPER_TEMPERATURES, Config
+from etptcf_cli.records.laboratory import Laboratory
 
 # Magnetic particles have 150 (doped ferrites) to 1950 kA/m (iron-cobalt), which is 0.2 to 2.45 T.
 _WEAKEST_KA_PER_M, _STRONGEST_KA_PER_M, _STRONGEST_TESLA = 150, 2000, 2.5

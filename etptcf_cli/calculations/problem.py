@@ -7,15 +7,15 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from etptcf_cli.calculations import plausibility
-from etptcf_cli.config import MOST_COUPLING, MOST_RUNS, PAPER_SIZES, Distribution, Job
 from etptcf_cli.errors import InputError
-from etptcf_cli.files.size_table import SizeTable, read_size_table
-from etptcf_cli.laboratory import Laboratory
+from etptcf_cli.inputs.size_table import SizeTable, read_size_table
 from etptcf_cli.model.dipoles import Coating
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.parents.continuous import Beta, lognormal, schulz
 from etptcf_cli.parents.discrete import Discrete, Sample
 from etptcf_cli.parents.parent import Parent
+from etptcf_cli.records.config import MOST_COUPLING, MOST_RUNS, PAPER_SIZES, Distribution, Job
+from etptcf_cli.records.laboratory import Laboratory
 
 
 @lru_cache(maxsize=1)

@@ -11,7 +11,7 @@ from etptcf_cli.model.dipolar import DipolarHardSpheres
 from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.chebyshev import chebyshev_interpolation, chebyshev_points
 from etptcf_cli.parents.continuous import Beta, Cut
-from etptcf_cli.tables import Points
+from etptcf_cli.records.points import Points
 
 if TYPE_CHECKING:
     from etptcf_cli.results import Result

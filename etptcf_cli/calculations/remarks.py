@@ -6,13 +6,13 @@ import numpy as np
 
 from etptcf_cli.calculations.levels import Ladder, Level
 from etptcf_cli.calculations.problem import Problem
-from etptcf_cli.config import MOST_COUPLING
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array, softmax
 from etptcf_cli.parents.continuous import Cut
 from etptcf_cli.phases.equilibrium import Equilibrium, place
 from etptcf_cli.phases.isotherms import highest_split
-from etptcf_cli.tables import KernelDistance
+from etptcf_cli.records.config import MOST_COUPLING
+from etptcf_cli.records.points import KernelDistance
 
 LEFT_OUT = (
     "The theory has only dipoles and hard spheres. It leaves out van der Waals attraction, soft or charged coatings, "

@@ -11,7 +11,6 @@ from etptcf_cli.calculations.calculation import Calculation, Findings, GridStep,
 from etptcf_cli.calculations.levels import Level
 from etptcf_cli.calculations.profiles import with_probes
 from etptcf_cli.calculations.tabulate import relative_change, with_size_distributions
-from etptcf_cli.config import Job
 from etptcf_cli.errors import SolverError
 from etptcf_cli.model.yukawa_kernel import YukawaKernel
 from etptcf_cli.numerics.arrays import Array
@@ -21,8 +20,9 @@ from etptcf_cli.phases.flash import find_phases, flash_with_effort
 from etptcf_cli.phases.protocol import lowest_eigenvalue
 from etptcf_cli.phases.refine import transfer
 from etptcf_cli.phases.stability import are_stable
+from etptcf_cli.records.config import Job
+from etptcf_cli.records.points import Points, Thermodynamics, joined
 from etptcf_cli.results import FlashResult, Result, StateResult
-from etptcf_cli.tables import Points, Thermodynamics, joined
 
 R = TypeVar("R", bound=Result, covariant=True)
 

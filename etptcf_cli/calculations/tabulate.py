@@ -9,7 +9,7 @@ from etptcf_cli.calculations import profiles
 from etptcf_cli.calculations.levels import Level
 from etptcf_cli.numerics.arrays import Array, softmax
 from etptcf_cli.phases.equilibrium import Curve
-from etptcf_cli.tables import ParentTable, Points
+from etptcf_cli.records.points import ParentTable, Points
 
 
 def snap(values: Array, given: Sequence[float]) -> Array:

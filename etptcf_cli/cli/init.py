@@ -14,7 +14,7 @@ def init(path: Annotated[Path, Argument(metavar="[FILE]", help="Where to write i
     import shlex
     from importlib.resources import files
 
-    from etptcf_cli.files.outputs import Outputs
+    from etptcf_cli.storage.outputs import Outputs
 
     path = path / "etptcf.toml" if path.is_dir() else path
     if path.exists():

@@ -10,11 +10,12 @@ from etptcf_cli.cli.options import RunOptions
 from etptcf_cli.cli.present import present
 from etptcf_cli.cli.progress import TraceProgress
 from etptcf_cli.errors import OutputError, describe
-from etptcf_cli.files import atomic, config_reader, result_file
-from etptcf_cli.files.outputs import Outputs, beside, target
-from etptcf_cli.files.unused import unused_settings
+from etptcf_cli.inputs import config_reader
+from etptcf_cli.inputs.unused import unused_settings
 from etptcf_cli.report.json_output import as_json
 from etptcf_cli.results import Result
+from etptcf_cli.storage import atomic, result_file
+from etptcf_cli.storage.outputs import Outputs, beside, target
 
 _STATES_AFTER_A_SIGNAL = 1000  # more would take seconds to print, and the file has them all
 

@@ -27,9 +27,9 @@ def plot(
 ) -> None:
     """Draw stored results, or the summary of a sweep."""
     from etptcf_cli.batch import summary
-    from etptcf_cli.files import result_file
-    from etptcf_cli.files.outputs import beside
     from etptcf_cli.report import plot_file, plots, sweep_plot
+    from etptcf_cli.storage import result_file
+    from etptcf_cli.storage.outputs import beside
 
     if labels and len(labels) != len(files):
         raise InputError(f"There are {len(labels)} labels for {len(files)} files. Give one --label for each.")
@@ -50,8 +50,8 @@ def show(file: ResultFile, as_json: AsJson = False) -> None:
     """Print a stored result."""
     from etptcf_cli.batch import summary
     from etptcf_cli.cli.present import present
-    from etptcf_cli.files import result_file
     from etptcf_cli.report import json_output
+    from etptcf_cli.storage import result_file
 
     if result_file.command_of(file) == "sweep":
         present(summary.load(file).as_json(file), as_json)
@@ -73,9 +73,9 @@ def export(
 ) -> None:
     """Write the curves of a stored result as CSV."""
     from etptcf_cli.batch import summary
-    from etptcf_cli.files import result_file
-    from etptcf_cli.files.outputs import beside
     from etptcf_cli.report import csv_output
+    from etptcf_cli.storage import result_file
+    from etptcf_cli.storage.outputs import beside
 
     is_sweep = result_file.command_of(file) == "sweep"
     tables = {"runs": summary.load(file).columns()} if is_sweep else csv_output.tables_of(result_file.load(file))

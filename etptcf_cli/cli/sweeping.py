@@ -14,10 +14,10 @@ from etptcf_cli.cli.options import RunOptions
 from etptcf_cli.cli.present import present, warn
 from etptcf_cli.cli.progress import counting
 from etptcf_cli.errors import EtptcfError, InputError, OutputError
-from etptcf_cli.files import atomic, result_file
-from etptcf_cli.files.outputs import Outputs, beside, target
 from etptcf_cli.report import csv_output
 from etptcf_cli.report.json_output import Json
+from etptcf_cli.storage import atomic, result_file
+from etptcf_cli.storage.outputs import Outputs, beside, target
 
 _RUNS_AT_ONCE = 100
 

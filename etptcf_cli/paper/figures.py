@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.paper.study import CUSP, SPREADS, Study
+from etptcf_cli.records.points import Points
 from etptcf_cli.report import curves, plots, style
 from etptcf_cli.report.curves import Pen, Quantity
 from etptcf_cli.results import Result
-from etptcf_cli.tables import Points
 
 COUNT = 13
 _PEN = Pen()

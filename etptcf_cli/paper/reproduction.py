@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from etptcf_cli.files.outputs import Outputs
 from etptcf_cli.paper import figures, study
 from etptcf_cli.paper.claims import Claim, claims_of
 from etptcf_cli.report import csv_output, plot_file
 from etptcf_cli.report.json_output import Json
+from etptcf_cli.storage.outputs import Outputs
 
 STEPS = len(study.RUNS) + figures.COUNT
 

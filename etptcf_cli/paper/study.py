@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from etptcf_cli.calculations.commands import CALCULATIONS
-from etptcf_cli.files import result_file, toml_source
-from etptcf_cli.files.config_reader import Template
-from etptcf_cli.files.outputs import Outputs
+from etptcf_cli.inputs import toml_source
+from etptcf_cli.inputs.config_reader import Template
+from etptcf_cli.records.points import Points
 from etptcf_cli.results import BinodalResult, CloudShadowResult, FitResult, FlashResult, Result
-from etptcf_cli.tables import Points
+from etptcf_cli.storage import result_file
+from etptcf_cli.storage.outputs import Outputs
 
 R = TypeVar("R", bound=Result)
 

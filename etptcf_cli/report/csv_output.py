@@ -9,9 +9,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from etptcf_cli.files.outputs import Outputs
+from etptcf_cli.records.points import Points
 from etptcf_cli.results import CloudShadowResult, Result, StateResult
-from etptcf_cli.tables import Points
+from etptcf_cli.storage.outputs import Outputs
 
 Columns: TypeAlias = Mapping[str, list[Any]]
 

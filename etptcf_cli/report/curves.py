@@ -11,9 +11,9 @@ from etptcf_cli.model import mayer
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array, Index
 from etptcf_cli.phases.equilibrium import Kind
+from etptcf_cli.records.points import Points
 from etptcf_cli.report.style import COLOURS, DASHES, FAINT, MARKERS, line
 from etptcf_cli.results import BinodalResult, CloudShadowResult, CriticalResult, Result, SpinodalResult
-from etptcf_cli.tables import Points
 
 Quantity: TypeAlias = Callable[[Points], Array]
 """What goes along the horizontal axis: (point, phase)."""

@@ -5,8 +5,9 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any, TypeAlias
 
-from etptcf_cli.laboratory import Laboratory
 from etptcf_cli.model.yukawa_kernel import YukawaFit
+from etptcf_cli.records.laboratory import Laboratory
+from etptcf_cli.records.points import Points
 from etptcf_cli.results import (
     BinodalResult,
     CloudShadowResult,
@@ -16,7 +17,6 @@ from etptcf_cli.results import (
     SpinodalResult,
     StateResult,
 )
-from etptcf_cli.tables import Points
 
 Json: TypeAlias = dict[str, Any]
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from etptcf_cli.errors import InputError
-from etptcf_cli.files.outputs import Outputs
-from etptcf_cli.files.ownership import CREATOR, Format
 from etptcf_cli.report import fonts, style
+from etptcf_cli.storage.outputs import Outputs
+from etptcf_cli.storage.ownership import CREATOR, Format
 
 _METADATA: dict[Format, dict[str, str | None]] = {
     "png": {"Software": CREATOR},

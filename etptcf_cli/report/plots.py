@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 
 from etptcf_cli.errors import InputError
 from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.records.points import Points
 from etptcf_cli.report import curves, style
 from etptcf_cli.report.curves import Pen
 from etptcf_cli.results import CloudShadowResult, FitResult, FlashResult, Result, StateResult
-from etptcf_cli.tables import Points
 
 Named: TypeAlias = Sequence[tuple[str, Result]]
 Layers: TypeAlias = Sequence[tuple[Result, Pen]]

@@ -10,12 +10,12 @@ from typing import Any
 import msgspec
 import tomli_w
 
-from etptcf_cli.config import FILE_KEYS, Config, Job, Layer, Origin
 from etptcf_cli.errors import InputError
-from etptcf_cli.files import config_rules, config_values, toml_source
-from etptcf_cli.files.outputs import Outputs
-from etptcf_cli.files.text import read_bytes
-from etptcf_cli.files.toml_source import Source, shorten
+from etptcf_cli.inputs import config_rules, config_values, toml_source
+from etptcf_cli.inputs.text import read_bytes
+from etptcf_cli.inputs.toml_source import Source, shorten
+from etptcf_cli.records.config import FILE_KEYS, Config, Job, Layer, Origin
+from etptcf_cli.storage.outputs import Outputs
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -104,7 +104,7 @@ def is_hdf5(path: Path) -> bool:
 def read_template(path: Path) -> Template:
     """Read a TOML config, or the config and inputs that a result file holds."""
     if is_hdf5(path) or (path.suffix.lower() in (".h5", ".hdf5") and path.is_file()):
-        from etptcf_cli.files.result_file import read_job
+        from etptcf_cli.storage.result_file import read_job
 
         job = read_job(path)
         layers = job.origin.layers or (_without_defaults(job.config, str(path)),)

@@ -9,8 +9,8 @@ from typing import Any
 import msgspec
 from msgspec import inspect
 
-from etptcf_cli.config import Config
-from etptcf_cli.files.toml_source import DECIMAL_COMMA, Source, shorten
+from etptcf_cli.inputs.toml_source import DECIMAL_COMMA, Source, shorten
+from etptcf_cli.records.config import Config
 
 _OTHER_NAMES = {"model.n_y": "model.n_yukawa"}  # the paper's symbol
 

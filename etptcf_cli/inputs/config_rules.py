@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from etptcf_cli.config import MOST_NODES, PAPER_SIZES, PAPER_TEMPERATURES
-from etptcf_cli.files.toml_source import Source
+from etptcf_cli.inputs.toml_source import Source
+from etptcf_cli.records.config import MOST_NODES, PAPER_SIZES, PAPER_TEMPERATURES
 
 _RANGE = {"sigma_min": PAPER_SIZES[0], "sigma_max": PAPER_SIZES[1]}
 _NEEDED = object()

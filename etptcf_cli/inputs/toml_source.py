@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from etptcf_cli.errors import InputError
-from etptcf_cli.files.text import decode
+from etptcf_cli.inputs.text import decode
 
 DECIMAL_COMMA = "this looks like a decimal comma; write numbers with a point, as in 0.2"
 

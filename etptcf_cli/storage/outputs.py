@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from etptcf_cli.errors import InputError, OutputError
-from etptcf_cli.files import atomic
-from etptcf_cli.files.ownership import Format, is_ours
+from etptcf_cli.storage import atomic
+from etptcf_cli.storage.ownership import Format, is_ours
 
 _NOUNS: dict[Format, str] = {"hdf5": "a readable result", "csv": "a table", "json": "a list of claims"}
 

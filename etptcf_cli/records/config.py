@@ -1,6 +1,6 @@
 """The settings of a run. The tables of a config file and the arguments of the Python API are these same classes.
 
-Each annotation says what a key allows; `files.config_reader` checks it. A key that is None was not given.
+Each annotation says what a key allows; `inputs.config_values` checks it. A key that is None was not given.
 """
 
 from collections.abc import Mapping

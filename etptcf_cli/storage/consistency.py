@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from etptcf_cli.records.points import Points
 from etptcf_cli.results import CloudShadowResult, FitResult, Result, StateResult
-from etptcf_cli.tables import Points
 
 _DTYPE_KINDS = {
     "stable": "b",

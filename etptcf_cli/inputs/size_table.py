@@ -6,12 +6,12 @@ from operator import itemgetter
 
 import numpy as np
 
-from etptcf_cli.config import Distribution
 from etptcf_cli.errors import InputError
-from etptcf_cli.files.table_layout import Layout, find_layout, is_number
-from etptcf_cli.files.text import decode
-from etptcf_cli.files.toml_source import shorten
+from etptcf_cli.inputs.table_layout import Layout, find_layout, is_number
+from etptcf_cli.inputs.text import decode
+from etptcf_cli.inputs.toml_source import shorten
 from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.records.config import Distribution
 
 _SUMMARIES = re.compile(r"(?im)(?:^|[\s,;\"])(mean|sd|std|stdev|average|median|min|max|total|sum):?(?:$|[\s,;\"])")
 _MAY_GROUP = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")

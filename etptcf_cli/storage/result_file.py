@@ -11,14 +11,14 @@ import h5py
 import msgspec
 import numpy as np
 
-from etptcf_cli.config import FILE_KEYS, Config, Job, Origin
 from etptcf_cli.errors import InputError
-from etptcf_cli.files import consistency, hdf5
-from etptcf_cli.files.config_reader import as_toml, fingerprint, is_hdf5, layers_as_toml
-from etptcf_cli.files.outputs import Outputs
-from etptcf_cli.files.ownership import is_ours
+from etptcf_cli.inputs.config_reader import as_toml, fingerprint, is_hdf5, layers_as_toml
 from etptcf_cli.model.yukawa_kernel import YukawaFit
+from etptcf_cli.records.config import FILE_KEYS, Config, Job, Origin
 from etptcf_cli.results import RESULT_TYPES, Result
+from etptcf_cli.storage import consistency, hdf5
+from etptcf_cli.storage.outputs import Outputs
+from etptcf_cli.storage.ownership import is_ours
 
 
 def default_path(stem: str, command: str, job: Job, more: str = "") -> Path:

@@ -1,1 +1,0 @@
-"""Configs, size tables and result files."""

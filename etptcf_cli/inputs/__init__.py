@@ -1,0 +1,1 @@
+"""From users' configs and size tables to a job."""

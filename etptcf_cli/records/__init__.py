@@ -1,0 +1,1 @@
+"""Plain frozen data: the job, what a calculation finds, and laboratory units."""

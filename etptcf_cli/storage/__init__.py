@@ -1,0 +1,1 @@
+"""Result files, and the writing of any file."""
