@@ -21,7 +21,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 import etptcf_cli as etptcf
-from etptcf_cli.calculations.levels import Ladder
+from etptcf_cli.calculations.discretisation import Discretiser
 from etptcf_cli.calculations.problem import Problem
 
 KINDS = ("beta", "lognormal", "schulz", "discrete", "trace", "measured", "beta", "lognormal", "trace", "monodisperse")
@@ -126,7 +126,7 @@ def faults(result, seed):
     """Where the diagram and the scan disagree."""
     rng, curve, problem = np.random.default_rng(10**6 + seed), result.curve, Problem(result.job)
     coldest, hottest = problem.temperature_range
-    mixture = Ladder(problem, coldest, None).level(len(result.parent.sigma), 16).mixture
+    mixture = Discretiser(problem, coldest, None).with_nodes(len(result.parent.sigma), 16).mixture
     top = np.log(mixture.max_packing / mixture.mean_volume)
     bottom = min(np.log(curve.parent_density.min(initial=1)) - 3, -12)
     shadows = np.log(curve.fraction[:, 1] * curve.density[:, 1:] + 1e-300)

@@ -13,7 +13,7 @@ from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.phases.equilibrium import Kind
 from etptcf_cli.records.config import Job
 from etptcf_cli.records.laboratory import Laboratory
-from etptcf_cli.records.points import KernelDistance, ParentTable, Points, SampleSummary, Thermodynamics
+from etptcf_cli.records.points import KernelDistance, ParentNodes, Points, SampleSummary, Thermodynamics
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +31,7 @@ class Result:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     """Answers in words, such as that there is no critical point."""
-    parent: ParentTable | None = None
+    parent: ParentNodes | None = None
     sample: SampleSummary | None = None
     laboratory: Laboratory | None = None
     fit: YukawaFit | None = None

@@ -9,9 +9,9 @@ from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from etptcf_cli.calculations import fits, remarks
-from etptcf_cli.calculations.levels import Ladder, Level
+from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
 from etptcf_cli.calculations.problem import Problem
-from etptcf_cli.calculations.tabulate import parent_table, table_change, tabulate
+from etptcf_cli.calculations.tabulate import parent_nodes, points_change, tabulate
 from etptcf_cli.errors import InputError, NotConvergedError, SolverError, ToleranceError, UnsettledError, describe
 from etptcf_cli.model.yukawa_fit import FitStep
 from etptcf_cli.model.yukawa_kernel import YukawaFit
@@ -34,15 +34,15 @@ R = TypeVar("R", bound=Result, covariant=True)
 
 _TRUSTED_MOVE = 3e-3  # a search whose points move further on more nodes is done again there
 _MOST_SEARCHES = 4
-_SAFETY = 2  # the finer level has an error of its own
+_SAFETY = 2  # the finer discretisation has an error of its own
 _ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)
-class Findings:
-    """Named groups of curves, all solved on one level."""
+class SolvedCurves:
+    """Named groups of curves, all solved on one discretisation."""
 
-    level: Level
+    discretisation: Discretisation
     curves: dict[str, tuple[Curve, ...]] = field(default_factory=dict)
     unsettled: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -53,11 +53,11 @@ class Findings:
     def points(self) -> list[Equilibrium]:
         return [point for group in self.curves.values() for curve in group for point in curve]
 
-    def moved_to(self, level: Level, points: Sequence[Equilibrium]) -> "Findings":
+    def moved_to(self, discretisation: Discretisation, points: Sequence[Equilibrium]) -> "SolvedCurves":
         """The same curves with these points in place of their own."""
         new = iter(points)
         curves = {name: tuple(tuple(next(new) for _ in c) for c in group) for name, group in self.curves.items()}
-        return Findings(level, curves, self.unsettled, self.warnings)
+        return SolvedCurves(discretisation, curves, self.unsettled, self.warnings)
 
 
 class Outcome(NamedTuple, Generic[R]):
@@ -83,12 +83,12 @@ class Calculation(ABC, Generic[R]):
         self.problem, self.observer = Problem(job), observer
         self.tolerance = job.config.numerics.tolerance
         self.fit: YukawaFit | None = fits.stored_fit(self.problem)
-        self.ladder = Ladder(self.problem, self.span[0], self.fit)
+        self.discretiser = Discretiser(self.problem, self.span[0], self.fit)
         if job.config.model.kernel == "yukawa":
             fits.check_covers(self.problem, self.fit.domain if self.fit else fits.domain_of(self.problem), *self.span)
-        self.findings: Findings | None = None
+        self.solved: SolvedCurves | None = None
         self.error_estimate: float | None = None
-        self._traced: tuple[Level, list[Step]] | None = None
+        self._traced: tuple[Discretisation, list[Step]] | None = None
 
     @property
     def span(self) -> tuple[float, float]:
@@ -101,24 +101,24 @@ class Calculation(ABC, Generic[R]):
         return (*self.span, *self.problem.report)
 
     @cached_property
-    def first_level(self) -> Level:
-        return self.ladder.first()
+    def coarsest(self) -> Discretisation:
+        return self.discretiser.first()
 
     @abstractmethod
-    def search(self, level: Level) -> Findings:
+    def search(self, discretisation: Discretisation) -> SolvedCurves:
         """Find the answer from nothing."""
 
     @abstractmethod
-    def build(self, findings: Findings, shared: dict[str, Any]) -> R:
-        """The result of some findings, from which any group of curves may be missing."""
+    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> R:
+        """The result of some curves, of which any group may be missing."""
 
-    def refine(self, points: Sequence[Equilibrium], coarse: Level, fine: Level) -> list[Equilibrium]:
+    def refine(self, points: Sequence[Equilibrium], coarse: Discretisation, fine: Discretisation) -> list[Equilibrium]:
         last_step = float(np.clip(0.1 * self.tolerance**0.5, 1e-7, 1e-5))  # which leaves about its square
         return refine.polish(points, coarse.mixture, fine.mixture, coarse.interpolation_to(fine), last_step)
 
-    def still_holds(self, old: Findings, new: Findings) -> bool:
-        """Whether the search on a coarse level stands, given where its points are on a finer one."""
-        if old.borderline and old.level is self.first_level:
+    def still_holds(self, old: SolvedCurves, new: SolvedCurves) -> bool:
+        """Whether the search on a coarse discretisation stands, given where its points are on a finer one."""
+        if old.borderline and old.discretisation is self.coarsest:
             return False
 
         def sides(point: Equilibrium) -> list[float]:
@@ -128,22 +128,29 @@ class Calculation(ABC, Generic[R]):
 
         if any(a.kind and sides(a) != sides(b) for a, b in zip(old.points, new.points, strict=True)):
             return False  # a special point has passed a reported temperature, which changes what is reported there
-        return refine.distance(old.points, old.level.mixture, new.points, new.level.mixture) < _TRUSTED_MOVE
+        return (
+            refine.distance(old.points, old.discretisation.mixture, new.points, new.discretisation.mixture)
+            < _TRUSTED_MOVE
+        )
 
-    def sentinels(self, findings: Findings) -> list[Equilibrium]:
+    def points_to_check(self, solved: SolvedCurves) -> list[Equilibrium]:
         """The points whose error is measured: all that are reported, and a sample of the others."""
-        points, marks = findings.points, np.array(self.given)
+        points, marks = solved.points, np.array(self.given)
         reported = np.isclose(np.array([p.temperature for p in points])[:, None], marks, rtol=1e-11, atol=0).any(axis=1)
         return [p for index, p in enumerate(points) if p.stable and (p.kind or reported[index] or index % 12 == 0)]
 
-    def estimate_error(self, findings: Findings) -> float:
-        coarse, fine, old = findings.level, self.ladder.finer(findings.level), self.sentinels(findings)
+    def estimate_error(self, solved: SolvedCurves) -> float:
+        coarse, fine, old = (
+            solved.discretisation,
+            self.discretiser.finer(solved.discretisation),
+            self.points_to_check(solved),
+        )
         new = self.refine(old, coarse, fine)
         change = refine.distance(old, coarse.mixture, new, fine.mixture)
         if change >= 1:
             return 1.0
         before, after = (tuple(point for point in each if point.kind is not Kind.TURNING) for each in (old, new))
-        return max(change, table_change(tabulate(coarse, [before]), tabulate(fine, [after])))
+        return max(change, points_change(tabulate(coarse, [before]), tabulate(fine, [after])))
 
     def watch(self, step: Step) -> None:
         if self._traced:
@@ -151,88 +158,92 @@ class Calculation(ABC, Generic[R]):
         if self.observer:
             self.observer(step)
 
-    def table(self, findings: Findings, name: str, phases: int | None = None) -> Points:
-        return tabulate(findings.level, findings.curves.get(name, ()), phases, self.given)
+    def points_of(self, solved: SolvedCurves, name: str, phases: int | None = None) -> Points:
+        return tabulate(solved.discretisation, solved.curves.get(name, ()), phases, self.given)
 
-    def _search(self, level: Level) -> Findings:
-        self._traced = (level, [])
-        self.findings = self.search(level)
-        return self.findings
+    def _search(self, discretisation: Discretisation) -> SolvedCurves:
+        self._traced = (discretisation, [])
+        self.solved = self.search(discretisation)
+        return self.solved
 
-    def carried(self, findings: Findings, level: Level) -> Findings:
-        """The same points, solved on another level."""
-        return findings.moved_to(level, self.refine(findings.points, findings.level, level))
+    def carried(self, solved: SolvedCurves, discretisation: Discretisation) -> SolvedCurves:
+        """The same points, solved on another discretisation."""
+        return solved.moved_to(discretisation, self.refine(solved.points, solved.discretisation, discretisation))
 
-    def _raise_level(self, findings: Findings, least: Level | None) -> Findings:
-        """The findings on the next level, if there is one. They are searched afresh if they do not carry over."""
+    def _on_more_nodes(self, solved: SolvedCurves, least: Discretisation | None) -> SolvedCurves:
+        """The curves on more nodes, if there can be more. They are searched afresh if they do not carry over."""
         failure: SolverError = UnsettledError("The answer keeps changing as nodes are added.")
         for _ in range(_MOST_SEARCHES):
-            if not (level := self.ladder.after(findings.level)):
-                return findings
-            level = least if least and least.nodes > level.nodes else level
+            if not (discretisation := self.discretiser.after(solved.discretisation)):
+                return solved
+            discretisation = least if least and least.nodes > discretisation.nodes else discretisation
             try:
-                if self.still_holds(findings, refined := self.carried(findings, level)):
+                if self.still_holds(solved, refined := self.carried(solved, discretisation)):
                     return refined
             except NotConvergedError as error:
                 failure = error
-            findings = self._search(level)
+            solved = self._search(discretisation)
         raise failure
 
-    def converged(self, least: Level | None = None) -> Findings:
+    def converged(self, least: Discretisation | None = None) -> SolvedCurves:
         """Search, and add nodes until the estimated error meets the tolerance or stops falling."""
-        findings, errors = self._search(self.first_level), [np.inf, np.inf]
+        solved, errors = self._search(self.coarsest), [np.inf, np.inf]
         while True:
-            self.findings = findings = self._raise_level(findings, least)
+            self.solved = solved = self._on_more_nodes(solved, least)
             try:
-                errors.append(min(_SAFETY * self.estimate_error(findings) + _ROUNDING, 1.0))
+                errors.append(min(_SAFETY * self.estimate_error(solved) + _ROUNDING, 1.0))
             except NotConvergedError:
                 errors.append(1.0)
             self.error_estimate = errors[-1]
-            if errors[-1] <= self.tolerance or errors[-1] > errors[-3] / 2 or not self.ladder.after(findings.level):
-                return findings
+            if (
+                errors[-1] <= self.tolerance
+                or errors[-1] > errors[-3] / 2
+                or not self.discretiser.after(solved.discretisation)
+            ):
+                return solved
 
-    def accepted(self, findings: Findings) -> Findings:
-        if findings.unsettled:
-            raise UnsettledError(" ".join(dict.fromkeys(findings.unsettled)))
+    def accepted(self, solved: SolvedCurves) -> SolvedCurves:
+        if solved.unsettled:
+            raise UnsettledError(" ".join(dict.fromkeys(solved.unsettled)))
         if (error := self.error_estimate or 0) > self.tolerance:
-            remedy = 'Set numerics.nodes = "auto"' if self.ladder.fixed else "More nodes do not help"
+            remedy = 'Set numerics.nodes = "auto"' if self.discretiser.fixed else "More nodes do not help"
             raise ToleranceError(
-                f"With {len(findings.level.sigma)} nodes the estimated error is {error:.1e}, above "
+                f"With {len(solved.discretisation.sigma)} nodes the estimated error is {error:.1e}, above "
                 f"numerics.tolerance = {self.tolerance:g}. {remedy}; a larger tolerance would accept this result."
             )
-        return findings
+        return solved
 
-    def converge(self) -> Findings:
+    def converge(self) -> SolvedCurves:
         return self.accepted(self.converged())
 
-    def so_far(self) -> Findings:
-        """The last findings, or else the points that were traced, none of which has been tested for stability."""
-        if self.findings:
-            return self.findings
-        level, steps = self._traced or (self.first_level, [])
+    def so_far(self) -> SolvedCurves:
+        """The last curves, or else the points that were traced, none of which has been tested for stability."""
+        if self.solved:
+            return self.solved
+        discretisation, steps = self._traced or (self.coarsest, [])
         curves: dict[str, list[list[Equilibrium]]] = {}
         for step in steps:
             group = curves.setdefault(step.curve, [[]])
             if step.starts_curve and group[-1]:
                 group.append([])
             group[-1].append(replace(step.point, stable=step.tested))
-        return Findings(level, {name: tuple(map(tuple, group)) for name, group in curves.items()})
+        return SolvedCurves(discretisation, {name: tuple(map(tuple, group)) for name, group in curves.items()})
 
-    def _result(self, findings: Findings, error: BaseException | None) -> R:
-        distance = fits.distance_from_exact(findings.level, findings.points) if self.fit and not error else None
+    def _result(self, solved: SolvedCurves, error: BaseException | None) -> R:
+        distance = fits.distance_from_exact(solved.discretisation, solved.points) if self.fit and not error else None
         shared = shared_fields(self.problem) | {
             "complete": error is None,
             "error_estimate": self.error_estimate,
-            "parent": parent_table(findings.level),
+            "parent": parent_nodes(solved.discretisation),
             "fit": self.fit,
             "distance_from_exact": distance,
         }
-        result = self.build(findings, shared)
+        result = self.build(solved, shared)
         warnings = (
             *self.problem.doubts(self.temperature_table),
             *result.warnings,
-            *findings.warnings,
-            *remarks.on_phases(findings.level, [point for point in findings.points if point.stable]),
+            *solved.warnings,
+            *remarks.on_phases(solved.discretisation, [point for point in solved.points if point.stable]),
             *(remarks.on_fit(self.fit, distance) if self.fit else ()),
             *([f"{describe(error)} This result is incomplete."] if error else ()),
         )
@@ -242,7 +253,7 @@ class Calculation(ABC, Generic[R]):
         """Work that comes before the search."""
         if self.problem.config.model.kernel == "yukawa" and not self.fit:
             self.fit = fits.new_fit(self.problem, self.observer)
-            self.ladder = Ladder(self.problem, self.span[0], self.fit)
+            self.discretiser = Discretiser(self.problem, self.span[0], self.fit)
 
     def run(self) -> Outcome[R]:
         """The result. If a solver fails or the run is interrupted, it holds what had been computed."""

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from etptcf_cli.calculations import remarks
-from etptcf_cli.calculations.calculation import Calculation, Findings, Observer
-from etptcf_cli.calculations.levels import Ladder, Level
+from etptcf_cli.calculations.calculation import Calculation, Observer, SolvedCurves
+from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
 from etptcf_cli.calculations.tabulate import tabulate, with_size_distributions
 from etptcf_cli.phases.binodal import trace_binodal
 from etptcf_cli.phases.cloud import find_cloud_diagram
@@ -24,7 +24,7 @@ from etptcf_cli.results import BinodalResult, CloudShadowResult, CriticalResult,
 
 R = TypeVar("R", bound=Result, covariant=True)
 
-_MARGIN = 1e-4  # more than the relative error of a temperature on the level of the search
+_MARGIN = 1e-4  # more than the relative error of a temperature on the discretisation of the search
 
 
 class _OverRange(Calculation[R]):
@@ -39,44 +39,48 @@ class _OverRange(Calculation[R]):
     def nothing_found(self, what: str, shared: dict[str, Any]) -> tuple[str, ...]:
         return tuple(remarks.on_no_transition(self.problem, what)) if shared["complete"] else ()
 
-    def critical_tables(self, findings: Findings) -> dict[str, Any]:
-        points = self.table(findings, "critical points")
+    def critical_tables(self, solved: SolvedCurves) -> dict[str, Any]:
+        points = self.points_of(solved, "critical points")
         return {
             "critical_points": points[points.stable],
             "hidden_critical_points": points[~points.stable],
-            "spinodal": self.spinodal(findings),
+            "spinodal": self.spinodal(solved),
         }
 
-    def spinodal(self, findings: Findings) -> Points:
+    def spinodal(self, solved: SolvedCurves) -> Points:
         """A spinodal is the limit of metastability, and is not itself a stable state."""
-        return replace(table := self.table(findings, "spinodal"), stable=np.zeros(len(table), bool))
+        return replace(table := self.points_of(solved, "spinodal"), stable=np.zeros(len(table), bool))
 
 
 class Critical(_OverRange[CriticalResult]):
-    def search(self, level: Level) -> Findings:
-        found = find_critical_points(level.mixture, *self.span, self.watch)
+    def search(self, discretisation: Discretisation) -> SolvedCurves:
+        found = find_critical_points(discretisation.mixture, *self.span, self.watch)
         curves = {"critical points": (found.points,), "spinodal": found.spinodal.branches}
-        return Findings(
-            level, curves, found.spinodal.unsettled, found.spinodal.unresolved, self.is_borderline(found.near_misses)
+        return SolvedCurves(
+            discretisation,
+            curves,
+            found.spinodal.unsettled,
+            found.spinodal.unresolved,
+            self.is_borderline(found.near_misses),
         )
 
-    def sentinels(self, findings: Findings) -> list[Equilibrium]:
-        return [point for point in findings.points if point.kind is Kind.CRITICAL]
+    def points_to_check(self, solved: SolvedCurves) -> list[Equilibrium]:
+        return [point for point in solved.points if point.kind is Kind.CRITICAL]
 
-    def build(self, findings: Findings, shared: dict[str, Any]) -> CriticalResult:
-        tables = self.critical_tables(findings)
+    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> CriticalResult:
+        tables = self.critical_tables(solved)
         what = "stable critical point" if len(tables["hidden_critical_points"]) else "critical point"
         notes = () if len(tables["critical_points"]) else self.nothing_found(what, shared)
         return CriticalResult(notes=notes, **tables, **shared)
 
 
 class Spinodal(_OverRange[SpinodalResult]):
-    def search(self, level: Level) -> Findings:
-        found = find_spinodal(level.mixture, *self.span, self.problem.report, self.watch)
-        return Findings(level, {"spinodal": found.branches}, found.unsettled + found.unresolved)
+    def search(self, discretisation: Discretisation) -> SolvedCurves:
+        found = find_spinodal(discretisation.mixture, *self.span, self.problem.report, self.watch)
+        return SolvedCurves(discretisation, {"spinodal": found.branches}, found.unsettled + found.unresolved)
 
-    def build(self, findings: Findings, shared: dict[str, Any]) -> SpinodalResult:
-        curve = self.spinodal(findings)
+    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> SpinodalResult:
+        curve = self.spinodal(solved)
         return SpinodalResult(
             curve=curve,
             points=self.reported(curve),
@@ -87,8 +91,8 @@ class Spinodal(_OverRange[SpinodalResult]):
 
 
 class CloudShadow(_OverRange[CloudShadowResult]):
-    def search(self, level: Level) -> Findings:
-        diagram = find_cloud_diagram(level.mixture, *self.span, self.problem.report, self.watch)
+    def search(self, discretisation: Discretisation) -> SolvedCurves:
+        diagram = find_cloud_diagram(discretisation.mixture, *self.span, self.problem.report, self.watch)
         curves = {
             "cloud": diagram.branches,
             "spinodal": diagram.spinodal.branches,
@@ -96,27 +100,37 @@ class CloudShadow(_OverRange[CloudShadowResult]):
             "three-phase points": (diagram.three_phase_points,),
         }
         warnings = (*remarks.on_left_out(diagram.beyond_packing), *diagram.spinodal.unresolved)
-        return Findings(level, curves, diagram.unsettled, warnings, self.is_borderline(diagram.near_misses))
+        return SolvedCurves(
+            discretisation, curves, diagram.unsettled, warnings, self.is_borderline(diagram.near_misses)
+        )
 
-    def still_holds(self, old: Findings, new: Findings) -> bool:
-        """The reported points must also pass the stability test on the finer level."""
+    def still_holds(self, old: SolvedCurves, new: SolvedCurves) -> bool:
+        """The reported points must also pass the stability test on the finer discretisation."""
         cloud = (point for curve in new.curves["cloud"] for point in curve if point.stable)
         reported = [p for p in cloud if np.isclose(p.temperature, self.problem.report, rtol=1e-11, atol=0).any()]
-        return super().still_holds(old, new) and bool(are_stable(new.level.mixture, reported).all())
+        return super().still_holds(old, new) and bool(are_stable(new.discretisation.mixture, reported).all())
 
-    def build(self, findings: Findings, shared: dict[str, Any]) -> CloudShadowResult:
-        level, tables, curve = findings.level, self.critical_tables(findings), self.table(findings, "cloud", phases=2)
-        found = (point for group in findings.curves.get("three-phase points", ()) for point in group)
+    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> CloudShadowResult:
+        discretisation, tables, curve = (
+            solved.discretisation,
+            self.critical_tables(solved),
+            self.points_of(solved, "cloud", phases=2),
+        )
+        found = (point for group in solved.curves.get("three-phase points", ()) for point in group)
         by_density = [point.by_density(start=1) for point in found]
         notes: tuple[str, ...] = ()
-        if not curve.stable.any() and not findings.warnings:
+        if not curve.stable.any() and not solved.warnings:
             notes = self.nothing_found("transition", shared)
         elif not len(tables["critical_points"]):
             notes = ("No critical point lies on the stable curve in this range.",)
         return CloudShadowResult(
             curve=curve,
-            points=with_size_distributions(level, self.reported(curve[curve.stable & (curve.kind != Kind.CRITICAL)])),
-            three_phase_points=with_size_distributions(level, tabulate(level, [tuple(by_density)], 3)),
+            points=with_size_distributions(
+                discretisation, self.reported(curve[curve.stable & (curve.kind != Kind.CRITICAL)])
+            ),
+            three_phase_points=with_size_distributions(
+                discretisation, tabulate(discretisation, [tuple(by_density)], 3)
+            ),
             warnings=tuple(remarks.on_report(self.problem)),
             notes=notes,
             **tables,
@@ -130,18 +144,18 @@ class _CriticalDensity(Critical):
     def __init__(self, binodal: "Binodal", coldest: float, hottest: float) -> None:
         self._window = (coldest, hottest)
         super().__init__(binodal.problem.job, binodal.observer)
-        self.ladder = Ladder(self.problem, coldest, binodal.fit)
+        self.discretiser = Discretiser(self.problem, coldest, binodal.fit)
 
     @property
     def span(self) -> tuple[float, float]:
         return self._window
 
-    def search(self, level: Level) -> Findings:
-        if not (top := highest_split(level.mixture, *self.span, 1.3, local=True)):
-            return Findings(level)
-        found = find_critical_points(level.mixture, self.span[0], top, self.watch)
+    def search(self, discretisation: Discretisation) -> SolvedCurves:
+        if not (top := highest_split(discretisation.mixture, *self.span, 1.3, local=True)):
+            return SolvedCurves(discretisation)
+        found = find_critical_points(discretisation.mixture, self.span[0], top, self.watch)
         stable = tuple(point for point in found.points if point.stable)
-        return Findings(level, {"critical points": (stable[-1:],)}, found.spinodal.unsettled)
+        return SolvedCurves(discretisation, {"critical points": (stable[-1:],)}, found.spinodal.unsettled)
 
 
 class Binodal(_OverRange[BinodalResult]):
@@ -158,17 +172,17 @@ class Binodal(_OverRange[BinodalResult]):
         return (*super().given, *self.densities)
 
     @cached_property
-    def first_level(self) -> Level:
-        """To pass through the critical point, the search needs a level that has it at the converged density."""
-        first = self.ladder.first()
-        return self.ladder.after(first) or first if self.critical_places and not self.ladder.fixed else first
+    def coarsest(self) -> Discretisation:
+        """To pass through the critical point, the search needs enough nodes to have it at the converged density."""
+        first = self.discretiser.first()
+        return self.discretiser.after(first) or first if self.critical_places and not self.discretiser.fixed else first
 
     def _critical_density(self) -> float:
         """That of the hottest stable critical point. The cold window is searched only if the hot one has none."""
         strongest, coldest = self.problem.strongest, self.span[0]
         middle = max(min(coldest, strongest / 20), strongest / MOST_COUPLING)
         windows = [(middle, 2 * strongest), (strongest / MOST_COUPLING, middle)]
-        for window in [self.ladder.limits] if self.fit else windows:
+        for window in [self.discretiser.limits] if self.fit else windows:
             if window[0] < window[1] and (found := _CriticalDensity(self, *window).converge().points):
                 return found[0].density
         where = "inside the temperature range of the Yukawa fit" if self.fit else "at any temperature"
@@ -183,21 +197,26 @@ class Binodal(_OverRange[BinodalResult]):
         for index in self.critical_places:
             self.densities.insert(index, density)
 
-    def search(self, level: Level) -> Findings:
+    def search(self, discretisation: Discretisation) -> SolvedCurves:
         curves = [
-            trace_binodal(level.mixture, rho, *self.span, self.problem.report, self.watch) for rho in self.densities
+            trace_binodal(discretisation.mixture, rho, *self.span, self.problem.report, self.watch)
+            for rho in self.densities
         ]
-        return Findings(level, {"binodal": tuple(curves)})
+        return SolvedCurves(discretisation, {"binodal": tuple(curves)})
 
-    def build(self, findings: Findings, shared: dict[str, Any]) -> BinodalResult:
-        by_density = [tuple(point.by_density() for point in curve) for curve in findings.curves.get("binodal", ())]
-        table = tabulate(findings.level, by_density, given=self.given)
+    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> BinodalResult:
+        by_density = [tuple(point.by_density() for point in curve) for curve in solved.curves.get("binodal", ())]
+        table = tabulate(solved.discretisation, by_density, given=self.given)
         points = table[np.isin(table.temperature, self.problem.report) & (table.kind == Kind.REGULAR)]
         split = table.phase_count > 1
-        curve = table[split & (table.packing_fraction.max(axis=1) <= findings.level.mixture.max_packing * (1 + 1e-9))]
+        curve = table[
+            split & (table.packing_fraction.max(axis=1) <= solved.discretisation.mixture.max_packing * (1 + 1e-9))
+        ]
         return BinodalResult(
             curve=curve,
-            points=with_size_distributions(findings.level, points[np.lexsort((points.temperature, points.branch))]),
+            points=with_size_distributions(
+                solved.discretisation, points[np.lexsort((points.temperature, points.branch))]
+            ),
             warnings=tuple(remarks.on_report(self.problem)),
             notes=() if split.any() else self.nothing_found("transition at this density", shared),
             **shared,

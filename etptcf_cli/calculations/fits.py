@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from etptcf_cli.calculations.levels import Ladder, Level
+from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
 from etptcf_cli.calculations.problem import Problem
 from etptcf_cli.model.yukawa_fit import FitWatcher, fit_yukawa
 from etptcf_cli.model.yukawa_kernel import FitDomain, YukawaFit
@@ -71,17 +71,19 @@ def check_covers(problem: Problem, domain: FitDomain, coldest: float, hottest: f
     raise problem.error(f"the Yukawa fit {reason}, and a fit is never extrapolated. {remedy}.")
 
 
-def distance_from_exact(level: Level, points: Sequence[Equilibrium]) -> KernelDistance:
+def distance_from_exact(discretisation: Discretisation, points: Sequence[Equilibrium]) -> KernelDistance:
     """Compare the bond volumes in a sample of the stable phases, and the hottest stable critical point."""
     points = [point for point in points if point.stable]
     if not points:
         return KernelDistance()
-    ladder = level.ladder
-    exact = Ladder(ladder.problem, 0.9 * ladder.coldest, None).level(len(level.sigma), level.rates.count)
+    discretiser = discretisation.discretiser
+    exact = Discretiser(discretiser.problem, 0.9 * discretiser.coldest, None).with_nodes(
+        len(discretisation.sigma), discretisation.rates.count
+    )
     sample = points[:: 1 + len(points) // 12]
     temperature = np.repeat([point.temperature for point in sample], [len(point.ln_rho) for point in sample])
     density = np.exp(np.concatenate([point.ln_rho for point in sample]))
-    fitted, true = (each.model.bond_volumes(temperature, density) for each in (level, exact))
+    fitted, true = (each.model.bond_volumes(temperature, density) for each in (discretisation, exact))
     worst = float((np.abs(fitted - true)[true > 0] / true[true > 0]).max(initial=0))
     critical = max((p for p in points if p.kind is Kind.CRITICAL), key=lambda p: p.temperature, default=None)
     if critical and (other := solve_critical(exact.mixture, np.log([critical.density, critical.temperature]))):

@@ -9,7 +9,7 @@ import numpy as np
 from etptcf_cli.calculations import plausibility
 from etptcf_cli.errors import InputError
 from etptcf_cli.inputs.size_table import SizeTable, read_size_table
-from etptcf_cli.model.dipoles import Coating
+from etptcf_cli.model.coating import Coating
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.parents.continuous import Beta, lognormal, schulz
 from etptcf_cli.parents.discrete import Discrete, Sample

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from etptcf_cli.calculations.levels import Ladder, Level
+from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
 from etptcf_cli.calculations.problem import Problem
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array, softmax
@@ -37,10 +37,10 @@ def on_left_out(beyond_packing: Sequence[tuple[float, float]]) -> Iterator[str]:
         )
 
 
-def _on_cut(level: Level, parent: Cut, fractions: Array) -> Iterator[str]:
+def _on_cut(discretisation: Discretisation, parent: Cut, fractions: Array) -> Iterator[str]:
     """Warn of a phase whose size distribution is still high at the cut, where the parent's is not."""
-    enrichment = fractions / np.maximum(level.rule.weights, 1e-300)
-    ln_density = np.log(enrichment + 1e-300) + parent.ln_density(level.rule.sizes)
+    enrichment = fractions / np.maximum(discretisation.rule.weights, 1e-300)
+    ln_density = np.log(enrichment + 1e-300) + parent.ln_density(discretisation.rule.sizes)
     piled = (ln_density[:, -1] > ln_density.max(axis=1) - 2) & (enrichment[:, -1] > 3)
     if parent.window[1] == parent.bounds[1] and piled.any():
         yield (
@@ -49,8 +49,8 @@ def _on_cut(level: Level, parent: Cut, fractions: Array) -> Iterator[str]:
         )
 
 
-def _on_sample(level: Level, fractions: Array) -> Iterator[str]:
-    if not (table := level.ladder.problem.size_table):
+def _on_sample(discretisation: Discretisation, fractions: Array) -> Iterator[str]:
+    if not (table := discretisation.discretiser.problem.size_table):
         return
     if table.empty_cells:
         yield f"{table.empty_cells} rows of the size table have no value in column {table.column}, and were left out."
@@ -58,7 +58,9 @@ def _on_sample(level: Level, fractions: Array) -> Iterator[str]:
     largest = rows[np.argsort(table.diameters[rows])[-min(_FEW, max(len(rows) // 10, 1)) :]]
     share, threshold = table.fractions[largest].sum(), table.diameters[largest].min()
     strength = table.fractions * (table.diameters / table.mean) ** 6
-    in_phases = fractions[:, level.rule.sizes >= threshold / table.mean * (1 - 1e-6)].sum(axis=1).max(initial=0)
+    in_phases = (
+        fractions[:, discretisation.rule.sizes >= threshold / table.mean * (1 - 1e-6)].sum(axis=1).max(initial=0)
+    )
     if max(in_phases, strength[largest].sum() / strength.sum()) > max(0.3, 5 * share):
         yield (
             f"The answer hangs on the few largest particles: the {len(largest)} largest of {len(rows)} rows, with "
@@ -67,16 +69,18 @@ def _on_sample(level: Level, fractions: Array) -> Iterator[str]:
         )
 
 
-def on_phases(level: Level, points: Sequence[Equilibrium]) -> Iterator[str]:
+def on_phases(discretisation: Discretisation, points: Sequence[Equilibrium]) -> Iterator[str]:
     """Warnings about the stable phases of a result."""
-    ln_rho = np.concatenate([np.empty((0, len(level.sigma))), *(point.ln_rho for point in points)])
-    if isinstance(level.ladder.parent, Cut):
-        yield from _on_cut(level, level.ladder.parent, softmax(ln_rho))
-    yield from _on_sample(level, softmax(ln_rho))
-    if (densest := level.mixture.packing(ln_rho).max(initial=0)) > level.mixture.max_packing * (1 + 1e-6):
+    ln_rho = np.concatenate([np.empty((0, len(discretisation.sigma))), *(point.ln_rho for point in points)])
+    if isinstance(discretisation.discretiser.parent, Cut):
+        yield from _on_cut(discretisation, discretisation.discretiser.parent, softmax(ln_rho))
+    yield from _on_sample(discretisation, softmax(ln_rho))
+    if (densest := discretisation.mixture.packing(ln_rho).max(initial=0)) > discretisation.mixture.max_packing * (
+        1 + 1e-6
+    ):
         yield (
             f"A phase has a packing fraction of {densest:.3f}, above numerics.max_packing = "
-            f"{level.mixture.max_packing:g}. The theory knows no solids, so it is out of scope there."
+            f"{discretisation.mixture.max_packing:g}. The theory knows no solids, so it is out of scope there."
         )
 
 
@@ -102,7 +106,7 @@ def on_no_transition(problem: Problem, what: str) -> Iterator[str]:
         yield f"No {what} {span}."
         return
     floor = min(max(problem.strongest / MOST_COUPLING, 0.05), coldest)
-    mixture = Ladder(problem, floor, None).first().mixture
+    mixture = Discretiser(problem, floor, None).first().mixture
     onset = highest_split(mixture, floor, min(coldest, 2 * problem.strongest), 1.005, local=False)
     if onset and onset >= coldest:
         yield f"No {what} {span}."

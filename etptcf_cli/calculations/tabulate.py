@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from etptcf_cli.calculations import profiles
-from etptcf_cli.calculations.levels import Level
+from etptcf_cli.calculations.discretisation import Discretisation
 from etptcf_cli.numerics.arrays import Array, softmax
 from etptcf_cli.phases.equilibrium import Curve
-from etptcf_cli.records.points import ParentTable, Points
+from etptcf_cli.records.points import ParentNodes, Points
 
 
 def snap(values: Array, given: Sequence[float]) -> Array:
@@ -21,12 +21,14 @@ def snap(values: Array, given: Sequence[float]) -> Array:
     return np.where(np.abs(values / nearest - 1) < 1e-11, nearest, values)
 
 
-def tabulate(level: Level, curves: Sequence[Curve], phases: int | None = None, given: Sequence[float] = ()) -> Points:
+def tabulate(
+    discretisation: Discretisation, curves: Sequence[Curve], phases: int | None = None, given: Sequence[float] = ()
+) -> Points:
     """The points of some curves, with at most that many `phases` each, and with the `given` values restored."""
     points = [point for curve in curves for point in curve]
     counts = np.array([len(point.ln_rho[:phases]) for point in points], dtype=np.intp)
     present = np.arange(phases or counts.max(initial=1)) < counts[:, None]
-    ln_rho = np.concatenate([np.empty((0, len(level.sigma))), *(point.ln_rho[:phases] for point in points)])
+    ln_rho = np.concatenate([np.empty((0, len(discretisation.sigma))), *(point.ln_rho[:phases] for point in points)])
     rho, fraction = np.exp(ln_rho), softmax(ln_rho)
     temperature = snap(np.array([point.temperature for point in points]), given)
     parent_density = snap(np.array([point.density for point in points]), given)
@@ -36,15 +38,15 @@ def tabulate(level: Level, curves: Sequence[Curve], phases: int | None = None, g
         table[present] = values
         return table
 
-    structure = level.model.structure(temperature.repeat(counts), rho)
-    packing = by_phase(rho @ level.model.volumes)
+    structure = discretisation.model.structure(temperature.repeat(counts), rho)
+    packing = by_phase(rho @ discretisation.model.volumes)
     most_dilute = np.where(present, packing, np.inf).argmin(axis=1)  # its pressure is not a difference of large terms
-    mean = fraction @ level.sigma
+    mean = fraction @ discretisation.sigma
     lengths = structure.chain_lengths
     return Points(
         temperature=temperature,
         parent_density=parent_density,
-        parent_packing_fraction=parent_density * level.mixture.mean_volume,
+        parent_packing_fraction=parent_density * discretisation.mixture.mean_volume,
         pressure=by_phase(structure.pressure)[np.arange(len(points)), most_dilute],
         stable=np.array([point.stable for point in points], dtype=bool),
         kind=np.array([str(point.kind) for point in points], dtype=str),
@@ -54,23 +56,25 @@ def tabulate(level: Level, curves: Sequence[Curve], phases: int | None = None, g
         packing_fraction=packing,
         volume_fraction=by_phase(np.concatenate([[], *(point.volume_fractions[:phases] for point in points)])),
         mean_sigma=by_phase(mean),
-        std_sigma=by_phase(np.sqrt(np.vecdot(fraction, (level.sigma - mean[:, None]) ** 2))),
+        std_sigma=by_phase(np.sqrt(np.vecdot(fraction, (discretisation.sigma - mean[:, None]) ** 2))),
         fraction=by_phase(fraction),
         chain_length_a=None if lengths is None else by_phase(lengths[:, 0]),
         chain_length_b=None if lengths is None else by_phase(lengths[:, 1]),
     )
 
 
-def parent_table(level: Level) -> ParentTable:
-    sizes = profiles.plotted_sizes(level)
-    density = None if sizes is None else np.exp(profiles.ln_parent_distribution(level.ladder, sizes))
-    return ParentTable(level.sigma, level.rule.weights, sizes, density)
+def parent_nodes(discretisation: Discretisation) -> ParentNodes:
+    sizes = profiles.plotted_sizes(discretisation)
+    density = None if sizes is None else np.exp(profiles.ln_parent_distribution(discretisation.discretiser, sizes))
+    return ParentNodes(discretisation.sigma, discretisation.rule.weights, sizes, density)
 
 
-def with_size_distributions(level: Level, points: Points) -> Points:
-    sizes = profiles.plotted_sizes(level)
+def with_size_distributions(discretisation: Discretisation, points: Points) -> Points:
+    sizes = profiles.plotted_sizes(discretisation)
     return (
-        points if sizes is None else replace(points, size_distribution=profiles.size_distribution(level, points, sizes))
+        points
+        if sizes is None
+        else replace(points, size_distribution=profiles.size_distribution(discretisation, points, sizes))
     )
 
 
@@ -79,7 +83,7 @@ def relative_change(old: Array, new: Array, floor: Array | float = 1e-300) -> fl
     return float((np.abs(new - old) / np.maximum(np.abs(new), floor)).max(initial=0))
 
 
-def table_change(old: Points, new: Points) -> float:
+def points_change(old: Points, new: Points) -> float:
     """The largest relative change of what a table derives from its points."""
     pressure_floor = np.where(new.phase_count == 1, 1e-2 * new.parent_density, 1e-300)
     changes = [

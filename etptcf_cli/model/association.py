@@ -72,7 +72,7 @@ class Sites:
         self.bonds = np.asarray(bonds)
         most, fewest = int(self.bonds.max()), int(self.bonds.min())
         # For each k from 2, which sites get that far; None if all do.
-        self._ladder = [(np.array(1 / k), self.bonds >= k if k > fewest else None) for k in range(2, most + 1)]
+        self._further_bonds = [(np.array(1 / k), self.bonds >= k if k > fewest else None) for k in range(2, most + 1)]
         self._all_double = most == fewest == 2
         self._per_bond = 1 / self.bonds
 
@@ -82,7 +82,7 @@ class Sites:
             kappa = c + _ONE
             return _TWO / (kappa + np.reciprocal(kappa))
         odds, total = c, c + _ONE
-        for share, reaches in self._ladder:
+        for share, reaches in self._further_bonds:
             odds = odds / total * c * share
             total = odds + _ONE if reaches is None else np.where(reaches, odds + _ONE, total)
             odds = odds if reaches is None else odds * reaches
@@ -92,7 +92,7 @@ class Sites:
         odds, ln_s = c, np.log1p(c)
         u = vacancies = np.reciprocal(c + _ONE)
         gain = u  # of u, over a site with one bond fewer
-        for share, reaches in self._ladder:
+        for share, reaches in self._further_bonds:
             odds = odds * u * c * (share if reaches is None else share * reaches)
             room = np.reciprocal(odds + _ONE)
             if reaches is None:

@@ -48,11 +48,11 @@ class _Solved(NamedTuple):
     volumes: Array
     """I: (B, site, N, N)."""
     bonding: Bonding
-    acting: Array
+    weights_on_s: Array
     """Ws and Wσs at each rate: (B, d, site, 2, N, Q). Every derivative of I is needed only as it acts on s."""
     factors: Array
     """What multiplies the transform in s·I·s, summed over the sites: (B, d, 3, Q)."""
-    pulls: Array
+    mu_of_volumes: Array
     """½ s·(∂I/∂ρ)·s: (B, d, N)."""
     spheres: Excess
     pressure: Array
@@ -142,19 +142,19 @@ class DipolarHardSpheres:
         bonding = self._sites.solve(volumes, density[:, None])
 
         moments = (bonding.s[:, :, None] * self._monomials)[:, None]
-        acting = _times(moments, weights.reshape(*weights.shape[:4], -1), runs).reshape(
+        weights_on_s = _times(moments, weights.reshape(*weights.shape[:4], -1), runs).reshape(
             states, -1, 2, 2, species, rates
         )
-        closed = moments[:, :, :, None] @ acting
+        closed = moments[:, :, :, None] @ weights_on_s
         factors = _PAIRED @ (closed[:, :, 0] + closed[:, :, 1]).reshape(states, -1, 4, rates)
-        pulls = 0.5 * (factors.reshape(states, -1, 3 * rates) @ transform.dp.reshape(states, -1, species))
+        mu_of_volumes = 0.5 * (factors.reshape(states, -1, 3 * rates) @ transform.dp.reshape(states, -1, species))
 
         # Each bond takes half a particle from the ideal-gas pressure. Long chains leave little of it.
         unbonded = 1 - self.bonds[0] / 2 + 0.5 * (bonding.vacancies[:, 0] - bonding.c[:, 1] * bonding.u[:, 1])
         spheres = self._spheres.excess(density)
-        pressure = spheres.pressure + np.vecdot(density, unbonded - pulls[:, 0])
-        mu = spheres.mu - bonding.ln_s.sum(axis=1) - pulls[:, 0]
-        return _Solved(transform, volumes, bonding, acting, factors, pulls, spheres, pressure, mu)
+        pressure = spheres.pressure + np.vecdot(density, unbonded - mu_of_volumes[:, 0])
+        mu = spheres.mu - bonding.ln_s.sum(axis=1) - mu_of_volumes[:, 0]
+        return _Solved(transform, volumes, bonding, weights_on_s, factors, mu_of_volumes, spheres, pressure, mu)
 
     def _structure(self, temperature: Array, density: Array) -> Structure:
         solved = self._solve(temperature, density, False)
@@ -167,14 +167,14 @@ class DipolarHardSpheres:
         return Structure(solved.pressure, solved.mu, solved.bonding.c, solved.bonding.s, fractions, lengths)
 
     def _excess(self, temperature: Array, density: Array, thermal: bool) -> Excess:
-        transform, volumes, bonding, acting, factors, pulls, spheres, pressure, mu = self._solve(
+        transform, volumes, bonding, weights_on_s, factors, mu_of_volumes, spheres, pressure, mu = self._solve(
             temperature, density, thermal
         )
         (states, species), rates, sigma = density.shape, transform.p.shape[2], self.kernel.sigma[:, None]
 
         def on_s(which: int, p: Array) -> Array:
             """I s or (∂I/∂T) s, with p (B, 3, Q, R) in place of the transform: (B, site, N, R)."""
-            plain, with_size = acting[:, which, :, 0], acting[:, which, :, 1]
+            plain, with_size = weights_on_s[:, which, :, 0], weights_on_s[:, which, :, 1]
             terms = np.concatenate([plain, sigma * plain + with_size, sigma * with_size], axis=-1)
             return terms @ p.reshape(states, 1, 3 * rates, -1)
 
@@ -196,5 +196,5 @@ class DipolarHardSpheres:
             + dmu[..., :species]
             - 0.5 * self._pair_function.curvature(transform, factors[:, 0]),
             df_dt=-0.5 * (factors[:, 1] * transform.p).sum(axis=(1, 2)) if thermal else None,
-            dmu_dt=dmu[..., species] - pulls[:, 1] if thermal else None,
+            dmu_dt=dmu[..., species] - mu_of_volumes[:, 1] if thermal else None,
         )

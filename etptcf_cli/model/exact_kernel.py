@@ -67,7 +67,7 @@ class ExactKernel:
         ln_share = np.maximum(self._powers[:, None] * np.log(coupling / self._strongest), -500)
         table = _gamma_averages_of_many(rates, terms, contact)
         table *= (4 * np.pi * contact * np.exp(ln_share))[..., None]
-        self._table = table.reshape(terms, -1)
+        self._terms = table.reshape(terms, -1)
 
         # Reading the table is most of the cost, and weak pairs need fewer of its terms. So does site B, whose
         # orientations reach only part of the deepest energy, u = 2.
@@ -83,9 +83,9 @@ class ExactKernel:
             series = np.stack([series, series * (-self._powers / temperature[:, None, None])], axis=1).reshape(
                 -1, *series.shape[1:]
             )
-        packed = np.empty((len(series), 2, self._table.shape[1]))
+        packed = np.empty((len(series), 2, self._terms.shape[1]))
         for columns, coupling in self._blocks:
             for site, depth in enumerate(self._depths):
                 terms = mayer.terms_needed(depth * coupling / coldest)
-                np.matmul(series[:, site, :terms], self._table[:terms, columns], out=packed[:, site, columns])
+                np.matmul(series[:, site, :terms], self._terms[:terms, columns], out=packed[:, site, columns])
         return packed.reshape(len(temperature), 1 + thermal, 2, -1, self.rates.count).take(self._pair, axis=3)

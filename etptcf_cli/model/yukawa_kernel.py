@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from etptcf_cli.model import mayer
-from etptcf_cli.model.dipoles import Coating
+from etptcf_cli.model.coating import Coating
 from etptcf_cli.model.percus_yevick import Rates
 from etptcf_cli.numerics.arrays import Array, column
 

@@ -26,11 +26,11 @@ _Nodes: TypeAlias = Annotated[int, Meta(ge=1, le=MOST_NODES, description="a whol
 _Terms: TypeAlias = Annotated[int, Meta(ge=1, le=16, description="a whole number from 1 to the limit of 16")]
 
 
-class Table(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """A table of the config."""
+class Section(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """A [section] of the config."""
 
 
-class Distribution(Table, frozen=True, kw_only=True):
+class Distribution(Section, frozen=True, kw_only=True):
     """The parent's sizes. With a `Material`, they are those of the magnetic cores."""
 
     kind: Literal["beta", "monodisperse", "discrete", "lognormal", "schulz", "measured"] = "beta"
@@ -47,7 +47,7 @@ class Distribution(Table, frozen=True, kw_only=True):
     weighting: Literal["number", "volume"] | None = None
 
 
-class Theory(Table, frozen=True, kw_only=True):
+class Theory(Section, frozen=True, kw_only=True):
     """The table [model]: the variant of the theory."""
 
     kernel: Literal["exact", "yukawa"] | None = None
@@ -58,7 +58,7 @@ class Theory(Table, frozen=True, kw_only=True):
     bonds: tuple[_Bonds, _Bonds] = (2, 2)
 
 
-class Temperature(Table, frozen=True, kw_only=True):
+class Temperature(Section, frozen=True, kw_only=True):
     """The range of a diagram, and where it is solved exactly: as T*, or in kelvin."""
 
     min: _Temperature | None = None
@@ -69,7 +69,7 @@ class Temperature(Table, frozen=True, kw_only=True):
     report_k: list[_Temperature] | None = None
 
 
-class State(Table, frozen=True, kw_only=True):
+class State(Section, frozen=True, kw_only=True):
     """One state of the parent, or a grid of them."""
 
     temperature: _Temperature | list[_Temperature] | None = None
@@ -78,14 +78,14 @@ class State(Table, frozen=True, kw_only=True):
     volume_fraction: _Density | list[_Density] | None = None
 
 
-class Binodal(Table, frozen=True, kw_only=True):
+class Binodal(Section, frozen=True, kw_only=True):
     """The parent densities whose binodals are traced."""
 
     density: _Density | Literal["critical"] | list[_Density | Literal["critical"]] | None = None
     volume_fraction: _Density | list[_Density] | None = None
 
 
-class Material(Table, frozen=True, kw_only=True):
+class Material(Section, frozen=True, kw_only=True):
     """What turns reduced units into those of the laboratory."""
 
     saturation_magnetisation_ka_per_m: (
@@ -97,7 +97,7 @@ class Material(Table, frozen=True, kw_only=True):
     shell_thickness_nm: Annotated[float, Meta(ge=0, le=1e6, description="a number from 0 to 1e6, in nm")] = 0.0
 
 
-class Numerics(Table, frozen=True, kw_only=True):
+class Numerics(Section, frozen=True, kw_only=True):
     """The accuracy that is asked for, and the densest phase in scope."""
 
     nodes: _Nodes | Literal["auto"] = "auto"
@@ -105,14 +105,14 @@ class Numerics(Table, frozen=True, kw_only=True):
     max_packing: Annotated[float, Meta(ge=0.01, le=0.74, description="a number from 0.01 to 0.74")] = 0.55
 
 
-class Output(Table, frozen=True, kw_only=True):
+class Output(Section, frozen=True, kw_only=True):
     """Where results go, and what plots call them."""
 
     directory: str = "runs"
     label: str | None = None
 
 
-class Config(Table, frozen=True, kw_only=True):
+class Config(Section, frozen=True, kw_only=True):
     """All the settings."""
 
     distribution: Distribution = Distribution()

@@ -73,7 +73,7 @@ def joined(tables: Sequence[T]) -> T:
 
 
 @dataclass(frozen=True, eq=False)
-class ParentTable:
+class ParentNodes:
     """The parent, on the nodes of the result."""
 
     sigma: Array = column("sigma", units="sigma0", about="the hard-sphere diameters of the nodes")

@@ -19,12 +19,12 @@ from etptcf_cli.records.config import MOST_NODES
 
 _SEARCH_ACCURACY = 1e-3
 _MOST_RATES = 80
-_KEPT_LEVELS = 3  # each block of a grid uses those of the search, the result and the error estimate
+_KEPT = 3  # each block of a grid uses those of the search, the result and the error estimate
 
 
 @dataclass(frozen=True, eq=False)
-class Level:
-    ladder: "Ladder"
+class Discretisation:
+    discretiser: "Discretiser"
     nodes: int
     """How many nodes were asked for. A parent of few species has fewer."""
     rule: Rule
@@ -32,26 +32,29 @@ class Level:
 
     @cached_property
     def sigma(self) -> Array:
-        return self.ladder.problem.coating.sigma(self.rule.sizes)
+        return self.discretiser.problem.coating.sigma(self.rule.sizes)
 
     @cached_property
     def model(self) -> DipolarHardSpheres:
-        return self.ladder.model(self.sigma, self.rates)
+        return self.discretiser.model(self.sigma, self.rates)
 
     @cached_property
     def mixture(self) -> Mixture:
         return Mixture(
-            self.model, self.rule.ln_weights, self.ladder.problem.config.numerics.max_packing, self.ladder.limits
+            self.model,
+            self.rule.ln_weights,
+            self.discretiser.problem.config.numerics.max_packing,
+            self.discretiser.limits,
         )
 
-    def interpolation_to(self, other: "Level") -> Array:
+    def interpolation_to(self, other: "Discretisation") -> Array:
         if np.array_equal(self.sigma, other.sigma):
             return np.eye(len(self.sigma))
         return interpolation_matrix(self.sigma, other.sigma)
 
 
-class Ladder:
-    """The levels of a problem at temperatures from `coldest` up, on the exact kernel or on a fit."""
+class Discretiser:
+    """The discretisations of a problem at temperatures from `coldest` up, on the exact kernel or on a fit."""
 
     def __init__(self, problem: Problem, coldest: float, fit: YukawaFit | None) -> None:
         self.problem, self.coldest, self.fit = problem, coldest, fit
@@ -59,7 +62,7 @@ class Ladder:
         self.parent = problem.parent.trimmed(self._ln_enrichment) if isinstance(problem.parent, Cut) else problem.parent
         nodes = problem.config.numerics.nodes
         self.fixed = None if nodes == "auto" else nodes
-        self.level = lru_cache(_KEPT_LEVELS)(self._level)
+        self.with_nodes = lru_cache(_KEPT)(self._with_nodes)
 
     def _attraction(self, size: Array) -> Array:
         """About how much lower a particle's chemical potential is in a liquid than that of the mean particle.
@@ -82,13 +85,13 @@ class Ladder:
         lowest_iterate = (0.99 - OVERSHOOT) * self.limits[0]  # with 1 % to spare for finite differences
         return DipolarHardSpheres(ExactKernel(sigma, dipole, theory.phi0_deg, lowest_iterate, rates), theory.bonds)
 
-    def _level(self, nodes: int, rates: int) -> Level:
+    def _with_nodes(self, nodes: int, rates: int) -> Discretisation:
         rule = self.parent.rule(nodes)
         typical = float(self.problem.coating.sigma(rule.weights @ rule.sizes**4 / (rule.weights @ rule.sizes**3)))
-        return Level(self, nodes, rule, Rates(rates, (20 if self.fit else 10) / typical))
+        return Discretisation(self, nodes, rule, Rates(rates, (20 if self.fit else 10) / typical))
 
-    def first(self) -> Level:
-        """The coarsest level that can be trusted with the search: it resolves the phases that favour either tail."""
+    def first(self) -> Discretisation:
+        """The coarsest that can be trusted with the search: it resolves the phases that favour either tail."""
 
         def tilted_sums(nodes: int) -> Array:
             rule = self.parent.rule(nodes)
@@ -99,15 +102,25 @@ class Ladder:
             nodes += 2 if nodes < 24 else 4
         lower, upper = self.problem.coating.sigma(np.array(self.parent.bounds))
         rates = (14 if self.fit else 10) + int(3 * min(math.log(upper / lower), 2))
-        return self.level(self.fixed, rates + 17) if self.fixed and self.fixed <= nodes else self.level(nodes, rates)
+        return (
+            self.with_nodes(self.fixed, rates + 17)
+            if self.fixed and self.fixed <= nodes
+            else self.with_nodes(nodes, rates)
+        )
 
-    def finer(self, level: Level) -> Level:
-        """The level against which another's error is measured."""
-        return self.level(level.nodes + int(np.clip(level.nodes // 5, 4, 12)), level.rates.count + 4)
+    def finer(self, discretisation: Discretisation) -> Discretisation:
+        """The discretisation against which another's error is measured."""
+        return self.with_nodes(
+            discretisation.nodes + int(np.clip(discretisation.nodes // 5, 4, 12)), discretisation.rates.count + 4
+        )
 
-    def after(self, level: Level) -> Level | None:
-        """The next level that a result may be given on."""
+    def after(self, discretisation: Discretisation) -> Discretisation | None:
+        """The next discretisation that a result may be given on."""
         if self.fixed:
-            return None if level.nodes == self.fixed else self.level(self.fixed, level.rates.count + 17)
-        nodes, rates = level.nodes + max(8, level.nodes // 3), level.rates.count + 9
-        return self.level(nodes, rates) if nodes <= MOST_NODES and rates <= _MOST_RATES else None
+            return (
+                None
+                if discretisation.nodes == self.fixed
+                else self.with_nodes(self.fixed, discretisation.rates.count + 17)
+            )
+        nodes, rates = discretisation.nodes + max(8, discretisation.nodes // 3), discretisation.rates.count + 9
+        return self.with_nodes(nodes, rates) if nodes <= MOST_NODES and rates <= _MOST_RATES else None
