@@ -139,7 +139,7 @@ def test_metastable_parts_are_kept_and_flagged():
     assert etptcf.solve_state(TRACE, state).thermodynamics.stability[0] != "stable"
 
 
-def test_a_hidden_critical_point_has_a_rival():
+def test_a_hidden_critical_point_has_a_phase_below_it():
     parent = discrete([1, 1.4], [0.999, 0.001])
     result = etptcf.critical(parent, Temperature(min=0.1, max=0.4))
     hidden = result.hidden_critical_points

@@ -9,7 +9,7 @@ from helpers import TRACE, exact_model
 
 import etptcf_cli as etptcf
 from etptcf_cli.phases import Mixture
-from etptcf_cli.phases.stability import Planes, find_rivals
+from etptcf_cli.phases.stability import Planes, find_minima
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 8, 9, 14, 25])
@@ -28,7 +28,7 @@ def test_no_point_inside_a_small_swallowtail_is_called_stable(tmp_path):
     mixture = Mixture(exact_model(result.parent.sigma, phi0=model.phi0_deg, coldest=0.08), np.log(result.parent.weight))
     planes = Planes.touching(mixture, stable.temperature, np.log(stable.fraction * stable.density[..., None]))
     assert len(stable) < len(result.curve)
-    assert find_rivals(mixture, planes).distance.min(initial=0) > -1e-8
+    assert find_minima(mixture, planes).distance.min(initial=0) > -1e-8
 
 
 def test_the_scan_notices_a_wrong_diagram():

@@ -1,4 +1,4 @@
-"""Work on traced curves, each a list of knots: filling them in, finding points on them, and cutting them to a range."""
+"""Work on traced curves: filling them in, finding points on them, and cutting them to a range."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -11,8 +11,8 @@ import numpy as np
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.phases import coordinates
 from etptcf_cli.phases.continuation import (
-    Knot,
     Limit,
+    Solution,
     System,
     between,
     estimate_root,
@@ -26,7 +26,7 @@ from etptcf_cli.phases.continuation import (
 from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE
 from etptcf_cli.phases.equilibrium import AT_CRITICAL, Curve, Kind, Step, Watcher
 
-Branch: TypeAlias = list[Knot]
+Branch: TypeAlias = list[Solution]
 
 _SAME = 1e-10  # coordinates that differ by less are equal
 _AT_CRITICAL = AT_CRITICAL / coordinates.LN_T_UNIT
@@ -42,26 +42,30 @@ def limits_of(system: System, coldest: float, hottest: float, packings: Iterable
     ]
 
 
-def trace_branch(system: System, seed: Knot, limits: Sequence[Limit], name: str, watch: Watcher) -> Branch:
-    def report(knot: Knot, step: float) -> None:
-        watch(Step(name, system.point(knot.x, knot.held[None]), step, knot.iterations, knot.residual))
+def trace_branch(system: System, seed: Solution, limits: Sequence[Limit], name: str, watch: Watcher) -> Branch:
+    def report(solution: Solution, step: float) -> None:
+        watch(Step(name, system.point(solution.x, solution.held[None]), step, solution.iterations, solution.residual))
 
     return trace(system, seed, limits, report)
 
 
-def _weave(branch: Branch, additions: Iterable[tuple[Knot, Knot | None]]) -> None:
-    """Put each new knot into the piece that starts at the knot it is paired with."""
-    after: dict[Knot, list[Knot]] = {}
-    for first, knot in additions:
-        if knot:
-            after.setdefault(first, []).append(knot)
-    branch[:] = [new for knot in branch for new in (knot, *sorted(after.get(knot, ()), key=lambda k: length(knot, k)))]
+def _weave(branch: Branch, additions: Iterable[tuple[Solution, Solution | None]]) -> None:
+    """Put each new point into the piece that starts at the point it is paired with."""
+    after: dict[Solution, list[Solution]] = {}
+    for first, solution in additions:
+        if solution:
+            after.setdefault(first, []).append(solution)
+    branch[:] = [
+        new
+        for solution in branch
+        for new in (solution, *sorted(after.get(solution, ()), key=lambda k: length(solution, k)))
+    ]
 
 
 def smooth(system: System, branch: Branch) -> None:
-    """Add knots until straight lines between them look like the curve.
+    """Add points until straight lines between them look like the curve.
 
-    These knots only ease the drawing, so one that Newton's method misses, right beside a critical point, is not needed.
+    They only ease the drawing, so one that Newton's method misses, right beside a critical point, is not needed.
     """
     pieces = []
     for a, b in pairwise(branch):
@@ -71,8 +75,8 @@ def smooth(system: System, branch: Branch) -> None:
     _weave(branch, zip((a for a, *_ in pieces), between(system, pieces), strict=True))
 
 
-def _flattest(first: Knot, second: Knot) -> float | None:
-    """Where the cubic between two knots nearly levels out, so that the temperature may turn twice unseen."""
+def _flattest(first: Solution, second: Solution) -> float | None:
+    """Where the cubic between two points nearly levels out, so that the temperature may turn twice unseen."""
     start, end = first.direction[TEMPERATURE], second.direction[TEMPERATURE]
     bend = 3 * (start + end) - 6 * (second.y[TEMPERATURE] - first.y[TEMPERATURE]) / length(first, second)
     if start * end <= 0 or start * bend <= 0 or not 0.05 < (t := 0.5 + (start - end) / (2 * bend)) < 0.95:
@@ -82,7 +86,7 @@ def _flattest(first: Knot, second: Knot) -> float | None:
 
 
 def add_turning_points(system: System, branch: Branch) -> None:
-    """Add the knots where the temperature turns, so that it is monotonic between any two."""
+    """Add the points where the temperature turns, so that it is monotonic between any two."""
     for _ in range(4):
         pieces = [(a, b, t) for a, b in pairwise(branch) if length(a, b) > 0.02 and (t := _flattest(a, b))]
         _weave(branch, zip((a for a, *_ in pieces), between(system, pieces), strict=True))
@@ -96,18 +100,18 @@ def add_turning_points(system: System, branch: Branch) -> None:
             if min(before**2, after**2) / abs(before - after) * length(a, b) < _SAME:
                 break
             t = min(max(before / (before - after), 1e-3), 1 - 1e-3)
-            if not (knot := between(system, [(a, b, t)])[0]):
+            if not (solution := between(system, [(a, b, t)])[0]):
                 break
-            a, b = (knot, b) if knot.direction[TEMPERATURE] * before > 0 else (a, knot)
-        turning = min(a, b, key=lambda knot: abs(knot.direction[TEMPERATURE]))
+            a, b = (solution, b) if solution.direction[TEMPERATURE] * before > 0 else (a, solution)
+        turning = min(a, b, key=lambda solution: abs(solution.direction[TEMPERATURE]))
         turning.kind = turning.kind or Kind.TURNING
         if turning not in branch[index : index + 2]:
             branch.insert(index + 1, turning)
 
 
 def piece_through(branch: Branch, y: Array, direction: Array | None = None) -> int | None:
-    """The index of the knot after which a branch passes through the coordinates y, along `direction` if given."""
-    distances = np.linalg.norm(np.array([knot.y for knot in branch]) - y, axis=1)
+    """The index of the point after which a branch passes through the coordinates y, along `direction` if given."""
+    distances = np.linalg.norm(np.array([solution.y for solution in branch]) - y, axis=1)
     if len(branch) == 1:
         return 0 if direction is not None and distances[0] < 1e-6 else None
     for index in np.argsort(distances[:-1] + distances[1:]):
@@ -119,43 +123,43 @@ def piece_through(branch: Branch, y: Array, direction: Array | None = None) -> i
     return None
 
 
-def find(branches: Iterable[Branch], knot: Knot) -> tuple[Branch, int] | None:
-    """The branch that passes through a knot, and the index of the knot before it."""
+def find(branches: Iterable[Branch], solution: Solution) -> tuple[Branch, int] | None:
+    """The branch that passes through a point, and the index of the point before it."""
     for branch in branches:
-        if (index := piece_through(branch, knot.y, knot.direction)) is not None:
+        if (index := piece_through(branch, solution.y, solution.direction)) is not None:
             return branch, index
     return None
 
 
-def insert(branch: Branch, index: int, knot: Knot) -> Knot:
-    """Put a knot after that index, unless a knot stands at its place already. Returns the one in the branch."""
+def insert(branch: Branch, index: int, solution: Solution) -> Solution:
+    """Put a point after that index, unless a point stands at its place already. Returns the one in the branch."""
     for other in branch[index : index + 2]:
-        if length(other, knot) < 1e-6:
+        if length(other, solution) < 1e-6:
             return other
-    branch.insert(index + 1, knot.towards(branch[index + 1].y - branch[index].y))
+    branch.insert(index + 1, solution.towards(branch[index + 1].y - branch[index].y))
     return branch[index + 1]
 
 
-def _side(knot: Knot, value: float) -> int:
-    """Whether a knot is colder than a temperature coordinate (−1), at it (0) or hotter (1)."""
-    offset, same = knot.y[TEMPERATURE] - value, _AT_CRITICAL if knot.kind is Kind.CRITICAL else _SAME
+def _side(solution: Solution, value: float) -> int:
+    """Whether a point is colder than a temperature coordinate (−1), at it (0) or hotter (1)."""
+    offset, same = solution.y[TEMPERATURE] - value, _AT_CRITICAL if solution.kind is Kind.CRITICAL else _SAME
     return int(offset > same) - int(offset < -same)
 
 
-def _crossings(branch: Branch, value: float) -> list[tuple[Knot, Knot, float]]:
-    sides = [_side(knot, value) for knot in branch]
+def _crossings(branch: Branch, value: float) -> list[tuple[Solution, Solution, float]]:
+    sides = [_side(solution, value) for solution in branch]
     return [(branch[i], branch[i + 1], value) for i in range(len(branch) - 1) if sides[i] * sides[i + 1] < 0]
 
 
-def _is_at(knot: Knot, value: float) -> bool:
-    return not _side(knot, value)
+def _is_at(solution: Solution, value: float) -> bool:
+    return not _side(solution, value)
 
 
 def crosses(branches: Iterable[Branch], temperature: float, ln_lower: float, ln_upper: float) -> bool:
     """Whether a part of a branch that is not known to be unstable crosses an isotherm between two ln ρ."""
     value = coordinates.of_temperature(temperature)
     for branch in branches:
-        found = [knot.x[-2] for knot in branch if _is_at(knot, value) and knot.stable is not False]
+        found = [solution.x[-2] for solution in branch if _is_at(solution, value) and solution.stable is not False]
         for a, b, _ in _crossings(branch, value):
             if a.stable is not False and b.stable is not False:
                 found.append(interpolate(a, b, estimate_root(a, b, TEMPERATURE, value)).x[-2])
@@ -167,7 +171,7 @@ def crosses(branches: Iterable[Branch], temperature: float, ln_lower: float, ln_
 def cut(
     system: System, branches: list[Branch], coldest: float, hottest: float, report: Iterable[float]
 ) -> list[Branch]:
-    """The parts of the branches within a range, with knots on its edges and at the `report` temperatures.
+    """The parts of the branches within a range, with points on its edges and at the `report` temperatures.
 
     Each part starts at its lower parent density, and the parts are in the order of those.
     """
@@ -176,20 +180,20 @@ def cut(
     parts = []
     for branch in branches:
         crossings = [crossing for value in sorted(values) for crossing in _crossings(branch, value)]
-        knots = locate(system, crossings, TEMPERATURE)
-        for (a, b, _), knot in zip(crossings, knots, strict=True):
-            knot.stable = a.stable and b.stable
-        _weave(branch, zip((a for a, *_ in crossings), knots, strict=True))
-        for knot in branch:
-            if knot.kind not in (Kind.TURNING, Kind.PACKING) and any(_is_at(knot, value) for value in values):
-                knot.held = np.eye(len(knot.y))[TEMPERATURE]
-        outside = [_side(knot, low) < 0 or _side(knot, high) > 0 for knot in branch]
+        solutions = locate(system, crossings, TEMPERATURE)
+        for (a, b, _), solution in zip(crossings, solutions, strict=True):
+            solution.stable = a.stable and b.stable
+        _weave(branch, zip((a for a, *_ in crossings), solutions, strict=True))
+        for solution in branch:
+            if solution.kind not in (Kind.TURNING, Kind.PACKING) and any(_is_at(solution, value) for value in values):
+                solution.held = np.eye(len(solution.y))[TEMPERATURE]
+        outside = [_side(solution, low) < 0 or _side(solution, high) > 0 for solution in branch]
         if branch[-1].kind is Kind.LOOP and any(outside):  # open the loop where it is cut anyway
             start, branch[0].kind = outside.index(True), Kind.REGULAR
             branch, outside = branch[start:-1] + branch[:start], outside[start:-1] + outside[:start]
         for left_out, group in groupby(zip(branch, outside, strict=True), lambda pair: pair[1]):
             if not left_out:
-                parts.append([knot for knot, _ in group])
+                parts.append([solution for solution, _ in group])
     for part in parts:
         for end in (part[0], part[-1]):
             if _is_at(end, low) or _is_at(end, high):
@@ -199,14 +203,14 @@ def cut(
 
 
 def as_curve(system: System, branch: Branch, untested: bool = False) -> Curve:
-    """The points of a branch. `untested` is what a knot that has had no stability test counts as."""
+    """The points of a branch. `untested` is what a point that has had no stability test counts as."""
     return tuple(
         replace(
-            system.point(knot.x, knot.held[None]),
-            kind=knot.kind,
-            stable=untested if knot.stable is None else knot.stable,
+            system.point(solution.x, solution.held[None]),
+            kind=solution.kind,
+            stable=untested if solution.stable is None else solution.stable,
         )
-        for knot in branch
+        for solution in branch
     )
 
 

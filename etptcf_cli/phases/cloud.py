@@ -1,8 +1,8 @@
 """The stable cloud and shadow curves, with the metastable branches that they belong to.
 
 Branches are traced whole, and then tested. Where one loses its stability, the three-phase point is solved, and it seeds
-the branch of the rival. A survey along isotherms, which knows nothing of the branches, seeds the others and checks that
-none is missing: wherever it sees the parent lose its stability, a stable branch must pass.
+the branch of the other shadow. A survey along isotherms, which knows nothing of the branches, seeds the others and
+checks that none is missing: wherever the parent loses its stability, a stable branch must pass.
 """
 
 from collections.abc import Iterable, Iterator
@@ -17,7 +17,7 @@ from etptcf_cli.phases import branches, critical, isotherms, stability
 from etptcf_cli.phases.branches import Branch, as_curve, lost_ends
 from etptcf_cli.phases.coexistence import NOTHING_FIXED, Coexistence
 from etptcf_cli.phases.continuation import (
-    Knot,
+    Solution,
     between,
     correct,
     fraction,
@@ -33,7 +33,7 @@ from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Kind, Watcher, pla
 from etptcf_cli.phases.isotherms import Bracket
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.spinodal import SpinodalCurves, cut_spinodal, trace_spinodal
-from etptcf_cli.phases.stability import Planes, find_rivals
+from etptcf_cli.phases.stability import Planes, find_minima
 
 
 @dataclass(frozen=True)
@@ -66,43 +66,43 @@ class _Search:
         self.critical_points: list[Equilibrium] = []
         self.three_phase_points: list[Equilibrium] = []
         self.beyond_packing: list[tuple[float, float]] = []
-        self.exact: dict[Knot, Equilibrium] = {}
-        """The critical and three-phase points behind the knots that stand for them."""
+        self.exact: dict[Solution, Equilibrium] = {}
+        """The critical and three-phase points behind the solutions that stand for them."""
         self.problems: list[str] = []
-        self.given_up: set[Knot] = set()
+        self.given_up: set[Solution] = set()
 
-    def planes(self, knots: list[Knot]) -> Planes:
-        x = np.array([knot.x for knot in knots])
+    def planes(self, solutions: list[Solution]) -> Planes:
+        x = np.array([solution.x for solution in solutions])
         return Planes.touching(self.mixture, np.exp(x[:, -1]), self.system.phases(x))
 
-    def test(self, knots: list[Knot], like: list[tuple[Knot, Knot]] | None = None) -> None:
-        """Test the stability of knots: from the full spread of starts, or from the rivals of their neighbours."""
-        if not knots:
+    def test(self, solutions: list[Solution], like: list[tuple[Solution, Solution]] | None = None) -> None:
+        """Test the stability of points: from the full spread of starts, or from the minima of their neighbours."""
+        if not solutions:
             return
-        planes = self.planes(knots)
+        planes = self.planes(solutions)
         if like is None:
-            rivals = find_rivals(self.mixture, planes)
+            minima = find_minima(self.mixture, planes)
         else:
-            starts = [np.concatenate([k.rivals for k in pair if k.rivals is not None]) for pair in like]
-            owners = np.arange(len(knots)).repeat([len(found) for found in starts])
-            rivals = stability.descend(self.mixture, planes, owners, np.concatenate(starts))
-        for index, (knot, stable) in enumerate(zip(knots, rivals.spare(len(knots)), strict=True)):
-            knot.stable, knot.rivals = bool(stable), rivals.of(index)
+            starts = [np.concatenate([k.minima for k in pair if k.minima is not None]) for pair in like]
+            owners = np.arange(len(solutions)).repeat([len(found) for found in starts])
+            minima = stability.descend(self.mixture, planes, owners, np.concatenate(starts))
+        for index, (solution, stable) in enumerate(zip(solutions, minima.stable_planes(len(solutions)), strict=True)):
+            solution.stable, solution.minima = bool(stable), minima.of(index)
 
-    def adopt(self, seed: Knot) -> tuple[Branch, Knot]:
-        """The branch through a cloud point, traced if it is new, and the point's knot in it."""
+    def adopt(self, seed: Solution) -> tuple[Branch, Solution]:
+        """The branch through a cloud point, traced if it is new, and its place in it."""
         if not (found := branches.find(self.branches, seed)):
             branch = branches.trace_branch(self.system, seed, self.limits, "cloud", self.watch)
             self.branches.append(branch)
             self.test(branch)
             self.fill_in(branch)
-            return branch, min(branch, key=lambda knot: length(knot, seed))
-        knot = branches.insert(*found, seed)
-        self.test([knot] if knot.stable is None else [])
-        return found[0], knot
+            return branch, min(branch, key=lambda solution: length(solution, seed))
+        solution = branches.insert(*found, seed)
+        self.test([solution] if solution.stable is None else [])
+        return found[0], solution
 
     def fill_in(self, branch: Branch) -> None:
-        """Add the critical and turning points, and knots for a smooth plot, to a branch whose knots are tested."""
+        """Add the critical and turning points, and points for a smooth plot, to a branch whose points are tested."""
         traced = list(branch)
         for a, b in pairwise(traced):
             self.look_for_critical_point(a, b)
@@ -110,52 +110,52 @@ class _Search:
             self.mark_critical_point(branch, point)
         branches.smooth(self.system, branch)
         branches.add_turning_points(self.system, branch)
-        ends = [index for index, knot in enumerate(branch) if knot in traced]
+        ends = [index for index, solution in enumerate(branch) if solution in traced]
         new = [
-            (knot, (branch[first], branch[last]))
+            (solution, (branch[first], branch[last]))
             for first, last in pairwise(ends)
-            for knot in branch[first + 1 : last]
-            if knot.stable is None
+            for solution in branch[first + 1 : last]
+            if solution.stable is None
         ]
-        doubtful = [a.stable != b.stable or bool(knot.kind) for knot, (a, b) in new]
-        self.test([knot for (knot, _), doubt in zip(new, doubtful, strict=True) if doubt])
+        doubtful = [a.stable != b.stable or bool(solution.kind) for solution, (a, b) in new]
+        self.test([solution for (solution, _), doubt in zip(new, doubtful, strict=True) if doubt])
         plain = [pair for pair, doubt in zip(new, doubtful, strict=True) if not doubt]
-        self.test([knot for knot, _ in plain], [like for _, like in plain])
+        self.test([solution for solution, _ in plain], [like for _, like in plain])
 
-    def look_for_critical_point(self, a: Knot, b: Knot) -> None:
-        """If the shadow passes through the parent between two knots, see that this critical point is known."""
+    def look_for_critical_point(self, a: Solution, b: Solution) -> None:
+        """If the shadow passes through the parent between two points, see that this critical point is known."""
         weights = np.exp(self.mixture.ln_weights)
-        before, after = (np.diff(self.system.phases(knot.x), axis=0)[0] for knot in (a, b))
+        before, after = (np.diff(self.system.phases(solution.x), axis=0)[0] for solution in (a, b))
         if weights @ (before * after) >= 0:
             return
-        if any(lies_between(a, b, self.as_knot(point)[1]) for point in self.critical_points):
+        if any(lies_between(a, b, self.as_cloud_point(point)[1]) for point in self.critical_points):
             return
         t = float(weights @ (before * (before - after)) / (weights @ (before - after) ** 2))
         point = critical.solve_critical(self.mixture, interpolate(a, b, t).x[-2:])
-        if point and lies_between(a, b, self.as_knot(point)[1]):
+        if point and lies_between(a, b, self.as_cloud_point(point)[1]):
             self.critical_points.append(replace(point, stable=bool(stability.are_stable(self.mixture, [point])[0])))
 
-    def as_knot(self, point: Equilibrium) -> tuple[Array, Array]:
+    def as_cloud_point(self, point: Equilibrium) -> tuple[Array, Array]:
         """The unknowns and coordinates of a critical point, as a cloud point whose shadow is the parent."""
         x = np.concatenate([point.ln_rho[0], point.ln_rho[0], np.log([1, point.density, point.temperature])])
         return x, self.system.coordinates(x[None])[0][0]
 
     def mark_critical_point(self, branch: Branch, point: Equilibrium) -> None:
-        """If a branch passes through a critical point, add it. Its tangent comes from a solved knot on each side."""
-        x, y = self.as_knot(point)
+        """If a branch passes through a critical point, add it. Its tangent comes from a solved point on each side."""
+        x, y = self.as_cloud_point(point)
         if point in self.exact.values() or (index := branches.piece_through(branch, y)) is None:
             return
         a, b = branch[index : index + 2]
         t, offset = fraction(a, b, y), 0.08 / length(a, b)
         before = (between(self.system, [(a, b, t - offset)])[0] if t > 2 * offset else None) or a
         after = (between(self.system, [(a, b, t + offset)])[0] if t < 1 - 2 * offset else None) or b
-        knot = replace(interpolate(before, after, fraction(before, after, y)), x=x, y=y, kind=Kind.CRITICAL)
-        knot.stable, self.exact[knot] = point.stable, point
-        branch[index + 1 : index + 1] = [new for new in (before, knot, after) if new not in (a, b)]
+        solution = replace(interpolate(before, after, fraction(before, after, y)), x=x, y=y, kind=Kind.CRITICAL)
+        solution.stable, self.exact[solution] = point.stable, point
+        branch[index + 1 : index + 1] = [new for new in (before, solution, after) if new not in (a, b)]
 
     def seed_from_critical_point(self, point: Equilibrium) -> None:
         """Trace the branch through a stable critical point, from a shadow a short way along the soft mode."""
-        trivial = self.as_knot(point)[0]
+        trivial = self.as_cloud_point(point)[0]
         mode = critical.soft_mode(self.mixture, trivial[None, -2:])[1][0]
         for distance in (0.1, -0.1, 0.02, -0.02):
             guess = _with_shadows(trivial, point.ln_rho[0] + distance * mode / max(1, np.abs(mode).max() / 10))
@@ -168,26 +168,26 @@ class _Search:
         if seed is None:
             raise NotConvergedError(f"The cloud curve through the critical point at {point.place} was not found.")
 
-    def is_in_scope(self, knot: Knot) -> bool:
-        return all(limit.excess(knot.y) < 1e-9 for limit in self.limits)
+    def is_in_scope(self, solution: Solution) -> bool:
+        return all(limit.excess(solution.y) < 1e-9 for limit in self.limits)
 
-    def is_far_too_dense(self, rivals: Array) -> bool:
-        """Whether the lowest rival is so far past the packing limit that the search cannot reach its minimum."""
-        return len(rivals) > 0 and bool(self.mixture.packing(rivals[0]) > 0.97 * self.mixture.ceiling)
+    def is_far_too_dense(self, minima: Array) -> bool:
+        """Whether the lowest trial phase is so far past the packing limit that the search cannot reach its minimum."""
+        return len(minima) > 0 and bool(self.mixture.packing(minima[0]) > 0.97 * self.mixture.ceiling)
 
-    def rivals_of_parent(self, temperature: float, ln_density: float) -> Array:
-        """The rivals of the parent, the lowest first; none if it is stable."""
+    def minima_of_parent(self, temperature: float, ln_density: float) -> Array:
+        """The minima of the parent, the lowest first; none if it is stable."""
         parent = self.mixture.parent(np.array([[ln_density]]))
-        rivals = find_rivals(self.mixture, Planes.touching(self.mixture, np.array([temperature]), parent))
-        return rivals.of(0)[:0] if rivals.spare(1)[0] else rivals.of(0)
+        minima = find_minima(self.mixture, Planes.touching(self.mixture, np.array([temperature]), parent))
+        return minima.of(0)[:0] if minima.stable_planes(1)[0] else minima.of(0)
 
-    def stable_cloud_point(self, bracket: Bracket, ln_density: float, rivals: Array) -> Knot | None:
-        """A stable cloud point in the bracket, if Newton's method reaches one from the rivals at that density."""
-        if not len(rivals):
+    def stable_cloud_point(self, bracket: Bracket, ln_density: float, minima: Array) -> Solution | None:
+        """A stable cloud point in the bracket, if Newton's method reaches one from the minima at that density."""
+        if not len(minima):
             return None
         state = np.append(self.mixture.parent(np.array(ln_density)), [0, ln_density, np.log(bracket.temperature)])
-        guesses = np.array([_with_shadows(state, rival) for rival in rivals])
-        solved = correct(self.system, guesses, np.eye(4)[[TEMPERATURE] * len(rivals)], tolerance=1e-7)
+        guesses = np.array([_with_shadows(state, trial) for trial in minima])
+        solved = correct(self.system, guesses, np.eye(4)[[TEMPERATURE] * len(minima)], tolerance=1e-7)
         low, high = bracket.bounds
         seeds = [seed for seed in solved if seed and low - 1e-9 <= seed.x[-2] <= high + 1e-9]
         self.test(seeds)
@@ -196,28 +196,28 @@ class _Search:
     def seed_from_bracket(self, bracket: Bracket) -> None:
         """Solve the stable cloud point in a bracket, by bisection until Newton's method finds it, and adopt it."""
         temperature, good, bad = bracket
-        rivals = self.rivals_of_parent(temperature, bad)
+        minima = self.minima_of_parent(temperature, bad)
         for _ in range(45):
-            seed = self.stable_cloud_point(bracket, bad, rivals)
+            seed = self.stable_cloud_point(bracket, bad, minima)
             if seed and self.is_in_scope(seed):
                 self.adopt(seed)[1].stable = True
                 return
-            if seed or (abs(good - bad) < 0.01 and self.is_far_too_dense(rivals)):
+            if seed or (abs(good - bad) < 0.01 and self.is_far_too_dense(minima)):
                 self.beyond_packing.append((temperature, float(np.exp(seed.x[-2] if seed else bad))))
                 return
             middle = max((good + bad) / 2, bad - 10)
-            if len(found := self.rivals_of_parent(temperature, middle)):
-                bad, rivals = middle, found
+            if len(found := self.minima_of_parent(temperature, middle)):
+                bad, minima = middle, found
             else:
                 good = middle
         raise NotConvergedError(f"The cloud point near {place(temperature, np.exp(bad))} could not be solved.")
 
-    def three_phase_point(self, a: Knot, b: Knot, bad: Knot) -> Equilibrium | None:
-        """The stable three-phase point between two knots, of which the `bad` one has a rival."""
-        if bad.rivals is None or not len(bad.rivals):
+    def three_phase_point(self, a: Solution, b: Solution, bad: Solution) -> Equilibrium | None:
+        """The stable three-phase point between two points, of which the `bad` one is not stable."""
+        if bad.minima is None or not len(bad.minima):
             return None
         system = Coexistence(self.mixture, 1, 2)
-        guess = _with_shadows(bad.x, self.system.phases(bad.x)[1], bad.rivals[0])
+        guess = _with_shadows(bad.x, self.system.phases(bad.x)[1], bad.minima[0])
         roots = solve(system, guess[None], NOTHING_FIXED[None])
         point = replace(system.point(roots.x[0], NOTHING_FIXED), kind=Kind.THREE_PHASE)
         y = self.system.coordinates(_with_shadows(roots.x[0], point.ln_rho[1])[None])[0][0]
@@ -226,7 +226,7 @@ class _Search:
         return point if found and stability.are_stable(self.mixture, [point])[0] else None
 
     def mark_three_phase_point(self, point: Equilibrium) -> None:
-        """Put a three-phase point on the branches of both its shadows, with a tested knot on each side."""
+        """Put a three-phase point on the branches of both its shadows, with a tested point on each side."""
         x = Coexistence(self.mixture, 1, 2).unknowns(point)
         for order in ([0, 1, 2], [0, 2, 1]):
             guess = _with_shadows(x, point.ln_rho[order[1]])
@@ -235,10 +235,10 @@ class _Search:
                 raise NotConvergedError(f"A branch of the three-phase point at {point.place} was not found.")
             if not self.is_in_scope(seed):
                 continue
-            branch, knot = self.adopt(seed)
-            knot.kind, knot.stable = Kind.THREE_PHASE, True
-            self.exact[knot] = replace(point, ln_rho=point.ln_rho[order])
-            index, flanks = branch.index(knot), []
+            branch, solution = self.adopt(seed)
+            solution.kind, solution.stable = Kind.THREE_PHASE, True
+            self.exact[solution] = replace(point, ln_rho=point.ln_rho[order])
+            index, flanks = branch.index(solution), []
             for first in (index, index - 1):
                 if 0 <= first < len(branch) - 1 and length(*branch[first : first + 2]) > 1e-3:
                     flanks.append(split(self.system, branch[first], branch[first + 1]))
@@ -252,7 +252,7 @@ class _Search:
             branch, a, b = change
             good, bad = (a, b) if a.stable else (b, a)
             try:
-                if not good.kind:  # it may have been tested only from the rivals of neighbours that had none
+                if not good.kind:  # it may have been tested only from the minima of neighbours that had none
                     self.test([good])
                 if not good.stable:
                     continue
@@ -260,7 +260,7 @@ class _Search:
                     self.mark_three_phase_point(point)
                     if any(found[1:] == (a, b) for found in self.changes()):
                         raise NotConvergedError(f"The three-phase point at {point.place} is not on its branch.")
-                elif length(a, b) < 1e-3 and bad.rivals is not None and self.is_far_too_dense(bad.rivals):
+                elif length(a, b) < 1e-3 and bad.minima is not None and self.is_far_too_dense(bad.minima):
                     good.kind = good.kind or Kind.PACKING
                     self.given_up.add(a)
                 elif length(a, b) > 1e-5:
@@ -272,7 +272,7 @@ class _Search:
                 self.given_up.add(a)
                 self.problems.append(str(error))
 
-    def changes(self) -> Iterator[tuple[Branch, Knot, Knot]]:
+    def changes(self) -> Iterator[tuple[Branch, Solution, Solution]]:
         for branch in self.branches:
             for a, b in pairwise(branch):
                 if a.stable != b.stable and Kind.THREE_PHASE not in (a.kind, b.kind) and a not in self.given_up:
@@ -294,8 +294,8 @@ class _Search:
 
     def curve(self, branch: Branch) -> Curve:
         points = list(as_curve(self.system, branch))
-        for index, knot in enumerate(branch):
-            if exact := self.exact.get(knot):
+        for index, solution in enumerate(branch):
+            if exact := self.exact.get(solution):
                 points[index] = replace(
                     exact if len(exact.ln_rho) > 1 else exact.doubled(0), stable=points[index].stable
                 )
@@ -307,7 +307,7 @@ def _survey_temperatures(mixture: Mixture, coldest: float, hottest: float, repor
     coarse = isotherms.spread(coldest, hottest, 1.08, report)
     fine = isotherms.spread(coldest, hottest, 1.04, coarse)
     densest = mixture.parent(np.full((len(fine), 1), np.log(mixture.max_packing / mixture.mean_volume)))
-    stable = find_rivals(mixture, Planes.touching(mixture, fine, densest), first_only=True).spare(len(fine))
+    stable = find_minima(mixture, Planes.touching(mixture, fine, densest), first_only=True).stable_planes(len(fine))
     alone = (stable[1:-1] != stable[:-2]) & (stable[1:-1] != stable[2:])
     return np.union1d(coarse, fine[1:-1][alone])
 
@@ -326,7 +326,9 @@ def find_cloud_diagram(
     def in_range(points: list[Equilibrium]) -> Curve:
         return tuple(sorted((p for p in points if coldest <= p.temperature <= hottest), key=lambda p: p.temperature))
 
-    special = [float(np.exp(knot.x[-1])) for branch in search.branches for knot in branch[1:-1] if knot.kind]
+    special = [
+        float(np.exp(solution.x[-1])) for branch in search.branches for solution in branch[1:-1] if solution.kind
+    ]
     curves = tuple(map(search.curve, branches.cut(search.system, search.branches, coldest, hottest, report)))
     spinodal_curves = cut_spinodal(mixture, spinodal, coldest, hottest, report)
     return CloudDiagram(

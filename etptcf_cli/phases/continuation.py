@@ -60,7 +60,7 @@ def solve(system: System, guess: Array, held: Array, values: Array | None = None
 
 
 @dataclass(eq=False)
-class Knot:
+class Solution:
     """A solved point of a curve."""
 
     x: Array
@@ -77,10 +77,10 @@ class Knot:
     kind: Kind = Kind.REGULAR
     stable: bool | None = None
     """None until it is tested."""
-    rivals: Array | None = None
+    minima: Array | None = None
     """Other local minima of the tangent-plane distance, the lowest first."""
 
-    def towards(self, direction: Array) -> "Knot":
+    def towards(self, direction: Array) -> "Solution":
         """A copy whose tangent points along `direction` rather than against it."""
         sign = 1.0 if self.direction @ direction >= 0 else -1.0
         return replace(self, tangent=sign * self.tangent, direction=sign * self.direction)
@@ -100,11 +100,11 @@ class Limit(NamedTuple):
 
 def correct(
     system: System, guess: Array, normals: Array, values: Array | None = None, tolerance: float = 1e-5
-) -> list[Knot | None]:
-    """The knots on the hyperplanes `normals` (B, C), with tangents along those normals; None where Newton fails."""
+) -> list[Solution | None]:
+    """The points on the hyperplanes `normals` (B, C), with tangents along those normals; None where Newton fails."""
     roots = solve(system, guess, normals[:, None], None if values is None else values[:, None], tolerance)
     found = np.flatnonzero(roots.converged)
-    knots: list[Knot | None] = [None] * len(guess)
+    solutions: list[Solution | None] = [None] * len(guess)
     if len(found):
         last = np.zeros_like(roots.x[found])
         last[:, -1] = 1
@@ -114,16 +114,16 @@ def correct(
         speeds = np.linalg.norm(directions, axis=1, keepdims=True)
         for row, *state in zip(found, y, tangents / speeds, directions / speeds, strict=True):
             effort = int(roots.iterations[row]), float(roots.residual[row])
-            knots[row] = Knot(roots.x[row], state[0], state[1], state[2], normals[row], *effort)
-    return knots
+            solutions[row] = Solution(roots.x[row], state[0], state[1], state[2], normals[row], *effort)
+    return solutions
 
 
-def length(first: Knot, second: Knot) -> float:
+def length(first: Solution, second: Solution) -> float:
     return float(np.linalg.norm(second.y - first.y))
 
 
-def interpolate(first: Knot, second: Knot, t: float) -> Knot:
-    """The cubic through two knots and their tangents, at the fraction t. The result is a guess, not a solution."""
+def interpolate(first: Solution, second: Solution, t: float) -> Solution:
+    """The cubic through two points and their tangents, at the fraction t. The result is a guess, not a solution."""
     span = length(first, second)
     value = np.array([(1 + 2 * t) * (1 - t) ** 2, span * t * (1 - t) ** 2, t * t * (3 - 2 * t), span * t * t * (t - 1)])
     slope = np.array([6 * t * (t - 1), span * (1 - t) * (1 - 3 * t), 6 * t * (1 - t), span * t * (3 * t - 2)])
@@ -131,16 +131,16 @@ def interpolate(first: Knot, second: Knot, t: float) -> Knot:
     y = np.array([first.y, first.direction, second.y, second.direction])
     direction = slope @ y
     speed = np.sqrt(direction @ direction)
-    return Knot(value @ x, value @ y, slope @ x / speed, direction / speed, direction / speed)
+    return Solution(value @ x, value @ y, slope @ x / speed, direction / speed, direction / speed)
 
 
-def fraction(first: Knot, second: Knot, y: Array) -> float:
-    """Where y lies along the chord between two knots: 0 at the first, 1 at the second."""
+def fraction(first: Solution, second: Solution, y: Array) -> float:
+    """Where y lies along the chord between two points: 0 at the first, 1 at the second."""
     chord = second.y - first.y
     return float((y - first.y) @ chord / (chord @ chord))
 
 
-def lies_between(first: Knot, second: Knot, y: Array) -> bool:
+def lies_between(first: Solution, second: Solution, y: Array) -> bool:
     """Whether a solution with the coordinates y belongs to this piece of the curve."""
     span, t = length(first, second), fraction(first, second, y)
     if not -1e-7 <= t * span <= span + 1e-7:
@@ -148,27 +148,28 @@ def lies_between(first: Knot, second: Knot, y: Array) -> bool:
     return bool(np.linalg.norm(interpolate(first, second, t).y - y) < 0.1 * span + 1e-7)
 
 
-def between(system: System, pieces: Sequence[tuple[Knot, Knot, float]]) -> list[Knot | None]:
-    """Solve the curve at a fraction of the way between each pair of knots."""
+def between(system: System, pieces: Sequence[tuple[Solution, Solution, float]]) -> list[Solution | None]:
+    """Solve the curve at a fraction of the way between each pair of points."""
     if not pieces:
         return []
     guesses = [interpolate(*piece) for piece in pieces]
-    knots = correct(system, np.array([g.x for g in guesses]), np.array([g.direction for g in guesses]))
+    solutions = correct(system, np.array([g.x for g in guesses]), np.array([g.direction for g in guesses]))
     return [
-        knot if knot and lies_between(a, b, knot.y) else None for knot, (a, b, _) in zip(knots, pieces, strict=True)
+        solution if solution and lies_between(a, b, solution.y) else None
+        for solution, (a, b, _) in zip(solutions, pieces, strict=True)
     ]
 
 
-def split(system: System, first: Knot, second: Knot, t: float = 0.5) -> Knot:
-    """A solved knot near the fraction t between two others."""
+def split(system: System, first: Solution, second: Solution, t: float = 0.5) -> Solution:
+    """A solved point near the fraction t between two others."""
     for attempt in (t, 0.9 * t + 0.03, 0.3, 0.7, 0.1, 0.9):
-        if knot := between(system, [(first, second, attempt)])[0]:
-            return knot
+        if solution := between(system, [(first, second, attempt)])[0]:
+            return solution
     raise NotConvergedError(f"The curve could not be followed between its points near {where(first.x)}.")
 
 
-def estimate_root(first: Knot, second: Knot, coordinate: int, value: float) -> float:
-    """The fraction at which the cubic between two knots takes a value that lies between theirs."""
+def estimate_root(first: Solution, second: Solution, coordinate: int, value: float) -> float:
+    """The fraction at which the cubic between two points takes a value that lies between theirs."""
     span = length(first, second)
     a, b = float(first.y[coordinate]) - value, float(second.y[coordinate]) - value
     da, db = span * float(first.direction[coordinate]), span * float(second.direction[coordinate])
@@ -181,19 +182,19 @@ def estimate_root(first: Knot, second: Knot, coordinate: int, value: float) -> f
 
 
 def locate(
-    system: System, crossings: Sequence[tuple[Knot, Knot, float]], coordinate: int, depth: int = 40
-) -> list[Knot]:
-    """For each pair of knots, the knot between them at which the coordinate has the given value."""
+    system: System, crossings: Sequence[tuple[Solution, Solution, float]], coordinate: int, depth: int = 40
+) -> list[Solution]:
+    """For each pair of points, the point between them at which the coordinate has the given value."""
     if not crossings:
         return []
     fractions = [estimate_root(a, b, coordinate, value) for a, b, value in crossings]
     guess = np.array([interpolate(a, b, t).x for (a, b, _), t in zip(crossings, fractions, strict=True)])
     normals = np.eye(len(crossings[0][0].y))[[coordinate] * len(crossings)]
-    knots = correct(system, guess, normals, np.array([value for *_, value in crossings]), 1e-7)
+    solutions = correct(system, guess, normals, np.array([value for *_, value in crossings]), 1e-7)
     located = []
-    for knot, t, (a, b, value) in zip(knots, fractions, crossings, strict=True):
-        if knot and lies_between(a, b, knot.y):
-            located.append(knot.towards(b.y - a.y))
+    for solution, t, (a, b, value) in zip(solutions, fractions, crossings, strict=True):
+        if solution and lies_between(a, b, solution.y):
+            located.append(solution.towards(b.y - a.y))
             continue
         if not depth or length(a, b) < _SHORTEST:
             raise NotConvergedError(f"Newton's method did not converge on the curve near {where(a.x)}.")
@@ -203,65 +204,67 @@ def locate(
     return located
 
 
-def _advance(system: System, before: Knot | None, here: Knot, step: float) -> tuple[Knot | None, float]:
+def _advance(system: System, before: Solution | None, here: Solution, step: float) -> tuple[Solution | None, float]:
     """One predictor and corrector step. Also returns how hard it was: 1 is as it should be, and above 2 too hard."""
     if before is None or step > 3 * length(before, here):
         guess = replace(here, x=here.x + step * here.tangent, y=here.y + step * here.direction)
     else:
         guess = interpolate(before, here, 1 + step / length(before, here))
-    knot = correct(system, guess.x[None], guess.direction[None], tolerance=1e-4 * min(1, 10 * step))[0]
-    if knot is None:
+    solution = correct(system, guess.x[None], guess.direction[None], tolerance=1e-4 * min(1, 10 * step))[0]
+    if solution is None:
         return None, np.inf
-    chord = (knot.y - here.y) / length(here, knot)
-    turn = np.linalg.norm(knot.direction - chord) + np.linalg.norm(chord - here.direction)
-    miss = np.linalg.norm(knot.y - guess.y) / step
-    return knot, float(max(turn / _TURN, miss / 0.08))
+    chord = (solution.y - here.y) / length(here, solution)
+    turn = np.linalg.norm(solution.direction - chord) + np.linalg.norm(chord - here.direction)
+    miss = np.linalg.norm(solution.y - guess.y) / step
+    return solution, float(max(turn / _TURN, miss / 0.08))
 
 
-def follow(system: System, start: Knot, limits: Sequence[Limit]) -> Iterator[Knot]:
-    """Yield the knots after `start`. The last has a kind that says why the curve ends, and may be `start` itself."""
+def follow(system: System, start: Solution, limits: Sequence[Limit]) -> Iterator[Solution]:
+    """Yield the points after `start`. The last has a kind that says why the curve ends, and may be `start` itself."""
     before, here, step = None, start, 0.3
     for _ in range(_MOST_STEPS):
-        knot, strain = _advance(system, before, here, step)
-        if knot is None or strain > 2:
+        solution, strain = _advance(system, before, here, step)
+        if solution is None or strain > 2:
             step *= max(0.25, 0.8 / strain)
             if step < _SHORTEST:
                 break
             continue
-        if here is not start and start.direction @ knot.direction > 0.7 and lies_between(here, knot, start.y):
+        if here is not start and start.direction @ solution.direction > 0.7 and lies_between(here, solution, start.y):
             yield replace(start, kind=Kind.LOOP)
             return
         for limit in limits:
-            if limit.excess(knot.y) > 0:
+            if limit.excess(solution.y) > 0:
                 if limit.excess(here.y) > -1e-9:
                     here.kind = limit.kind
                     return
-                knot = locate(system, [(here, knot, limit.value)], limit.coordinate)[0]
-                knot.kind = limit.kind
-        if not system.resolves(knot.x):
+                solution = locate(system, [(here, solution, limit.value)], limit.coordinate)[0]
+                solution.kind = limit.kind
+        if not system.resolves(solution.x):
             here.kind = Kind.FLAT
             return
-        yield knot
-        if knot.kind:
+        yield solution
+        if solution.kind:
             return
-        before, here, step = here, knot, min(_LONGEST, step * min(2.5, 1 / max(strain, 1e-3)))
+        before, here, step = here, solution, min(_LONGEST, step * min(2.5, 1 / max(strain, 1e-3)))
     here.kind = Kind.LOST
 
 
-def trace(system: System, seed: Knot, limits: Sequence[Limit], watch: Callable[[Knot, float], None]) -> list[Knot]:
-    """The whole curve through a knot, from one end to the other."""
+def trace(
+    system: System, seed: Solution, limits: Sequence[Limit], watch: Callable[[Solution, float], None]
+) -> list[Solution]:
+    """The whole curve through a point, from one end to the other."""
     halves = []
     for sign in (1, -1):
         half = [seed.towards(sign * seed.direction)]
-        for knot in follow(system, half[0], limits):
+        for solution in follow(system, half[0], limits):
             if len(half) == 1:
                 watch(seed, 0.0)
-            watch(knot, length(half[-1], knot))
-            half.append(knot)
+            watch(solution, length(half[-1], solution))
+            half.append(solution)
         if half[-1].kind is Kind.LOOP:
             half[0].kind = half[0].kind or Kind.LOOP
             return half
         halves.append(half)
     forward, backward = halves
     forward[0].kind = forward[0].kind or backward[0].kind
-    return [knot.towards(-knot.direction) for knot in backward[:0:-1]] + forward
+    return [solution.towards(-solution.direction) for solution in backward[:0:-1]] + forward

@@ -10,7 +10,7 @@ from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.phases import isotherms
 from etptcf_cli.phases.branches import Branch
-from etptcf_cli.phases.continuation import Knot, interpolate, length, lies_between, solve, split, where
+from etptcf_cli.phases.continuation import Solution, interpolate, length, lies_between, solve, split, where
 from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Kind, Watcher, unwatched
 from etptcf_cli.phases.protocol import Mixture, stability_matrix
 from etptcf_cli.phases.spinodal import Spinodal, SpinodalCurves, cut_spinodal, trace_spinodal
@@ -66,20 +66,20 @@ def solve_critical(mixture: Mixture, guess: Array) -> Equilibrium | None:
     return system.point(roots.x[0], nothing[0]) if roots.converged[0] else None
 
 
-def _cubic_along(mixture: Mixture, knots: list[Knot]) -> Array:
-    """The cubic form at consecutive knots, for a mode whose sign is carried from each to the next."""
-    x = np.array([knot.x for knot in knots])
+def _cubic_along(mixture: Mixture, solutions: list[Solution]) -> Array:
+    """The cubic form at consecutive points, for a mode whose sign is carried from each to the next."""
+    x = np.array([solution.x for solution in solutions])
     mode = soft_mode(mixture, x)[1]
     flips = np.where((mode[1:] * mode[:-1]) @ np.exp(mixture.ln_weights) < 0, -1, 1)
     return _cubic_form(mixture, x, mode, _SECOND_ORDER) * np.append(1, flips.cumprod())
 
 
-def _on_piece(mixture: Mixture, knots: list[Knot], depth: int = 0) -> list[Equilibrium]:
-    """The critical points along consecutive knots of the spinodal."""
-    system, cubic = Spinodal(mixture), _cubic_along(mixture, knots)
+def _on_piece(mixture: Mixture, solutions: list[Solution], depth: int = 0) -> list[Equilibrium]:
+    """The critical points along consecutive points of the spinodal."""
+    system, cubic = Spinodal(mixture), _cubic_along(mixture, solutions)
     found = []
     for index in np.flatnonzero(cubic[:-1] * cubic[1:] < 0):
-        a, b = knots[index : index + 2]
+        a, b = solutions[index : index + 2]
         point = solve_critical(mixture, interpolate(a, b, cubic[index] / (cubic[index] - cubic[index + 1])).x)
         if point and lies_between(a, b, system.coordinates(system.unknowns(point)[None])[0][0]):
             found.append(point)
@@ -88,11 +88,11 @@ def _on_piece(mixture: Mixture, knots: list[Knot], depth: int = 0) -> list[Equil
         else:
             raise NotConvergedError(f"A critical point near {where(a.x)} could not be solved.")
 
-    # Two critical points may lie between two knots. Then the cubic form dips towards zero without changing its sign.
+    # Two critical points may lie between two points. Then the cubic form dips towards zero without changing its sign.
     size, same = np.abs(cubic), (cubic[:-2] * cubic[1:-1] > 0) & (cubic[1:-1] * cubic[2:] > 0)
     dips = same & (size[1:-1] < np.minimum(size[:-2], size[2:])) & (2 * size[1:-1] < np.maximum(size[:-2], size[2:]))
     for index in np.flatnonzero(dips) if depth < 12 else ():
-        a, b, c = knots[index : index + 3]
+        a, b, c = solutions[index : index + 3]
         found += _on_piece(mixture, [a, split(system, a, b), b, split(system, b, c), c], depth + 1)
     return found
 

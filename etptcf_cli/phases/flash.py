@@ -1,7 +1,7 @@
 """The stable phases at one temperature and parent density.
 
-The free energy of the phases at hand is minimised, which may remove one. Then the tangent-plane test looks for a rival,
-which joins them, until there is none.
+The free energy of the phases at hand is minimised, which may remove one. Then the tangent-plane test looks for a trial
+phase below them, which joins them, until there is none.
 """
 
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from etptcf_cli.phases.coexistence import FIXED_STATE, Coexistence
 from etptcf_cli.phases.continuation import solve
 from etptcf_cli.phases.equilibrium import Equilibrium, place, separation
 from etptcf_cli.phases.protocol import Mixture, lowest_eigenvalue
-from etptcf_cli.phases.stability import ROUNDING, Planes, convex_slopes, find_rivals, safe_fraction, take_step
+from etptcf_cli.phases.stability import ROUNDING, Planes, convex_slopes, find_minima, safe_fraction, take_step
 
 
 class _Split(NamedTuple):
@@ -52,15 +52,15 @@ class _Flash:
         split = _Split(amounts - np.log(volumes)[:, None], volumes)
         return split if (self.mixture.packing(split.ln_rho) < self.mixture.ceiling).all() else None
 
-    def joined_by(self, split: _Split, rival: Array) -> _Split:
-        """Add a rival, with as much volume as it can take before it has drained the others of what favours it."""
-        most = float((self.parent - rival).min())
+    def joined_by(self, split: _Split, trial: Array) -> _Split:
+        """Add a trial phase, with as much volume as it can take before it has drained the others of what favours it."""
+        most = float((self.parent - trial).min())
         least = min(most, 0) - 16
-        limit = float(log_sum_exp(self.parent) - log_sum_exp(rival))
+        limit = float(log_sum_exp(self.parent) - log_sum_exp(trial))
         candidates = []
         for ln_volume in np.linspace(least, min(max(limit, most), 0) - 0.7, 40):
             volumes = np.append(split.volumes * -np.expm1(ln_volume), np.exp(ln_volume))
-            if candidate := self.balanced(np.vstack([split.ln_rho, rival]), volumes, may_yield=slice(-1)):
+            if candidate := self.balanced(np.vstack([split.ln_rho, trial]), volumes, may_yield=slice(-1)):
                 candidates.append(candidate)
         if not candidates:
             raise NotConvergedError(f"A new phase could not be started at {self.place}.")
@@ -138,16 +138,16 @@ class _Flash:
                 break
         raise NotConvergedError(f"The flash did not converge at {self.place}.")
 
-    def near_critical(self, point: Equilibrium, rivals: Array) -> _Split | None:
+    def near_critical(self, point: Equilibrium, minima: Array) -> _Split | None:
         """Just below a critical point the free energy of a split is lost in rounding, but its curvature is not."""
-        if len(point.ln_rho) > 1 or not len(rivals):
+        if len(point.ln_rho) > 1 or not len(minima):
             return None
         rho = np.exp(point.ln_rho)
         if lowest_eigenvalue(rho, self.mixture.model.evaluate(np.array([self.temperature]), rho).hessian)[0] > -1e-11:
             return None
-        rivals = rivals[separation(rivals, self.parent) < 0.05]
-        order = np.argsort(self.mixture.packing(rivals))
-        return _Split(rivals[order[[0, -1]]], np.full(2, 0.5)) if len(rivals) > 1 else None
+        minima = minima[separation(minima, self.parent) < 0.05]
+        order = np.argsort(self.mixture.packing(minima))
+        return _Split(minima[order[[0, -1]]], np.full(2, 0.5)) if len(minima) > 1 else None
 
     def finish(self, split: _Split) -> tuple[Equilibrium, Roots]:
         order = np.argsort(log_sum_exp(split.ln_rho))
@@ -169,10 +169,10 @@ def flash_with_effort(
         split = problem.balanced(near.ln_rho[present], near.volume_fractions[present]) or split
     for _ in range(25):
         point, roots = problem.finish(problem.minimise(split))
-        rivals = find_rivals(mixture, Planes.touching(mixture, np.array([temperature]), point.ln_rho[None]))
-        if rivals.spare(1)[0]:
-            return problem.finish(halves) if (halves := problem.near_critical(point, rivals.ln_rho)) else (point, roots)
-        split = problem.joined_by(_Split(point.ln_rho, point.volume_fractions), rivals.ln_rho[0])
+        minima = find_minima(mixture, Planes.touching(mixture, np.array([temperature]), point.ln_rho[None]))
+        if minima.stable_planes(1)[0]:
+            return problem.finish(halves) if (halves := problem.near_critical(point, minima.ln_rho)) else (point, roots)
+        split = problem.joined_by(_Split(point.ln_rho, point.volume_fractions), minima.ln_rho[0])
     raise UnsettledError(f"No set of phases at {problem.place} passed the stability test.")
 
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from etptcf_cli.numerics.arrays import Array, Index, Mask
 from etptcf_cli.phases.protocol import Mixture, lowest_eigenvalue
-from etptcf_cli.phases.stability import ROUNDING, Planes, Rivals, find_rivals
+from etptcf_cli.phases.stability import ROUNDING, Minima, Planes, find_minima
 
-_STRIDE = 4  # of the states that no rival has beaten, every fourth gets a test of its own
+_STRIDE = 4  # of the states that no trial phase has beaten, every fourth gets a test of its own
 
 
 class Bracket(NamedTuple):
@@ -102,14 +102,14 @@ def sample(mixture: Mixture, temperatures: Array) -> Isotherms:
     return Isotherms(x, Planes(temperature, potential, pressure, known), value)
 
 
-def _lowest_distances(isotherms: Isotherms, tested: Index, rivals: Rivals) -> Array:
-    """For each state, the lowest distance from its plane of the rivals found anywhere on its isotherm."""
-    planes, rho = isotherms.planes, np.exp(rivals.ln_rho)
+def _lowest_distances(isotherms: Isotherms, tested: Index, minima: Minima) -> Array:
+    """For each state, the lowest distance from its plane of the minima found anywhere on its isotherm."""
+    planes, rho = isotherms.planes, np.exp(minima.ln_rho)
     lowest = np.full(len(planes.temperature), np.inf)
-    found_at = planes.temperature[tested[rivals.plane]]
+    found_at = planes.temperature[tested[minima.plane]]
     for temperature in np.unique(found_at):
         states, mine = planes.temperature == temperature, found_at == temperature
-        heights = rivals.free_energy[mine] - planes.potential[states] @ rho[mine].T + planes.pressure[states, None]
+        heights = minima.free_energy[mine] - planes.potential[states] @ rho[mine].T + planes.pressure[states, None]
         scale = rho[mine].sum(axis=1) + np.exp(isotherms.ln_density[states, None])
         lowest[states] = (heights / scale).min(axis=1)
     return lowest
@@ -118,9 +118,9 @@ def _lowest_distances(isotherms: Isotherms, tested: Index, rivals: Rivals) -> Ar
 def stability(mixture: Mixture, isotherms: Isotherms) -> Mask:
     """Whether the parent is stable in each state.
 
-    A rival that is found for one state is tried against the planes of all the others on its isotherm, which settles
+    A minimum that is found for one state is tried against the planes of all the others on its isotherm, which settles
     most of a two-phase region at no cost. Of the rest, a full test goes to every few states, to those beside an
-    unstable one, and to those that a known rival comes closest to beating.
+    unstable one, and to those that a known trial phase comes closest to beating.
     """
     count, joined = len(isotherms.ln_density), isotherms.joined
     unstable, tested = isotherms.eigenvalue < -1e-9, np.zeros(count, bool)
@@ -140,10 +140,10 @@ def stability(mixture: Mixture, isotherms: Isotherms) -> Mask:
         rows = np.flatnonzero(wanted & ~unstable & ~tested)
         if not len(rows):
             return ~unstable
-        rivals = find_rivals(mixture, isotherms.planes[rows], first_only=True)
+        minima = find_minima(mixture, isotherms.planes[rows], first_only=True)
         tested[rows] = True
-        closest = np.minimum(closest, _lowest_distances(isotherms, rows, rivals))
-        unstable[rows] |= ~rivals.spare(len(rows))
+        closest = np.minimum(closest, _lowest_distances(isotherms, rows, minima))
+        unstable[rows] |= ~minima.stable_planes(len(rows))
         unstable |= closest < -10 * ROUNDING
         wanted |= is_dip(closest)
 

@@ -66,7 +66,7 @@ class Mixture:
 
     @property
     def ceiling(self) -> float:
-        """The packing fraction that no iterate may pass. Rival phases are sought up to here."""
+        """The packing fraction that no iterate may pass. Trial phases are sought up to here."""
         return (1 + max(self.max_packing, 0.55)) / 2
 
     def parent(self, ln_density: Array) -> Array:

@@ -33,13 +33,13 @@ def _turning_points(system: System, x: Array, normals: Array) -> Array:
     """On another rule the temperature turns at a slightly different place, which matters where the curve is flat."""
 
     def solved(guess: Array, rows: Index) -> tuple[Array, Array, Array]:
-        knots = [knot for knot in correct(system, guess, normals[rows]) if knot]
-        if len(knots) < len(rows):
+        solutions = [solution for solution in correct(system, guess, normals[rows]) if solution]
+        if len(solutions) < len(rows):
             raise NotConvergedError(f"A turning point near {where(guess[0])} was lost on more nodes.")
         return (
-            np.array([k.x for k in knots]),
-            np.array([k.tangent for k in knots]),
-            np.array([k.direction[TEMPERATURE] for k in knots]),
+            np.array([k.x for k in solutions]),
+            np.array([k.tangent for k in solutions]),
+            np.array([k.direction[TEMPERATURE] for k in solutions]),
         )
 
     rows, step = np.arange(len(x)), np.full(len(x), 0.02)
@@ -82,10 +82,10 @@ def polish(
         place[free, PARENT] = system.coordinates(guess)[0][free, PARENT]
         held = np.array([points[i].held for i in indices])
         roots = solve(system, guess, held, np.matvec(held, place), tolerance)
-        solutions = roots.require(lambda x: f"the point at {where(x)} on more nodes")
+        polished_x = roots.require(lambda x: f"the point at {where(x)} on more nodes")
         if turns := [row for row, index in enumerate(indices) if _may_shift(points[index])]:
-            solutions[turns] = _turning_points(system, solutions[turns], held[turns, 0])
-        for index, x in zip(indices, solutions, strict=True):
+            polished_x[turns] = _turning_points(system, polished_x[turns], held[turns, 0])
+        for index, x in zip(indices, polished_x, strict=True):
             old = points[index]
             new = system.point(x, old.held)
             ln_rho = np.broadcast_to(new.ln_rho, (len(old.ln_rho), new.ln_rho.shape[1]))

@@ -11,7 +11,7 @@ from etptcf_cli.numerics.arrays import Array, Mask
 from etptcf_cli.numerics.newton import Linearised
 from etptcf_cli.phases import branches, coordinates, isotherms
 from etptcf_cli.phases.branches import Branch, as_curve, lost_ends
-from etptcf_cli.phases.continuation import Knot, correct
+from etptcf_cli.phases.continuation import Solution, correct
 from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE
 from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Kind, Watcher, place, unwatched
 from etptcf_cli.phases.isotherms import Bracket, Isotherms
@@ -60,7 +60,7 @@ class Spinodal:
         return Equilibrium(float(np.exp(x[1])), float(np.exp(x[0])), self.mixture.parent(x[:1]), np.ones(1), held)
 
 
-def _seed(system: Spinodal, bracket: Bracket) -> Knot | None:
+def _seed(system: Spinodal, bracket: Bracket) -> Solution | None:
     """The spinodal point in a bracket; None if it is lost in rounding."""
     ln_temperature, (good, bad) = np.log(bracket.temperature), bracket[1:]
     for _ in range(8):
@@ -69,9 +69,9 @@ def _seed(system: Spinodal, bracket: Bracket) -> Knot | None:
         good, bad = x[first, 0], x[first + 1, 0]
         if not system.resolves(x[first + 1]):
             return None
-        knot = correct(system, (x[first] + x[first + 1])[None] / 2, np.eye(2)[[TEMPERATURE]], tolerance=1e-7)[0]
-        if knot and abs(knot.x[0] - (good + bad) / 2) <= abs(good - bad):
-            return knot
+        solution = correct(system, (x[first] + x[first + 1])[None] / 2, np.eye(2)[[TEMPERATURE]], tolerance=1e-7)[0]
+        if solution and abs(solution.x[0] - (good + bad) / 2) <= abs(good - bad):
+            return solution
     raise NotConvergedError(f"The spinodal could not be solved near {place(bracket.temperature, np.exp(bad))}.")
 
 

@@ -1,7 +1,7 @@
 """The tangent-plane test: a phase is stable if no phase with its chemical potentials has a higher pressure.
 
-The distance of a trial phase above the tangent plane is Ω = f(ρ) − μ·ρ + P. It is minimised from starts that are spread
-over density and particle size, all in one batch. The local minima other than the known phases are the rivals.
+The tangent-plane distance of a trial phase is Ω = f(ρ) − μ·ρ + P. It is minimised from starts that are spread over
+density and particle size, all in one batch.
 """
 
 from collections.abc import Sequence
@@ -48,8 +48,8 @@ class Planes:
 
 
 @dataclass(frozen=True)
-class Rivals:
-    """Trial phases that ended away from the known ones, in the order of their planes and then of their distances."""
+class Minima:
+    """The local minima other than the known phases, in the order of their planes and then of their distances."""
 
     plane: Index
     ln_rho: Array
@@ -59,14 +59,14 @@ class Rivals:
     """Ω, for each particle of the trial and the known phases."""
 
     def of(self, plane: int) -> Array:
-        """The distinct rivals of one plane, the lowest first."""
+        """The distinct minima of one plane, the lowest first."""
         found = self.ln_rho[self.plane == plane]
         if len(found) > 1:
             found = found[~np.tril(separation(found[:, None], found) < 0.05, -1).any(axis=1)]
         return found
 
-    def spare(self, planes: int) -> Mask:
-        """Which planes have no rival below them."""
+    def stable_planes(self, planes: int) -> Mask:
+        """Which planes have no trial phase below them."""
         return np.bincount(self.plane[self.distance < -ROUNDING], minlength=planes) == 0
 
 
@@ -79,8 +79,8 @@ def _packing_at(reduced_pressure: Array) -> Array:
 def starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
     """For each plane: a gas, a liquid of the parent's composition, and liquids rich in each band of sizes.
 
-    A rival that matters has about the plane's pressure, so a start is as dense as hard spheres would be at it. The
-    "gas" of a high pressure is a fluid of the smallest particles.
+    A minimum that matters has about the plane's pressure, so a start is as dense as hard spheres would be at it.
+    The "gas" of a high pressure is a fluid of the smallest particles.
     """
     ln_volumes = np.log(mixture.volumes)
     span, species = np.ptp(ln_volumes), len(ln_volumes)
@@ -143,7 +143,7 @@ def take_step(mixture: Mixture, ln_rho: Array, step: Array) -> Array:
     return moved + ln_packing + change - log_sum_exp(moved + ln_volumes)[:, None]
 
 
-def descend(mixture: Mixture, planes: Planes, plane: Index, trials: Array, first_only: bool = False) -> Rivals:
+def descend(mixture: Mixture, planes: Planes, plane: Index, trials: Array, first_only: bool = False) -> Minima:
     """Take each trial (M, N) down to a local minimum of the distance from its plane (M,).
 
     With `first_only`, the search of a plane stops at the first trial below it, which need not be a minimum.
@@ -161,7 +161,7 @@ def descend(mixture: Mixture, planes: Planes, plane: Index, trials: Array, first
         if not len(active):
             kept = np.flatnonzero(distinct)
             kept = kept[np.lexsort((distance[kept], plane[kept]))]
-            return Rivals(plane[kept], best[kept], free_energy[kept], distance[kept])
+            return Minima(plane[kept], best[kept], free_energy[kept], distance[kept])
         owner, rho = plane[active], np.exp(x)
         excess = mixture.model.evaluate(planes.temperature[owner], rho)
         gradient = x + excess.mu - planes.potential[owner]
@@ -208,8 +208,8 @@ def descend(mixture: Mixture, planes: Planes, plane: Index, trials: Array, first
     raise NotConvergedError(f"The stability test did not converge at {state}.")
 
 
-def find_rivals(mixture: Mixture, planes: Planes, first_only: bool = False) -> Rivals:
-    """The rivals of each plane, from the full spread of starts."""
+def find_minima(mixture: Mixture, planes: Planes, first_only: bool = False) -> Minima:
+    """The minima of each plane, from the full spread of starts."""
     return descend(mixture, planes, *starts(mixture, planes), first_only)
 
 
@@ -222,4 +222,4 @@ def are_stable(mixture: Mixture, points: Sequence[Equilibrium]) -> Mask:
     planes = Planes.touching(mixture, np.array([point.temperature for point in points]), phases)
     if all(point.kind is Kind.CRITICAL for point in points):  # their minimum is flat, and trials only creep into it
         planes = replace(planes, blur=0.01)
-    return find_rivals(mixture, planes, first_only=True).spare(len(points))
+    return find_minima(mixture, planes, first_only=True).stable_planes(len(points))
