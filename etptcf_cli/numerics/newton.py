@@ -10,7 +10,11 @@ from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.numerics.arrays import Array, Index, Mask
 from etptcf_cli.numerics.linear import solve_each
 
-_LONGEST_STEP = 1.5
+TOLERANCE = 1e-7
+"""A last step this short leaves an error of about its square, which is rounding."""
+
+_LONGEST_STEP = 1.5  # in logarithms; beyond it the linear model says nothing
+_MOST_HALVINGS = 12  # of a step that leaves the domain
 
 
 class Linearised(NamedTuple):
@@ -34,11 +38,11 @@ class Roots:
     residual: Array
     jacobian: Array
 
-    def require(self, describe: Callable[[Array], str]) -> Array:
+    def require(self, describe: Callable[[Array], str], remark: str = "") -> Array:
         """All the roots, or an error that says where the first failure was."""
         if not self.converged.all():
             failed = int(np.argmin(self.converged))
-            raise NotConvergedError(f"Newton's method did not converge for {describe(self.x[failed])}.")
+            raise NotConvergedError(f"Newton's method did not converge for {describe(self.x[failed])} {remark}".strip() + ".")
         return self.x
 
 
@@ -46,7 +50,7 @@ def newton(
     equations: Callable[[Array, Index], Linearised],
     admits: Callable[[Array], Mask],
     guess: Array,
-    tolerance: float = 1e-7,
+    tolerance: float = TOLERANCE,
     max_iterations: int = 25,
 ) -> Roots:
     """Solve from each row of `guess`. `equations` gets the unfinished rows, and their indices in the batch.
@@ -68,7 +72,7 @@ def newton(
         alive = length < 1e100
         step[~alive], length[~alive] = 0, 1
         step /= np.maximum(length / _LONGEST_STEP, 1)[:, None]
-        for _ in range(12):
+        for _ in range(_MOST_HALVINGS):
             if (inside := admits(x + step)).all():
                 break
             step[~inside] /= 2

@@ -11,9 +11,9 @@ from itertools import pairwise
 import numpy as np
 
 from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.numerics.curves import solve
 from etptcf_cli.phases import isotherms
 from etptcf_cli.phases.coexistence import FIXED_DENSITY, Coexistence
-from etptcf_cli.phases.continuation import solve
 from etptcf_cli.phases.critical import soft_mode, solve_critical
 from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Kind, Step, Watcher, separation, unwatched
 from etptcf_cli.phases.flash import flash_with_effort

@@ -9,22 +9,14 @@ from typing import TypeAlias
 import numpy as np
 
 from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.numerics.between import between, estimate_root, fraction, interpolate, lies_between, locate
+from etptcf_cli.numerics.continuation import Limit, trace
+from etptcf_cli.numerics.curves import Solution, length
 from etptcf_cli.phases import coordinates
-from etptcf_cli.phases.continuation import (
-    Limit,
-    Solution,
-    System,
-    between,
-    estimate_root,
-    fraction,
-    interpolate,
-    length,
-    lies_between,
-    locate,
-    trace,
-)
 from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE
 from etptcf_cli.phases.equilibrium import AT_CRITICAL, Curve, Kind, Step, Watcher
+from etptcf_cli.phases.protocol import Mixture
+from etptcf_cli.phases.system import PhaseSystem
 
 Branch: TypeAlias = list[Solution]
 
@@ -32,9 +24,9 @@ _SAME = 1e-10  # coordinates that differ by less are equal
 _AT_CRITICAL = AT_CRITICAL / coordinates.LN_T_UNIT
 
 
-def limits_of(system: System, coldest: float, hottest: float, packings: Iterable[int]) -> list[Limit]:
+def limits_of(mixture: Mixture, coldest: float, hottest: float, packings: Iterable[int]) -> list[Limit]:
     """The limits of a range of temperature, and the packing limit on each of the given coordinates."""
-    densest = coordinates.of_packing_limit(system.mixture.max_packing)
+    densest = coordinates.of_packing_limit(mixture.max_packing)
     return [
         Limit(Kind.COLDEST, TEMPERATURE, coordinates.of_temperature(coldest), -1),
         Limit(Kind.HOTTEST, TEMPERATURE, coordinates.of_temperature(hottest), 1),
@@ -42,7 +34,7 @@ def limits_of(system: System, coldest: float, hottest: float, packings: Iterable
     ]
 
 
-def trace_branch(system: System, seed: Solution, limits: Sequence[Limit], name: str, watch: Watcher) -> Branch:
+def trace_branch(system: PhaseSystem, seed: Solution, limits: Sequence[Limit], name: str, watch: Watcher) -> Branch:
     def report(solution: Solution, step: float) -> None:
         watch(Step(name, system.point(solution.x, solution.held[None]), step, solution.iterations, solution.residual))
 
@@ -62,7 +54,7 @@ def _weave(branch: Branch, additions: Iterable[tuple[Solution, Solution | None]]
     ]
 
 
-def smooth(system: System, branch: Branch) -> None:
+def smooth(system: PhaseSystem, branch: Branch) -> None:
     """Add points until straight lines between them look like the curve.
 
     They only ease the drawing, so one that Newton's method misses, right beside a critical point, is not needed.
@@ -85,7 +77,7 @@ def _flattest(first: Solution, second: Solution) -> float | None:
     return float(t) if slope / min(start, end, key=abs) < 0.5 else None
 
 
-def add_turning_points(system: System, branch: Branch) -> None:
+def add_turning_points(system: PhaseSystem, branch: Branch) -> None:
     """Add the points where the temperature turns, so that it is monotonic between any two."""
     for _ in range(4):
         pieces = [(a, b, t) for a, b in pairwise(branch) if length(a, b) > 0.02 and (t := _flattest(a, b))]
@@ -142,7 +134,7 @@ def insert(branch: Branch, index: int, solution: Solution) -> Solution:
 
 def _side(solution: Solution, value: float) -> int:
     """Whether a point is colder than a temperature coordinate (−1), at it (0) or hotter (1)."""
-    offset, same = solution.y[TEMPERATURE] - value, _AT_CRITICAL if solution.kind is Kind.CRITICAL else _SAME
+    offset, same = solution.y[TEMPERATURE] - value, _AT_CRITICAL if solution.kind == Kind.CRITICAL else _SAME
     return int(offset > same) - int(offset < -same)
 
 
@@ -169,7 +161,7 @@ def crosses(branches: Iterable[Branch], temperature: float, ln_lower: float, ln_
 
 
 def cut(
-    system: System, branches: list[Branch], coldest: float, hottest: float, report: Iterable[float]
+    system: PhaseSystem, branches: list[Branch], coldest: float, hottest: float, report: Iterable[float]
 ) -> list[Branch]:
     """The parts of the branches within a range, with points on its edges and at the `report` temperatures.
 
@@ -188,7 +180,7 @@ def cut(
             if solution.kind not in (Kind.TURNING, Kind.PACKING) and any(_is_at(solution, value) for value in values):
                 solution.held = np.eye(len(solution.y))[TEMPERATURE]
         outside = [_side(solution, low) < 0 or _side(solution, high) > 0 for solution in branch]
-        if branch[-1].kind is Kind.LOOP and any(outside):  # open the loop where it is cut anyway
+        if branch[-1].kind == Kind.LOOP and any(outside):  # open the loop where it is cut anyway
             start, branch[0].kind = outside.index(True), Kind.REGULAR
             branch, outside = branch[start:-1] + branch[:start], outside[start:-1] + outside[:start]
         for left_out, group in groupby(zip(branch, outside, strict=True), lambda pair: pair[1]):
@@ -202,12 +194,12 @@ def cut(
     return sorted(oriented, key=lambda part: part[0].y[PARENT])
 
 
-def as_curve(system: System, branch: Branch, untested: bool = False) -> Curve:
+def as_curve(system: PhaseSystem, branch: Branch, untested: bool = False) -> Curve:
     """The points of a branch. `untested` is what a point that has had no stability test counts as."""
     return tuple(
         replace(
             system.point(solution.x, solution.held[None]),
-            kind=solution.kind,
+            kind=Kind(solution.kind),
             stable=untested if solution.stable is None else solution.stable,
         )
         for solution in branch

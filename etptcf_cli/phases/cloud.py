@@ -13,21 +13,13 @@ import numpy as np
 
 from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.numerics.between import between, fraction, interpolate, lies_between, split
+from etptcf_cli.numerics.continuation import ON_LIMIT
+from etptcf_cli.numerics.curves import Solution, correct, length, solve
+from etptcf_cli.numerics.newton import TOLERANCE
 from etptcf_cli.phases import branches, critical, isotherms, stability
 from etptcf_cli.phases.branches import Branch, as_curve, lost_ends
 from etptcf_cli.phases.coexistence import NOTHING_FIXED, Coexistence
-from etptcf_cli.phases.continuation import (
-    Solution,
-    between,
-    correct,
-    fraction,
-    interpolate,
-    length,
-    lies_between,
-    solve,
-    split,
-    where,
-)
 from etptcf_cli.phases.coordinates import PARENT, SHADOW, TEMPERATURE
 from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Kind, Watcher, place, separation, unwatched
 from etptcf_cli.phases.isotherms import Bracket
@@ -61,13 +53,15 @@ class _Search:
     def __init__(self, mixture: Mixture, coldest: float, hottest: float, watch: Watcher) -> None:
         self.mixture, self.watch = mixture, watch
         self.system = Coexistence(mixture, 1, 1)
-        self.limits = branches.limits_of(self.system, coldest, hottest, [PARENT, SHADOW])
+        self.limits = branches.limits_of(mixture, coldest, hottest, [PARENT, SHADOW])
         self.branches: list[Branch] = []
         self.critical_points: list[Equilibrium] = []
         self.three_phase_points: list[Equilibrium] = []
         self.beyond_packing: list[tuple[float, float]] = []
         self.exact: dict[Solution, Equilibrium] = {}
         """The critical and three-phase points behind the solutions that stand for them."""
+        self.minima: dict[Solution, Array] = {}
+        """The other local minima of the tangent-plane distance at each tested solution, the lowest first."""
         self.problems: list[str] = []
         self.given_up: set[Solution] = set()
 
@@ -83,11 +77,11 @@ class _Search:
         if like is None:
             minima = find_minima(self.mixture, planes)
         else:
-            starts = [np.concatenate([k.minima for k in pair if k.minima is not None]) for pair in like]
+            starts = [np.concatenate([self.minima[end] for end in pair if end in self.minima]) for pair in like]
             owners = np.arange(len(solutions)).repeat([len(found) for found in starts])
             minima = stability.descend(self.mixture, planes, owners, np.concatenate(starts))
         for index, (solution, stable) in enumerate(zip(solutions, minima.stable_planes(len(solutions)), strict=True)):
-            solution.stable, solution.minima = bool(stable), minima.of(index)
+            solution.stable, self.minima[solution] = bool(stable), minima.of(index)
 
     def adopt(self, seed: Solution) -> tuple[Branch, Solution]:
         """The branch through a cloud point, traced if it is new, and its place in it."""
@@ -98,6 +92,8 @@ class _Search:
             self.fill_in(branch)
             return branch, min(branch, key=lambda solution: length(solution, seed))
         solution = branches.insert(*found, seed)
+        if seed in self.minima:
+            self.minima.setdefault(solution, self.minima[seed])
         self.test([solution] if solution.stable is None else [])
         return found[0], solution
 
@@ -169,7 +165,7 @@ class _Search:
             raise NotConvergedError(f"The cloud curve through the critical point at {point.place} was not found.")
 
     def is_in_scope(self, solution: Solution) -> bool:
-        return all(limit.excess(solution.y) < 1e-9 for limit in self.limits)
+        return all(limit.excess(solution.y) < ON_LIMIT for limit in self.limits)
 
     def is_far_too_dense(self, minima: Array) -> bool:
         """Whether the lowest trial phase is so far past the packing limit that the search cannot reach its minimum."""
@@ -187,7 +183,7 @@ class _Search:
             return None
         state = np.append(self.mixture.parent(np.array(ln_density)), [0, ln_density, np.log(bracket.temperature)])
         guesses = np.array([_with_shadows(state, trial) for trial in minima])
-        solved = correct(self.system, guesses, np.eye(4)[[TEMPERATURE] * len(minima)], tolerance=1e-7)
+        solved = correct(self.system, guesses, np.eye(4)[[TEMPERATURE] * len(minima)], tolerance=TOLERANCE)
         low, high = bracket.bounds
         seeds = [seed for seed in solved if seed and low - 1e-9 <= seed.x[-2] <= high + 1e-9]
         self.test(seeds)
@@ -214,10 +210,10 @@ class _Search:
 
     def three_phase_point(self, a: Solution, b: Solution, bad: Solution) -> Equilibrium | None:
         """The stable three-phase point between two points, of which the `bad` one is not stable."""
-        if bad.minima is None or not len(bad.minima):
+        if not len(self.minima.get(bad, ())):
             return None
         system = Coexistence(self.mixture, 1, 2)
-        guess = _with_shadows(bad.x, self.system.phases(bad.x)[1], bad.minima[0])
+        guess = _with_shadows(bad.x, self.system.phases(bad.x)[1], self.minima[bad][0])
         roots = solve(system, guess[None], NOTHING_FIXED[None])
         point = replace(system.point(roots.x[0], NOTHING_FIXED), kind=Kind.THREE_PHASE)
         y = self.system.coordinates(_with_shadows(roots.x[0], point.ln_rho[1])[None])[0][0]
@@ -230,7 +226,9 @@ class _Search:
         x = Coexistence(self.mixture, 1, 2).unknowns(point)
         for order in ([0, 1, 2], [0, 2, 1]):
             guess = _with_shadows(x, point.ln_rho[order[1]])
-            attempts = correct(self.system, np.array([guess, guess]), np.eye(4)[[TEMPERATURE, PARENT]], tolerance=1e-7)
+            attempts = correct(
+                self.system, np.array([guess, guess]), np.eye(4)[[TEMPERATURE, PARENT]], tolerance=TOLERANCE
+            )
             if not (seed := next(filter(None, attempts), None)):
                 raise NotConvergedError(f"A branch of the three-phase point at {point.place} was not found.")
             if not self.is_in_scope(seed):
@@ -260,14 +258,16 @@ class _Search:
                     self.mark_three_phase_point(point)
                     if any(found[1:] == (a, b) for found in self.changes()):
                         raise NotConvergedError(f"The three-phase point at {point.place} is not on its branch.")
-                elif length(a, b) < 1e-3 and bad.minima is not None and self.is_far_too_dense(bad.minima):
+                elif length(a, b) < 1e-3 and bad in self.minima and self.is_far_too_dense(self.minima[bad]):
                     good.kind = good.kind or Kind.PACKING
                     self.given_up.add(a)
                 elif length(a, b) > 1e-5:
                     branch.insert(branch.index(b), middle := split(self.system, a, b))
                     self.test([middle])
                 else:
-                    raise NotConvergedError(f"The three-phase point near {where(a.x)} could not be solved.")
+                    raise NotConvergedError(
+                        f"The three-phase point near {self.system.describe(a.x)} could not be solved."
+                    )
             except NotConvergedError as error:
                 self.given_up.add(a)
                 self.problems.append(str(error))

@@ -15,6 +15,7 @@ from etptcf_cli.numerics.newton import Linearised
 from etptcf_cli.phases import coordinates
 from etptcf_cli.phases.equilibrium import Equilibrium
 from etptcf_cli.phases.protocol import Mixture
+from etptcf_cli.phases.system import PhaseSystem
 
 FIXED_STATE = np.eye(4)[[coordinates.TEMPERATURE, coordinates.PARENT]]
 FIXED_DENSITY = np.eye(4)[[coordinates.PARENT]]
@@ -42,7 +43,7 @@ class _Phases(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Coexistence:
+class Coexistence(PhaseSystem):
     """`bulk` phases that share the parent's particles, and `shadows` that have no volume."""
 
     mixture: Mixture

@@ -8,9 +8,10 @@ import numpy as np
 
 from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.numerics.between import interpolate, lies_between, split
+from etptcf_cli.numerics.curves import Solution, length, solve
 from etptcf_cli.phases import isotherms
 from etptcf_cli.phases.branches import Branch
-from etptcf_cli.phases.continuation import Solution, interpolate, length, lies_between, solve, split, where
 from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Kind, Watcher, unwatched
 from etptcf_cli.phases.protocol import Mixture, stability_matrix
 from etptcf_cli.phases.spinodal import Spinodal, SpinodalCurves, cut_spinodal, trace_spinodal
@@ -86,7 +87,7 @@ def _on_piece(mixture: Mixture, solutions: list[Solution], depth: int = 0) -> li
         elif length(a, b) > 1e-6:
             found += _on_piece(mixture, [a, split(system, a, b), b], depth + 1)
         else:
-            raise NotConvergedError(f"A critical point near {where(a.x)} could not be solved.")
+            raise NotConvergedError(f"A critical point near {system.describe(a.x)} could not be solved.")
 
     # Two critical points may lie between two points. Then the cubic form dips towards zero without changing its sign.
     size, same = np.abs(cubic), (cubic[:-2] * cubic[1:-1] > 0) & (cubic[1:-1] * cubic[2:] > 0)

@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from etptcf_cli.numerics import continuation
 from etptcf_cli.numerics.arrays import Array, softmax
 
 AT_CRITICAL = 1e-8
@@ -24,9 +25,9 @@ class Kind(StrEnum):
     COLDEST = "lowest temperature"
     HOTTEST = "highest temperature"
     PACKING = "packing limit"
-    LOOP = "closed loop"
-    FLAT = "lost in rounding"
-    LOST = "not converged"
+    LOOP = continuation.LOOP
+    FLAT = continuation.FLAT
+    LOST = continuation.LOST
 
 
 @dataclass(frozen=True, eq=False)

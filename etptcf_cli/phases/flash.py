@@ -10,10 +10,10 @@ import numpy as np
 
 from etptcf_cli.errors import NotConvergedError, UnsettledError
 from etptcf_cli.numerics.arrays import Array, log_sum_exp, softmax
+from etptcf_cli.numerics.curves import solve
 from etptcf_cli.numerics.linear import solve_each
 from etptcf_cli.numerics.newton import Roots
 from etptcf_cli.phases.coexistence import FIXED_STATE, Coexistence
-from etptcf_cli.phases.continuation import solve
 from etptcf_cli.phases.equilibrium import Equilibrium, place, separation
 from etptcf_cli.phases.protocol import Mixture, lowest_eigenvalue
 from etptcf_cli.phases.stability import ROUNDING, Planes, convex_slopes, find_minima, safe_fraction, take_step

@@ -7,16 +7,17 @@ import numpy as np
 
 from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.numerics.arrays import Array, Index, log_sum_exp, softmax
+from etptcf_cli.numerics.curves import correct, solve
 from etptcf_cli.phases.coexistence import Coexistence
-from etptcf_cli.phases.continuation import System, correct, solve, where
 from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE
 from etptcf_cli.phases.critical import CriticalConditions
 from etptcf_cli.phases.equilibrium import Equilibrium, Kind, separation
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.spinodal import Spinodal
+from etptcf_cli.phases.system import PhaseSystem
 
 
-def _system(mixture: Mixture, point: Equilibrium) -> System:
+def _system(mixture: Mixture, point: Equilibrium) -> PhaseSystem:
     if point.kind is Kind.CRITICAL:
         return CriticalConditions(mixture)
     return Spinodal(mixture) if point.held.shape[1] == 2 else Coexistence.of(mixture, point)
@@ -29,13 +30,13 @@ def transfer(point: Equilibrium, coarse: Mixture, fine: Mixture, interpolation: 
     return replace(point, ln_rho=ln_rho + (packings[0] - packings[1])[:, None])
 
 
-def _turning_points(system: System, x: Array, normals: Array) -> Array:
+def _turning_points(system: PhaseSystem, x: Array, normals: Array) -> Array:
     """On another rule the temperature turns at a slightly different place, which matters where the curve is flat."""
 
     def solved(guess: Array, rows: Index) -> tuple[Array, Array, Array]:
         solutions = [solution for solution in correct(system, guess, normals[rows]) if solution]
         if len(solutions) < len(rows):
-            raise NotConvergedError(f"A turning point near {where(guess[0])} was lost on more nodes.")
+            raise NotConvergedError(f"A turning point near {system.describe(guess[0])} was lost on more nodes.")
         return (
             np.array([k.x for k in solutions]),
             np.array([k.tangent for k in solutions]),
@@ -50,7 +51,7 @@ def _turning_points(system: System, x: Array, normals: Array) -> Array:
         x[rows], step[rows] = moved, np.clip(step[rows] * slope[rows] / (before - slope[rows] + 1e-300), -0.2, 0.2)
         if not len(rows := np.flatnonzero(np.abs(step * slope) > 1e-10)):
             return x
-    raise NotConvergedError(f"A turning point near {where(x[rows[0]])} was lost on more nodes.")
+    raise NotConvergedError(f"A turning point near {system.describe(x[rows[0]])} was lost on more nodes.")
 
 
 def _may_shift(point: Equilibrium) -> bool:
@@ -82,7 +83,7 @@ def polish(
         place[free, PARENT] = system.coordinates(guess)[0][free, PARENT]
         held = np.array([points[i].held for i in indices])
         roots = solve(system, guess, held, np.matvec(held, place), tolerance)
-        polished_x = roots.require(lambda x: f"the point at {where(x)} on more nodes")
+        polished_x = roots.require(system.describe, "on more nodes")
         if turns := [row for row, index in enumerate(indices) if _may_shift(points[index])]:
             polished_x[turns] = _turning_points(system, polished_x[turns], held[turns, 0])
         for index, x in zip(indices, polished_x, strict=True):

@@ -8,14 +8,15 @@ import numpy as np
 
 from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.numerics.arrays import Array, Mask
-from etptcf_cli.numerics.newton import Linearised
+from etptcf_cli.numerics.curves import Solution, correct
+from etptcf_cli.numerics.newton import TOLERANCE, Linearised
 from etptcf_cli.phases import branches, coordinates, isotherms
 from etptcf_cli.phases.branches import Branch, as_curve, lost_ends
-from etptcf_cli.phases.continuation import Solution, correct
 from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE
 from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Kind, Watcher, place, unwatched
 from etptcf_cli.phases.isotherms import Bracket, Isotherms
 from etptcf_cli.phases.protocol import Mixture, lowest_eigenvalue
+from etptcf_cli.phases.system import PhaseSystem
 
 _FLATTEST = 2e-6  # the least slope of the eigenvalue that leaves its root eight digits
 _DIFFERENCE = 2e-6
@@ -23,7 +24,7 @@ _STENCIL = _DIFFERENCE * np.array([[0, 0], [1, 0], [0, 1]])
 
 
 @dataclass(frozen=True)
-class Spinodal:
+class Spinodal(PhaseSystem):
     """One equation in ln ρ and ln T of the parent."""
 
     mixture: Mixture
@@ -69,7 +70,9 @@ def _seed(system: Spinodal, bracket: Bracket) -> Solution | None:
         good, bad = x[first, 0], x[first + 1, 0]
         if not system.resolves(x[first + 1]):
             return None
-        solution = correct(system, (x[first] + x[first + 1])[None] / 2, np.eye(2)[[TEMPERATURE]], tolerance=1e-7)[0]
+        solution = correct(system, (x[first] + x[first + 1])[None] / 2, np.eye(2)[[TEMPERATURE]], tolerance=TOLERANCE)[
+            0
+        ]
         if solution and abs(solution.x[0] - (good + bad) / 2) <= abs(good - bad):
             return solution
     raise NotConvergedError(f"The spinodal could not be solved near {place(bracket.temperature, np.exp(bad))}.")
@@ -84,7 +87,7 @@ class Traced(NamedTuple):
 def trace_spinodal(mixture: Mixture, survey: Isotherms, watch: Watcher = unwatched) -> Traced:
     """Every branch of the spinodal that crosses an isotherm of the survey."""
     system, found = Spinodal(mixture), Traced([], [])
-    limits = branches.limits_of(system, survey.temperature[0], survey.temperature[-1], [PARENT])
+    limits = branches.limits_of(mixture, survey.temperature[0], survey.temperature[-1], [PARENT])
     for bracket in survey.brackets(survey.eigenvalue > -1e-9):
         if branches.crosses(found.branches, bracket.temperature, *bracket.bounds):
             continue
