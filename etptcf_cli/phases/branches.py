@@ -16,7 +16,7 @@ from etptcf_cli.phases import coordinates
 from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE
 from etptcf_cli.phases.equilibrium import AT_CRITICAL, Curve, Kind, Step, Watcher
 from etptcf_cli.phases.protocol import Mixture
-from etptcf_cli.phases.system import PhaseSystem
+from etptcf_cli.phases.system import LN_DENSITY, PhaseSystem
 
 Branch: TypeAlias = list[Solution]
 
@@ -151,10 +151,12 @@ def crosses(branches: Iterable[Branch], temperature: float, ln_lower: float, ln_
     """Whether a part of a branch that is not known to be unstable crosses an isotherm between two ln ρ."""
     value = coordinates.of_temperature(temperature)
     for branch in branches:
-        found = [solution.x[-2] for solution in branch if _is_at(solution, value) and solution.stable is not False]
+        found = [
+            solution.x[LN_DENSITY] for solution in branch if _is_at(solution, value) and solution.stable is not False
+        ]
         for a, b, _ in _crossings(branch, value):
             if a.stable is not False and b.stable is not False:
-                found.append(interpolate(a, b, estimate_root(a, b, TEMPERATURE, value)).x[-2])
+                found.append(interpolate(a, b, estimate_root(a, b, TEMPERATURE, value)).x[LN_DENSITY])
         if any(ln_lower <= ln_density <= ln_upper for ln_density in found):
             return True
     return False

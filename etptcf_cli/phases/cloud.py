@@ -26,6 +26,7 @@ from etptcf_cli.phases.isotherms import Bracket
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.spinodal import SpinodalCurves, cut_spinodal, trace_spinodal
 from etptcf_cli.phases.stability import Planes, find_minima
+from etptcf_cli.phases.system import LN_DENSITY, LN_TEMPERATURE, STATE
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,8 @@ class CloudDiagram:
 
 def _with_shadows(x: Array, *shadows: Array) -> Array:
     """The unknowns of the cloud point x, with other shadows in place of its own."""
-    return np.concatenate([x[: len(shadows[0])], *shadows, x[-3:]])
+    parent, ln_volume = x[: len(shadows[0])], x[[LN_DENSITY - 1]]
+    return np.concatenate([parent, *shadows, ln_volume, x[STATE]])
 
 
 class _Search:
@@ -67,7 +69,7 @@ class _Search:
 
     def planes(self, solutions: list[Solution]) -> Planes:
         x = np.array([solution.x for solution in solutions])
-        return Planes.touching(self.mixture, np.exp(x[:, -1]), self.system.phases(x))
+        return Planes.touching(self.mixture, np.exp(x[:, LN_TEMPERATURE]), self.system.phases(x))
 
     def test(self, solutions: list[Solution], like: list[tuple[Solution, Solution]] | None = None) -> None:
         """Test the stability of points: from the full spread of starts, or from the minima of their neighbours."""
@@ -127,7 +129,7 @@ class _Search:
         if any(lies_between(a, b, self.as_cloud_point(point)[1]) for point in self.critical_points):
             return
         t = float(weights @ (before * (before - after)) / (weights @ (before - after) ** 2))
-        point = critical.solve_critical(self.mixture, interpolate(a, b, t).x[-2:])
+        point = critical.solve_critical(self.mixture, interpolate(a, b, t).x[STATE])
         if point and lies_between(a, b, self.as_cloud_point(point)[1]):
             self.critical_points.append(replace(point, stable=bool(stability.are_stable(self.mixture, [point])[0])))
 
@@ -152,7 +154,7 @@ class _Search:
     def seed_from_critical_point(self, point: Equilibrium) -> None:
         """Trace the branch through a stable critical point, from a shadow a short way along the soft mode."""
         trivial = self.as_cloud_point(point)[0]
-        mode = critical.soft_mode(self.mixture, trivial[None, -2:])[1][0]
+        mode = critical.soft_mode(self.mixture, trivial[None, STATE])[1][0]
         for distance in (0.1, -0.1, 0.02, -0.02):
             guess = _with_shadows(trivial, point.ln_rho[0] + distance * mode / max(1, np.abs(mode).max() / 10))
             normal = np.diff(self.system.coordinates(np.array([trivial, guess]))[0], axis=0)
@@ -185,7 +187,7 @@ class _Search:
         guesses = np.array([_with_shadows(state, trial) for trial in minima])
         solved = correct(self.system, guesses, np.eye(4)[[TEMPERATURE] * len(minima)], tolerance=TOLERANCE)
         low, high = bracket.bounds
-        seeds = [seed for seed in solved if seed and low - 1e-9 <= seed.x[-2] <= high + 1e-9]
+        seeds = [seed for seed in solved if seed and low - 1e-9 <= seed.x[LN_DENSITY] <= high + 1e-9]
         self.test(seeds)
         return next((seed for seed in seeds if seed.stable), None)
 
@@ -199,7 +201,7 @@ class _Search:
                 self.adopt(seed)[1].stable = True
                 return
             if seed or (abs(good - bad) < 0.01 and self.is_far_too_dense(minima)):
-                self.beyond_packing.append((temperature, float(np.exp(seed.x[-2] if seed else bad))))
+                self.beyond_packing.append((temperature, float(np.exp(seed.x[LN_DENSITY] if seed else bad))))
                 return
             middle = max((good + bad) / 2, bad - 10)
             if len(found := self.minima_of_parent(temperature, middle)):
@@ -327,7 +329,10 @@ def find_cloud_diagram(
         return tuple(sorted((p for p in points if coldest <= p.temperature <= hottest), key=lambda p: p.temperature))
 
     special = [
-        float(np.exp(solution.x[-1])) for branch in search.branches for solution in branch[1:-1] if solution.kind
+        float(np.exp(solution.x[LN_TEMPERATURE]))
+        for branch in search.branches
+        for solution in branch[1:-1]
+        if solution.kind
     ]
     curves = tuple(map(search.curve, branches.cut(search.system, search.branches, coldest, hottest, report)))
     spinodal_curves = cut_spinodal(mixture, spinodal, coldest, hottest, report)

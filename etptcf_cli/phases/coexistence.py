@@ -5,6 +5,7 @@ held fixed. The unknowns are ln ρᵢ of each phase, ln v of each phase with a v
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,17 +14,20 @@ from etptcf_cli.numerics.arrays import Array, Mask, log_sum_exp, softmax
 from etptcf_cli.numerics.linear import diagonal
 from etptcf_cli.numerics.newton import Linearised
 from etptcf_cli.phases import coordinates
+from etptcf_cli.phases.coordinates import PARENT, SHADOW, SHADOW_SIZE, TEMPERATURE
 from etptcf_cli.phases.equilibrium import Equilibrium
 from etptcf_cli.phases.protocol import Mixture
-from etptcf_cli.phases.system import PhaseSystem
+from etptcf_cli.phases.system import LN_DENSITY, LN_TEMPERATURE, PhaseSystem
 
-FIXED_STATE = np.eye(4)[[coordinates.TEMPERATURE, coordinates.PARENT]]
-FIXED_DENSITY = np.eye(4)[[coordinates.PARENT]]
+FIXED_STATE = np.eye(4)[[TEMPERATURE, PARENT]]
+FIXED_DENSITY = np.eye(4)[[PARENT]]
 NOTHING_FIXED = np.empty((0, 4))
 
 _nodes, _weights = np.polynomial.legendre.leggauss(6)
 _PATH, _PATH_WEIGHTS = (_nodes + 1) / 2, _weights / 2
-_DEFLATION_REACH = 0.3
+_POTENTIALS, _PRESSURE = slice(None, -1), -1  # the equations between two phases
+_DEFLATION_REACH = 0.3  # phases that are further apart than this feel no pull from the trivial solution
+_CLOSE = 0.05  # nearer phases would lose digits to subtraction
 
 
 class _Phases(NamedTuple):
@@ -55,21 +59,36 @@ class Coexistence(PhaseSystem):
         bulk = int(np.count_nonzero(point.volume_fractions))
         return cls(mixture, bulk, len(point.ln_rho) - bulk)
 
+    @cached_property
+    def ln_rho(self) -> slice:
+        """Where the unknowns have ln ρᵢ of all the phases."""
+        return slice(0, LN_DENSITY - self.bulk)
+
+    @cached_property
+    def ln_volumes(self) -> slice:
+        return slice(LN_DENSITY - self.bulk, LN_DENSITY)
+
+    def of_phase(self, phase: int) -> slice:
+        species = len(self.mixture.volumes)
+        return slice(phase * species, (phase + 1) * species)
+
     def phases(self, x: Array) -> Array:
         """ln ρᵢ (..., phase, N) of the unknowns (..., U)."""
-        return x[..., : -2 - self.bulk].reshape(*x.shape[:-1], self.bulk + self.shadows, -1)
+        return x[..., self.ln_rho].reshape(*x.shape[:-1], self.bulk + self.shadows, -1)
 
     def unknowns(self, point: Equilibrium) -> Array:
         scalars = np.log([*point.volume_fractions[: self.bulk], point.density, point.temperature])
         return np.append(point.ln_rho, scalars)
 
     def point(self, x: Array, held: Array) -> Equilibrium:
-        volumes = np.append(softmax(x[-2 - self.bulk : -2]), np.zeros(self.shadows))
-        return Equilibrium(float(np.exp(x[-1])), float(np.exp(x[-2])), self.phases(x), volumes, held)
+        volumes = np.append(softmax(x[self.ln_volumes]), np.zeros(self.shadows))
+        return Equilibrium(
+            float(np.exp(x[LN_TEMPERATURE])), float(np.exp(x[LN_DENSITY])), self.phases(x), volumes, held
+        )
 
     def admits(self, x: Array) -> Mask:
-        temperature = np.exp(np.minimum(x[:, -1:], 100))
-        volumes_in_bounds = x[:, -2 - self.bulk : -2] < 1
+        temperature = np.exp(np.minimum(x[:, [LN_TEMPERATURE]], 100))
+        volumes_in_bounds = x[:, self.ln_volumes] < 1
         return np.all(np.hstack([self.mixture.admits(temperature, self.phases(x)), volumes_in_bounds]), axis=1)
 
     def resolves(self, x: Array) -> bool:
@@ -77,19 +96,24 @@ class Coexistence(PhaseSystem):
 
     def coordinates(self, x: Array) -> tuple[Array, Array]:
         """Temperature, the parent's packing, and the packing and mean particle volume of the last phase."""
-        species, last = len(self.mixture.volumes), self.phases(x)[:, -1]
+        block = self.of_phase(self.bulk + self.shadows - 1)
+        last = x[:, block]
         top = last.max(axis=1)
         numbers = np.exp(last - top[:, None])
         number, volume = numbers.sum(axis=1), numbers @ self.mixture.volumes
         by_volume = numbers * self.mixture.volumes / volume[:, None]
         y, dy = np.empty((len(x), 4)), np.zeros((len(x), 4, x.shape[1]))
-        block = slice(-2 - self.bulk - species, -2 - self.bulk)
-        y[:, 0], dy[:, 0, -1] = x[:, -1] / coordinates.LN_T_UNIT, 1 / coordinates.LN_T_UNIT
-        y[:, 1], dy[:, 1, -2] = coordinates.of_packing(np.minimum(x[:, -2] + np.log(self.mixture.mean_volume), 1))
-        y[:, 2], slope = coordinates.of_packing(np.minimum(np.log(volume) + top, 1))
-        dy[:, 2, block] = slope[:, None] * by_volume
-        y[:, 3] = np.log(volume / number) / coordinates.LN_VOLUME_UNIT
-        dy[:, 3, block] = (by_volume - numbers / number[:, None]) / coordinates.LN_VOLUME_UNIT
+        y[:, TEMPERATURE], dy[:, TEMPERATURE, LN_TEMPERATURE] = (
+            x[:, LN_TEMPERATURE] / coordinates.LN_T_UNIT,
+            1 / coordinates.LN_T_UNIT,
+        )
+        y[:, PARENT], dy[:, PARENT, LN_DENSITY] = coordinates.of_packing(
+            np.minimum(x[:, LN_DENSITY] + np.log(self.mixture.mean_volume), 1)
+        )
+        y[:, SHADOW], slope = coordinates.of_packing(np.minimum(np.log(volume) + top, 1))
+        dy[:, SHADOW, block] = slope[:, None] * by_volume
+        y[:, SHADOW_SIZE] = np.log(volume / number) / coordinates.LN_VOLUME_UNIT
+        dy[:, SHADOW_SIZE, block] = (by_volume - numbers / number[:, None]) / coordinates.LN_VOLUME_UNIT
         return y, dy
 
     def equations(self, x: Array) -> Linearised:
@@ -98,20 +122,20 @@ class Coexistence(PhaseSystem):
         residual = np.empty((len(x), (self.bulk + self.shadows) * (species + 1)))
         jacobian = np.zeros((*residual.shape, x.shape[1]))
         importance = np.ones_like(x)
-        importance[:, : -2 - self.bulk], importance[:, -1] = phases.importance.reshape(len(x), -1), 10
+        importance[:, self.ln_rho], importance[:, LN_TEMPERATURE] = phases.importance.reshape(len(x), -1), 10
 
         # The lever rule for each species, and volumes that add up to 1.
-        ln_volumes = x[:, -2 - self.bulk : -2]
+        ln_volumes = x[:, self.ln_volumes]
         amounts = phases.ln_rho[:, : self.bulk] + ln_volumes[..., None]
         total = log_sum_exp(amounts, axis=1)
         shares = np.exp(amounts - total[:, None])
-        residual[:, :species] = total - self.mixture.parent(x[:, -2])
+        residual[:, :species] = total - self.mixture.parent(x[:, LN_DENSITY])
         for phase in range(self.bulk):
-            diagonal(jacobian[:, :species, phase * species : (phase + 1) * species])[...] = shares[:, phase]
-        jacobian[:, :species, -2 - self.bulk : -2], jacobian[:, :species, -2] = shares.mT, -1
-        jacobian[:, species, -2 - self.bulk : -2] = np.exp(ln_volumes)
+            diagonal(jacobian[:, :species, self.of_phase(phase)])[...] = shares[:, phase]
+        jacobian[:, :species, self.ln_volumes], jacobian[:, :species, LN_DENSITY] = shares.mT, -1
+        jacobian[:, species, self.ln_volumes] = np.exp(ln_volumes)
         residual[:, species] = np.exp(ln_volumes).sum(axis=1) - 1
-        importance[:, -2 - self.bulk : -2] = np.maximum(np.sqrt(shares.max(axis=2)), 1e-2)
+        importance[:, self.ln_volumes] = np.maximum(np.sqrt(shares.max(axis=2)), 1e-2)
 
         nearest = np.full(len(x), _DEFLATION_REACH)
         for phase in range(1, self.bulk + self.shadows):
@@ -119,13 +143,13 @@ class Coexistence(PhaseSystem):
             distance = self._balance(x, phases, phase, residual[:, rows], jacobian[:, rows])
             nearest = np.minimum(nearest, distance)
         # Near a critical point, what counts is the size of a step beside the distance between the phases.
-        importance[:, : -2 - self.bulk] *= np.minimum(_DEFLATION_REACH / nearest, 300)[:, None]
+        importance[:, self.ln_rho] *= np.minimum(_DEFLATION_REACH / nearest, 300)[:, None]
         return Linearised(residual, jacobian, importance)
 
     def _evaluate(self, x: Array) -> _Phases:
         ln_rho = self.phases(x)
         points, count, species = shape = ln_rho.shape
-        rho, temperature = np.exp(ln_rho), np.exp(x[:, -1]).repeat(count)
+        rho, temperature = np.exp(ln_rho), np.exp(x[:, LN_TEMPERATURE]).repeat(count)
         excess = self.mixture.model.evaluate(temperature, rho.reshape(-1, species), thermal=True)
         if excess.dmu_dt is None or excess.df_dt is None:
             raise TypeError("The model must give df_dt and dmu_dt when `thermal` is true.")
@@ -151,8 +175,7 @@ class Coexistence(PhaseSystem):
         between them, and Δμ of first order. Dividing each by that power of the distance (deflation) removes the
         trivial solution, in which the phases are the same.
         """
-        species = phases.rho.shape[2]
-        first, own = slice(0, species), slice(phase * species, (phase + 1) * species)
+        first, own = self.of_phase(0), self.of_phase(phase)
         ln_ratio = phases.ln_rho[:, phase] - phases.ln_rho[:, 0]
         half_gap = (phases.rho[:, phase] - phases.rho[:, 0]) / 2
         mean = phases.rho[:, 0] + half_gap
@@ -162,26 +185,28 @@ class Coexistence(PhaseSystem):
 
         potentials = phases.potential[:, phase] - phases.potential[:, 0]
         pressures = phases.pressure[:, phase] - phases.pressure[:, 0] - np.vecdot(mean, potentials)
-        if (close := (square < 0.05**2) & (np.abs(ln_ratio).max(axis=1) < 2)).any():
+        if (close := (square < _CLOSE**2) & (np.abs(ln_ratio).max(axis=1) < 2)).any():
             potentials[close], pressures[close] = self._integrate(x[close], phases.ln_rho[close, 0], ln_ratio[close])
-        residual[:, :-1], residual[:, -1] = potentials, pressures
+        residual[:, _POTENTIALS], residual[:, _PRESSURE] = potentials, pressures
 
         for sign, which, columns in ((-1, 0, first), (1, phase, own)):
-            jacobian[:, :-1, columns] = sign * phases.slopes[:, which]
-            jacobian[:, -1, columns] = (
+            jacobian[:, _POTENTIALS, columns] = sign * phases.slopes[:, which]
+            jacobian[:, _PRESSURE, columns] = (
                 np.vecmat(half_gap, phases.slopes[:, which]) - phases.rho[:, which] * potentials / 2
             )
-        jacobian[:, :-1, -1] = phases.potential_t[:, phase] - phases.potential_t[:, 0]
-        jacobian[:, -1, -1] = (
-            phases.pressure_t[:, phase] - phases.pressure_t[:, 0] - np.vecdot(mean, jacobian[:, :-1, -1])
+        jacobian[:, _POTENTIALS, LN_TEMPERATURE] = phases.potential_t[:, phase] - phases.potential_t[:, 0]
+        jacobian[:, _PRESSURE, LN_TEMPERATURE] = (
+            phases.pressure_t[:, phase]
+            - phases.pressure_t[:, 0]
+            - np.vecdot(mean, jacobian[:, _POTENTIALS, LN_TEMPERATURE])
         )
 
         scale = mean.sum(axis=1) + 1e-300
-        residual[:, -1] /= scale
-        jacobian[:, -1] /= scale[:, None]
+        residual[:, _PRESSURE] /= scale
+        jacobian[:, _PRESSURE] /= scale[:, None]
         repulsion = weights * ln_ratio * (_DEFLATION_REACH**2 / (square * (square + _DEFLATION_REACH**2)))[:, None]
         deflation = residual[:, :, None] * repulsion[:, None]
-        deflation[:, -1] *= 3
+        deflation[:, _PRESSURE] *= 3
         jacobian[:, :, first] += deflation
         jacobian[:, :, own] -= deflation
         return np.sqrt(square)
@@ -192,7 +217,7 @@ class Coexistence(PhaseSystem):
         origin = np.exp(start)[:, None]
         rho = origin * (1 + growth)
         hessian = self.mixture.model.evaluate(
-            np.exp(x[:, -1]).repeat(len(_PATH)), rho.reshape(-1, rho.shape[2])
+            np.exp(x[:, LN_TEMPERATURE]).repeat(len(_PATH)), rho.reshape(-1, rho.shape[2])
         ).hessian
         slope = ln_ratio[:, None] + np.matvec(hessian.reshape(*rho.shape, -1), rho * ln_ratio[:, None])
         off_mean = origin * (growth - np.expm1(ln_ratio)[:, None] / 2)

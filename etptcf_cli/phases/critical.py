@@ -16,6 +16,7 @@ from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Kind, Watcher, unw
 from etptcf_cli.phases.protocol import Mixture, stability_matrix
 from etptcf_cli.phases.spinodal import Spinodal, SpinodalCurves, cut_spinodal, trace_spinodal
 from etptcf_cli.phases.stability import are_stable
+from etptcf_cli.phases.system import LN_DENSITY, LN_TEMPERATURE
 
 # Central differences: the offsets on one side, and their weights.
 _SIXTH_ORDER = 0.01 * np.arange(1, 4), np.array([45, -9, 1]) / 60 / 0.01
@@ -28,8 +29,8 @@ def soft_mode(mixture: Mixture, x: Array) -> tuple[Array, Array]:
     The mode has an rms of 1 over the particles. It is formed from the Hessian, since dividing the eigenvector by √ρᵢ
     would lose the trace species.
     """
-    rho = np.exp(mixture.parent(x[:, 0]))
-    hessian = mixture.model.evaluate(np.exp(x[:, 1]), rho).hessian
+    rho = np.exp(mixture.parent(x[:, LN_DENSITY]))
+    hessian = mixture.model.evaluate(np.exp(x[:, LN_TEMPERATURE]), rho).hessian
     values, vectors = np.linalg.eigh(stability_matrix(rho, hessian))
     mode = -np.matvec(hessian, np.sqrt(rho) * vectors[..., 0])
     return values[:, 0], mode / np.sqrt(mode**2 @ np.exp(mixture.ln_weights) + 1e-300)[:, None]
@@ -38,12 +39,14 @@ def soft_mode(mixture: Mixture, x: Array) -> tuple[Array, Array]:
 def _cubic_form(mixture: Mixture, x: Array, mode: Array, rule: tuple[Array, Array]) -> Array:
     """The third derivative of the whole free energy along the mode, over ρ, from differences of the Hessian."""
     offsets, weights = np.append(rule[0], -rule[0]), np.append(rule[1], -rule[1])
-    parent, size = mixture.parent(x[:, 0]), np.abs(mode).max(axis=1)
+    parent, size = mixture.parent(x[:, LN_DENSITY]), np.abs(mode).max(axis=1)
     rho = np.exp(parent[:, None] + offsets[:, None] * (mode / size[:, None])[:, None])
-    hessian = mixture.model.evaluate(np.exp(x[:, 1]).repeat(len(offsets)), rho.reshape(-1, rho.shape[2])).hessian
+    hessian = mixture.model.evaluate(
+        np.exp(x[:, LN_TEMPERATURE]).repeat(len(offsets)), rho.reshape(-1, rho.shape[2])
+    ).hessian
     change = (np.exp(parent) * mode)[:, None]
     curvature = np.vecdot(change, np.matvec(hessian.reshape(*rho.shape, -1), change))
-    return curvature @ weights * size / np.exp(x[:, 0]) - mode**3 @ np.exp(mixture.ln_weights)
+    return curvature @ weights * size / np.exp(x[:, LN_DENSITY]) - mode**3 @ np.exp(mixture.ln_weights)
 
 
 class CriticalConditions(Spinodal):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from enum import StrEnum
+from enum import Enum, StrEnum
 from typing import TypeAlias
 
 import numpy as np
@@ -30,6 +30,12 @@ class Kind(StrEnum):
     LOST = continuation.LOST
 
 
+class Equations(Enum):
+    """The system that a point solves."""
+
+    COEXISTENCE, SPINODAL, CRITICAL = range(3)
+
+
 @dataclass(frozen=True, eq=False)
 class Equilibrium:
     """The phases of a parent at one temperature and overall density."""
@@ -44,6 +50,7 @@ class Equilibrium:
     """The combinations of coordinates that single this point out among its neighbours: (conditions, coordinates)."""
     kind: Kind = Kind.REGULAR
     stable: bool = True
+    equations: Equations = Equations.COEXISTENCE
 
     @property
     def densities(self) -> Array:

@@ -16,7 +16,7 @@ from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE
 from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Kind, Watcher, place, unwatched
 from etptcf_cli.phases.isotherms import Bracket, Isotherms
 from etptcf_cli.phases.protocol import Mixture, lowest_eigenvalue
-from etptcf_cli.phases.system import PhaseSystem
+from etptcf_cli.phases.system import LN_DENSITY, LN_TEMPERATURE, PhaseSystem
 
 _FLATTEST = 2e-6  # the least slope of the eigenvalue that leaves its root eight digits
 _DIFFERENCE = 2e-6
@@ -31,8 +31,8 @@ class Spinodal(PhaseSystem):
 
     def conditions(self, x: Array) -> Array:
         """The values that must vanish at the points x (B, stencil, 2): (B, stencil, equations)."""
-        rho = np.exp(self.mixture.parent(x[..., 0].ravel()))
-        hessian = self.mixture.model.evaluate(np.exp(x[..., 1].ravel()), rho).hessian
+        rho = np.exp(self.mixture.parent(x[..., LN_DENSITY].ravel()))
+        hessian = self.mixture.model.evaluate(np.exp(x[..., LN_TEMPERATURE].ravel()), rho).hessian
         return lowest_eigenvalue(rho, hessian).reshape(*x.shape[:2], 1)
 
     def equations(self, x: Array) -> Linearised:
@@ -41,24 +41,35 @@ class Spinodal(PhaseSystem):
         return Linearised(values[:, 0], (values[:, 1:] - values[:, :1]).mT / _DIFFERENCE, np.array([[1.0, 10.0]]))
 
     def admits(self, x: Array) -> Mask:
-        return self.mixture.admits(np.exp(np.minimum(x[:, 1], 100)), self.mixture.parent(x[:, 0]))
+        return self.mixture.admits(np.exp(np.minimum(x[:, LN_TEMPERATURE], 100)), self.mixture.parent(x[:, LN_DENSITY]))
 
     def resolves(self, x: Array) -> bool:
         """A dilute gas of very long chains has almost no pressure, and an eigenvalue near zero at every density."""
-        dilute = np.exp(x[0]) * self.mixture.mean_volume < 1e-4
+        dilute = np.exp(x[LN_DENSITY]) * self.mixture.mean_volume < 1e-4
         return not dilute or bool(np.abs(self.equations(x[None]).jacobian[0, 0] / [1, 30]).max() > _FLATTEST)
 
     def coordinates(self, x: Array) -> tuple[Array, Array]:
         y, dy = np.empty((len(x), 2)), np.zeros((len(x), 2, 2))
-        y[:, 0], dy[:, 0, 1] = x[:, 1] / coordinates.LN_T_UNIT, 1 / coordinates.LN_T_UNIT
-        y[:, 1], dy[:, 1, 0] = coordinates.of_packing(np.minimum(x[:, 0] + np.log(self.mixture.mean_volume), 1))
+        y[:, TEMPERATURE], dy[:, TEMPERATURE, LN_TEMPERATURE] = (
+            x[:, LN_TEMPERATURE] / coordinates.LN_T_UNIT,
+            1 / coordinates.LN_T_UNIT,
+        )
+        y[:, PARENT], dy[:, PARENT, LN_DENSITY] = coordinates.of_packing(
+            np.minimum(x[:, LN_DENSITY] + np.log(self.mixture.mean_volume), 1)
+        )
         return y, dy
 
     def unknowns(self, point: Equilibrium) -> Array:
         return np.log([point.density, point.temperature])
 
     def point(self, x: Array, held: Array) -> Equilibrium:
-        return Equilibrium(float(np.exp(x[1])), float(np.exp(x[0])), self.mixture.parent(x[:1]), np.ones(1), held)
+        return Equilibrium(
+            float(np.exp(x[LN_TEMPERATURE])),
+            float(np.exp(x[LN_DENSITY])),
+            self.mixture.parent(x[[LN_DENSITY]]),
+            np.ones(1),
+            held,
+        )
 
 
 def _seed(system: Spinodal, bracket: Bracket) -> Solution | None:
@@ -67,13 +78,13 @@ def _seed(system: Spinodal, bracket: Bracket) -> Solution | None:
     for _ in range(8):
         x = np.stack([np.linspace(good, bad, 9), np.full(9, ln_temperature)], axis=1)
         first = int(np.argmax(system.conditions(x[None])[0, 1:, 0] <= 0))
-        good, bad = x[first, 0], x[first + 1, 0]
+        good, bad = x[first, LN_DENSITY], x[first + 1, LN_DENSITY]
         if not system.resolves(x[first + 1]):
             return None
         solution = correct(system, (x[first] + x[first + 1])[None] / 2, np.eye(2)[[TEMPERATURE]], tolerance=TOLERANCE)[
             0
         ]
-        if solution and abs(solution.x[0] - (good + bad) / 2) <= abs(good - bad):
+        if solution and abs(solution.x[LN_DENSITY] - (good + bad) / 2) <= abs(good - bad):
             return solution
     raise NotConvergedError(f"The spinodal could not be solved near {place(bracket.temperature, np.exp(bad))}.")
 
