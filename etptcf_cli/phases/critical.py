@@ -12,7 +12,7 @@ from etptcf_cli.numerics.between import interpolate, lies_between, split
 from etptcf_cli.numerics.curves import Solution, length, solve
 from etptcf_cli.phases import isotherms
 from etptcf_cli.phases.branches import Branch
-from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Kind, Watcher, unwatched
+from etptcf_cli.phases.equilibrium import Curve, Equations, Equilibrium, Kind, Watcher, unwatched
 from etptcf_cli.phases.protocol import Mixture, stability_matrix
 from etptcf_cli.phases.spinodal import Spinodal, SpinodalCurves, cut_spinodal, trace_spinodal
 from etptcf_cli.phases.stability import are_stable
@@ -60,7 +60,7 @@ class CriticalConditions(Spinodal):
         return np.stack([eigenvalue.reshape(agreement.shape), cubic * np.sign(agreement)], axis=-1)
 
     def point(self, x: Array, held: Array) -> Equilibrium:
-        return replace(super().point(x, held), kind=Kind.CRITICAL)
+        return replace(super().point(x, held), kind=Kind.CRITICAL, equations=Equations.CRITICAL)
 
 
 def solve_critical(mixture: Mixture, guess: Array) -> Equilibrium | None:

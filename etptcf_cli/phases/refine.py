@@ -11,16 +11,16 @@ from etptcf_cli.numerics.curves import correct, solve
 from etptcf_cli.phases.coexistence import Coexistence
 from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE
 from etptcf_cli.phases.critical import CriticalConditions
-from etptcf_cli.phases.equilibrium import Equilibrium, Kind, separation
+from etptcf_cli.phases.equilibrium import Equations, Equilibrium, Kind, separation
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.spinodal import Spinodal
 from etptcf_cli.phases.system import PhaseSystem
 
 
 def _system(mixture: Mixture, point: Equilibrium) -> PhaseSystem:
-    if point.kind is Kind.CRITICAL:
-        return CriticalConditions(mixture)
-    return Spinodal(mixture) if point.held.shape[1] == 2 else Coexistence.of(mixture, point)
+    if point.equations is Equations.COEXISTENCE:
+        return Coexistence.of(mixture, point)
+    return Spinodal(mixture) if point.equations is Equations.SPINODAL else CriticalConditions(mixture)
 
 
 def transfer(point: Equilibrium, coarse: Mixture, fine: Mixture, interpolation: Array) -> Equilibrium:
@@ -65,12 +65,7 @@ def polish(
     """The same points on the finer rule, solved in one batch for each set of equations."""
     groups: dict[tuple[object, ...], list[int]] = {}
     for index, point in enumerate(points):
-        shape = (
-            point.kind is Kind.CRITICAL,
-            point.held.shape,
-            len(point.ln_rho),
-            np.count_nonzero(point.volume_fractions),
-        )
+        shape = point.equations, len(point.held), len(point.ln_rho), np.count_nonzero(point.volume_fractions)
         groups.setdefault(shape, []).append(index)
     polished = list(points)
     for indices in groups.values():

@@ -13,7 +13,7 @@ from etptcf_cli.numerics.newton import TOLERANCE, Linearised
 from etptcf_cli.phases import branches, coordinates, isotherms
 from etptcf_cli.phases.branches import Branch, as_curve, lost_ends
 from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE
-from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Kind, Watcher, place, unwatched
+from etptcf_cli.phases.equilibrium import Curve, Equations, Equilibrium, Kind, Watcher, place, unwatched
 from etptcf_cli.phases.isotherms import Bracket, Isotherms
 from etptcf_cli.phases.protocol import Mixture, lowest_eigenvalue
 from etptcf_cli.phases.system import LN_DENSITY, LN_TEMPERATURE, PhaseSystem
@@ -63,13 +63,8 @@ class Spinodal(PhaseSystem):
         return np.log([point.density, point.temperature])
 
     def point(self, x: Array, held: Array) -> Equilibrium:
-        return Equilibrium(
-            float(np.exp(x[LN_TEMPERATURE])),
-            float(np.exp(x[LN_DENSITY])),
-            self.mixture.parent(x[[LN_DENSITY]]),
-            np.ones(1),
-            held,
-        )
+        (density, temperature), parent = np.exp(x).tolist(), self.mixture.parent(x[[LN_DENSITY]])
+        return Equilibrium(temperature, density, parent, np.ones(1), held, equations=Equations.SPINODAL)
 
 
 def _seed(system: Spinodal, bracket: Bracket) -> Solution | None:
