@@ -9,7 +9,8 @@ from helpers import TRACE, exact_model
 
 import etptcf_cli as etptcf
 from etptcf_cli.phases import Mixture
-from etptcf_cli.phases.stability import Planes, find_minima
+from etptcf_cli.phases.stability import find_minima
+from etptcf_cli.phases.tangent_planes import Planes
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 8, 9, 14, 25])

@@ -21,12 +21,14 @@ from etptcf_cli.phases import branches, critical, isotherms, stability
 from etptcf_cli.phases.branches import Branch, as_curve, lost_ends
 from etptcf_cli.phases.coexistence import NOTHING_FIXED, Coexistence
 from etptcf_cli.phases.coordinates import PARENT, SHADOW, TEMPERATURE
+from etptcf_cli.phases.descent import descend
 from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Kind, Watcher, place, separation, unwatched
 from etptcf_cli.phases.isotherms import Bracket
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.spinodal import SpinodalCurves, cut_spinodal, trace_spinodal
-from etptcf_cli.phases.stability import Planes, find_minima
+from etptcf_cli.phases.stability import find_minima
 from etptcf_cli.phases.system import LN_DENSITY, LN_TEMPERATURE, STATE
+from etptcf_cli.phases.tangent_planes import Planes
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ class _Search:
         else:
             starts = [np.concatenate([self.minima[end] for end in pair if end in self.minima]) for pair in like]
             owners = np.arange(len(solutions)).repeat([len(found) for found in starts])
-            minima = stability.descend(self.mixture, planes, owners, np.concatenate(starts))
+            minima = descend(self.mixture, planes, owners, np.concatenate(starts))
         for index, (solution, stable) in enumerate(zip(solutions, minima.stable_planes(len(solutions)), strict=True)):
             solution.stable, self.minima[solution] = bool(stable), minima.of(index)
 

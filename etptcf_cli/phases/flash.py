@@ -16,7 +16,9 @@ from etptcf_cli.numerics.newton import Roots
 from etptcf_cli.phases.coexistence import FIXED_STATE, Coexistence
 from etptcf_cli.phases.equilibrium import Equilibrium, place, separation
 from etptcf_cli.phases.protocol import Mixture, lowest_eigenvalue
-from etptcf_cli.phases.stability import ROUNDING, Planes, convex_slopes, find_minima, safe_fraction, take_step
+from etptcf_cli.phases.stability import find_minima
+from etptcf_cli.phases.steps import convex_slopes, safe_fraction, take_step
+from etptcf_cli.phases.tangent_planes import ROUNDING, Planes
 
 
 class _Split(NamedTuple):

@@ -10,9 +10,18 @@ import numpy as np
 
 from etptcf_cli.numerics.arrays import Array, Index, Mask
 from etptcf_cli.phases.protocol import Mixture, lowest_eigenvalue
-from etptcf_cli.phases.stability import ROUNDING, Minima, Planes, find_minima
+from etptcf_cli.phases.stability import find_minima
+from etptcf_cli.phases.tangent_planes import ROUNDING, Minima, Planes
 
 _STRIDE = 4  # of the states that no trial phase has beaten, every fourth gets a test of its own
+_SHALLOW_DIP = 0.05  # an eigenvalue that dips below this between two states may reach zero there
+_IDEAL = 0.05  # a gas whose second virial term is this small a share of its pressure is locally stable
+_DENSE_STATES = 39  # evenly spaced in packing; below them the gaps in ln ρ start at the next, and grow by the last
+_THIN_GAP, _THIN_GROWTH = 0.35, 1.12
+_FAR_BELOW = 2000  # in ln ρ: thinner than any cloud point
+
+UNSTABLE = -1e-9
+"""An eigenvalue below this is negative beyond rounding."""
 
 
 class Bracket(NamedTuple):
@@ -49,7 +58,7 @@ class Isotherms:
         """Where `stable` changes. The ideal gas is stable, so an isotherm that starts unstable has a bracket below."""
         found = []
         for index in np.flatnonzero(np.append(True, ~self.joined) & ~stable):
-            found.append(Bracket(self.temperature[index], self.ln_density[index] - 2000, self.ln_density[index]))
+            found.append(Bracket(self.temperature[index], self.ln_density[index] - _FAR_BELOW, self.ln_density[index]))
         for index in np.flatnonzero(self.joined & (stable[1:] != stable[:-1])):
             good, bad = (index, index + 1) if stable[index] else (index + 1, index)
             found.append(Bracket(self.temperature[index], self.ln_density[good], self.ln_density[bad]))
@@ -68,8 +77,8 @@ def spread(coldest: float, hottest: float, ratio: float, wanted: Iterable[float]
 def _densities(mixture: Mixture, ideal: float) -> Array:
     """ln ρ from where the parent is an ideal gas up to the packing limit."""
     top = mixture.max_packing
-    dense = np.log(np.linspace(top / 20, top, 39))
-    thin = dense[0] - np.cumsum(0.35 * 1.12 ** np.arange(60))
+    dense = np.log(np.linspace(top / 20, top, _DENSE_STATES))
+    thin = dense[0] - np.cumsum(_THIN_GAP * _THIN_GROWTH ** np.arange(60))
     lowest = ideal + np.log(mixture.mean_volume)
     return np.concatenate([thin[: np.count_nonzero(thin > lowest) + 1][::-1], dense]) - np.log(mixture.mean_volume)
 
@@ -85,13 +94,13 @@ def sample(mixture: Mixture, temperatures: Array) -> Isotherms:
     """The parent on a grid of densities at each temperature, and at the bottom of each dip of its lowest eigenvalue."""
     weights = np.exp(mixture.ln_weights)
     virial = mixture.model.evaluate(temperatures, np.tile(1e-140 * weights, (len(temperatures), 1))).hessian
-    ideal = np.log(0.05 / np.maximum((np.abs(virial) @ weights).max(axis=1), mixture.mean_volume))
+    ideal = np.log(_IDEAL / np.maximum((np.abs(virial) @ weights).max(axis=1), mixture.mean_volume))
     grids = [_densities(mixture, value) for value in ideal]
     columns = _evaluate(mixture, temperatures.repeat([len(grid) for grid in grids]), np.concatenate(grids))
 
     temperature, x, *_, value = columns
     dips = 1 + np.flatnonzero((temperature[:-2] == temperature[2:]) & (value[1:-1] < np.minimum(value[:-2], value[2:])))
-    dips = dips[(value[dips] > 0) & (value[dips] < 0.05)]
+    dips = dips[(value[dips] > 0) & (value[dips] < _SHALLOW_DIP)]
     if len(dips):
         left, right = ((value[dips + side] - value[dips]) / (x[dips + side] - x[dips]) for side in (-1, 1))
         vertex = (x[dips - 1] + x[dips]) / 2 + (x[dips + 1] - x[dips - 1]) / 2 * left / (left - right)
@@ -123,7 +132,7 @@ def stability(mixture: Mixture, isotherms: Isotherms) -> Mask:
     unstable one, and to those that a known trial phase comes closest to beating.
     """
     count, joined = len(isotherms.ln_density), isotherms.joined
-    unstable, tested = isotherms.eigenvalue < -1e-9, np.zeros(count, bool)
+    unstable, tested = isotherms.eigenvalue < UNSTABLE, np.zeros(count, bool)
     closest = np.full(count, np.inf)
     end = np.append(True, ~joined) | np.append(~joined, True)
 
@@ -134,7 +143,9 @@ def stability(mixture: Mixture, isotherms: Isotherms) -> Mask:
     def is_dip(values: Array) -> Mask:
         return values < np.minimum(*neighbours(values, -np.inf))
 
-    wanted = end | (np.arange(count) % _STRIDE == 0) | (is_dip(isotherms.eigenvalue) & (isotherms.eigenvalue < 0.05))
+    wanted = (
+        end | (np.arange(count) % _STRIDE == 0) | (is_dip(isotherms.eigenvalue) & (isotherms.eigenvalue < _SHALLOW_DIP))
+    )
     while True:
         wanted |= np.maximum(*neighbours(unstable.astype(float), 0)) > 0
         rows = np.flatnonzero(wanted & ~unstable & ~tested)
@@ -156,7 +167,7 @@ def highest_split(mixture: Mixture, coldest: float, hottest: float, ratio: float
 
     def splits(temperature: float) -> bool:
         survey = sample(mixture, np.array([temperature]))
-        return bool((survey.eigenvalue < -1e-9).any() or not (local or stability(mixture, survey).all()))
+        return bool((survey.eigenvalue < UNSTABLE).any() or not (local or stability(mixture, survey).all()))
 
     above = hottest
     for below in spread(coldest, hottest, 1.3)[::-1]:

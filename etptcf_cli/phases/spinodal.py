@@ -94,7 +94,7 @@ def trace_spinodal(mixture: Mixture, survey: Isotherms, watch: Watcher = unwatch
     """Every branch of the spinodal that crosses an isotherm of the survey."""
     system, found = Spinodal(mixture), Traced([], [])
     limits = branches.limits_of(mixture, survey.temperature[0], survey.temperature[-1], [PARENT])
-    for bracket in survey.brackets(survey.eigenvalue > -1e-9):
+    for bracket in survey.brackets(survey.eigenvalue > isotherms.UNSTABLE):
         if branches.crosses(found.branches, bracket.temperature, *bracket.bounds):
             continue
         if not (seed := _seed(system, bracket)):

@@ -1,0 +1,139 @@
+"""Taking a batch of trial phases down to local minima of the tangent-plane distance, by damped Newton steps.
+
+Lengths here are separations: the rms difference of ln ρᵢ between two phases.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from etptcf_cli.errors import NotConvergedError
+from etptcf_cli.numerics.arrays import Array, Index, Mask
+from etptcf_cli.numerics.linear import solve_each
+from etptcf_cli.phases.equilibrium import place, separation
+from etptcf_cli.phases.protocol import Mixture
+from etptcf_cli.phases.steps import convex_slopes, safe_fraction, take_step
+from etptcf_cli.phases.tangent_planes import ROUNDING, Minima, Planes
+
+_MOST_ITERATIONS = 400
+_BACKTRACK = 0.3  # the factor on a step that went uphill
+_STALLED = 1e-9  # the share of a Newton step at which a trial phase is wedged against the ceiling or rounding
+_CONVERGED = 1e-7  # a whole Newton step this short leaves only rounding
+_BASIN, _FALLING = 0.4, 0.2  # a whole step from this near a known phase, to this share of the way, ends in that phase
+_SETTLED = 0.02  # a step that changes the place and the distance by less than this share cannot change the sign
+_TOGETHER = 0.1  # two trial phases this close, as a share of their way to a known phase, are in one basin
+_SHIFTED, _MOST_SHIFT = 0.05, 1e-3  # beside a critical point, rounding shifts a known phase by this share of the gap
+
+
+class _Move(NamedTuple):
+    """Trial phases that have just gone downhill, each with its next step."""
+
+    plane: Index
+    distance: Array
+    convex: Mask
+    whole: Mask
+    """Whether the step is a whole one of Newton's on a convex free energy, so that it foretells the minimum."""
+    stride: Array
+    gain: Array
+    """How much the step would lower the distance."""
+    ahead: Array
+    """ln ρᵢ after the step."""
+    to_known: Array
+    """The separation from each known phase, now and (next) after the step: (trial, phase)."""
+    to_known_ahead: Array
+
+    @property
+    def below(self) -> Mask:
+        return self.distance < -ROUNDING
+
+
+def _same_phase_within(planes: Planes) -> Array:
+    gap = separation(planes.known[:, 0], planes.known[:, -1])
+    return np.maximum(np.minimum(_SHIFTED * gap, _MOST_SHIFT), planes.blur)
+
+
+def _ends_in_a_known_phase(move: _Move, same: Array) -> Mask:
+    near = (move.to_known < _BASIN) & (move.to_known_ahead < _FALLING * move.to_known)
+    return ((near & (move.whole & ~move.below)[:, None]) | (move.to_known < same[move.plane, None])).any(axis=1)
+
+
+def _has_a_certain_sign(move: _Move) -> Mask:
+    near = move.stride < _SETTLED * np.minimum(move.to_known.min(axis=1), 1)
+    return move.whole & ((near & (move.gain < _SETTLED * np.abs(move.distance))) | (move.stride < _CONVERGED))
+
+
+def _follows_its_neighbour(move: _Move, dropped: Mask) -> Mask:
+    """Of two trial phases that have run together, one goes on. It must not be the one that is above the plane."""
+    close = separation(move.ahead[1:], move.ahead[:-1]) < _TOGETHER * np.minimum(move.to_known_ahead.min(axis=1), 1)[1:]
+    alike = (move.plane[1:] == move.plane[:-1]) & move.convex[1:] & move.convex[:-1]
+    follows = np.zeros(len(dropped), bool)
+    follows[1:] = close & alike & (move.below[1:] <= move.below[:-1]) & ~dropped[:-1]
+    return follows
+
+
+class _Trials:
+    """The lowest place that each trial phase has reached, and its step from there."""
+
+    def __init__(self, mixture: Mixture, planes: Planes, plane: Index, starts: Array) -> None:
+        self.mixture, self.planes, self.plane = mixture, planes, plane
+        self.ln_rho, self.step, self.reach = starts.copy(), np.zeros_like(starts), np.ones(len(starts))
+        self.height, self.free_energy, self.distance = np.full((3, len(starts)), np.inf)
+        self._known_density = np.exp(planes.known).sum(axis=2).min(axis=1)
+
+    def try_places(self, rows: Index, x: Array) -> tuple[Mask, _Move]:
+        """Move the trial phases for which x is downhill, and say which those are. The others shorten their step."""
+        planes, plane, rho = self.planes, self.plane[rows], np.exp(x)
+        excess = self.mixture.model.evaluate(planes.temperature[plane], rho)
+        gradient, density = x + excess.mu - planes.potential[plane], rho.sum(axis=1)
+        height = np.vecdot(rho, gradient) - excess.pressure
+        downhill = height <= self.height[rows] + ROUNDING * density
+        self.reach[rows[~downhill]] *= _BACKTRACK
+
+        rows, plane, x, rho, gradient, height = (each[downhill] for each in (rows, plane, x, rho, gradient, height))
+        particles = density[downhill] + self._known_density[plane] + 1e-300
+        slopes, convex = convex_slopes(rho, excess.hessian[downhill])
+        step = np.nan_to_num(solve_each(slopes, -gradient), posinf=0)
+        reach, distance = safe_fraction(self.mixture, x, step), (height + planes.pressure[plane]) / particles
+        self.ln_rho[rows], self.step[rows], self.reach[rows] = x, step, reach
+        self.height[rows], self.distance[rows] = height, distance
+        self.free_energy[rows] = height + np.vecdot(rho, planes.potential[plane])
+
+        ahead, gain = self.next_places(rows), np.abs(np.vecdot(rho * gradient, step)) / particles
+        to_known = (separation(each[:, None], planes.known[plane]) for each in (x, ahead))
+        whole = convex & (reach == 1)
+        return downhill, _Move(plane, distance, convex, whole, separation(x, ahead), gain, ahead, *to_known)
+
+    def next_places(self, rows: Index) -> Array:
+        return take_step(self.mixture, self.ln_rho[rows], self.step[rows] * self.reach[rows, None])
+
+    def minima(self, kept: Mask) -> Minima:
+        rows = np.flatnonzero(kept)
+        rows = rows[np.lexsort((self.distance[rows], self.plane[rows]))]
+        return Minima(self.plane[rows], self.ln_rho[rows], self.free_energy[rows], self.distance[rows])
+
+
+def descend(mixture: Mixture, planes: Planes, plane: Index, starts: Array, first_only: bool = False) -> Minima:
+    """Take each start (M, N) down to a local minimum of the distance from its plane (M,).
+
+    With `first_only`, the search of a plane stops at the first trial phase below it, which need not be a minimum.
+    """
+    trials, same = _Trials(mixture, planes, plane, starts), _same_phase_within(planes)
+    distinct, unstable = np.ones(len(starts), bool), np.zeros(len(planes.temperature), bool)
+    active, x = np.arange(len(starts)), starts
+    for _ in range(_MOST_ITERATIONS):
+        if not len(active):
+            return trials.minima(distinct)
+        downhill, move = trials.try_places(active, x)
+        dropped = _ends_in_a_known_phase(move, same)
+        dropped |= _follows_its_neighbour(move, dropped)
+        distinct[active[downhill]] = ~dropped
+        finished = trials.reach[active] < _STALLED
+        finished[downhill] |= dropped | _has_a_certain_sign(move)
+        if first_only:
+            unstable[move.plane[move.below & ~dropped]] = True
+            finished |= unstable[plane[active]]
+        active = active[~finished]
+        x = trials.next_places(active)
+    stuck = plane[active[0]]
+    state = place(planes.temperature[stuck], np.exp(planes.known[stuck, 0]).sum())
+    raise NotConvergedError(f"The stability test did not converge at {state}.")

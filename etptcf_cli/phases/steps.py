@@ -1,0 +1,56 @@
+"""Steps in ln ρᵢ that go down in free energy without leaping over a basin."""
+
+import numpy as np
+
+from etptcf_cli.numerics.arrays import Array, Mask, log_sum_exp, softmax
+from etptcf_cli.numerics.linear import diagonal
+from etptcf_cli.phases.protocol import Mixture, stability_matrix
+
+_LIQUID = 0.1  # the packing fraction from which a phase has basins; a thinner one may change more freely
+_MOST_COMPRESSION = 0.1  # in packing fraction, for one step
+_MOST_EXPANSION = 0.7  # of a liquid, in ln η
+_TOWARDS_CEILING = 0.7  # the share of the way to the highest packing that one step may go
+_FREE_GAS = 1e-3  # below this packing, the limit on expansion grows no further
+_LONGEST_IN_SIZE = 0.2  # in ln of the mean particle volume
+_LN_MINORITY = -2.3  # a trace species may rise to this share of the volume at once, and from there by a factor e
+
+
+def convex_slopes(density: Array, hessian: Array) -> tuple[Array, Mask]:
+    """∂(ln ρᵢ + μᵢ)/∂ ln ρⱼ, shifted to be positive definite so that a step descends; and where it was already."""
+    matrix = stability_matrix(density, hessian)
+    convex = np.linalg.slogdet(matrix).sign > 0  # eigenvalues cost ten times as much, so they are for the others only
+    try:
+        np.linalg.cholesky(matrix[convex])
+    except np.linalg.LinAlgError:
+        convex[:] = False
+    shift = np.zeros(len(matrix))
+    if not convex.all():
+        lowest = np.linalg.eigvalsh(matrix[~convex])[:, 0]
+        shift[~convex] = np.where(lowest > 0, 0, 1e-12 - 2 * lowest)
+    slopes = hessian * density[:, None]
+    diagonal(slopes)[...] += 1 + shift[:, None]
+    return slopes, shift == 0
+
+
+def safe_fraction(mixture: Mixture, ln_rho: Array, step: Array) -> Array:
+    """How much of a step in ln ρᵢ keeps it from leaping over a basin. A gas may thin out freely.
+
+    Both the packing and the mean particle volume may change only moderately.
+    """
+    packing = mixture.packing(ln_rho) + 1e-300
+    change = np.vecdot(softmax(ln_rho + np.log(mixture.volumes)), step)
+    up = np.log1p(np.minimum(_MOST_COMPRESSION, _TOWARDS_CEILING * (mixture.ceiling - packing)) / packing)
+    down = _MOST_EXPANSION * _LIQUID / packing.clip(_FREE_GAS, _LIQUID)
+    of_packing = np.abs(change) / np.where(change > 0, up, down)
+    of_size = np.abs(change - np.vecdot(softmax(ln_rho), step)) * np.minimum(packing / _LIQUID, 1) / _LONGEST_IN_SIZE
+    return 1 / np.maximum(np.maximum(of_packing, of_size), 1)
+
+
+def take_step(mixture: Mixture, ln_rho: Array, step: Array) -> Array:
+    """ln ρᵢ after a step. No species leaps from a trace to a majority, and the packing changes as to first order."""
+    ln_volumes = np.log(mixture.volumes)
+    ln_packing = log_sum_exp(ln_rho + ln_volumes)[:, None]
+    ln_share = ln_rho + ln_volumes - ln_packing
+    change = np.vecdot(np.exp(ln_share), step)[:, None]
+    moved = ln_rho + np.minimum(step - change, 1 + np.maximum(_LN_MINORITY - ln_share, 0))
+    return moved + ln_packing + change - log_sum_exp(moved + ln_volumes)[:, None]

@@ -1,0 +1,61 @@
+"""Tangent planes to the free energy, and the local minima of the distance from them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from etptcf_cli.numerics.arrays import Array, Index, Mask
+from etptcf_cli.phases.equilibrium import separation
+from etptcf_cli.phases.protocol import Mixture
+
+ROUNDING = 2e-13
+"""A distance, for each particle of the trial and the known phases, that rounding can account for."""
+
+_SAME_MINIMUM = 0.05  # minima are only roughly located, and those nearer than this lead to one phase
+
+
+@dataclass(frozen=True)
+class Planes:
+    """B tangent planes, and the phases that are known to touch them."""
+
+    temperature: Array
+    potential: Array
+    """ln ρᵢ + μᵢ: (B, N)."""
+    pressure: Array
+    known: Array
+    """ln ρᵢ: (B, phases, N)."""
+    blur: float = 1e-5
+    """A trial this near to a known phase is that phase."""
+
+    @classmethod
+    def touching(cls, mixture: Mixture, temperature: Array, phases: Array) -> "Planes":
+        """The planes of coexisting phases (B, phases, N). The most dilute gives the pressure with least rounding."""
+        dilute = phases[np.arange(len(phases)), mixture.packing(phases).argmin(axis=1)]
+        excess = mixture.model.evaluate(temperature, np.exp(dilute))
+        return cls(temperature, dilute + excess.mu, excess.pressure, phases)
+
+    def __getitem__(self, rows: Index) -> "Planes":
+        return Planes(self.temperature[rows], self.potential[rows], self.pressure[rows], self.known[rows])
+
+
+@dataclass(frozen=True)
+class Minima:
+    """The local minima other than the known phases, in the order of their planes and then of their distances."""
+
+    plane: Index
+    ln_rho: Array
+    free_energy: Array
+    """The whole of f, the ideal part included."""
+    distance: Array
+    """Ω, for each particle of the trial and the known phases."""
+
+    def of(self, plane: int) -> Array:
+        """The distinct minima of one plane, the lowest first."""
+        found = self.ln_rho[self.plane == plane]
+        if len(found) > 1:
+            found = found[~np.tril(separation(found[:, None], found) < _SAME_MINIMUM, -1).any(axis=1)]
+        return found
+
+    def stable_planes(self, planes: int) -> Mask:
+        """Which planes have no trial phase below them."""
+        return np.bincount(self.plane[self.distance < -ROUNDING], minlength=planes) == 0
