@@ -42,7 +42,9 @@ class Roots:
         """All the roots, or an error that says where the first failure was."""
         if not self.converged.all():
             failed = int(np.argmin(self.converged))
-            raise NotConvergedError(f"Newton's method did not converge for {describe(self.x[failed])} {remark}".strip() + ".")
+            raise NotConvergedError(
+                f"Newton's method did not converge for {describe(self.x[failed])} {remark}".strip() + "."
+            )
         return self.x
 
 

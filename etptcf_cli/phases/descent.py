@@ -54,7 +54,7 @@ def _same_phase_within(planes: Planes) -> Array:
 
 def _ends_in_a_known_phase(move: _Move, same: Array) -> Mask:
     near = (move.to_known < _BASIN) & (move.to_known_ahead < _FALLING * move.to_known)
-    return ((near & (move.whole & ~move.below)[:, None]) | (move.to_known < same[move.plane, None])).any(axis=1)
+    return np.any((near & (move.whole & ~move.below)[:, None]) | (move.to_known < same[move.plane, None]), axis=1)
 
 
 def _has_a_certain_sign(move: _Move) -> Mask:

@@ -1,0 +1,93 @@
+"""First points of branches of the cloud curve: beside critical points, and in the brackets of the survey."""
+
+import numpy as np
+
+from etptcf_cli.errors import NotConvergedError
+from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.numerics.curves import Solution, correct
+from etptcf_cli.numerics.newton import TOLERANCE
+from etptcf_cli.phases import branches, critical
+from etptcf_cli.phases.cloud.three_phase import settle
+from etptcf_cli.phases.cloud.traced import CloudBranches, with_shadows
+from etptcf_cli.phases.coordinates import PARENT, SHADOW, TEMPERATURE
+from etptcf_cli.phases.equilibrium import Equilibrium, place
+from etptcf_cli.phases.isotherms import Bracket
+from etptcf_cli.phases.stability import find_minima
+from etptcf_cli.phases.system import LN_DENSITY, STATE
+from etptcf_cli.phases.tangent_planes import Planes
+
+_ALONG_SOFT_MODE = 0.1, -0.1, 0.02, -0.02  # how far from a critical point a first shadow is tried
+_MOST_BISECTIONS = 45
+_LONGEST_DROP = 10  # in ln ρ, for one bisection of a bracket that reaches down to the ideal gas
+_NARROW = 0.01  # a bracket, in ln ρ, that places a cloud point well enough to say that it is out of scope
+
+
+def seed_from_critical_point(cloud: CloudBranches, point: Equilibrium) -> None:
+    """Trace the branch through a stable critical point, from a shadow a short way along the soft mode."""
+    trivial = cloud.as_cloud_point(point)[0]
+    mode = critical.soft_mode(cloud.mixture, trivial[None, STATE])[1][0]
+    for distance in _ALONG_SOFT_MODE:
+        guess = with_shadows(trivial, point.ln_rho[0] + distance * mode / max(1, np.abs(mode).max() / 10))
+        normal = np.diff(cloud.system.coordinates(np.array([trivial, guess]))[0], axis=0)
+        normal[0, PARENT] = -normal[0, SHADOW]
+        seed = correct(cloud.system, guess[None], normal / np.linalg.norm(normal))[0]
+        if seed and cloud.is_in_scope(seed):
+            cloud.adopt(seed)
+            return
+    if seed is None:
+        raise NotConvergedError(f"The cloud curve through the critical point at {point.place} was not found.")
+
+
+def minima_of_parent(cloud: CloudBranches, temperature: float, ln_density: float) -> Array:
+    """The minima of the parent, the lowest first; none if it is stable."""
+    parent = cloud.mixture.parent(np.array([[ln_density]]))
+    minima = find_minima(cloud.mixture, Planes.touching(cloud.mixture, np.array([temperature]), parent))
+    return minima.of(0)[:0] if minima.stable_planes(1)[0] else minima.of(0)
+
+
+def stable_cloud_point(cloud: CloudBranches, bracket: Bracket, ln_density: float, minima: Array) -> Solution | None:
+    """A stable cloud point in the bracket, if Newton's method reaches one from the minima at that density."""
+    if not len(minima):
+        return None
+    state = np.append(cloud.mixture.parent(np.array(ln_density)), [0, ln_density, np.log(bracket.temperature)])
+    guesses = np.array([with_shadows(state, trial) for trial in minima])
+    solved = correct(cloud.system, guesses, np.eye(4)[[TEMPERATURE] * len(minima)], tolerance=TOLERANCE)
+    low, high = bracket.bounds
+    seeds = [seed for seed in solved if seed and low - 1e-9 <= seed.x[LN_DENSITY] <= high + 1e-9]
+    cloud.test(seeds)
+    return next((seed for seed in seeds if seed.stable), None)
+
+
+def seed_from_bracket(cloud: CloudBranches, bracket: Bracket) -> None:
+    """Solve the stable cloud point in a bracket, by bisection until Newton's method finds it, and adopt it."""
+    temperature, good, bad = bracket
+    minima = minima_of_parent(cloud, temperature, bad)
+    for _ in range(_MOST_BISECTIONS):
+        seed = stable_cloud_point(cloud, bracket, bad, minima)
+        if seed and cloud.is_in_scope(seed):
+            cloud.adopt(seed)[1].stable = True
+            return
+        if seed or (abs(good - bad) < _NARROW and cloud.is_far_too_dense(minima)):
+            cloud.beyond_packing.append((temperature, float(np.exp(seed.x[LN_DENSITY] if seed else bad))))
+            return
+        middle = max((good + bad) / 2, bad - _LONGEST_DROP)
+        if len(found := minima_of_parent(cloud, temperature, middle)):
+            bad, minima = middle, found
+        else:
+            good = middle
+    raise NotConvergedError(f"The cloud point near {place(temperature, np.exp(bad))} could not be solved.")
+
+
+def explain(cloud: CloudBranches, brackets: list[Bracket]) -> None:
+    """See that a stable branch passes through each bracket and each stable critical point."""
+    for bracket in brackets:
+        if not branches.crosses(cloud.branches, bracket.temperature, *bracket.bounds):
+            try:
+                seed_from_bracket(cloud, bracket)
+            except NotConvergedError as error:
+                cloud.problems.append(str(error))
+            settle(cloud)
+    for point in cloud.critical_points:
+        if point.stable and point not in cloud.exact.values():
+            seed_from_critical_point(cloud, point)
+            settle(cloud)
