@@ -25,8 +25,8 @@ from rich.console import Console
 from rich.table import Table
 
 import etptcf_cli as etptcf
-from etptcf_cli.model.dipolar import DipolarHardSpheres
 from etptcf_cli.model.exact_kernel import ExactKernel
+from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.model.percus_yevick import Rates
 from etptcf_cli.parents.continuous import Beta
 

@@ -9,8 +9,8 @@ import numpy as np
 
 import etptcf_cli as etptcf
 from etptcf_cli.inputs.config_reader import read_template
-from etptcf_cli.model.dipolar import DipolarHardSpheres
 from etptcf_cli.model.exact_kernel import ExactKernel
+from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.model.percus_yevick import Rates
 
 ROOT = Path(__file__).resolve().parents[1]

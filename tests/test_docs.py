@@ -42,3 +42,10 @@ def test_from_a_size_table_to_kelvin(folder):
 def test_every_key_is_documented():
     page = (ROOT / "docs/config.md").read_text()
     assert [key for key in known_keys() if f"`{key.split('.')[1]}`" not in page] == []
+
+
+def test_the_example_of_a_new_term():
+    """Carnahan and Starling's spheres with a mean field have their critical point at η = 0.13044, a v/T = 10.6012."""
+    done = subprocess.run([sys.executable, ROOT / "docs/examples/mean_field.py"], capture_output=True, text=True)
+    assert done.stdout == f"critical point: T* = {1 / 10.6012:.5f}, packing = 0.13044\n"
+    assert blocks("docs/development.md", "python")[0] in (ROOT / "docs/examples/mean_field.py").read_text()

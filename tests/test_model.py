@@ -4,12 +4,13 @@ import mpmath
 import numpy as np
 import pytest
 from helpers import TERNARY, derivative, exact_model
+from mean_field import MeanField
 from numpy.testing import assert_allclose
 from scipy.integrate import quad
 
 import etptcf_cli as etptcf
 from etptcf_cli.model import mayer
-from etptcf_cli.model.dipolar import DipolarHardSpheres
+from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.model.hard_spheres import HardSpheres
 from etptcf_cli.model.percus_yevick import PercusYevick, Rates
 from etptcf_cli.model.yukawa_kernel import YukawaKernel
@@ -82,7 +83,9 @@ def test_hard_spheres_keep_their_digits(total):
         exact = (z2**3 / z3**2 - z0) * mpmath.log(free) + mpmath.pi * (
             z1 * z2 / (2 * free) + z2**3 / (6 * z3 * free**2)
         )
-    assert_allclose(HardSpheres(TERNARY).excess(total * SHARES[None]).free_energy, float(exact), rtol=1e-13)
+    assert_allclose(
+        HardSpheres(TERNARY).evaluate(np.ones(1), total * SHARES[None]).free_energy, float(exact), rtol=1e-13
+    )
 
 
 @pytest.mark.parametrize("density", [1e-100, 1e-40, 1e-17])
@@ -154,7 +157,7 @@ def test_percus_yevick_mixture_against_baxter():
 
 @pytest.mark.parametrize("temperature", [1.0, 0.13, 1.2947**3 / 150])
 def test_bond_volumes_at_zero_density_against_quadrature_in_r(temperature):
-    volumes = exact_model(coldest=temperature).bond_volumes(np.array([temperature]), np.zeros((1, 3)))[0]
+    volumes = exact_model(coldest=temperature).association.bond_volumes(np.array([temperature]), np.zeros((1, 3)))[0]
     for site, i, j in [(0, 0, 0), (0, 2, 2), (1, 0, 2), (1, 2, 2)]:
 
         def integrand(x, site=site, strength=(TERNARY[i] * TERNARY[j]) ** 3 / temperature):  # x = 1/r
@@ -173,7 +176,9 @@ def test_bond_volumes_in_a_liquid_against_quadrature_in_z(coupling):
     expected = 4 * np.pi * terms @ (gamma @ wertheim(eta, np.exp(ln_z)) / gamma.sum(axis=1))
     model = exact_model(np.ones(1), coldest=1 / coupling)
     assert_allclose(
-        model.bond_volumes(np.array([1 / coupling]), np.array([[6 * eta / np.pi]]))[0, 0], expected, rtol=1e-8
+        model.association.bond_volumes(np.array([1 / coupling]), np.array([[6 * eta / np.pi]]))[0, 0],
+        expected,
+        rtol=1e-8,
     )
 
 
@@ -183,3 +188,14 @@ def test_the_extremes_stay_finite(bonds):
     density = np.array([1e-100, 1e-30, 1e-3, 1.0])[:, None] * SHARES
     state = exact_model(bonds=bonds, coldest=coldest).evaluate(np.full(4, coldest), density, thermal=True)
     assert all(np.isfinite(values).all() for values in vars(state).values())
+
+
+def test_a_further_term_adds_to_every_derivative():
+    plain = exact_model()
+    model = DipolarHardSpheres(plain.association.kernel, (2, 2), MeanField(0.7, plain.volumes))
+    rho = 0.3 * SHARES
+    state = at(model, 0.16, rho)
+    assert_allclose(state.free_energy - at(plain, 0.16, rho).free_energy, -0.7 / 0.16 * (rho @ plain.volumes) ** 2)
+    assert_allclose(state.pressure, rho.sum() + state.mu @ rho - state.free_energy, rtol=1e-11)
+    assert_allclose(state.dmu_dt, derivative(lambda h: at(model, 0.16 + h, rho).mu, 1e-4), rtol=1e-8)
+    assert_allclose(model.structure(np.array([0.16]), rho[None]).mu, state.mu)

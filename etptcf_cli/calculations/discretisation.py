@@ -7,8 +7,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from etptcf_cli.calculations.problem import Problem
-from etptcf_cli.model.dipolar import DipolarHardSpheres
 from etptcf_cli.model.exact_kernel import ExactKernel
+from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.model.percus_yevick import Rates
 from etptcf_cli.model.yukawa_kernel import YukawaFit, YukawaKernel
 from etptcf_cli.numerics.arrays import Array, log_sum_exp

@@ -7,7 +7,7 @@ import numpy as np
 from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
 from etptcf_cli.calculations.problem import Problem
 from etptcf_cli.errors import InputError
-from etptcf_cli.model.dipolar import DipolarHardSpheres
+from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.chebyshev import chebyshev_interpolation, chebyshev_points
 from etptcf_cli.parents.continuous import Beta, Cut

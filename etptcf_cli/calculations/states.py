@@ -150,7 +150,7 @@ class SolveState(_AtStates[StateResult]):
         states = [_homogeneous(discretisation, temperature[row], density[row]) for row in rows]
         stability[rows[are_stable(discretisation.mixture, states)]] = "stable"
         yukawa = {}
-        if isinstance(kernel := discretisation.model.kernel, YukawaKernel) and len(points):
+        if isinstance(kernel := discretisation.model.association.kernel, YukawaKernel) and len(points):
             yukawa = {
                 "yukawa_constants": kernel.constants(temperature, structure.s, density),
                 "yukawa_rates": kernel.fit.rates(temperature),

@@ -7,13 +7,14 @@ An index runs over (site, species). A site that holds up to m bonds has S(c) = Î
 I is the symmetric matrix of bond volumes. Its off-diagonal blocks, if any, bond sites of different kinds.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from etptcf_cli.errors import InputError, NotConvergedError
-from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.numerics.arrays import Array, Mask
 from etptcf_cli.numerics.linear import diagonal
 
 _FLOOR = 1e-170  # stands for c = 0, so that ln c and I/c stay finite
@@ -76,24 +77,28 @@ class Sites:
         self._all_double = most == fewest == 2
         self._per_bond = 1 / self.bonds
 
+    def _odds(self, c: Array) -> Iterator[tuple[Array, Mask | None]]:
+        """y_k for k = 2, 3, â€¦, and which sites hold that many bonds (None if all do). For the others it is 0."""
+        odds = c
+        for share, reaches in self._further_bonds:
+            odds = odds / (odds + _ONE) * c * (share if reaches is None else share * reaches)
+            yield odds, reaches
+
     def _room(self, c: Array) -> Array:
         """u(c)."""
         if self._all_double:  # the paper's case, in fewer steps
             kappa = c + _ONE
             return _TWO / (kappa + np.reciprocal(kappa))
-        odds, total = c, c + _ONE
-        for share, reaches in self._further_bonds:
-            odds = odds / total * c * share
-            total = odds + _ONE if reaches is None else np.where(reaches, odds + _ONE, total)
-            odds = odds if reaches is None else odds * reaches
-        return np.reciprocal(total)
+        last = c
+        for odds, reaches in self._odds(c):
+            last = odds if reaches is None else np.where(reaches, odds, last)
+        return np.reciprocal(last + _ONE)
 
     def _bonding(self, c: Array, density: Array) -> Bonding:
-        odds, ln_s = c, np.log1p(c)
+        ln_s = np.log1p(c)
         u = vacancies = np.reciprocal(c + _ONE)
         gain = u  # of u, over a site with one bond fewer
-        for share, reaches in self._further_bonds:
-            odds = odds * u * c * (share if reaches is None else share * reaches)
+        for odds, reaches in self._odds(c):
             room = np.reciprocal(odds + _ONE)
             if reaches is None:
                 u, gain, vacancies = room, room - u, (vacancies + _ONE) * room

@@ -9,6 +9,7 @@ The last form of h does not cancel at low density.
 
 import numpy as np
 
+from etptcf_cli.model.terms import Term
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.phases.protocol import Excess
 
@@ -30,7 +31,7 @@ def _combinations() -> Array:
 _COMBINATIONS = _combinations()
 
 
-class HardSpheres:
+class HardSpheres(Term):
     """Hard spheres of the given diameters."""
 
     def __init__(self, sigma: Array) -> None:
@@ -39,10 +40,9 @@ class HardSpheres:
         scale = (np.pi / 6) ** (2 / 3)
         self._moments = np.stack([np.ones_like(sigma), np.pi / 2 / scale * sigma, scale * sigma**2, self.volumes])
 
-    def excess(self, density: Array) -> Excess:
-        """The states at the densities (B, N). Here `pressure` too is in excess of the ideal gas."""
+    def evaluate(self, temperature: Array, density: Array, thermal: bool = False) -> Excess:
         # For one state these are scalars, on which numpy is several times as quick as on arrays of one.
-        number, length, surface, eta = self._moments @ (density.T if len(density) > 1 else density[0])
+        number, length, surface, eta = self._moments @ (density[0] if len(density) == 1 else density.T)
         pole = np.reciprocal(1 - np.multiply.outer(_T, eta))
         double = pole * pole
         h, h1, h2, r1, r2, r3 = _COMBINATIONS @ np.concatenate([pole, double, double * pole, double * double])
