@@ -4,20 +4,18 @@ The arguments are the tables of a config. A wrong one raises `InputError`. If a 
 whose `partial` holds the incomplete result.
 """
 
-from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
-from typing import Protocol, TypeVar
+from typing import Any, TypedDict, TypeVar, Unpack
 
 from threadpoolctl import threadpool_limits
 
-from etptcf_cli.calculations import diagrams, states
-from etptcf_cli.calculations.calculation import Outcome
-from etptcf_cli.calculations.commands import FitMayer
+from etptcf_cli.calculations.commands import CALCULATIONS
 from etptcf_cli.errors import SolverError
 from etptcf_cli.inputs.config_reader import from_objects
-from etptcf_cli.records.config import Binodal, Config, Distribution, Job, Material, Numerics, State, Temperature, Theory
+from etptcf_cli.records.config import Binodal, Config, Distribution, Material, Numerics, State, Temperature, Theory
 from etptcf_cli.results import (
+    RESULT_TYPES,
     BinodalResult,
     CloudShadowResult,
     CriticalResult,
@@ -28,18 +26,25 @@ from etptcf_cli.results import (
     StateResult,
 )
 
-R = TypeVar("R", bound=Result, covariant=True)
+R = TypeVar("R", bound=Result)
 
-_RANGE, _THEORY, _NUMERICS, _CRITICAL, _PAPER = Temperature(), Theory(), Numerics(), Binodal(), Distribution()
-
-
-class _Runs(Protocol[R]):
-    def run(self) -> Outcome[R]: ...
+_RANGE, _CRITICAL, _PAPER = Temperature(), Binodal(), Distribution()
 
 
-def _run(calculation: Callable[[Job], _Runs[R]], config: Config) -> R:
+class Options(TypedDict, total=False):
+    """The keyword arguments of every call."""
+
+    model: Theory
+    material: Material | None
+    numerics: Numerics
+
+
+def _run(kind: type[R], options: Options, **sections: Any) -> R:
+    if unknown := options.keys() - Options.__optional_keys__:
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     with threadpool_limits(1):  # the matrices are small, so threads only cost time
-        result, error = calculation(from_objects(config)).run()
+        record, error = CALCULATIONS[kind.command](from_objects(Config(**sections, **options)), None).run()
+    result = kind(**vars(record))
     if isinstance(error, SolverError):
         error.partial = result
     if error:
@@ -48,132 +53,60 @@ def _run(calculation: Callable[[Job], _Runs[R]], config: Config) -> R:
 
 
 def solve_state(
-    distribution: Distribution,
-    state: State,
-    temperature: Temperature = _RANGE,
-    *,
-    model: Theory = _THEORY,
-    material: Material | None = None,
-    numerics: Numerics = _NUMERICS,
+    distribution: Distribution, state: State, temperature: Temperature = _RANGE, **options: Unpack[Options]
 ) -> StateResult:
     """The thermodynamics, bonding and stability of the homogeneous parent in one state, or a grid of them."""
-    return _run(
-        states.SolveState,
-        Config(
-            distribution=distribution,
-            state=state,
-            temperature=temperature,
-            model=model,
-            material=material,
-            numerics=numerics,
-        ),
-    )
+    return _run(StateResult, options, distribution=distribution, state=state, temperature=temperature)
 
 
 def flash(
-    distribution: Distribution,
-    state: State,
-    temperature: Temperature = _RANGE,
-    *,
-    model: Theory = _THEORY,
-    material: Material | None = None,
-    numerics: Numerics = _NUMERICS,
+    distribution: Distribution, state: State, temperature: Temperature = _RANGE, **options: Unpack[Options]
 ) -> FlashResult:
     """The stable phases, however many, in one state or a grid of them."""
-    return _run(
-        states.Flash,
-        Config(
-            distribution=distribution,
-            state=state,
-            temperature=temperature,
-            model=model,
-            material=material,
-            numerics=numerics,
-        ),
-    )
+    return _run(FlashResult, options, distribution=distribution, state=state, temperature=temperature)
 
 
 def critical(
-    distribution: Distribution,
-    temperature: Temperature = _RANGE,
-    *,
-    model: Theory = _THEORY,
-    material: Material | None = None,
-    numerics: Numerics = _NUMERICS,
+    distribution: Distribution, temperature: Temperature = _RANGE, **options: Unpack[Options]
 ) -> CriticalResult:
     """Every critical point in the range of temperature."""
-    return _run(
-        diagrams.Critical,
-        Config(distribution=distribution, temperature=temperature, model=model, material=material, numerics=numerics),
-    )
+    return _run(CriticalResult, options, distribution=distribution, temperature=temperature)
 
 
 def spinodal(
-    distribution: Distribution,
-    temperature: Temperature = _RANGE,
-    *,
-    model: Theory = _THEORY,
-    material: Material | None = None,
-    numerics: Numerics = _NUMERICS,
+    distribution: Distribution, temperature: Temperature = _RANGE, **options: Unpack[Options]
 ) -> SpinodalResult:
     """The spinodal in the range of temperature."""
-    return _run(
-        diagrams.Spinodal,
-        Config(distribution=distribution, temperature=temperature, model=model, material=material, numerics=numerics),
-    )
+    return _run(SpinodalResult, options, distribution=distribution, temperature=temperature)
 
 
 def cloud_shadow(
-    distribution: Distribution,
-    temperature: Temperature = _RANGE,
-    *,
-    model: Theory = _THEORY,
-    material: Material | None = None,
-    numerics: Numerics = _NUMERICS,
+    distribution: Distribution, temperature: Temperature = _RANGE, **options: Unpack[Options]
 ) -> CloudShadowResult:
     """The cloud and shadow curves, tested for stability, with their critical and three-phase points."""
-    return _run(
-        diagrams.CloudShadow,
-        Config(distribution=distribution, temperature=temperature, model=model, material=material, numerics=numerics),
-    )
+    return _run(CloudShadowResult, options, distribution=distribution, temperature=temperature)
 
 
 def binodal(
     distribution: Distribution,
     temperature: Temperature = _RANGE,
     binodal: Binodal = _CRITICAL,
-    *,
-    model: Theory = _THEORY,
-    material: Material | None = None,
-    numerics: Numerics = _NUMERICS,
+    **options: Unpack[Options],
 ) -> BinodalResult:
     """The coexisting phases of one or more parent densities; by default, of the critical one."""
-    return _run(
-        diagrams.Binodal,
-        Config(
-            distribution=distribution,
-            temperature=temperature,
-            binodal=binodal,
-            model=model,
-            material=material,
-            numerics=numerics,
-        ),
-    )
+    return _run(BinodalResult, options, distribution=distribution, temperature=temperature, binodal=binodal)
 
 
 def fit_mayer(
-    distribution: Distribution = _PAPER,
-    temperature: Temperature = _RANGE,
-    *,
-    model: Theory = _THEORY,
-    material: Material | None = None,
+    distribution: Distribution = _PAPER, temperature: Temperature = _RANGE, **options: Unpack[Options]
 ) -> FitResult:
     """A Yukawa fit of both Mayer functions. Save it, and name the file as `Theory(fit=...)`."""
-    return _run(FitMayer, Config(distribution=distribution, temperature=temperature, model=model, material=material))
+    return _run(FitResult, options, distribution=distribution, temperature=temperature)
 
 
 def load(path: str | PathLike[str]) -> Result:
     """The result in a file that a command or `Result.save` wrote."""
     from etptcf_cli.storage import result_file
 
-    return result_file.load(Path(path))
+    record = result_file.load(Path(path))
+    return RESULT_TYPES[record.command](**vars(record))

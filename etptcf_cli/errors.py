@@ -1,9 +1,6 @@
 """The named ways in which a run can fail. Each carries the exit status of the command."""
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from etptcf_cli.results import Result
+from typing import Any
 
 
 class EtptcfError(Exception):
@@ -21,8 +18,8 @@ class InputError(EtptcfError, ValueError):
 class SolverError(EtptcfError):
     """A solver could not deliver a converged answer."""
 
-    partial: "Result | None" = None
-    """From the Python API: what had been computed, marked incomplete."""
+    partial: Any = None
+    """From the Python API: the `Result` that had been computed, marked incomplete."""
 
 
 class NotConvergedError(SolverError):

@@ -18,8 +18,8 @@ from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.phases import refine
 from etptcf_cli.phases.equilibrium import AT_CRITICAL, Curve, Equilibrium, Kind, Step
 from etptcf_cli.records.config import Job
+from etptcf_cli.records.outcomes import Record
 from etptcf_cli.records.points import Points, SampleSummary
-from etptcf_cli.results import Result
 
 
 class GridStep(NamedTuple):
@@ -30,7 +30,7 @@ class GridStep(NamedTuple):
 
 
 Observer: TypeAlias = Callable[[Step | FitStep | GridStep], None]
-R = TypeVar("R", bound=Result, covariant=True)
+R = TypeVar("R", bound=Record, covariant=True)
 
 _TRUSTED_MOVE = 3e-3  # a search whose points move further on more nodes is done again there
 _MOST_SEARCHES = 4

@@ -10,11 +10,11 @@ from etptcf_cli.calculations.problem import Problem
 from etptcf_cli.calculations.states import Flash, SolveState
 from etptcf_cli.errors import describe
 from etptcf_cli.records.config import Job
-from etptcf_cli.results import FitResult, Result
+from etptcf_cli.records.outcomes import FitRecord, Record
 
 
 class Runnable(Protocol):
-    def run(self) -> Outcome[Result]: ...
+    def run(self) -> Outcome[Record]: ...
 
 
 class FitMayer:
@@ -22,16 +22,16 @@ class FitMayer:
         self.problem, self.observer = Problem(job), observer
         fits.domain_of(self.problem)
 
-    def run(self) -> Outcome[FitResult]:
+    def run(self) -> Outcome[FitRecord]:
         shared = shared_fields(self.problem)
         try:
             fit = fits.new_fit(self.problem, self.observer)
         except KeyboardInterrupt as error:
-            return Outcome(FitResult(complete=False, error_estimate=None, warnings=(describe(error),), **shared), error)
+            return Outcome(FitRecord(complete=False, error_estimate=None, warnings=(describe(error),), **shared), error)
         worst = float(fit.largest_error.max())
         poor = f"This fit is off by up to {100 * worst:.3g} %. More terms, or narrower ranges, would bring it closer."
         warnings = (*self.problem.doubts("temperature"), *[poor] * (worst > 0.05))
-        return Outcome(FitResult(complete=True, error_estimate=worst, fit=fit, warnings=warnings, **shared), None)
+        return Outcome(FitRecord(complete=True, error_estimate=worst, fit=fit, warnings=warnings, **shared), None)
 
 
 CALCULATIONS: dict[str, Callable[[Job, Observer | None], Runnable]] = {

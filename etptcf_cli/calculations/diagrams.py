@@ -19,10 +19,10 @@ from etptcf_cli.phases.isotherms import highest_split
 from etptcf_cli.phases.spinodal import find_spinodal
 from etptcf_cli.phases.stability import are_stable
 from etptcf_cli.records.config import MOST_COUPLING, Job
+from etptcf_cli.records.outcomes import BinodalRecord, CloudShadowRecord, CriticalRecord, Record, SpinodalRecord
 from etptcf_cli.records.points import Points
-from etptcf_cli.results import BinodalResult, CloudShadowResult, CriticalResult, Result, SpinodalResult
 
-R = TypeVar("R", bound=Result, covariant=True)
+R = TypeVar("R", bound=Record, covariant=True)
 
 _MARGIN = 1e-4  # more than the relative error of a temperature on the discretisation of the search
 
@@ -52,7 +52,7 @@ class _OverRange(Calculation[R]):
         return replace(table := self.points_of(solved, "spinodal"), stable=np.zeros(len(table), bool))
 
 
-class Critical(_OverRange[CriticalResult]):
+class Critical(_OverRange[CriticalRecord]):
     def search(self, discretisation: Discretisation) -> SolvedCurves:
         found = find_critical_points(discretisation.mixture, *self.span, self.watch)
         curves = {"critical points": (found.points,), "spinodal": found.spinodal.branches}
@@ -67,21 +67,21 @@ class Critical(_OverRange[CriticalResult]):
     def points_to_check(self, solved: SolvedCurves) -> list[Equilibrium]:
         return [point for point in solved.points if point.kind is Kind.CRITICAL]
 
-    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> CriticalResult:
+    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> CriticalRecord:
         tables = self.critical_tables(solved)
         what = "stable critical point" if len(tables["hidden_critical_points"]) else "critical point"
         notes = () if len(tables["critical_points"]) else self.nothing_found(what, shared)
-        return CriticalResult(notes=notes, **tables, **shared)
+        return CriticalRecord(notes=notes, **tables, **shared)
 
 
-class Spinodal(_OverRange[SpinodalResult]):
+class Spinodal(_OverRange[SpinodalRecord]):
     def search(self, discretisation: Discretisation) -> SolvedCurves:
         found = find_spinodal(discretisation.mixture, *self.span, self.problem.report, self.watch)
         return SolvedCurves(discretisation, {"spinodal": found.branches}, found.unsettled + found.unresolved)
 
-    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> SpinodalResult:
+    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> SpinodalRecord:
         curve = self.spinodal(solved)
-        return SpinodalResult(
+        return SpinodalRecord(
             curve=curve,
             points=self.reported(curve),
             notes=() if len(curve) else self.nothing_found("spinodal", shared),
@@ -90,7 +90,7 @@ class Spinodal(_OverRange[SpinodalResult]):
         )
 
 
-class CloudShadow(_OverRange[CloudShadowResult]):
+class CloudShadow(_OverRange[CloudShadowRecord]):
     def search(self, discretisation: Discretisation) -> SolvedCurves:
         diagram = find_cloud_diagram(discretisation.mixture, *self.span, self.problem.report, self.watch)
         curves = {
@@ -110,7 +110,7 @@ class CloudShadow(_OverRange[CloudShadowResult]):
         reported = [p for p in cloud if np.isclose(p.temperature, self.problem.report, rtol=1e-11, atol=0).any()]
         return super().still_holds(old, new) and bool(are_stable(new.discretisation.mixture, reported).all())
 
-    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> CloudShadowResult:
+    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> CloudShadowRecord:
         discretisation, tables, curve = (
             solved.discretisation,
             self.critical_tables(solved),
@@ -123,7 +123,7 @@ class CloudShadow(_OverRange[CloudShadowResult]):
             notes = self.nothing_found("transition", shared)
         elif not len(tables["critical_points"]):
             notes = ("No critical point lies on the stable curve in this range.",)
-        return CloudShadowResult(
+        return CloudShadowRecord(
             curve=curve,
             points=with_size_distributions(
                 discretisation, self.reported(curve[curve.stable & (curve.kind != Kind.CRITICAL)])
@@ -158,7 +158,7 @@ class _CriticalDensity(Critical):
         return SolvedCurves(discretisation, {"critical points": (stable[-1:],)}, found.spinodal.unsettled)
 
 
-class Binodal(_OverRange[BinodalResult]):
+class Binodal(_OverRange[BinodalRecord]):
     def __init__(self, job: Job, observer: Observer | None = None) -> None:
         super().__init__(job, observer)
         given = job.config.binodal
@@ -204,7 +204,7 @@ class Binodal(_OverRange[BinodalResult]):
         ]
         return SolvedCurves(discretisation, {"binodal": tuple(curves)})
 
-    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> BinodalResult:
+    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> BinodalRecord:
         by_density = [tuple(point.by_density() for point in curve) for curve in solved.curves.get("binodal", ())]
         table = tabulate(solved.discretisation, by_density, given=self.given)
         points = table[np.isin(table.temperature, self.problem.report) & (table.kind == Kind.REGULAR)]
@@ -212,7 +212,7 @@ class Binodal(_OverRange[BinodalResult]):
         curve = table[
             split & (table.packing_fraction.max(axis=1) <= solved.discretisation.mixture.max_packing * (1 + 1e-9))
         ]
-        return BinodalResult(
+        return BinodalRecord(
             curve=curve,
             points=with_size_distributions(
                 solved.discretisation, points[np.lexsort((points.temperature, points.branch))]

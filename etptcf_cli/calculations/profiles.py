@@ -1,7 +1,5 @@
 """Sizes between the nodes. Such a size is a species of zero density, so its properties need no further solve."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
@@ -11,10 +9,8 @@ from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.chebyshev import chebyshev_interpolation, chebyshev_points
 from etptcf_cli.parents.continuous import Beta, Cut
+from etptcf_cli.records.outcomes import Record
 from etptcf_cli.records.points import Points
-
-if TYPE_CHECKING:
-    from etptcf_cli.results import Result
 
 _PLOTTED_SIZES = 128
 
@@ -70,7 +66,7 @@ def size_distribution(discretisation: Discretisation, points: Points, sigma: Arr
     return np.exp(ln_parent + affinity - shared[:, None] + ln_ratio[..., None])
 
 
-def stored_size_distribution(result: "Result", points: Points, sigma: Array) -> Array:
+def stored_size_distribution(result: Record, points: Points, sigma: Array) -> Array:
     """The same for the points of a finished result, at any diameters. It is zero outside the parent's range."""
     problem = Problem(result.job)
     coldest = problem.states[0].min() if result.command in ("flash", "solve-state") else problem.temperature_range[0]

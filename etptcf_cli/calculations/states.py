@@ -21,10 +21,10 @@ from etptcf_cli.phases.protocol import lowest_eigenvalue
 from etptcf_cli.phases.refine import transfer
 from etptcf_cli.phases.stability import are_stable
 from etptcf_cli.records.config import Job
+from etptcf_cli.records.outcomes import FlashRecord, Record, StateRecord
 from etptcf_cli.records.points import Points, Thermodynamics, joined
-from etptcf_cli.results import FlashResult, Result, StateResult
 
-R = TypeVar("R", bound=Result, covariant=True)
+R = TypeVar("R", bound=Record, covariant=True)
 
 
 class _Block(NamedTuple):
@@ -110,7 +110,7 @@ def _energetics(discretisation: Discretisation, temperature: Array, density: Arr
     return np.array([excess.free_energy, energy, lowest_eigenvalue(rho, excess.hessian)])
 
 
-class SolveState(_AtStates[StateResult]):
+class SolveState(_AtStates[StateRecord]):
     block_size = 256
 
     def search(self, discretisation: Discretisation) -> SolvedCurves:
@@ -166,11 +166,11 @@ class SolveState(_AtStates[StateResult]):
         points.stable[:] = thermodynamics.stability == "stable"
         return {"points": points, "thermodynamics": thermodynamics}
 
-    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> StateResult:
-        return StateResult(**self.tables(solved), **shared)
+    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> StateRecord:
+        return StateRecord(**self.tables(solved), **shared)
 
 
-class Flash(_AtStates[FlashResult]):
+class Flash(_AtStates[FlashRecord]):
     block_size = 32
 
     def search(self, discretisation: Discretisation) -> SolvedCurves:
@@ -195,9 +195,9 @@ class Flash(_AtStates[FlashResult]):
     def tabulate(self, solved: SolvedCurves) -> dict[str, Any]:
         return {"points": with_size_distributions(solved.discretisation, self.points_of(solved, "states"))}
 
-    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> FlashResult:
+    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> FlashRecord:
         points = self.tables(solved)["points"]
         single = len(points) == 1 and points.phase_count[0] == 1
-        return FlashResult(
+        return FlashRecord(
             points=points, notes=("The parent is stable: there is one phase.",) if single else (), **shared
         )

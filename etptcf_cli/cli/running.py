@@ -12,15 +12,15 @@ from etptcf_cli.cli.progress import TraceProgress
 from etptcf_cli.errors import OutputError, describe
 from etptcf_cli.inputs import config_reader
 from etptcf_cli.inputs.unused import unused_settings
+from etptcf_cli.records.outcomes import Record
 from etptcf_cli.report.json_output import as_json
-from etptcf_cli.results import Result
 from etptcf_cli.storage import atomic, result_file
 from etptcf_cli.storage.outputs import Outputs, beside, target
 
 _STATES_AFTER_A_SIGNAL = 1000  # more would take seconds to print, and the file has them all
 
 
-def _keep(result: Result, path: Path, outputs: Outputs) -> tuple[Result, Path | None, OutputError | None]:
+def _keep(result: Record, path: Path, outputs: Outputs) -> tuple[Record, Path | None, OutputError | None]:
     """Store a result. If that fails, the folder for temporary files may still take it."""
     try:
         return result, result_file.store(result_file.to_bytes(result), result.complete, path, outputs), None

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.paper.study import CUSP, SPREADS, Study
+from etptcf_cli.records.outcomes import Record
 from etptcf_cli.records.points import Points
 from etptcf_cli.report import curves, plots, style
 from etptcf_cli.report.curves import Pen, Quantity
-from etptcf_cli.results import Result
 
 COUNT = 13
 _PEN = Pen()
@@ -82,7 +82,7 @@ def _chains(study: Study, quantity: Quantity, label: str, reference: bool = True
 
 
 def _distributions(
-    axes: Axes, result: Result, phases: list[tuple[Points, int, str, dict[str, object]]], title: str
+    axes: Axes, result: Record, phases: list[tuple[Points, int, str, dict[str, object]]], title: str
 ) -> None:
     curves.sizes(axes, result, None, 0, "parent", np.asarray, color="black", linewidth=2)
     for point, phase, label, pen in phases:
@@ -90,7 +90,7 @@ def _distributions(
     axes.set(xlabel="diameter σ", ylabel="size distribution F(σ)", title=title, xlim=(0.85, 1.2947), ylim=(0, None))
 
 
-def _by_temperature(result: Result, points: Points, temperatures: list[float], shown: slice, title: str) -> Figure:
+def _by_temperature(result: Record, points: Points, temperatures: list[float], shown: slice, title: str) -> Figure:
     """Gases are dotted and liquids dashed, as in the paper. Each temperature has its own marker."""
     figure, (axes,) = style.panels(1)
     phases = []

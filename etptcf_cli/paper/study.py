@@ -9,31 +9,31 @@ from typing import Any, TypeVar
 from etptcf_cli.calculations.commands import CALCULATIONS
 from etptcf_cli.inputs import toml_source
 from etptcf_cli.inputs.config_reader import Template
+from etptcf_cli.records.outcomes import BinodalRecord, CloudShadowRecord, FitRecord, FlashRecord, Record
 from etptcf_cli.records.points import Points
-from etptcf_cli.results import BinodalResult, CloudShadowResult, FitResult, FlashResult, Result
 from etptcf_cli.storage import result_file
 from etptcf_cli.storage.outputs import Outputs
 
-R = TypeVar("R", bound=Result)
+R = TypeVar("R", bound=Record)
 
 SPREADS = (0.1, 0.2, 0.3)
 CUSP = 0.1715
 _CONFIGS = {0.0: "monodisperse"} | {d_sigma: f"beta-{d_sigma}" for d_sigma in SPREADS}
-RUNS: tuple[tuple[str, type[Result]], ...] = (
-    ("beta-0.2", FitResult),
-    *((name, CloudShadowResult) for name in _CONFIGS.values()),
-    *((_CONFIGS[d_sigma], BinodalResult) for d_sigma in SPREADS),
-    ("three-phases", FlashResult),
+RUNS: tuple[tuple[str, type[Record]], ...] = (
+    ("beta-0.2", FitRecord),
+    *((name, CloudShadowRecord) for name in _CONFIGS.values()),
+    *((_CONFIGS[d_sigma], BinodalRecord) for d_sigma in SPREADS),
+    ("three-phases", FlashRecord),
 )
 
 
 @dataclass(frozen=True)
 class Study:
-    clouds: dict[float, CloudShadowResult]
+    clouds: dict[float, CloudShadowRecord]
     """By D_σ; 0 is the monodisperse fluid."""
-    binodals: dict[float, BinodalResult]
-    three_phases: FlashResult
-    fit: FitResult
+    binodals: dict[float, BinodalRecord]
+    three_phases: FlashRecord
+    fit: FitRecord
 
     def cloud_points(self, d_sigma: float, temperature: float) -> Points:
         """The dilute and the dense cloud point."""
@@ -58,10 +58,10 @@ def compute(kernel: str, folder: Path, count: Callable[[str], None], force: bool
         assert isinstance(result, kind)
         return result
 
-    fit = run(FitResult, "beta-0.2")
-    clouds = {d: run(CloudShadowResult, name) for d, name in _CONFIGS.items()}
+    fit = run(FitRecord, "beta-0.2")
+    clouds = {d: run(CloudShadowRecord, name) for d, name in _CONFIGS.items()}
     binodals = {}
     for d in SPREADS:
         known = clouds[d].critical_points.parent_density.tolist()
-        binodals[d] = run(BinodalResult, _CONFIGS[d], **{"binodal.density": known[-1] if known else "critical"})
-    return Study(clouds, binodals, run(FlashResult, "three-phases"), fit)
+        binodals[d] = run(BinodalRecord, _CONFIGS[d], **{"binodal.density": known[-1] if known else "critical"})
+    return Study(clouds, binodals, run(FlashRecord, "three-phases"), fit)

@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from etptcf_cli.records.outcomes import CloudShadowRecord, Record, StateRecord
 from etptcf_cli.records.points import Points
-from etptcf_cli.results import CloudShadowResult, Result, StateResult
 from etptcf_cli.storage.outputs import Outputs
 
 Columns: TypeAlias = Mapping[str, list[Any]]
@@ -37,16 +37,16 @@ def write(columns: Columns, path: Path, outputs: Outputs) -> Path:
     return outputs.write(path, "csv", as_text(columns).encode(errors="replace"))
 
 
-def phase_names(result: Result, points: Points) -> list[str]:
+def phase_names(result: Record, points: Points) -> list[str]:
     count = points.density.shape[1]
     if count == 1:
         return [""]
-    if isinstance(result, CloudShadowResult):
+    if isinstance(result, CloudShadowRecord):
         return ["cloud_", "shadow_"] if count == 2 else ["cloud_", "shadow_1_", "shadow_2_"]
     return [f"phase_{phase + 1}_" for phase in range(count)]
 
 
-def _points(result: Result, points: Points) -> dict[str, list[Any]]:
+def _points(result: Record, points: Points) -> dict[str, list[Any]]:
     arrays = {field.name: values for field in fields(points) if (values := getattr(points, field.name)) is not None}
     columns = {name: values.tolist() for name, values in arrays.items() if values.ndim == 1}
     if result.laboratory:
@@ -58,7 +58,7 @@ def _points(result: Result, points: Points) -> dict[str, list[Any]]:
     return columns
 
 
-def _distributions(result: Result, points: Points) -> Columns:
+def _distributions(result: Record, points: Points) -> Columns:
     """One row for each point, phase and size: F(σ) for a continuous parent, or else the fractions on the nodes."""
     assert result.parent
     sizes, parent, values, name = result.parent.sigma, result.parent.weight, points.fraction, "fraction"
@@ -86,13 +86,13 @@ def _distributions(result: Result, points: Points) -> Columns:
     return {key: column.tolist() for key, column in columns.items()}
 
 
-def tables_of(result: Result) -> dict[str, Columns]:
+def tables_of(result: Record) -> dict[str, Columns]:
     """The result's tables by name, the main one first. Other tables are left out if they are empty."""
     tables: dict[str, Columns] = {}
     for name in _ORDER:
         if (points := getattr(result, name, None)) is not None and (len(points) or not tables):
             tables[name] = _points(result, points)
-    if isinstance(result, StateResult) and result.parent:
+    if isinstance(result, StateRecord) and result.parent:
         more, states = result.thermodynamics, len(result.points)
         extra = {name: getattr(more, name).tolist() for name in ("free_energy_excess", "energy", "stability")}
         tables["points"] = {**tables["points"], **extra}

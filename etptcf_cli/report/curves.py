@@ -11,9 +11,9 @@ from etptcf_cli.model import mayer
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array, Index
 from etptcf_cli.phases.equilibrium import Kind
+from etptcf_cli.records.outcomes import BinodalRecord, CloudShadowRecord, CriticalRecord, Record, SpinodalRecord
 from etptcf_cli.records.points import Points
 from etptcf_cli.report.style import COLOURS, DASHES, FAINT, MARKERS, line
-from etptcf_cli.results import BinodalResult, CloudShadowResult, CriticalResult, Result, SpinodalResult
 
 Quantity: TypeAlias = Callable[[Points], Array]
 """What goes along the horizontal axis: (point, phase)."""
@@ -67,7 +67,7 @@ def _unstable_runs(curve: Points) -> Iterator[Index]:
 
 
 def cloud_and_shadow(
-    axes: Axes, result: CloudShadowResult, quantity: Quantity, pen: Pen, dash: int | None = None
+    axes: Axes, result: CloudShadowRecord, quantity: Quantity, pen: Pen, dash: int | None = None
 ) -> None:
     curve, values = result.curve, quantity(result.curve)
     temperature = curve.temperature * pen.kelvin
@@ -108,7 +108,7 @@ def _strands(curve: Points) -> list[list[tuple[int, int]]]:
     return strands
 
 
-def binodal(axes: Axes, result: BinodalResult, quantity: Quantity, pen: Pen, name: str | None = None) -> None:
+def binodal(axes: Axes, result: BinodalRecord, quantity: Quantity, pen: Pen, name: str | None = None) -> None:
     for number, curve in enumerate(result.curve.branches()):
         label = name or pen.label(f"binodal of ρ* = {curve.parent_density[0]:.4g}")
         for strand in _strands(curve):
@@ -133,22 +133,22 @@ def spinodal(axes: Axes, curve: Points, quantity: Quantity, pen: Pen) -> None:
         )
 
 
-def critical_points(axes: Axes, result: CriticalResult, quantity: Quantity, pen: Pen) -> None:
+def critical_points(axes: Axes, result: CriticalRecord, quantity: Quantity, pen: Pen) -> None:
     pen.points(axes, quantity, result.critical_points, "critical point", "o")
     pen.points(axes, quantity, result.hidden_critical_points, "hidden critical point", "o", filled=False)
 
 
-def against_temperature(axes: Axes, result: Result, quantity: Quantity, pen: Pen, with_spinodal: bool = True) -> None:
+def against_temperature(axes: Axes, result: Record, quantity: Quantity, pen: Pen, with_spinodal: bool = True) -> None:
     """All that a result has, with temperature upwards."""
-    if isinstance(result, CloudShadowResult):
+    if isinstance(result, CloudShadowRecord):
         cloud_and_shadow(axes, result, quantity, pen)
-    if isinstance(result, CriticalResult):
-        if with_spinodal or not isinstance(result, CloudShadowResult):
+    if isinstance(result, CriticalRecord):
+        if with_spinodal or not isinstance(result, CloudShadowRecord):
             spinodal(axes, result.spinodal, quantity, pen)
         critical_points(axes, result, quantity, pen)
-    elif isinstance(result, SpinodalResult):
+    elif isinstance(result, SpinodalRecord):
         spinodal(axes, result.curve, quantity, pen)
-    elif isinstance(result, BinodalResult):
+    elif isinstance(result, BinodalRecord):
         binodal(axes, result, quantity, pen)
         is_critical = result.transitions.kind == Kind.CRITICAL
         pen.points(axes, quantity, result.transitions[is_critical], "critical point", "o")
@@ -159,7 +159,7 @@ def against_temperature(axes: Axes, result: Result, quantity: Quantity, pen: Pen
 
 def sizes(
     axes: Axes,
-    result: Result,
+    result: Record,
     points: Points | None,
     phase: int,
     label: str,

@@ -7,16 +7,16 @@ from typing import Any, TypeAlias
 
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.records.laboratory import Laboratory
-from etptcf_cli.records.points import Points
-from etptcf_cli.results import (
-    BinodalResult,
-    CloudShadowResult,
-    CriticalResult,
-    FlashResult,
-    Result,
-    SpinodalResult,
-    StateResult,
+from etptcf_cli.records.outcomes import (
+    BinodalRecord,
+    CloudShadowRecord,
+    CriticalRecord,
+    FlashRecord,
+    Record,
+    SpinodalRecord,
+    StateRecord,
 )
+from etptcf_cli.records.points import Points
 
 Json: TypeAlias = dict[str, Any]
 
@@ -94,7 +94,7 @@ class _Rows:
         return self.parent(points, index, "cloud_") | {"reason": str(points.kind[index]) or "not settled"}
 
 
-def _state(result: StateResult, rows: _Rows, index: int) -> Json:
+def _state(result: StateRecord, rows: _Rows, index: int) -> Json:
     more, bonds = result.thermodynamics, result.job.config.model.bonds
     state = rows.state(result.points, index) | rows.phase(result.points, index, 0, skip=("density", "volume_fraction"))
     state |= {
@@ -114,7 +114,7 @@ def _state(result: StateResult, rows: _Rows, index: int) -> Json:
     return state
 
 
-def _one_or_list(result: Result, states: list[Json]) -> Json:
+def _one_or_list(result: Record, states: list[Json]) -> Json:
     given = result.job.config.state
     is_grid = any(isinstance(getattr(given, key), list) for key in given.__struct_fields__)
     return {"states": states} if is_grid or not states else states[0]
@@ -132,40 +132,40 @@ def _fit(fit: YukawaFit) -> Json:
     return head | {"criterion": fit.criterion, **asdict(fit.domain), "sites": sites}
 
 
-def own_fields(result: Result, most_states: int | None) -> Json:
+def own_fields(result: Record, most_states: int | None) -> Json:
     """The fields that belong to the result's command."""
     rows, fields = _Rows(result.laboratory), {}
-    if isinstance(result, CriticalResult):
+    if isinstance(result, CriticalRecord):
         fields["critical_points"] = rows.each(result.critical_points, rows.state)
         fields["hidden_critical_points"] = rows.each(result.hidden_critical_points, rows.state)
     match result:
-        case StateResult() | FlashResult():
+        case StateRecord() | FlashRecord():
             row = (
-                partial(_state, result, rows) if isinstance(result, StateResult) else partial(rows.flash, result.points)
+                partial(_state, result, rows) if isinstance(result, StateRecord) else partial(rows.flash, result.points)
             )
             return _one_or_list(result, [row(index) for index in range(len(result.points))[:most_states]])
-        case SpinodalResult():
+        case SpinodalRecord():
             return {"points": rows.each(result.points, rows.state)}
-        case BinodalResult():
+        case BinodalRecord():
             return {
                 "points": rows.each(result.points, rows.binodal),
                 "transitions": rows.each(result.transitions, rows.transition),
             }
-        case CloudShadowResult():
+        case CloudShadowRecord():
             return fields | {
                 **rows.temperature(result.max_temperature, "max_temperature"),
                 "three_phase_points": rows.each(result.three_phase_points, rows.three_phase),
                 "points": rows.each(result.points, rows.cloud),
                 "ends": rows.each(result.ends, rows.end),
             }
-        case CriticalResult():
+        case CriticalRecord():
             return fields
     return (
         _fit(result.fit) if result.fit else {"n_yukawa": result.job.config.model.n_yukawa, "max_relative_error": None}
     )
 
 
-def as_json(result: Result, file: str | None = None, most_states: int | None = None) -> Json:
+def as_json(result: Record, file: str | None = None, most_states: int | None = None) -> Json:
     fields: Json = {
         "command": result.command,
         "complete": result.complete,
@@ -188,7 +188,7 @@ def as_json(result: Result, file: str | None = None, most_states: int | None = N
             "coupling_at_300_k": laboratory.kelvin / 300,
         }
         fields["material"] = asdict(laboratory) | derived
-    if isinstance(result, StateResult | FlashResult) and not result.complete:
+    if isinstance(result, StateRecord | FlashRecord) and not result.complete:
         fields["notes"].append(f"The file holds {len(result.points):,} states.")
         if most_states and most_states < len(result.points):
             fields["notes"].append(f"The JSON lists only the first {most_states:,}.")

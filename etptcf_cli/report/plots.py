@@ -10,19 +10,19 @@ from matplotlib.figure import Figure
 
 from etptcf_cli.errors import InputError
 from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.records.outcomes import CloudShadowRecord, FitRecord, FlashRecord, Record, StateRecord
 from etptcf_cli.records.points import Points
 from etptcf_cli.report import curves, style
 from etptcf_cli.report.curves import Pen
-from etptcf_cli.results import CloudShadowResult, FitResult, FlashResult, Result, StateResult
 
-Named: TypeAlias = Sequence[tuple[str, Result]]
-Layers: TypeAlias = Sequence[tuple[Result, Pen]]
+Named: TypeAlias = Sequence[tuple[str, Record]]
+Layers: TypeAlias = Sequence[tuple[Record, Pen]]
 
 TEMPERATURE, DENSITY = "temperature T*", "density ρ*"
 _MOST_DISTRIBUTIONS = 12
 
 
-def describe(result: Result) -> str:
+def describe(result: Record) -> str:
     """The parent in a few words."""
     given = result.job.config.distribution
     if given.d_sigma is not None:
@@ -32,7 +32,7 @@ def describe(result: Result) -> str:
     )
 
 
-def names_of(results: Sequence[Result], files: Sequence[Path]) -> list[str]:
+def names_of(results: Sequence[Record], files: Sequence[Path]) -> list[str]:
     """Names for a legend: the configs' labels, or else the parents if they differ, or else the files."""
     if len(results) == 1:
         return [results[0].job.config.output.label or ""]
@@ -105,7 +105,7 @@ def _sizes(layers: Layers) -> Figure:
         scale: Callable[[Array], Array] = np.vectorize(units.core_nm) if units else np.asarray
         curves.sizes(axes, result, None, 0, pen.label("parent"), scale, **pen.style(0, 0, linewidth=2))
         tables = [getattr(result, name) for name in ("points", "three_phase_points") if hasattr(result, name)]
-        first = int(isinstance(result, CloudShadowResult))
+        first = int(isinstance(result, CloudShadowRecord))
         phases = [
             (t[np.array([row])], phase)
             for t in tables
@@ -154,7 +154,7 @@ def mayer_figure(layers: Layers, temperature: float | None = None, diameters: Se
 def _states(layers: Layers) -> Figure:
     """κ(σ) of single states, or the isotherms of grids."""
     figure, (left, right) = style.panels(2)
-    results = [(result, pen) for result, pen in layers if isinstance(result, StateResult) and result.parent]
+    results = [(result, pen) for result, pen in layers if isinstance(result, StateRecord) and result.parent]
     if all(len(result.points) == 1 for result, _ in results):
         for result, pen in results:
             sigma, dots = result.parent.sigma if result.parent else (), {"marker": "o", "markersize": 3, "markevery": 1}
@@ -202,12 +202,12 @@ def _states(layers: Layers) -> Figure:
     return figure
 
 
-def _natural_view(results: Sequence[Result]) -> Callable[[Layers], Figure]:
-    if all(isinstance(result, StateResult) for result in results):
+def _natural_view(results: Sequence[Record]) -> Callable[[Layers], Figure]:
+    if all(isinstance(result, StateRecord) for result in results):
         return _states
-    if all(isinstance(result, FlashResult) and len(result.points) == 1 for result in results):
+    if all(isinstance(result, FlashRecord) and len(result.points) == 1 for result in results):
         return _sizes
-    return mayer_figure if any(isinstance(result, FitResult) for result in results) else _diagram
+    return mayer_figure if any(isinstance(result, FitRecord) for result in results) else _diagram
 
 
 def draw(named: Named, view: str = "auto") -> Figure:
@@ -222,7 +222,7 @@ def draw(named: Named, view: str = "auto") -> Figure:
     }
     if view not in views:
         raise InputError(f'There is no view "{view}". It must be one of: {", ".join(views)}.')
-    if view in ("diagram", "chains") and any(isinstance(result, FitResult) for result in results):
+    if view in ("diagram", "chains") and any(isinstance(result, FitRecord) for result in results):
         raise InputError(f"A result of fit-mayer has no {view}. Use the view fit.")
     laboratory = all(result.laboratory for result in results)
     layers = [

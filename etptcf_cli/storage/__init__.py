@@ -1,1 +1,1 @@
-"""Result files, and the writing of any file."""
+"""Record files, and the writing of any file."""

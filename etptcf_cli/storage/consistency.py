@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from etptcf_cli.records.outcomes import CloudShadowRecord, FitRecord, Record, StateRecord
 from etptcf_cli.records.points import Points
-from etptcf_cli.results import CloudShadowResult, FitResult, Result, StateResult
 
 _DTYPE_KINDS = {
     "stable": "b",
@@ -35,8 +35,8 @@ def check_arrays(table: Any, name: str, lengths: dict[str, int]) -> None:
         _require(values.dtype.kind != "f" or np.isfinite(values).all(), f"{where} has values that are not finite")
 
 
-def _check_points(result: Result, name: str, points: Points) -> None:
-    least = {"curve": 2, "points": 2, "three_phase_points": 3} if isinstance(result, CloudShadowResult) else {}
+def _check_points(result: Record, name: str, points: Points) -> None:
+    least = {"curve": 2, "points": 2, "three_phase_points": 3} if isinstance(result, CloudShadowRecord) else {}
     counts, columns = points.phase_count, points.density.shape[1]
     _require(columns >= least.get(name, 1), f"{name} has too few phases")
     _require(((counts >= 1) & (counts <= columns)).all(), f"{name}/phase_count is out of range")
@@ -45,18 +45,18 @@ def _check_points(result: Result, name: str, points: Points) -> None:
         _require(points.chain_length_a is not None and points.chain_length_b is not None, f"{name} lacks chain lengths")
 
 
-def check(result: Result) -> None:
+def check(result: Record) -> None:
     shared = dict(_FIXED_LENGTHS)
-    if not isinstance(result, FitResult):
+    if not isinstance(result, FitRecord):
         _require(result.parent and len(result.parent.sigma), "its parent is missing")
         check_arrays(result.parent, "parent", shared)
-    _require(result.fit or not (isinstance(result, FitResult) and result.complete), "its fit is missing")
+    _require(result.fit or not (isinstance(result, FitRecord) and result.complete), "its fit is missing")
     _require(bool(result.laboratory) == bool(result.job.config.material), "its laboratory units are missing")
     _require(not result.laboratory or result.laboratory.kelvin > 0, "its laboratory units are impossible")
     _require(not result.sample or result.sample.mean_diameter > 0, "its sample is impossible")
     for field in fields(result):
         if is_dataclass(table := getattr(result, field.name)):
-            by_state = {"point": len(result.points)} if isinstance(result, StateResult) else {}
+            by_state = {"point": len(result.points)} if isinstance(result, StateRecord) else {}
             check_arrays(table, field.name, shared | by_state)
             if isinstance(table, Points):
                 _check_points(result, field.name, table)

@@ -1,4 +1,4 @@
-"""Result files. One is built in memory and then put on the disk whole."""
+"""Record files. One is built in memory and then put on the disk whole."""
 
 import io
 import os
@@ -15,7 +15,7 @@ from etptcf_cli.errors import InputError
 from etptcf_cli.inputs.config_reader import as_toml, fingerprint, is_hdf5, layers_as_toml
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.records.config import FILE_KEYS, Config, Job, Origin
-from etptcf_cli.results import RESULT_TYPES, Result
+from etptcf_cli.records.outcomes import RECORD_TYPES, Record
 from etptcf_cli.storage import consistency, hdf5
 from etptcf_cli.storage.outputs import Outputs
 from etptcf_cli.storage.ownership import is_ours
@@ -48,7 +48,7 @@ def write_inputs(file: h5py.File, job: Job) -> None:
         embed(f"other_{number}", job.origin.files[key, name], key=key, file=hdf5.text(name))
 
 
-def to_bytes(result: Result) -> bytes:
+def to_bytes(result: Record) -> bytes:
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
         hdf5.write_header(file, result.command, as_toml(result.job.config), result.complete)
@@ -103,14 +103,14 @@ def holds(path: Path, command: str, job: Job) -> bool:
     return fingerprint(command_of(path), read_job(path)) == fingerprint(command, job)
 
 
-def load(source: Path | bytes, name: str | None = None) -> Result:
+def load(source: Path | bytes, name: str | None = None) -> Record:
     name = name or str(source)
     with hdf5.opened(source, name) as file:
-        if file.attrs["command"] not in RESULT_TYPES:
+        if file.attrs["command"] not in RECORD_TYPES:
             raise InputError(f"{name}: this is the summary of a {file.attrs['command']}, not the result of one run.")
         given = {"job": job_of(file, name), "complete": bool(file.attrs["complete"])}
         absent = {} if "error_estimate" in file.attrs else {"error_estimate": None}
-        consistency.check(result := hdf5.read_fields(file, RESULT_TYPES[file.attrs["command"]], **given, **absent))
+        consistency.check(result := hdf5.read_fields(file, RECORD_TYPES[file.attrs["command"]], **given, **absent))
         return result
 
 
@@ -142,7 +142,7 @@ def store(contents: bytes, complete: bool, path: Path, outputs: Outputs) -> Path
     )
 
 
-def save(result: Result, path: Path, force: bool = False) -> Path:
+def save(result: Record, path: Path, force: bool = False) -> Path:
     outputs = Outputs(force, embedded=list(result.job.inputs.values()))
     outputs.check(path, "hdf5")
     return store(to_bytes(result), result.complete, path, outputs)

@@ -1,0 +1,108 @@
+"""What each command finds. The classes of `etptcf_cli.results` add what a user can do with it."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from etptcf_cli.model.yukawa_kernel import YukawaFit
+from etptcf_cli.phases.equilibrium import Kind
+from etptcf_cli.records.config import Job
+from etptcf_cli.records.laboratory import Laboratory
+from etptcf_cli.records.points import KernelDistance, ParentNodes, Points, SampleSummary, Thermodynamics
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Record:
+    """What every command finds."""
+
+    command: ClassVar[str]
+    job: Job
+    complete: bool
+    error_estimate: float | None
+    """The largest estimated relative error of a reported value; None if the run did not get that far."""
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    """Answers in words, such as that there is no critical point."""
+    parent: ParentNodes | None = None
+    sample: SampleSummary | None = None
+    laboratory: Laboratory | None = None
+    fit: YukawaFit | None = None
+    distance_from_exact: KernelDistance | None = None
+
+    def __repr__(self) -> str:
+        return f"<{self.command} result: complete={self.complete}, error_estimate={self.error_estimate}>"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class StateRecord(Record):
+    command = "solve-state"
+    points: Points
+    thermodynamics: Thermodynamics
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class FlashRecord(Record):
+    command = "flash"
+    points: Points
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class CriticalRecord(Record):
+    command = "critical"
+    critical_points: Points
+    hidden_critical_points: Points
+    spinodal: Points
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class CurveRecord(Record):
+    curve: Points
+    points: Points
+    """The stable points of the curve at the `report` temperatures."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SpinodalRecord(CurveRecord):
+    command = "spinodal"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class BinodalRecord(CurveRecord):
+    command = "binodal"
+
+    @property
+    def transitions(self) -> Points:
+        """The points where a phase appears or vanishes."""
+        return self.curve[self.curve.kind != Kind.REGULAR]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class CloudShadowRecord(CriticalRecord, CurveRecord):
+    command = "cloud-shadow"
+    three_phase_points: Points
+
+    @property
+    def ends(self) -> Points:
+        """Both ends of each stable piece of the curve; their `kind` says why it ends there."""
+        ends = [end for run in self.curve.runs(self.curve.stable) for end in sorted({run[0], run[-1]})]
+        return self.curve[np.array(ends, dtype=np.intp)]
+
+    @property
+    def max_temperature(self) -> float | None:
+        """The top of the stable curve, if it is in the range."""
+        stable = self.curve[self.curve.stable]
+        if not len(stable) or stable.kind[stable.temperature.argmax()] not in (Kind.TURNING, Kind.CRITICAL):
+            return None
+        return float(stable.temperature.max())
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class FitRecord(Record):
+    command = "fit-mayer"
+
+
+RECORD_TYPES: dict[str, type[Record]] = {
+    kind.command: kind
+    for kind in (StateRecord, CriticalRecord, CloudShadowRecord, BinodalRecord, FlashRecord, SpinodalRecord, FitRecord)
+}
