@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from etptcf_cli.calculations.commands import CALCULATIONS
 from etptcf_cli.errors import SolverError
 from etptcf_cli.inputs.config_reader import from_objects
+from etptcf_cli.inputs.contents import with_contents
 from etptcf_cli.records.config import Binodal, Config, Distribution, Material, Numerics, State, Temperature, Theory
 from etptcf_cli.results import (
     RESULT_TYPES,
@@ -43,7 +44,9 @@ def _run(kind: type[R], options: Options, **sections: Any) -> R:
     if unknown := options.keys() - Options.__optional_keys__:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     with threadpool_limits(1):  # the matrices are small, so threads only cost time
-        record, error = CALCULATIONS[kind.command](from_objects(Config(**sections, **options)), None).run()
+        record, error = CALCULATIONS[kind.command](
+            with_contents(from_objects(Config(**sections, **options)), kind.command), None
+        ).run()
     result = kind(**vars(record))
     if isinstance(error, SolverError):
         error.partial = result

@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 import etptcf_cli as etptcf
 from etptcf_cli import InputError
 from etptcf_cli.calculations.commands import CALCULATIONS
-from etptcf_cli.inputs.config_reader import as_toml, fingerprint, read_overrides, read_template
+from etptcf_cli.inputs.config_reader import read_overrides, read_template
 from etptcf_cli.inputs.config_values import known_keys
+from etptcf_cli.records.job import as_toml, fingerprint
 
 CLEAN = '# Größe\n[distribution]\nkind = "beta"\nd_sigma = 0.2\n'
 CLEAN += "[model]\nn_yukawa = 4\nbonds = [2, 2]\n[temperature]\nreport = [0.15]\n"

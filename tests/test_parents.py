@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from etptcf_cli.parents.continuous import Beta, lognormal, schulz
+from etptcf_cli.parents.continuous import Beta, Lognormal, Schulz
 from etptcf_cli.parents.discrete import Sample
 
 
@@ -22,7 +22,7 @@ def test_beta_keeps_the_digits_of_its_smallest_weights():
     assert_allclose(parent.rule(60).weights, weights / weights.sum(), rtol=1e-9)
 
 
-@pytest.mark.parametrize(("parent", "law"), [(lognormal, stats.lognorm(0.1)), (schulz, stats.gamma(100, scale=0.01))])
+@pytest.mark.parametrize(("parent", "law"), [(Lognormal, stats.lognorm(0.1)), (Schulz, stats.gamma(100, scale=0.01))])
 def test_cut_parents_follow_their_laws(parent, law):
     cut = parent(0.1, (0.8, 1.5))
     rule, mass = cut.rule(30), law.cdf(1.5) - law.cdf(0.8)

@@ -12,9 +12,8 @@ import numpy as np
 
 from etptcf_cli.batch.grid import Grid
 from etptcf_cli.errors import EtptcfError, InputError
-from etptcf_cli.inputs.config_reader import as_toml
 from etptcf_cli.numerics.arrays import Array, Index
-from etptcf_cli.records.config import Job
+from etptcf_cli.records.job import Job, as_toml
 from etptcf_cli.records.points import DENSITY_UNITS, TEMPERATURE_UNITS
 from etptcf_cli.report.json_output import NOT_RUN, Json
 from etptcf_cli.storage import hdf5, result_file

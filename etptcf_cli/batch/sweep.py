@@ -17,10 +17,12 @@ from etptcf_cli.inputs import config_reader
 from etptcf_cli.inputs.config_reader import Template
 from etptcf_cli.inputs.config_rules import twin_of
 from etptcf_cli.inputs.unused import unused_settings
-from etptcf_cli.records.config import FILE_KEYS, Job, Layer, Origin
+from etptcf_cli.records.config import FILE_KEYS
+from etptcf_cli.records.job import Job, Layer, Origin, fingerprint
 from etptcf_cli.report.json_output import Json, as_json
 from etptcf_cli.storage import hdf5, result_file
 from etptcf_cli.storage.outputs import Outputs
+from etptcf_cli.storage.ownership import is_hdf5
 from etptcf_cli.version import __version__
 
 
@@ -52,7 +54,7 @@ def _free_name(path: Path, outputs: Outputs) -> Path:
 
 def _stored_grid(config: Path) -> tuple[list[str], str | None, str]:
     """The --vary arguments, the command and the stem of the runs' names, if `config` is the summary of a sweep."""
-    if not config_reader.is_hdf5(config):
+    if not is_hdf5(config):
         return [], None, config.stem
     with hdf5.opened(config, str(config)) as file:
         vary = [str(axis) for axis in file.attrs.get("vary", ())]
@@ -111,9 +113,7 @@ class Sweep:
             names if {"model.kernel", "distribution.kind", *FILE_KEYS} & {*self.grid.axes} else ()
         ):
             try:
-                same = (
-                    not name or config_reader.fingerprint(command, self.template.job(self.grid.settings(index))) in name
-                )
+                same = not name or fingerprint(command, self.template.job(self.grid.settings(index))) in name
             except InputError:
                 same = False
             if not same:

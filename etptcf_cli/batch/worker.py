@@ -9,7 +9,8 @@ from threadpoolctl import threadpool_limits
 
 from etptcf_cli.calculations.commands import CALCULATIONS
 from etptcf_cli.errors import describe, exit_status
-from etptcf_cli.records.config import Job
+from etptcf_cli.inputs.contents import with_contents
+from etptcf_cli.records.job import Job
 from etptcf_cli.report.json_output import Json, as_json
 from etptcf_cli.storage import result_file
 from etptcf_cli.version import __version__
@@ -43,7 +44,9 @@ def compute(task: Task, inputs: Mapping[str, bytes]) -> Answer:
         return Answer(3, f"The worker has etptcf {__version__}, but the sweep has {task.version}.")
     _use_one_thread()
     try:
-        result, error = CALCULATIONS[task.command](Job(task.job.config, inputs, task.job.source), None).run()
+        result, error = CALCULATIONS[task.command](
+            with_contents(Job(task.job.config, inputs, task.job.source), task.command), None
+        ).run()
         contents = result_file.to_bytes(replace(result, job=task.job))
         return Answer(exit_status(error), describe(error) if error else None, contents, as_json(result))
     except Exception as error:  # whatever went wrong, the other runs go on

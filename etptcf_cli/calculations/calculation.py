@@ -14,10 +14,9 @@ from etptcf_cli.calculations.problem import Problem
 from etptcf_cli.calculations.tabulate import parent_nodes, points_change, tabulate
 from etptcf_cli.errors import InputError, NotConvergedError, SolverError, ToleranceError, UnsettledError, describe
 from etptcf_cli.model.yukawa_fit import FitStep
-from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.phases import refine
 from etptcf_cli.phases.equilibrium import AT_CRITICAL, Curve, Equilibrium, Kind, Step
-from etptcf_cli.records.config import Job
+from etptcf_cli.records.job import Job
 from etptcf_cli.records.outcomes import Record
 from etptcf_cli.records.points import Points, SampleSummary
 
@@ -82,10 +81,9 @@ class Calculation(ABC, Generic[R]):
     def __init__(self, job: Job, observer: Observer | None = None) -> None:
         self.problem, self.observer = Problem(job), observer
         self.tolerance = job.config.numerics.tolerance
-        self.fit: YukawaFit | None = fits.stored_fit(self.problem)
-        self.discretiser = Discretiser(self.problem, self.span[0], self.fit)
+        self.fit, span, _ = job.fit, self.span, self.problem.parent  # each of which may be refused
         if job.config.model.kernel == "yukawa":
-            fits.check_covers(self.problem, self.fit.domain if self.fit else fits.domain_of(self.problem), *self.span)
+            fits.check_covers(self.problem, self.fit.domain if self.fit else fits.domain_of(self.problem), *span)
         self.solved: SolvedCurves | None = None
         self.error_estimate: float | None = None
         self._traced: tuple[Discretisation, list[Step]] | None = None
@@ -99,6 +97,11 @@ class Calculation(ABC, Generic[R]):
     def given(self) -> Sequence[float]:
         """The temperatures and densities that the user gave. Points at such a temperature are reported."""
         return (*self.span, *self.problem.report)
+
+    @cached_property
+    def discretiser(self) -> Discretiser:
+        """It is first asked for after `prepare`, which may make the fit."""
+        return Discretiser(self.problem, self.span[0], self.fit)
 
     @cached_property
     def coarsest(self) -> Discretisation:
@@ -253,7 +256,6 @@ class Calculation(ABC, Generic[R]):
         """Work that comes before the search."""
         if self.problem.config.model.kernel == "yukawa" and not self.fit:
             self.fit = fits.new_fit(self.problem, self.observer)
-            self.discretiser = Discretiser(self.problem, self.span[0], self.fit)
 
     def run(self) -> Outcome[R]:
         """The result. If a solver fails or the run is interrupted, it holds what had been computed."""

@@ -9,7 +9,7 @@ from etptcf_cli.calculations.diagrams import Binodal, CloudShadow, Critical, Spi
 from etptcf_cli.calculations.problem import Problem
 from etptcf_cli.calculations.states import Flash, SolveState
 from etptcf_cli.errors import describe
-from etptcf_cli.records.config import Job
+from etptcf_cli.records.job import Job
 from etptcf_cli.records.outcomes import FitRecord, Record
 
 

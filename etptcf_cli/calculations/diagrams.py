@@ -9,7 +9,7 @@ import numpy as np
 
 from etptcf_cli.calculations import remarks
 from etptcf_cli.calculations.calculation import Calculation, Observer, SolvedCurves
-from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
+from etptcf_cli.calculations.discretisation import Discretisation
 from etptcf_cli.calculations.tabulate import tabulate, with_size_distributions
 from etptcf_cli.phases.binodal import trace_binodal
 from etptcf_cli.phases.cloud import find_cloud_diagram
@@ -18,7 +18,8 @@ from etptcf_cli.phases.equilibrium import Equilibrium, Kind
 from etptcf_cli.phases.isotherms import highest_split
 from etptcf_cli.phases.spinodal import find_spinodal
 from etptcf_cli.phases.stability import are_stable
-from etptcf_cli.records.config import MOST_COUPLING, Job
+from etptcf_cli.records.config import MOST_COUPLING
+from etptcf_cli.records.job import Job
 from etptcf_cli.records.outcomes import BinodalRecord, CloudShadowRecord, CriticalRecord, Record, SpinodalRecord
 from etptcf_cli.records.points import Points
 
@@ -144,7 +145,7 @@ class _CriticalDensity(Critical):
     def __init__(self, binodal: "Binodal", coldest: float, hottest: float) -> None:
         self._window = (coldest, hottest)
         super().__init__(binodal.problem.job, binodal.observer)
-        self.discretiser = Discretiser(self.problem, coldest, binodal.fit)
+        self.fit = binodal.fit
 
     @property
     def span(self) -> tuple[float, float]:

@@ -39,17 +39,6 @@ def new_fit(problem: Problem, watch: FitWatcher | None) -> YukawaFit:
     return fit
 
 
-def stored_fit(problem: Problem) -> YukawaFit | None:
-    if "fit" not in problem.job.inputs:
-        return None
-    from etptcf_cli.storage.result_file import read_fit
-
-    fit, wanted = read_fit(problem.job.inputs["fit"], problem.config.model.fit or ""), problem.config.model.n_yukawa
-    if wanted not in (None, fit.n_yukawa):
-        raise problem.error(f"model.n_yukawa = {wanted}, but the stored fit has {fit.n_yukawa} terms. Leave it out.")
-    return fit
-
-
 def check_covers(problem: Problem, domain: FitDomain, coldest: float, hottest: float) -> None:
     """Refuse to extrapolate a fit."""
     lower, upper = problem.coating.sigma(np.array(problem.bounds))

@@ -2,27 +2,22 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from etptcf_cli.calculations import plausibility
 from etptcf_cli.errors import InputError
-from etptcf_cli.inputs.size_table import SizeTable, read_size_table
 from etptcf_cli.model.coating import Coating
 from etptcf_cli.numerics.arrays import Array
-from etptcf_cli.parents.continuous import Beta, lognormal, schulz
-from etptcf_cli.parents.discrete import Discrete, Sample
+from etptcf_cli.parents.continuous import Beta, Lognormal, Schulz
+from etptcf_cli.parents.discrete import Discrete
 from etptcf_cli.parents.parent import Parent
-from etptcf_cli.records.config import MOST_COUPLING, MOST_RUNS, PAPER_SIZES, Distribution, Job
+from etptcf_cli.records.config import MOST_COUPLING, MOST_RUNS, PAPER_SIZES
+from etptcf_cli.records.job import Job
 from etptcf_cli.records.laboratory import Laboratory
 
-
-@lru_cache(maxsize=1)
-def _measured(data: bytes, distribution: Distribution) -> tuple[SizeTable, Parent]:
-    """A sweep asks for the same table in every run."""
-    table = read_size_table(data, distribution)
-    return table, Sample.of(table.diameters / table.mean, table.fractions)
+_NARROWEST_BETA = 1e-16  # below this D_σ, the nodes would differ by little more than rounding
 
 
 def _as_list(value: float | Sequence[float]) -> list[float]:
@@ -34,9 +29,7 @@ class Problem:
 
     def __init__(self, job: Job) -> None:
         self.job, self.config = job, job.config
-        self.size_table: SizeTable | None = None
-        if self.config.distribution.kind == "measured":
-            self.size_table = _measured(job.inputs["sizes"], self.config.distribution)[0]
+        self.size_table = job.sizes
         self.laboratory: Laboratory | None = None
         self.coating = Coating()
         if (material := self.config.material) and material.saturation_magnetisation_ka_per_m:
@@ -56,20 +49,23 @@ class Problem:
     def parent(self) -> Parent:
         given = self.config.distribution
         bounds = (given.sigma_min or 1.0, given.sigma_max or 1.0)
-        if given.kind == "measured":
-            return _measured(self.job.inputs["sizes"], given)[1]
-        if given.sigma and given.fraction:
-            return Discrete.of(np.array(given.sigma), np.array(given.fraction))
-        if given.width:
-            return (lognormal if given.kind == "lognormal" else schulz)(given.width, bounds)
-        if given.kind == "beta" and given.d_sigma is None:
-            raise self.error(
-                'kind = "beta" needs distribution.d_sigma, for example d_sigma = 0.2 under [distribution].'
-            )
-        # Below this D_σ the nodes of a beta parent would differ by little more than rounding.
-        return (
-            Beta(given.d_sigma, bounds) if given.d_sigma and given.d_sigma > 1e-16 else Discrete(np.ones(1), np.ones(1))
-        )
+        match given.kind:
+            case "measured":
+                assert self.size_table
+                return self.size_table.parent
+            case "discrete":
+                return Discrete.of(np.array(given.sigma), np.array(given.fraction))
+            case "lognormal":
+                return Lognormal(given.width or 0, bounds)
+            case "schulz":
+                return Schulz(given.width or 0, bounds)
+            case "beta" if given.d_sigma is None:
+                raise self.error(
+                    'kind = "beta" needs distribution.d_sigma, for example d_sigma = 0.2 under [distribution].'
+                )
+            case "beta" if given.d_sigma and given.d_sigma > _NARROWEST_BETA:
+                return Beta(given.d_sigma, bounds)
+        return Discrete(np.ones(1), np.ones(1))
 
     @property
     def bounds(self) -> tuple[float, float]:

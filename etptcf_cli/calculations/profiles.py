@@ -8,11 +8,12 @@ from etptcf_cli.errors import InputError
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.chebyshev import chebyshev_interpolation, chebyshev_points
-from etptcf_cli.parents.continuous import Beta, Cut
+from etptcf_cli.parents.continuous import Continuous
 from etptcf_cli.records.outcomes import Record
 from etptcf_cli.records.points import Points
 
 _PLOTTED_SIZES = 128
+_NO_DENSITY = "Only a beta, lognormal or schulz parent has a size distribution between its nodes."
 
 
 def with_probes(discretisation: Discretisation, probes: Array, density: Array) -> tuple[DipolarHardSpheres, Array]:
@@ -24,12 +25,14 @@ def with_probes(discretisation: Discretisation, probes: Array, density: Array) -
 def _support(discretiser: Discretiser) -> Array:
     """The smallest and largest hard-sphere diameter that any phase has."""
     parent = discretiser.parent
-    return discretiser.problem.coating.sigma(np.array(parent.window if isinstance(parent, Cut) else parent.bounds))
+    return discretiser.problem.coating.sigma(
+        np.array(parent.support if isinstance(parent, Continuous) else parent.bounds)
+    )
 
 
 def plotted_sizes(discretisation: Discretisation) -> Array | None:
     """Diameters over the part of a continuous parent that the nodes reach, closer together towards its ends."""
-    if not isinstance(parent := discretisation.discretiser.parent, Beta | Cut):
+    if not isinstance(parent := discretisation.discretiser.parent, Continuous):
         return None
     sigma = discretisation.discretiser.problem.coating.sigma(parent.rule(max(discretisation.nodes, 24)).sizes)
     lower, upper = np.clip(
@@ -40,8 +43,8 @@ def plotted_sizes(discretisation: Discretisation) -> Array | None:
 
 def ln_parent_distribution(discretiser: Discretiser, sigma: Array) -> Array:
     """ln F₀ at hard-sphere diameters inside the parent's range."""
-    if not isinstance(discretiser.parent, Beta | Cut):
-        raise InputError("Only a beta, lognormal or schulz parent has a size distribution between its nodes.")
+    if not isinstance(discretiser.parent, Continuous):
+        raise InputError(_NO_DENSITY)
     coating = discretiser.problem.coating
     return discretiser.parent.ln_density(coating.core(sigma)) + np.log1p(coating.ratio)
 
@@ -68,6 +71,8 @@ def size_distribution(discretisation: Discretisation, points: Points, sigma: Arr
 
 def stored_size_distribution(result: Record, points: Points, sigma: Array) -> Array:
     """The same for the points of a finished result, at any diameters. It is zero outside the parent's range."""
+    if result.job.config.distribution.kind == "measured":
+        raise InputError(_NO_DENSITY)
     problem = Problem(result.job)
     coldest = problem.states[0].min() if result.command in ("flash", "solve-state") else problem.temperature_range[0]
     discretisation = Discretiser(problem, coldest, result.fit).with_nodes(points.fraction.shape[2], 32)

@@ -42,7 +42,7 @@ def _on_cut(discretisation: Discretisation, parent: Cut, fractions: Array) -> It
     enrichment = fractions / np.maximum(discretisation.rule.weights, 1e-300)
     ln_density = np.log(enrichment + 1e-300) + parent.ln_density(discretisation.rule.sizes)
     piled = (ln_density[:, -1] > ln_density.max(axis=1) - 2) & (enrichment[:, -1] > 3)
-    if parent.window[1] == parent.bounds[1] and piled.any():
+    if parent.support[1] == parent.bounds[1] and piled.any():
         yield (
             f"A shadow or daughter phase piles up against the cut of the tail at sigma_max = {parent.bounds[1]:g}. "
             "The dilute cloud curve then depends on where the tail is cut: try another sigma_max."

@@ -20,7 +20,7 @@ from etptcf_cli.phases.flash import find_phases, flash_with_effort
 from etptcf_cli.phases.protocol import lowest_eigenvalue
 from etptcf_cli.phases.refine import transfer
 from etptcf_cli.phases.stability import are_stable
-from etptcf_cli.records.config import Job
+from etptcf_cli.records.job import Job
 from etptcf_cli.records.outcomes import FlashRecord, Record, StateRecord
 from etptcf_cli.records.points import Points, Thermodynamics, joined
 

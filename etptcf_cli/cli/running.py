@@ -11,6 +11,7 @@ from etptcf_cli.cli.present import present
 from etptcf_cli.cli.progress import TraceProgress
 from etptcf_cli.errors import OutputError, describe
 from etptcf_cli.inputs import config_reader
+from etptcf_cli.inputs.contents import with_contents
 from etptcf_cli.inputs.unused import unused_settings
 from etptcf_cli.records.outcomes import Record
 from etptcf_cli.report.json_output import as_json
@@ -38,7 +39,7 @@ def run_command(command: str, config: Path, options: RunOptions) -> None:
     overrides = config_reader.read_overrides(options.overrides)
     job = template.job(overrides)
     progress = TraceProgress()
-    calculation = CALCULATIONS[command](job, None if options.quiet else progress.show)
+    calculation = CALCULATIONS[command](with_contents(job, command), None if options.quiet else progress.show)
     path = target(options.output or result_file.default_path(config.stem, command, job))
     repeats_itself = result_file.holds(config, command, job)  # then nothing is lost if it replaces itself
     outputs = template.outputs(options.force, *([] if repeats_itself else [config]))

@@ -1,23 +1,19 @@
 """From a config file, a result file or Python objects to a job, and from a job back to TOML."""
 
 import contextlib
-import hashlib
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import msgspec
-import tomli_w
-
 from etptcf_cli.errors import InputError
 from etptcf_cli.inputs import config_rules, config_values, toml_source
 from etptcf_cli.inputs.text import read_bytes
 from etptcf_cli.inputs.toml_source import Source, shorten
-from etptcf_cli.records.config import FILE_KEYS, Config, Job, Layer, Origin
+from etptcf_cli.records.config import FILE_KEYS, Config
+from etptcf_cli.records.job import Job, Layer, Origin, as_tables
 from etptcf_cli.storage.outputs import Outputs
-
-HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+from etptcf_cli.storage.ownership import is_hdf5
 
 _MOST_MEGABYTES = 100
 
@@ -91,16 +87,6 @@ def _without_defaults(config: Config, name: str) -> Layer:
     return layer
 
 
-def is_hdf5(path: Path) -> bool:
-    try:
-        if not path.is_file():  # a pipe can be read only once
-            return False
-        with path.open("rb") as file:
-            return file.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE
-    except (OSError, ValueError):
-        return False
-
-
 def read_template(path: Path) -> Template:
     """Read a TOML config, or the config and inputs that a result file holds."""
     if is_hdf5(path) or (path.suffix.lower() in (".h5", ".hdf5") and path.is_file()):
@@ -140,38 +126,3 @@ def read_overrides(assignments: Iterable[str]) -> dict[str, Any]:
     """The values of --set KEY=VALUE by key."""
     pairs = (split_assignment(text, "--set") for text in assignments)
     return {key: read_value(key, value) for key, value in pairs}
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Path):
-        return str(value)
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    raise TypeError(f"a value of type {type(value).__name__} is not allowed.")
-
-
-def as_tables(config: Config) -> dict[str, Any]:
-    """Every key that has a value, defaults too, as plain tables."""
-    tables = {name: table for name, table in msgspec.structs.asdict(config).items() if table is not None}
-    plain = {
-        name: {key: value for key, value in msgspec.structs.asdict(table).items() if value is not None}
-        for name, table in tables.items()
-    }
-    return {name: msgspec.to_builtins(table, enc_hook=_plain) for name, table in plain.items() if table}
-
-
-def as_toml(config: Config) -> str:
-    return tomli_w.dumps(as_tables(config)).encode(errors="replace").decode()
-
-
-def layers_as_toml(layers: Sequence[Layer]) -> str:
-    return tomli_w.dumps({"layer": list(layers)}).encode(errors="replace").decode()
-
-
-def fingerprint(command: str, job: Job) -> str:
-    """A hash of everything that a result depends on."""
-    config = msgspec.structs.replace(job.config, output=msgspec.structs.replace(job.config.output, directory=""))
-    digest = hashlib.sha256(f"{command}\n{as_toml(config)}".encode())
-    for name, contents in sorted(job.inputs.items()):
-        digest.update(name.encode() + hashlib.sha256(contents).digest())
-    return digest.hexdigest()[:12]

@@ -1,7 +1,6 @@
 """Reading particle sizes from a list or a histogram."""
 
 import re
-from dataclasses import dataclass
 from operator import itemgetter
 
 import numpy as np
@@ -12,30 +11,12 @@ from etptcf_cli.inputs.text import decode
 from etptcf_cli.inputs.toml_source import shorten
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.records.config import Distribution
+from etptcf_cli.records.size_table import SizeTable
 
 _SUMMARIES = re.compile(r"(?im)(?:^|[\s,;\"])(mean|sd|std|stdev|average|median|min|max|total|sum):?(?:$|[\s,;\"])")
 _MAY_GROUP = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _OTHER_MARK = {",": ".", ".": ","}
 _WORKBOOKS = (b"\xd0\xcf\x11\xe0", b"PK\x03\x04")
-
-
-@dataclass(frozen=True)
-class SizeTable:
-    """Diameters in the file's unit, and the number fraction of each row."""
-
-    column: str
-    diameters: Array
-    fractions: Array
-    empty_cells: int
-    """Rows that have other values but no size."""
-
-    @property
-    def mean(self) -> float:
-        return float(self.fractions @ self.diameters)
-
-    @property
-    def spread(self) -> float:
-        return float(np.sqrt(self.fractions @ (self.diameters - self.mean) ** 2))
 
 
 class _Reader:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 
-from etptcf_cli.records.config import Job
+from etptcf_cli.records.job import Job
 
 _OF_THE_FIT = ("model.n_yukawa", "model.fit", "model.fit_criterion")
 _REPORT = "temperature.report"

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from etptcf_cli.calculations.commands import CALCULATIONS
 from etptcf_cli.inputs import toml_source
 from etptcf_cli.inputs.config_reader import Template
+from etptcf_cli.inputs.contents import with_contents
 from etptcf_cli.records.outcomes import BinodalRecord, CloudShadowRecord, FitRecord, FlashRecord, Record
 from etptcf_cli.records.points import Points
 from etptcf_cli.storage import result_file
@@ -50,7 +51,7 @@ def compute(kernel: str, folder: Path, count: Callable[[str], None], force: bool
     def run(kind: type[R], name: str, **overrides: Any) -> R:
         text = files("etptcf_cli.paper").joinpath("configs", f"{name}.toml").read_bytes()
         job = Template(toml_source.parse(text, name), Path()).job({"model.kernel": kernel, **overrides})
-        result, error = CALCULATIONS[kind.command](job, None).run()
+        result, error = CALCULATIONS[kind.command](with_contents(job, kind.command), None).run()
         result_file.save(result, paths[name, kind.command], force)
         if error:
             raise error

@@ -1,6 +1,7 @@
 """Parents with a density F(σ): beta, lognormal and Schulz."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,8 +12,26 @@ from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.quadrature import Rule, beta_rule
 
 
+class Continuous(ABC):
+    """A parent that has a density between its nodes."""
+
+    bounds: tuple[float, float]
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The part of the bounds that holds the nodes."""
+        return self.bounds
+
+    @abstractmethod
+    def rule(self, nodes: int) -> Rule: ...
+
+    @abstractmethod
+    def ln_density(self, size: Array) -> Array:
+        """ln F at sizes strictly inside the bounds."""
+
+
 @dataclass(frozen=True)
-class Beta:
+class Beta(Continuous):
     """x = (σ − σ_min)/(σ_max − σ_min) follows Beta(ν, μ), with ⟨σ⟩ = 1 and D_σ = ⟨x²⟩/⟨x⟩² − 1."""
 
     d_sigma: float
@@ -32,7 +51,6 @@ class Beta:
         return Rule(lower + (upper - lower) * unit.sizes, unit.ln_weights)
 
     def ln_density(self, size: Array) -> Array:
-        """ln F at sizes strictly inside the bounds."""
         (lower, upper), (nu, mu) = self.bounds, self.shape
         x = (size - lower) / (upper - lower)
         ln_norm = math.lgamma(nu + mu) - math.lgamma(nu) - math.lgamma(mu) - math.log(upper - lower)
@@ -40,20 +58,27 @@ class Beta:
 
 
 @dataclass(frozen=True)
-class Cut:
+class Cut(Continuous):
     """A density with long tails, cut at two sizes.
 
     A shadow can sit far out in a tail, where the parent's own Gauss rule has few nodes. So the nodes are those of
     Gauss and Legendre, weighted by the density.
     """
 
-    ln_shape: Callable[[Array], Array]
+    width: float
     bounds: tuple[float, float]
-    window: tuple[float, float]
-    """The part of the bounds that holds the nodes."""
+    window: tuple[float, float] | None = None
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.window or self.bounds
+
+    @abstractmethod
+    def ln_shape(self, size: Array) -> Array:
+        """ln F, but for a constant."""
 
     def _terms(self, nodes: int) -> tuple[Array, Array]:
-        lower, upper = self.window
+        lower, upper = self.support
         unit = beta_rule(1, 1, nodes)
         sizes = lower + (upper - lower) * unit.sizes
         return sizes, unit.ln_weights + math.log(upper - lower) + self.ln_shape(sizes)
@@ -66,7 +91,6 @@ class Cut:
         return Rule.normalised(*self._terms(nodes))
 
     def ln_density(self, size: Array) -> Array:
-        """ln F at sizes inside the bounds."""
         return self.ln_shape(size) - self._ln_norm
 
     def trimmed(self, ln_enrichment: Callable[[Array], Array]) -> "Cut":
@@ -78,11 +102,13 @@ class Cut:
         return replace(self, window=(sizes[max(kept[0] - 2, 0)], sizes[min(kept[-1] + 2, len(sizes) - 1)]))
 
 
-def lognormal(width: float, bounds: tuple[float, float]) -> Cut:
-    """F ∝ exp(−ln²σ/(2 width²))/σ."""
-    return Cut(lambda size: -(np.log(size) ** 2) / (2 * width**2) - np.log(size), bounds, bounds)
+class Lognormal(Cut):
+    def ln_shape(self, size: Array) -> Array:
+        return -(np.log(size) ** 2) / (2 * self.width**2) - np.log(size)
 
 
-def schulz(width: float, bounds: tuple[float, float]) -> Cut:
+class Schulz(Cut):
     """F ∝ σ^(k−1) e^(−kσ), with k = 1/width²."""
-    return Cut(lambda size: (np.log(size) - (size - 1)) / width**2 - np.log(size), bounds, bounds)
+
+    def ln_shape(self, size: Array) -> Array:
+        return (np.log(size) - (size - 1)) / self.width**2 - np.log(size)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -19,7 +20,7 @@ class Discrete:
     weights: Array
 
     @classmethod
-    def of(cls, sizes: Array, amounts: Array) -> "Discrete":
+    def of(cls, sizes: Array, amounts: Array) -> Self:
         """Sort the species, merge those of equal size, and leave out those that are absent."""
         distinct, which = np.unique(sizes[amounts > 0], return_inverse=True)
         merged = np.bincount(which, amounts[amounts > 0] / amounts.max())

@@ -3,8 +3,7 @@
 Each annotation says what a key allows; `inputs.config_values` checks it. A key that is None was not given.
 """
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta, Struct
 
@@ -123,27 +122,3 @@ class Config(Section, frozen=True, kw_only=True):
     material: Material | None = None
     numerics: Numerics = Numerics()
     output: Output = Output()
-
-
-Layer: TypeAlias = Mapping[str, Any]
-"""Values by table.key, as they were given."""
-
-
-class Origin(Struct, frozen=True):
-    """What a job was made from. With it, a result file can stand in for its config."""
-
-    layers: tuple[Layer, ...] = ()
-    """The config file, and then each command line's overrides. A later one wins."""
-    files: Mapping[tuple[str, str], bytes] = {}
-    """The contents of every file that they name, used or not, by key and name."""
-
-
-class Job(Struct, frozen=True):
-    """A checked config with its defaults filled in, and the contents of the files that it names. It needs no disk."""
-
-    config: Config
-    inputs: Mapping[str, bytes]
-    """The contents of "sizes" and "fit", where the config names them."""
-    source: str
-    """What messages call the config."""
-    origin: Origin = Origin()

@@ -7,7 +7,7 @@ import numpy as np
 
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.phases.equilibrium import Kind
-from etptcf_cli.records.config import Job
+from etptcf_cli.records.job import Job
 from etptcf_cli.records.laboratory import Laboratory
 from etptcf_cli.records.points import KernelDistance, ParentNodes, Points, SampleSummary, Thermodynamics
 

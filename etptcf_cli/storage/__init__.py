@@ -1,1 +1,1 @@
-"""Record files, and the writing of any file."""
+"""Result files, and the writing of any file."""

@@ -14,6 +14,7 @@ from typing import Literal, TypeAlias
 
 Format: TypeAlias = Literal["hdf5", "csv", "json", "png", "pdf", "svg", "toml"]
 
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 CREATOR = "etptcf, with Matplotlib"
 
 _PAGE_WIDTHS, _PAGE_HEIGHT, _LEGEND_ROW, _DPI = (4.6, 7.2), 3.9, 0.17, 200  # of release 0.1, in inches
@@ -32,6 +33,16 @@ _HEADERS = (
     "claim,computed,holds",
     r"([a-z]+\.\w+,)+(\w+,)*status,reason,file",
 )
+
+
+def is_hdf5(path: Path) -> bool:
+    try:
+        if not path.is_file():  # a pipe can be read only once
+            return False
+        with path.open("rb") as file:
+            return file.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE
+    except (OSError, ValueError):
+        return False
 
 
 def _is_result(path: Path) -> bool:

@@ -1,4 +1,4 @@
-"""Record files. One is built in memory and then put on the disk whole."""
+"""Result files. One is built in memory and then put on the disk whole."""
 
 import io
 import os
@@ -12,13 +12,13 @@ import msgspec
 import numpy as np
 
 from etptcf_cli.errors import InputError
-from etptcf_cli.inputs.config_reader import as_toml, fingerprint, is_hdf5, layers_as_toml
 from etptcf_cli.model.yukawa_kernel import YukawaFit
-from etptcf_cli.records.config import FILE_KEYS, Config, Job, Origin
+from etptcf_cli.records.config import FILE_KEYS, Config
+from etptcf_cli.records.job import Job, Origin, as_toml, fingerprint, layers_as_toml
 from etptcf_cli.records.outcomes import RECORD_TYPES, Record
 from etptcf_cli.storage import consistency, hdf5
 from etptcf_cli.storage.outputs import Outputs
-from etptcf_cli.storage.ownership import is_ours
+from etptcf_cli.storage.ownership import is_hdf5, is_ours
 
 
 def default_path(stem: str, command: str, job: Job, more: str = "") -> Path:
@@ -98,9 +98,7 @@ def command_of(path: Path) -> str:
 
 def holds(path: Path, command: str, job: Job) -> bool:
     """Whether a file is the result of this very run."""
-    if not is_hdf5(path):
-        return False
-    return fingerprint(command_of(path), read_job(path)) == fingerprint(command, job)
+    return is_hdf5(path) and fingerprint(command_of(path), read_job(path)) == fingerprint(command, job)
 
 
 def load(source: Path | bytes, name: str | None = None) -> Record:

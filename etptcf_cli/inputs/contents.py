@@ -1,0 +1,30 @@
+"""Reading the files of a job, which makes it whole."""
+
+from functools import lru_cache
+
+import msgspec
+
+from etptcf_cli.errors import InputError
+from etptcf_cli.inputs.size_table import read_size_table
+from etptcf_cli.model.yukawa_kernel import YukawaFit
+from etptcf_cli.records.job import Job
+
+_size_table = lru_cache(maxsize=1)(read_size_table)  # a sweep asks for the same table in every run
+
+
+def _stored_fit(job: Job) -> YukawaFit:
+    from etptcf_cli.storage.result_file import read_fit
+
+    fit, wanted = read_fit(job.inputs["fit"], job.config.model.fit or ""), job.config.model.n_yukawa
+    if wanted not in (None, fit.n_yukawa):
+        raise InputError(
+            f"{job.source}: model.n_yukawa = {wanted}, but the stored fit has {fit.n_yukawa} terms. Leave it out."
+        )
+    return fit
+
+
+def with_contents(job: Job, command: str) -> Job:
+    """The job with its size table parsed and its fit loaded. `fit-mayer` makes a fit, and reads none."""
+    sizes = _size_table(job.inputs["sizes"], job.config.distribution) if "sizes" in job.inputs else None
+    fit = _stored_fit(job) if "fit" in job.inputs and command != "fit-mayer" else None
+    return msgspec.structs.replace(job, sizes=sizes, fit=fit)

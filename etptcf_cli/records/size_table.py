@@ -1,0 +1,33 @@
+"""The sizes that were read from a table."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.parents.discrete import Sample
+
+
+@dataclass(frozen=True)
+class SizeTable:
+    """Diameters in the file's unit, and the number fraction of each row."""
+
+    column: str
+    diameters: Array
+    fractions: Array
+    empty_cells: int
+    """Rows that have other values but no size."""
+
+    @property
+    def mean(self) -> float:
+        return float(self.fractions @ self.diameters)
+
+    @property
+    def spread(self) -> float:
+        return float(np.sqrt(self.fractions @ (self.diameters - self.mean) ** 2))
+
+    @cached_property
+    def parent(self) -> Sample:
+        """In units of the mean. It is kept, since the runs of a sweep share it."""
+        return Sample.of(self.diameters / self.mean, self.fractions)
