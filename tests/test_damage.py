@@ -19,6 +19,8 @@ from etptcf_cli.calculations.commands import CALCULATIONS
 from etptcf_cli.cli import stored
 from etptcf_cli.inputs.config_reader import read_overrides, read_template
 from etptcf_cli.inputs.config_values import known_keys
+from etptcf_cli.inputs.grid import parse_grid
+from etptcf_cli.storage import summary_file
 
 SHARED_FOLDER = [HealthCheck.function_scoped_fixture]
 WORDS = [
@@ -56,8 +58,8 @@ def test_any_grid_gives_a_summary_or_an_input_error(folder, key, values, mark):
         sweep = Sweep.plan("critical", Path("c.toml"), [f"{key}={mark.join(values)}"], [])
     except etptcf.InputError:
         return
-    Path("s.h5").write_bytes(summary.to_bytes(summary.Summary.pending(sweep)))
-    assert len(summary.load(Path("s.h5")).grid) == len(sweep.grid)
+    Path("s.h5").write_bytes(summary_file.to_bytes(summary.pending(sweep)))
+    assert len(summary_file.load(Path("s.h5"), parse_grid).grid) == len(sweep.grid)
 
 
 @pytest.fixture(scope="module")

@@ -12,7 +12,7 @@ from helpers import run, run_json, start
 
 import etptcf_cli as etptcf
 from etptcf_cli.batch import pools
-from etptcf_cli.batch.grid import Grid
+from etptcf_cli.inputs.grid import parse_grid
 
 LONG = "sweep", "critical", "c.toml", "--vary", "distribution.d_sigma=0.02:0.3:15", "--json"
 
@@ -23,7 +23,7 @@ def until_done(process, runs):
 
 
 def test_grids():
-    grid = Grid.parse(["distribution.d_sigma=0.05:0.5:10", "model.bonds=[1,2],[2,2]", "model.kernel=exact"])
+    grid = parse_grid(["distribution.d_sigma=0.05:0.5:10", "model.bonds=[1,2],[2,2]", "model.kernel=exact"])
     assert len(grid) == 20
     assert grid.settings(5) == {"distribution.d_sigma": 0.15, "model.bonds": [2, 2], "model.kernel": "exact"}
     for wrong in (
@@ -35,7 +35,7 @@ def test_grids():
         "model",
     ):
         with pytest.raises(etptcf.InputError):
-            Grid.parse([wrong])
+            parse_grid([wrong])
 
 
 def test_a_failed_run_stops_nothing_and_only_it_runs_again(folder):

@@ -9,16 +9,17 @@ from pathlib import Path
 
 import msgspec
 
-from etptcf_cli.batch.grid import Grid
 from etptcf_cli.batch.pools import Pool
 from etptcf_cli.batch.worker import Answer, Task
 from etptcf_cli.errors import InputError, OutputError
 from etptcf_cli.inputs import config_reader
 from etptcf_cli.inputs.config_reader import Template
 from etptcf_cli.inputs.config_rules import twin_of
+from etptcf_cli.inputs.grid import parse_grid
 from etptcf_cli.inputs.unused import unused_settings
 from etptcf_cli.records.config import FILE_KEYS
 from etptcf_cli.records.job import Job, Layer, Origin, fingerprint
+from etptcf_cli.records.sweep import Grid
 from etptcf_cli.report.json_output import Json, as_json
 from etptcf_cli.storage import hdf5, result_file
 from etptcf_cli.storage.outputs import Outputs
@@ -88,7 +89,7 @@ class Sweep:
         """The sweep of a config. The summary of a sweep, in place of a config, brings its own grid."""
         template, overrides = config_reader.read_template(config), config_reader.read_overrides(assignments)
         stored_vary, stored_command, stem = _stored_grid(config)
-        grid, layers = Grid.parse(vary or stored_vary), template.stored.layers
+        grid, layers = parse_grid(vary or stored_vary), template.stored.layers
         if stored_vary:
             without_grid = Origin(layers[:-1] or layers, template.stored.files)
             template = replace(template, stored=without_grid, repeated=() if vary else grid.axes)

@@ -26,9 +26,9 @@ def plot(
     force: Force = False,
 ) -> None:
     """Draw stored results, or the summary of a sweep."""
-    from etptcf_cli.batch import summary
+    from etptcf_cli.inputs.grid import parse_grid
     from etptcf_cli.report import plot_file, plots, sweep_plot
-    from etptcf_cli.storage import result_file
+    from etptcf_cli.storage import result_file, summary_file
     from etptcf_cli.storage.outputs import beside
 
     if labels and len(labels) != len(files):
@@ -39,7 +39,9 @@ def plot(
     outputs.check(path, plot_file.format_of(path))
     if result_file.command_of(files[0]) == "sweep":
         names = labels or [file.stem if len(files) > 1 else "" for file in files]
-        figure = sweep_plot.draw(list(zip(names, map(summary.load, files), strict=True)), quantity)
+        figure = sweep_plot.draw(
+            list(zip(names, (summary_file.load(file, parse_grid) for file in files), strict=True)), quantity
+        )
     else:
         results = [result_file.load(file) for file in files]
         figure = plots.draw(list(zip(labels or plots.names_of(results, files), results, strict=True)), view)
@@ -48,13 +50,13 @@ def plot(
 
 def show(file: ResultFile, as_json: AsJson = False) -> None:
     """Print a stored result."""
-    from etptcf_cli.batch import summary
     from etptcf_cli.cli.present import present
-    from etptcf_cli.report import json_output
-    from etptcf_cli.storage import result_file
+    from etptcf_cli.inputs.grid import parse_grid
+    from etptcf_cli.report import json_output, sweep_output
+    from etptcf_cli.storage import result_file, summary_file
 
     if result_file.command_of(file) == "sweep":
-        present(summary.load(file).as_json(file), as_json)
+        present(sweep_output.as_json(summary_file.load(file, parse_grid), file), as_json)
     else:
         present(json_output.as_json(result_file.load(file), str(file)), as_json)
 
@@ -72,13 +74,17 @@ def export(
     force: Force = False,
 ) -> None:
     """Write the curves of a stored result as CSV."""
-    from etptcf_cli.batch import summary
-    from etptcf_cli.report import csv_output
-    from etptcf_cli.storage import result_file
+    from etptcf_cli.inputs.grid import parse_grid
+    from etptcf_cli.report import csv_output, sweep_output
+    from etptcf_cli.storage import result_file, summary_file
     from etptcf_cli.storage.outputs import beside
 
     is_sweep = result_file.command_of(file) == "sweep"
-    tables = {"runs": summary.load(file).columns()} if is_sweep else csv_output.tables_of(result_file.load(file))
+    tables = (
+        {"runs": sweep_output.columns(summary_file.load(file, parse_grid))}
+        if is_sweep
+        else csv_output.tables_of(result_file.load(file))
+    )
     if not tables:
         raise InputError(f"{file}: this incomplete result holds no table.")
     if str(output) == "-":

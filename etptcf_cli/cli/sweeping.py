@@ -14,9 +14,9 @@ from etptcf_cli.cli.options import RunOptions
 from etptcf_cli.cli.present import present, warn
 from etptcf_cli.cli.progress import counting
 from etptcf_cli.errors import EtptcfError, InputError, OutputError
-from etptcf_cli.report import csv_output
+from etptcf_cli.report import csv_output, sweep_output
 from etptcf_cli.report.json_output import Json
-from etptcf_cli.storage import atomic, result_file
+from etptcf_cli.storage import atomic, result_file, summary_file
 from etptcf_cli.storage.outputs import Outputs, beside, target
 
 _RUNS_AT_ONCE = 100
@@ -70,14 +70,14 @@ def run_sweep(sweep: Sweep, config: Path, start_pool: Callable[[], Pool], option
     path = target(options.output or sweep.default_path())
     outputs = _checked_outputs(sweep, config, path, options)
     pool, as_object, quiet, plot = start_pool(), options.as_json, options.quiet, options.plot
-    summary = summaries.Summary.pending(sweep)
+    summary = summaries.pending(sweep)
     ending: BaseException | None = None
     with contextlib.ExitStack() as stack:
         spool = _Spool(stack, path.parent)
         try:
             with contextlib.closing(pool), counting("sweep", len(sweep.grid), quiet) as count:
                 for run in sweep.run(pool, outputs):
-                    summary.record(run)
+                    summaries.record(summary, run)
                     if as_object:
                         spool.add(run.index, run.fields)
                     count(f"{sweep.grid.spoken(run.index)}: {run.reason or ('reused' if run.reused else 'done')}")
@@ -88,8 +88,8 @@ def run_sweep(sweep: Sweep, config: Path, start_pool: Callable[[], Pool], option
         extras: Json = {}
         try:
             with atomic.uninterrupted():
-                stored = result_file.store(summaries.to_bytes(summary), summary.complete, path, outputs)
-                extras["csv"] = str(csv_output.write(summary.columns(), beside(stored, ".csv"), outputs))
+                stored = result_file.store(summary_file.to_bytes(summary), summary.complete, path, outputs)
+                extras["csv"] = str(csv_output.write(sweep_output.columns(summary), beside(stored, ".csv"), outputs))
             if plot and not ending:
                 from etptcf_cli.report import plot_file, sweep_plot
 
@@ -97,7 +97,7 @@ def run_sweep(sweep: Sweep, config: Path, start_pool: Callable[[], Pool], option
                 extras["plot"] = str(plot_file.save(figure, beside(stored, ".png"), outputs, streams.warn))
         except (OutputError, KeyboardInterrupt) as error:
             ending = ending or error
-        fields = summary.as_json(stored) | extras
+        fields = sweep_output.as_json(summary, stored) | extras
         if as_object:
             warn(fields["warnings"], brief=bool(ending))
             _print_json(fields, spool)

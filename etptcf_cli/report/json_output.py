@@ -20,8 +20,6 @@ from etptcf_cli.records.points import Points
 
 Json: TypeAlias = dict[str, Any]
 
-NOT_RUN = "It was not run: the sweep was stopped."
-
 
 class _Rows:
     """Turns points into objects, with laboratory units beside the reduced ones if there are any."""

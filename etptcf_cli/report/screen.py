@@ -12,7 +12,8 @@ from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from etptcf_cli.report.json_output import NOT_RUN, Json
+from etptcf_cli.records.sweep import NOT_RUN
+from etptcf_cli.report.json_output import Json
 
 _HEADINGS = {
     "temperature": "T*",

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from etptcf_cli.batch.summary import Summary
 from etptcf_cli.errors import InputError
+from etptcf_cli.records.sweep import Summary
 from etptcf_cli.report import style
 
 _MOST_LABELS = 14

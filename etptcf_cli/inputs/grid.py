@@ -1,10 +1,8 @@
-"""The grid of settings that --vary spans."""
+"""Reading the arguments of --vary."""
 
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import product
 from typing import Any
 
 from etptcf_cli.errors import InputError
@@ -12,6 +10,7 @@ from etptcf_cli.inputs.config_reader import read_value, split_assignment
 from etptcf_cli.inputs.config_values import is_text
 from etptcf_cli.inputs.toml_source import shorten
 from etptcf_cli.records.config import MOST_RUNS
+from etptcf_cli.records.sweep import Grid
 
 
 def _too_many(runs: int | float) -> InputError:
@@ -52,38 +51,14 @@ def _values(key: str, text: str) -> list[Any]:
     )
 
 
-@dataclass(frozen=True)
-class Grid:
-    """The last key varies fastest."""
-
-    axes: dict[str, list[Any]]
-
-    @classmethod
-    def parse(cls, arguments: Sequence[str]) -> "Grid":
-        axes: dict[str, list[Any]] = {}
-        for key, text in (split_assignment(argument, "--vary") for argument in arguments):
-            if key in axes:
-                raise InputError(f"--vary names {key} twice.")
-            axes[key] = _values(key, text)
-            if (runs := math.prod(map(len, axes.values()))) > MOST_RUNS:
-                raise _too_many(runs)
-        if not axes:
-            raise InputError("A sweep needs at least one --vary, for example --vary distribution.d_sigma=0.05:0.5:10.")
-        return cls(axes)
-
-    def __len__(self) -> int:
-        return math.prod(map(len, self.axes.values()))
-
-    def settings(self, index: int) -> dict[str, Any]:
-        chosen = {}
-        for key, values in reversed(self.axes.items()):
-            index, place = divmod(index, len(values))
-            chosen[key] = values[place]
-        return dict(reversed(chosen.items()))
-
-    def columns(self) -> dict[str, list[Any]]:
-        """The value of each key in every run."""
-        return dict(zip(self.axes, map(list, zip(*product(*self.axes.values()), strict=True)), strict=True))
-
-    def spoken(self, index: int) -> str:
-        return ", ".join(f"{key}={value}" for key, value in self.settings(index).items())
+def parse_grid(arguments: Sequence[str]) -> Grid:
+    axes: dict[str, list[Any]] = {}
+    for key, text in (split_assignment(argument, "--vary") for argument in arguments):
+        if key in axes:
+            raise InputError(f"--vary names {key} twice.")
+        axes[key] = _values(key, text)
+        if (runs := math.prod(map(len, axes.values()))) > MOST_RUNS:
+            raise _too_many(runs)
+    if not axes:
+        raise InputError("A sweep needs at least one --vary, for example --vary distribution.d_sigma=0.05:0.5:10.")
+    return Grid(axes)

@@ -1,0 +1,58 @@
+"""The summary of a sweep as JSON and as columns."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from etptcf_cli.records.sweep import NOT_RUN, Summary
+from etptcf_cli.report.json_output import Json
+
+
+def _warnings(summary: Summary) -> list[str]:
+    runs = len(summary.grid)
+    return [
+        *summary.failures(),
+        *(f"In {count} of {runs} runs: {text}" for text, count in summary.warned.most_common()),
+    ]
+
+
+def _progress(summary: Summary) -> str:
+    waiting, done = summary.reasons.count(NOT_RUN), np.count_nonzero(summary.status == 0)
+    failed = len(summary.grid) - done - waiting
+    return f"Of {len(summary.grid):,} runs, {done:,} finished, {failed:,} failed and {waiting:,} were not run."
+
+
+def _quantities(summary: Summary) -> dict[str, list[float | None]]:
+    return {name: np.ma.masked_invalid(column).tolist() for name, column in summary.quantities.items()}
+
+
+def columns(summary: Summary) -> dict[str, list[Any]]:
+    ending = {"status": summary.status.tolist(), "reason": summary.reasons, "file": summary.files}
+    return summary.grid.columns() | _quantities(summary) | ending
+
+
+def as_json(summary: Summary, file: Path | None) -> Json:
+    settings, quantities = summary.grid.columns(), _quantities(summary)
+    runs = [
+        {
+            "settings": {key: column[index] for key, column in settings.items()},
+            "status": status,
+            "reason": summary.reasons[index] or None,
+            "file": summary.files[index] or None,
+            "reused": bool(reused),
+            "summary": {name: column[index] for name, column in quantities.items()},
+        }
+        for index, (status, reused) in enumerate(zip(summary.status.tolist(), summary.reused.tolist(), strict=True))
+    ]
+    estimates = summary.quantities.get("error_estimate", np.empty(0))
+    return {
+        "command": "sweep",
+        "swept_command": summary.command,
+        "complete": summary.complete,
+        "file": file and str(file),
+        "warnings": _warnings(summary),
+        "notes": [] if summary.complete else [_progress(summary)],
+        "error_estimate": max(estimates[~np.isnan(estimates)].tolist(), default=None),
+        "runs": runs,
+    }
