@@ -42,7 +42,7 @@ class Result(Record):
 
     def plot(self, view: str = "auto") -> "Figure":
         """A figure of the "diagram", the "chains", the "sizes" or the "fit"."""
-        from etptcf_cli.report.plots import draw
+        from etptcf_cli.report.plots.views import draw
 
         return draw([(self.job.config.output.label or "", self)], view)
 

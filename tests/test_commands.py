@@ -16,7 +16,7 @@ import xarray
 from helpers import DATA, ETPTCF, assert_close, run, run_json
 
 import etptcf_cli as etptcf
-import etptcf_cli.report.plots
+from etptcf_cli.report.plots import views
 
 COMMANDS = ["solve-state", "critical", "cloud-shadow", "binodal", "flash", "spinodal", "fit-mayer"]
 
@@ -183,7 +183,7 @@ def test_limits_on_files_and_sweeps_are_refused_at_once(folder):
 
 def test_letters_that_the_usual_font_lacks(diagram, folder):
     """Matplotlib's own STIX fonts have Hiragana's "no". A letter that no font has is a warning."""
-    title = etptcf_cli.report.plots.draw([("の", diagram)]).texts[0]
+    title = views.draw([("の", diagram)]).texts[0]
     assert len(title.get_fontfamily()) > 1
     done = run("plot", diagram.save("r.h5"), "--label", "磁性流体\U0002f9f4")
     assert "No installed font has the letters" in done.stderr

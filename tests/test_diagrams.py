@@ -11,7 +11,7 @@ import etptcf_cli as etptcf
 from etptcf_cli import Numerics, State, Temperature
 from etptcf_cli.errors import NotConvergedError, ToleranceError
 from etptcf_cli.numerics.newton import Linearised, newton
-from etptcf_cli.report import plot_file
+from etptcf_cli.report.plots import plot_file
 from etptcf_cli.storage.outputs import Outputs
 
 

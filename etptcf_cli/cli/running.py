@@ -55,10 +55,10 @@ def run_command(command: str, config: Path, options: RunOptions) -> None:
     signalled = isinstance(error, KeyboardInterrupt)
     fields = as_json(result, str(stored) if stored else None, _STATES_AFTER_A_SIGNAL if signalled else None)
     if options.plot and stored and not signalled:
-        from etptcf_cli.report import plot_file, plots
+        from etptcf_cli.report.plots import plot_file, views
 
         try:
-            figure = plots.draw([(job.config.output.label or "", result)])
+            figure = views.draw([(job.config.output.label or "", result)])
             fields["plot"] = str(plot_file.save(figure, beside(stored, ".png"), outputs, fields["warnings"].append))
         except OutputError as failure:
             unwritten = unwritten or failure

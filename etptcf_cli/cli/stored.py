@@ -27,7 +27,7 @@ def plot(
 ) -> None:
     """Draw stored results, or the summary of a sweep."""
     from etptcf_cli.inputs.grid import parse_grid
-    from etptcf_cli.report import plot_file, plots, sweep_plot
+    from etptcf_cli.report.plots import plot_file, sweep_plot, views
     from etptcf_cli.storage import result_file, summary_file
     from etptcf_cli.storage.outputs import beside
 
@@ -44,7 +44,7 @@ def plot(
         )
     else:
         results = [result_file.load(file) for file in files]
-        figure = plots.draw(list(zip(labels or plots.names_of(results, files), results, strict=True)), view)
+        figure = views.draw(list(zip(labels or views.names_of(results, files), results, strict=True)), view)
     streams.out(streams.printable(f"{plot_file.save(figure, path, outputs, streams.warn)}\n"))
 
 

@@ -91,7 +91,7 @@ def run_sweep(sweep: Sweep, config: Path, start_pool: Callable[[], Pool], option
                 stored = result_file.store(summary_file.to_bytes(summary), summary.complete, path, outputs)
                 extras["csv"] = str(csv_output.write(sweep_output.columns(summary), beside(stored, ".csv"), outputs))
             if plot and not ending:
-                from etptcf_cli.report import plot_file, sweep_plot
+                from etptcf_cli.report.plots import plot_file, sweep_plot
 
                 figure = sweep_plot.draw([("", summary)])
                 extras["plot"] = str(plot_file.save(figure, beside(stored, ".png"), outputs, streams.warn))

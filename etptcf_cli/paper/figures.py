@@ -11,8 +11,10 @@ from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.paper.study import CUSP, SPREADS, Study
 from etptcf_cli.records.outcomes import Record
 from etptcf_cli.records.points import Points
-from etptcf_cli.report import curves, plots, style
-from etptcf_cli.report.curves import Pen, Quantity
+from etptcf_cli.report.plots import curves, style
+from etptcf_cli.report.plots.fit_view import mayer_figure
+from etptcf_cli.report.plots.pen import DENSITY, TEMPERATURE, Pen, Quantity
+from etptcf_cli.report.plots.size_view import draw_distribution
 
 COUNT = 13
 _PEN = Pen()
@@ -40,12 +42,12 @@ def _full_diagram(
     if reference:
         equal = study.clouds[0].curve
         style.line(axes, quantity(equal)[:, 0], equal.temperature, "monodisperse", **_PEN.style(3, 2))
-    axes.set(xlabel=label, ylabel=plots.TEMPERATURE, title=f"Dσ = {d_sigma}")
+    axes.set(xlabel=label, ylabel=TEMPERATURE, title=f"Dσ = {d_sigma}")
     return figure, axes
 
 
 def _phase_diagram(study: Study, d_sigma: float) -> Figure:
-    figure, axes = _full_diagram(study, d_sigma, _density, plots.DENSITY)
+    figure, axes = _full_diagram(study, d_sigma, _density, DENSITY)
     style.line(axes, [0.1, 0.1], [0.15, 0.16], None, color="#555555", linewidth=0.8, marker="_")
     style.line(
         axes,
@@ -71,7 +73,7 @@ def _all_diagrams(study: Study) -> Figure:
                 style.line(axes, curve.density[rows, phase], curve.temperature[rows], f"Dσ = {d_sigma}, {name}", **pen)
     for d_sigma in SPREADS:
         curves.critical_points(axes, study.clouds[d_sigma], _density, _PEN)
-    axes.set(xlabel=plots.DENSITY, ylabel=plots.TEMPERATURE, ylim=(0.13, 0.2), title="cloud and shadow curves")
+    axes.set(xlabel=DENSITY, ylabel=TEMPERATURE, ylim=(0.13, 0.2), title="cloud and shadow curves")
     return figure
 
 
@@ -84,9 +86,9 @@ def _chains(study: Study, quantity: Quantity, label: str, reference: bool = True
 def _distributions(
     axes: Axes, result: Record, phases: list[tuple[Points, int, str, dict[str, object]]], title: str
 ) -> None:
-    curves.sizes(axes, result, None, 0, "parent", np.asarray, color="black", linewidth=2)
+    draw_distribution(axes, result, None, 0, "parent", np.asarray, color="black", linewidth=2)
     for point, phase, label, pen in phases:
-        curves.sizes(axes, result, point, phase, label, np.asarray, **pen)
+        draw_distribution(axes, result, point, phase, label, np.asarray, **pen)
     axes.set(xlabel="diameter σ", ylabel="size distribution F(σ)", title=title, xlim=(0.85, 1.2947), ylim=(0, None))
 
 
@@ -149,7 +151,7 @@ def draw_all(study: Study) -> Iterator[Figure]:
         *(partial(_shadows, study, d_sigma) for d_sigma in SPREADS),
         partial(_by_temperature, binodal, binodal.points, [0.16, 0.15, 0.14], slice(2), "critical binodal, Dσ = 0.2"),
         partial(_three_phases, study),
-        partial(plots.mayer_figure, [(study.fit, _PEN)], 0.153, (0.884, 1.021, 1.158, 1.26)),
+        partial(mayer_figure, [(study.fit, _PEN)], 0.153, (0.884, 1.021, 1.158, 1.26)),
     ]
     for make in makers:
         with style.styled():

@@ -10,8 +10,9 @@ import numpy as np
 
 from etptcf_cli.paper import figures, study
 from etptcf_cli.paper.claims import Claim, claims_of
-from etptcf_cli.report import csv_output, plot_file
+from etptcf_cli.report import csv_output
 from etptcf_cli.report.json_output import Json
+from etptcf_cli.report.plots import plot_file
 from etptcf_cli.storage.outputs import Outputs
 
 STEPS = len(study.RUNS) + figures.COUNT

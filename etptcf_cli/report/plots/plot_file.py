@@ -8,7 +8,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from etptcf_cli.errors import InputError
-from etptcf_cli.report import fonts, style
+from etptcf_cli.report.plots import fonts, style
 from etptcf_cli.storage.outputs import Outputs
 from etptcf_cli.storage.ownership import CREATOR, Format
 

@@ -1,62 +1,16 @@
 """Drawing the curves of one result on given axes."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from etptcf_cli.model import mayer
-from etptcf_cli.model.yukawa_kernel import YukawaFit
-from etptcf_cli.numerics.arrays import Array, Index
+from etptcf_cli.numerics.arrays import Index
 from etptcf_cli.phases.equilibrium import Kind
 from etptcf_cli.records.outcomes import BinodalRecord, CloudShadowRecord, CriticalRecord, Record, SpinodalRecord
 from etptcf_cli.records.points import Points
-from etptcf_cli.report.style import COLOURS, DASHES, FAINT, MARKERS, line
-
-Quantity: TypeAlias = Callable[[Points], Array]
-"""What goes along the horizontal axis: (point, phase)."""
-
-
-@dataclass(frozen=True)
-class Pen:
-    """How one result is drawn. Alone, its curves differ in colour; among others, it has one colour and marker."""
-
-    name: str = ""
-    index: int | None = None
-    kelvin: float = 1.0
-
-    def label(self, what: str) -> str:
-        return what if self.index is None else f"{self.name}: {what}"
-
-    def style(self, colour: int, dash: int, **more: Any) -> dict[str, Any]:
-        if self.index is None:
-            return {"color": COLOURS[colour % len(COLOURS)], "linestyle": DASHES[dash % len(DASHES)], **more}
-        marks = {
-            "marker": MARKERS[self.index % len(MARKERS)],
-            "markevery": 0.12,
-            "markersize": 3.5,
-            "markerfacecolor": "white",
-        }
-        return {"color": COLOURS[self.index % len(COLOURS)], "linestyle": DASHES[dash % len(DASHES)], **marks, **more}
-
-    def points(
-        self, axes: Axes, quantity: Quantity, points: Points, what: str, marker: str, filled: bool = True
-    ) -> None:
-        """A symbol for each phase of each point."""
-        rows, phases = np.nonzero(points.density)
-        colour = COLOURS[(self.index or 0) % len(COLOURS)]
-        face = colour if filled else "white"
-        style = {
-            "linestyle": "",
-            "marker": marker,
-            "color": colour,
-            "markerfacecolor": face,
-            "markersize": 6,
-            "zorder": 5,
-        }
-        line(axes, quantity(points)[rows, phases], points.temperature[rows] * self.kelvin, what, **style)
+from etptcf_cli.report.plots.pen import Pen, Quantity
+from etptcf_cli.report.plots.style import DASHES, FAINT, MARKERS, line
 
 
 def _unstable_runs(curve: Points) -> Iterator[Index]:
@@ -155,55 +109,3 @@ def against_temperature(axes: Axes, result: Record, quantity: Quantity, pen: Pen
         pen.points(axes, quantity, result.transitions[~is_critical], "a phase appears or vanishes", "s", filled=False)
     elif (points := getattr(result, "points", None)) is not None:
         pen.points(axes, quantity, points, pen.label("phases"), MARKERS[(pen.index or 0) % len(MARKERS)])
-
-
-def sizes(
-    axes: Axes,
-    result: Record,
-    points: Points | None,
-    phase: int,
-    label: str,
-    scale: Callable[[Array], Array],
-    **style: Any,
-) -> None:
-    """The size distribution of one phase of the first of some points, or of the parent if there are none."""
-    assert result.parent
-    size, table = result.parent.size, result.parent if points is None else points
-    if size is not None and table.size_distribution is not None:
-        density = table.size_distribution if points is None else table.size_distribution[0, phase]
-        line(axes, scale(size), density * np.ptp(size) / np.ptp(scale(size)), label, **style)
-    else:
-        marks = {"marker": MARKERS[len(axes.lines) % len(MARKERS)], "markevery": 1, "markersize": 4, "linewidth": 0.6}
-        fractions = result.parent.weight if points is None else points.fraction[0, phase]
-        line(axes, scale(result.parent.sigma), fractions, label, **style | marks)
-
-
-def mayer_fit(panels: list[Axes], fit: YukawaFit, temperature: float, diameters: list[float], pen: Pen) -> None:
-    """The exact Mayer functions of equal spheres as symbols, and the fitted ones as lines."""
-    for index, sigma in enumerate(diameters):
-        distance = sigma * np.linspace(1, 1.25, 101)
-        pair = np.array([sigma])
-        coupling = fit.domain.coupling(pair, pair, np.array([temperature]))[0] * (sigma / distance[::10]) ** 3
-        exact = mayer.mayer_functions(fit.domain.phi0_deg, coupling).T
-        colour, marker = COLOURS[index % len(COLOURS)], "D^so"[index % 4]
-        for axes, true, fitted in zip(panels, exact, fit.mayer_functions(sigma, temperature, distance), strict=True):
-            line(
-                axes,
-                distance[::10],
-                true,
-                f"exact, σ = {sigma:.4g}",
-                linestyle="",
-                marker=marker,
-                color=colour,
-                markerfacecolor="white",
-                markersize=4,
-            )
-            line(
-                axes,
-                distance,
-                fitted,
-                pen.label(f"fit, {fit.n_yukawa} terms"),
-                color="#555555",
-                linewidth=1,
-                linestyle=DASHES[(pen.index or 0) % 6],
-            )

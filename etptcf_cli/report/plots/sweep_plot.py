@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from etptcf_cli.errors import InputError
 from etptcf_cli.records.sweep import Summary
-from etptcf_cli.report import style
+from etptcf_cli.report.plots import style
 
 _MOST_LABELS = 14
 

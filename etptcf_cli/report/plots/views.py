@@ -1,0 +1,78 @@
+"""Choosing the view of one result or several, and finishing its figure."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+from matplotlib.figure import Figure
+
+from etptcf_cli.errors import InputError
+from etptcf_cli.records.outcomes import FitRecord, FlashRecord, Record, StateRecord
+from etptcf_cli.report.plots import style
+from etptcf_cli.report.plots.diagram_view import chain_figure, diagram_figure
+from etptcf_cli.report.plots.fit_view import mayer_figure
+from etptcf_cli.report.plots.pen import Layers, Pen
+from etptcf_cli.report.plots.size_view import size_figure
+from etptcf_cli.report.plots.state_view import state_figure
+
+Named: TypeAlias = Sequence[tuple[str, Record]]
+
+
+def describe(result: Record) -> str:
+    """The parent in a few words."""
+    given = result.job.config.distribution
+    if given.d_sigma is not None:
+        return f"beta, Dσ = {given.d_sigma:g}"
+    return (
+        f"{given.kind}, width {given.width:g}" if given.width else Path(given.file).name if given.file else given.kind
+    )
+
+
+def names_of(results: Sequence[Record], files: Sequence[Path]) -> list[str]:
+    """Names for a legend: the configs' labels, or else the parents if they differ, or else the files."""
+    if len(results) == 1:
+        return [results[0].job.config.output.label or ""]
+    names = [result.job.config.output.label or describe(result) for result in results]
+    distinct = len(set(zip(names, (result.command for result in results), strict=True))) == len(names)
+    return names if distinct else [file.stem for file in files]
+
+
+def _natural_view(results: Sequence[Record]) -> Callable[[Layers], Figure]:
+    if all(isinstance(result, StateRecord) for result in results):
+        return state_figure
+    if all(isinstance(result, FlashRecord) and len(result.points) == 1 for result in results):
+        return size_figure
+    return mayer_figure if any(isinstance(result, FitRecord) for result in results) else diagram_figure
+
+
+def draw(named: Named, view: str = "auto") -> Figure:
+    """A figure of one result, or an overlay of several."""
+    results = [result for _, result in named]
+    makers = {
+        "auto": _natural_view(results),
+        "diagram": diagram_figure,
+        "chains": chain_figure,
+        "sizes": size_figure,
+        "fit": mayer_figure,
+    }
+    if view not in makers:
+        raise InputError(f'There is no view "{view}". It must be one of: {", ".join(makers)}.')
+    if view in ("diagram", "chains") and any(isinstance(result, FitRecord) for result in results):
+        raise InputError(f"A result of fit-mayer has no {view}. Use the view fit.")
+    laboratory = all(result.laboratory for result in results)
+    kelvins = [result.laboratory.kelvin if laboratory and result.laboratory else 1 for result in results]
+    pens = [Pen(style.plain(name), i if len(named) > 1 else None, kelvins[i]) for i, (name, _) in enumerate(named)]
+    layers = list(zip(results, pens, strict=True))
+    with style.styled():
+        figure = makers[view](layers)
+        titles = [] if all(result.complete for result in results) else ["INCOMPLETE"]
+        if len(named) == 1:
+            theory = results[0].job.config.model
+            kernel = "Yukawa fit" if results[0].fit else "exact kernel"
+            titles.append(
+                style.plain(named[0][0]) or f"{style.plain(describe(results[0]))}; φ₀ = {theory.phi0_deg:g}°, {kernel}"
+            )
+        if titles:
+            figure.suptitle(": ".join(titles), fontsize=9.5)
+        style.legend(figure)
+    return figure
