@@ -16,7 +16,7 @@ import etptcf_cli as etptcf
 from etptcf_cli.batch import summary
 from etptcf_cli.batch.sweep import Sweep
 from etptcf_cli.calculations.commands import CALCULATIONS
-from etptcf_cli.cli import stored
+from etptcf_cli.cli import export, plot, show
 from etptcf_cli.inputs.config_reader import read_overrides, read_template
 from etptcf_cli.inputs.config_values import known_keys
 from etptcf_cli.inputs.grid import parse_grid
@@ -75,13 +75,13 @@ def results(tmp_path_factory):
     return sorted(home.glob("*.h5"))
 
 
-def use(path, plot=True):
+def use(path, drawn=True):
     """What `show`, `export` and `plot` do."""
-    stored.show(path, False)
-    stored.show(path, True)
-    stored.export(path, Path("-"), False)
-    if plot:
-        stored.plot([path], Path("p.svg"), "auto", "svg", None, None, True)
+    show.run(path, False)
+    show.run(path, True)
+    export.run(path, Path("-"), False)
+    if drawn:
+        plot.run([path], Path("p.svg"), "auto", "svg", None, None, True)
 
 
 def damage(file, choose):
@@ -108,7 +108,7 @@ def test_a_damaged_file_is_used_or_refused(results, folder, random):
     with h5py.File("d.h5", "r+") as file:
         damage(file, random.choice)
     with contextlib.suppress(etptcf.InputError):
-        use(Path("d.h5"), plot=random.random() < 0.15)
+        use(Path("d.h5"), drawn=random.random() < 0.15)
 
 
 @pytest.mark.parametrize("command", sorted(CALCULATIONS))

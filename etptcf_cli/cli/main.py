@@ -5,7 +5,6 @@ import os
 import signal
 import sys
 import time
-from collections.abc import Callable
 from types import FrameType
 from typing import Annotated
 
@@ -32,7 +31,7 @@ def _stop_on_signals() -> None:
 def _run() -> None:
     import typer
 
-    from etptcf_cli.cli import init, reproduce, solve, stored, sweep
+    from etptcf_cli.cli.arguments import COMMANDS
     from etptcf_cli.cli.streams import guarded
 
     app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -53,14 +52,7 @@ def _run() -> None:
         Start with: etptcf init && etptcf cloud-shadow etptcf.toml --plot
         """
 
-    commands: dict[str, Callable[..., None]] = {
-        "init": init.init,
-        **solve.commands(),
-        "sweep": sweep.sweep,
-        "plot": stored.plot,
-    }
-    commands |= {"show": stored.show, "export": stored.export, "reproduce": reproduce.reproduce}
-    for name, command in commands.items():
+    for name, command in COMMANDS.items():
         app.command(name)(guarded(command))
     app(prog_name="etptcf")
 

@@ -1,33 +1,16 @@
 """`etptcf reproduce`."""
 
+import json
 from pathlib import Path
-from typing import Annotated, Literal
-
-from typer import Option
 
 from etptcf_cli.cli import streams
-from etptcf_cli.cli.options import AsJson, Force, Quiet
+from etptcf_cli.cli.progress import counting
 from etptcf_cli.errors import EtptcfError
+from etptcf_cli.paper import reproduction
+from etptcf_cli.report import screen
 
 
-def reproduce(
-    output: Annotated[Path, Option("--output", "-o", metavar="FOLDER", help="Where the figures go.")] = Path(
-        "runs/paper"
-    ),
-    kernel: Annotated[
-        Literal["exact", "yukawa"], Option(help="The exact Mayer functions, or the paper's fit.")
-    ] = "exact",
-    as_json: AsJson = False,
-    quiet: Quiet = False,
-    force: Force = False,
-) -> None:
-    """Redo the paper's 13 figures, and test each of its claims."""
-    import json
-
-    from etptcf_cli.cli.progress import counting
-    from etptcf_cli.paper import reproduction
-    from etptcf_cli.report import screen
-
+def run(output: Path, kernel: str, as_json: bool, quiet: bool, force: bool) -> None:
     with counting("reproduce", reproduction.STEPS, quiet) as count:
         fields = reproduction.reproduce(output, kernel, count, force)
     if as_json:

@@ -1,37 +1,67 @@
-"""The commands that turn one config into one result. They differ only in their calculation."""
+"""The commands that turn one config into one result: read, check, compute, store, show."""
 
-from collections.abc import Callable
+import contextlib
+import tempfile
+from dataclasses import replace
+from pathlib import Path
 
-from etptcf_cli.cli.options import AsJson, ConfigFile, Force, OutputFile, Overrides, Plot, Quiet, RunOptions
+from etptcf_cli.calculations.commands import CALCULATIONS
+from etptcf_cli.cli.options import RunOptions
+from etptcf_cli.cli.present import present
+from etptcf_cli.cli.progress import TraceProgress
+from etptcf_cli.errors import OutputError, describe
+from etptcf_cli.inputs import config_reader
+from etptcf_cli.inputs.contents import with_contents
+from etptcf_cli.inputs.unused import unused_settings
+from etptcf_cli.records.outcomes import Record
+from etptcf_cli.report.json_output import as_json
+from etptcf_cli.storage import atomic, result_file
+from etptcf_cli.storage.outputs import Outputs, beside, target
 
-HELP = {
-    "cloud-shadow": "The cloud and shadow curves, tested for stability.",
-    "binodal": "The coexisting phases of one parent density, as it cools.",
-    "spinodal": "The limit of local stability.",
-    "critical": "Every critical point in the temperature range.",
-    "flash": "The stable phases at one temperature and density.",
-    "solve-state": "The thermodynamics and bonding of a homogeneous state.",
-    "fit-mayer": "Fit the paper's Yukawa terms to the Mayer functions.",
-}
-
-
-def _command(name: str) -> Callable[..., None]:
-    def command(
-        config: ConfigFile,
-        overrides: Overrides = None,
-        output: OutputFile = None,
-        as_json: AsJson = False,
-        quiet: Quiet = False,
-        plot: Plot = False,
-        force: Force = False,
-    ) -> None:
-        from etptcf_cli.cli.running import run_command
-
-        run_command(name, config, RunOptions(overrides or [], output, as_json, quiet, plot, force))
-
-    command.__doc__ = HELP[name]
-    return command
+_STATES_AFTER_A_SIGNAL = 1000  # more would take seconds to print, and the file has them all
 
 
-def commands() -> dict[str, Callable[..., None]]:
-    return {name: _command(name) for name in HELP}
+def _keep(result: Record, path: Path, outputs: Outputs) -> tuple[Record, Path | None, OutputError | None]:
+    """Store a result. If that fails, the folder for temporary files may still take it."""
+    try:
+        return result, result_file.store(result_file.to_bytes(result), result.complete, path, outputs), None
+    except OutputError as error:
+        result = replace(result, complete=False, warnings=(*result.warnings, describe(error)))
+        with contextlib.suppress(OutputError, OSError):
+            refuge = Path(tempfile.gettempdir(), path.name)
+            refuge = result_file.store(result_file.to_bytes(result), False, refuge, outputs)
+            return result, refuge, OutputError(f"{error} The result is in {refuge} instead.")
+        return result, None, error
+
+
+def run(command: str, config: Path, options: RunOptions) -> None:
+    template = config_reader.read_template(config)
+    overrides = config_reader.read_overrides(options.overrides)
+    job = template.job(overrides)
+    progress = TraceProgress()
+    calculation = CALCULATIONS[command](with_contents(job, command), None if options.quiet else progress.show)
+    path = target(options.output or result_file.default_path(config.stem, command, job))
+    repeats_itself = result_file.holds(config, command, job)  # then nothing is lost if it replaces itself
+    outputs = template.outputs(options.force, *([] if repeats_itself else [config]))
+    outputs.check(path, "hdf5")
+    if options.plot:
+        outputs.check(beside(path, ".png"), "png")
+
+    with progress:
+        result, error = calculation.run()
+    with atomic.uninterrupted():
+        result = replace(result, warnings=(*unused_settings(command, job, overrides), *result.warnings))
+        result, stored, unwritten = _keep(result, path, outputs)
+    signalled = isinstance(error, KeyboardInterrupt)
+    fields = as_json(result, str(stored) if stored else None, _STATES_AFTER_A_SIGNAL if signalled else None)
+    if options.plot and stored and not signalled:
+        from etptcf_cli.report.plots import plot_file, views
+
+        try:
+            figure = views.draw([(job.config.output.label or "", result)])
+            fields["plot"] = str(plot_file.save(figure, beside(stored, ".png"), outputs, fields["warnings"].append))
+        except OutputError as failure:
+            unwritten = unwritten or failure
+    present(fields, options.as_json, brief=signalled)
+    if ending := error or unwritten:
+        raise ending

@@ -1,49 +1,115 @@
-"""`etptcf sweep`."""
+"""`etptcf sweep`: run, summarise, show."""
 
+import contextlib
+import json
+import tempfile
 from pathlib import Path
-from typing import Annotated
 
-from typer import Argument, Option
-
+from etptcf_cli.batch import summary as summaries
+from etptcf_cli.batch.cluster import ClusterPool
+from etptcf_cli.batch.pools import LocalPool
+from etptcf_cli.batch.sweep import Sweep
 from etptcf_cli.cli import streams
-from etptcf_cli.cli.options import AsJson, ConfigFile, Force, OutputFile, Overrides, Plot, Quiet, RunOptions
-from etptcf_cli.cli.solve import HELP
-from etptcf_cli.errors import InputError
+from etptcf_cli.cli.options import RunOptions
+from etptcf_cli.cli.present import present, warn
+from etptcf_cli.cli.progress import counting
+from etptcf_cli.errors import EtptcfError, InputError, OutputError
+from etptcf_cli.report import csv_output, sweep_output
+from etptcf_cli.report.json_output import Json
+from etptcf_cli.storage import atomic, result_file, summary_file
+from etptcf_cli.storage.outputs import Outputs, beside, target
+
+_RUNS_AT_ONCE = 100
 
 
-def sweep(
-    command: Annotated[str, Argument(metavar="COMMAND", help="The command of each run, such as critical.")],
-    config: ConfigFile,
-    vary: Annotated[
-        list[str] | None, Option(metavar="KEY=VALUES", help="An axis of the grid: KEY=start:stop:count, or KEY=a,b,c.")
-    ] = None,
-    jobs: Annotated[
-        int | None, Option("--jobs", "-j", min=1, max=1024, help="How many processes. By default, one for each core.")
-    ] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
-    scheduler_file: Annotated[
-        Path | None, Option(metavar="FILE", help="Run on the Dask scheduler that writes this file.")
-    ] = None,
-    overrides: Overrides = None,
-    output: OutputFile = None,
-    as_json: AsJson = False,
-    quiet: Quiet = False,
-    plot: Plot = False,
-    force: Force = False,
+class _Spool:
+    """The runs' JSON, kept on disk so that memory does not grow with it."""
+
+    def __init__(self, stack: contextlib.ExitStack, folder: Path) -> None:
+        self._file = stack.enter_context(tempfile.TemporaryFile(dir=folder, buffering=0))  # noqa: SIM115
+        self._places: dict[int, tuple[int, int]] = {}
+
+    def add(self, index: int, fields: Json) -> None:
+        own = {key: value for key, value in fields.items() if key != "file"}  # the summary's row has that
+        line, start = json.dumps(own, allow_nan=False).encode()[1:-1], self._file.tell()
+        with contextlib.suppress(OSError):  # on a full disk, the run's row of the summary stands in
+            if self._file.write(line) == len(line):
+                self._places[index] = start, len(line)
+
+    def merged(self, index: int, row: Json) -> str:
+        """One object of a run's own fields and its row of the summary."""
+        start, size = self._places.get(index, (0, 0))
+        if not size:
+            return json.dumps(row)
+        self._file.seek(start)
+        return f"{{{self._file.read(size).decode()}, {json.dumps(row)[1:]}"
+
+
+def _print_json(fields: Json, spool: _Spool) -> None:
+    runs = fields.pop("runs")
+    streams.out(json.dumps(fields)[:-1] + ', "runs": [')
+    for start in range(0, len(runs), _RUNS_AT_ONCE):
+        objects = (spool.merged(*numbered) for numbered in enumerate(runs[start : start + _RUNS_AT_ONCE], start))
+        streams.out(", " * bool(start) + ", ".join(objects))
+    streams.out("]}\n")
+
+
+def _checked_outputs(sweep: Sweep, config: Path, path: Path, options: RunOptions) -> Outputs:
+    """Fail now if the summary, its table, its plot or the runs could not be written."""
+    repeats_itself = sweep.repeats_summary  # then nothing is lost if it replaces itself
+    outputs = sweep.template.outputs(options.force, *([] if repeats_itself else [config]))
+    outputs.check(path, "hdf5")
+    outputs.check(beside(path, ".csv"), "csv")
+    if options.plot:
+        outputs.check(beside(path, ".png"), "png")
+    atomic.check_writable(result_file.default_path("run", sweep.command, sweep.base))
+    return outputs
+
+
+def run(
+    command: str, config: Path, vary: list[str], jobs: int | None, cluster: str | Path | None, options: RunOptions
 ) -> None:
-    """Run a command on a grid, on all cores or a cluster."""
-    if command not in HELP:
-        raise InputError(f'"{command}" cannot be swept. The command must be one of: {", ".join(HELP)}.')
-    if sum(map(bool, (jobs, scheduler, scheduler_file))) > 1:
-        raise InputError(
-            "--jobs is for this machine, and --scheduler or --scheduler-file for a cluster. Give one of them."
-        )
-    from etptcf_cli.batch.cluster import ClusterPool
-    from etptcf_cli.batch.pools import LocalPool
-    from etptcf_cli.batch.sweep import Sweep
-    from etptcf_cli.cli.sweeping import run_sweep
+    sweep = Sweep.plan(command, config, vary, options.overrides)
+    path = target(options.output or sweep.default_path())
+    outputs = _checked_outputs(sweep, config, path, options)
+    pool = ClusterPool(cluster, streams.say) if cluster else LocalPool(jobs)
+    as_object, quiet, plot = options.as_json, options.quiet, options.plot
+    summary = summaries.pending(sweep)
+    ending: BaseException | None = None
+    with contextlib.ExitStack() as stack:
+        spool = _Spool(stack, path.parent)
+        try:
+            with contextlib.closing(pool), counting("sweep", len(sweep.grid), quiet) as count:
+                for run in sweep.run(pool, outputs):
+                    summaries.record(summary, run)
+                    if as_object:
+                        spool.add(run.index, run.fields)
+                    count(f"{sweep.grid.spoken(run.index)}: {run.reason or ('reused' if run.reused else 'done')}")
+        except (KeyboardInterrupt, EtptcfError) as error:
+            ending = error
 
-    options = RunOptions(overrides or [], output, as_json, quiet, plot, force)
-    plan = Sweep.plan(command, config, vary or [], options.overrides)
-    cluster = scheduler or scheduler_file
-    run_sweep(plan, config, lambda: ClusterPool(cluster, streams.say) if cluster else LocalPool(jobs), options)
+        stored = None
+        extras: Json = {}
+        try:
+            with atomic.uninterrupted():
+                stored = result_file.store(summary_file.to_bytes(summary), summary.complete, path, outputs)
+                extras["csv"] = str(csv_output.write(sweep_output.columns(summary), beside(stored, ".csv"), outputs))
+            if plot and not ending:
+                from etptcf_cli.report.plots import plot_file, sweep_plot
+
+                figure = sweep_plot.draw([("", summary)])
+                extras["plot"] = str(plot_file.save(figure, beside(stored, ".png"), outputs, streams.warn))
+        except (OutputError, KeyboardInterrupt) as error:
+            ending = ending or error
+        fields = sweep_output.as_json(summary, stored) | extras
+        if as_object:
+            warn(fields["warnings"], brief=bool(ending))
+            _print_json(fields, spool)
+        else:
+            present(fields, as_object=False, brief=bool(ending))
+    if ending:
+        raise ending
+    if (summary.status == InputError.status).all():
+        raise InputError(f"No run is valid. {summary.failures()[0]}")
+    if not summary.complete:
+        raise EtptcfError(f"{summary.failures()[0]} The same command again runs only those.")

@@ -1,0 +1,170 @@
+"""What each command takes. Its work is in a file of its own, which is imported only when it runs."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Literal, TypeAlias
+
+from typer import Argument, Option
+
+from etptcf_cli.cli.options import RunOptions
+from etptcf_cli.errors import InputError
+
+ConfigFile: TypeAlias = Annotated[Path, Argument(metavar="CONFIG", help="A TOML config, or a result file to repeat.")]
+ResultFile: TypeAlias = Annotated[Path, Argument(metavar="FILE.h5", help="A result file.")]
+Overrides: TypeAlias = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override one key, as in distribution.d_sigma=0.3.")
+]
+OutputFile: TypeAlias = Annotated[
+    Path | None,
+    Option("--output", "-o", metavar="FILE.h5", help="The result file. By default it is in output.directory."),
+]
+AsJson: TypeAlias = Annotated[bool, Option("--json", help="Print one JSON object in place of the tables.")]
+Quiet: TypeAlias = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
+Plot: TypeAlias = Annotated[bool, Option("--plot", help="Also draw a PNG file beside the result file.")]
+Force: TypeAlias = Annotated[
+    bool, Option("--force", help="Replace files that etptcf did not write, but never an input.")
+]
+
+HELP = {
+    "cloud-shadow": "The cloud and shadow curves, tested for stability.",
+    "binodal": "The coexisting phases of one parent density, as it cools.",
+    "spinodal": "The limit of local stability.",
+    "critical": "Every critical point in the temperature range.",
+    "flash": "The stable phases at one temperature and density.",
+    "solve-state": "The thermodynamics and bonding of a homogeneous state.",
+    "fit-mayer": "Fit the paper's Yukawa terms to the Mayer functions.",
+}
+
+
+def _solving(name: str) -> Callable[..., None]:
+    def command(
+        config: ConfigFile,
+        overrides: Overrides = None,
+        output: OutputFile = None,
+        as_json: AsJson = False,
+        quiet: Quiet = False,
+        plot: Plot = False,
+        force: Force = False,
+    ) -> None:
+        from etptcf_cli.cli.solve import run
+
+        run(name, config, RunOptions(overrides or [], output, as_json, quiet, plot, force))
+
+    command.__doc__ = HELP[name]
+    return command
+
+
+def init(path: Annotated[Path, Argument(metavar="[FILE]", help="Where to write it.")] = Path("etptcf.toml")) -> None:
+    """Write a commented example config."""
+    from etptcf_cli.cli.init import run
+
+    run(path)
+
+
+def sweep(
+    command: Annotated[str, Argument(metavar="COMMAND", help="The command of each run, such as critical.")],
+    config: ConfigFile,
+    vary: Annotated[
+        list[str] | None, Option(metavar="KEY=VALUES", help="An axis of the grid: KEY=start:stop:count, or KEY=a,b,c.")
+    ] = None,
+    jobs: Annotated[
+        int | None, Option("--jobs", "-j", min=1, max=1024, help="How many processes. By default, one for each core.")
+    ] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    scheduler_file: Annotated[
+        Path | None, Option(metavar="FILE", help="Run on the Dask scheduler that writes this file.")
+    ] = None,
+    overrides: Overrides = None,
+    output: OutputFile = None,
+    as_json: AsJson = False,
+    quiet: Quiet = False,
+    plot: Plot = False,
+    force: Force = False,
+) -> None:
+    """Run a command on a grid, on all cores or a cluster."""
+    if command not in HELP:
+        raise InputError(f'"{command}" cannot be swept. The command must be one of: {", ".join(HELP)}.')
+    if sum(map(bool, (jobs, scheduler, scheduler_file))) > 1:
+        raise InputError(
+            "--jobs is for this machine, and --scheduler or --scheduler-file for a cluster. Give one of them."
+        )
+    from etptcf_cli.cli.sweep import run
+
+    run(
+        command,
+        config,
+        vary or [],
+        jobs,
+        scheduler or scheduler_file,
+        RunOptions(overrides or [], output, as_json, quiet, plot, force),
+    )
+
+
+def plot(
+    files: Annotated[list[Path], Argument(metavar="FILE.h5...", help="A result, or several to overlay.")],
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="A .png, .pdf or .svg file. By default, beside the first.")
+    ] = None,
+    view: Annotated[
+        Literal["auto", "diagram", "chains", "sizes", "fit"], Option("--view", "--kind", help="What to draw.")
+    ] = "auto",
+    form: Annotated[
+        Literal["png", "pdf", "svg"], Option("--format", help="The format, if there is no --output.")
+    ] = "png",
+    labels: Annotated[list[str] | None, Option("--label", help="The name of each file in the legend, in turn.")] = None,
+    quantity: Annotated[str | None, Option(help="For a sweep: the column of its summary to draw.")] = None,
+    force: Force = False,
+) -> None:
+    """Draw stored results, or the summary of a sweep."""
+    from etptcf_cli.cli.plot import run
+
+    run(files, output, view, form, labels, quantity, force)
+
+
+def show(file: ResultFile, as_json: AsJson = False) -> None:
+    """Print a stored result."""
+    from etptcf_cli.cli.show import run
+
+    run(file, as_json)
+
+
+def export(
+    file: ResultFile,
+    output: Annotated[
+        Path | None,
+        Option(
+            "--output",
+            "-o",
+            help="A .csv file for the main table, a folder, or - for standard output. By default, beside it.",
+        ),
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Write the curves of a stored result as CSV."""
+    from etptcf_cli.cli.export import run
+
+    run(file, output, force)
+
+
+def reproduce(
+    output: Annotated[Path, Option("--output", "-o", metavar="FOLDER", help="Where the figures go.")] = Path(
+        "runs/paper"
+    ),
+    kernel: Annotated[
+        Literal["exact", "yukawa"], Option(help="The exact Mayer functions, or the paper's fit.")
+    ] = "exact",
+    as_json: AsJson = False,
+    quiet: Quiet = False,
+    force: Force = False,
+) -> None:
+    """Redo the paper's 13 figures, and test each of its claims."""
+    from etptcf_cli.cli.reproduce import run
+
+    run(output, kernel, as_json, quiet, force)
+
+
+COMMANDS: dict[str, Callable[..., None]] = {
+    "init": init,
+    **{name: _solving(name) for name in HELP},
+    **{command.__name__: command for command in (sweep, plot, show, export, reproduce)},
+}
