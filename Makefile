@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench survey
+.PHONY: demo test quick lint bench survey
 
 demo: .venv/with-base
 	$(BIN)/etptcf cloud-shadow configs/beta-0.2.toml --plot
 
 test: .venv/with-test
 	$(BIN)/pytest -n auto --maxprocesses 4
+
+quick: .venv/with-test
+	$(BIN)/pytest -n auto --maxprocesses 4 $(addprefix tests/,numerics phases model parents inputs calculations)
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .

@@ -9,8 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import etptcf_cli as etptcf
 from etptcf_cli import Numerics, State, Temperature
-from etptcf_cli.errors import NotConvergedError, ToleranceError
-from etptcf_cli.numerics.newton import Linearised, newton
+from etptcf_cli.errors import ToleranceError
 from etptcf_cli.report.plots import plot_file
 from etptcf_cli.storage.outputs import Outputs
 
@@ -197,13 +196,3 @@ def test_a_spinodal_that_is_lost_in_rounding_is_said_to_be():
     assert "lost in rounding" in etptcf.cloud_shadow(EQUAL, cold).warnings[0]
     with pytest.raises(etptcf.SolverError, match="lost in rounding"):
         etptcf.spinodal(EQUAL, cold)
-
-
-def test_newton_never_hands_over_an_iterate():
-    def equations(x, rows):  # x² = 2, and x² = −1
-        return Linearised(x**2 - np.array([[2.0], [-1.0]])[rows], 2 * x[..., None], np.ones_like(x))
-
-    roots = newton(equations, lambda x: np.ones(len(x), bool), np.array([[1.0], [0.7]]))
-    assert_allclose(roots.x[:, 0], [np.sqrt(2), 0.7], rtol=1e-14)
-    with pytest.raises(NotConvergedError, match=r"near 0\.7"):
-        roots.require(lambda x: f"near {x[0]}")

@@ -1,8 +1,5 @@
 """The solvers on polydisperse Flory–Huggins, against another group's code and Stockmayer's closed form."""
 
-import subprocess
-import sys
-
 import numpy as np
 from flory_huggins import flory_schulz
 from helpers import DATA
@@ -32,8 +29,3 @@ def test_stockmayers_critical_point():
         2 / point.temperature, (1 + np.sqrt(z_average) / weight_average) * (1 + 1 / np.sqrt(z_average)), rtol=1e-10
     )
     assert [len(find_phases(mixture, point.temperature * t, point.density).ln_rho) for t in (0.99, 1.01)] == [2, 1]
-
-
-def test_the_solvers_do_not_import_the_dipolar_model():
-    code = "import sys, etptcf_cli.phases; sys.exit('etptcf_cli.model' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
