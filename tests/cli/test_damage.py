@@ -20,7 +20,7 @@ from etptcf_cli.cli import export, plot, show
 from etptcf_cli.inputs.config_reader import read_overrides, read_template
 from etptcf_cli.inputs.config_values import known_keys
 from etptcf_cli.inputs.grid import parse_grid
-from etptcf_cli.storage import summary_file
+from etptcf_cli.storage import result_file, summary_file
 
 SHARED_FOLDER = [HealthCheck.function_scoped_fixture]
 WORDS = [
@@ -122,7 +122,7 @@ def test_an_incomplete_file_can_be_shown_plotted_and_exported(command, steps, fo
 
     settings = {"binodal.density": 0.1, "model.phi0_deg": 9.5, "state.density": list(np.linspace(0.01, 0.3, 31))}
     result, _ = CALCULATIONS[command](read_template(Path("c.toml")).job(settings), interrupt).run()
-    path = replace(result, complete=False).save("i.h5")
+    path = result_file.save(replace(result, complete=False), Path("i.h5"))
     if result.parent or result.fit:
         use(path)
     else:

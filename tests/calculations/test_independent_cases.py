@@ -8,6 +8,7 @@ from helpers import DATA, assert_close
 from etptcf_cli.calculations.commands import CALCULATIONS
 from etptcf_cli.inputs.config_reader import Template
 from etptcf_cli.inputs.toml_source import Source
+from etptcf_cli.report.json_output import as_json
 from etptcf_cli.storage import result_file
 
 CASES = json.loads((DATA / "independent_cases.json").read_text())
@@ -19,5 +20,5 @@ def test_case_is_reproduced_and_survives_its_file(name):
     result, error = CALCULATIONS[case["command"]](Template(Source(name, case["config"]), DATA).job(), None).run()
     assert error is None
     assert result.error_estimate <= 1e-8
-    assert_close(result.to_json(), case["expect"], case["rtol"])
-    assert result_file.load(result_file.to_bytes(result), name).to_json() == result.to_json()
+    assert_close(as_json(result), case["expect"], case["rtol"])
+    assert result_file.load(result_file.to_bytes(result), name).to_json() == as_json(result)
