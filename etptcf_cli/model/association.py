@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from etptcf_cli.errors import InputError, NotConvergedError
 from etptcf_cli.numerics.arrays import Array, Mask
-from etptcf_cli.numerics.linear import diagonal
+from etptcf_cli.numerics.linear import solve_near_identity
 
 _FLOOR = 1e-170  # stands for c = 0, so that ln c and I/c stay finite
 
@@ -129,7 +129,7 @@ class Sites:
             residual = np.log(target / c)
             if (worst := np.abs(residual).max()) < 3e-14:
                 return bonding
-            step = np.linalg.solve(_jacobian(volumes, bonding, target), residual[..., None])[..., 0]
+            step = response(volumes, bonding, (residual * target)[..., None], target)[..., 0]
             c = c * np.exp(step / np.maximum(np.abs(step).max(axis=-1, keepdims=True) / 2, 1))
         raise NotConvergedError(f"The association equations did not converge (residual {worst:.1e}).")
 
@@ -142,17 +142,10 @@ class Sites:
         return terms / terms.sum(axis=-1, keepdims=True)
 
 
-def _jacobian(volumes: Array, bonding: Bonding, target: Array) -> Array:
-    """The derivative of ln c − ln(Is) in ln c, where Is = `target`."""
-    matrix = volumes * (bonding.s * bonding.elasticity)[..., None, :]
-    matrix /= target[..., None]
-    diagonal(matrix)[...] += 1 + 2e-16  # the last bit keeps it regular when unlike sites saturate each other
-    return matrix
-
-
-def response(volumes: Array, bonding: Bonding) -> Array:
-    """The matrix that turns a change of Is at fixed c into the change of ln c that follows."""
-    return np.linalg.inv(_jacobian(volumes, bonding, bonding.c)) / bonding.c[..., None, :]
+def response(volumes: Array, bonding: Bonding, sources: Array, target: Array) -> Array:
+    """The changes of ln c (..., M, K) that cancel K changes of Is at fixed c, where Is = `target`."""
+    scale = np.reciprocal(target)[..., None]
+    return solve_near_identity(volumes * (bonding.s * bonding.elasticity)[..., None, :] * scale, sources * scale)
 
 
 def associate(volumes: ArrayLike, density: ArrayLike, bonds: ArrayLike) -> Association:

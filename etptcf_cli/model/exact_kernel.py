@@ -2,23 +2,37 @@
 
 Each power of r in the Mayer series is a continuous sum of Yukawa terms. With the contact coupling aᵢⱼ,
 
-    Iᵢⱼ = 4πσᵢⱼ Σ_k c_k aᵢⱼ^(2k) ⟨e^(zσᵢⱼ) Gᵢⱼ(z)⟩_k,     where zσᵢⱼ has the gamma distribution of shape 6k − 1.
+    Iᵢⱼ = 4πσᵢⱼ³ Σ_k c_k aᵢⱼ^(2k)/(6k − 3) × ḡ_k,       ḡ_k = (6k − 3)/σᵢⱼ² ⟨e^(zσᵢⱼ) Gᵢⱼ(z)⟩_k
 
-Only the factor T^(−2k) of each term depends on temperature, so the weights at a new one are one matrix product.
+where zσᵢⱼ has the gamma distribution of shape 6k − 1. ḡ_k is a mean of the pair function: 1 at zero density, and its
+contact value for large k. It varies so gently with k that a basis of a few vectors U_kr holds it in any state. Those
+are the terms r of the kernel: E is the series with U_kr in place of ḡ_k, and G is Σ_k U_kr ḡ_k.
 """
 
 import math
-from itertools import pairwise
 
 import numpy as np
 
 from etptcf_cli.errors import SolverError
 from etptcf_cli.model import mayer
-from etptcf_cli.model.percus_yevick import Rates
+from etptcf_cli.model.kernel import Pivots
+from etptcf_cli.model.percus_yevick import PercusYevick, Rates
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.numerics.chebyshev import chebyshev_interpolation, chebyshev_points
 
-_ONE_BLOCK = 300  # pairs
+_LN_NEGLIGIBLE = -500  # keeps the terms of weak pairs clear of denormal numbers, which are slow
+_SAMPLE_PACKINGS = np.linspace(0, 0.6, 24)  # of the states from which the basis is taken
+_HEAT_WEIGHT = 0.02  # of T ∂/∂T in that sample, against ḡ_k: its factor 2k is up to some hundreds
+
+
+def _pivots(sigma: Array, accuracy: float) -> Pivots:
+    """Chebyshev points in ln σ, unless the nodes themselves are as few. The count is a measured rule."""
+    x = np.log(sigma)
+    middle, half = (x.max() + x.min()) / 2, np.ptp(x) / 2 + 1e-300
+    count = math.ceil(math.log(2 / accuracy) / math.asinh(3 / half)) if accuracy else len(sigma)
+    if len(sigma) <= (count := max(count, 2)):
+        return Pivots(sigma, np.eye(len(sigma)))
+    return Pivots(np.exp(middle + half * chebyshev_points(count)), chebyshev_interpolation(count, (x - middle) / half))
 
 
 def _gamma_averages(rates: Rates, terms: int, contact: Array) -> Array:
@@ -32,19 +46,30 @@ def _gamma_averages(rates: Rates, terms: int, contact: Array) -> Array:
     ratio = ln_x - np.log(shape)
     density = np.exp(np.maximum(shape * (ratio - np.expm1(ratio)), -200))
     density /= density.sum(axis=1, keepdims=True)
-    weights = rates.interpolation(np.exp(ln_x)[:, None] / contact)
-    return np.tensordot(density, weights, 1)
+    return rates.averaged(density, np.exp(ln_x)[:, None] / contact)
 
 
-def _gamma_averages_of_many(rates: Rates, terms: int, contact: Array) -> Array:
-    """The same for many contact distances, by way of a few: the averages are smooth in ln σᵢⱼ."""
-    ln_contact = np.log(contact)
-    middle, half = (ln_contact.max() + ln_contact.min()) / 2, np.ptp(ln_contact) / 2 + 1e-3
-    count = 12 + int(rates.count * half)
-    if len(contact) <= count:
-        return _gamma_averages(rates, terms, contact)
-    averages = _gamma_averages(rates, terms, np.exp(middle + half * chebyshev_points(count)))
-    return chebyshev_interpolation(count, (ln_contact - middle) / half) @ averages
+def _mean_pair_function(pivots: Pivots, rates: Rates, terms: int) -> Array:
+    """The weights that turn the transform, with its factors of size, into ḡ_k: (k, pivot, pivot, Q)."""
+    contact, pair = np.unique(np.add.outer(pivots.sigma, pivots.sigma).ravel() / 2, return_inverse=True)
+    averages = _gamma_averages(rates, terms, contact) * np.outer(6 * np.arange(terms) + 3, contact**-2)[..., None]
+    return averages[:, pair.reshape(len(pivots.sigma), -1)]
+
+
+def _basis(mean: Array, pivots: Pivots, rates: Rates) -> Array:
+    """U: the leading singular vectors of ḡ_k and kḡ_k, over states from a gas to a dense liquid of each size."""
+    if not rates.accuracy:
+        return np.eye(len(mean))
+    sigma, count = pivots.sigma, len(pivots.sigma)
+    sizes = sorted({0, count // 2, count - 1})
+    by_volume = np.resize(np.vstack([np.eye(count)[sizes], np.full(count, 1 / count)]), (len(_SAMPLE_PACKINGS), count))
+    p = PercusYevick(sigma, rates.values).transform(_SAMPLE_PACKINGS[:, None] * by_volume / (np.pi / 6 * sigma**3)).p
+    factors = pivots.size_factors()
+    sample = np.hstack([mean[:, a, b] @ (factors[a, b] @ p).T for a in sizes for b in sizes if a <= b])
+    sample /= np.linalg.norm(sample, axis=0)
+    sample = np.hstack([sample, sample * _HEAT_WEIGHT * np.arange(1, len(mean) + 1)[:, None]])
+    vectors, values, _ = np.linalg.svd(sample, full_matrices=False)
+    return vectors[:, values > rates.accuracy * values[0]]
 
 
 class ExactKernel:
@@ -55,37 +80,34 @@ class ExactKernel:
         first, second = np.triu_indices(len(sigma))
         contact = (sigma[first] + sigma[second]) / 2
         coupling = dipole[first] * dipole[second] / contact**3
-        order = np.argsort(-coupling, kind="stable")
-        first, second, contact, coupling = first[order], second[order], contact[order], coupling[order]
-        self._pair = np.empty((len(sigma), len(sigma)), dtype=np.intp)
-        self._pair[first, second] = self._pair[second, first] = np.arange(len(order))
-
-        self._strongest = float(coupling[0])
+        self._strongest = float(coupling.max())
         terms = mayer.terms_needed(self._strongest / coldest)
-        self._ln_coefficients = mayer.ln_coefficients(phi0_deg, terms)
         self._powers = 2.0 * np.arange(1, terms + 1)
-        ln_share = np.maximum(self._powers[:, None] * np.log(coupling / self._strongest), -500)
-        table = _gamma_averages_of_many(rates, terms, contact)
-        table *= (4 * np.pi * contact * np.exp(ln_share))[..., None]
-        self._terms = table.reshape(terms, -1)
+        self._ln_coefficients = mayer.ln_coefficients(phi0_deg, terms) - np.log(3 * self._powers - 3)
+        self._by_pair = np.maximum(np.outer(self._powers, np.log(coupling / self._strongest)), _LN_NEGLIGIBLE)
+        np.exp(self._by_pair, out=self._by_pair)
+        self._by_pair *= 4 * np.pi * contact**3
 
-        # Reading the table is most of the cost, and weak pairs need fewer of its terms. So does site B, whose
-        # orientations reach only part of the deepest energy, u = 2.
-        bounds = [0, len(order) // 6, len(order) // 2, len(order)] if len(order) > _ONE_BLOCK else [0, len(order)]
-        self._blocks = [(slice(a * rates.count, b * rates.count), float(coupling[a])) for a, b in pairwise(bounds)]
-        self._depths = 1.0, (1 + math.sin(math.radians(phi0_deg)) ** 2) / 2
+        self.pivots = _pivots(sigma, rates.accuracy)
+        mean = _mean_pair_function(self.pivots, rates, terms)
+        self._basis = _basis(mean, self.pivots, rates).T
+        projected = np.tensordot(np.stack([self._basis, -self._powers * self._basis]), mean, 1)
+        self.weights = np.einsum("drabq,abx->darbxq", projected, self.pivots.size_factors(), order="C")
 
-    def weights(self, temperature: Array, thermal: bool) -> Array:
+        pair = np.empty((len(sigma), len(sigma)), dtype=np.intp)
+        pair[first, second] = pair[second, first] = np.arange(len(first))
+        self._unpacked = pair[:, None] + len(first) * np.arange(len(self._basis))[:, None]
+
+    @staticmethod
+    def rates_for(digits: float, typical_sigma: float) -> Rates:
+        """Measured rules: each digit takes 2.7 rates, which are best centred on the decay of the series' first term."""
+        return Rates(math.ceil(2.7 * digits), 6.5 / typical_sigma, 10.0**-digits)
+
+    def envelopes(self, temperature: Array) -> Array:
         if (coldest := float(temperature.min())) < self._coldest * (1 - 1e-9):
             raise SolverError(f"T* = {coldest:.6g} is colder than the exact kernel was built for.")
-        series = np.exp(self._ln_coefficients + self._powers * np.log(self._strongest / temperature)[:, None, None])
-        if thermal:
-            series = np.stack([series, series * (-self._powers / temperature[:, None, None])], axis=1).reshape(
-                -1, *series.shape[1:]
-            )
-        packed = np.empty((len(series), 2, self._terms.shape[1]))
-        for columns, coupling in self._blocks:
-            for site, depth in enumerate(self._depths):
-                terms = mayer.terms_needed(depth * coupling / coldest)
-                np.matmul(series[:, site, :terms], self._terms[:terms, columns], out=packed[:, site, columns])
-        return packed.reshape(len(temperature), 1 + thermal, 2, -1, self.rates.count).take(self._pair, axis=3)
+        terms = slice(mayer.terms_needed(self._strongest / coldest))
+        ln_coupling = np.log(self._strongest / temperature)[:, None, None]
+        series = np.exp(self._ln_coefficients[:, terms] + self._powers[terms] * ln_coupling)[:, :, None]
+        by_pair = (series * self._basis[:, terms]).reshape(-1, series.shape[3]) @ self._by_pair[terms]
+        return by_pair.reshape(len(temperature), 2, -1).take(self._unpacked, axis=2)

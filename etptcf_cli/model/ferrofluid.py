@@ -1,12 +1,16 @@
 """The free energy of the theory: the list of its terms."""
 
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
+from etptcf_cli.model.batching import in_chunks
 from etptcf_cli.model.dipolar import DipolarAssociation, Structure
 from etptcf_cli.model.hard_spheres import HardSpheres
 from etptcf_cli.model.kernel import Kernel
 from etptcf_cli.model.terms import Sum, Term
 from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.phases.protocol import Excess
 
 
 class DipolarHardSpheres(Sum):
@@ -16,9 +20,19 @@ class DipolarHardSpheres(Sum):
         spheres, self.association = HardSpheres(kernel.sigma), DipolarAssociation(kernel, bonds)
         super().__init__(spheres.volumes, spheres, self.association, *more)
 
+    def evaluate(self, temperature: Array, density: Array, thermal: bool = False) -> Excess:
+        return in_chunks(partial(super().evaluate, thermal=thermal), temperature, density)
+
     def structure(self, temperature: Array, density: Array) -> Structure:
         """The bonding of states, with their whole pressure and excess chemical potentials. The batch may be empty."""
+        return in_chunks(self._structure, temperature, density)
+
+    def _structure(self, temperature: Array, density: Array) -> Structure:
         own = self.association.structure(temperature, density)
-        others = [term.evaluate(temperature, density) for term in self.terms if term is not self.association]
-        pressure, mu = sum((part.pressure for part in others), own.pressure), sum((part.mu for part in others), own.mu)
-        return replace(own, pressure=pressure, mu=mu)
+        others = [term.evaluate(temperature, density, True) for term in self.terms if term is not self.association]
+        shares = {
+            name: [getattr(part, name) for part in (own, *others)]
+            for name in ("free_energy", "df_dt", "pressure", "mu")
+        }
+        totals: dict[str, Any] = {name: sum(x for x in values if x is not None) for name, values in shares.items()}
+        return replace(own, **totals)

@@ -4,7 +4,8 @@
 
     b = (2/z)(1 + πζ₃/3) + πm₂      α = Δ − πm₁      γ = π(m₀ + ζ₂/2)      m_l = Σρᵢσᵢˡ (1 − zσᵢ − e^(−zσᵢ))/z²
 
-b, α and γ are linear in the densities, which makes every derivative short.
+b, α and γ are linear in the densities, which makes every derivative short. At all the rates together they see only a
+few combinations of the densities, the R moments ξ = Φρ, and derivatives are taken in those.
 """
 
 import math
@@ -13,9 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from etptcf_cli.numerics.arrays import Array
-from etptcf_cli.numerics.chebyshev import chebyshev_interpolation, chebyshev_points
+from etptcf_cli.numerics.chebyshev import chebyshev_interpolation, chebyshev_points, chebyshev_transform
 
 _SERIES = np.array([(-1.0) ** n / math.factorial(n + 3) for n in range(18)])
+_MARGIN = 0.1  # in a dense liquid, μ errs by some ten times the first moment that is left out
 
 
 def _exponential_remainder(x: Array) -> Array:
@@ -31,17 +33,17 @@ class Transform:
     p: Array
     """2z (P₃, P₁, P₂): (B, 3, Q)."""
     dp: Array
-    """∂p/∂ρ: (B, 3, Q, N)."""
+    """∂p/∂ξ: (B, 3, Q, R)."""
     reciprocal: Array
     """1/D: (B, Q)."""
     dln_d: Array
-    """∂ ln D/∂ρ: (B, Q, N)."""
+    """∂ ln D/∂ξ: (B, Q, R)."""
 
 
 class PercusYevick:
-    """The transform at fixed rates z (Q,), for spheres of diameters σ (N,)."""
+    """The transform at fixed rates z (Q,), for diameters σ (N,), with the moments that `accuracy` needs."""
 
-    def __init__(self, sigma: Array, rates: Array) -> None:
+    def __init__(self, sigma: Array, rates: Array, accuracy: float = 0.0) -> None:
         z = rates[:, None]
         remainder = sigma**2 * _exponential_remainder(z * sigma)
         phi = remainder - sigma**2 / 2
@@ -49,13 +51,20 @@ class PercusYevick:
         alpha = -np.pi * (sigma**3 / 6 + sigma * phi)
         gamma = np.pi * remainder
         self._empty = np.stack([2 / rates, np.ones_like(rates), np.zeros_like(rates)])
-        self._slopes = np.stack([b, alpha, gamma])
+        slopes = np.stack([b, alpha, gamma]).reshape(-1, len(sigma)) / sigma**3
+        norms = np.linalg.norm(slopes, axis=1, keepdims=True)
+        left, values, right = np.linalg.svd(slopes / norms, full_matrices=False)
+        kept = values >= _MARGIN * accuracy * values[0]
+        self.moments = right[kept] * sigma**3
+        """Φ: (R, N)."""
+        self._slopes = b, alpha, gamma = (norms * left[:, kept] * values[kept]).reshape(3, len(rates), -1)
         self._d_slopes = np.stack([-gamma, 2 * alpha, -b])
         self._d_hessian = np.einsum("xqi,xqj->qij", self._slopes, self._d_slopes).reshape(len(rates), -1)
+        self._by_density = self.moments.T @ self._slopes.reshape(-1, len(self.moments)).T
 
     def transform(self, density: Array) -> Transform:
         """The transform at the densities (B, N)."""
-        linear = (density @ self._slopes.reshape(-1, density.shape[1]).T).reshape(len(density), 3, -1) + self._empty
+        linear = (density @ self._by_density).reshape(len(density), 3, -1) + self._empty
         reciprocal = 1 / (linear[:, 1] ** 2 - linear[:, 0] * linear[:, 2])
         p = linear * reciprocal[:, None]
         dln_d = np.einsum("bxq,xqi->bqi", p, self._d_slopes)
@@ -63,8 +72,15 @@ class PercusYevick:
         dp -= p[..., None] * dln_d[:, None]
         return Transform(p, dp, reciprocal, dln_d)
 
+    def gradient(self, transform: Transform, factors: Array) -> Array:
+        """The gradient (B, N) in the densities of Σ factors · p, for constant factors (B, 3, Q)."""
+        states = len(factors)
+        return (
+            np.vecmat(factors.reshape(states, -1), transform.dp.reshape(states, -1, len(self.moments))) @ self.moments
+        )
+
     def curvature(self, transform: Transform, factors: Array) -> Array:
-        """The Hessian (B, N, N) in the densities of Σ factors · p, for constant factors (B, 3, Q)."""
+        """The Hessian (B, R, R) in the moments of Σ factors · p, for constant factors (B, 3, Q)."""
         mixed = np.einsum("bxq,bxqi->bqi", factors, transform.dp).mT @ transform.dln_d
         direct = ((factors * transform.p).sum(axis=1) * transform.reciprocal) @ self._d_hessian
         return -(mixed + mixed.mT + direct.reshape(mixed.shape))
@@ -79,6 +95,8 @@ class Rates:
 
     count: int
     centre: float = 10.0
+    accuracy: float = 0.0
+    """What is asked of the low-rank forms at these rates. With 0, nothing is truncated: that is the full model."""
 
     @property
     def values(self) -> Array:
@@ -89,3 +107,10 @@ class Rates:
         """Weights (..., Q) that turn 2zP at these rates into P at the rates z (...)."""
         weights = chebyshev_interpolation(self.count, (z - self.centre) / (z + self.centre))
         return weights * ((z + self.centre) / (2 * z * z))[..., None] * (self.values / (self.values + self.centre))
+
+    def averaged(self, shares: Array, z: Array) -> Array:
+        """The same weights (K, C, Q) for K averages, with the `shares` (K, G), over each column of the rates (G, C)."""
+        t = (z - self.centre) / (z + self.centre)
+        polynomials = np.moveaxis(np.polynomial.chebyshev.chebvander(t, self.count - 1), 2, 0)
+        means = shares @ (polynomials * ((z + self.centre) / (2 * z * z)))
+        return np.tensordot(means, chebyshev_transform(self.count) * self.values / (self.values + self.centre), (0, 0))

@@ -6,6 +6,7 @@ The rates zₙ move with temperature. The transform at them is interpolated from
 that both kernels run through the same code.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ from numpy.polynomial.chebyshev import chebvander
 
 from etptcf_cli.model import mayer
 from etptcf_cli.model.coating import Coating
+from etptcf_cli.model.kernel import Pivots
 from etptcf_cli.model.percus_yevick import Rates
 from etptcf_cli.numerics.arrays import Array, column
 
@@ -96,18 +98,25 @@ class YukawaKernel:
 
     def __init__(self, sigma: Array, fit: YukawaFit, rates: Rates) -> None:
         self.sigma, self.fit, self.rates = sigma, fit, rates
+        # The terms r are the rates, and then the same again for T ∂I/∂T. G is linear in each size.
+        ends = np.array([sigma.min() / 2, sigma.max() * 2])
+        self.pivots = Pivots(ends, np.abs(sigma[:, None] - ends[::-1]) / np.ptp(ends))
+        selection = np.eye(2 * rates.count).reshape(2, rates.count, -1)
+        self.weights = np.einsum("dqr,abx->darbxq", selection, self.pivots.size_factors(), order="C")
 
-    def weights(self, temperature: Array, thermal: bool) -> Array:
-        # The imaginary part of an analytic function of T + ih is h times its derivative, exactly to rounding.
-        at: Any = temperature + 1j * _COMPLEX_STEP if thermal else temperature
-        amplitudes = self.fit.amplitudes(self.sigma, at)
-        spread = self.rates.interpolation(self.fit.rates(at))
-        pairs = (amplitudes[..., None] * amplitudes[..., None, :]).reshape(*amplitudes.shape[:3], -1)
-        shares, products = np.ascontiguousarray(spread.real), np.ascontiguousarray(pairs.real).mT
-        parts = [products @ shares]
-        if thermal:
-            parts.append(products @ (spread.imag / _COMPLEX_STEP) + (pairs.imag / _COMPLEX_STEP).mT @ shares)
-        return np.stack(parts, axis=1).reshape(len(temperature), len(parts), 2, len(self.sigma), -1, self.rates.count)
+    @staticmethod
+    def rates_for(digits: float, typical_sigma: float) -> Rates:
+        """Measured rules, for rates as high as a fit's."""
+        return Rates(math.ceil(3 * digits), 20 / typical_sigma, 10.0**-digits)
+
+    def envelopes(self, temperature: Array) -> Array:
+        # The imaginary part of an analytic function of T(1 + ih) is h T times its derivative, exactly to rounding.
+        at: Any = temperature * (1 + 1j * _COMPLEX_STEP)
+        amplitudes, spread = self.fit.amplitudes(self.sigma, at), self.rates.interpolation(self.fit.rates(at))
+        left = amplitudes.mT[..., None, :] * spread.mT[:, :, None]  # (B, site, N, Q, n)
+        value = left.real @ amplitudes.real[:, :, None]
+        slope = (left.imag @ amplitudes.real[:, :, None] + left.real @ amplitudes.imag[:, :, None]) / _COMPLEX_STEP
+        return np.concatenate([value, slope], axis=3)
 
     def constants(self, temperature: Array, s: Array, density: Array) -> Array:
         """The paper's 4 N_Y constants C = Σᵢ σᵢ^(j−1) Aₙ(σᵢ) sᵢ/ρ, from s (B, site, N) and ρ (B,): (B, site, n, j)."""

@@ -10,8 +10,13 @@ def chebyshev_points(count: int) -> Array:
     return -np.cos(np.pi * (np.arange(count) + 0.5) / count)
 
 
-def chebyshev_interpolation(count: int, x: Array) -> Array:
-    """Weights (..., count) that carry values at `chebyshev_points(count)` to the points x in [−1, 1]."""
+def chebyshev_transform(count: int) -> Array:
+    """The matrix that turns values at `chebyshev_points(count)` into the coefficients of their series."""
     transform = np.polynomial.chebyshev.chebvander(chebyshev_points(count), count - 1).T * (2 / count)
     transform[0] /= 2
-    return np.polynomial.chebyshev.chebvander(x, count - 1) @ transform
+    return transform
+
+
+def chebyshev_interpolation(count: int, x: Array) -> Array:
+    """Weights (..., count) that carry values at `chebyshev_points(count)` to the points x in [−1, 1]."""
+    return np.polynomial.chebyshev.chebvander(x, count - 1) @ chebyshev_transform(count)

@@ -157,7 +157,9 @@ def test_percus_yevick_mixture_against_baxter():
 
 @pytest.mark.parametrize("temperature", [1.0, 0.13, 1.2947**3 / 150])
 def test_bond_volumes_at_zero_density_against_quadrature_in_r(temperature):
-    volumes = exact_model(coldest=temperature).association.bond_volumes(np.array([temperature]), np.zeros((1, 3)))[0]
+    volumes = (
+        exact_model(coldest=temperature).association.bond_volumes(np.array([temperature]), np.zeros((1, 3))).values[0]
+    )
     for site, i, j in [(0, 0, 0), (0, 2, 2), (1, 0, 2), (1, 2, 2)]:
 
         def integrand(x, site=site, strength=(TERNARY[i] * TERNARY[j]) ** 3 / temperature):  # x = 1/r
@@ -176,7 +178,7 @@ def test_bond_volumes_in_a_liquid_against_quadrature_in_z(coupling):
     expected = 4 * np.pi * terms @ (gamma @ wertheim(eta, np.exp(ln_z)) / gamma.sum(axis=1))
     model = exact_model(np.ones(1), coldest=1 / coupling)
     assert_allclose(
-        model.association.bond_volumes(np.array([1 / coupling]), np.array([[6 * eta / np.pi]]))[0, 0],
+        model.association.bond_volumes(np.array([1 / coupling]), np.array([[6 * eta / np.pi]])).values[0, 0],
         expected,
         rtol=1e-8,
     )
