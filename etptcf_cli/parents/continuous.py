@@ -11,6 +11,9 @@ import numpy as np
 from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.quadrature import Rule, beta_rule
 
+_NODE_POWER = 1.5  # the nodes are even in this power of the size, as is the square root of the coupling
+_STRETCH_COST = 22  # the map itself costs the rule an error of about exp(−2 × this)
+
 
 class Continuous(ABC):
     """A parent that has a density between its nodes."""
@@ -62,7 +65,8 @@ class Cut(Continuous):
     """A density with long tails, cut at two sizes.
 
     A shadow can sit far out in a tail, where the parent's own Gauss rule has few nodes. So the nodes are those of
-    Gauss and Legendre, weighted by the density.
+    Gauss and Legendre, weighted by the density. They are evened out by the map of Kosloff and Tal-Ezer, and lean
+    towards the large sizes, where phases are narrow. That saves a quarter of them.
     """
 
     width: float
@@ -78,10 +82,13 @@ class Cut(Continuous):
         """ln F, but for a constant."""
 
     def _terms(self, nodes: int) -> tuple[Array, Array]:
-        lower, upper = self.support
-        unit = beta_rule(1, 1, nodes)
-        sizes = lower + (upper - lower) * unit.sizes
-        return sizes, unit.ln_weights + math.log(upper - lower) + self.ln_shape(sizes)
+        """The sizes, and ln of their weights before they are normalised."""
+        lower, upper = np.array(self.support) ** _NODE_POWER
+        unit, stretch = beta_rule(1, 1, nodes), 1 / math.cosh(_STRETCH_COST / nodes)
+        z = stretch * (2 * unit.sizes - 1)
+        sizes = (lower + (upper - lower) * (1 + np.arcsin(z) / math.asin(stretch)) / 2) ** (1 / _NODE_POWER)
+        slope = (upper - lower) / _NODE_POWER * sizes ** (1 - _NODE_POWER) * stretch / math.asin(stretch)
+        return sizes, unit.ln_weights + np.log(slope / np.sqrt(1 - z * z)) + self.ln_shape(sizes)
 
     @cached_property
     def _ln_norm(self) -> Array:
@@ -96,7 +103,9 @@ class Cut(Continuous):
     def trimmed(self, ln_enrichment: Callable[[Array], Array]) -> "Cut":
         """The same parent with no nodes where even the greatest enrichment leaves less than e⁻³⁶ of the peak."""
         lower, upper = self.bounds
-        sizes = np.sort(np.append(np.linspace(lower, upper, 4001), np.clip(1, lower, upper)))
+        peak = np.clip(1, lower, upper)
+        around_peak = peak + self.width * np.outer([-1, 1], np.geomspace(1e-6, 30, 400)).ravel()  # however narrow it is
+        sizes = np.unique(np.concatenate([np.linspace(lower, upper, 4001), around_peak.clip(lower, upper), [peak]]))
         ln_shape = self.ln_shape(sizes)
         kept = np.flatnonzero(ln_shape + ln_enrichment(sizes) > ln_shape.max() - 36)
         return replace(self, window=(sizes[max(kept[0] - 2, 0)], sizes[min(kept[-1] + 2, len(sizes) - 1)]))
