@@ -24,10 +24,11 @@ def _cells(step: Step | FitStep | GridStep) -> dict[str, str]:
             "iteration": f"{step.iteration}/{step.iterations}",
             "rms error": f"{step.rms_error:.2e}",
         }
-    return {
-        "curve": step.curve,
-        "T*": f"{step.point.temperature:.6f}",
-        "densities": " ".join(f"{density:.4g}" for density in step.point.densities),
+    densities = " ".join(f"{density:.4g}" for density in step.point.densities)
+    cells = {"curve": step.curve, "T*": f"{step.point.temperature:.6f}", "densities": densities}
+    if step.iterations is None:  # a flash
+        return cells
+    return cells | {
         "step": f"{step.length:.2g}",
         "iterations": str(step.iterations),
         "residual": f"{step.residual:.0e}",

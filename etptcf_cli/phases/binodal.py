@@ -1,7 +1,7 @@
 """The binodal: the coexisting phases of one parent density as the temperature falls.
 
-At a fixed density the stable state is a function of temperature, so there is no fold to pass. Each point is a flash
-that starts from its neighbour, which lets any number of phases come and go; where one does, that point is solved too.
+At a fixed density the stable state is a function of temperature, so there is no fold to pass. Each point is a flash,
+which lets any number of phases come and go; where one does, that point is solved too.
 """
 
 from collections.abc import Iterable, Iterator
@@ -16,7 +16,7 @@ from etptcf_cli.phases import isotherms
 from etptcf_cli.phases.coexistence import FIXED_DENSITY, Coexistence
 from etptcf_cli.phases.critical import soft_mode, solve_critical
 from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Kind, Step, Watcher, separation, unwatched
-from etptcf_cli.phases.flash import flash_with_effort
+from etptcf_cli.phases.flash.search import flash_all, require, start_near
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.stability import are_stable
 
@@ -84,11 +84,10 @@ def trace_binodal(
 ) -> Curve:
     """The stable state of one parent density from hot to cold, with points exactly at the `report` temperatures."""
 
-    def flash(temperature: float, near: Equilibrium | None) -> Equilibrium:
-        point, roots = flash_with_effort(mixture, temperature, density, near)
-        step = abs(temperature - near.temperature) if near else 0.0
-        watch(Step("binodal", point, step, int(roots.iterations[0]), float(roots.residual[0]), tested=True))
-        return point
+    def flashed(temperatures: Iterable[float], near: Equilibrium | None) -> Iterator[Equilibrium]:
+        for point in flash_all(mixture, [start_near(mixture, at, density, near) for at in temperatures]):
+            watch(Step("binodal", require(point), abs(point.temperature - hottest), tested=True))
+            yield point
 
     def fill(hot: Equilibrium, cold: Equilibrium) -> Iterator[Equilibrium]:
         """The points strictly between two others, from hot to cold."""
@@ -103,10 +102,8 @@ def trace_binodal(
             # Near a critical point the phases part as the square root of the distance from it.
             weight = 0.25 if hot.kind is Kind.CRITICAL else 0.5
             near = max((end for end in (cold, hot) if not end.kind), key=lambda end: len(end.ln_rho), default=None)
-            middle = flash(hot.temperature + weight * (cold.temperature - hot.temperature), near)
+            (middle,) = flashed([hot.temperature + weight * (cold.temperature - hot.temperature)], near)
             yield from (*fill(hot, middle), middle, *fill(middle, cold))
 
-    points: list[Equilibrium] = []
-    for temperature in isotherms.spread(coldest, hottest, 1.02, report)[::-1]:
-        points.append(flash(float(temperature), points[-1] if points else None))
+    points = list(flashed(isotherms.spread(coldest, hottest, 1.02, report)[::-1].tolist(), None))
     return (points[0], *(point for hot, cold in pairwise(points) for point in (*fill(hot, cold), cold)))

@@ -20,6 +20,8 @@ from etptcf_cli.phases.system import LN_DENSITY, PhaseSystem
 
 Branch: TypeAlias = list[Solution]
 
+_LONGEST_LINE, _FEWEST_LINES = 0.6, 50  # a long curve is drawn small, so its lines may be longer
+_BULGE = 0.05  # of a piece, as its length times its turn, for each unit of the longest line
 _SAME = 1e-10  # coordinates that differ by less are equal
 _AT_CRITICAL = AT_CRITICAL / coordinates.LN_T_UNIT
 
@@ -59,10 +61,10 @@ def smooth(system: PhaseSystem, branch: Branch) -> None:
 
     They only ease the drawing, so one that Newton's method misses, right beside a critical point, is not needed.
     """
-    pieces = []
+    pieces, longest = [], max(_LONGEST_LINE, sum(length(a, b) for a, b in pairwise(branch)) / _FEWEST_LINES)
     for a, b in pairwise(branch):
         span, turn = length(a, b), np.linalg.norm(b.direction - a.direction)
-        parts = math.ceil(max(span / 0.6, math.sqrt(span * turn / 0.03)))
+        parts = math.ceil(max(span / longest, math.sqrt(span * turn / (_BULGE * longest))))
         pieces += [(a, b, part / parts) for part in range(1, parts)]
     _weave(branch, zip((a for a, *_ in pieces), between(system, pieces), strict=True))
 

@@ -144,6 +144,8 @@ class Coexistence(PhaseSystem):
             nearest = np.minimum(nearest, distance)
         # Near a critical point, what counts is the size of a step beside the distance between the phases.
         importance[:, self.ln_rho] *= np.minimum(_DEFLATION_REACH / nearest, 300)[:, None]
+        if self.bulk > 1:  # and the lever rule leaves the volumes only the digits of that distance
+            importance[:, self.ln_volumes] *= (nearest / _DEFLATION_REACH)[:, None]
         return Linearised(residual, jacobian, importance)
 
     def _evaluate(self, x: Array) -> _Phases:

@@ -13,7 +13,7 @@ from etptcf_cli.numerics.linear import solve_each
 from etptcf_cli.phases.equilibrium import place, separation
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.steps import convex_slopes, safe_fraction, take_step
-from etptcf_cli.phases.tangent_planes import ROUNDING, Minima, Planes
+from etptcf_cli.phases.tangent_planes import ROUNDING, Minima, Planes, rounding
 
 _MOST_ITERATIONS = 400
 _BACKTRACK = 0.3  # the factor on a step that went uphill
@@ -30,6 +30,7 @@ class _Move(NamedTuple):
 
     plane: Index
     distance: Array
+    below: Mask
     convex: Mask
     whole: Mask
     """Whether the step is a whole one of Newton's on a convex free energy, so that it foretells the minimum."""
@@ -41,10 +42,6 @@ class _Move(NamedTuple):
     to_known: Array
     """The separation from each known phase, now and (next) after the step: (trial, phase)."""
     to_known_ahead: Array
-
-    @property
-    def below(self) -> Mask:
-        return self.distance < -ROUNDING
 
 
 def _same_phase_within(planes: Planes) -> Array:
@@ -78,6 +75,7 @@ class _Trials:
         self.mixture, self.planes, self.plane = mixture, planes, plane
         self.ln_rho, self.step, self.reach = starts.copy(), np.zeros_like(starts), np.ones(len(starts))
         self.height, self.free_energy, self.distance = np.full((3, len(starts)), np.inf)
+        self.below = np.zeros(len(starts), bool)
         self._known_density = np.exp(planes.known).sum(axis=2).min(axis=1)
 
     def try_places(self, rows: Index, x: Array) -> tuple[Mask, _Move]:
@@ -86,7 +84,8 @@ class _Trials:
         excess = self.mixture.model.evaluate(planes.temperature[plane], rho)
         gradient, density = x + excess.mu - planes.potential[plane], rho.sum(axis=1)
         height = np.vecdot(rho, gradient) - excess.pressure
-        downhill = height <= self.height[rows] + ROUNDING * density
+        noise = rounding(rho, excess.mu)
+        downhill = height <= self.height[rows] + noise
         self.reach[rows[~downhill]] *= _BACKTRACK
 
         rows, plane, x, rho, gradient, height = (each[downhill] for each in (rows, plane, x, rho, gradient, height))
@@ -95,13 +94,14 @@ class _Trials:
         step = np.nan_to_num(solve_each(slopes, -gradient), posinf=0)
         reach, distance = safe_fraction(self.mixture, x, step), (height + planes.pressure[plane]) / particles
         self.ln_rho[rows], self.step[rows], self.reach[rows] = x, step, reach
-        self.height[rows], self.distance[rows] = height, distance
+        below = distance < -np.maximum(noise[downhill] / particles, ROUNDING)
+        self.height[rows], self.distance[rows], self.below[rows] = height, distance, below
         self.free_energy[rows] = height + np.vecdot(rho, planes.potential[plane])
 
         ahead, gain = self.next_places(rows), np.abs(np.vecdot(rho * gradient, step)) / particles
         to_known = (separation(each[:, None], planes.known[plane]) for each in (x, ahead))
         whole = convex & (reach == 1)
-        return downhill, _Move(plane, distance, convex, whole, separation(x, ahead), gain, ahead, *to_known)
+        return downhill, _Move(plane, distance, below, convex, whole, separation(x, ahead), gain, ahead, *to_known)
 
     def next_places(self, rows: Index) -> Array:
         return take_step(self.mixture, self.ln_rho[rows], self.step[rows] * self.reach[rows, None])
@@ -109,7 +109,9 @@ class _Trials:
     def minima(self, kept: Mask) -> Minima:
         rows = np.flatnonzero(kept)
         rows = rows[np.lexsort((self.distance[rows], self.plane[rows]))]
-        return Minima(self.plane[rows], self.ln_rho[rows], self.free_energy[rows], self.distance[rows])
+        return Minima(
+            self.plane[rows], self.ln_rho[rows], self.free_energy[rows], self.distance[rows], self.below[rows]
+        )
 
 
 def descend(mixture: Mixture, planes: Planes, plane: Index, starts: Array, first_only: bool = False) -> Minima:

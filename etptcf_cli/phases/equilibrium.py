@@ -80,8 +80,8 @@ class Step:
     curve: str
     point: Equilibrium
     length: float
-    iterations: int
-    residual: float
+    iterations: int | None = None
+    residual: float | None = None
     tested: bool = False
 
     @property

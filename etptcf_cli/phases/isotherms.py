@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from etptcf_cli.numerics.arrays import Array, Index, Mask
+from etptcf_cli.numerics.linear import batches
 from etptcf_cli.phases.protocol import Mixture, lowest_eigenvalue
 from etptcf_cli.phases.stability import find_minima
 from etptcf_cli.phases.tangent_planes import ROUNDING, Minima, Planes
@@ -84,10 +85,20 @@ def _densities(mixture: Mixture, ideal: float) -> Array:
 
 
 def _evaluate(mixture: Mixture, temperature: Array, ln_density: Array) -> tuple[Array, ...]:
-    parent = mixture.parent(ln_density)
-    excess = mixture.model.evaluate(temperature, np.exp(parent))
-    eigenvalue = lowest_eigenvalue(np.exp(parent), excess.hessian)
-    return temperature, ln_density, parent + excess.mu, excess.pressure, parent[:, None], eigenvalue
+    parts = []
+    for rows in map(np.array, batches(range(len(temperature)), len(mixture.volumes))):
+        parent = mixture.parent(ln_density[rows])
+        excess = mixture.model.evaluate(temperature[rows], np.exp(parent))
+        parts.append(
+            (parent + excess.mu, excess.pressure, parent[:, None], lowest_eigenvalue(np.exp(parent), excess.hessian))
+        )
+    return temperature, ln_density, *map(np.concatenate, zip(*parts, strict=True))
+
+
+def at_states(mixture: Mixture, temperature: Array, ln_density: Array) -> Isotherms:
+    """The parent in any states."""
+    *_, potential, pressure, known, eigenvalue = _evaluate(mixture, temperature, ln_density)
+    return Isotherms(ln_density, Planes(temperature, potential, pressure, known), eigenvalue)
 
 
 def sample(mixture: Mixture, temperatures: Array) -> Isotherms:

@@ -13,6 +13,8 @@ MARGIN = 1.04
 """The factor by which a search looks past each end of its range of temperature."""
 OVERSHOOT = 0.1
 """The share by which an iterate may pass the limits of temperature."""
+DILUTE = 1e-4
+"""Below this packing fraction, an eigenvalue near zero is that of long chains, not of a critical point."""
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from etptcf_cli.errors import NotConvergedError
-from etptcf_cli.numerics.arrays import Array, Index, log_sum_exp, softmax
+from etptcf_cli.numerics.arrays import Array, Index, Mask, log_sum_exp, softmax
 from etptcf_cli.numerics.curves import correct, solve
+from etptcf_cli.numerics.linear import batches
 from etptcf_cli.phases.coexistence import Coexistence
 from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE
 from etptcf_cli.phases.critical import CriticalConditions
@@ -15,6 +16,8 @@ from etptcf_cli.phases.equilibrium import Equations, Equilibrium, Kind, separati
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.spinodal import Spinodal
 from etptcf_cli.phases.system import PhaseSystem
+
+_LN_THIN = 5  # a gas is thin below a density of e to the minus this
 
 
 def _system(mixture: Mixture, point: Equilibrium) -> PhaseSystem:
@@ -68,7 +71,7 @@ def polish(
         shape = point.equations, len(point.held), len(point.ln_rho), np.count_nonzero(point.volume_fractions)
         groups.setdefault(shape, []).append(index)
     polished = list(points)
-    for indices in groups.values():
+    for indices in (part for group in groups.values() for part in batches(group, 2 * len(fine.volumes))):
         system = _system(fine, points[indices[0]])
         guess = np.array([system.unknowns(transfer(points[i], coarse, fine, interpolation)) for i in indices])
         # A point keeps its place along its curve. But a density that was held stays that density, not that packing.
@@ -98,25 +101,49 @@ def _measures(mixture: Mixture, points: Sequence[Equilibrium]) -> Array:
     return np.concatenate([states, log_sum_exp(ln_rho), log_sum_exp(ln_rho + np.log(mixture.volumes))])
 
 
+def _bulk_phases(point: Equilibrium) -> tuple[Mask, Array, Array]:
+    """Which phases have a volume; and of those, the largest share of any species and the gap to the nearest other."""
+    present = point.volume_fractions > 0
+    ln_rho, volumes = point.ln_rho[present], point.volume_fractions[present]
+    largest_share = softmax(ln_rho + np.log(volumes)[:, None], axis=0).max(axis=1)
+    return present, largest_share, (separation(ln_rho[:, None], ln_rho) + np.eye(len(volumes))).min(axis=1)
+
+
 def _volume_change(old: Equilibrium, new: Equilibrium) -> float:
     """The relative change of the volume fractions.
 
     By the lever rule a volume is a ratio of density differences, which has no relative accuracy when its phase has only
     just appeared or the phases are nearly alike. So it counts for at most ten times the change of parent that it means.
     """
-    present = new.volume_fractions > 0
-    ln_rho, volumes = new.ln_rho[present], new.volume_fractions[present]
-    largest_share = softmax(ln_rho + np.log(volumes)[:, None], axis=0).max(axis=1)
-    gap = (separation(ln_rho[:, None], ln_rho) + np.eye(len(volumes))).min(axis=1)
-    return float((np.minimum(10 * largest_share * gap, 1) * np.abs(old.volume_fractions[present] / volumes - 1)).max())
+    present, largest_share, gap = _bulk_phases(new)
+    change = np.abs(old.volume_fractions[present] / new.volume_fractions[present] - 1)
+    return float((np.minimum(10 * largest_share * gap, 1) * change).max())
 
 
-def distance(old: Sequence[Equilibrium], coarse: Mixture, new: Sequence[Equilibrium], fine: Mixture) -> float:
-    """The largest relative change of the points' temperatures, densities, packings and volume fractions."""
-    pairs = list(zip(old, new, strict=True))
-    if not pairs:
-        return 0.0
-    if any(len(before.ln_rho) != len(after.ln_rho) for before, after in pairs):
-        return np.inf
-    volumes = (_volume_change(before, after) for before, after in pairs if np.count_nonzero(after.volume_fractions) > 1)
-    return max([float(np.abs(_measures(coarse, old) - _measures(fine, new)).max()), *volumes])
+def _extra_phases(more: Equilibrium, fewer: Equilibrium) -> float:
+    """How much phases matter that one discretisation has and the other has not: by their share, or how they differ."""
+    _, largest_share, gap = _bulk_phases(more)
+    return float(np.sort(np.minimum(largest_share, gap))[len(more.ln_rho) - len(fewer.ln_rho) - 1])
+
+
+def distance(
+    old: Sequence[Equilibrium], coarse: Mixture, new: Sequence[Equilibrium], fine: Mixture, of_energies: bool = False
+) -> float:
+    """The largest relative change of the points' temperatures, densities, packings and volume fractions.
+
+    The logarithm of a very thin gas's density is a binding energy. With `of_energies`, it is its relative change that
+    counts.
+    """
+    pairs = [(a, b) for a, b in zip(old, new, strict=True) if len(a.ln_rho) and len(b.ln_rho)]
+    alike = [(a, b) for a, b in pairs if len(a.ln_rho) == len(b.ln_rho)]
+    unlike = [
+        sorted(pair, key=lambda point: -len(point.ln_rho))
+        for pair in pairs
+        if len(pair[0].ln_rho) != len(pair[1].ln_rho)
+    ]
+    before, after = _measures(coarse, [a for a, _ in alike]), _measures(fine, [b for _, b in alike])
+    scale = np.maximum(np.abs(after) / _LN_THIN, 1) if of_energies else 1
+    volumes = (_volume_change(a, b) for a, b in alike if np.count_nonzero(b.volume_fractions) > 1)
+    return max(
+        [float((np.abs(after - before) / scale).max(initial=0)), *volumes, *(_extra_phases(*pair) for pair in unlike)]
+    )

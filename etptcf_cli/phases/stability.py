@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from etptcf_cli.numerics.arrays import Array, Index, Mask, log_sum_exp
+from etptcf_cli.numerics.linear import batches
 from etptcf_cli.phases.descent import descend
 from etptcf_cli.phases.equilibrium import Equilibrium, Kind
 from etptcf_cli.phases.protocol import Mixture
@@ -61,16 +62,19 @@ def starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
 
 def find_minima(mixture: Mixture, planes: Planes, first_only: bool = False) -> Minima:
     """The minima of each plane, from the full spread of starts."""
-    return descend(mixture, planes, *starts(mixture, planes), first_only)
+    parts = []
+    for rows in batches(range(len(planes.temperature)), 2 * len(mixture.volumes)):
+        some = planes[np.array(rows)]
+        minima = descend(mixture, some, *starts(mixture, some), first_only)
+        parts.append(replace(minima, plane=minima.plane + rows[0]))
+    return Minima(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
 
 def are_stable(mixture: Mixture, points: Sequence[Equilibrium]) -> Mask:
     """Whether each set of coexisting phases passes the test."""
     if not points:
         return np.zeros(0, bool)
-    most = max(len(point.ln_rho) for point in points)
-    phases = np.array([point.ln_rho[np.arange(most) % len(point.ln_rho)] for point in points])
-    planes = Planes.touching(mixture, np.array([point.temperature for point in points]), phases)
+    planes = Planes.of(mixture, points)
     if all(point.kind is Kind.CRITICAL for point in points):
         planes = replace(planes, blur=_CRITICAL_BLUR)
     return find_minima(mixture, planes, first_only=True).stable_planes(len(points))

@@ -1,17 +1,24 @@
 """Tangent planes to the free energy, and the local minima of the distance from them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from etptcf_cli.numerics.arrays import Array, Index, Mask
-from etptcf_cli.phases.equilibrium import separation
+from etptcf_cli.phases.equilibrium import Equilibrium, separation
 from etptcf_cli.phases.protocol import Mixture
 
 ROUNDING = 2e-13
 """A distance, for each particle of the trial and the known phases, that rounding can account for."""
 
+_USUAL_MU = 30  # up to this size of the chemical potentials, that figure holds
 _SAME_MINIMUM = 0.05  # minima are only roughly located, and those nearer than this lead to one phase
+
+
+def rounding(rho: Array, mu: Array) -> Array:
+    """What rounding can account for in the free-energy density of phases (..., N). It grows with their binding."""
+    return ROUNDING * np.vecdot(rho, np.maximum(np.abs(mu) / _USUAL_MU, 1))
 
 
 @dataclass(frozen=True)
@@ -34,8 +41,14 @@ class Planes:
         excess = mixture.model.evaluate(temperature, np.exp(dilute))
         return cls(temperature, dilute + excess.mu, excess.pressure, phases)
 
+    @classmethod
+    def of(cls, mixture: Mixture, points: Sequence[Equilibrium]) -> "Planes":
+        most = max(len(point.ln_rho) for point in points)
+        phases = np.array([point.ln_rho[np.arange(most) % len(point.ln_rho)] for point in points])
+        return cls.touching(mixture, np.array([point.temperature for point in points]), phases)
+
     def __getitem__(self, rows: Index) -> "Planes":
-        return Planes(self.temperature[rows], self.potential[rows], self.pressure[rows], self.known[rows])
+        return Planes(self.temperature[rows], self.potential[rows], self.pressure[rows], self.known[rows], self.blur)
 
 
 @dataclass(frozen=True)
@@ -48,6 +61,8 @@ class Minima:
     """The whole of f, the ideal part included."""
     distance: Array
     """Ω, for each particle of the trial and the known phases."""
+    below: Mask
+    """Whether that is negative beyond rounding."""
 
     def of(self, plane: int) -> Array:
         """The distinct minima of one plane, the lowest first."""
@@ -58,4 +73,4 @@ class Minima:
 
     def stable_planes(self, planes: int) -> Mask:
         """Which planes have no trial phase below them."""
-        return np.bincount(self.plane[self.distance < -ROUNDING], minlength=planes) == 0
+        return np.bincount(self.plane[self.below], minlength=planes) == 0

@@ -1,0 +1,207 @@
+"""Going down in free energy from given splits, by damped Newton steps. A phase may vanish or meet another, but none
+is added. Lengths are rms changes of ln ρᵢ.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from etptcf_cli.numerics.arrays import Array, Index, Mask, softmax
+from etptcf_cli.numerics.curves import solve
+from etptcf_cli.numerics.linear import batches, diagonal, solve_each
+from etptcf_cli.phases.coexistence import FIXED_STATE, Coexistence
+from etptcf_cli.phases.equilibrium import Equilibrium
+from etptcf_cli.phases.flash.splits import Splits, balanced
+from etptcf_cli.phases.protocol import Mixture
+from etptcf_cli.phases.steps import convex_slopes, safe_fraction, take_step
+from etptcf_cli.phases.tangent_planes import rounding
+
+_MOST_ITERATIONS = 500
+_BACKTRACK, _STALLED = 0.4, 1e-15  # the factor on a step that went uphill, and the share of a step that is nothing
+_LONGEST_STRIDE = 2
+_MOST_SHRINKAGE, _MOST_GROWTH = 0.9, 20  # of a phase's volume in one step
+_NEARLY = 1e-3  # from a step this short, as a share of the gap between the phases, Newton's method can finish
+_FLAT = 1e-7  # the same where a phase is not convex, so that the step is only a guess
+_PATIENCE = 4  # steps from there, after which rounding is to blame and the equations of coexistence take over
+_CLOSE = 0.05  # nearer phases lose digits here, so those equations finish them
+_MET = 1e-5  # nearer phases are one
+_VANISHING = 1e-3  # a phase with less than this share of every species is dropped once it keeps shrinking,
+_SHRINKING, _SHRINKING_IN_DOUBT = 2, 12  # for more than so many steps, or these if a phase is not convex
+
+
+class _Newton(NamedTuple):
+    """The free energy of B splits, and the step from each."""
+
+    energy: Array
+    rounding: Array
+    step: Array
+    """In ln ρᵢ: (B, K, N)."""
+    growth: Array
+    """dv/v: (B, K)."""
+    convex: Mask
+    stride: Array
+    """The length of the step in each phase. A trace that binds to itself counts as much as a majority."""
+
+
+def _newton(mixture: Mixture, splits: Splits) -> _Newton:
+    states, count, species = shape = splits.ln_rho.shape
+    rho, shares = np.exp(splits.ln_rho), splits.shares
+    excess = mixture.model.evaluate(splits.temperature.repeat(count), rho.reshape(-1, species))
+    potential, pressure = splits.ln_rho + excess.mu.reshape(shape), excess.pressure.reshape(states, count)
+    slopes, convex = convex_slopes(rho.reshape(-1, species), excess.hessian)
+    compliance = solve_each(slopes, np.broadcast_to(np.eye(species), slopes.shape)).reshape(*shape, species)
+    offset = potential - (shares * potential).sum(axis=1, keepdims=True)
+
+    # The unknowns are the change of the common chemical potentials, dv/v, and the common pressure.
+    potentials, volumes, common = slice(species), slice(species, species + count), species + count
+    matrix, right = np.zeros((states, common + 1, common + 1)), np.zeros((states, common + 1))
+    matrix[:, potentials, potentials] = np.einsum("bki,bkij->bij", shares, compliance)
+    matrix[:, potentials, volumes] = shares.mT
+    right[:, potentials] = (shares * np.matvec(compliance, offset)).sum(axis=1)
+    scale = rho.sum(axis=2) + 1e-300
+    thinnest = np.arange(states), scale.argmin(axis=1)
+    matrix[:, volumes, potentials], matrix[:, volumes, common] = (
+        rho / scale[..., None],
+        -scale[thinnest][:, None] / scale,
+    )
+    matrix[:, volumes, volumes] = -1e-14 * np.eye(count)  # keeps it regular with too many phases for Gibbs's rule
+    right[:, volumes] = (np.vecdot(rho, offset) - pressure + pressure[thinnest][:, None]) / scale
+    matrix[:, common, volumes] = splits.volumes
+    solution = np.nan_to_num(solve_each(matrix, right), posinf=0, neginf=0)
+    step = np.nan_to_num(np.matvec(compliance, solution[:, None, potentials] - offset), posinf=0, neginf=0)
+
+    influence = np.maximum(np.abs(diagonal(slopes) - 1).reshape(shape).clip(max=1), softmax(splits.ln_rho))
+    return _Newton(
+        energy=np.vecdot(splits.volumes, np.vecdot(rho, potential) - pressure),
+        rounding=np.vecdot(splits.volumes, rounding(rho, excess.mu.reshape(shape))),
+        step=step,
+        growth=solution[:, volumes],
+        convex=np.all(convex.reshape(states, count), axis=1),
+        stride=np.sqrt(np.vecdot(influence, step**2)),
+    )
+
+
+def _first_reach(mixture: Mixture, splits: Splits, newton: _Newton) -> Array:
+    """The share of each step that is safe to try."""
+    species = splits.ln_rho.shape[2]
+    safe = safe_fraction(mixture, splits.ln_rho.reshape(-1, species), newton.step.reshape(-1, species))
+    stride = np.sqrt(np.vecdot(softmax(splits.ln_rho), newton.step**2))
+    excess = np.maximum(
+        stride / _LONGEST_STRIDE, np.maximum(newton.growth / _MOST_GROWTH, -newton.growth / _MOST_SHRINKAGE)
+    )
+    return 1 / np.maximum(excess, 1 / safe.reshape(excess.shape)).max(axis=1)
+
+
+def _stepped(mixture: Mixture, splits: Splits, newton: _Newton, reach: Array) -> tuple[Splits, Mask]:
+    species, step = splits.ln_rho.shape[2], reach[:, None, None] * newton.step
+    ln_rho = take_step(mixture, splits.ln_rho.reshape(-1, species), step.reshape(-1, species)).reshape(step.shape)
+    return balanced(
+        mixture, splits._replace(ln_rho=ln_rho, volumes=splits.volumes * (1 + reach[:, None] * newton.growth))
+    )
+
+
+def _without(mixture: Mixture, splits: Splits, gone: Index) -> tuple[Splits, Mask]:
+    """The splits with that phase of each left out. Its volume goes to the phase that it has met, if any."""
+    rows, volumes = np.arange(len(gone)), splits.volumes.copy()
+    gaps = splits.gaps[rows, gone]
+    volumes[rows, gaps.argmin(axis=1)] += np.where(gaps.min(axis=1) < _MET, volumes[rows, gone], 0)
+    kept = np.arange(volumes.shape[1]) != gone[:, None]
+    volumes = volumes[kept].reshape(len(gone), -1)
+    ln_rho = splits.ln_rho[kept].reshape(*volumes.shape, -1)
+    return balanced(mixture, splits._replace(ln_rho=ln_rho, volumes=volumes / volumes.sum(axis=1, keepdims=True)))
+
+
+class _Minimiser:
+    """The splits of one number of phases that are still under way, and what became of the others."""
+
+    def __init__(self, mixture: Mixture, splits: Splits, tolerance: float) -> None:
+        self.mixture, self.splits, self.tolerance = mixture, splits, tolerance
+        self.newton = _newton(mixture, splits)
+        self.reach = _first_reach(mixture, splits, self.newton)
+        self.shrinking, self.nearly = np.zeros(splits.volumes.shape), np.zeros(len(splits.state))
+        self.solved: dict[int, Equilibrium] = {}
+        self.unfinished: dict[int, Equilibrium] = {}
+        self.with_fewer: dict[int, Equilibrium] = {}
+
+    def _keep(self, rows: Mask) -> None:
+        if not rows.all():
+            self.splits, self.newton = self.splits.take(rows), _Newton._make(column[rows] for column in self.newton)
+            self.reach, self.shrinking, self.nearly = self.reach[rows], self.shrinking[rows], self.nearly[rows]
+
+    def _leave(self) -> None:
+        """Set aside the splits that have converged, that are for the equations of coexistence, or that lose a phase."""
+        newton, gaps, share = self.newton, self.splits.gaps.min(axis=2), self.splits.shares.max(axis=2)
+        gap = np.minimum(gaps.min(axis=1), 1) + 1e-30
+        # A phase that has only just appeared knows its volume no better than the parent knows its distance from it.
+        length = np.maximum(newton.stride.max(axis=1) / gap, np.abs(newton.growth * share.clip(1e-4, 0.1)).max(axis=1))
+        length[(newton.growth < -_MOST_SHRINKAGE).any(axis=1)] = np.inf
+        self.nearly += length < _NEARLY
+        solved = newton.convex & (gap > _CLOSE) & (length < self.tolerance)
+        unfinished = ~solved & np.where(newton.convex, (self.nearly > _PATIENCE * (gap > _CLOSE)), length < _FLAT)
+        if solved.any():
+            last, possible = _stepped(self.mixture, self.splits, newton, np.where(solved, 1.0, 0.0))
+            self.solved |= last.take(solved := solved & possible).points()
+        if unfinished.any():
+            self.unfinished |= self.splits.take(unfinished).points()
+
+        patience = np.where(newton.convex, _SHRINKING, _SHRINKING_IN_DOUBT)[:, None]
+        gone = ((self.shrinking > patience) & (share < _VANISHING)) | (gaps < _MET)
+        if (losing := gone.any(axis=1) & ~solved & ~unfinished).any():
+            smallest = np.where(gone, self.splits.volumes, np.inf)[losing].argmin(axis=1)
+            fewer, possible = _without(self.mixture, self.splits.take(losing), smallest)
+            self.with_fewer |= fewer.take(possible).points()
+            losing[losing] = possible
+        self._keep(~(solved | unfinished | losing) & (self.reach > _STALLED))
+
+    def _advance(self) -> None:
+        trial, possible = _stepped(self.mixture, self.splits, self.newton, self.reach)
+        self.reach *= _BACKTRACK
+        if not len(rows := np.flatnonzero(possible)):
+            return
+        newton = _newton(self.mixture, trial := trial.take(rows))
+        downhill = newton.energy <= self.newton.energy[rows] + newton.rounding
+        reach, rows = _first_reach(self.mixture, trial, newton)[downhill], rows[downhill]
+        for mine, new in zip((*self.splits, *self.newton), (*trial, *newton), strict=True):
+            mine[rows] = new[downhill]
+        self.reach[rows] = reach
+        self.shrinking[rows] = np.where(newton.growth[downhill] < -_MOST_SHRINKAGE, self.shrinking[rows] + 1, 0)
+
+    def run(self) -> None:
+        for _ in range(_MOST_ITERATIONS):
+            self._leave()
+            if not len(self.reach):
+                return
+            self._advance()
+
+
+def minimise(mixture: Mixture, starts: Mapping[int, Equilibrium], tolerance: float) -> dict[int, Equilibrium]:
+    """The coexisting phases that each numbered start leads to. Those that lead to none are left out."""
+    solved: dict[int, Equilibrium] = {}
+    while starts:
+        with_fewer: dict[int, Equilibrium] = {}
+        for guesses in Splits.of(starts):
+            splits, possible = balanced(mixture, guesses)
+            if guesses.volumes.shape[1] == 1:
+                solved |= splits.points()
+                continue
+            for rows in batches(np.flatnonzero(possible).tolist(), 2 * len(mixture.volumes)):
+                (minimiser := _Minimiser(mixture, splits.take(np.array(rows)), tolerance)).run()
+                solved |= minimiser.solved | coexisting(mixture, minimiser.unfinished)
+                with_fewer |= minimiser.with_fewer
+        starts = with_fewer
+    return solved
+
+
+def coexisting(mixture: Mixture, guesses: Mapping[int, Equilibrium]) -> dict[int, Equilibrium]:
+    """The points that Newton's method on the equations of coexistence reaches from the numbered guesses."""
+    solved = {}
+    for splits in Splits.of(guesses):
+        system, states = Coexistence(mixture, splits.volumes.shape[1], 0), splits.state.tolist()
+        x = np.array([system.unknowns(guesses[state]) for state in states])
+        roots = solve(system, x, np.tile(FIXED_STATE, (len(x), 1, 1)))
+        for state, root in zip(splits.state[roots.converged].tolist(), roots.x[roots.converged], strict=True):
+            point = system.point(root, FIXED_STATE).by_density()
+            solved[state] = replace(point, temperature=guesses[state].temperature, density=guesses[state].density)
+    return solved

@@ -1,0 +1,76 @@
+"""Ways to share a parent's particles and volume among phases, for a batch of states."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from etptcf_cli.numerics.arrays import Array, Index, Mask, log_sum_exp, softmax
+from etptcf_cli.phases.coexistence import FIXED_STATE
+from etptcf_cli.phases.equilibrium import Equilibrium, separation
+from etptcf_cli.phases.protocol import Mixture
+
+_GAS = 0.01  # phases of less packing than this yield volume alike
+
+
+class Splits(NamedTuple):
+    """B states with K phases each."""
+
+    state: Index
+    """Which of the states that were asked for each one is."""
+    temperature: Array
+    density: Array
+    ln_rho: Array
+    """(B, K, N)."""
+    volumes: Array
+    """(B, K)."""
+
+    @classmethod
+    def of(cls, points: Mapping[int, Equilibrium]) -> list["Splits"]:
+        """The bulk phases of some numbered points, in a batch for each number of phases."""
+        groups: dict[int, list[tuple[Any, ...]]] = {}
+        for index, point in points.items():
+            bulk = point.volume_fractions > 0
+            row = index, point.temperature, point.density, point.ln_rho[bulk], point.volume_fractions[bulk]
+            groups.setdefault(len(row[-1]), []).append(row)
+        return [cls(*map(np.array, zip(*rows, strict=True))) for rows in groups.values()]
+
+    def points(self) -> dict[int, Equilibrium]:
+        """The points by their number, with the phases by rising density."""
+        order = np.argsort(log_sum_exp(self.ln_rho), axis=1)
+        ln_rho, volumes = (
+            np.take_along_axis(self.ln_rho, order[..., None], 1),
+            np.take_along_axis(self.volumes, order, 1),
+        )
+        rows = zip(self.state.tolist(), self.temperature.tolist(), self.density.tolist(), ln_rho, volumes, strict=True)
+        return {index: Equilibrium(at, density, x, v, FIXED_STATE) for index, at, density, x, v in rows}
+
+    def take(self, rows: Index | Mask) -> "Splits":
+        return Splits._make(column[rows] for column in self)
+
+    @property
+    def shares(self) -> Array:
+        """The part of each species that is in each phase."""
+        return softmax(self.ln_rho + np.log(self.volumes)[..., None], axis=1)
+
+    @property
+    def gaps(self) -> Array:
+        """The separation of each phase from each other (B, K, K). From itself it is taken as 1."""
+        return separation(self.ln_rho[:, :, None], self.ln_rho[:, None]) + np.eye(self.volumes.shape[1])
+
+
+def balanced(mixture: Mixture, splits: Splits, may_yield: slice = slice(None)) -> tuple[Splits, Mask]:
+    """The nearest splits that obey the lever rule, and where there is one.
+
+    Each phase keeps its packing, but for the most yielding.
+    """
+    amounts, ln_volumes = splits.ln_rho + np.log(splits.volumes)[..., None], np.log(mixture.volumes)
+    amounts += (mixture.parent(np.log(splits.density)) - log_sum_exp(amounts, axis=1))[:, None]
+    ln_packing = log_sum_exp(splits.ln_rho + ln_volumes)
+    yielding = np.arange(len(amounts)), (splits.volumes / (np.exp(ln_packing) + _GAS))[:, may_yield].argmax(axis=1)
+    volumes = np.exp(np.minimum(log_sum_exp(amounts + ln_volumes) - ln_packing, 1))
+    volumes[yielding] = 0
+    volumes[yielding] = 1 - volumes.sum(axis=1)
+    ln_rho = amounts - np.log(np.maximum(volumes, 1e-300))[..., None]
+    possible = np.all((volumes > 0) & (mixture.packing(ln_rho) < mixture.ceiling), axis=1)
+    return splits._replace(ln_rho=ln_rho, volumes=volumes), possible
