@@ -6,8 +6,9 @@ from typing import Protocol
 from etptcf_cli.calculations import fits
 from etptcf_cli.calculations.calculation import Observer, Outcome, shared_fields
 from etptcf_cli.calculations.diagrams import Binodal, CloudShadow, Critical, Spinodal
+from etptcf_cli.calculations.flash import Flash
 from etptcf_cli.calculations.problem import Problem
-from etptcf_cli.calculations.states import Flash, SolveState
+from etptcf_cli.calculations.solve_state import SolveState
 from etptcf_cli.errors import describe
 from etptcf_cli.records.job import Job
 from etptcf_cli.records.outcomes import FitRecord, Record

@@ -8,8 +8,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from etptcf_cli.calculations import remarks
-from etptcf_cli.calculations.calculation import Calculation, Observer, SolvedCurves
+from etptcf_cli.calculations.calculation import Calculation, Observer
 from etptcf_cli.calculations.discretisation import Discretisation
+from etptcf_cli.calculations.solved import SolvedCurves
 from etptcf_cli.calculations.tabulate import tabulate, with_size_distributions
 from etptcf_cli.phases.binodal import trace_binodal
 from etptcf_cli.phases.cloud import find_cloud_diagram
@@ -105,11 +106,11 @@ class CloudShadow(_OverRange[CloudShadowRecord]):
             discretisation, curves, diagram.unsettled, warnings, self.is_borderline(diagram.near_misses)
         )
 
-    def still_holds(self, old: SolvedCurves, new: SolvedCurves) -> bool:
-        """The reported points must also pass the stability test on the finer discretisation."""
-        cloud = (point for curve in new.curves["cloud"] for point in curve if point.stable)
+    def confirmed(self, solved: SolvedCurves) -> SolvedCurves | None:
+        """The reported points must pass the stability test on the final nodes too."""
+        cloud = (point for curve in solved.curves["cloud"] for point in curve if point.stable)
         reported = [p for p in cloud if np.isclose(p.temperature, self.problem.report, rtol=1e-11, atol=0).any()]
-        return super().still_holds(old, new) and bool(are_stable(new.discretisation.mixture, reported).all())
+        return solved if are_stable(solved.discretisation.mixture, reported).all() else None
 
     def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> CloudShadowRecord:
         discretisation, tables, curve = (

@@ -1,25 +1,30 @@
-"""The model of a problem at rising resolutions: more nodes in σ, and more rates for the pair function."""
+"""The model of a problem at rising resolutions: more nodes in σ, and more digits in its low-rank forms."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
 from etptcf_cli.calculations.problem import Problem
 from etptcf_cli.model.exact_kernel import ExactKernel
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
-from etptcf_cli.model.percus_yevick import Rates
 from etptcf_cli.model.yukawa_kernel import YukawaFit, YukawaKernel
 from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.quadrature import Rule, interpolation_matrix
 from etptcf_cli.parents.continuous import Cut
+from etptcf_cli.parents.discrete import Discrete, Sample
 from etptcf_cli.phases.protocol import MARGIN, OVERSHOOT, Mixture
 from etptcf_cli.records.config import MOST_NODES
 
-_SEARCH_ACCURACY = 1e-3
-_MOST_RATES = 80
-_KEPT = 3  # each block of a grid uses those of the search, the result and the error estimate
+_SEARCH_DIGITS, _SEARCH_ERROR = 4.0, 1e-3  # of the model and of the nodes; a search need only find what is there
+_ROUGH_DIGITS, _ROUGH_ERROR = 3.0, 1e-2  # enough to tell what is plainly stable
+_FEWEST_NODES, _MOST_SEARCH_NODES = 6, 96
+_SPARE_DIGITS, _MORE_DIGITS, _MOST_DIGITS = 1, 1.5, 15  # beyond the tolerance; for each rise; and at rounding
+_FEW_SPECIES = 32  # up to here, each species of a discrete parent is a node throughout
+_AIM = 0.2  # of the tolerance: a prediction that just misses it would cost a whole further round
+_KEPT = 3  # each block of a grid uses the discretisations of the search, the result and the error estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +32,8 @@ class Discretisation:
     discretiser: "Discretiser"
     nodes: int
     """How many nodes were asked for. A parent of few species has fewer."""
+    digits: float
     rule: Rule
-    rates: Rates
 
     @cached_property
     def sigma(self) -> Array:
@@ -36,16 +41,12 @@ class Discretisation:
 
     @cached_property
     def model(self) -> DipolarHardSpheres:
-        return self.discretiser.model(self.sigma, self.rates)
+        return self.discretiser.model(self.sigma, self.digits)
 
     @cached_property
     def mixture(self) -> Mixture:
-        return Mixture(
-            self.model,
-            self.rule.ln_weights,
-            self.discretiser.problem.config.numerics.max_packing,
-            self.discretiser.limits,
-        )
+        densest = self.discretiser.problem.config.numerics.max_packing
+        return Mixture(self.model, self.rule.ln_weights, densest, self.discretiser.limits)
 
     def interpolation_to(self, other: "Discretisation") -> Array:
         if np.array_equal(self.sigma, other.sigma):
@@ -56,15 +57,22 @@ class Discretisation:
 class Discretiser:
     """The discretisations of a problem at temperatures from `coldest` up, on the exact kernel or on a fit."""
 
-    def __init__(self, problem: Problem, coldest: float, fit: YukawaFit | None) -> None:
+    def __init__(self, problem: Problem, coldest: float, fit: YukawaFit | None, every_species: bool = False) -> None:
         self.problem, self.coldest, self.fit = problem, coldest, fit
         self.limits = (fit.domain.temperature_min, fit.domain.temperature_max) if fit else (coldest / MARGIN, np.inf)
-        self.parent = problem.parent.trimmed(self._ln_enrichment) if isinstance(problem.parent, Cut) else problem.parent
-        nodes = problem.config.numerics.nodes
-        self.fixed = None if nodes == "auto" else nodes
+        self.parent, numerics = problem.parent, problem.config.numerics
+        self.fixed = None if numerics.nodes == "auto" or type(self.parent) is Discrete else numerics.nodes
+        self.species: Rule | None = None
+        """Those of a long discrete parent. It is solved on its Gauss rule, but its result lists them all."""
+        if isinstance(self.parent, Cut):
+            self.parent = self.parent.trimmed(self._ln_enrichment)
+        elif type(self.parent) is Discrete and len(self.parent.sizes) > _FEW_SPECIES and not every_species:
+            self.species, self.parent = self.parent.rule(MOST_NODES), Sample(self.parent.sizes, self.parent.weights)
+        self.digits = min(max(_SPARE_DIGITS - math.log10(problem.tolerance), _SEARCH_DIGITS), _MOST_DIGITS)
         self.with_nodes = lru_cache(_KEPT)(self._with_nodes)
+        self._rule = cache(self.parent.rule)
 
-    def _attraction(self, size: Array) -> Array:
+    def _binding(self, size: Array) -> Array:
         """About how much lower a particle's chemical potential is in a liquid than that of the mean particle.
 
         Each bond is shared by two particles; one on site A has the energy 2a, and one on site B has a.
@@ -74,53 +82,65 @@ class Discretiser:
         return (bonds_a + bonds_b / 2) * (energy(size) - energy(1.0)) / self.coldest
 
     def _ln_enrichment(self, size: Array) -> Array:
-        """A bound on how far any phase favours a size: by attraction, or by the work against a high pressure."""
-        return np.abs(self._attraction(size)) + 15 * np.abs(np.minimum(size**3, 8) - 1)
+        """A bound on how far any phase favours a size: by binding, or by the work against a high pressure."""
+        return np.abs(self._binding(size)) + 15 * np.abs(np.minimum(size**3, 8) - 1)
 
-    def model(self, sigma: Array, rates: Rates) -> DipolarHardSpheres:
-        theory = self.problem.config.model
+    @cached_property
+    def _typical_sigma(self) -> float:
+        """The mean by volume, which sets the length on which the pair function varies."""
+        rule = self._rule(_FEW_SPECIES)
+        return float(self.problem.coating.sigma(rule.weights @ rule.sizes**4 / (rule.weights @ rule.sizes**3)))
+
+    def model(self, sigma: Array, digits: float) -> DipolarHardSpheres:
+        theory, coating = self.problem.config.model, self.problem.coating
         if self.fit:
+            rates = YukawaKernel.rates_for(digits, self._typical_sigma)
             return DipolarHardSpheres(YukawaKernel(sigma, self.fit, rates), theory.bonds)
-        dipole = self.problem.coating.dipole(sigma)
         lowest_iterate = (0.99 - OVERSHOOT) * self.limits[0]  # with 1 % to spare for finite differences
-        return DipolarHardSpheres(ExactKernel(sigma, dipole, theory.phi0_deg, lowest_iterate, rates), theory.bonds)
+        rates = ExactKernel.rates_for(digits, self._typical_sigma)
+        kernel = ExactKernel(sigma, coating.dipole(sigma), theory.phi0_deg, lowest_iterate, rates)
+        return DipolarHardSpheres(kernel, theory.bonds)
 
-    def _with_nodes(self, nodes: int, rates: int) -> Discretisation:
-        rule = self.parent.rule(nodes)
-        typical = float(self.problem.coating.sigma(rule.weights @ rule.sizes**4 / (rule.weights @ rule.sizes**3)))
-        return Discretisation(self, nodes, rule, Rates(rates, (20 if self.fit else 10) / typical))
+    def _with_nodes(self, nodes: int, digits: float) -> Discretisation:
+        return Discretisation(self, nodes, digits, self._rule(nodes))
 
-    def first(self) -> Discretisation:
-        """The coarsest that can be trusted with the search: it resolves the phases that favour either tail."""
+    def _fewest_nodes(self, error: float) -> int:
+        """How many nodes resolve the phases that favour either tail of the parent."""
 
         def tilted_sums(nodes: int) -> Array:
-            rule = self.parent.rule(nodes)
-            return log_sum_exp(rule.ln_weights + np.array([[0.8], [-0.8]]) * self._attraction(rule.sizes))
+            rule = self._rule(nodes)
+            return log_sum_exp(rule.ln_weights + np.array([[0.9], [-0.8]]) * self._binding(rule.sizes))
 
-        nodes = 8
-        while nodes < 96 and np.abs(tilted_sums(nodes) - tilted_sums(nodes + 8)).max() > _SEARCH_ACCURACY:
+        nodes = _FEWEST_NODES
+        while nodes < _MOST_SEARCH_NODES and np.abs(tilted_sums(nodes) - tilted_sums(nodes + 8)).max() > error:
             nodes += 2 if nodes < 24 else 4
-        lower, upper = self.problem.coating.sigma(np.array(self.parent.bounds))
-        rates = (14 if self.fit else 10) + int(3 * min(math.log(upper / lower), 2))
-        return (
-            self.with_nodes(self.fixed, rates + 17)
-            if self.fixed and self.fixed <= nodes
-            else self.with_nodes(nodes, rates)
-        )
+        return nodes
 
-    def finer(self, discretisation: Discretisation) -> Discretisation:
+    def rough(self) -> Discretisation:
+        return self._with_nodes(self._fewest_nodes(_ROUGH_ERROR), _ROUGH_DIGITS)
+
+    def first(self) -> Discretisation:
+        """The coarsest that can be trusted with the search."""
+        nodes = max(self._fewest_nodes(_SEARCH_ERROR), _FEWEST_NODES + 2)
+        if self.fixed and self.fixed <= nodes:
+            return self.with_nodes(self.fixed, self.digits)
+        return self.with_nodes(nodes, _SEARCH_DIGITS)
+
+    def finer(self, than: Discretisation) -> Discretisation:
         """The discretisation against which another's error is measured."""
-        return self.with_nodes(
-            discretisation.nodes + int(np.clip(discretisation.nodes // 5, 4, 12)), discretisation.rates.count + 4
-        )
+        return self.with_nodes(than.nodes + int(np.clip(than.nodes // 5, 4, 12)), than.digits + _MORE_DIGITS)
 
-    def after(self, discretisation: Discretisation) -> Discretisation | None:
-        """The next discretisation that a result may be given on."""
-        if self.fixed:
-            return (
-                None
-                if discretisation.nodes == self.fixed
-                else self.with_nodes(self.fixed, discretisation.rates.count + 17)
-            )
-        nodes, rates = discretisation.nodes + max(8, discretisation.nodes // 3), discretisation.rates.count + 9
-        return self.with_nodes(nodes, rates) if nodes <= MOST_NODES and rates <= _MOST_RATES else None
+    def after(self, last: Discretisation, errors: Sequence[tuple[int, float]] = ()) -> Discretisation | None:
+        """The next that a result may be given on. `errors` are those so far, with their nodes; they fall as e^(−N)."""
+        nodes, digits = last.nodes + max(8, last.nodes // 3), max(last.digits, self.digits)
+        if len(errors) > 1:
+            (fewer, before), (_, error) = errors[-2:]
+            rate = math.log(before / error) / max(last.nodes - fewer, 1)
+            needed = math.log(error / (_AIM * self.problem.tolerance)) / rate if rate > 0 else 0
+            nodes = last.nodes + math.ceil(np.clip(needed, max(4, last.nodes // 8), max(8, last.nodes)))
+            if self.fixed or len(last.sigma) < last.nodes or error > before / 3 or error < 30 * 10**-digits:
+                digits = min(digits + _MORE_DIGITS, _MOST_DIGITS)  # the nodes are not plainly to blame
+        elif last.digits >= self.digits:
+            digits = min(digits + _MORE_DIGITS, _MOST_DIGITS)
+        nodes = self.fixed or min(nodes, MOST_NODES)
+        return None if (nodes, digits) == (last.nodes, last.digits) else self.with_nodes(nodes, digits)

@@ -67,12 +67,14 @@ def distance_from_exact(discretisation: Discretisation, points: Sequence[Equilib
         return KernelDistance()
     discretiser = discretisation.discretiser
     exact = Discretiser(discretiser.problem, 0.9 * discretiser.coldest, None).with_nodes(
-        len(discretisation.sigma), discretisation.rates.count
+        len(discretisation.sigma), discretisation.digits
     )
     sample = points[:: 1 + len(points) // 12]
     temperature = np.repeat([point.temperature for point in sample], [len(point.ln_rho) for point in sample])
     density = np.exp(np.concatenate([point.ln_rho for point in sample]))
-    fitted, true = (each.model.association.bond_volumes(temperature, density) for each in (discretisation, exact))
+    fitted, true = (
+        each.model.association.bond_volumes(temperature, density).values for each in (discretisation, exact)
+    )
     worst = float((np.abs(fitted - true)[true > 0] / true[true > 0]).max(initial=0))
     critical = max((p for p in points if p.kind is Kind.CRITICAL), key=lambda p: p.temperature, default=None)
     if critical and (other := solve_critical(exact.mixture, np.log([critical.density, critical.temperature]))):

@@ -29,7 +29,7 @@ class Problem:
 
     def __init__(self, job: Job) -> None:
         self.job, self.config = job, job.config
-        self.size_table = job.sizes
+        self.size_table, self.tolerance = job.sizes, job.config.numerics.tolerance
         self.laboratory: Laboratory | None = None
         self.coating = Coating()
         if (material := self.config.material) and material.saturation_magnetisation_ka_per_m:

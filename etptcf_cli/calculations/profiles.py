@@ -1,5 +1,7 @@
 """Sizes between the nodes. Such a size is a species of zero density, so its properties need no further solve."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
@@ -8,17 +10,19 @@ from etptcf_cli.errors import InputError
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.chebyshev import chebyshev_interpolation, chebyshev_points
+from etptcf_cli.numerics.quadrature import Rule
 from etptcf_cli.parents.continuous import Continuous
 from etptcf_cli.records.outcomes import Record
 from etptcf_cli.records.points import Points
 
 _PLOTTED_SIZES = 128
+_STORED_DIGITS = 11.0  # of the model for a stored result, which is more than its nodes have
 _NO_DENSITY = "Only a beta, lognormal or schulz parent has a size distribution between its nodes."
 
 
 def with_probes(discretisation: Discretisation, probes: Array, density: Array) -> tuple[DipolarHardSpheres, Array]:
     """The model with more sizes after its nodes, and the densities (B, N) padded with zeros for them."""
-    model = discretisation.discretiser.model(np.append(discretisation.sigma, probes), discretisation.rates)
+    model = discretisation.discretiser.model(np.append(discretisation.sigma, probes), discretisation.digits)
     return model, np.pad(density, ((0, 0), (0, len(probes))))
 
 
@@ -49,24 +53,52 @@ def ln_parent_distribution(discretiser: Discretiser, sigma: Array) -> Array:
     return discretiser.parent.ln_density(coating.core(sigma)) + np.log1p(coating.ratio)
 
 
-def size_distribution(discretisation: Discretisation, points: Points, sigma: Array) -> Array:
-    """F(σ) of each phase (point, phase, σ), from ρ_α(σ) = ρ₀F₀(σ) exp(−μ_α(σ))/Σ_β v_β exp(−μ_β(σ))."""
-    ln_parent = ln_parent_distribution(discretisation.discretiser, sigma)
+def _ln_enrichment(points: Points, mu: Array) -> Array:
+    """ln(F_α/F₀) (point, phase, σ) from μ of the phases that are present, by ρ_α = ρ₀F₀ exp(−μ_α)/Σ_β v_β exp(−μ_β)."""
     present = points.density > 0
-    if not present.any():
-        return np.zeros((*present.shape, len(sigma)))
+    affinity = np.full((*present.shape, mu.shape[1]), -np.inf)
+    affinity[present] = -mu
+    with np.errstate(divide="ignore"):
+        shared = log_sum_exp(affinity + np.log(points.volume_fraction)[..., None], axis=1)
+    shared[points.phase_count == 0] = 0  # a state that failed
+    return (
+        affinity
+        - shared[:, None]
+        + np.log(points.parent_density[:, None] / np.where(present, points.density, 1))[..., None]
+    )
+
+
+def _mu_of_probes(discretisation: Discretisation, points: Points, probes: Array) -> Array:
+    present = points.density > 0
+    model, density = with_probes(discretisation, probes, (points.fraction * points.density[..., None])[present])
+    return model.structure(points.temperature[present.nonzero()[0]], density).mu[:, len(discretisation.sigma) :]
+
+
+def size_distribution(discretisation: Discretisation, points: Points, sigma: Array) -> Array:
+    """F(σ) of each phase: (point, phase, σ)."""
+    ln_parent = ln_parent_distribution(discretisation.discretiser, sigma)
+    if not points.density.any():
+        return np.zeros((*points.density.shape, len(sigma)))
     # μ(σ) is smooth, so a few sizes carry it to all the others.
     lower, upper = _support(discretisation.discretiser)
     count = min(max(len(discretisation.sigma), 20) + 4, 64)
-    probes = lower + (upper - lower) * (chebyshev_points(count) + 1) / 2
-    model, density = with_probes(discretisation, probes, (points.fraction * points.density[..., None])[present])
-    mu = model.structure(points.temperature[present.nonzero()[0]], density).mu[:, len(discretisation.sigma) :]
-    affinity = np.full((*present.shape, len(sigma)), -np.inf)
-    affinity[present] = -mu @ chebyshev_interpolation(count, (2 * sigma - lower - upper) / (upper - lower)).T
-    with np.errstate(divide="ignore"):
-        shared = log_sum_exp(affinity + np.log(points.volume_fraction)[..., None], axis=1)
-    ln_ratio = np.log(points.parent_density[:, None] / np.where(present, points.density, 1))
-    return np.exp(ln_parent + affinity - shared[:, None] + ln_ratio[..., None])
+    mu = _mu_of_probes(discretisation, points, lower + (upper - lower) * (chebyshev_points(count) + 1) / 2)
+    spread = chebyshev_interpolation(count, (2 * sigma - lower - upper) / (upper - lower))
+    return np.exp(ln_parent + _ln_enrichment(points, mu @ spread.T))
+
+
+def on_species(discretisation: Discretisation, points: Points) -> Points:
+    """Points of a long discrete parent, with the fractions of all its species in place of those of its Gauss rule."""
+    species = discretisation.discretiser.species
+    if not species or len(species.sizes) == points.fraction.shape[2]:
+        return points
+    fraction, split = species.weights * (points.density > 0)[..., None], points.phase_count > 1
+    if split.any():
+        mu = _mu_of_probes(
+            discretisation, points[split], discretisation.discretiser.problem.coating.sigma(species.sizes)
+        )
+        fraction[split] = np.exp(species.ln_weights + _ln_enrichment(points[split], mu))
+    return replace(points, fraction=fraction)
 
 
 def stored_size_distribution(result: Record, points: Points, sigma: Array) -> Array:
@@ -75,7 +107,9 @@ def stored_size_distribution(result: Record, points: Points, sigma: Array) -> Ar
         raise InputError(_NO_DENSITY)
     problem = Problem(result.job)
     coldest = problem.states[0].min() if result.command in ("flash", "solve-state") else problem.temperature_range[0]
-    discretisation = Discretiser(problem, coldest, result.fit).with_nodes(points.fraction.shape[2], 32)
+    assert result.parent
+    nodes = Rule(problem.coating.core(result.parent.sigma), np.log(np.maximum(result.parent.weight, 1e-300)))
+    discretisation = Discretisation(Discretiser(problem, coldest, result.fit), len(nodes.sizes), _STORED_DIGITS, nodes)
     lower, upper = _support(discretisation.discretiser)
     values = size_distribution(discretisation, points, np.clip(sigma, lower * (1 + 1e-15), upper * (1 - 1e-15)))
     return values * ((sigma >= lower) & (sigma <= upper))

@@ -11,6 +11,17 @@ from etptcf_cli.numerics.arrays import Array, softmax
 from etptcf_cli.phases.equilibrium import Curve
 from etptcf_cli.records.points import ParentNodes, Points
 
+PRESSURE_FLOOR = 1e-2
+"""Of the ideal gas's: the pressure of a homogeneous state can pass through zero."""
+SPREAD_FLOOR = 1e-4
+"""Of the diameter, whose spread can be zero."""
+
+
+def size_moments(fraction: Array, sigma: Array) -> tuple[Array, Array]:
+    """The mean and the standard deviation of the diameter, for number fractions (..., N)."""
+    mean = fraction @ sigma
+    return mean, np.sqrt(np.vecdot(fraction, (sigma - mean[..., None]) ** 2))
+
 
 def snap(values: Array, given: Sequence[float]) -> Array:
     """Solvers work in logarithms. This restores the last bit of the values that the user gave."""
@@ -41,7 +52,7 @@ def tabulate(
     structure = discretisation.model.structure(temperature.repeat(counts), rho)
     packing = by_phase(rho @ discretisation.model.volumes)
     most_dilute = np.where(present, packing, np.inf).argmin(axis=1)  # its pressure is not a difference of large terms
-    mean = fraction @ discretisation.sigma
+    mean, spread = size_moments(fraction, discretisation.sigma)
     lengths = structure.chain_lengths
     return Points(
         temperature=temperature,
@@ -56,7 +67,7 @@ def tabulate(
         packing_fraction=packing,
         volume_fraction=by_phase(np.concatenate([[], *(point.volume_fractions[:phases] for point in points)])),
         mean_sigma=by_phase(mean),
-        std_sigma=by_phase(np.sqrt(np.vecdot(fraction, (discretisation.sigma - mean[:, None]) ** 2))),
+        std_sigma=by_phase(spread),
         fraction=by_phase(fraction),
         chain_length_a=None if lengths is None else by_phase(lengths[:, 0]),
         chain_length_b=None if lengths is None else by_phase(lengths[:, 1]),
@@ -66,7 +77,8 @@ def tabulate(
 def parent_nodes(discretisation: Discretisation) -> ParentNodes:
     sizes = profiles.plotted_sizes(discretisation)
     density = None if sizes is None else np.exp(profiles.ln_parent_distribution(discretisation.discretiser, sizes))
-    return ParentNodes(discretisation.sigma, discretisation.rule.weights, sizes, density)
+    rule = discretisation.discretiser.species or discretisation.rule
+    return ParentNodes(discretisation.discretiser.problem.coating.sigma(rule.sizes), rule.weights, sizes, density)
 
 
 def with_size_distributions(discretisation: Discretisation, points: Points) -> Points:
@@ -85,11 +97,11 @@ def relative_change(old: Array, new: Array, floor: Array | float = 1e-300) -> fl
 
 def points_change(old: Points, new: Points) -> float:
     """The largest relative change of what a table derives from its points."""
-    pressure_floor = np.where(new.phase_count == 1, 1e-2 * new.parent_density, 1e-300)
+    pressure_floor = np.where(new.phase_count == 1, PRESSURE_FLOOR * new.parent_density, 1e-300)
     changes = [
         relative_change(old.pressure, new.pressure, pressure_floor),
         relative_change(old.mean_sigma, new.mean_sigma),
-        relative_change(old.std_sigma, new.std_sigma, 1e-4),
+        relative_change(old.std_sigma, new.std_sigma, SPREAD_FLOOR),
     ]
     for before, after in ((old.chain_length_a, new.chain_length_a), (old.chain_length_b, new.chain_length_b)):
         if before is not None and after is not None:

@@ -21,4 +21,4 @@ def test_case_is_reproduced_and_survives_its_file(name):
     assert error is None
     assert result.error_estimate <= 1e-8
     assert_close(as_json(result), case["expect"], case["rtol"])
-    assert result_file.load(result_file.to_bytes(result), name).to_json() == as_json(result)
+    assert as_json(result_file.load(result_file.to_bytes(result), name)) == as_json(result)

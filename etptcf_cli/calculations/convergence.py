@@ -1,0 +1,173 @@
+"""Searching on few nodes, and refining on as many as the tolerance needs.
+
+Only a sample of the points climbs through the discretisations. The others are solved once more, on the last.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
+from etptcf_cli.calculations.solved import SolvedCurves
+from etptcf_cli.calculations.tabulate import points_change, tabulate
+from etptcf_cli.errors import NotConvergedError, ToleranceError, UnsettledError
+from etptcf_cli.numerics.newton import TOLERANCE
+from etptcf_cli.phases import refine
+from etptcf_cli.phases.equilibrium import AT_CRITICAL, Equilibrium, Kind
+
+_TRUSTED_MOVE = 3e-3  # a search whose points move further on more nodes is done again there
+_MOST_SEARCHES = 4
+_SAMPLED = 12  # of the points that are neither reported nor special, one in so many has its error measured
+_SAFETY = 2  # the finer discretisation has an error of its own
+_ROUNDING = 1e-14
+_SAME_TEMPERATURE = 1e-11
+
+
+class _SearchAgainError(Exception):
+    """The search does not carry over to this discretisation."""
+
+    def __init__(self, discretisation: Discretisation) -> None:
+        self.discretisation = discretisation
+
+
+class Convergence(ABC):
+    """What a calculation has to say is how to `search`. It may also change how points are refined and compared."""
+
+    def __init__(self, tolerance: float) -> None:
+        self.tolerance = tolerance
+        self.last_step = float(np.clip(0.1 * tolerance**0.5, TOLERANCE, 1e-5))
+        """Of Newton's method, which leaves about its square."""
+        self.solved: SolvedCurves | None = None
+        self.error_estimate: float | None = None
+
+    @cached_property
+    @abstractmethod
+    def discretiser(self) -> Discretiser: ...
+
+    @property
+    @abstractmethod
+    def given(self) -> Sequence[float]:
+        """The temperatures and densities that the user gave. Points at such a temperature are reported."""
+
+    @abstractmethod
+    def search(self, discretisation: Discretisation) -> SolvedCurves:
+        """Find the answer from nothing."""
+
+    @cached_property
+    def coarsest(self) -> Discretisation:
+        return self.discretiser.first()
+
+    def refine(self, points: Sequence[Equilibrium], coarse: Discretisation, fine: Discretisation) -> list[Equilibrium]:
+        return refine.polish(points, coarse.mixture, fine.mixture, coarse.interpolation_to(fine), self.last_step)
+
+    def carried(self, solved: SolvedCurves, to: Discretisation) -> SolvedCurves:
+        """The same points, solved on another discretisation."""
+        same = to is solved.discretisation
+        return solved if same else solved.moved_to(to, self.refine(solved.points, solved.discretisation, to))
+
+    def points_to_check(self, solved: SolvedCurves) -> list[Equilibrium]:
+        """The special points, those that are reported, and a sample of the others."""
+        points = solved.points
+        offsets = np.array([point.temperature for point in points])[:, None] / np.array(self.given) - 1
+        reported = (np.abs(offsets) < _SAME_TEMPERATURE).any(axis=1)
+        return [
+            p for index, p in enumerate(points) if p.kind or (p.stable and (reported[index] or index % _SAMPLED == 0))
+        ]
+
+    def still_holds(self, old: SolvedCurves, new: SolvedCurves, first_rise: bool) -> bool:
+        """Whether a search stands, given where its points are on a finer discretisation."""
+
+        def sides(point: Equilibrium) -> list[float]:
+            offsets = point.temperature / np.array(self.given) - 1
+            apart = np.abs(offsets) > (AT_CRITICAL if point.kind is Kind.CRITICAL else _SAME_TEMPERATURE)
+            return (np.sign(offsets) * apart).tolist()
+
+        if any(a.kind and sides(a) != sides(b) for a, b in zip(old.points, new.points, strict=True)):
+            return False  # a special point has passed a reported temperature, which changes what is reported there
+        if not first_rise:
+            return True
+        meshes = old.discretisation.mixture, new.discretisation.mixture
+        moved = refine.distance(old.points, meshes[0], new.points, meshes[1], of_energies=True)
+        return moved < _TRUSTED_MOVE and not (old.borderline and old.discretisation is self.coarsest)
+
+    def change(self, old: SolvedCurves, new: SolvedCurves) -> float:
+        """The largest relative change of anything that is reported of the stable points."""
+        coarse, fine = old.discretisation, new.discretisation
+        pairs = [pair for pair in zip(old.points, new.points, strict=True) if pair[0].stable]
+        change = refine.distance([a for a, _ in pairs], coarse.mixture, [b for _, b in pairs], fine.mixture)
+        alike = [(a, b) for a, b in pairs if a.kind is not Kind.TURNING and len(a.ln_rho) == len(b.ln_rho)]
+        before, after = tabulate(coarse, [tuple(a for a, _ in alike)]), tabulate(fine, [tuple(b for _, b in alike)])
+        return max(change, points_change(before, after))
+
+    def confirmed(self, solved: SolvedCurves) -> SolvedCurves | None:
+        """The final points, unless a test on their own nodes shows that the search must be done again there."""
+        return solved
+
+    def _climb(self, sample: SolvedCurves, to: Discretisation) -> SolvedCurves:
+        """The sample on the first discretisation that meets the tolerance, or from which its error stops falling."""
+        latest, errors = sample, list[tuple[int, float]]()
+        while True:
+            try:
+                refined = self.carried(latest, to)
+            except NotConvergedError:
+                raise _SearchAgainError(to) from None
+            if refined is not sample and not self.still_holds(sample, refined, latest is sample):
+                raise _SearchAgainError(to)
+            try:
+                latest = self.carried(refined, self.discretiser.finer(to))
+                error = min(_SAFETY * self.change(refined, latest) + _ROUNDING, 1.0)
+            except NotConvergedError:
+                latest, error = refined, 1.0
+            if error > self.tolerance and not errors and refined is not sample:
+                errors.append((sample.discretisation.nodes, _SAFETY * self.change(sample, refined) + _ROUNDING))
+            errors.append((to.nodes, error))
+            self.error_estimate, stalled = error, len(errors) > 3 and error > errors[-3][1] / 2
+            if error <= self.tolerance or stalled or not (following := self.discretiser.after(to, errors)):
+                return refined
+            to = following
+
+    def _refined(self, found: SolvedCurves, least: Discretisation | None) -> SolvedCurves:
+        start, checked = found.discretisation, self.points_to_check(found)
+        to = start if start.digits >= self.discretiser.digits and not self.discretiser.fixed else None
+        to = least if least and least.nodes > start.nodes else to or self.discretiser.after(start) or start
+        sample = self._climb(replace(found, curves={"sample": (tuple(checked),)}), to)
+        final, known = sample.discretisation, dict(zip(checked, sample.points, strict=True))
+        others = replace(found, curves={"others": (tuple(point for point in found.points if point not in known),)})
+        try:
+            known |= zip(others.points, self.carried(others, final).points, strict=True)
+        except NotConvergedError:
+            raise _SearchAgainError(self.discretiser.after(start) or final) from None
+        self.solved = found.moved_to(final, [known[point] for point in found.points])
+        if confirmed := self.solved if final is start else self.confirmed(self.solved):
+            return confirmed
+        raise _SearchAgainError(final)
+
+    def converged(self, least: Discretisation | None = None) -> SolvedCurves:
+        """Search and refine, on at `least` that discretisation. The error estimate may still be too large."""
+        discretisation = self.coarsest
+        for _ in range(_MOST_SEARCHES):
+            self.solved = self.search(discretisation)
+            try:
+                self.solved = self._refined(self.solved, least)
+            except _SearchAgainError as again:
+                discretisation = again.discretisation
+            else:
+                return self.solved
+        raise UnsettledError("The answer keeps changing as nodes are added.")
+
+    def accepted(self, solved: SolvedCurves) -> SolvedCurves:
+        if solved.unsettled:
+            raise UnsettledError(" ".join(dict.fromkeys(solved.unsettled)))
+        if (error := self.error_estimate or 0) > self.tolerance:
+            remedy = 'Set numerics.nodes = "auto"' if self.discretiser.fixed else "More nodes do not help"
+            raise ToleranceError(
+                f"With {len(solved.discretisation.sigma)} nodes the estimated error is {error:.1e}, above "
+                f"numerics.tolerance = {self.tolerance:g}. {remedy}; a larger tolerance would accept this result."
+            )
+        return solved
+
+    def converge(self) -> SolvedCurves:
+        return self.accepted(self.converged())

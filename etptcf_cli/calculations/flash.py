@@ -1,0 +1,66 @@
+"""`flash`: the stable phases in each state."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from etptcf_cli.calculations.at_states import AtStates
+from etptcf_cli.calculations.convergence import Convergence
+from etptcf_cli.calculations.discretisation import Discretisation
+from etptcf_cli.calculations.profiles import on_species
+from etptcf_cli.calculations.solved import SolvedCurves
+from etptcf_cli.calculations.tabulate import with_size_distributions
+from etptcf_cli.errors import NotConvergedError
+from etptcf_cli.phases.equilibrium import Equilibrium, Kind, Step
+from etptcf_cli.phases.flash.minimise import minimise
+from etptcf_cli.phases.flash.search import flash_all, homogeneous, new_phases
+from etptcf_cli.phases.flash.starts import parted
+from etptcf_cli.phases.refine import transfer
+from etptcf_cli.records.outcomes import FlashRecord
+
+
+class Flashing(Convergence):
+    """How flashes are refined. A state may gain or lose a phase on other nodes, and one that fails keeps its place."""
+
+    def still_holds(self, old: SolvedCurves, new: SolvedCurves, first_rise: bool) -> bool:
+        return True
+
+    def refine(self, points: Sequence[Equilibrium], coarse: Discretisation, fine: Discretisation) -> list[Equilibrium]:
+        interpolation = coarse.interpolation_to(fine)
+        guesses = [transfer(point, coarse.mixture, fine.mixture, interpolation) for point in points]
+        solved = minimise(fine.mixture, {i: guess for i, guess in enumerate(guesses) if guess.stable}, self.last_step)
+        solved |= parted(fine.mixture, solved)
+        again = [i for i in range(len(points)) if i not in solved and guesses[i].stable]
+        afresh = [homogeneous(fine.mixture, points[i].temperature, points[i].density) for i in again]
+        solved |= zip(again, flash_all(fine.mixture, afresh, self.last_step), strict=True)
+        return [solved.get(i, guess) for i, guess in enumerate(guesses)]
+
+    def confirmed(self, solved: SolvedCurves) -> SolvedCurves | None:
+        points = [point for point in solved.points if point.stable]
+        return solved if not new_phases(solved.discretisation.mixture, dict(enumerate(points))) else None
+
+
+class Flash(Flashing, AtStates[FlashRecord]):
+    block_size = 200
+
+    def search(self, discretisation: Discretisation) -> SolvedCurves:
+        mixture = discretisation.mixture
+        starts = [homogeneous(mixture, *state) for state in zip(*(each.tolist() for each in self.states), strict=True)]
+        points = flash_all(mixture, starts, self.last_step)
+        for point in points if len(self.problem.states[0]) <= self.block_size else ():
+            self.watch(Step("flash", point, 1, tested=True))
+        return SolvedCurves(discretisation, {"states": (tuple(points),)})
+
+    def accepted(self, solved: SolvedCurves) -> SolvedCurves:
+        if failed := [point.place for point in solved.points if point.kind is Kind.LOST]:
+            more = f", and in {len(failed) - 1} more states" * (len(failed) > 1)
+            raise NotConvergedError(f"The flash did not converge at {failed[0]}{more}.")
+        return super().accepted(solved)
+
+    def tabulate(self, solved: SolvedCurves) -> dict[str, Any]:
+        points = on_species(solved.discretisation, self.points_of(solved, "states"))
+        return {"points": with_size_distributions(solved.discretisation, points)}
+
+    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> FlashRecord:
+        points = self.tables(solved)["points"]
+        single = len(points) == 1 and points.phase_count[0] == 1
+        return FlashRecord(points=points, notes=("The parent is stable: there is one phase.",) * int(single), **shared)

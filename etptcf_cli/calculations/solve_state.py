@@ -1,0 +1,110 @@
+"""`solve-state`: the thermodynamics, bonding and stability of the homogeneous parent."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from etptcf_cli.calculations.at_states import AtStates
+from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
+from etptcf_cli.calculations.profiles import with_probes
+from etptcf_cli.calculations.solved import SolvedCurves
+from etptcf_cli.calculations.tabulate import PRESSURE_FLOOR, SPREAD_FLOOR, relative_change, size_moments
+from etptcf_cli.model.yukawa_kernel import YukawaKernel
+from etptcf_cli.numerics.arrays import Array, Mask
+from etptcf_cli.phases import isotherms
+from etptcf_cli.phases.equilibrium import Equilibrium
+from etptcf_cli.phases.flash.search import homogeneous
+from etptcf_cli.phases.protocol import Mixture
+from etptcf_cli.phases.stability import find_minima
+from etptcf_cli.records.outcomes import StateRecord
+from etptcf_cli.records.points import Thermodynamics
+
+_DOUBT = 0.05  # a distance or eigenvalue this near to zero on the rough discretisation is judged on the result's
+_UNSTABLE = -1e-12  # an eigenvalue below this is negative beyond rounding
+
+
+def _stability(mixture: Mixture, temperature: Array, density: Array) -> tuple[NDArray[np.str_], Mask]:
+    """Whether the parent is stable, metastable or unstable in each state; and whether that is a near thing."""
+    states = isotherms.at_states(mixture, temperature, np.log(density))
+    stability = np.where(states.eigenvalue < _UNSTABLE, "unstable", "metastable")
+    near = np.abs(states.eigenvalue) < _DOUBT
+    if len(rows := np.flatnonzero(stability == "metastable")):
+        minima = find_minima(mixture, states.planes[rows])
+        stability[rows[minima.stable_planes(len(rows))]] = "stable"
+        lowest = np.full(len(rows), np.inf)
+        np.minimum.at(lowest, minima.plane, minima.distance)
+        near[rows] |= np.abs(lowest) < _DOUBT
+    return stability, near
+
+
+class SolveState(AtStates[StateRecord]):
+    block_size = 1000
+
+    @cached_property
+    def discretiser(self) -> Discretiser:
+        return Discretiser(self.problem, self.span[0], self.fit, every_species=True)
+
+    @cached_property
+    def _rough(self) -> Discretisation:
+        return Discretiser(self.problem, self.span[0], self.fit).rough()
+
+    def search(self, discretisation: Discretisation) -> SolvedCurves:
+        states = zip(*(each.tolist() for each in self.states), strict=True)
+        return SolvedCurves(
+            discretisation, {"states": (tuple(homogeneous(discretisation.mixture, *s) for s in states),)}
+        )
+
+    def refine(self, points: Sequence[Equilibrium], coarse: Discretisation, fine: Discretisation) -> list[Equilibrium]:
+        return [homogeneous(fine.mixture, point.temperature, point.density) for point in points]
+
+    def still_holds(self, old: SolvedCurves, new: SolvedCurves, first_rise: bool) -> bool:
+        return True
+
+    def change(self, old: SolvedCurves, new: SolvedCurves) -> float:
+        """Values by node are compared at the smallest, the middle and the largest one."""
+        coarse, fine, (temperature, density) = old.discretisation, new.discretisation, self.states
+        nodes = [0, len(coarse.sigma) // 2, -1]
+        before = coarse.model.structure(temperature, density[:, None] * coarse.rule.weights)
+        model, padded = with_probes(fine, coarse.sigma[nodes], density[:, None] * fine.rule.weights)
+        after, packing = model.structure(temperature, padded), density * coarse.mixture.mean_volume
+        moments = (np.array(size_moments(each.rule.weights, each.sigma)) for each in (coarse, fine))
+        lengths = (np.ones(1) if each.chain_lengths is None else each.chain_lengths for each in (before, after))
+        return max(  # the packing is the scale of the terms that can cancel in f and μ
+            relative_change(np.array(coarse.mixture.mean_volume), np.array(fine.mixture.mean_volume)),
+            relative_change(next(moments), next(moments), SPREAD_FLOOR),
+            relative_change(*lengths),
+            relative_change(before.pressure, after.pressure, PRESSURE_FLOOR * density),
+            relative_change(before.free_energy, after.free_energy, 0.1 * density * packing),
+            relative_change(before.df_dt, after.df_dt),
+            relative_change(before.mu[:, nodes], after.mu[:, -3:], packing[:, None]),
+            relative_change(1 + before.c[..., nodes], 1 + after.c[..., -3:]),
+            relative_change(before.bond_fractions, after.bond_fractions, 1e-100),
+        )
+
+    def _thermodynamics(self, discretisation: Discretisation, temperature: Array, density: Array) -> Thermodynamics:
+        own = discretisation.model.structure(temperature, density[:, None] * discretisation.rule.weights)
+        stability, yukawa = np.empty(0, str), {}
+        if len(density):
+            stability, near = _stability(self._rough.mixture, temperature, density)
+            if near.any():
+                stability[near] = _stability(discretisation.mixture, temperature[near], density[near])[0]
+        if isinstance(kernel := discretisation.model.association.kernel, YukawaKernel) and len(density):
+            yukawa = {
+                "yukawa_constants": kernel.constants(temperature, own.s, density),
+                "yukawa_rates": kernel.fit.rates(temperature),
+                "yukawa_amplitudes": kernel.fit.amplitudes(discretisation.sigma, temperature),
+            }
+        energy = -(temperature**2) * own.df_dt / density
+        return Thermodynamics(own.free_energy, energy, stability, own.mu, 1 + own.c, own.bond_fractions, **yukawa)
+
+    def tabulate(self, solved: SolvedCurves) -> dict[str, Any]:
+        points = self.points_of(solved, "states")
+        thermodynamics = self._thermodynamics(solved.discretisation, points.temperature, points.parent_density)
+        points.stable[:] = thermodynamics.stability == "stable"
+        return {"points": points, "thermodynamics": thermodynamics}
+
+    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> StateRecord:
+        return StateRecord(**self.tables(solved), **shared)
