@@ -29,7 +29,7 @@ _UNSTABLE = -1e-12  # an eigenvalue below this is negative beyond rounding
 def _stability(mixture: Mixture, temperature: Array, density: Array) -> tuple[NDArray[np.str_], Mask]:
     """Whether the parent is stable, metastable or unstable in each state; and whether that is a near thing."""
     states = isotherms.at_states(mixture, temperature, np.log(density))
-    stability = np.where(states.eigenvalue < _UNSTABLE, "unstable", "metastable")
+    stability = np.where(states.unstable | (states.eigenvalue < _UNSTABLE), "unstable", "metastable")
     near = np.abs(states.eigenvalue) < _DOUBT
     if len(rows := np.flatnonzero(stability == "metastable")):
         minima = find_minima(mixture, states.planes[rows])

@@ -133,6 +133,13 @@ class Sites:
             c = c * np.exp(step / np.maximum(np.abs(step).max(axis=-1, keepdims=True) / 2, 1))
         raise NotConvergedError(f"The association equations did not converge (residual {worst:.1e}).")
 
+    def inelasticity(self, c: Array) -> Array:
+        """1 + d ln u/d ln c, which vanishes as the site fills. It is the variance of its bonds over their mean."""
+        shares = self.fractions(c)
+        k = np.arange(shares.shape[-1])
+        spread = np.einsum("...j,...k,jk->...", shares, shares, np.subtract.outer(k, k) ** 2 / 2)
+        return spread / (shares @ k)
+
     def fractions(self, c: Array) -> Array:
         """The shares (cᵏ/k!)/S of sites with k = 0, 1, … bonds: (..., M, most bonds + 1)."""
         k = np.arange(int(self.bonds.max()) + 1)

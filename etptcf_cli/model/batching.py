@@ -12,7 +12,11 @@ from etptcf_cli.numerics.arrays import Array
 
 T = TypeVar("T")
 
-_CACHED = 40_000  # entries of the matrices of a chunk: more would leave the processor's cache
+# glibc hands large freed blocks back to the system, so that each batch would fault in its pages anew. Once it has seen
+# one of this size freed, it keeps all smaller ones. Elsewhere this does nothing.
+np.empty(30_000_000, np.uint8)
+
+_CACHED = 30_000  # entries of the matrices of a chunk: more would leave the processor's cache
 
 
 def in_chunks(compute: Callable[[Array, Array], T], temperature: Array, density: Array) -> T:

@@ -103,6 +103,26 @@ class DipolarAssociation(Term):
         )
         return replace(excess, df_dt=df / temperature, dmu_dt=dmu / temperature[:, None])
 
+    def pressure_slopes(self, temperature: Array, density: Array) -> Array:
+        """∂P/∂ρᵢ (B, N), without the cancellation in 1 + Σⱼ Hᵢⱼρⱼ that hides it in a gas of long chains.
+
+        As all densities scale, d ln c = (1 + τ)/2. On a saturated site τ and the vacancies are small, and all else
+        cancels exactly. What the moments add is small in itself.
+        """
+        volumes, bonding, factors, *_ = self._solve(temperature, density)
+        phi, slopes, reaction = self._pair_function.moments, volumes.slopes(False), bonding.s * bonding.elasticity
+        moments = density @ phi.T
+        slack = np.matvec(volumes.values, bonding.s * self._sites.inelasticity(bonding.c))
+        sources = np.stack([slack, np.matvec(slopes, moments[:, None])], axis=3)
+        tau, of_moments = np.moveaxis(response(volumes.values, bonding, sources, bonding.c), 3, 0)
+        bonds = bonding.c * bonding.u
+        chains = 1 - self.bonds[0] / 2 + 0.5 * (bonding.vacancies[:, 0] - bonds[:, 1] - (bonds * tau).sum(axis=1))
+        ds = bonding.s - reaction * ((1 + tau) / 2 + of_moments)
+        by_moment = np.vecmat(ds, slopes).sum(axis=1) + 0.5 * np.matvec(
+            self._pair_function.curvature(volumes.transform, factors), moments
+        )
+        return chains - (bonds * of_moments).sum(axis=1) - by_moment @ phi
+
     def structure(self, temperature: Array, density: Array) -> Structure:
         """The bonding of the states at temperatures (B,) and densities (B, N). The batch may be empty."""
         if not len(density):

@@ -4,6 +4,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from etptcf_cli.model.batching import in_chunks
 from etptcf_cli.model.dipolar import DipolarAssociation, Structure
 from etptcf_cli.model.hard_spheres import HardSpheres
@@ -22,6 +24,12 @@ class DipolarHardSpheres(Sum):
 
     def evaluate(self, temperature: Array, density: Array, thermal: bool = False) -> Excess:
         return in_chunks(partial(super().evaluate, thermal=thermal), temperature, density)
+
+    def pressure_slopes(self, temperature: Array, density: Array) -> Array:
+        others = (term.evaluate(temperature, density).hessian for term in self.terms if term is not self.association)
+        return sum(
+            (np.matvec(hessian, density) for hessian in others), self.association.pressure_slopes(temperature, density)
+        )
 
     def structure(self, temperature: Array, density: Array) -> Structure:
         """The bonding of states, with their whole pressure and excess chemical potentials. The batch may be empty."""

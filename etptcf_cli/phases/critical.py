@@ -13,7 +13,8 @@ from etptcf_cli.numerics.curves import Solution, length, solve
 from etptcf_cli.phases import isotherms
 from etptcf_cli.phases.branches import Branch
 from etptcf_cli.phases.equilibrium import Curve, Equations, Equilibrium, Kind, Watcher, unwatched
-from etptcf_cli.phases.protocol import Mixture, stability_matrix
+from etptcf_cli.phases.local_stability import is_flat, lowest_eigenvalue, stability_matrix
+from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.spinodal import Spinodal, SpinodalCurves, cut_spinodal, trace_spinodal
 from etptcf_cli.phases.stability import are_stable
 from etptcf_cli.phases.system import LN_DENSITY, LN_TEMPERATURE
@@ -21,6 +22,7 @@ from etptcf_cli.phases.system import LN_DENSITY, LN_TEMPERATURE
 # Central differences: the offsets on one side, and their weights.
 _SIXTH_ORDER = 0.01 * np.arange(1, 4), np.array([45, -9, 1]) / 60 / 0.01
 _SECOND_ORDER = np.array([1e-4]), np.array([0.5e4])
+_FLAT_STEP = 1e-3
 
 
 def soft_mode(mixture: Mixture, x: Array) -> tuple[Array, Array]:
@@ -75,14 +77,24 @@ def _cubic_along(mixture: Mixture, solutions: list[Solution]) -> Array:
     x = np.array([solution.x for solution in solutions])
     mode = soft_mode(mixture, x)[1]
     flips = np.where((mode[1:] * mode[:-1]) @ np.exp(mixture.ln_weights) < 0, -1, 1)
-    return _cubic_form(mixture, x, mode, _SECOND_ORDER) * np.append(1, flips.cumprod())
+    cubic = _cubic_form(mixture, x, mode, _SECOND_ORDER)
+    rho = np.exp(mixture.parent(x[:, LN_DENSITY]))
+    if (flat := is_flat(mixture, rho, cubic)).any():  # on the spinodal, it is also the slope of the eigenvalue
+        size, temperature = np.abs(mode[flat]).max(axis=1), np.exp(x[flat, LN_TEMPERATURE])
+        sides = (rho[flat] * np.exp(step * mode[flat] / size[:, None]) for step in (_FLAT_STEP, -_FLAT_STEP))
+        up, down = (
+            lowest_eigenvalue(mixture, temperature, each, mixture.model.evaluate(temperature, each).hessian)
+            for each in sides
+        )
+        cubic[flat] = (up - down) / (2 * _FLAT_STEP) * size
+    return cubic * np.append(1, flips.cumprod())
 
 
 def _on_piece(mixture: Mixture, solutions: list[Solution], depth: int = 0) -> list[Equilibrium]:
     """The critical points along consecutive points of the spinodal."""
     system, cubic = Spinodal(mixture), _cubic_along(mixture, solutions)
     found = []
-    for index in np.flatnonzero(cubic[:-1] * cubic[1:] < 0):
+    for index in np.flatnonzero(np.sign(cubic[:-1]) * cubic[1:] < 0):
         a, b = solutions[index : index + 2]
         point = solve_critical(mixture, interpolate(a, b, cubic[index] / (cubic[index] - cubic[index + 1])).x)
         if point and lies_between(a, b, system.coordinates(system.unknowns(point)[None])[0][0]):

@@ -4,13 +4,14 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from etptcf_cli.numerics.arrays import Array, Index, Mask
 from etptcf_cli.numerics.linear import batches
-from etptcf_cli.phases.protocol import Mixture, lowest_eigenvalue
+from etptcf_cli.phases.local_stability import is_flat, lowest_eigenvalue
+from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.stability import find_minima
 from etptcf_cli.phases.tangent_planes import ROUNDING, Minima, Planes
 
@@ -20,9 +21,7 @@ _IDEAL = 0.05  # a gas whose second virial term is this small a share of its pre
 _DENSE_STATES = 39  # evenly spaced in packing; below them the gaps in ln ρ start at the next, and grow by the last
 _THIN_GAP, _THIN_GROWTH = 0.35, 1.12
 _FAR_BELOW = 2000  # in ln ρ: thinner than any cloud point
-
-UNSTABLE = -1e-9
-"""An eigenvalue below this is negative beyond rounding."""
+_UNSTABLE = -1e-9  # an eigenvalue below this is negative beyond rounding
 
 
 class Bracket(NamedTuple):
@@ -43,6 +42,8 @@ class Isotherms:
 
     ln_density: Array
     planes: Planes
+    unstable: Mask
+    """Whether the parent is inside the spinodal."""
     eigenvalue: Array
     """The lowest eigenvalue of the stability matrix."""
 
@@ -84,21 +85,21 @@ def _densities(mixture: Mixture, ideal: float) -> Array:
     return np.concatenate([thin[: np.count_nonzero(thin > lowest) + 1][::-1], dense]) - np.log(mixture.mean_volume)
 
 
-def _evaluate(mixture: Mixture, temperature: Array, ln_density: Array) -> tuple[Array, ...]:
+def _evaluate(mixture: Mixture, temperature: Array, ln_density: Array) -> tuple[Any, ...]:
     parts = []
     for rows in map(np.array, batches(range(len(temperature)), len(mixture.volumes))):
         parent = mixture.parent(ln_density[rows])
         excess = mixture.model.evaluate(temperature[rows], np.exp(parent))
-        parts.append(
-            (parent + excess.mu, excess.pressure, parent[:, None], lowest_eigenvalue(np.exp(parent), excess.hessian))
-        )
+        eigenvalue = lowest_eigenvalue(mixture, temperature[rows], np.exp(parent), excess.hessian)
+        unstable = eigenvalue < np.where(is_flat(mixture, np.exp(parent), eigenvalue), 0, _UNSTABLE)
+        parts.append((parent + excess.mu, excess.pressure, parent[:, None], unstable, eigenvalue))
     return temperature, ln_density, *map(np.concatenate, zip(*parts, strict=True))
 
 
 def at_states(mixture: Mixture, temperature: Array, ln_density: Array) -> Isotherms:
     """The parent in any states."""
-    *_, potential, pressure, known, eigenvalue = _evaluate(mixture, temperature, ln_density)
-    return Isotherms(ln_density, Planes(temperature, potential, pressure, known), eigenvalue)
+    *_, potential, pressure, known, unstable, eigenvalue = _evaluate(mixture, temperature, ln_density)
+    return Isotherms(ln_density, Planes(temperature, potential, pressure, known), unstable, eigenvalue)
 
 
 def sample(mixture: Mixture, temperatures: Array) -> Isotherms:
@@ -118,8 +119,8 @@ def sample(mixture: Mixture, temperatures: Array) -> Isotherms:
         extra = _evaluate(mixture, temperature[dips], vertex)
         columns = tuple(np.concatenate(pair) for pair in zip(columns, extra, strict=True))
     order = np.lexsort((columns[1], columns[0]))
-    temperature, x, potential, pressure, known, value = (column[order] for column in columns)
-    return Isotherms(x, Planes(temperature, potential, pressure, known), value)
+    temperature, x, potential, pressure, known, unstable, value = (column[order] for column in columns)
+    return Isotherms(x, Planes(temperature, potential, pressure, known), unstable, value)
 
 
 def _lowest_distances(isotherms: Isotherms, tested: Index, minima: Minima) -> Array:
@@ -143,7 +144,7 @@ def stability(mixture: Mixture, isotherms: Isotherms) -> Mask:
     unstable one, and to those that a known trial phase comes closest to beating.
     """
     count, joined = len(isotherms.ln_density), isotherms.joined
-    unstable, tested = isotherms.eigenvalue < UNSTABLE, np.zeros(count, bool)
+    unstable, tested = isotherms.unstable.copy(), np.zeros(count, bool)
     closest = np.full(count, np.inf)
     end = np.append(True, ~joined) | np.append(~joined, True)
 
@@ -154,12 +155,13 @@ def stability(mixture: Mixture, isotherms: Isotherms) -> Mask:
     def is_dip(values: Array) -> Mask:
         return values < np.minimum(*neighbours(values, -np.inf))
 
-    wanted = (
-        end | (np.arange(count) % _STRIDE == 0) | (is_dip(isotherms.eigenvalue) & (isotherms.eigenvalue < _SHALLOW_DIP))
-    )
+    wanted = end | (np.arange(count) % _STRIDE == 0)
+    wanted |= is_dip(isotherms.eigenvalue) & (isotherms.eigenvalue < _SHALLOW_DIP)
+    thin = (isotherms.ln_density < np.log(mixture.max_packing / 20 / mixture.mean_volume)) & ~end
     while True:
         wanted |= np.maximum(*neighbours(unstable.astype(float), 0)) > 0
-        rows = np.flatnonzero(wanted & ~unstable & ~tested)
+        # What beats the thinnest gas of an isotherm beats the others too, so they wait for it.
+        rows = np.flatnonzero(wanted & ~unstable & ~tested & (tested.any() | ~thin))
         if not len(rows):
             return ~unstable
         minima = find_minima(mixture, isotherms.planes[rows], first_only=True)
@@ -178,7 +180,7 @@ def highest_split(mixture: Mixture, coldest: float, hottest: float, ratio: float
 
     def splits(temperature: float) -> bool:
         survey = sample(mixture, np.array([temperature]))
-        return bool((survey.eigenvalue < UNSTABLE).any() or not (local or stability(mixture, survey).all()))
+        return bool(survey.unstable.any() or not (local or stability(mixture, survey).all()))
 
     above = hottest
     for below in spread(coldest, hottest, 1.3)[::-1]:

@@ -7,14 +7,11 @@ from typing import Protocol
 import numpy as np
 
 from etptcf_cli.numerics.arrays import Array, Mask
-from etptcf_cli.numerics.linear import diagonal
 
 MARGIN = 1.04
 """The factor by which a search looks past each end of its range of temperature."""
 OVERSHOOT = 0.1
 """The share by which an iterate may pass the limits of temperature."""
-DILUTE = 1e-4
-"""Below this packing fraction, an eigenvalue near zero is that of long chains, not of a critical point."""
 
 
 @dataclass(frozen=True)
@@ -90,16 +87,3 @@ class Mixture:
     def widen(self, coldest: float, hottest: float) -> tuple[float, float]:
         """A range with a margin, so that whatever just reaches into the range has some width at the margin's edge."""
         return max(coldest / MARGIN, self.temperature_limits[0]), min(hottest * MARGIN, self.temperature_limits[1])
-
-
-def stability_matrix(density: Array, hessian: Array) -> Array:
-    """δᵢⱼ + √ρᵢ (∂μᵢ/∂ρⱼ) √ρⱼ, which is positive definite where a phase is locally stable."""
-    root = np.sqrt(density)
-    matrix = hessian * root[..., None] * root[..., None, :]
-    diagonal(matrix)[...] += 1
-    return matrix
-
-
-def lowest_eigenvalue(density: Array, hessian: Array) -> Array:
-    """The lowest eigenvalue of the stability matrix: zero on the spinodal."""
-    return np.linalg.eigvalsh(stability_matrix(density, hessian))[..., 0]

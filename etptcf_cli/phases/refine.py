@@ -17,13 +17,14 @@ from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.spinodal import Spinodal
 from etptcf_cli.phases.system import PhaseSystem
 
-_LN_THIN = 5  # a gas is thin below a density of e to the minus this
+LN_THIN = 5
+"""A gas is thin below a density of e to the minus this."""
 
 
-def _system(mixture: Mixture, point: Equilibrium) -> PhaseSystem:
+def _system(mixture: Mixture, point: Equilibrium, rough: Mixture | None = None) -> PhaseSystem:
     if point.equations is Equations.COEXISTENCE:
         return Coexistence.of(mixture, point)
-    return Spinodal(mixture) if point.equations is Equations.SPINODAL else CriticalConditions(mixture)
+    return Spinodal(mixture, rough) if point.equations is Equations.SPINODAL else CriticalConditions(mixture)
 
 
 def transfer(point: Equilibrium, coarse: Mixture, fine: Mixture, interpolation: Array) -> Equilibrium:
@@ -72,7 +73,7 @@ def polish(
         groups.setdefault(shape, []).append(index)
     polished = list(points)
     for indices in (part for group in groups.values() for part in batches(group, 2 * len(fine.volumes))):
-        system = _system(fine, points[indices[0]])
+        system = _system(fine, points[indices[0]], coarse if 2 * len(coarse.volumes) <= len(fine.volumes) else None)
         guess = np.array([system.unknowns(transfer(points[i], coarse, fine, interpolation)) for i in indices])
         # A point keeps its place along its curve. But a density that was held stays that density, not that packing.
         before = _system(coarse, points[indices[0]])
@@ -142,7 +143,7 @@ def distance(
         if len(pair[0].ln_rho) != len(pair[1].ln_rho)
     ]
     before, after = _measures(coarse, [a for a, _ in alike]), _measures(fine, [b for _, b in alike])
-    scale = np.maximum(np.abs(after) / _LN_THIN, 1) if of_energies else 1
+    scale = np.maximum(np.abs(after) / LN_THIN, 1) if of_energies else 1
     volumes = (_volume_change(a, b) for a, b in alike if np.count_nonzero(b.volume_fractions) > 1)
     return max(
         [float((np.abs(after - before) / scale).max(initial=0)), *volumes, *(_extra_phases(*pair) for pair in unlike)]

@@ -1,7 +1,7 @@
 """The spinodal: where the lowest eigenvalue of the parent's stability matrix is zero."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +15,14 @@ from etptcf_cli.phases.branches import Branch, as_curve, lost_ends
 from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE
 from etptcf_cli.phases.equilibrium import Curve, Equations, Equilibrium, Kind, Watcher, place, unwatched
 from etptcf_cli.phases.isotherms import Bracket, Isotherms
-from etptcf_cli.phases.protocol import Mixture, lowest_eigenvalue
+from etptcf_cli.phases.local_stability import DILUTE, lowest_eigenvalue
+from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.system import LN_DENSITY, LN_TEMPERATURE, PhaseSystem
 
 _FLATTEST = 2e-6  # the least slope of the eigenvalue that leaves its root eight digits
+_LINEAR_CONVERGENCE = (
+    100  # with a rough Jacobian a step leaves a share of itself, not its square, so it must be shorter
+)
 _DIFFERENCE = 2e-6
 _STENCIL = _DIFFERENCE * np.array([[0, 0], [1, 0], [0, 1]])
 
@@ -28,25 +32,33 @@ class Spinodal(PhaseSystem):
     """One equation in ln ρ and ln T of the parent."""
 
     mixture: Mixture
+    rough: Mixture | None = None
+    """The same parent on fewer nodes, if that is to give the Jacobian."""
 
     def conditions(self, x: Array) -> Array:
         """The values that must vanish at the points x (B, stencil, 2): (B, stencil, equations)."""
-        rho = np.exp(self.mixture.parent(x[..., LN_DENSITY].ravel()))
-        hessian = self.mixture.model.evaluate(np.exp(x[..., LN_TEMPERATURE].ravel()), rho).hessian
-        return lowest_eigenvalue(rho, hessian).reshape(*x.shape[:2], 1)
+        rho, temperature = (
+            np.exp(self.mixture.parent(x[..., LN_DENSITY].ravel())),
+            np.exp(x[..., LN_TEMPERATURE].ravel()),
+        )
+        hessian = self.mixture.model.evaluate(temperature, rho).hessian
+        return lowest_eigenvalue(self.mixture, temperature, rho, hessian).reshape(*x.shape[:2], 1)
 
     def equations(self, x: Array) -> Linearised:
         """The Jacobian needs third derivatives, and comes from differences. That costs the root no accuracy."""
-        values = self.conditions(x[:, None] + _STENCIL)
-        return Linearised(values[:, 0], (values[:, 1:] - values[:, :1]).mT / _DIFFERENCE, np.array([[1.0, 10.0]]))
+        values = replace(self, mixture=self.rough or self.mixture).conditions(x[:, None] + _STENCIL)
+        residual = (self.conditions(x[:, None]) if self.rough else values)[:, 0]
+        importance = np.array([[1.0, 10.0]]) * (_LINEAR_CONVERGENCE if self.rough else 1)
+        return Linearised(residual, (values[:, 1:] - values[:, :1]).mT / _DIFFERENCE, importance)
 
     def admits(self, x: Array) -> Mask:
         return self.mixture.admits(np.exp(np.minimum(x[:, LN_TEMPERATURE], 100)), self.mixture.parent(x[:, LN_DENSITY]))
 
     def resolves(self, x: Array) -> bool:
-        """A dilute gas of very long chains has almost no pressure, and an eigenvalue near zero at every density."""
-        dilute = np.exp(x[LN_DENSITY]) * self.mixture.mean_volume < 1e-4
-        return not dilute or bool(np.abs(self.equations(x[None]).jacobian[0, 0] / [1, 30]).max() > _FLATTEST)
+        """Not so for a gas of very long chains, unless the model has `pressure_slopes`."""
+        if hasattr(self.mixture.model, "pressure_slopes") or np.exp(x[LN_DENSITY]) * self.mixture.mean_volume > DILUTE:
+            return True
+        return bool(np.abs(self.equations(x[None]).jacobian[0, 0] / [1, 30]).max() > _FLATTEST)
 
     def coordinates(self, x: Array) -> tuple[Array, Array]:
         y, dy = np.empty((len(x), 2)), np.zeros((len(x), 2, 2))
@@ -94,7 +106,7 @@ def trace_spinodal(mixture: Mixture, survey: Isotherms, watch: Watcher = unwatch
     """Every branch of the spinodal that crosses an isotherm of the survey."""
     system, found = Spinodal(mixture), Traced([], [])
     limits = branches.limits_of(mixture, survey.temperature[0], survey.temperature[-1], [PARENT])
-    for bracket in survey.brackets(survey.eigenvalue > isotherms.UNSTABLE):
+    for bracket in survey.brackets(~survey.unstable):
         if branches.crosses(found.branches, bracket.temperature, *bracket.bounds):
             continue
         if not (seed := _seed(system, bracket)):

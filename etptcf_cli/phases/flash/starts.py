@@ -10,7 +10,8 @@ from etptcf_cli.phases.critical import soft_mode
 from etptcf_cli.phases.equilibrium import Equilibrium, separation
 from etptcf_cli.phases.flash.minimise import coexisting
 from etptcf_cli.phases.flash.splits import Splits, balanced
-from etptcf_cli.phases.protocol import DILUTE, Mixture
+from etptcf_cli.phases.local_stability import DILUTE
+from etptcf_cli.phases.protocol import Mixture
 
 _LEAST_SHARE = 34  # −ln of the least share of a species that a new phase starts with; less is rounding
 _MOST_VOLUME = 0.7  # −ln of the most that it takes of the particles, or of the volume
