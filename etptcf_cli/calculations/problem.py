@@ -17,7 +17,7 @@ from etptcf_cli.records.config import MOST_COUPLING, MOST_RUNS, PAPER_SIZES
 from etptcf_cli.records.job import Job
 from etptcf_cli.records.laboratory import Laboratory
 
-_NARROWEST_BETA = 1e-16  # below this D_σ, the nodes would differ by little more than rounding
+_NARROWEST = 1e-8  # a smaller spread has an effect, its square, that is below rounding
 
 
 def _as_list(value: float | Sequence[float]) -> list[float]:
@@ -55,6 +55,8 @@ class Problem:
                 return self.size_table.parent
             case "discrete":
                 return Discrete.of(np.array(given.sigma), np.array(given.fraction))
+            case "lognormal" | "schulz" if (given.width or 0) < _NARROWEST:
+                return Discrete(np.clip([1.0], *bounds), np.ones(1))
             case "lognormal":
                 return Lognormal(given.width or 0, bounds)
             case "schulz":
@@ -63,7 +65,7 @@ class Problem:
                 raise self.error(
                     'kind = "beta" needs distribution.d_sigma, for example d_sigma = 0.2 under [distribution].'
                 )
-            case "beta" if given.d_sigma and given.d_sigma > _NARROWEST_BETA:
+            case "beta" if given.d_sigma and given.d_sigma > _NARROWEST**2:
                 return Beta(given.d_sigma, bounds)
         return Discrete(np.ones(1), np.ones(1))
 

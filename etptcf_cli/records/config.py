@@ -34,7 +34,7 @@ class Distribution(Section, frozen=True, kw_only=True):
 
     kind: Literal["beta", "monodisperse", "discrete", "lognormal", "schulz", "measured"] = "beta"
     d_sigma: _Amount | None = None
-    width: Annotated[float, Meta(ge=1e-6, le=10, description="a number from 1e-6 to 10")] | None = None
+    width: Annotated[float, Meta(ge=0, le=10, description="a number from 0 to 10")] | None = None
     sigma_min: _Size | None = None
     sigma_max: _Size | None = None
     sigma: list[_Size] | None = None
