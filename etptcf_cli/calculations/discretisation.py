@@ -15,6 +15,7 @@ from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.quadrature import Rule, interpolation_matrix
 from etptcf_cli.parents.continuous import Cut
 from etptcf_cli.parents.discrete import Discrete, Sample
+from etptcf_cli.phases import refine
 from etptcf_cli.phases.protocol import MARGIN, OVERSHOOT, Mixture
 from etptcf_cli.records.config import MOST_NODES
 
@@ -111,8 +112,12 @@ class Discretiser:
             rule = self._rule(nodes)
             return log_sum_exp(rule.ln_weights + np.array([[0.9], [-0.8]]) * self._binding(rule.sizes))
 
+        def miss(nodes: int) -> float:
+            finer = tilted_sums(nodes + 8)  # each is a binding energy, and a large one may err in proportion
+            return float((np.abs(tilted_sums(nodes) - finer) / np.maximum(np.abs(finer) / refine.LN_THIN, 1)).max())
+
         nodes = _FEWEST_NODES
-        while nodes < _MOST_SEARCH_NODES and np.abs(tilted_sums(nodes) - tilted_sums(nodes + 8)).max() > error:
+        while nodes < _MOST_SEARCH_NODES and miss(nodes) > error:
             nodes += 2 if nodes < 24 else 4
         return nodes
 

@@ -12,6 +12,7 @@ TEMPERATURE, PARENT, SHADOW, SHADOW_SIZE = range(4)
 
 LN_T_UNIT = 0.04
 LN_VOLUME_UNIT = 0.12
+_PACKING_UNIT, _LN_PACKING_UNIT, _LN_THIN = 0.04, 2, 20
 
 
 def of_temperature(temperature: float) -> float:
@@ -19,9 +20,14 @@ def of_temperature(temperature: float) -> float:
 
 
 def of_packing(ln_packing: Array) -> tuple[Array, Array]:
-    """A coordinate that is logarithmic for a gas and linear for a liquid, and its derivative in ln η."""
-    linear = np.exp(ln_packing) / 0.04
-    return ln_packing / 2 + linear, 0.5 + linear
+    """A coordinate that is linear for a liquid and logarithmic for a gas, and its derivative in ln η.
+
+    For a very thin gas, ln η is a binding energy over T. Then it is logarithmic in that, as for the temperature.
+    """
+    linear, thinness = np.exp(ln_packing) / _PACKING_UNIT, ln_packing / _LN_THIN
+    return _LN_THIN * np.arcsinh(thinness) / _LN_PACKING_UNIT + linear, 1 / np.hypot(
+        1, thinness
+    ) / _LN_PACKING_UNIT + linear
 
 
 def of_packing_limit(packing: float) -> float:

@@ -22,6 +22,7 @@ _CONVERGED = 1e-7  # a whole Newton step this short leaves only rounding
 _BASIN, _FALLING = 0.4, 0.2  # a whole step from this near a known phase, to this share of the way, ends in that phase
 _SETTLED = 0.02  # a step that changes the place and the distance by less than this share cannot change the sign
 _TOGETHER = 0.1  # two trial phases this close, as a share of their way to a known phase, are in one basin
+_EVAPORATED, _EVAPORATING = 0.01, 0.2  # below this packing, and thinning by this factor, sizes mix freely
 _SHIFTED, _MOST_SHIFT = 0.05, 1e-3  # beside a critical point, rounding shifts a known phase by this share of the gap
 
 
@@ -39,6 +40,8 @@ class _Move(NamedTuple):
     """How much the step would lower the distance."""
     ahead: Array
     """ln ρᵢ after the step."""
+    packing: Array
+    packing_ahead: Array
     to_known: Array
     """The separation from each known phase, now and (next) after the step: (trial, phase)."""
     to_known_ahead: Array
@@ -66,6 +69,17 @@ def _follows_its_neighbour(move: _Move, dropped: Mask) -> Mask:
     follows = np.zeros(len(dropped), bool)
     follows[1:] = close & alike & (move.below[1:] <= move.below[:-1]) & ~dropped[:-1]
     return follows
+
+
+def _evaporates_with_another(move: _Move, dropped: Mask) -> Mask:
+    """Trial phases that evaporate all take one way down to the gas. The thinnest of each plane goes on."""
+    thinning = (
+        (move.packing < _EVAPORATED) & (move.packing_ahead < _EVAPORATING * move.packing) & ~move.below & ~dropped
+    )
+    rows = np.flatnonzero(thinning)
+    rows = rows[np.lexsort((move.packing_ahead[rows], move.plane[rows]))]
+    thinning[rows[np.diff(move.plane[rows], prepend=-1) > 0]] = False
+    return thinning
 
 
 class _Trials:
@@ -100,8 +114,11 @@ class _Trials:
 
         ahead, gain = self.next_places(rows), np.abs(np.vecdot(rho * gradient, step)) / particles
         to_known = (separation(each[:, None], planes.known[plane]) for each in (x, ahead))
+        packings = self.mixture.packing(x), self.mixture.packing(ahead)
         whole = convex & (reach == 1)
-        return downhill, _Move(plane, distance, below, convex, whole, separation(x, ahead), gain, ahead, *to_known)
+        return downhill, _Move(
+            plane, distance, below, convex, whole, separation(x, ahead), gain, ahead, *packings, *to_known
+        )
 
     def next_places(self, rows: Index) -> Array:
         return take_step(self.mixture, self.ln_rho[rows], self.step[rows] * self.reach[rows, None])
@@ -128,6 +145,7 @@ def descend(mixture: Mixture, planes: Planes, plane: Index, starts: Array, first
         downhill, move = trials.try_places(active, x)
         dropped = _ends_in_a_known_phase(move, same)
         dropped |= _follows_its_neighbour(move, dropped)
+        dropped |= _evaporates_with_another(move, dropped)
         distinct[active[downhill]] = ~dropped
         finished = trials.reach[active] < _STALLED
         finished[downhill] |= dropped | _has_a_certain_sign(move)

@@ -4,7 +4,8 @@ import numpy as np
 
 from etptcf_cli.numerics.arrays import Array, Mask, log_sum_exp, softmax
 from etptcf_cli.numerics.linear import diagonal
-from etptcf_cli.phases.protocol import Mixture, stability_matrix
+from etptcf_cli.phases.local_stability import stability_matrix
+from etptcf_cli.phases.protocol import Mixture
 
 _LIQUID = 0.1  # the packing fraction from which a phase has basins; a thinner one may change more freely
 _MOST_COMPRESSION = 0.1  # in packing fraction, for one step
@@ -12,6 +13,7 @@ _MOST_EXPANSION = 0.7  # of a liquid, in ln η
 _TOWARDS_CEILING = 0.7  # the share of the way to the highest packing that one step may go
 _FREE_GAS = 1e-3  # below this packing, the limit on expansion grows no further
 _LONGEST_IN_SIZE = 0.2  # in ln of the mean particle volume
+_LN_IDEAL = -14  # of a packing fraction so low that no step can leap over a liquid
 _LN_MINORITY = -2.3  # a trace species may rise to this share of the volume at once, and from there by a factor e
 
 
@@ -53,4 +55,9 @@ def take_step(mixture: Mixture, ln_rho: Array, step: Array) -> Array:
     ln_share = ln_rho + ln_volumes - ln_packing
     change = np.vecdot(np.exp(ln_share), step)[:, None]
     moved = ln_rho + np.minimum(step - change, 1 + np.maximum(_LN_MINORITY - ln_share, 0))
-    return moved + ln_packing + change - log_sum_exp(moved + ln_volumes)[:, None]
+    moved += ln_packing + change - log_sum_exp(moved + ln_volumes)[:, None]
+    if (thin := ln_packing[:, 0] < _LN_IDEAL).any():  # for an ideal gas, the step itself is exact
+        plain = ln_rho + step
+        thin &= (plain + ln_volumes).max(axis=1) < _LN_IDEAL
+        moved[thin] = plain[thin]
+    return moved
