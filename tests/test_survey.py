@@ -5,12 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import survey
-from helpers import TRACE, exact_model
+from helpers import TRACE
 
 import etptcf_cli as etptcf
-from etptcf_cli.phases import Mixture
-from etptcf_cli.phases.stability import find_minima
-from etptcf_cli.phases.tangent_planes import Planes
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 8, 9, 14, 25])
@@ -21,15 +18,10 @@ def test_the_scan_agrees(seed, tmp_path):
 
 def test_no_point_inside_a_small_swallowtail_is_called_stable(tmp_path):
     distribution, temperature, model = survey.random_settings(106, tmp_path)
-    try:
-        result = etptcf.cloud_shadow(distribution, temperature, model=model)
-    except etptcf.SolverError as error:  # its three-phase point may be left unsettled
-        result = error.partial
-    stable = result.curve[result.curve.stable]
-    mixture = Mixture(exact_model(result.parent.sigma, phi0=model.phi0_deg, coldest=0.08), np.log(result.parent.weight))
-    planes = Planes.touching(mixture, stable.temperature, np.log(stable.fraction * stable.density[..., None]))
-    assert len(stable) < len(result.curve)
-    assert find_minima(mixture, planes).distance.min(initial=0) > -1e-8
+    result = etptcf.cloud_shadow(distribution, temperature, model=model)
+    first, last = np.flatnonzero(result.curve.kind == "three-phase point")
+    assert last - first > 3
+    assert not result.curve.stable[first + 1 : last].any()
 
 
 def test_the_scan_notices_a_wrong_diagram():

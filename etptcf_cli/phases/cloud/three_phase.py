@@ -57,6 +57,7 @@ def mark_three_phase_point(cloud: CloudBranches, point: Equilibrium) -> None:
                 flanks.append(split(cloud.system, branch[first], branch[first + 1]))
                 branch.insert(first + 1, flanks[-1])
         cloud.test(flanks)
+        cloud.test_also_from(flanks, point.ln_rho[order[2:]])
     cloud.three_phase_points.append(point)
 
 
@@ -68,6 +69,11 @@ def settle(cloud: CloudBranches) -> None:
         try:
             if not good.kind:  # it may have been tested only from the minima of neighbours that had none
                 cloud.test([good])
+            if good.kind != Kind.CRITICAL:
+                shadows = [point.ln_rho[1:] for point in cloud.three_phase_points]
+                cloud.test_also_from(
+                    [good], np.vstack([cloud.minima.get(bad, np.empty((0, len(cloud.mixture.volumes)))), *shadows])
+                )
             if not good.stable:
                 continue
             if point := three_phase_point(cloud, a, b, bad):

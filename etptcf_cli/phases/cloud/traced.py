@@ -64,6 +64,14 @@ class CloudBranches:
         for index, (solution, stable) in enumerate(zip(solutions, minima.stable_planes(len(solutions)), strict=True)):
             solution.stable, self.minima[solution] = bool(stable), minima.of(index)
 
+    def test_also_from(self, solutions: list[Solution], starts: Array) -> None:
+        """Test stable solutions from these starts too. In a small swallowtail, no others find the second shadow."""
+        if (stable := [solution for solution in solutions if solution.stable]) and len(starts):
+            owners = np.arange(len(stable)).repeat(len(starts))
+            minima = descend(self.mixture, self.planes(stable), owners, np.tile(starts, (len(stable), 1)))
+            for index in np.flatnonzero(~minima.stable_planes(len(stable))).tolist():
+                stable[index].stable, self.minima[stable[index]] = False, minima.of(index)
+
     def adopt(self, seed: Solution) -> tuple[Branch, Solution]:
         """The branch through a cloud point, traced if it is new, and its place in it."""
         if not (found := branches.find(self.branches, seed)):
