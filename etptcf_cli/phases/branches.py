@@ -14,7 +14,7 @@ from etptcf_cli.numerics.continuation import Limit, trace
 from etptcf_cli.numerics.curves import Solution, length
 from etptcf_cli.phases import coordinates
 from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE
-from etptcf_cli.phases.equilibrium import AT_CRITICAL, Curve, Kind, Step, Watcher
+from etptcf_cli.phases.equilibrium import AT_CRITICAL, BESIDE_CRITICAL, Curve, Kind, Step, Watcher, separation
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.system import LN_DENSITY, PhaseSystem
 
@@ -145,6 +145,17 @@ def _crossings(branch: Branch, value: float) -> list[tuple[Solution, Solution, f
     return [(branch[i], branch[i + 1], value) for i in range(len(branch) - 1) if sides[i] * sides[i + 1] < 0]
 
 
+def _beside_critical(system: PhaseSystem, a: Solution, b: Solution, value: float) -> Solution | None:
+    """The point at a temperature coordinate, if it is so near a critical point that the tangent there gives it."""
+    for end in (a, b):
+        if end.kind == Kind.CRITICAL and end.direction[TEMPERATURE]:
+            step = (value - end.y[TEMPERATURE]) / end.direction[TEMPERATURE]
+            near = replace(end, x=end.x + step * end.tangent, y=end.y + step * end.direction, kind="")
+            if abs(step) < 1 and separation(*system.point(near.x, near.held[None]).ln_rho) < BESIDE_CRITICAL:
+                return near
+    return None
+
+
 def _is_at(solution: Solution, value: float) -> bool:
     return not _side(solution, value)
 
@@ -176,7 +187,11 @@ def cut(
     parts = []
     for branch in branches:
         crossings = [crossing for value in sorted(values) for crossing in _crossings(branch, value)]
-        solutions = locate(system, crossings, TEMPERATURE)
+        near = [_beside_critical(system, *crossing) for crossing in crossings]
+        located = iter(
+            locate(system, [each for each, guess in zip(crossings, near, strict=True) if not guess], TEMPERATURE)
+        )
+        solutions = [guess or next(located) for guess in near]
         for (a, b, _), solution in zip(crossings, solutions, strict=True):
             solution.stable = a.stable and b.stable
         _weave(branch, zip((a for a, *_ in crossings), solutions, strict=True))

@@ -25,6 +25,9 @@ NOTHING_FIXED = np.empty((0, 4))
 
 _nodes, _weights = np.polynomial.legendre.leggauss(6)
 _PATH, _PATH_WEIGHTS = (_nodes + 1) / 2, _weights / 2
+_ODD = np.array([1, 3, 5])
+_ODD_COEFFICIENTS = np.linalg.inv(np.vander(_PATH - 0.5, increasing=True))[_ODD].T
+_STENCIL = 0.02  # in ln ρᵢ: long enough to keep the digits of a third derivative, and short enough for six points
 _POTENTIALS, _PRESSURE = slice(None, -1), -1  # the equations between two phases
 _DEFLATION_REACH = 0.3  # phases that are further apart than this feel no pull from the trivial solution
 _CLOSE = 0.05  # nearer phases would lose digits to subtraction
@@ -189,6 +192,8 @@ class Coexistence(PhaseSystem):
         pressures = phases.pressure[:, phase] - phases.pressure[:, 0] - np.vecdot(mean, potentials)
         if (close := (square < _CLOSE**2) & (np.abs(ln_ratio).max(axis=1) < 2)).any():
             potentials[close], pressures[close] = self._integrate(x[close], phases.ln_rho[close, 0], ln_ratio[close])
+        if (closest := np.abs(ln_ratio).max(axis=1) < _STENCIL / 3).any():
+            pressures[closest] = self._third_order(x[closest], mean[closest], ln_ratio[closest])
         residual[:, _POTENTIALS], residual[:, _PRESSURE] = potentials, pressures
 
         for sign, which, columns in ((-1, 0, first), (1, phase, own)):
@@ -224,3 +229,18 @@ class Coexistence(PhaseSystem):
         slope = ln_ratio[:, None] + np.matvec(hessian.reshape(*rho.shape, -1), rho * ln_ratio[:, None])
         off_mean = origin * (growth - np.expm1(ln_ratio)[:, None] / 2)
         return _PATH_WEIGHTS @ slope, np.vecdot(off_mean, slope) @ _PATH_WEIGHTS
+
+    def _third_order(self, x: Array, mean: Array, ln_ratio: Array) -> Array:
+        """ΔP − ρ̄·Δμ = ∫ s q(s) ds, with the curvature q along the line ρ̄ + sΔρ and |s| < ½.
+
+        Between phases this close q hardly changes, so its odd part is fitted on a longer piece of that line.
+        """
+        gap = 2 * mean * np.tanh(ln_ratio / 2)
+        stretch = _STENCIL / (np.abs(ln_ratio).max(axis=1, keepdims=True) + 1e-30)
+        rho = mean[:, None] + (stretch * (_PATH - 0.5))[..., None] * gap[:, None]
+        temperature = np.exp(x[:, LN_TEMPERATURE]).repeat(len(_PATH))
+        hessian = self.mixture.model.evaluate(temperature, rho.reshape(-1, rho.shape[2])).hessian.reshape(
+            *rho.shape, -1
+        )
+        curvature = np.vecdot(gap[:, None], gap[:, None] / rho + np.matvec(hessian, gap[:, None]))
+        return np.vecdot(curvature @ _ODD_COEFFICIENTS, 1 / (stretch**_ODD * 2 ** (_ODD + 1) * (_ODD + 2)))

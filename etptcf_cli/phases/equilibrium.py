@@ -12,6 +12,8 @@ from etptcf_cli.numerics.arrays import Array, softmax
 
 AT_CRITICAL = 1e-8
 """A temperature within this share of a critical one is that one: its shadow cannot be told from the parent."""
+BESIDE_CRITICAL = 2e-7
+"""A shadow this near to its parent is past Newton's method, and on a straight line through the critical point."""
 
 
 class Kind(StrEnum):

@@ -9,13 +9,16 @@ from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.numerics.arrays import Array, Index, Mask, log_sum_exp, softmax
 from etptcf_cli.numerics.curves import correct, solve
 from etptcf_cli.numerics.linear import batches
+from etptcf_cli.numerics.newton import TOLERANCE
 from etptcf_cli.phases.coexistence import Coexistence
 from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE
-from etptcf_cli.phases.critical import CriticalConditions
-from etptcf_cli.phases.equilibrium import Equations, Equilibrium, Kind, separation
+from etptcf_cli.phases.critical import CriticalConditions, solve_critical
+from etptcf_cli.phases.equilibrium import BESIDE_CRITICAL, Equations, Equilibrium, Kind, separation
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.spinodal import Spinodal
 from etptcf_cli.phases.system import PhaseSystem
+
+_CLOSE = 1e-3  # for nearer phases, a short step does not yet leave its square
 
 LN_THIN = 5
 """A gas is thin below a density of e to the minus this."""
@@ -63,15 +66,36 @@ def _may_shift(point: Equilibrium) -> bool:
     return point.kind is Kind.TURNING and point.stable and bool(separation(point.ln_rho[0], point.ln_rho[-1]) > 0.01)
 
 
+def _with_its_critical_point(
+    point: Equilibrium, coarse: Mixture, fine: Mixture, interpolation: Array
+) -> Equilibrium | None:
+    """A cloud point right beside a critical point, on the same straight line through that point on the finer rule."""
+    state = np.log([point.density, point.temperature])
+    if not ((before := solve_critical(coarse, state)) and (after := solve_critical(fine, state))):
+        return None
+    ratio = np.log(point.temperature / after.temperature) / np.log(point.temperature / before.temperature)
+    ln_rho = after.ln_rho + ratio * (point.ln_rho - before.ln_rho) @ interpolation.T
+    near = separation(*ln_rho) < 2 * BESIDE_CRITICAL
+    return replace(point, ln_rho=ln_rho, density=float(np.exp(ln_rho[0]).sum())) if near else None
+
+
 def polish(
     points: Sequence[Equilibrium], coarse: Mixture, fine: Mixture, interpolation: Array, tolerance: float
 ) -> list[Equilibrium]:
     """The same points on the finer rule, solved in one batch for each set of equations."""
     groups: dict[tuple[object, ...], list[int]] = {}
+    polished = list(points)
     for index, point in enumerate(points):
+        beside = len(point.ln_rho) == 2 and not point.kind and separation(*point.ln_rho) < 2 * BESIDE_CRITICAL
+        if (
+            beside
+            and not point.volume_fractions[1]
+            and (moved := _with_its_critical_point(point, coarse, fine, interpolation))
+        ):
+            polished[index] = moved
+            continue
         shape = point.equations, len(point.held), len(point.ln_rho), np.count_nonzero(point.volume_fractions)
         groups.setdefault(shape, []).append(index)
-    polished = list(points)
     for indices in (part for group in groups.values() for part in batches(group, 2 * len(fine.volumes))):
         system = _system(fine, points[indices[0]], coarse if 2 * len(coarse.volumes) <= len(fine.volumes) else None)
         guess = np.array([system.unknowns(transfer(points[i], coarse, fine, interpolation)) for i in indices])
@@ -81,7 +105,8 @@ def polish(
         free = [points[i].kind is not Kind.PACKING for i in indices]
         place[free, PARENT] = system.coordinates(guess)[0][free, PARENT]
         held = np.array([points[i].held for i in indices])
-        roots = solve(system, guess, held, np.matvec(held, place), tolerance)
+        close = any(0 < separation(points[i].ln_rho[0], points[i].ln_rho[-1]) < _CLOSE for i in indices)
+        roots = solve(system, guess, held, np.matvec(held, place), TOLERANCE if close else tolerance)
         polished_x = roots.require(system.describe, "on more nodes")
         if turns := [row for row, index in enumerate(indices) if _may_shift(points[index])]:
             polished_x[turns] = _turning_points(system, polished_x[turns], held[turns, 0])
@@ -103,11 +128,11 @@ def _measures(mixture: Mixture, points: Sequence[Equilibrium]) -> Array:
 
 
 def _bulk_phases(point: Equilibrium) -> tuple[Mask, Array, Array]:
-    """Which phases have a volume; and of those, the largest share of any species and the gap to the nearest other."""
+    """Which phases have a volume; and for those, the share that each has of its own species, and its least gap."""
     present = point.volume_fractions > 0
     ln_rho, volumes = point.ln_rho[present], point.volume_fractions[present]
-    largest_share = softmax(ln_rho + np.log(volumes)[:, None], axis=0).max(axis=1)
-    return present, largest_share, (separation(ln_rho[:, None], ln_rho) + np.eye(len(volumes))).min(axis=1)
+    share = np.vecdot(softmax(ln_rho + np.log(volumes)[:, None], axis=0), softmax(ln_rho))
+    return present, share, (separation(ln_rho[:, None], ln_rho) + np.eye(len(volumes))).min(axis=1)
 
 
 def _volume_change(old: Equilibrium, new: Equilibrium) -> float:
@@ -116,15 +141,15 @@ def _volume_change(old: Equilibrium, new: Equilibrium) -> float:
     By the lever rule a volume is a ratio of density differences, which has no relative accuracy when its phase has only
     just appeared or the phases are nearly alike. So it counts for at most ten times the change of parent that it means.
     """
-    present, largest_share, gap = _bulk_phases(new)
+    present, share, gap = _bulk_phases(new)
     change = np.abs(old.volume_fractions[present] / new.volume_fractions[present] - 1)
-    return float((np.minimum(10 * largest_share * gap, 1) * change).max())
+    return float((np.minimum(10 * share * gap, 1) * change).max())
 
 
 def _extra_phases(more: Equilibrium, fewer: Equilibrium) -> float:
     """How much phases matter that one discretisation has and the other has not: by their share, or how they differ."""
-    _, largest_share, gap = _bulk_phases(more)
-    return float(np.sort(np.minimum(largest_share, gap))[len(more.ln_rho) - len(fewer.ln_rho) - 1])
+    _, share, gap = _bulk_phases(more)
+    return float(np.sort(np.minimum(share, gap))[len(more.ln_rho) - len(fewer.ln_rho) - 1])
 
 
 def distance(

@@ -191,8 +191,26 @@ def test_a_fluid_of_small_particles_is_found_at_high_pressure():
     assert phases.mean_sigma.min() < 0.301
 
 
-def test_a_spinodal_that_is_lost_in_rounding_is_said_to_be():
-    cold = Temperature(min=0.015, max=0.03, report=[0.015])
-    assert "lost in rounding" in etptcf.cloud_shadow(EQUAL, cold).warnings[0]
-    with pytest.raises(etptcf.SolverError, match="lost in rounding"):
-        etptcf.spinodal(EQUAL, cold)
+def test_the_dilute_spinodal_of_long_chains_follows_its_limit():
+    """There P = √(ρ/2I_A) − ρ²I_B/2 with the bond volumes of zero density, so dP/dρ = 0 at ρ³ = 1/(8 I_A I_B²)."""
+    points = etptcf.spinodal(EQUAL, Temperature(min=0.01, report=[0.01, 0.015])).points
+    volumes = exact_model(np.ones(1), coldest=0.01).association.bond_volumes(np.array([0.01, 0.015]), np.zeros((2, 1)))
+    a, b = volumes.values[..., 0, 0].T
+    assert_allclose(points.parent_density[::2], (8 * a) ** (-1 / 3) * b ** (-2 / 3), rtol=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["lognormal", "schulz"])
+@pytest.mark.parametrize("width", [1e-6, 1e-12])
+def test_a_vanishing_width_gives_equal_spheres(kind, width):
+    narrow, equal = (etptcf.critical(p).critical_points for p in (etptcf.Distribution(kind=kind, width=width), EQUAL))
+    assert_allclose(narrow.temperature, equal.temperature, rtol=1e-8)
+
+
+@pytest.mark.parametrize("offset", [2e-8, -1e-7])
+def test_a_report_temperature_right_beside_a_critical_point(offset):
+    critical = etptcf.critical(beta(0.57)).critical_points
+    at = critical.temperature[-1]
+    points = etptcf.cloud_shadow(
+        beta(0.57), Temperature(min=0.99 * at, max=1.01 * at, report=[at * (1 + offset)])
+    ).points
+    assert_allclose(points.density[-1], critical.parent_density[-1], rtol=1e-6)
