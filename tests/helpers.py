@@ -31,8 +31,8 @@ def discrete(sigma, fraction):
     return etptcf.Distribution(kind="discrete", sigma=sigma, fraction=fraction)
 
 
-def exact_model(sigma=TERNARY, bonds=(2, 2), phi0=9, coldest=0.1, rates=32):
-    return DipolarHardSpheres(ExactKernel(sigma, sigma**3, phi0, coldest, Rates(rates)), bonds)
+def exact_model(sigma=TERNARY, bonds=(2, 2), phi0=9, coldest=0.1, rates=32, accuracy=0):
+    return DipolarHardSpheres(ExactKernel(sigma, sigma**3, phi0, coldest, Rates(rates, accuracy=accuracy)), bonds)
 
 
 def derivative(function, step):

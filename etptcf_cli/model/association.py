@@ -149,10 +149,12 @@ class Sites:
         return terms / terms.sum(axis=-1, keepdims=True)
 
 
-def response(volumes: Array, bonding: Bonding, sources: Array, target: Array) -> Array:
+def response(volumes: Array, bonding: Bonding, sources: Array, target: Array, accuracy: float = 0.0) -> Array:
     """The changes of ln c (..., M, K) that cancel K changes of Is at fixed c, where Is = `target`."""
     scale = np.reciprocal(target)[..., None]
-    return solve_near_identity(volumes * (bonding.s * bonding.elasticity)[..., None, :] * scale, sources * scale)
+    return solve_near_identity(
+        volumes * (bonding.s * bonding.elasticity)[..., None, :] * scale, sources * scale, accuracy
+    )
 
 
 def associate(volumes: ArrayLike, density: ArrayLike, bonds: ArrayLike) -> Association:

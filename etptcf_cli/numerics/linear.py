@@ -11,6 +11,7 @@ T = TypeVar("T")
 
 _MOST_ENTRIES = 1_000_000  # 8 MB, of which a solver holds a few at once
 _PRODUCTS_WIN = range(9, 90)  # the orders for which seven products were measured to beat a solve
+_PRODUCTS_ERROR = 1e-11
 _MOST_OUTSIDE = 5  # the trace of (T₈/2)² is at most a quarter of the order, unless an eigenvalue is outside
 
 
@@ -37,14 +38,14 @@ def batches(items: Sequence[T], order: int) -> list[Sequence[T]]:
     return [items[start : start + size] for start in range(0, len(items), size)]
 
 
-def solve_near_identity(excess: Array, right: Array) -> Array:
+def solve_near_identity(excess: Array, right: Array, accuracy: float) -> Array:
     """Solve (1 + A) X = `right` for a stack of matrices A whose eigenvalues should lie in [0, 1]. A is overwritten.
 
     LAPACK is slow on small matrices, and products are quick. With z = 2A − 1 and the Chebyshev polynomials Tₙ(z),
     (3 + z)(3 − z)(17 + T₂)(577 + T₄)(665857 + T₈) = (886731088897 − T₁₆)/16, which is a constant to 12 digits.
     """
     order = excess.shape[-1]
-    if order in _PRODUCTS_WIN:
+    if order in _PRODUCTS_WIN and accuracy > _PRODUCTS_ERROR:
         half = excess.copy()  # Tₙ/2, for which the doubling needs no factor: T₂ₙ/2 = 4(Tₙ/2)² − 1/2
         diagonal(half)[...] -= 0.5
         inverse = -half

@@ -10,6 +10,8 @@ from scipy.integrate import quad
 
 import etptcf_cli as etptcf
 from etptcf_cli.model import mayer
+from etptcf_cli.model.coating import Coating
+from etptcf_cli.model.exact_kernel import ExactKernel
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.model.hard_spheres import HardSpheres
 from etptcf_cli.model.percus_yevick import PercusYevick, Rates
@@ -53,7 +55,7 @@ def test_pressure_and_gibbs_duhem(bonds):
 
 
 def test_a_batch_equals_its_states():
-    model, rng = exact_model(np.linspace(0.85, 1.3, 40)), np.random.default_rng(0)
+    model, rng = exact_model(np.linspace(0.85, 1.3, 40), accuracy=1e-12), np.random.default_rng(0)
     temperature, density = (
         rng.choice([0.12, 0.15, 0.3], 30),
         rng.random((30, 40)) * 10 ** rng.uniform(-30, -1.7, (30, 1)),
@@ -201,3 +203,29 @@ def test_a_further_term_adds_to_every_derivative():
     assert_allclose(state.pressure, rho.sum() + state.mu @ rho - state.free_energy, rtol=1e-11)
     assert_allclose(state.dmu_dt, derivative(lambda h: at(model, 0.16 + h, rho).mu, 1e-4), rtol=1e-8)
     assert_allclose(model.structure(np.array([0.16]), rho[None]).mu, state.mu)
+
+
+@pytest.mark.parametrize("digits", [4, 9])
+@pytest.mark.parametrize(("smallest", "largest", "shell", "temperature"), [(0.85, 1.3, 0, 0.04), (0.2, 4, 0.4, 1.8)])
+def test_the_low_rank_model_against_the_full_one(smallest, largest, shell, temperature, digits):
+    """Every species counts, also one that is a trace among particles that bind a hundred powers of e more weakly."""
+    cores, coating = np.linspace(smallest, largest, 24), Coating(shell)
+    sigma, rng = coating.sigma(cores), np.random.default_rng(0)
+    shapes = np.exp(-((np.log(cores / rng.choice(cores, (12, 1))) / rng.uniform(0.1, 0.4, (12, 1))) ** 2) / 2)
+    density = shapes * (np.resize([1e-30, 1e-3, 0.1, 0.4], 12) / (shapes @ (np.pi / 6 * sigma**3)))[:, None]
+    full, low = (
+        DipolarHardSpheres(ExactKernel(sigma, coating.dipole(sigma), 9, temperature, rates)).evaluate(
+            np.full(12, temperature), density, True
+        )
+        for rates in (Rates(44, 6), ExactKernel.rates_for(digits, np.mean(sigma)))
+    )
+    assert_allclose(low.mu, full.mu, rtol=0, atol=20 * 10.0**-digits)
+    assert_allclose(low.df_dt, full.df_dt, rtol=20 * 10.0**-digits)
+    assert_allclose(low.hessian * density[:, None], full.hessian * density[:, None], rtol=0, atol=100 * 10.0**-digits)
+
+
+@pytest.mark.parametrize("bonds", [(2, 2), (1, 3), (3, 1)])
+def test_the_slopes_of_the_pressure(bonds):
+    model, rho = exact_model(bonds=bonds), np.outer([1e-6, 0.3], SHARES)
+    expected = 1 + np.matvec(model.evaluate(np.full(2, 0.14), rho).hessian, rho)
+    assert_allclose(model.pressure_slopes(np.full(2, 0.14), rho), expected, rtol=1e-10)
