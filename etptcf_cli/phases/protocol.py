@@ -1,6 +1,6 @@
 """What the solvers ask of a model, and the mixture that they work on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -67,6 +67,11 @@ class Mixture:
     def ceiling(self) -> float:
         """The packing fraction that no iterate may pass. Trial phases are sought up to here."""
         return (1 + max(self.max_packing, 0.55)) / 2
+
+    @cached_property
+    def with_room(self) -> "Mixture":
+        """For a flash, which must follow a phase wherever it goes. Spheres of unlike sizes can pack very densely."""
+        return replace(self, max_packing=max(self.max_packing, 0.9))
 
     def parent(self, ln_density: Array) -> Array:
         """ln ρᵢ (..., N) of the parent at the total densities ln ρ (...)."""

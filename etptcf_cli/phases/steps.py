@@ -7,6 +7,7 @@ from etptcf_cli.numerics.linear import diagonal
 from etptcf_cli.phases.local_stability import stability_matrix
 from etptcf_cli.phases.protocol import Mixture
 
+_LEAST_SLOPE = 1e-10  # a gas of long chains has less, which rounding could turn into either sign
 _LIQUID = 0.1  # the packing fraction from which a phase has basins; a thinner one may change more freely
 _MOST_COMPRESSION = 0.1  # in packing fraction, for one step
 _MOST_EXPANSION = 0.7  # of a liquid, in ln η
@@ -20,6 +21,7 @@ _LN_MINORITY = -2.3  # a trace species may rise to this share of the volume at o
 def convex_slopes(density: Array, hessian: Array) -> tuple[Array, Mask]:
     """∂(ln ρᵢ + μᵢ)/∂ ln ρⱼ, shifted to be positive definite so that a step descends; and where it was already."""
     matrix = stability_matrix(density, hessian)
+    diagonal(matrix)[...] += _LEAST_SLOPE
     convex = np.linalg.slogdet(matrix).sign > 0  # eigenvalues cost ten times as much, so they are for the others only
     try:
         np.linalg.cholesky(matrix[convex])
@@ -28,9 +30,9 @@ def convex_slopes(density: Array, hessian: Array) -> tuple[Array, Mask]:
     shift = np.zeros(len(matrix))
     if not convex.all():
         lowest = np.linalg.eigvalsh(matrix[~convex])[:, 0]
-        shift[~convex] = np.where(lowest > 0, 0, 1e-12 - 2 * lowest)
+        shift[~convex] = np.where(lowest > 0, 0, -2 * lowest)
     slopes = hessian * density[:, None]
-    diagonal(slopes)[...] += 1 + shift[:, None]
+    diagonal(slopes)[...] += 1 + _LEAST_SLOPE + shift[:, None]
     return slopes, shift == 0
 
 

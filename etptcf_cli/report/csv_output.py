@@ -49,6 +49,7 @@ def phase_names(result: Record, points: Points) -> list[str]:
 def _points(result: Record, points: Points) -> dict[str, list[Any]]:
     arrays = {field.name: values for field in fields(points) if (values := getattr(points, field.name)) is not None}
     columns = {name: values.tolist() for name, values in arrays.items() if values.ndim == 1}
+    columns["pressure"] = np.ma.array(points.pressure, mask=points.phase_count == 0).tolist()  # of a state that failed
     if result.laboratory:
         columns = {"temperature_k": (points.temperature * result.laboratory.kelvin).tolist()} | columns
     for phase, prefix in enumerate(phase_names(result, points)):

@@ -66,7 +66,9 @@ class _Rows:
         return {"phases": [self.phase(points, index, phase) for phase in range(points.phase_count[index])]}
 
     def flash(self, points: Points, index: int) -> Json:
-        return self.state(points, index) | self.phases(points, index)
+        failed = not points.phase_count[index]
+        mark = {"converged": not failed} | ({"pressure": None} if failed else {})
+        return self.state(points, index) | mark | self.phases(points, index)
 
     def binodal(self, points: Points, index: int) -> Json:
         return self.state(points, index, "parent_") | self.phases(points, index)

@@ -136,7 +136,7 @@ def _tables(fields: Json) -> Iterator[RenderableType]:
         return [
             (head if not i else {}) | phase
             for head, point in zip(heads, points, strict=True)
-            for i, phase in enumerate(point["phases"])
+            for i, phase in enumerate(point["phases"] or [{"density": "not converged"}])
         ]
 
     temperature, cloud = _STATE[:2], (*_STATE[:2], "cloud_density", "cloud_packing_fraction")

@@ -39,7 +39,7 @@ def _check_points(result: Record, name: str, points: Points) -> None:
     least = {"curve": 2, "points": 2, "three_phase_points": 3} if isinstance(result, CloudShadowRecord) else {}
     counts, columns = points.phase_count, points.density.shape[1]
     _require(columns >= least.get(name, 1), f"{name} has too few phases")
-    _require(((counts >= 1) & (counts <= columns)).all(), f"{name}/phase_count is out of range")
+    _require(((counts >= result.complete) & (counts <= columns)).all(), f"{name}/phase_count is out of range")
     _require((points.temperature > 0).all() and (points.density >= 0).all(), f"{name} has impossible values")
     if result.job.config.model.bonds == (2, 2):
         _require(points.chain_length_a is not None and points.chain_length_b is not None, f"{name} lacks chain lengths")

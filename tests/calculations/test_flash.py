@@ -2,11 +2,15 @@
 
 import numpy as np
 import pytest
-from helpers import EQUAL, TRACE, beta, discrete
+from helpers import EQUAL, TRACE, beta, discrete, exact_model
 from numpy.testing import assert_allclose
 
 import etptcf_cli as etptcf
 from etptcf_cli import Binodal, State, Temperature
+from etptcf_cli.phases.flash import search
+from etptcf_cli.phases.flash.search import find_phases
+from etptcf_cli.phases.flash.starts import joined_by
+from etptcf_cli.phases.protocol import Mixture
 
 
 def assert_lever_rule(result, points):
@@ -96,3 +100,70 @@ def test_curves_end_at_the_packing_limit():
 def test_with_no_critical_point_a_density_is_asked_for():
     with pytest.raises(etptcf.InputError, match="Give a number"):
         etptcf.binodal(beta(0.7))
+
+
+MAGNETITE = etptcf.Material(saturation_magnetisation_ka_per_m=480, mean_diameter_nm=8, shell_thickness_nm=2)
+
+
+@pytest.mark.parametrize("large", [1e-9, 1e-5, 1e-4, 0.5])
+def test_cores_near_the_coupling_limit_leave_the_fluid(large):
+    state = State(temperature_k=300, volume_fraction=[1e-3, 0.02, 0.45])
+    result = etptcf.flash(discrete([1, 49 / 8], [1 - large, large]), state, material=MAGNETITE)
+    assert_lever_rule(result, result.points)
+    assert (result.points.fraction[:2, :2, 1].min(axis=1) < 1e-20).all()
+
+
+def test_equal_spheres_at_the_coupling_limit():
+    points = etptcf.flash(EQUAL, State(temperature=0.007, density=[1e-30, 1e-6, 0.1])).points
+    assert_allclose(points.density, points.density[[0, 0, 0]], rtol=1e-8)
+
+
+@pytest.mark.parametrize("offset", [0, 1e-12, -1e-10, -1e-8])
+def test_a_flash_on_the_phase_boundary_is_the_parent(offset):
+    points = etptcf.flash(beta(0.2), State(temperature=0.13, density=0.36929800572175076 * (1 + offset))).points
+    assert points.volume_fraction.max() > 1 - 1e-7
+
+
+@pytest.mark.parametrize(
+    ("d_sigma", "temperature", "density"), [(0.2, 0.13, 0.1), (0.55, 0.12, 0.3), (0.2, 0.06, 0.01)]
+)
+def test_a_daughter_phase_stays_as_it_is(d_sigma, temperature, density):
+    first = etptcf.flash(beta(d_sigma), State(temperature=temperature, density=density))
+    for fraction, own in zip(first.points.fraction[0], first.points.density[0], strict=True):
+        again = etptcf.flash(discrete(first.parent.sigma, fraction), State(temperature=temperature, density=own)).points
+        assert again.volume_fraction.max() > 1 - 1e-5
+
+
+def test_the_critical_point_itself_and_the_gap_below_it():
+    critical = etptcf.critical(beta(0.57)).critical_points
+    below = critical.temperature[-1] * (1 - np.array([0, 1e-7, 4e-7]))
+    points = etptcf.flash(beta(0.57), State(temperature=below, density=critical.parent_density[-1])).points
+    assert_allclose(points.density[0, 0], critical.parent_density[-1], rtol=1e-3)
+    near, far = np.diff(points.density[1:], axis=1)[:, 0]
+    assert far / near == pytest.approx(2, rel=0.05)
+
+
+def test_a_state_that_fails_keeps_its_place(monkeypatch, tmp_path):
+    def fails_at_one_density(mixture, splits, trial):
+        return {state: start for state, start in joined_by(mixture, splits, trial).items() if start.density != 0.1}
+
+    monkeypatch.setattr(search, "joined_by", fails_at_one_density)
+    with pytest.raises(etptcf.SolverError, match=r"rho\* = 0.1\.") as failure:
+        etptcf.flash(beta(0.2), State(temperature=0.15, density=[0.05, 0.1, 0.5]))
+    states = etptcf.load(failure.value.partial.save(tmp_path / "r.h5")).to_json()["states"]
+    assert [(s["density"], s["converged"], len(s["phases"])) for s in states] == [
+        (0.05, True, 2),
+        (0.1, False, 0),
+        (0.5, True, 1),
+    ]
+    assert states[1]["pressure"] is None
+
+
+def test_many_species_are_solved_on_few_nodes_and_all_listed():
+    sizes = np.linspace(0.8, 1.25, 40)
+    parent = discrete(sizes, np.exp(-(((sizes - 1) / 0.07) ** 2) / 2))
+    result = etptcf.flash(parent, State(temperature=0.15, density=0.1))
+    full = find_phases(
+        Mixture(exact_model(sizes, coldest=0.13, accuracy=1e-12), np.log(result.parent.weight)), 0.15, 0.1
+    )
+    assert_allclose(result.points.fraction[0] * result.points.density[0, :, None], np.exp(full.ln_rho), rtol=1e-7)

@@ -21,14 +21,15 @@ from etptcf_cli.phases.tangent_planes import rounding
 _MOST_ITERATIONS = 500
 _BACKTRACK, _STALLED = 0.4, 1e-15  # the factor on a step that went uphill, and the share of a step that is nothing
 _LONGEST_STRIDE = 2
+_DRAINED, _MOST_DROP = 0.05, 50  # with less of a species than that share, a phase may lose this much of it at once
 _MOST_SHRINKAGE, _MOST_GROWTH = 0.9, 20  # of a phase's volume in one step
 _NEARLY = 1e-3  # from a step this short, as a share of the gap between the phases, Newton's method can finish
 _FLAT = 1e-7  # the same where a phase is not convex, so that the step is only a guess
 _PATIENCE = 4  # steps from there, after which rounding is to blame and the equations of coexistence take over
 _CLOSE = 0.05  # nearer phases lose digits here, so those equations finish them
 _MET = 1e-5  # nearer phases are one
-_VANISHING = 1e-3  # a phase with less than this share of every species is dropped once it keeps shrinking,
-_SHRINKING, _SHRINKING_IN_DOUBT = 2, 12  # for more than so many steps, or these if a phase is not convex
+_VANISHING = 1e-3  # a phase with less than this share of the species that make it up is dropped once it has
+_SHRINKING, _SHRINKING_IN_DOUBT = 2, 12  # shrunk for more than so many steps, or these if a phase is not convex
 
 
 class _Newton(NamedTuple):
@@ -51,8 +52,11 @@ def _newton(mixture: Mixture, splits: Splits) -> _Newton:
     excess = mixture.model.evaluate(splits.temperature.repeat(count), rho.reshape(-1, species))
     potential, pressure = splits.ln_rho + excess.mu.reshape(shape), excess.pressure.reshape(states, count)
     slopes, convex = convex_slopes(rho.reshape(-1, species), excess.hessian)
-    compliance = solve_each(slopes, np.broadcast_to(np.eye(species), slopes.shape)).reshape(*shape, species)
+    influence = np.maximum(np.abs(diagonal(slopes) - 1).reshape(shape).clip(max=1), softmax(splits.ln_rho))
     offset = potential - (shares * potential).sum(axis=1, keepdims=True)
+    # Long chains hardly feel their density, and would ask for an endless drop. This damping vanishes at the solution.
+    diagonal(slopes)[...] += np.where(shares < _DRAINED, np.maximum(offset, 0) / _MOST_DROP, 0).reshape(-1, species)
+    compliance = solve_each(slopes, np.broadcast_to(np.eye(species), slopes.shape)).reshape(*shape, species)
 
     # The unknowns are the change of the common chemical potentials, dv/v, and the common pressure.
     potentials, volumes, common = slice(species), slice(species, species + count), species + count
@@ -71,8 +75,6 @@ def _newton(mixture: Mixture, splits: Splits) -> _Newton:
     matrix[:, common, volumes] = splits.volumes
     solution = np.nan_to_num(solve_each(matrix, right), posinf=0, neginf=0)
     step = np.nan_to_num(np.matvec(compliance, solution[:, None, potentials] - offset), posinf=0, neginf=0)
-
-    influence = np.maximum(np.abs(diagonal(slopes) - 1).reshape(shape).clip(max=1), softmax(splits.ln_rho))
     return _Newton(
         energy=np.vecdot(splits.volumes, np.vecdot(rho, potential) - pressure),
         rounding=np.vecdot(splits.volumes, rounding(rho, excess.mu.reshape(shape))),
@@ -87,7 +89,8 @@ def _first_reach(mixture: Mixture, splits: Splits, newton: _Newton) -> Array:
     """The share of each step that is safe to try."""
     species = splits.ln_rho.shape[2]
     safe = safe_fraction(mixture, splits.ln_rho.reshape(-1, species), newton.step.reshape(-1, species))
-    stride = np.sqrt(np.vecdot(softmax(splits.ln_rho), newton.step**2))
+    felt = np.where(splits.shares < _DRAINED, np.maximum(newton.step, 0), newton.step)
+    stride = np.sqrt(np.vecdot(softmax(splits.ln_rho), felt**2))
     excess = np.maximum(
         stride / _LONGEST_STRIDE, np.maximum(newton.growth / _MOST_GROWTH, -newton.growth / _MOST_SHRINKAGE)
     )
@@ -132,10 +135,14 @@ class _Minimiser:
 
     def _leave(self) -> None:
         """Set aside the splits that have converged, that are for the equations of coexistence, or that lose a phase."""
-        newton, gaps, share = self.newton, self.splits.gaps.min(axis=2), self.splits.shares.max(axis=2)
+        newton, gaps, share = (
+            self.newton,
+            self.splits.gaps.min(axis=2),
+            np.vecdot(self.splits.shares, softmax(self.splits.ln_rho)),
+        )
         gap = np.minimum(gaps.min(axis=1), 1) + 1e-30
         # A phase that has only just appeared knows its volume no better than the parent knows its distance from it.
-        length = np.maximum(newton.stride.max(axis=1) / gap, np.abs(newton.growth * share.clip(1e-4, 0.1)).max(axis=1))
+        length = np.maximum(newton.stride.max(axis=1) / gap, np.abs(newton.growth * np.sqrt(share)).max(axis=1))
         length[(newton.growth < -_MOST_SHRINKAGE).any(axis=1)] = np.inf
         self.nearly += length < _NEARLY
         solved = newton.convex & (gap > _CLOSE) & (length < self.tolerance)
@@ -178,7 +185,7 @@ class _Minimiser:
 
 def minimise(mixture: Mixture, starts: Mapping[int, Equilibrium], tolerance: float) -> dict[int, Equilibrium]:
     """The coexisting phases that each numbered start leads to. Those that lead to none are left out."""
-    solved: dict[int, Equilibrium] = {}
+    mixture, solved = mixture.with_room, dict[int, Equilibrium]()
     while starts:
         with_fewer: dict[int, Equilibrium] = {}
         for guesses in Splits.of(starts):

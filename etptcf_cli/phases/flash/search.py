@@ -39,7 +39,7 @@ def new_phases(mixture: Mixture, points: Mapping[int, Equilibrium], slack: float
     if not points:
         return {}
     states, planes = list(points), Planes.of(mixture, list(points.values()))
-    minima = find_minima(mixture, planes)
+    minima = find_minima(mixture.with_room, planes)
     gap = separation(minima.ln_rho[:, None], planes.known[minima.plane]).min(axis=1)
     below = np.flatnonzero(minima.below & (minima.distance < -slack * np.minimum(gap, 1) ** 2))
     return {states[minima.plane[row]]: minima.ln_rho[row] for row in below[::-1]}
@@ -56,7 +56,7 @@ def _flash(mixture: Mixture, starts: dict[int, Equilibrium], tolerance: float, s
         trials, starts = new_phases(mixture, points, slack), {}
         stable |= {state: point for state, point in points.items() if state not in trials}
         for splits in Splits.of({state: points[state] for state in trials}):
-            starts |= joined_by(mixture, splits, np.array([trials[state] for state in splits.state.tolist()]))
+            starts |= joined_by(mixture.with_room, splits, np.array([trials[state] for state in splits.state.tolist()]))
         points = minimise(mixture, starts, tolerance)
     return stable
 

@@ -17,9 +17,9 @@ _LEAST_SHARE = 34  # −ln of the least share of a species that a new phase star
 _MOST_VOLUME = 0.7  # −ln of the most that it takes of the particles, or of the volume
 _BISECTIONS = 6
 _SOFT = 1e-4  # below this eigenvalue the gain of a split is near rounding, but the curvature is not
-_HALF_GAPS = np.array([3e-2, 1e-2, 3e-3, 1e-3, 1e-4, 1e-5])  # in ln ρᵢ, of the splits that are then tried
-_LOPSIDED = 0.5, 0.1, 0.9  # and the shares of the volume
-_DISTINCT = 1e-6  # phases that are closer are within rounding of the critical point
+_HALF_GAPS = np.array([1, 5])  # of the splits that are then tried, in units of the root of the eigenvalue,
+_LOPSIDED = 0.5, 0.1, 0.9  # and their shares of the volume
+_DISTINCT = 3e-5  # the gap grows as the root of T_c − T, so a smaller one is within 1e-10 of the critical point
 
 
 def joined_by(mixture: Mixture, splits: Splits, trial: Array) -> dict[int, Equilibrium]:
@@ -56,7 +56,7 @@ def parted(mixture: Mixture, points: Mapping[int, Equilibrium]) -> dict[int, Equ
     eigenvalues, modes = soft_mode(mixture, np.log([[point.density, point.temperature] for point in alone.values()]))
     found: dict[int, Equilibrium] = {}
     for (state, point), eigenvalue, mode in zip(alone.items(), eigenvalues, modes, strict=True):
-        if abs(eigenvalue) > _SOFT:
+        if not (_DISTINCT / 30) ** 2 < abs(eigenvalue) < _SOFT:
             continue
         guesses = [
             replace(
@@ -65,7 +65,7 @@ def parted(mixture: Mixture, points: Mapping[int, Equilibrium]) -> dict[int, Equ
                 volume_fractions=np.array([1 - share, share]),
             )
             for share in _LOPSIDED
-            for half in _HALF_GAPS / max(1, np.abs(mode).max() / 10)
+            for half in _HALF_GAPS * abs(eigenvalue) ** 0.5 / max(1, np.abs(mode).max() / 10)
         ]
         splits = coexisting(mixture, dict(enumerate(guesses))).values()
         if split := max(splits, key=lambda each: separation(*each.ln_rho), default=None):
