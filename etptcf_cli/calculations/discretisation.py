@@ -19,9 +19,10 @@ from etptcf_cli.phases import refine
 from etptcf_cli.phases.protocol import MARGIN, OVERSHOOT, Mixture
 from etptcf_cli.records.config import MOST_NODES
 
-_SEARCH_DIGITS, _SEARCH_ERROR = 4.0, 1e-3  # of the model and of the nodes; a search need only find what is there
+_SEARCH_DIGITS, _SEARCH_ERROR = 4.0, 2e-3  # of the model and of the nodes; a search need only find what is there
 _ROUGH_DIGITS, _ROUGH_ERROR = 3.0, 1e-2  # enough to tell what is plainly stable
 _FEWEST_NODES, _MOST_SEARCH_NODES = 6, 96
+_SUM_ROUNDING = 1e-12
 _SPARE_DIGITS, _MORE_DIGITS, _MOST_DIGITS = 1, 1.5, 15  # beyond the tolerance; for each rise; and at rounding
 _FEW_SPECIES = 32  # up to here, each species of a discrete parent is a node throughout
 _AIM = 0.2  # of the tolerance: a prediction that just misses it would cost a whole further round
@@ -105,7 +106,7 @@ class Discretiser:
     def _with_nodes(self, nodes: int, digits: float) -> Discretisation:
         return Discretisation(self, nodes, digits, self._rule(nodes))
 
-    def _fewest_nodes(self, error: float) -> int:
+    def _fewest_nodes(self, error: float, of_energies: bool = True) -> int:
         """How many nodes resolve the phases that favour either tail of the parent."""
 
         def tilted_sums(nodes: int) -> Array:
@@ -114,15 +115,17 @@ class Discretiser:
 
         def miss(nodes: int) -> float:
             finer = tilted_sums(nodes + 8)  # each is a binding energy, and a large one may err in proportion
-            return float((np.abs(tilted_sums(nodes) - finer) / np.maximum(np.abs(finer) / refine.LN_THIN, 1)).max())
+            return float(
+                (np.abs(tilted_sums(nodes) - finer) / np.maximum(np.abs(finer) / refine.LN_THIN * of_energies, 1)).max()
+            )
 
         nodes = _FEWEST_NODES
-        while nodes < _MOST_SEARCH_NODES and miss(nodes) > error:
+        while nodes < _MOST_SEARCH_NODES and miss(nodes) > max(error, _SUM_ROUNDING):
             nodes += 2 if nodes < 24 else 4
         return nodes
 
     def rough(self) -> Discretisation:
-        return self._with_nodes(self._fewest_nodes(_ROUGH_ERROR), _ROUGH_DIGITS)
+        return self._with_nodes(self._fewest_nodes(_ROUGH_ERROR, of_energies=False), _ROUGH_DIGITS)
 
     def first(self) -> Discretisation:
         """The coarsest that can be trusted with the search."""
@@ -139,13 +142,21 @@ class Discretiser:
         """The next that a result may be given on. `errors` are those so far, with their nodes; they fall as e^(−N)."""
         nodes, digits = last.nodes + max(8, last.nodes // 3), max(last.digits, self.digits)
         if len(errors) > 1:
-            (fewer, before), (_, error) = errors[-2:]
-            rate = math.log(before / error) / max(last.nodes - fewer, 1)
+            (fewest, first), (_, before), (_, error) = errors[0], *errors[-2:]
+            rate = math.log(first / error) / max(last.nodes - fewest, 1)
             needed = math.log(error / (_AIM * self.problem.tolerance)) / rate if rate > 0 else 0
             nodes = last.nodes + math.ceil(np.clip(needed, max(4, last.nodes // 8), max(8, last.nodes)))
             if self.fixed or len(last.sigma) < last.nodes or error > before / 3 or error < 30 * 10**-digits:
                 digits = min(digits + _MORE_DIGITS, _MOST_DIGITS)  # the nodes are not plainly to blame
+            if (
+                not self.fixed
+                and nodes <= (finer := self.finer(last)).nodes + 1 <= MOST_NODES
+                and finer.digits <= _MOST_DIGITS
+            ):
+                return finer  # which is solved already
         elif last.digits >= self.digits:
             digits = min(digits + _MORE_DIGITS, _MOST_DIGITS)
+        else:
+            nodes = max(last.nodes + 4, self._fewest_nodes(_AIM * self.problem.tolerance, of_energies=False))
         nodes = self.fixed or min(nodes, MOST_NODES)
         return None if (nodes, digits) == (last.nodes, last.digits) else self.with_nodes(nodes, digits)

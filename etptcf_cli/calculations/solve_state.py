@@ -11,7 +11,8 @@ from etptcf_cli.calculations.at_states import AtStates
 from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
 from etptcf_cli.calculations.profiles import with_probes
 from etptcf_cli.calculations.solved import SolvedCurves
-from etptcf_cli.calculations.tabulate import PRESSURE_FLOOR, SPREAD_FLOOR, relative_change, size_moments
+from etptcf_cli.calculations.tabulate import PRESSURE_FLOOR, SPREAD_FLOOR, relative_change, size_moments, tabulate
+from etptcf_cli.model.dipolar import Structure
 from etptcf_cli.model.yukawa_kernel import YukawaKernel
 from etptcf_cli.numerics.arrays import Array, Mask
 from etptcf_cli.phases import isotherms
@@ -22,7 +23,7 @@ from etptcf_cli.phases.stability import find_minima
 from etptcf_cli.records.outcomes import StateRecord
 from etptcf_cli.records.points import Thermodynamics
 
-_DOUBT = 0.05  # a distance or eigenvalue this near to zero on the rough discretisation is judged on the result's
+_DOUBT = 0.025  # a distance or eigenvalue this near to zero on the rough discretisation is judged on the result's
 _UNSTABLE = -1e-12  # an eigenvalue below this is negative beyond rounding
 
 
@@ -42,6 +43,7 @@ def _stability(mixture: Mixture, temperature: Array, density: Array) -> tuple[ND
 
 class SolveState(AtStates[StateRecord]):
     block_size = 1000
+    _last: tuple[object, Structure] | None = None
 
     @cached_property
     def discretiser(self) -> Discretiser:
@@ -67,7 +69,7 @@ class SolveState(AtStates[StateRecord]):
         """Values by node are compared at the smallest, the middle and the largest one."""
         coarse, fine, (temperature, density) = old.discretisation, new.discretisation, self.states
         nodes = [0, len(coarse.sigma) // 2, -1]
-        before = coarse.model.structure(temperature, density[:, None] * coarse.rule.weights)
+        before = self._structure(coarse, temperature, density)
         model, padded = with_probes(fine, coarse.sigma[nodes], density[:, None] * fine.rule.weights)
         after, packing = model.structure(temperature, padded), density * coarse.mixture.mean_volume
         moments = (np.array(size_moments(each.rule.weights, each.sigma)) for each in (coarse, fine))
@@ -84,8 +86,18 @@ class SolveState(AtStates[StateRecord]):
             relative_change(before.bond_fractions, after.bond_fractions, 1e-100),
         )
 
+    def _structure(self, discretisation: Discretisation, temperature: Array, density: Array) -> Structure:
+        """The last is kept, since the error estimate and both tables need it."""
+        key = discretisation, temperature.tobytes(), density.tobytes()
+        if not self._last or self._last[0] != key:
+            self._last = (
+                key,
+                discretisation.model.structure(temperature, density[:, None] * discretisation.rule.weights),
+            )
+        return self._last[1]
+
     def _thermodynamics(self, discretisation: Discretisation, temperature: Array, density: Array) -> Thermodynamics:
-        own = discretisation.model.structure(temperature, density[:, None] * discretisation.rule.weights)
+        own = self._structure(discretisation, temperature, density)
         stability, yukawa = np.empty(0, str), {}
         if len(density):
             stability, near = _stability(self._rough.mixture, temperature, density)
@@ -101,8 +113,10 @@ class SolveState(AtStates[StateRecord]):
         return Thermodynamics(own.free_energy, energy, stability, own.mu, 1 + own.c, own.bond_fractions, **yukawa)
 
     def tabulate(self, solved: SolvedCurves) -> dict[str, Any]:
-        points = self.points_of(solved, "states")
-        thermodynamics = self._thermodynamics(solved.discretisation, points.temperature, points.parent_density)
+        temperature, density = np.reshape([(point.temperature, point.density) for point in solved.points], (-1, 2)).T
+        thermodynamics = self._thermodynamics(solved.discretisation, temperature, density)
+        structure = self._structure(solved.discretisation, temperature, density)
+        points = tabulate(solved.discretisation, solved.curves["states"], given=self.given, structure=structure)
         points.stable[:] = thermodynamics.stability == "stable"
         return {"points": points, "thermodynamics": thermodynamics}
 

@@ -7,12 +7,15 @@ import numpy as np
 
 from etptcf_cli.calculations import profiles
 from etptcf_cli.calculations.discretisation import Discretisation
+from etptcf_cli.model.dipolar import Structure
 from etptcf_cli.numerics.arrays import Array, softmax
 from etptcf_cli.phases.equilibrium import Curve
 from etptcf_cli.records.points import ParentNodes, Points
 
+_GAS = 0.1  # the packing fraction below which a phase gives the pressure without cancellation
+
 PRESSURE_FLOOR = 1e-2
-"""Of the ideal gas's: the pressure of a homogeneous state can pass through zero."""
+"""Of the ideal gas's: the pressure of a homogeneous state, or of liquids alone, can pass through zero."""
 SPREAD_FLOOR = 1e-4
 """Of the diameter, whose spread can be zero."""
 
@@ -33,7 +36,11 @@ def snap(values: Array, given: Sequence[float]) -> Array:
 
 
 def tabulate(
-    discretisation: Discretisation, curves: Sequence[Curve], phases: int | None = None, given: Sequence[float] = ()
+    discretisation: Discretisation,
+    curves: Sequence[Curve],
+    phases: int | None = None,
+    given: Sequence[float] = (),
+    structure: Structure | None = None,
 ) -> Points:
     """The points of some curves, with at most that many `phases` each, and with the `given` values restored."""
     points = [point for curve in curves for point in curve]
@@ -49,7 +56,7 @@ def tabulate(
         table[present] = values
         return table
 
-    structure = discretisation.model.structure(temperature.repeat(counts), rho)
+    structure = structure or discretisation.model.structure(temperature.repeat(counts), rho)
     packing = by_phase(rho @ discretisation.model.volumes)
     most_dilute = np.where(present, packing, np.inf).argmin(axis=1)  # its pressure is not a difference of large terms
     mean, spread = size_moments(fraction, discretisation.sigma)
@@ -97,7 +104,8 @@ def relative_change(old: Array, new: Array, floor: Array | float = 1e-300) -> fl
 
 def points_change(old: Points, new: Points) -> float:
     """The largest relative change of what a table derives from its points."""
-    pressure_floor = np.where(new.phase_count == 1, PRESSURE_FLOOR * new.parent_density, 1e-300)
+    has_gas = (new.phase_count > 1) & ((new.density > 0) & (new.packing_fraction < _GAS)).any(axis=1)
+    pressure_floor = PRESSURE_FLOOR * np.where(has_gas, 1e-300, new.parent_density)
     changes = [
         relative_change(old.pressure, new.pressure, pressure_floor),
         relative_change(old.mean_sigma, new.mean_sigma),

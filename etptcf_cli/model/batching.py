@@ -16,7 +16,7 @@ T = TypeVar("T")
 # one of this size freed, it keeps all smaller ones. Elsewhere this does nothing.
 np.empty(30_000_000, np.uint8)
 
-_CACHED = 30_000  # entries of the matrices of a chunk: more would leave the processor's cache
+_CACHED = 50_000  # entries of the matrices of a chunk: more would leave the processor's cache
 
 
 def in_chunks(compute: Callable[[Array, Array], T], temperature: Array, density: Array) -> T:

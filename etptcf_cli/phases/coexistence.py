@@ -30,7 +30,7 @@ _ODD_COEFFICIENTS = np.linalg.inv(np.vander(_PATH - 0.5, increasing=True))[_ODD]
 _STENCIL = 0.02  # in ln ρᵢ: long enough to keep the digits of a third derivative, and short enough for six points
 _POTENTIALS, _PRESSURE = slice(None, -1), -1  # the equations between two phases
 _DEFLATION_REACH = 0.3  # phases that are further apart than this feel no pull from the trivial solution
-_CLOSE = 0.05  # nearer phases would lose digits to subtraction
+_CLOSE = 0.12  # nearer phases would lose digits to subtraction
 
 
 class _Phases(NamedTuple):
