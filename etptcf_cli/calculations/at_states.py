@@ -43,7 +43,7 @@ class AtStates(Calculation[R]):
 
     @cached_property
     def given(self) -> Sequence[float]:
-        return np.union1d(*self.problem.states).tolist()
+        return sorted({*np.concatenate(self.problem.states).tolist()})
 
     def points_to_check(self, solved: SolvedCurves) -> list[Equilibrium]:
         return solved.points

@@ -69,7 +69,7 @@ class Isotherms:
 
 def spread(coldest: float, hottest: float, ratio: float, wanted: Iterable[float] = ()) -> Array:
     """Temperatures that include both ends and those wanted, each within `ratio` of the next."""
-    fixed = np.unique([coldest, hottest, *wanted])
+    fixed = np.array(sorted({coldest, hottest, *wanted}))
     parts = [fixed]
     for low, high in pairwise(fixed):
         parts.append(np.geomspace(low, high, math.ceil(math.log(high / low) / math.log(ratio)) + 1)[1:-1])
@@ -128,7 +128,7 @@ def _lowest_distances(isotherms: Isotherms, tested: Index, minima: Minima) -> Ar
     planes, rho = isotherms.planes, np.exp(minima.ln_rho)
     lowest = np.full(len(planes.temperature), np.inf)
     found_at = planes.temperature[tested[minima.plane]]
-    for temperature in np.unique(found_at):
+    for temperature in set(found_at.tolist()):
         states, mine = planes.temperature == temperature, found_at == temperature
         heights = minima.free_energy[mine] - planes.potential[states] @ rho[mine].T + planes.pressure[states, None]
         scale = rho[mine].sum(axis=1) + np.exp(isotherms.ln_density[states, None])

@@ -62,10 +62,10 @@ def write_array(group: h5py.Group, name: str, values: Any, dimensions: tuple[str
         dataset.make_scale(name)
         return
     for axis, dimension in enumerate(dimensions):
-        if dimension not in group:
+        if not group.id.links.exists(dimension.encode()):
             about = _SCALES.get(dimension, f"the {dimension.replace('_', ' ')}, numbered from 0")
             write_array(group, dimension, np.arange(values.shape[axis]), (dimension,), units="1", long_name=about)
-        dataset.dims[axis].attach_scale(group[dimension])
+        h5py.h5ds.attach_scale(dataset.id, h5py.h5d.open(group.id, dimension.encode()), axis)  # `dims` is slower
 
 
 def write_fields(group: h5py.Group, record: Any, scales: dict[str, np.ndarray], skip: tuple[str, ...] = ()) -> None:
@@ -79,7 +79,7 @@ def write_fields(group: h5py.Group, record: Any, scales: dict[str, np.ndarray], 
         elif field.metadata:
             dimensions = field.metadata["dimensions"]
             for name in dimensions:
-                if name in scales and name not in group and name != field.name:
+                if name in scales and name != field.name and name not in group:
                     write_array(group, name, scales[name], (name,), units="sigma0", long_name=_SCALES[name])
             write_array(
                 group, field.name, value, dimensions, units=field.metadata["units"], long_name=field.metadata["about"]

@@ -49,7 +49,7 @@ def _survey_temperatures(mixture: Mixture, coldest: float, hottest: float, repor
     densest = mixture.parent(np.full((len(fine), 1), np.log(mixture.max_packing / mixture.mean_volume)))
     stable = find_minima(mixture, Planes.touching(mixture, fine, densest), first_only=True).stable_planes(len(fine))
     alone = (stable[1:-1] != stable[:-2]) & (stable[1:-1] != stable[2:])
-    return np.union1d(coarse, fine[1:-1][alone])
+    return np.array(sorted({*coarse, *fine[1:-1][alone]}))
 
 
 def find_cloud_diagram(
