@@ -44,7 +44,7 @@ class Outcome(NamedTuple, Generic[R]):
 def shared_fields(problem: Problem) -> dict[str, Any]:
     """The fields that every result takes from its problem."""
     table = problem.size_table
-    sample = SampleSummary(table.column, len(table.diameters), table.mean, table.spread) if table else None
+    sample = SampleSummary(table.column, table.rows, table.mean, table.spread) if table else None
     return {"job": problem.job, "sample": sample, "laboratory": problem.laboratory}
 
 

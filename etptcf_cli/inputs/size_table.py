@@ -1,19 +1,23 @@
 """Reading particle sizes from a list or a histogram."""
 
+import itertools
 import re
 from operator import itemgetter
+from typing import Any, cast
 
 import numpy as np
 
 from etptcf_cli.errors import InputError
 from etptcf_cli.inputs.table_layout import Layout, find_layout, is_number
-from etptcf_cli.inputs.text import decode
+from etptcf_cli.inputs.text import blocks
 from etptcf_cli.inputs.toml_source import shorten
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.records.config import Distribution
 from etptcf_cli.records.size_table import SizeTable
 
-_SUMMARIES = re.compile(r"(?im)(?:^|[\s,;\"])(mean|sd|std|stdev|average|median|min|max|total|sum):?(?:$|[\s,;\"])")
+_MOST_KEPT = 1_000_000  # rows; a longer table is merged as it is read, which bounds its memory
+_SUMMARY_WORDS = "mean", "sd", "std", "stdev", "average", "median", "min", "max", "total", "sum"
+_SUMMARIES = re.compile(rf"(?im)(?:^|[\s,;\"])({'|'.join(_SUMMARY_WORDS)}):?(?:$|[\s,;\"])")
 _MAY_GROUP = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _OTHER_MARK = {",": ".", ".": ","}
 _WORKBOOKS = (b"\xd0\xcf\x11\xe0", b"PK\x03\x04")
@@ -22,6 +26,11 @@ _WORKBOOKS = (b"\xd0\xcf\x11\xe0", b"PK\x03\x04")
 class _Reader:
     def __init__(self, name: str, lines: list[str], layout: Layout) -> None:
         self.name, self.lines, self.layout = name, lines, layout
+        self.before, self.marks = 0, dict[int, str]()
+        """How many lines came before the block at hand, and each column's decimal mark once it has shown one."""
+
+    def line(self, number: int) -> str:
+        return self.lines[number - self.before - 1]
 
     def error(self, line: int, complaint: str) -> InputError:
         return InputError(f"{self.name}, line {line}: {complaint}")
@@ -53,7 +62,7 @@ class _Reader:
         """A row of the wrong length is taken only if its delimiters leave no doubt which cell is which."""
         width, filled = len(self.layout.names), [cell.strip() for cell in cells]
         if any(filled[width:]) or self.layout.delimiter == " " or not any(map(is_number, filled)):
-            row = shorten(self.lines[number - 1].strip())
+            row = shorten(self.line(number).strip())
             raise self.error(number, f'"{row}" has {len(cells)} cells, where the table has {width}.')
         return cells + [""] * width
 
@@ -62,19 +71,15 @@ class _Reader:
         width, empty, pick = len(self.layout.names), 0, itemgetter(columns[0], columns[-1])
         numbers: list[int] = []
         picked: list[str] = []
-        for number, cells in self.layout.rows(self.lines):
+        for number, cells in self.layout.rows(self.lines, self.before):
             first, last = pick(cells if len(cells) == width else self._padded(number, cells))
             if first.strip() or last.strip():
                 numbers.append(number)
                 picked += (first, last)
             else:
                 empty += 1
-        if not numbers:
-            raise InputError(f"{self.name}: column {self.label(columns[0])} is empty.")
         for number in numbers[-8:]:
-            if (word := _SUMMARIES.search(self.lines[number - 1])) and not _SUMMARIES.search(
-                self.lines[numbers[0] - 1]
-            ):
+            if (word := _SUMMARIES.search(self.line(number))) and not _SUMMARIES.search(self.line(numbers[0])):
                 raise self.error(
                     number, f'this row, "{word[1]}", is a summary and not a particle. Delete it, or start it with #.'
                 )
@@ -94,7 +99,7 @@ class _Reader:
         if mark in text and all(_MAY_GROUP.fullmatch(cell.strip()) for cell in cells if mark in cell):
             marked = [pair for pair in zip(numbers, cells, strict=True) if mark in pair[1]]
             (number, cell), other = marked[0], _OTHER_MARK[mark]
-            row = self.layout.cells(self.lines[number - 1])
+            row = self.layout.cells(self.line(number))
             other_is_decimal = any(other in each and is_number(each) for each in row)
             among_integers = len(marked) < 0.8 * len(cells) and self.layout.delimiter != other
             if other_is_decimal or among_integers:
@@ -107,9 +112,11 @@ class _Reader:
         """The numbers in a column, none of which may be negative."""
         text = "\n".join(cells)
         mark = self._decimal_mark(numbers, cells, text)
+        if mark in text and self.marks.setdefault(column, mark) != mark:
+            raise self.error(numbers[0], "the rows from about here on have another decimal mark than those above.")
         if grouping := "".join(sign for sign in _OTHER_MARK[mark] + "'’ \u00a0\u202f" if sign in text):
             text = re.sub(rf"(?<=\d)[{grouping}](?=\d{{3}}(?!\d))", "", text)
-        plain = text.replace(mark, ".").replace("−", "-").split("\n")
+        plain = text.replace(mark, ".").replace("−", "-").split("\n")[: len(cells)]
 
         def number_or_nan(cell: str) -> float:
             try:
@@ -126,6 +133,51 @@ class _Reader:
                 )
         return values
 
+    def plain_block(self, text: str, columns: list[int]) -> Array | None:
+        """The columns of a block of nothing but regular rows, by numpy's quick reader; None if there is any doubt."""
+        delimiter, rows, marks = self.layout.delimiter, text.count("\n") + 1, set(self.marks.values())
+        other = _OTHER_MARK[mark := marks.pop() if marks else "."]
+        if marks or any(sign in text for sign in '"#%/' + other.replace(delimiter, "")) or not text.strip():
+            return None
+        if (delimiter != " " and text.count(delimiter) != rows * (len(self.layout.names) - 1)) or (
+            mark in text and not self.marks
+        ):
+            return None
+        if any(word in text.lower() for word in _SUMMARY_WORDS):
+            return None
+        try:
+            chosen = {"usecols": columns, "delimiter": delimiter} if delimiter != " " else {}
+            table = np.loadtxt(text.replace(mark, ".").split("\n"), comments=None, ndmin=2, **cast(Any, chosen))
+        except ValueError:
+            return None
+        if not chosen:
+            table = table[:, columns] if table.shape[1] == len(self.layout.names) else table[:0]
+        return (
+            table.T
+            if len(table) == rows and ((table >= 0) & (table < 1e100)).all() and table[:, 0].min() > 1e-100
+            else None
+        )
+
+    def block(self, text: str, columns: list[int]) -> tuple[Array, Array, int]:
+        """The sizes and amounts in the next block of the file, and how many of its rows had none."""
+        table, empty = self.plain_block(text, columns) if self.before else None, 0
+        if table is None:
+            self.lines = text.split("\n")
+            numbers, cells, empty = self.cells(columns)
+            table = np.array([self.values(numbers, *pair) for pair in zip(cells, columns, strict=False)])
+            if (zero := (table[0] < 1e-100) & (table[-1] > 0 if len(table) > 1 else True)).any():
+                raise self.error(numbers[int(zero.argmax())], f"the size in column {self.label(columns[0])} is zero.")
+        self.before += text.count("\n") + 1
+        return table[0], table[1] if len(table) > 1 else np.ones(table.shape[1]), empty
+
+
+def _merged(diameters: Array, amounts: Array) -> tuple[Array, Array]:
+    """Sizes that agree to five digits as one, at their mean. That moves no moment by more than 1e-10."""
+    diameters, amounts = diameters[amounts > 0], amounts[amounts > 0]
+    which = np.unique(np.round(np.log(diameters) * 1e5), return_inverse=True)[1]
+    merged = np.bincount(which, amounts)
+    return np.bincount(which, amounts * diameters) / merged, merged
+
 
 def read_size_table(data: bytes, distribution: Distribution) -> SizeTable:
     """The sizes that a measured distribution names, from the contents of its file."""
@@ -133,25 +185,33 @@ def read_size_table(data: bytes, distribution: Distribution) -> SizeTable:
     if data.startswith(_WORKBOOKS):
         raise InputError(f"{name}: this is a binary workbook. Save the sheet as CSV or as text.")
     wanted = distribution.column if isinstance(distribution.column, str) else None
-    lines = decode(data, name, wanted or "").lines
+    text = blocks(data, name, wanted or "")[0]
+    lines = (first := next(text)).split("\n")
     reader = _Reader(name, lines, find_layout(name, lines, wanted))
     weight = (
-        None
-        if distribution.weight_column is None
-        else reader.find("distribution.weight_column", distribution.weight_column)
+        reader.find("distribution.weight_column", distribution.weight_column) if distribution.weight_column else None
     )
     size = reader.find("distribution.column", distribution.column, weight)
     if size == weight:
         raise InputError(f"{name}: distribution.column and distribution.weight_column are the same column.")
 
-    numbers, cells, empty = reader.cells([size] if weight is None else [size, weight])
-    values = reader.values(numbers, cells[0], size)
-    amounts = np.ones(len(values)) if weight is None else reader.values(numbers, cells[1], weight)
+    diameters, amounts, rows, empty = np.empty(0), np.empty(0), 0, 0
+    for block in itertools.chain([first], text):
+        values, weights, without = reader.block(block, [size] if weight is None else [size, weight])
+        values = {"radius": 2 * values, "area": np.sqrt(4 * values / np.pi)}.get(distribution.quantity or "", values)
+        if distribution.weighting == "volume":
+            weights = weights / np.where(weights > 0, values, 1) ** 3
+        diameters, amounts, rows, empty = (
+            np.append(diameters, values),
+            np.append(amounts, weights),
+            rows + len(values),
+            empty + without,
+        )
+        if len(diameters) > _MOST_KEPT:
+            diameters, amounts = _merged(diameters, amounts)
+    if not rows:
+        raise InputError(f"{name}: column {reader.label(size)} is empty.")
     if not amounts.any():
         raise InputError(f"{name}: every weight is zero.")
-    if (zero := (values < 1e-100) & (amounts > 0)).any():
-        raise reader.error(numbers[int(zero.argmax())], f"the size in column {reader.label(size)} is zero.")
-    diameters = {"radius": 2 * values, "area": np.sqrt(4 * values / np.pi)}.get(distribution.quantity or "", values)
-    if distribution.weighting == "volume":
-        amounts = amounts / np.where(amounts > 0, diameters / diameters.max(), 1) ** 3
-    return SizeTable(reader.label(size), diameters, amounts / amounts.sum(), empty)
+    amounts /= amounts.max()
+    return SizeTable(reader.label(size), diameters, amounts / amounts.sum(), rows, empty)

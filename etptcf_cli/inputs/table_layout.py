@@ -57,15 +57,15 @@ class Layout:
     def cells(self, line: str) -> list[str]:
         return _cells(line, self.delimiter)
 
-    def rows(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
-        """The line number and cells of each row."""
+    def rows(self, lines: list[str], before: int) -> Iterator[tuple[int, list[str]]]:
+        """The line number and cells of each row, of lines that have so many `before` them."""
         numbers = [
             number
-            for number in range(self.start, len(lines))
+            for number in range(max(self.start - before, 0), len(lines))
             if lines[number][:1].isdigit() or _is_content(lines[number])
         ]
         bare = (lines[number].partition(" #")[0] if self.delimiter == _SPACES else lines[number] for number in numbers)
-        return zip((number + 1 for number in numbers), _split(bare, self.delimiter), strict=True)
+        return zip((before + number + 1 for number in numbers), _split(bare, self.delimiter), strict=True)
 
 
 def _tabs_only_align(rows: list[str]) -> bool:

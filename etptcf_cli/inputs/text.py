@@ -2,11 +2,14 @@
 
 import codecs
 import re
+from collections import deque
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from etptcf_cli.errors import InputError
 
+_BLOCK = 1_000_000  # bytes
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -44,30 +47,57 @@ def _unicode_encoding(data: bytes) -> str:
     return "utf-8"
 
 
-def _legacy(data: bytes, expected: str) -> str:
-    """Western text, unless another code page spells the word that should be there."""
-    western = data.decode("cp1252", errors="replace")
-    if expected.casefold() in western[:100_000].casefold():
-        return western
+def _legacy(start: bytes, expected: str) -> str:
+    """The Western code page, unless another spells the word that should be there."""
+
+    def spells(encoding: str) -> bool:
+        return expected.casefold() in start.decode(encoding, errors="replace").casefold()
+
+    if spells("cp1252"):
+        return "cp1252"
     from charset_normalizer import from_bytes
 
-    guesses = [match.encoding for match in from_bytes(data[:100_000])]
-    for encoding in (*guesses, "cp1250", "cp1251", "cp1253", "cp850", "mac_roman", "cp932", "gbk", "cp949"):
-        if expected.casefold() in data[:100_000].decode(encoding, errors="replace").casefold():
-            return data.decode(encoding, errors="replace")
-    return western
+    guesses = [match.encoding for match in from_bytes(start)]
+    common = "cp1250", "cp1251", "cp1253", "cp850", "mac_roman", "cp932", "gbk", "cp949"
+    return next(filter(spells, (*guesses, *common)), "cp1252")
 
 
-def decode(data: bytes, name: str, expected: str = "") -> Text:
-    """The lines of a text file. A word that is `expected` in it settles which legacy code page it has."""
+def _pieces(data: bytes, encoding: str, errors: str) -> Iterator[str]:
+    start = len(codecs.BOM_UTF8) * data.startswith(codecs.BOM_UTF8)
+    return codecs.iterdecode((data[i : i + _BLOCK] for i in range(start, len(data), _BLOCK)), encoding, errors)
+
+
+def blocks(data: bytes, name: str, expected: str = "") -> tuple[Iterator[str], bool]:
+    """The text in blocks of whole lines, so that a large file is never held twice; and whether its encoding is guessed.
+
+    A word that is `expected` in it settles which legacy code page it has. Each block lacks its last line end.
+    """
     encoding, guessed = _unicode_encoding(data), False
     try:
-        text = data.decode(encoding)
+        deque(_pieces(data, encoding, "strict"), maxlen=0)
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise InputError(f"{name}: this is not a text file, or it is damaged {encoding.upper()}.") from None
-        text, guessed = _legacy(data.removeprefix(codecs.BOM_UTF8), expected), True
-    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
-    if "\x00" in text:
-        raise InputError(f"{name}: this is not a text file.")
-    return Text(re.sub("\r+\n|\r", "\n", text).split("\n") if "\r" in text else text.split("\n"), guessed)
+        encoding, guessed = _legacy(data[:100_000], expected), True
+
+    def clean(text: str) -> str:
+        if "\x00" in (text := text.lstrip("\ufeff").rstrip("\x1a\x00")):
+            raise InputError(f"{name}: this is not a text file.")
+        text = text.replace("\r\n", "\n") if "\r\r" not in text else re.sub("\r+\n", "\n", text)
+        return text.replace("\r", "\n")
+
+    def whole_lines() -> Iterator[str]:
+        rest = ""
+        for piece in _pieces(data, encoding, "replace"):
+            end = (rest.rfind("\n") + 1) or (rest.rstrip("\r").rfind("\r") + 1)
+            if end:
+                yield clean(rest[:end])[:-1]
+            rest = rest[end:] + piece
+        yield clean(rest)
+
+    return whole_lines(), guessed
+
+
+def decode(data: bytes, name: str) -> Text:
+    text, guessed = blocks(data, name)
+    return Text("\n".join(text).split("\n"), guessed)

@@ -11,11 +11,12 @@ from etptcf_cli.parents.discrete import Sample
 
 @dataclass(frozen=True)
 class SizeTable:
-    """Diameters in the file's unit, and the number fraction of each row."""
+    """Diameters in the file's unit, and the number fraction of each row. A very long table has its like rows merged."""
 
     column: str
     diameters: Array
     fractions: Array
+    rows: int
     empty_cells: int
     """Rows that have other values but no size."""
 

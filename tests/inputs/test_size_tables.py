@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import etptcf_cli as etptcf
 from etptcf_cli import Distribution, InputError
+from etptcf_cli.inputs import size_table, text
 from etptcf_cli.inputs.size_table import read_size_table
 
 SIZES = [9.5, 10.25, 12.125]
@@ -127,3 +128,18 @@ def test_an_outlier_is_warned_of(tmp_path):
 
     assert not warnings()
     assert "few largest particles" in warnings(13)[0]
+
+
+@pytest.mark.parametrize("row", ["{1}", "{0},a.tif,{1}", "{0};{2}", " {0}  {1}"])
+def test_a_long_table_is_read_in_blocks(row, monkeypatch):
+    monkeypatch.setattr(text, "_BLOCK", 5000)
+    monkeypatch.setattr(size_table, "_MOST_KEPT", 1000)
+    sizes = np.random.default_rng(0).lognormal(2.3, 0.2, 4000).round(2)
+    lines = [row.format("n", "d", "d"), *(row.format(n, d, str(d).replace(".", ",")) for n, d in enumerate(sizes, 1))]
+    given = Distribution(kind="measured", column="d")
+    table = read_size_table("\r\n".join(lines).encode(), given)
+    assert table.rows == 4000
+    assert [table.mean, table.spread] == pytest.approx([sizes.mean(), sizes.std()], rel=1e-10)
+    lines[3000] = row.format(3000, -1, -1)
+    with pytest.raises(InputError, match=r"line 3001: .* is negative"):
+        read_size_table("\n".join(lines).encode(), given)
