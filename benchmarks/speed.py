@@ -2,8 +2,8 @@
 
     make bench
 
-The two sides of each ratio take turns, so that both meet the same load on the machine. Each time is the best of its
-rounds, since other load only ever adds to it. The exit status is 1 if a goal is missed.
+The two sides of each ratio take turns, so that both meet the same load on the machine. Each time is the
+median of at least five rounds. The exit status is 1 if a goal is missed.
 """
 
 import os
@@ -13,6 +13,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS",
 
 import compileall
 import itertools
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -21,16 +22,16 @@ from pathlib import Path
 
 import feos_peer
 import numpy as np
+import workloads
 from rich.console import Console
 from rich.table import Table
 
 import etptcf_cli as etptcf
 from etptcf_cli.model.exact_kernel import ExactKernel
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
-from etptcf_cli.model.percus_yevick import Rates
 from etptcf_cli.parents.continuous import Beta
 
-CONFIG = str(Path(__file__).resolve().parents[1] / "configs" / "beta-0.2.toml")
+CONFIG = workloads.PAPER
 ETPTCF = (sys.executable, "-m", "etptcf_cli")
 
 # A child's peak memory starts from that of its parent, so it is measured through a small process in between.
@@ -55,7 +56,7 @@ def peak_megabytes(*command):
 
 
 def race(rounds, *works):
-    """The least wall time of one call of each (work, calls in a round)."""
+    """The median wall time of one call of each (work, calls in a round)."""
     times = [[] for _ in works]
     for _ in range(rounds):
         for (work, calls), own in zip(works, times, strict=True):
@@ -63,13 +64,13 @@ def race(rounds, *works):
             for _ in range(calls):
                 work()
             own.append((time.perf_counter() - start) / calls)
-    return [min(own) for own in times]
+    return [statistics.median(own) for own in times]
 
 
 def one_state(nodes):
     """Each call is at a temperature that the model has not just seen, and solves the association from nothing."""
     rule = Beta(0.2, (0.85, 1.2947)).rule(nodes)
-    model = DipolarHardSpheres(ExactKernel(rule.sizes, rule.sizes**3, 9, 0.13, Rates(20)))
+    model = DipolarHardSpheres(ExactKernel(rule.sizes, rule.sizes**3, 9, 0.13, ExactKernel.rates_for(7, 1)))
     density, temperatures = 0.3 * rule.weights[None], itertools.cycle(np.array([[0.17], [0.171]]))
     return lambda: model.evaluate(next(temperatures), density)
 
@@ -81,20 +82,31 @@ def diagram():
 def measurements():
     """Rows of (work, ours, theirs, what the figure is, the figure, its limit)."""
     cloud = (*ETPTCF, "cloud-shadow", CONFIG)
-    ours, theirs = race(7, (process(*cloud), 2), (feos_peer.envelope(8), 1))
-    yield "cloud-shadow, whole process", ours, theirs, "of FeOs's 8-component envelope", ours / theirs, 0.5
+    jobs = {name: (*ETPTCF, *arguments, "--json") for name, (arguments, _) in workloads.AGAINST_FEOS.items()}
+    *times, theirs = race(5, *((process(*job), 1) for job in jobs.values()), (feos_peer.envelope(8), 1))
+    for (name, job), ours in zip(jobs.items(), times, strict=True):
+        yield name, ours, theirs, "of FeOs's 8-component envelope", ours / theirs, workloads.AGAINST_FEOS[name][1]
+        yield name, None, None, "MB at the peak", peak_megabytes(*job), 300
+    with tempfile.TemporaryDirectory() as folder:
+        states, table = (
+            (*ETPTCF, *workloads.many_states(), "--json"),
+            (*ETPTCF, *workloads.long_table(folder), "--json"),
+        )
+        *times, theirs = race(5, (process(*states), 1), (process(*table), 1), (feos_peer.envelope(8), 1))
+        yield "solve-state, 10,000 states", times[0], theirs, "of its 8-component envelope", times[0] / theirs, 2.5
+        yield "a size table of 99 MB", times[1], theirs, "of its 8-component envelope", times[1] / theirs, 5
+        yield "a size table of 99 MB", None, None, "MB at the peak", peak_megabytes(*table), 500
     diagram()
-    ours, theirs, paper = race(3, (diagram, 12), (feos_peer.envelope(16), 1), (process(*ETPTCF, "reproduce"), 1))
+    ours, theirs, paper = race(5, (diagram, 12), (feos_peer.envelope(16), 1), (process(*ETPTCF, "reproduce"), 1))
     yield "the same diagram by the API", ours, theirs, "of its 16-component envelope", ours / theirs, 1 / 40
     yield "reproduce", paper, theirs, "of its 16-component envelope", paper / theirs, 1
     ours, theirs = race(9, (one_state(32), 1000), (feos_peer.hessian(32), 1))
     yield "one state and Hessian, 32 nodes", ours, theirs, "of its Hessian of 32", ours / theirs, 1 / 2000
     ours, theirs = race(15, (process(*ETPTCF, "--help"), 1), (process(sys.executable, "-c", "import numpy"), 1))
     yield "--help", ours, theirs, "of importing numpy", ours / theirs, 3
-    yield "cloud-shadow", None, None, "MB at the peak", peak_megabytes(*cloud), 200
 
     many, few = ((*cloud, "--set", f"numerics.nodes={nodes}") for nodes in (240, 24))
-    ours, theirs = race(1, (process(*many), 1), (process(*few), 3))
+    ours, theirs = race(5, (process(*many), 1), (process(*few), 1))
     yield "cloud-shadow, 240 nodes", ours, theirs, "of the time of 24", ours / theirs, 1000
     yield (
         "cloud-shadow, 240 nodes",
@@ -108,7 +120,7 @@ def measurements():
     def sweep(runs, jobs):
         return *ETPTCF, "sweep", "cloud-shadow", CONFIG, "--vary", f"distribution.d_sigma=0.05:0.3:{runs}", "-j", jobs
 
-    ours, theirs = race(3, (process(*sweep(40, "2")), 1), (process(*sweep(40, "1")), 1))
+    ours, theirs = race(5, (process(*sweep(40, "2")), 1), (process(*sweep(40, "1")), 1))
     yield "sweep of 40 diagrams, 2 jobs", ours, theirs, "of the time of 1 job", ours / theirs, 1 / 1.7
     growth = peak_megabytes(*sweep(100, "2")) / peak_megabytes(*sweep(20, "2"))
     yield "sweep of 100 diagrams", None, None, "of the memory of 20", growth, 1.1

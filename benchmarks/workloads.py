@@ -1,0 +1,67 @@
+"""The jobs that are timed, as arguments of the command."""
+
+from pathlib import Path
+
+import numpy as np
+
+PAPER = str(Path(__file__).resolve().parents[1] / "configs" / "beta-0.2.toml")
+
+
+def _job(command, **sections):
+    keys = ((f"{name}.{key}", value) for name, section in sections.items() for key, value in section.items())
+    return command, PAPER, *(f"--set={key}={np.asarray(value).tolist()}" for key, value in keys)
+
+
+_MAGNETITE = {"saturation_magnetisation_ka_per_m": 480, "mean_diameter_nm": 10, "shell_thickness_nm": 2}
+_WIDE = {"kind": "lognormal", "width": 0.25}
+_SIZES = np.linspace(0.8, 1.25, 256)
+
+# Each job, and the most time that it may take, as a multiple of that of FeOs's envelope of 8 components.
+AGAINST_FEOS = {
+    "the paper's diagram": (_job("cloud-shadow"), 0.35),
+    "a wide cloud curve": (
+        _job(
+            "cloud-shadow",
+            distribution=_WIDE | {"sigma_min": 0.3, "sigma_max": 3},
+            material=_MAGNETITE,
+            temperature={"min_k": 250, "max_k": 400, "report_k": [300]},
+        ),
+        1,
+    ),
+    "a wide flash": (
+        _job(
+            "flash",
+            distribution=_WIDE | {"sigma_min": 0.37, "sigma_max": 3.5},
+            material=_MAGNETITE,
+            state={"temperature_k": 293, "volume_fraction": 0.1},
+        ),
+        0.5,
+    ),
+    "a cold cloud curve": (_job("cloud-shadow", temperature={"min": 0.04, "max": 0.2, "report": [0.05]}), 1),
+    "100 flashes": (
+        _job("flash", state={"temperature": np.linspace(0.13, 0.175, 10), "density": np.linspace(0.02, 0.29, 10)}),
+        0.5,
+    ),
+    "256 species": (
+        _job(
+            "critical",
+            distribution={"kind": "discrete", "sigma": _SIZES, "fraction": np.exp(-(((_SIZES - 1) / 0.07) ** 2) / 2)},
+        ),
+        1,
+    ),
+}
+
+
+def many_states():
+    return _job(
+        "solve-state", state={"temperature": np.linspace(0.13, 0.2, 100), "density": np.linspace(0.005, 0.5, 100)}
+    )
+
+
+def long_table(folder):
+    """Fourteen million diameters."""
+    rows = "".join(f"{size:.3f}\n" for size in np.random.default_rng(0).lognormal(np.log(20), 0.05, 100_000))
+    (path := Path(folder, "sizes.txt")).write_text(rows * (99_000_000 // len(rows)))
+    return _job(
+        "solve-state", distribution={"kind": "measured", "file": str(path)}, state={"temperature": 0.2, "density": 0.1}
+    )
