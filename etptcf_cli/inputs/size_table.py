@@ -175,7 +175,7 @@ def _merged(diameters: Array, amounts: Array) -> tuple[Array, Array]:
     """Sizes that agree to five digits as one, at their mean. That moves no moment by more than 1e-10."""
     diameters, amounts = diameters[amounts > 0], amounts[amounts > 0]
     which = np.unique(np.round(np.log(diameters) * 1e5), return_inverse=True)[1]
-    merged = np.bincount(which, amounts)
+    merged = np.bincount(which, amounts).astype(float)
     return np.bincount(which, amounts * diameters) / merged, merged
 
 
@@ -195,7 +195,8 @@ def read_size_table(data: bytes, distribution: Distribution) -> SizeTable:
     if size == weight:
         raise InputError(f"{name}: distribution.column and distribution.weight_column are the same column.")
 
-    diameters, amounts, rows, empty = np.empty(0), np.empty(0), 0, 0
+    diameters: Array = np.empty(0)
+    amounts, rows, empty = diameters, 0, 0
     for block in itertools.chain([first], text):
         values, weights, without = reader.block(block, [size] if weight is None else [size, weight])
         values = {"radius": 2 * values, "area": np.sqrt(4 * values / np.pi)}.get(distribution.quantity or "", values)
