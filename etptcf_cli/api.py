@@ -45,7 +45,7 @@ def _run(kind: type[R], options: Options, **sections: Any) -> R:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     with threadpool_limits(1):  # the matrices are small, so threads only cost time
         record, error = CALCULATIONS[kind.command](
-            with_contents(from_objects(Config(**sections, **options)), kind.command), None
+            with_contents(from_objects(Config(**sections, **options), kind.command), kind.command), None
         ).run()
     result = kind(**vars(record))
     if isinstance(error, SolverError):

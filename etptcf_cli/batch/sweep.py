@@ -87,7 +87,7 @@ class Sweep:
     @classmethod
     def plan(cls, command: str, config: Path, vary: Sequence[str], assignments: Sequence[str]) -> "Sweep":
         """The sweep of a config. The summary of a sweep, in place of a config, brings its own grid."""
-        template, overrides = config_reader.read_template(config), config_reader.read_overrides(assignments)
+        template, overrides = config_reader.read_template(config, command), config_reader.read_overrides(assignments)
         stored_vary, stored_command, stem = _stored_grid(config)
         grid, layers = parse_grid(vary or stored_vary), template.stored.layers
         if stored_vary:

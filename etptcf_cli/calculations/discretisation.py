@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -72,7 +72,7 @@ class Discretiser:
             self.species, self.parent = self.parent.rule(MOST_NODES), Sample(self.parent.sizes, self.parent.weights)
         self.digits = min(max(_SPARE_DIGITS - math.log10(problem.tolerance), _SEARCH_DIGITS), _MOST_DIGITS)
         self.with_nodes = lru_cache(_KEPT)(self._with_nodes)
-        self._rule = cache(self.parent.rule)
+        self._rule = cache(partial(problem.rule, self.parent))
 
     def _binding(self, size: Array) -> Array:
         """About how much lower a particle's chemical potential is in a liquid than that of the mean particle.

@@ -10,7 +10,8 @@ from etptcf_cli.calculations import plausibility
 from etptcf_cli.errors import InputError
 from etptcf_cli.model.coating import Coating
 from etptcf_cli.numerics.arrays import Array
-from etptcf_cli.parents.continuous import Beta, Lognormal, Schulz
+from etptcf_cli.numerics.quadrature import Rule
+from etptcf_cli.parents.continuous import Beta, Cut, Lognormal, Schulz
 from etptcf_cli.parents.discrete import Discrete
 from etptcf_cli.parents.parent import Parent
 from etptcf_cli.records.config import MOST_COUPLING, MOST_RUNS, PAPER_SIZES
@@ -34,6 +35,11 @@ class Problem:
         self.coating = Coating()
         if (material := self.config.material) and material.saturation_magnetisation_ka_per_m:
             core = self.size_table.mean if self.size_table else material.mean_diameter_nm or 1.0
+            if material.median_diameter_nm:
+                by_volume = self.config.distribution.weighting == "volume"
+                core = material.median_diameter_nm * math.exp(
+                    -3 * by_volume * (self.config.distribution.width or 0) ** 2
+                )
             self.laboratory = Laboratory(material.saturation_magnetisation_ka_per_m, core, material.shell_thickness_nm)
             self.coating = Coating(2 * material.shell_thickness_nm / core)
 
@@ -43,12 +49,26 @@ class Problem:
     def doubts(self, table: str) -> list[str]:
         """Warnings about the settings of a command whose temperatures are in this table."""
         of_range = plausibility.on_default_range(self.config, self.laboratory) if table == "temperature" else ()
-        return [*plausibility.on_units(self.config, self.laboratory, table), *of_range]
+        return [
+            *plausibility.on_units(self.config, self.laboratory, table),
+            *of_range,
+            *plausibility.on_default_cut(self.config),
+        ]
 
     @cached_property
     def parent(self) -> Parent:
+        if self.config.distribution.sigma_max == math.inf and isinstance(self.whole_parent, Cut):
+            raise self.error(
+                "this parent has a whole upper tail. Some size in it is always large enough to condense, so it has no "
+                "cloud curve and is never one phase. Ask how much separates with `etptcf separation`, or cut the tail "
+                "with distribution.sigma_max."
+            )
+        return self.whole_parent
+
+    @cached_property
+    def whole_parent(self) -> Parent:
         given = self.config.distribution
-        bounds = (given.sigma_min or 1.0, given.sigma_max or 1.0)
+        bounds = (given.sigma_min or 0.0, given.sigma_max or math.inf)
         match given.kind:
             case "measured":
                 assert self.size_table
@@ -58,9 +78,9 @@ class Problem:
             case "lognormal" | "schulz" if (given.width or 0) < _NARROWEST:
                 return Discrete(np.clip([1.0], *bounds), np.ones(1))
             case "lognormal":
-                return Lognormal(given.width or 0, bounds)
+                return Lognormal.within(given.width or 0, *bounds)
             case "schulz":
-                return Schulz(given.width or 0, bounds)
+                return Schulz.within(given.width or 0, *bounds)
             case "beta" if given.d_sigma is None:
                 raise self.error(
                     'kind = "beta" needs distribution.d_sigma, for example d_sigma = 0.2 under [distribution].'
@@ -124,9 +144,17 @@ class Problem:
         coldest, hottest = self.temperature_range
         return tuple(value for value in self.wanted_report if coldest <= value <= hottest)
 
+    def rule(self, parent: Parent, nodes: int) -> Rule:
+        """The species that are solved for, given the parent as the discretiser has prepared it."""
+        return parent.rule(nodes)
+
+    @cached_property
+    def fine_rule(self) -> Rule:
+        return self.parent.rule(128)
+
     @cached_property
     def mean_volume(self) -> float:
-        rule = self.parent.rule(128)
+        rule = self.fine_rule
         return float(rule.weights @ (np.pi / 6 * self.coating.sigma(rule.sizes) ** 3))
 
     def densities(self, table: str, reduced: list[float], volume_fraction: float | list[float] | None) -> list[float]:

@@ -45,7 +45,8 @@ def _on_cut(discretisation: Discretisation, parent: Cut, fractions: Array) -> It
     if parent.support[1] == parent.bounds[1] and piled.any():
         yield (
             f"A shadow or daughter phase piles up against the cut of the tail at sigma_max = {parent.bounds[1]:g}. "
-            "The dilute cloud curve then depends on where the tail is cut: try another sigma_max."
+            "The dilute cloud curve then depends on where the tail is cut: try another sigma_max. "
+            "`etptcf separation` says how much separates, which hardly does."
         )
 
 
@@ -65,7 +66,8 @@ def _on_sample(discretisation: Discretisation, fractions: Array) -> Iterator[str
         yield (
             f"The answer hangs on the few largest particles: the {len(largest)} largest of {len(rows)} rows, with "
             f"diameters from {threshold:.4g} up, dominate a phase or the dipolar energy. A larger sample, or one "
-            "without aggregates, could move the dilute cloud curve a long way."
+            "without aggregates, could move the dilute cloud curve a long way. `etptcf separation` says how much "
+            "separates, with the interval that the count leaves."
         )
 
 

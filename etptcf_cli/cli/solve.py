@@ -35,7 +35,7 @@ def _keep(result: Record, path: Path, outputs: Outputs) -> tuple[Record, Path | 
 
 
 def run(command: str, config: Path, options: RunOptions) -> None:
-    template = config_reader.read_template(config)
+    template = config_reader.read_template(config, command)
     overrides = config_reader.read_overrides(options.overrides)
     job = template.job(overrides)
     progress = TraceProgress()

@@ -10,7 +10,7 @@ from etptcf_cli.errors import InputError
 from etptcf_cli.inputs import config_rules, config_values, toml_source
 from etptcf_cli.inputs.text import read_bytes
 from etptcf_cli.inputs.toml_source import Source, shorten
-from etptcf_cli.records.config import FILE_KEYS, Config
+from etptcf_cli.records.config import FILE_KEYS, Config, Numerics
 from etptcf_cli.records.job import Job, Layer, Origin, as_tables
 from etptcf_cli.storage.outputs import Outputs
 from etptcf_cli.storage.ownership import is_hdf5
@@ -28,6 +28,8 @@ class Template:
     """What a result file holds, where one stands in for the config."""
     repeated: Collection[str] = ()
     """The keys whose overrides come from that file too, as the grid of a sweep does."""
+    command: str = ""
+    """Which has defaults of its own, if it is `separation`."""
     _contents: dict[Path, bytes] = field(default_factory=dict)
 
     def outputs(self, force: bool, *also: Path) -> Outputs:
@@ -37,7 +39,7 @@ class Template:
     def job(self, *overrides: Layer) -> Job:
         layers = (*(self.stored.layers or [config_values.flatten(self.source)]), *overrides)
         source = replace(self.source, overridden={key for layer in overrides for key in layer} - {*self.repeated})
-        given, values = _resolve(source, layers)
+        given, values = _resolve(source, layers, self.command)
         inputs = {name: self._input(source, key, values[key]) for key, name in FILE_KEYS.items() if key in values}
         files = self.readable([(key, given[key]) for key in FILE_KEYS if key in given], source.overridden)
         return Job(config_values.build(values), inputs, source.name, Origin(layers, files))
@@ -67,11 +69,11 @@ class Template:
         return self._contents[path]
 
 
-def _resolve(source: Source, layers: Sequence[Layer]) -> tuple[dict[str, Any], dict[str, Any]]:
+def _resolve(source: Source, layers: Sequence[Layer], command: str = "") -> tuple[dict[str, Any], dict[str, Any]]:
     """The checked values as they were given, and as they are once defaults are added and keys dropped."""
     source = replace(source, rank={key: rank for rank, layer in enumerate(layers) for key in layer})
     given = {key: config_values.check_value(source, key, layers[rank][key]) for key, rank in source.rank.items()}
-    config_rules.resolve(source, values := dict(given))
+    config_rules.resolve(source, values := dict(given), command)
     return given, values
 
 
@@ -87,24 +89,26 @@ def _without_defaults(config: Config, name: str) -> Layer:
     return layer
 
 
-def read_template(path: Path) -> Template:
+def read_template(path: Path, command: str = "") -> Template:
     """Read a TOML config, or the config and inputs that a result file holds."""
     if is_hdf5(path) or (path.suffix.lower() in (".h5", ".hdf5") and path.is_file()):
         from etptcf_cli.storage.result_file import read_job
 
         job = read_job(path)
         layers = job.origin.layers or (_without_defaults(job.config, str(path)),)
-        return Template(Source(str(path), {}), path.parent, Origin(layers, job.origin.files))
-    return Template(toml_source.parse(read_bytes(path, "config", 1), str(path)), path.parent)
+        return Template(Source(str(path), {}), path.parent, Origin(layers, job.origin.files), command=command)
+    return Template(toml_source.parse(read_bytes(path, "config", 1), str(path)), path.parent, command=command)
 
 
-def from_objects(config: Config) -> Job:
+def from_objects(config: Config, command: str = "") -> Job:
     """The job of a config that was built in Python. It gets the same checks as a file."""
     try:
         tables = as_tables(config)
     except TypeError as error:
         raise InputError(f"The settings are not valid: {error}") from None
-    return Template(Source("The settings", tables), Path()).job()
+    if config.numerics.tolerance is Numerics().tolerance:  # the very default, so it was not given
+        del tables["numerics"]["tolerance"]
+    return Template(Source("The settings", tables), Path(), command=command).job()
 
 
 def split_assignment(text: str, flag: str) -> tuple[str, str]:

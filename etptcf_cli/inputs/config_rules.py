@@ -1,19 +1,25 @@
 """Checking the keys of a config against each other, and filling in the defaults that depend on other keys."""
 
+import math
 from typing import Any
 
 from etptcf_cli.inputs.toml_source import Source
 from etptcf_cli.records.config import MOST_NODES, PAPER_SIZES, PAPER_TEMPERATURES
 
 _RANGE = {"sigma_min": PAPER_SIZES[0], "sigma_max": PAPER_SIZES[1]}
+_WHOLE = {"distribution.sigma_min": 0.0, "distribution.sigma_max": math.inf}
+_MEAN, _MEDIAN = "material.mean_diameter_nm", "material.median_diameter_nm"
 _NEEDED = object()
+
+# The defaults of `separation` where they are its own. Its range is that in which carriers are liquid.
+_SHARES, _SHARE_TOLERANCE, _KELVIN = (0.001, 0.01, 0.1, 0.5), 1e-3, {"temperature.min": 250.0, "temperature.max": 400.0}
 
 # The keys of each kind of parent, with their defaults. `fit-mayer` has no use for d_sigma, so it is asked for later.
 _KINDS: dict[str, dict[str, Any]] = {
     "beta": {"d_sigma": None, **_RANGE},
     "monodisperse": {},
     "discrete": {"sigma": _NEEDED, "fraction": _NEEDED},
-    "lognormal": {"width": _NEEDED, **_RANGE},
+    "lognormal": {"width": _NEEDED, **_RANGE, "weighting": None},
     "schulz": {"width": _NEEDED, **_RANGE},
     "measured": {"file": _NEEDED, "column": None, "weight_column": None, "quantity": "diameter", "weighting": "number"},
 }
@@ -34,6 +40,22 @@ def twin_of(key: str) -> str | None:
     return next((pair[1 - pair.index(key)] for *pair, _ in _TWINS if key in pair), None)
 
 
+def _median(source: Source, values: dict[str, Any], kind: str) -> None:
+    """A lognormal that is given by its median has whole tails, unless it is cut."""
+    if _MEDIAN in values and _MEAN in values:
+        if source.rank[_MEDIAN] == source.rank[_MEAN]:
+            raise source.error(_MEDIAN, f"{_MEAN} and {_MEDIAN} both set the size. Give one of them.")
+        del values[min(_MEAN, _MEDIAN, key=source.rank.__getitem__)]
+    if _MEDIAN in values:
+        if kind != "lognormal":
+            raise source.error(_MEDIAN, f'{_MEDIAN} is for kind = "lognormal", not "{kind}". Use {_MEAN}.')
+        values |= {key: values.get(key, whole) for key, whole in _WHOLE.items()}
+    elif kind == "lognormal" and values.get("distribution.weighting") == "volume":
+        raise source.error(
+            "distribution.weighting", f'weighting = "volume" says what {_MEDIAN} is, so it needs that key.'
+        )
+
+
 def _distribution(source: Source, values: dict[str, Any]) -> None:
     kind = values.setdefault("distribution.kind", "beta")
     keys = {f"distribution.{key}": default for key, default in _KINDS[kind].items()}
@@ -42,6 +64,7 @@ def _distribution(source: Source, values: dict[str, Any]) -> None:
             takes = ", ".join(_KINDS[kind]) or "no other key"
             raise source.error(key, f'{key} has no meaning for kind = "{kind}", which takes {takes}.')
         del values[key]
+    _median(source, values, kind)
     for key, default in keys.items():
         if key not in values and default is _NEEDED:
             raise source.error("distribution.kind", f'kind = "{kind}" needs {key}.')
@@ -51,6 +74,12 @@ def _distribution(source: Source, values: dict[str, Any]) -> None:
     if "sigma_min" in _KINDS[kind]:
         lower, upper = values["distribution.sigma_min"], values["distribution.sigma_max"]
         given = f"distribution.sigma_min = {lower:g} and distribution.sigma_max = {upper:g} are not allowed"
+        for key, size in zip(_WHOLE, (lower, upper), strict=True):
+            if not 1e-3 <= size <= 1e3 and (kind == "beta" or size != _WHOLE[key]):
+                whole = "" if kind == "beta" else f", or {_WHOLE[key]:g} for a whole tail"
+                raise source.error(
+                    key, f"{key} = {size:g} is not allowed. It must be a number from 0.001 to 1000{whole}."
+                )
         if upper - lower < 1e-6:
             raise source.error("distribution.sigma_min", f"{given}: sigma_min must be below sigma_max.")
         if kind == "beta" and not lower < 1 < upper:
@@ -85,7 +114,7 @@ def _model(values: dict[str, Any]) -> None:
         values.setdefault("model.n_yukawa", 6)
 
 
-def _units(source: Source, values: dict[str, Any]) -> None:
+def _units(source: Source, values: dict[str, Any], with_range: bool) -> None:
     magnetisation, diameter = "material.saturation_magnetisation_ka_per_m", "material.mean_diameter_nm"
     if has_material := any(key.startswith("material.") for key in values):
         measured = values["distribution.kind"] == "measured"
@@ -95,8 +124,11 @@ def _units(source: Source, values: dict[str, Any]) -> None:
             raise source.error(
                 diameter, f"{diameter} is not allowed with a measured table, which sets the mean diameter itself."
             )
-        if not measured and diameter not in values:
-            raise source.error("material", f"[material] needs {diameter}, unless the sizes are measured.")
+        if not measured and diameter not in values and _MEDIAN not in values:
+            raise source.error(
+                "material",
+                f"[material] needs {diameter}, unless the sizes are measured; or for a lognormal, {_MEDIAN}.",
+            )
     for reduced, laboratory, default in _TWINS:
         if reduced in values and laboratory in values:
             if source.rank[reduced] == source.rank[laboratory]:
@@ -104,15 +136,28 @@ def _units(source: Source, values: dict[str, Any]) -> None:
             del values[min(reduced, laboratory, key=source.rank.__getitem__)]
         if laboratory in values and laboratory.endswith("_k") and not has_material:
             raise source.error(laboratory, f"{laboratory} is in kelvin, which needs a [material] table.")
-        if laboratory not in values and default is not None:
+        if laboratory not in values and default is not None and (with_range or reduced not in _KELVIN):
             values.setdefault(reduced, default)
         for key in (reduced, laboratory):
             if values.get(key) == [] and "report" not in key:
                 raise source.error(key, f"{key} is an empty list. It needs at least one value.")
 
 
-def resolve(source: Source, values: dict[str, Any]) -> None:
+def _separation(values: dict[str, Any]) -> bool:
+    """Fill in the defaults of that command, and say whether it is to draw a map."""
+    sections = {key.split(".")[0] for key in values}
+    values.setdefault("numerics.tolerance", _SHARE_TOLERANCE)
+    if "state" in sections and "temperature" not in sections:
+        return False
+    values.setdefault("separation.shares", list(_SHARES))
+    for key, kelvin in _KELVIN.items():
+        if "material" in sections and key not in values:
+            values.setdefault(f"{key}_k", kelvin)
+    return True
+
+
+def resolve(source: Source, values: dict[str, Any], command: str) -> None:
     """Check and complete the values by table.key, in place."""
     _distribution(source, values)
     _model(values)
-    _units(source, values)
+    _units(source, values, with_range=command != "separation" or _separation(values))

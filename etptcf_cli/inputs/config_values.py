@@ -77,6 +77,8 @@ def _convert(value: Any, kind: inspect.Type) -> Any:
         case inspect.Metadata(type=inspect.IntType() | inspect.FloatType() as number) if not isinstance(value, bool):
             if isinstance(value, str) and re.fullmatch(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*", value[:400]):
                 value = float(value)
+            if value in (math.inf, "inf") and "inf" in allowed(kind):
+                return math.inf
             if isinstance(value, int | float) and abs(value) < 1e300:
                 low = value > number.gt if number.gt is not None else value >= (number.ge or 0)
                 if low and value <= (number.le or math.inf):
@@ -148,6 +150,8 @@ def flatten(source: Source) -> dict[str, Any]:
         if name not in tables:
             nearest = difflib.get_close_matches(name[:200], tables, 1, 0)[0]
             raise source.error(name, f"unknown table [{shorten(table)}]. Did you mean [{nearest}]?")
+        if name == "temperature" and not entries:  # which asks `separation` for its map
+            entries = {"report": []}
         for key, value in entries.items():
             if (path := canonical(f"{name}.{key.strip()}")) in flat:
                 raise source.error(path, f"{shorten(path)} is given twice, in different spellings.")

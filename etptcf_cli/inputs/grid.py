@@ -33,7 +33,7 @@ def _values(key: str, text: str) -> list[Any]:
         if (
             not items
             or text.strip().endswith(",")
-            or not _is_plain(values := [read_value(key, item) for item in items])
+            or not _is_plain(values := ["inf" if item.strip() == "inf" else read_value(key, item) for item in items])
         ):
             raise wrong
         return list({repr(value): value for value in values}.values())

@@ -6,16 +6,21 @@ from etptcf_cli.records.job import Job
 
 _OF_THE_FIT = ("model.n_yukawa", "model.fit", "model.fit_criterion")
 _REPORT = "temperature.report"
+_SHARES = "separation."
 
 # The starts of the keys that each command does not read.
 _UNREAD = {
-    "cloud-shadow": ("state.", "binodal."),
-    "spinodal": ("state.", "binodal."),
-    "binodal": ("state.",),
-    "critical": ("state.", "binodal.", _REPORT),
-    "flash": ("binodal.", _REPORT),
-    "solve-state": ("binodal.", _REPORT),
-    "fit-mayer": ("state.", "binodal.", "numerics.", "model.bonds", _REPORT),
+    "cloud-shadow": (_SHARES, "state.", "binodal."),
+    "spinodal": (_SHARES, "state.", "binodal."),
+    "binodal": (
+        _SHARES,
+        "state.",
+    ),
+    "critical": (_SHARES, "state.", "binodal.", _REPORT),
+    "flash": (_SHARES, "binodal.", _REPORT),
+    "solve-state": (_SHARES, "binodal.", _REPORT),
+    "separation": ("binodal.",),
+    "fit-mayer": (_SHARES, "state.", "binodal.", "numerics.", "model.bonds", _REPORT),
 }
 
 
@@ -25,6 +30,8 @@ def _reason(command: str, job: Job, key: str) -> str | None:
     range_is_unread = command in ("flash", "solve-state") and not fits_now and key.startswith("temperature.")
     if key.startswith(_UNREAD[command]) or range_is_unread or (fits and key == "model.fit"):
         return f"{command} does not read it"
+    if key.startswith(_SHARES) and not (job.config.temperature.min or job.config.temperature.min_k):
+        return "with [state] and no [temperature], there is no map"
     if key in _OF_THE_FIT and model.kernel == "exact" and not fits:
         return 'the config has kernel = "exact". Set model.kernel = "yukawa" too'
     if key == "model.fit_criterion" and not fits_now:

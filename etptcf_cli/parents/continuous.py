@@ -5,12 +5,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.quadrature import Rule, beta_rule
 
+_WHOLE_WIDTHS = 14  # a tail beyond so many widths holds under 1e-40 of a lognormal
+_SMALLEST = 1e-6
 _NODE_POWER = 1.5  # the nodes are even in this power of the size, as is the square root of the coupling
 _STRETCH_COST = 22  # the map itself costs the rule an error of about exp(−2 × this)
 
@@ -99,6 +102,23 @@ class Cut(Continuous):
 
     def ln_density(self, size: Array) -> Array:
         return self.ln_shape(size) - self._ln_norm
+
+    def between(self, lower: float, upper: float) -> Rule:
+        """A fine rule for part of the sizes, even in their logarithm. Its weights are not normalised."""
+        peak = math.log(np.clip(1, lower, upper))
+        reach = _WHOLE_WIDTHS * self.width + 3 * self.width**2
+        edges = np.linspace(max(math.log(lower), peak - reach), min(math.log(upper), peak + reach), 41)
+        unit, step = beta_rule(1, 1, 8), edges[1] - edges[0]
+        ln_sizes = (edges[:-1, None] + step * unit.sizes).ravel()
+        ln_weights = np.tile(unit.ln_weights, len(edges) - 1) + math.log(step) + ln_sizes
+        return Rule(np.exp(ln_sizes), ln_weights + self.ln_shape(np.exp(ln_sizes)))
+
+    @classmethod
+    def within(cls, width: float, lower: float, upper: float) -> Self:
+        """The parent between two cuts, of which 0 and infinity stand for whole tails."""
+        reach = _WHOLE_WIDTHS * width
+        lower = lower or min(max(math.exp(-reach), _SMALLEST), upper * math.exp(-min(reach, 1)))
+        return cls(width, (lower, upper if upper < math.inf else max(lower, 1) * math.exp(reach + 3 * width**2)))
 
     def trimmed(self, ln_enrichment: Callable[[Array], Array]) -> "Cut":
         """The same parent with no nodes where even the greatest enrichment leaves less than e⁻³⁶ of the peak."""

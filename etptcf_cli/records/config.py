@@ -19,6 +19,8 @@ _Size: TypeAlias = Annotated[float, Meta(ge=1e-3, le=1e3, description="a number 
 _Temperature: TypeAlias = Annotated[float, Meta(gt=0, le=1e12, description="a number above 0, up to 1e12")]
 _Density: TypeAlias = Annotated[float, Meta(ge=1e-120, description="a number from 1e-120 up")]
 _Amount: TypeAlias = Annotated[float, Meta(ge=0, description="a number from 0 up")]
+_Nanometres: TypeAlias = Annotated[float, Meta(ge=0.1, le=1e6, description="a number from 0.1 to 1e6, in nm")]
+_Share: TypeAlias = Annotated[float, Meta(ge=1e-6, le=0.999999, description="a number from 1e-6 to 0.999999")]
 _Column: TypeAlias = Annotated[int, Meta(ge=1, description="a column number from 1 up")] | str
 _Bonds: TypeAlias = Annotated[int, Meta(ge=1, le=12, description="a whole number from 1 to the limit of 12")]
 _Nodes: TypeAlias = Annotated[int, Meta(ge=1, le=MOST_NODES, description="a whole number from 1 to the limit of 256")]
@@ -35,8 +37,8 @@ class Distribution(Section, frozen=True, kw_only=True):
     kind: Literal["beta", "monodisperse", "discrete", "lognormal", "schulz", "measured"] = "beta"
     d_sigma: _Amount | None = None
     width: Annotated[float, Meta(ge=0, le=10, description="a number from 0 to 10")] | None = None
-    sigma_min: _Size | None = None
-    sigma_max: _Size | None = None
+    sigma_min: Annotated[float, Meta(ge=0, le=1e3, description="a number from 0.001 to 1000, or 0")] | None = None
+    sigma_max: Annotated[float, Meta(ge=1e-3, description="a number from 0.001 to 1000, or inf")] | None = None
     sigma: list[_Size] | None = None
     fraction: list[_Amount] | None = None
     file: str | None = None
@@ -84,15 +86,20 @@ class Binodal(Section, frozen=True, kw_only=True):
     volume_fraction: _Density | list[_Density] | None = None
 
 
+class Separation(Section, frozen=True, kw_only=True):
+    """The separated shares at which a map has its quality lines."""
+
+    shares: list[_Share] | None = None
+
+
 class Material(Section, frozen=True, kw_only=True):
     """What turns reduced units into those of the laboratory."""
 
     saturation_magnetisation_ka_per_m: (
         Annotated[float, Meta(ge=1e-3, le=1e4, description="a number from 0.001 to 10000, in kA/m")] | None
     ) = None
-    mean_diameter_nm: Annotated[float, Meta(ge=0.1, le=1e6, description="a number from 0.1 to 1e6, in nm")] | None = (
-        None
-    )
+    mean_diameter_nm: _Nanometres | None = None
+    median_diameter_nm: _Nanometres | None = None
     shell_thickness_nm: Annotated[float, Meta(ge=0, le=1e6, description="a number from 0 to 1e6, in nm")] = 0.0
 
 
@@ -119,6 +126,7 @@ class Config(Section, frozen=True, kw_only=True):
     temperature: Temperature = Temperature()
     state: State = State()
     binodal: Binodal = Binodal()
+    separation: Separation = Separation()
     material: Material | None = None
     numerics: Numerics = Numerics()
     output: Output = Output()
