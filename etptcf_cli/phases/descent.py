@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from etptcf_cli.errors import NotConvergedError
-from etptcf_cli.numerics.arrays import Array, Index, Mask
+from etptcf_cli.numerics.arrays import Array, Index, Mask, softmax
 from etptcf_cli.numerics.linear import solve_each
 from etptcf_cli.phases.equilibrium import place, separation
 from etptcf_cli.phases.protocol import Mixture
@@ -23,6 +23,7 @@ _BASIN, _FALLING = 0.4, 0.2  # a whole step from this near a known phase, to thi
 _SETTLED = 0.02  # a step that changes the place and the distance by less than this share cannot change the sign
 _TOGETHER = 0.1  # two trial phases this close, as a share of their way to a known phase, are in one basin
 _EVAPORATED, _EVAPORATING = 0.01, 0.2  # below this packing, and thinning by this factor, sizes mix freely
+_BAND, _FAR, _LIQUID = 0.2, 0.5, 0.1  # a liquid that may take only this share of its step, of a band or so, is sliding
 _SHIFTED, _MOST_SHIFT = 0.05, 1e-3  # beside a critical point, rounding shifts a known phase by this share of the gap
 
 
@@ -40,6 +41,10 @@ class _Move(NamedTuple):
     """How much the step would lower the distance."""
     ahead: Array
     """ln ρᵢ after the step."""
+    reach: Array
+    size: Array
+    """ln of the mean particle volume, now and (next) after the step."""
+    size_ahead: Array
     packing: Array
     packing_ahead: Array
     to_known: Array
@@ -82,6 +87,35 @@ def _evaporates_with_another(move: _Move, dropped: Mask) -> Mask:
     return thinning
 
 
+class _Tracks:
+    """Which trial phase first went through each band of mean size, up or down, while still far from any minimum.
+
+    In a wide parent most starts slide the same long way through the sizes. The first covers it for those behind.
+    """
+
+    def __init__(self, mixture: Mixture, planes: int) -> None:
+        self._smallest = float(np.log(mixture.volumes.min()))
+        self._first = np.full((planes, 2, int(np.ptp(np.log(mixture.volumes)) / _BAND) + 2), -1)
+
+    def are_followed(self, move: _Move, trials: Index, dropped: Mask) -> Mask:
+        change = move.size_ahead - move.size
+        sliding = (move.reach < _FAR) & (np.abs(change) > _BAND / 2) & (move.packing > _LIQUID) & ~move.below & ~dropped
+        rows, follows = np.flatnonzero(sliding), np.zeros(len(trials), bool)
+        if len(rows):
+            track = (
+                move.plane[rows],
+                (change[rows] > 0).astype(int),
+                ((move.size[rows] - self._smallest) / _BAND).astype(int),
+            )
+            self._first[track] = np.where(self._first[track] < 0, trials[rows], self._first[track])
+            follows[rows] = self._first[track] != trials[rows]
+            leader = np.arange(self._first.max() + 2 + trials.max())  # whoever follows a follower follows its leader
+            leader[trials[follows]], leader[-1] = self._first[track][follows[rows]], -1
+            follows[follows] = leader[leader[trials[follows]]] != trials[follows]  # two never wait for each other
+            self._first = leader[self._first]
+        return follows
+
+
 class _Trials:
     """The lowest place that each trial phase has reached, and its step from there."""
 
@@ -113,12 +147,12 @@ class _Trials:
         self.free_energy[rows] = height + np.vecdot(rho, planes.potential[plane])
 
         ahead, gain = self.next_places(rows), np.abs(np.vecdot(rho * gradient, step)) / particles
-        to_known = (separation(each[:, None], planes.known[plane]) for each in (x, ahead))
-        packings = self.mixture.packing(x), self.mixture.packing(ahead)
-        whole = convex & (reach == 1)
-        return downhill, _Move(
-            plane, distance, below, convex, whole, separation(x, ahead), gain, ahead, *packings, *to_known
-        )
+        size, size_ahead = (np.log(softmax(each) @ self.mixture.volumes) for each in (x, ahead))
+        packing, packing_ahead = self.mixture.packing(x), self.mixture.packing(ahead)
+        now, then = (separation(each[:, None], planes.known[plane]) for each in (x, ahead))
+        whole, stride = convex & (reach == 1), separation(x, ahead)
+        places = ahead, reach, size, size_ahead, packing, packing_ahead, now, then
+        return downhill, _Move(plane, distance, below, convex, whole, stride, gain, *places)
 
     def next_places(self, rows: Index) -> Array:
         return take_step(self.mixture, self.ln_rho[rows], self.step[rows] * self.reach[rows, None])
@@ -138,7 +172,7 @@ def descend(mixture: Mixture, planes: Planes, plane: Index, starts: Array, first
     """
     trials, same = _Trials(mixture, planes, plane, starts), _same_phase_within(planes)
     distinct, unstable = np.ones(len(starts), bool), np.zeros(len(planes.temperature), bool)
-    active, x = np.arange(len(starts)), starts
+    active, x, tracks = np.arange(len(starts)), starts, _Tracks(mixture, len(unstable))
     for _ in range(_MOST_ITERATIONS):
         if not len(active):
             return trials.minima(distinct)
@@ -146,6 +180,7 @@ def descend(mixture: Mixture, planes: Planes, plane: Index, starts: Array, first
         dropped = _ends_in_a_known_phase(move, same)
         dropped |= _follows_its_neighbour(move, dropped)
         dropped |= _evaporates_with_another(move, dropped)
+        dropped |= tracks.are_followed(move, active[downhill], dropped)
         distinct[active[downhill]] = ~dropped
         finished = trials.reach[active] < _STALLED
         finished[downhill] |= dropped | _has_a_certain_sign(move)
