@@ -12,7 +12,7 @@ from etptcf_cli.calculations.tabulate import with_size_distributions
 from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.phases.equilibrium import Equilibrium, Kind, Step
 from etptcf_cli.phases.flash.minimise import minimise
-from etptcf_cli.phases.flash.search import flash_all, homogeneous, new_phases
+from etptcf_cli.phases.flash.search import ON_BOUNDARY, flash_all, homogeneous, new_phases
 from etptcf_cli.phases.flash.starts import parted
 from etptcf_cli.phases.refine import transfer
 from etptcf_cli.records.outcomes import FlashRecord
@@ -21,22 +21,28 @@ from etptcf_cli.records.outcomes import FlashRecord
 class Flashing(Convergence):
     """How flashes are refined. A state may gain or lose a phase on other nodes, and one that fails keeps its place."""
 
+    slack = ON_BOUNDARY
+
+    @staticmethod
+    def transferred(points: Sequence[Equilibrium], coarse: Discretisation, fine: Discretisation) -> list[Equilibrium]:
+        interpolation = coarse.interpolation_to(fine)
+        return [transfer(point, coarse.mixture, fine.mixture, interpolation) for point in points]
+
     def still_holds(self, old: SolvedCurves, new: SolvedCurves, first_rise: bool) -> bool:
         return True
 
     def refine(self, points: Sequence[Equilibrium], coarse: Discretisation, fine: Discretisation) -> list[Equilibrium]:
-        interpolation = coarse.interpolation_to(fine)
-        guesses = [transfer(point, coarse.mixture, fine.mixture, interpolation) for point in points]
+        guesses = self.transferred(points, coarse, fine)
         solved = minimise(fine.mixture, {i: guess for i, guess in enumerate(guesses) if guess.stable}, self.last_step)
         solved |= parted(fine.mixture, solved)
-        again = [i for i in range(len(points)) if i not in solved and guesses[i].stable]
+        again = [i for i in range(len(points)) if i not in solved]
         afresh = [homogeneous(fine.mixture, points[i].temperature, points[i].density) for i in again]
-        solved |= zip(again, flash_all(fine.mixture, afresh, self.last_step), strict=True)
+        solved |= zip(again, flash_all(fine.mixture, afresh, self.last_step, self.slack), strict=True)
         return [solved.get(i, guess) for i, guess in enumerate(guesses)]
 
     def confirmed(self, solved: SolvedCurves) -> SolvedCurves | None:
         points = [point for point in solved.points if point.stable]
-        return solved if not new_phases(solved.discretisation.mixture, dict(enumerate(points))) else None
+        return solved if not new_phases(solved.discretisation.mixture, dict(enumerate(points)), self.slack) else None
 
 
 class Flash(Flashing, AtStates[FlashRecord]):

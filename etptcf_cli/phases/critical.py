@@ -13,7 +13,7 @@ from etptcf_cli.numerics.curves import Solution, length, solve
 from etptcf_cli.phases import isotherms
 from etptcf_cli.phases.branches import Branch
 from etptcf_cli.phases.equilibrium import Curve, Equations, Equilibrium, Kind, Watcher, unwatched
-from etptcf_cli.phases.local_stability import is_flat, lowest_eigenvalue, stability_matrix
+from etptcf_cli.phases.local_stability import is_flat, lowest_eigenvalue, softest
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.spinodal import Spinodal, SpinodalCurves, cut_spinodal, trace_spinodal
 from etptcf_cli.phases.stability import are_stable
@@ -26,16 +26,11 @@ _FLAT_STEP = 1e-3
 
 
 def soft_mode(mixture: Mixture, x: Array) -> tuple[Array, Array]:
-    """The lowest eigenvalue (B,) at the states x = (ln ρ, ln T), and its mode as a change of ln ρᵢ (B, N).
-
-    The mode has an rms of 1 over the particles. It is formed from the Hessian, since dividing the eigenvector by √ρᵢ
-    would lose the trace species.
-    """
+    """The lowest eigenvalue (B,) at the states x = (ln ρ, ln T), and its mode in ln ρᵢ (B, N), with an rms of 1."""
     rho = np.exp(mixture.parent(x[:, LN_DENSITY]))
     hessian = mixture.model.evaluate(np.exp(x[:, LN_TEMPERATURE]), rho).hessian
-    values, vectors = np.linalg.eigh(stability_matrix(rho, hessian))
-    mode = -np.matvec(hessian, np.sqrt(rho) * vectors[..., 0])
-    return values[:, 0], mode / np.sqrt(mode**2 @ np.exp(mixture.ln_weights) + 1e-300)[:, None]
+    values, mode = softest(rho, hessian)
+    return values, mode / np.sqrt(mode**2 @ np.exp(mixture.ln_weights) + 1e-300)[:, None]
 
 
 def _cubic_form(mixture: Mixture, x: Array, mode: Array, rule: tuple[Array, Array]) -> Array:

@@ -28,10 +28,18 @@ def stability_matrix(density: Array, hessian: Array) -> Array:
     return matrix
 
 
+def softest(rho: Array, hessian: Array) -> tuple[Array, Array]:
+    """The lowest eigenvalue (B,), and its mode as a change of ln ρᵢ (B, N), but for a factor.
+
+    The mode is formed from the Hessian, since dividing the eigenvector by √ρᵢ would lose the trace species.
+    """
+    values, vectors = np.linalg.eigh(stability_matrix(rho, hessian))
+    return values[:, 0], -np.matvec(hessian, np.sqrt(rho) * vectors[..., 0])
+
+
 def _from_pressure_slopes(rho: Array, hessian: Array, slopes: Array) -> Array:
     """The Rayleigh quotient of the soft mode v, as Σρᵢ(∂P/∂ρᵢ)vᵢ² − ½ Σρᵢρⱼ Hᵢⱼ (vᵢ − vⱼ)², which does not cancel."""
-    vector = np.linalg.eigh(stability_matrix(rho, hessian))[1][..., 0]
-    mode = np.matvec(hessian, np.sqrt(rho) * vector)  # but for a factor; dividing by √ρᵢ would lose the traces
+    mode = softest(rho, hessian)[1]
     mode /= np.abs(mode).max(axis=1, keepdims=True)
     differences = np.vecdot(rho, np.matvec(hessian * (mode[:, :, None] - mode[:, None]) ** 2, rho))
     return (np.vecdot(rho * slopes, mode**2) - differences / 2) / np.vecdot(rho, mode**2)

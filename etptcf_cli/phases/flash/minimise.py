@@ -1,7 +1,8 @@
-"""Going down in free energy from given splits, by damped Newton steps. A phase may vanish or meet another, but none
-is added. Lengths are rms changes of ln ρᵢ.
+"""Going down in free energy from given splits, by damped Newton steps. A phase may vanish, meet another, or part
+in two if it is inside its spinodal. Lengths are rms changes of ln ρᵢ.
 """
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from etptcf_cli.numerics.curves import solve
 from etptcf_cli.numerics.linear import batches, diagonal, solve_each
 from etptcf_cli.phases.coexistence import FIXED_STATE, Coexistence
 from etptcf_cli.phases.equilibrium import Equilibrium
-from etptcf_cli.phases.flash.splits import Splits, balanced
+from etptcf_cli.phases.flash.splits import Splits, balanced, halved
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.steps import convex_slopes, safe_fraction, take_step
 from etptcf_cli.phases.tangent_planes import rounding
@@ -27,6 +28,8 @@ _NEARLY = 1e-3  # from a step this short, as a share of the gap between the phas
 _FLAT = 1e-7  # the same where a phase is not convex, so that the step is only a guess
 _PATIENCE = 4  # steps from there, after which rounding is to blame and the equations of coexistence take over
 _CLOSE = 0.05  # nearer phases lose digits here, so those equations finish them
+_SETTLING = 1.0  # from a step this short, a phase that is still not convex will not become so
+_MOST_PARTINGS = 12  # rounds; after them, phases that keep parting and meeting are left to the tangent-plane test
 _MET = 1e-5  # nearer phases are one
 _VANISHING = 1e-3  # a phase with less than this share of the species that make it up is dropped once it has
 _SHRINKING, _SHRINKING_IN_DOUBT = 2, 12  # shrunk for more than so many steps, or these if a phase is not convex
@@ -119,19 +122,21 @@ def _without(mixture: Mixture, splits: Splits, gone: Index) -> tuple[Splits, Mas
 class _Minimiser:
     """The splits of one number of phases that are still under way, and what became of the others."""
 
-    def __init__(self, mixture: Mixture, splits: Splits, tolerance: float) -> None:
+    def __init__(self, mixture: Mixture, splits: Splits, tolerance: float, may_part: bool) -> None:
         self.mixture, self.splits, self.tolerance = mixture, splits, tolerance
         self.newton = _newton(mixture, splits)
         self.reach = _first_reach(mixture, splits, self.newton)
         self.shrinking, self.nearly = np.zeros(splits.volumes.shape), np.zeros(len(splits.state))
+        self.may_part = np.full(len(splits.state), may_part)
         self.solved: dict[int, Equilibrium] = {}
         self.unfinished: dict[int, Equilibrium] = {}
-        self.with_fewer: dict[int, Equilibrium] = {}
+        self.changed: dict[int, Equilibrium] = {}
 
     def _keep(self, rows: Mask) -> None:
         if not rows.all():
             self.splits, self.newton = self.splits.take(rows), _Newton._make(column[rows] for column in self.newton)
             self.reach, self.shrinking, self.nearly = self.reach[rows], self.shrinking[rows], self.nearly[rows]
+            self.may_part = self.may_part[rows]
 
     def _leave(self) -> None:
         """Set aside the splits that have converged, that are for the equations of coexistence, or that lose a phase."""
@@ -158,9 +163,14 @@ class _Minimiser:
         if (losing := gone.any(axis=1) & ~solved & ~unfinished).any():
             smallest = np.where(gone, self.splits.volumes, np.inf)[losing].argmin(axis=1)
             fewer, possible = _without(self.mixture, self.splits.take(losing), smallest)
-            self.with_fewer |= fewer.take(possible).points()
+            self.changed |= fewer.take(possible).points()
             losing[losing] = possible
-        self._keep(~(solved | unfinished | losing) & (self.reach > _STALLED))
+        if (parting := self.may_part & ~newton.convex & (length < _SETTLING) & ~(solved | unfinished | losing)).any():
+            self.may_part[parting] = False
+            more, possible = halved(self.mixture, self.splits.take(parting))
+            self.changed |= more.take(possible).points()
+            parting[parting] = possible
+        self._keep(~(solved | unfinished | losing | parting) & (self.reach > _STALLED))
 
     def _advance(self) -> None:
         trial, possible = _stepped(self.mixture, self.splits, self.newton, self.reach)
@@ -186,18 +196,21 @@ class _Minimiser:
 def minimise(mixture: Mixture, starts: Mapping[int, Equilibrium], tolerance: float) -> dict[int, Equilibrium]:
     """The coexisting phases that each numbered start leads to. Those that lead to none are left out."""
     mixture, solved = mixture.with_room, dict[int, Equilibrium]()
-    while starts:
-        with_fewer: dict[int, Equilibrium] = {}
+    for round_ in itertools.count():
+        changed: dict[int, Equilibrium] = {}
         for guesses in Splits.of(starts):
             splits, possible = balanced(mixture, guesses)
             if guesses.volumes.shape[1] == 1:
                 solved |= splits.points()
                 continue
             for rows in batches(np.flatnonzero(possible).tolist(), 2 * len(mixture.volumes)):
-                (minimiser := _Minimiser(mixture, splits.take(np.array(rows)), tolerance)).run()
+                (
+                    minimiser := _Minimiser(mixture, splits.take(np.array(rows)), tolerance, round_ < _MOST_PARTINGS)
+                ).run()
                 solved |= minimiser.solved | coexisting(mixture, minimiser.unfinished)
-                with_fewer |= minimiser.with_fewer
-        starts = with_fewer
+                changed |= minimiser.changed
+        if not (starts := changed):
+            break
     return solved
 
 

@@ -23,7 +23,7 @@ from etptcf_cli.phases.stability import find_minima
 from etptcf_cli.phases.tangent_planes import Planes
 
 _MOST_ROUNDS = 25  # each adds a phase
-_ON_BOUNDARY = 1e-11  # a distinct phase this little below the plane would take a share that is lost in rounding
+ON_BOUNDARY = 1e-11  # a distinct phase this little below the plane would take a share that is lost in rounding
 
 
 def homogeneous(mixture: Mixture, temperature: float, density: float) -> Equilibrium:
@@ -34,7 +34,7 @@ def _unsolved(point: Equilibrium) -> Equilibrium:
     return replace(point, ln_rho=point.ln_rho[:0], volume_fractions=np.empty(0), kind=Kind.LOST, stable=False)
 
 
-def new_phases(mixture: Mixture, points: Mapping[int, Equilibrium], slack: float = _ON_BOUNDARY) -> dict[int, Array]:
+def new_phases(mixture: Mixture, points: Mapping[int, Equilibrium], slack: float = ON_BOUNDARY) -> dict[int, Array]:
     """The lowest trial phase of each point that has one below its plane."""
     if not points:
         return {}
@@ -62,7 +62,7 @@ def _flash(mixture: Mixture, starts: dict[int, Equilibrium], tolerance: float, s
 
 
 def flash_all(
-    mixture: Mixture, starts: Sequence[Equilibrium], tolerance: float = TOLERANCE, slack: float = _ON_BOUNDARY
+    mixture: Mixture, starts: Sequence[Equilibrium], tolerance: float = TOLERANCE, slack: float = ON_BOUNDARY
 ) -> list[Equilibrium]:
     """The stable phases in the state of each start, whose own phases are the first guess.
 

@@ -1,5 +1,6 @@
 """Ways to share a parent's particles and volume among phases, for a batch of states."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -8,9 +9,12 @@ import numpy as np
 from etptcf_cli.numerics.arrays import Array, Index, Mask, log_sum_exp, softmax
 from etptcf_cli.phases.coexistence import FIXED_STATE
 from etptcf_cli.phases.equilibrium import Equilibrium, separation
+from etptcf_cli.phases.local_stability import softest
 from etptcf_cli.phases.protocol import Mixture
 
 _GAS = 0.01  # phases of less packing than this yield volume alike
+_PARTED = 0.5  # how far each half of an unstable phase starts from it, in ln ρᵢ
+_PLAINLY_UNSTABLE = -1e-3  # an eigenvalue; nearer to zero, that would be too far
 
 
 class Splits(NamedTuple):
@@ -74,3 +78,22 @@ def balanced(mixture: Mixture, splits: Splits, may_yield: slice = slice(None)) -
     ln_rho = amounts - np.log(np.maximum(volumes, 1e-300))[..., None]
     possible = np.all((volumes > 0) & (mixture.packing(ln_rho) < mixture.ceiling), axis=1)
     return splits._replace(ln_rho=ln_rho, volumes=volumes), possible
+
+
+def halved(mixture: Mixture, splits: Splits) -> tuple[Splits, Mask]:
+    """The splits with their least stable phase parted along its soft mode, and where that phase is plainly unstable."""
+    (states, count, species), rho = splits.ln_rho.shape, np.exp(splits.ln_rho)
+    hessian = mixture.model.evaluate(splits.temperature.repeat(count), rho.reshape(-1, species)).hessian
+    eigenvalue, mode = softest(rho.reshape(-1, species), hessian)
+    worst = np.arange(states), eigenvalue.reshape(states, count).argmin(axis=1)
+    mode = mode.reshape(rho.shape)[worst]
+    mode /= np.sqrt(np.vecdot(softmax(splits.ln_rho[worst] + np.log(mixture.volumes)), mode**2) + 1e-300)[:, None]
+    ln_rho, volumes = splits.ln_rho.copy(), splits.volumes.copy()
+    volumes[worst] /= 2
+    ln_rho[worst] += math.log(2) - np.logaddexp(0, 2 * _PARTED * mode)
+    other = ln_rho[worst] + 2 * _PARTED * mode
+    more = splits._replace(
+        ln_rho=np.concatenate([ln_rho, other[:, None]], axis=1), volumes=np.column_stack([volumes, volumes[worst]])
+    )
+    more, possible = balanced(mixture, more)
+    return more, possible & (eigenvalue.reshape(states, count)[worst] < _PLAINLY_UNSTABLE)
