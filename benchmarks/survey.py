@@ -126,7 +126,7 @@ def faults(result, seed):
     """Where the diagram and the scan disagree."""
     rng, curve, problem = np.random.default_rng(10**6 + seed), result.curve, Problem(result.job)
     coldest, hottest = problem.temperature_range
-    mixture = Discretiser(problem, coldest, None).with_nodes(len(result.parent.sigma), 6).mixture
+    mixture = Discretiser(problem, coldest, None).with_nodes(len(result.parent.sigma), 10).mixture
     top = np.log(mixture.max_packing / mixture.mean_volume)
     bottom = min(np.log(curve.parent_density.min(initial=1)) - 3, -12)
     shadows = np.log(curve.fraction[:, 1] * curve.density[:, 1:] + 1e-300)
