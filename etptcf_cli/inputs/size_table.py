@@ -15,6 +15,7 @@ from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.records.config import Distribution
 from etptcf_cli.records.size_table import SizeTable
 
+_LARGEST = 5  # rows that are remembered with their lines
 _MOST_KEPT = 1_000_000  # rows; a longer table is merged as it is read, which bounds its memory
 _SUMMARY_WORDS = "mean", "sd", "std", "stdev", "average", "median", "min", "max", "total", "sum"
 _SUMMARIES = re.compile(rf"(?im)(?:^|[\s,;\"])({'|'.join(_SUMMARY_WORDS)}):?(?:$|[\s,;\"])")
@@ -28,6 +29,7 @@ class _Reader:
         self.name, self.lines, self.layout = name, lines, layout
         self.before, self.marks = 0, dict[int, str]()
         """How many lines came before the block at hand, and each column's decimal mark once it has shown one."""
+        self.largest: list[tuple[float, int]] = []
 
     def line(self, number: int) -> str:
         return self.lines[number - self.before - 1]
@@ -160,15 +162,23 @@ class _Reader:
 
     def block(self, text: str, columns: list[int]) -> tuple[Array, Array, int]:
         """The sizes and amounts in the next block of the file, and how many of its rows had none."""
-        table, empty = self.plain_block(text, columns) if self.before else None, 0
+        table, numbers, empty = self.plain_block(text, columns) if self.before else None, list[int](), 0
         if table is None:
             self.lines = text.split("\n")
             numbers, cells, empty = self.cells(columns)
             table = np.array([self.values(numbers, *pair) for pair in zip(cells, columns, strict=False)])
             if (zero := (table[0] < 1e-100) & (table[-1] > 0 if len(table) > 1 else True)).any():
                 raise self.error(numbers[int(zero.argmax())], f"the size in column {self.label(columns[0])} is zero.")
+        if len(present := np.flatnonzero(table[-1] > 0)):
+            rows = present[np.argpartition(-table[0, present], min(_LARGEST, len(present) - 1))[:_LARGEST]].tolist()
+            found = [(float(table[0, row]), numbers[row] if numbers else self.before + row + 1) for row in rows]
+            self.largest = sorted([*self.largest, *found], key=lambda row: (-row[0], row[1]))[:_LARGEST]
         self.before += text.count("\n") + 1
         return table[0], table[1] if len(table) > 1 else np.ones(table.shape[1]), empty
+
+
+def _diameters(values: Array, distribution: Distribution) -> Array:
+    return {"radius": 2 * values, "area": np.sqrt(4 * values / np.pi)}.get(distribution.quantity or "", values)
 
 
 def _merged(diameters: Array, amounts: Array) -> tuple[Array, Array]:
@@ -199,7 +209,7 @@ def read_size_table(data: bytes, distribution: Distribution) -> SizeTable:
     amounts, rows, empty = diameters, 0, 0
     for block in itertools.chain([first], text):
         values, weights, without = reader.block(block, [size] if weight is None else [size, weight])
-        values = {"radius": 2 * values, "area": np.sqrt(4 * values / np.pi)}.get(distribution.quantity or "", values)
+        values = _diameters(values, distribution)
         if distribution.weighting == "volume":
             weights = weights / np.where(weights > 0, values, 1) ** 3
         diameters, amounts, rows, empty = (
@@ -214,5 +224,8 @@ def read_size_table(data: bytes, distribution: Distribution) -> SizeTable:
         raise InputError(f"{name}: column {reader.label(size)} is empty.")
     if not amounts.any():
         raise InputError(f"{name}: every weight is zero.")
-    amounts /= amounts.max()
-    return SizeTable(reader.label(size), diameters, amounts / amounts.sum(), rows, empty)
+    percentages = weight is not None and abs(amounts.sum() - 100) <= 1
+    counted = distribution.weighting != "volume" and (amounts == amounts.round()).all() and not percentages
+    count, amounts = int(amounts.sum()) if counted else None, amounts / amounts.max()
+    largest = tuple((float(_diameters(np.array(value), distribution)), line) for value, line in reader.largest)
+    return SizeTable(reader.label(size), diameters, amounts / amounts.sum(), rows, empty, count, largest)

@@ -19,6 +19,10 @@ class SizeTable:
     rows: int
     empty_cells: int
     """Rows that have other values but no size."""
+    count: int | None
+    """How many particles were counted, unless the weights are shares."""
+    largest: tuple[tuple[float, int], ...]
+    """The few largest diameters, each with its line."""
 
     @property
     def mean(self) -> float:
