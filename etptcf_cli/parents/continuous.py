@@ -15,6 +15,8 @@ from etptcf_cli.numerics.quadrature import Rule, beta_rule
 _WHOLE_WIDTHS = 14  # a tail beyond so many widths holds under 1e-40 of a lognormal
 _SMALLEST = 1e-6
 _NODE_POWER = 1.5  # the nodes are even in this power of the size, as is the square root of the coupling
+_FOCUS_WIDTH, _FOCUS_SHARE = 0.3, 1.2  # in ln of the size, and beside the other nodes
+_BULK_WIDTHS, _BULK_SHARE = 3, 0.25  # with a focus, the parent's peak needs nodes kept for it
 _STRETCH_COST = 22  # the map itself costs the rule an error of about exp(−2 × this)
 
 
@@ -75,6 +77,8 @@ class Cut(Continuous):
     width: float
     bounds: tuple[float, float]
     window: tuple[float, float] | None = None
+    focus: float | None = None
+    """A size around which the nodes are to be closer."""
 
     @property
     def support(self) -> tuple[float, float]:
@@ -84,14 +88,30 @@ class Cut(Continuous):
     def ln_shape(self, size: Array) -> Array:
         """ln F, but for a constant."""
 
+    def _coordinate(self, size: Array) -> tuple[Array, Array]:
+        """What the nodes are even in, and its slope."""
+        value = (size / self.support[1]) ** _NODE_POWER
+        slope = _NODE_POWER * value
+        if self.focus:
+            crowds = (self.focus, _FOCUS_WIDTH, _FOCUS_SHARE), (1, _BULK_WIDTHS * self.width, _BULK_SHARE)
+            for centre, width, share in crowds:
+                step = np.tanh(np.log(size / centre) / width)
+                value, slope = value + share * step, slope + share * (1 - step**2) / width
+        return value, slope / size
+
     def _terms(self, nodes: int) -> tuple[Array, Array]:
         """The sizes, and ln of their weights before they are normalised."""
-        lower, upper = np.array(self.support) ** _NODE_POWER
+        known = np.geomspace(*self.support, 400)
+        coordinate = self._coordinate(known)[0]
         unit, stretch = beta_rule(1, 1, nodes), 1 / math.cosh(_STRETCH_COST / nodes)
-        z = stretch * (2 * unit.sizes - 1)
-        sizes = (lower + (upper - lower) * (1 + np.arcsin(z) / math.asin(stretch)) / 2) ** (1 / _NODE_POWER)
-        slope = (upper - lower) / _NODE_POWER * sizes ** (1 - _NODE_POWER) * stretch / math.asin(stretch)
-        return sizes, unit.ln_weights + np.log(slope / np.sqrt(1 - z * z)) + self.ln_shape(sizes)
+        z, half = stretch * (2 * unit.sizes - 1), np.ptp(coordinate) / 2 / math.asin(stretch)
+        wanted = (coordinate[0] + coordinate[-1]) / 2 + half * np.arcsin(z)
+        sizes = np.interp(wanted, coordinate, known)
+        for _ in range(3):  # Newton's method
+            value, slope = self._coordinate(sizes)
+            sizes = sizes + (wanted - value) / slope
+        spacing = 2 * half * stretch / np.sqrt(1 - z * z) / self._coordinate(sizes)[1]
+        return sizes, unit.ln_weights + np.log(spacing) + self.ln_shape(sizes)
 
     @cached_property
     def _ln_norm(self) -> Array:
