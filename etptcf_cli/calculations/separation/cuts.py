@@ -1,0 +1,146 @@
+"""Cutting a parent's upper tail where its particles are too strong to be worth solving for.
+
+The tail is not dropped. One more species, of the size of the cut, stands in for it with the same volume. So it leaves
+the fluid if the largest sizes that are solved do, and takes up its room in the sediment.
+"""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from etptcf_cli.calculations.problem import Problem
+from etptcf_cli.numerics.arrays import Array, log_sum_exp
+from etptcf_cli.numerics.quadrature import Rule
+from etptcf_cli.parents import discrete
+from etptcf_cli.parents.continuous import Beta, Cut
+from etptcf_cli.parents.discrete import Discrete
+from etptcf_cli.parents.parent import Parent
+from etptcf_cli.records.config import MOST_COUPLING, MOST_NODES
+
+_CONDENSING = 12  # the coupling around which sizes leave the fluid, within a few per cent of size; nodes crowd there
+_FIRST_COUPLING = 32  # at the hottest temperature; a cut there errs by up to 1e-3
+_FURTHER = 1.5  # the factor on the coupling from one cut to the next
+_ABOVE_MEDIAN = 2  # a cut is at least this factor in coupling above the median particle
+_CHEAP_COUPLING = 100  # a beta parent, or a few species, need no cut below this
+_NEGLIGIBLE = 1e-11  # a tail with less of the material is none
+_FEW_SPECIES = 32
+
+
+class WholeSample(Problem):
+    """The whole sample, whatever its largest particles."""
+
+    @cached_property
+    def parent(self) -> Parent:
+        return self.whole_parent
+
+    @cached_property
+    def fine_rule(self) -> Rule:
+        if isinstance(self.parent, Cut):
+            rule = self.parent.between(*self.parent.bounds)
+            return Rule.normalised(rule.sizes, rule.ln_weights)
+        return Discrete.rule(self.parent, 0) if isinstance(self.parent, Discrete) else self.parent.rule(MOST_NODES)
+
+    def check_coupling(self, coldest: float, key: str) -> None:
+        """Any is taken, since what is too strong is past the cut."""
+
+    @property
+    def has_map(self) -> bool:
+        return bool(self.config.temperature.min or self.config.temperature.min_k)
+
+    @cached_property
+    def temperature_range(self) -> tuple[float, float]:
+        return super().temperature_range if self.has_map else (min(self.states[0]), max(self.states[0]))
+
+    def material(self, cores: Array) -> Array:
+        """The magnetic material in one particle."""
+        return cores**3
+
+    def size_with(self, energy: float) -> float:
+        """The core whose contact coupling at T* = 1 is this."""
+        sizes = np.geomspace(1e-4, 1e4, 2000)
+        return float(np.exp(np.interp(math.log(energy), np.log(self.coating.self_energy(sizes)), np.log(sizes))))
+
+
+class Species(NamedTuple):
+    """What one particle of each species stands for in the whole sample. The last may be the tail's."""
+
+    number: Array
+    sigma: Array
+    sigma_squared: Array
+    material: Array
+
+
+class CutSample(Problem):
+    """The sample as it is solved, cut at a size or (with None) not at all."""
+
+    def __init__(self, sample: WholeSample, size: float | None, top: float, focus: float) -> None:
+        super().__init__(sample.job)
+        self.sample, self.size, self.tail = sample, size, Rule(np.empty(0), np.empty(0))
+        whole, rule = sample.parent, sample.fine_rule
+        self.parent, self._ln_body = whole, 0.0
+        if isinstance(whole, Cut):
+            self.parent = replace(whole, bounds=(whole.bounds[0], size or top), focus=focus)
+        if size and isinstance(whole, Cut) and size > whole.bounds[0] * (1 + 1e-6):
+            body, tail = whole.between(whole.bounds[0], size), whole.between(size, whole.bounds[1])
+            total = log_sum_exp(np.append(body.ln_weights, tail.ln_weights))
+            self._ln_body, self.tail = (
+                float(log_sum_exp(body.ln_weights) - total),
+                Rule(tail.sizes, tail.ln_weights - total),
+            )
+        elif size:
+            kept = rule.sizes < size
+            self.tail = Rule(rule.sizes[~kept], rule.ln_weights[~kept])
+            self._ln_body = float(log_sum_exp(rule.ln_weights[kept])) if kept.any() else -np.inf
+            self.parent = (
+                discrete.Sample.of(rule.sizes[kept], rule.weights[kept])
+                if kept.any()
+                else Discrete(np.array([size]), np.ones(1))
+            )
+        elif isinstance(whole, Discrete) and len(whole.sizes) > _FEW_SPECIES:
+            self.parent = discrete.Sample(whole.sizes, whole.weights)
+        sigma = self.coating.sigma
+        self._stand_ins = float(self.tail.weights @ (sigma(self.tail.sizes) / sigma(np.array(size or 1.0))) ** 3)
+        self.particles = math.exp(self._ln_body) + self._stand_ins
+        """How many are solved for, for each one of the sample."""
+
+    def rule(self, parent: Parent, nodes: int) -> Rule:
+        body = parent.rule(nodes)
+        if not self.size or self._ln_body == -np.inf:
+            return body
+        return Rule.normalised(
+            np.append(body.sizes, self.size), np.append(body.ln_weights + self._ln_body, math.log(self._stand_ins))
+        )
+
+    def species(self, rule: Rule) -> Species:
+        def of(cores: Array) -> Array:
+            sigma = self.coating.sigma(cores)
+            return np.array([np.ones_like(sigma), sigma, sigma**2, self.sample.material(cores)])
+
+        table = of(rule.sizes)
+        if self.size:
+            table[:, -1] = of(self.tail.sizes) @ self.tail.weights / self._stand_ins
+        return Species(*table)
+
+
+def cuts_of(sample: WholeSample, coldest: float, hottest: float) -> list[CutSample]:
+    """Ever further cuts for a range of temperature. The last is none, or is at the limit of the coupling."""
+    rule, energy = sample.fine_rule, sample.coating.self_energy
+    top = sample.parent.bounds[1]
+    if isinstance(sample.parent, Cut):
+        beyond = np.cumsum((rule.weights * rule.sizes**3)[::-1])[::-1]
+        top = float(np.append(rule.sizes[beyond < _NEGLIGIBLE * beyond[0]], top)[0])
+    focus = sample.size_with(_CONDENSING * math.sqrt(coldest * hottest))
+    limit, strongest = MOST_COUPLING * coldest, float(energy(top))
+    median = float(energy(rule.sizes[np.searchsorted(np.cumsum(rule.weights), 0.5)]))
+    is_cheap = isinstance(sample.parent, Beta) or len(rule.sizes) <= _FEW_SPECIES
+    first = max(_CHEAP_COUPLING * coldest if is_cheap else 0, _FIRST_COUPLING * hottest, _ABOVE_MEDIAN * median)
+    if strongest <= min(_FURTHER * first, limit) or sample.config.model.kernel == "yukawa":
+        return [CutSample(sample, None, top, focus)]
+    last = min(limit, strongest)
+    count = max(round(math.log(last / first) / math.log(_FURTHER)), 1)
+    energies = np.geomspace(min(first, last / _FURTHER), last, count + 1)
+    sizes = [sample.size_with(each) for each in energies]
+    return [CutSample(sample, size, top, focus) for size in (*sizes[:-1], sizes[-1] if strongest > limit else None)]

@@ -1,0 +1,150 @@
+"""The separated share of flashed states, converged in the nodes and in the cut."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
+from etptcf_cli.calculations.flash import Flashing
+from etptcf_cli.calculations.separation.cuts import CutSample, WholeSample, cuts_of
+from etptcf_cli.calculations.solved import SolvedCurves
+from etptcf_cli.model.yukawa_kernel import YukawaFit
+from etptcf_cli.numerics.arrays import Array, log_sum_exp
+from etptcf_cli.phases.equilibrium import Equilibrium
+from etptcf_cli.phases.flash.search import flash_all, start_near
+from etptcf_cli.phases.protocol import Mixture
+
+TINY_SHARE = 1e-6
+"""A smaller share needs only this absolute accuracy."""
+
+_FOCUSED_NODES = 34  # a tail that reaches its cut has many phases, and fewer nodes than these merge some
+_SLACK = 1e-6  # of the tolerance: a trial phase that lies no further below the plane hardly moves the share
+_LEFT = 0.5  # of the last change of a share; each further cut was measured to change it a third as much or less
+
+
+class Parting(NamedTuple):
+    """How a point's phases part into the supernatant and the sediment."""
+
+    share: float
+    past_cut: float
+    past_packing: float
+    """The part of the share that is in phases denser than the packing limit."""
+    supernatant: int
+
+
+def parting(cut: CutSample, mixture: Mixture, material: Array, point: Equilibrium) -> Parting:
+    """The supernatant is the phase that is poorest in material."""
+    if len(point.ln_rho) < 2:
+        return Parting(0.0, 0.0, 0.0, 0)
+    supernatant = int(log_sum_exp(point.ln_rho + np.log(material)).argmin())
+    amounts = np.exp(point.ln_rho) * material * point.volume_fractions[:, None]
+    amounts /= amounts.sum()
+    amounts[supernatant] = 0
+    too_dense = mixture.packing(point.ln_rho) > mixture.max_packing
+    past_cut = float(amounts[:, -1].sum()) if cut.size else 0.0
+    return Parting(min(float(amounts.sum()), 1.0), past_cut, float(amounts[too_dense].sum()), supernatant)
+
+
+def share_change(old: Array, new: Array) -> float:
+    """The largest relative change. For tiny shares, a change as large as they are counts as one of 1e-3."""
+    largest = np.maximum(old, new)
+    return float((np.abs(new - old) / np.where(largest < TINY_SHARE, 1e3 * TINY_SHARE, largest)).max(initial=0))
+
+
+class SharesAtCut(Flashing):
+    """The flashes of the sample's states, with one cut. Those of another cut may be `near`."""
+
+    def __init__(
+        self,
+        cut: CutSample,
+        coldest: float,
+        fit: YukawaFit | None,
+        states: tuple[Array, Array],
+        near: SolvedCurves | None,
+    ) -> None:
+        super().__init__(cut.tolerance)
+        self.cut, self.coldest, self.fit, self.states, self.solved = cut, coldest, fit, states, near
+        self.slack = _SLACK * cut.tolerance
+
+    @cached_property
+    def discretiser(self) -> Discretiser:
+        return Discretiser(self.cut, self.coldest, self.fit)
+
+    @cached_property
+    def coarsest(self) -> Discretisation:
+        first = self.discretiser.first()
+        fewest = self.solved.discretisation.nodes if self.solved else _FOCUSED_NODES * bool(self.cut.size)
+        return (
+            first
+            if self.discretiser.fixed or first.nodes >= fewest
+            else self.discretiser.with_nodes(fewest, first.digits)
+        )
+
+    @property
+    def given(self) -> Sequence[float]:
+        return ()
+
+    def points_to_check(self, solved: SolvedCurves) -> list[Equilibrium]:
+        return solved.points
+
+    def search(self, discretisation: Discretisation) -> SolvedCurves:
+        near: Sequence[Equilibrium | None] = [None] * len(self.states[0])
+        if self.solved:
+            near = self.transferred(self.solved.points, self.solved.discretisation, discretisation)
+        states = zip(self.states[0].tolist(), (self.states[1] * self.cut.particles).tolist(), near, strict=True)
+        starts = [start_near(discretisation.mixture, *state) for state in states]
+        points = flash_all(discretisation.mixture, starts, self.last_step, self.slack)
+        return SolvedCurves(discretisation, {"states": (tuple(points),)})
+
+    def partings(self, solved: SolvedCurves) -> list[Parting]:
+        material = self.cut.species(solved.discretisation.rule).material
+        return [parting(self.cut, solved.discretisation.mixture, material, point) for point in solved.points]
+
+    def shares(self, solved: SolvedCurves) -> Array:
+        return np.array([each.share for each in self.partings(solved)])
+
+    def change(self, old: SolvedCurves, new: SolvedCurves) -> float:
+        solved = [point.stable for point in new.points]
+        return share_change(self.shares(old)[solved], self.shares(new)[solved])
+
+
+class Converged(NamedTuple):
+    solver: SharesAtCut
+    solved: SolvedCurves
+    node_error: float
+    cut_error: float = 0.0
+    earlier: "Converged | None" = None
+    """The same at the cut before."""
+
+    @property
+    def earlier_error(self) -> float:
+        return self.cut_error / _LEFT
+
+    @property
+    def shares(self) -> Array:
+        return self.solver.shares(self.solved)
+
+
+def converged_shares(
+    sample: WholeSample,
+    span: tuple[float, float],
+    fit: YukawaFit | None,
+    states: tuple[Array, Array],
+    tighter: float = 1,
+) -> Converged:
+    """Move the cut out until the shares of the states (T*, ρ*) stand still, or it can go no further."""
+    last = None
+    for cut in cuts_of(sample, *span):
+        cut.tolerance *= tighter
+        solver = SharesAtCut(cut, float(states[0].min()), fit, states, last.solved if last else None)
+        new = Converged(solver, solver.converged(), solver.error_estimate or 0.0)
+        if last and cut.size:
+            both = [a.stable and b.stable for a, b in zip(last.solved.points, new.solved.points, strict=True)]
+            new = new._replace(cut_error=_LEFT * share_change(last.shares[both], new.shares[both]), earlier=last)
+            if new.cut_error <= cut.tolerance:
+                return new
+        last = new
+    assert last
+    return last

@@ -1,0 +1,103 @@
+"""From flashed states to the supernatant and the sediment of the whole sample."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from etptcf_cli.calculations.separation.cuts import WholeSample
+from etptcf_cli.calculations.separation.shares import Converged
+from etptcf_cli.calculations.tabulate import tabulate
+from etptcf_cli.numerics.arrays import Array, log_sum_exp, softmax
+from etptcf_cli.parents.continuous import Continuous, Cut
+from etptcf_cli.phases.equilibrium import Equilibrium
+from etptcf_cli.records.shares import Lines, MaterialBySize, Shares
+
+_BINS, _COUNTED_BINS = 200, 40
+_DRAWN = 1e-7  # of the material, beyond the last bin of a parent that has a density
+
+
+def material_by_size(sample: WholeSample) -> MaterialBySize:
+    rule, parent = sample.fine_rule, sample.parent
+    material = rule.weights * sample.material(rule.sizes)
+    material /= material.sum()
+    if isinstance(parent, Continuous):
+        below = np.cumsum(material)
+        edges = np.linspace(np.interp(_DRAWN, below, rule.sizes), np.interp(1 - _DRAWN, below, rule.sizes), _BINS + 1)
+        cores = (edges[1:] + edges[:-1]) / 2
+        ln_density = parent.ln_shape(cores) if isinstance(parent, Cut) else parent.ln_density(cores)
+        return MaterialBySize(cores, softmax(ln_density + np.log(sample.material(cores))))
+    if sample.size_table and len(rule.sizes) > _COUNTED_BINS:
+        shares, edges = np.histogram(rule.sizes, _COUNTED_BINS, weights=material)
+        return MaterialBySize((edges[1:] + edges[:-1]) / 2, shares)
+    return MaterialBySize(rule.sizes, material)
+
+
+def separated_fraction(nodes: Array, point: Equilibrium, supernatant: int, cores: Array) -> Array:
+    """The share of the particles of each size that is in the sediment. Its odds are smooth between the nodes."""
+    if len(point.ln_rho) < 2:
+        return np.zeros(len(cores))
+    amounts = point.ln_rho + np.log(point.volume_fractions)[:, None]
+    ln_odds = log_sum_exp(np.delete(amounts, supernatant, axis=0), axis=0) - amounts[supernatant]
+    return (1 + np.tanh(np.interp(cores, nodes, ln_odds) / 2)) / 2
+
+
+def no_shares(material: MaterialBySize) -> Shares:
+    by_state, by_part, by_size = np.empty(0), np.empty((0, 2)), np.empty((0, len(material.core)))
+    return Shares(*[by_state] * 3, np.empty(0, np.intp), *[by_state] * 2, *[by_part] * 5, by_size)  # type: ignore[call-arg, arg-type]
+
+
+def tabulate_shares(converged: Converged, material: MaterialBySize) -> Shares:
+    solver, solved = converged.solver, converged.solved
+    discretisation, partings = solved.discretisation, solver.partings(solved)
+    phases, species = tabulate(discretisation, [tuple(solved.points)]), solver.cut.species(discretisation.rule)
+    is_supernatant = np.arange(phases.density.shape[1]) == np.array([[each.supernatant] for each in partings])
+    volumes = phases.volume_fraction[:, None] * np.stack(
+        [is_supernatant, ~is_supernatant], axis=1
+    )  # (state, part, phase)
+    volume, particles = volumes.sum(axis=2), volumes * phases.density[:, None]
+    amounts = particles @ phases.fraction
+
+    def ratio(top: Array, bottom: Array) -> Array:
+        return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)
+
+    number = amounts @ species.number
+    mean = ratio(amounts @ species.sigma, number)
+    chains = (
+        None if lengths is None else ratio(np.matvec(particles, lengths), particles.sum(axis=2))
+        for lengths in (phases.chain_length_a, phases.chain_length_b)
+    )
+    by_size = [
+        separated_fraction(discretisation.rule.sizes, point, each.supernatant, material.core)
+        for point, each in zip(solved.points, partings, strict=True)
+    ]
+    temperature, density = solver.states
+    return Shares(
+        temperature=temperature,
+        parent_density=density,
+        parent_packing_fraction=np.array([float(f"{x:.15g}") for x in density * solver.cut.sample.mean_volume]),
+        phase_count=phases.phase_count,
+        separated_share=np.array([each.share for each in partings]),
+        share_past_cut=np.array([each.past_cut for each in partings]),
+        density=ratio(number, volume),
+        packing_fraction=ratio(np.matvec(volumes, phases.packing_fraction), volume),
+        volume_fraction=volume,
+        mean_sigma=mean,
+        std_sigma=np.sqrt(np.maximum(ratio(amounts @ species.sigma_squared, number) - mean**2, 0)),
+        separated_by_size=np.array(by_size),
+        chain_length_a=next(chains),
+        chain_length_b=next(chains),
+    )
+
+
+def tabulate_lines(sample: WholeSample, lines: Sequence[tuple[str, float, Array]]) -> Lines:
+    """Each line is its kind, its share, and the T* and φ of its points."""
+    lengths = [len(states) for *_, states in lines]
+    temperature, packing = np.concatenate([np.empty((0, 2)), *(states for *_, states in lines)]).T
+    return Lines(
+        share=np.array([share for _, share, _ in lines], float).repeat(lengths),
+        temperature=temperature,
+        density=packing / sample.mean_volume,
+        packing_fraction=packing,
+        kind=np.array([kind for kind, *_ in lines], str).repeat(lengths),
+        branch=np.arange(len(lines)).repeat(lengths),
+    )
