@@ -10,8 +10,27 @@ from etptcf_cli.errors import EtptcfError, InputError, SolverError
 from etptcf_cli.version import __version__
 
 if TYPE_CHECKING:
-    from etptcf_cli.api import binodal, cloud_shadow, critical, fit_mayer, flash, load, solve_state, spinodal
-    from etptcf_cli.records.config import Binodal, Distribution, Material, Numerics, State, Temperature, Theory
+    from etptcf_cli.api import (
+        binodal,
+        cloud_shadow,
+        critical,
+        fit_mayer,
+        flash,
+        load,
+        separation,
+        solve_state,
+        spinodal,
+    )
+    from etptcf_cli.records.config import (
+        Binodal,
+        Distribution,
+        Material,
+        Numerics,
+        Separation,
+        State,
+        Temperature,
+        Theory,
+    )
 
 __all__ = [
     "Binodal",
@@ -20,6 +39,7 @@ __all__ = [
     "InputError",
     "Material",
     "Numerics",
+    "Separation",
     "SolverError",
     "State",
     "Temperature",
@@ -31,6 +51,7 @@ __all__ = [
     "fit_mayer",
     "flash",
     "load",
+    "separation",
     "solve_state",
     "spinodal",
 ]

@@ -14,7 +14,17 @@ from etptcf_cli.calculations.commands import CALCULATIONS
 from etptcf_cli.errors import SolverError
 from etptcf_cli.inputs.config_reader import from_objects
 from etptcf_cli.inputs.contents import with_contents
-from etptcf_cli.records.config import Binodal, Config, Distribution, Material, Numerics, State, Temperature, Theory
+from etptcf_cli.records.config import (
+    Binodal,
+    Config,
+    Distribution,
+    Material,
+    Numerics,
+    Separation,
+    State,
+    Temperature,
+    Theory,
+)
 from etptcf_cli.results import (
     RESULT_TYPES,
     BinodalResult,
@@ -23,6 +33,7 @@ from etptcf_cli.results import (
     FitResult,
     FlashResult,
     Result,
+    SeparationResult,
     SpinodalResult,
     StateResult,
 )
@@ -98,6 +109,19 @@ def binodal(
 ) -> BinodalResult:
     """The coexisting phases of one or more parent densities; by default, of the critical one."""
     return _run(BinodalResult, options, distribution=distribution, temperature=temperature, binodal=binodal)
+
+
+def separation(
+    distribution: Distribution,
+    state: State | None = None,
+    temperature: Temperature | None = None,
+    separation: Separation | None = None,
+    **options: Unpack[Options],
+) -> SeparationResult:
+    """How much of the sample separates in each `state`; and with a `temperature`, or with no state, the map."""
+    span = Temperature(report=[]) if temperature == _RANGE else temperature or _RANGE
+    sections = {"state": state or State(), "temperature": span, "separation": separation or Separation()}
+    return _run(SeparationResult, options, distribution=distribution, **sections)
 
 
 def fit_mayer(

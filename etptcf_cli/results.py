@@ -17,6 +17,7 @@ from etptcf_cli.records.outcomes import (
     FitRecord,
     FlashRecord,
     Record,
+    SeparationRecord,
     SpinodalRecord,
     StateRecord,
 )
@@ -41,7 +42,7 @@ class Result(Record):
         return save(self, Path(path), force)
 
     def plot(self, view: str = "auto") -> "Figure":
-        """A figure of the "diagram", the "chains", the "sizes" or the "fit"."""
+        """A figure of the "diagram", the "chains", the "sizes", the "fit" or the "map"."""
         from etptcf_cli.report.plots.views import draw
 
         return draw([(self.job.config.output.label or "", self)], view)
@@ -75,7 +76,19 @@ class CloudShadowResult(CriticalResult, CurveResult, CloudShadowRecord): ...
 class FitResult(Result, FitRecord): ...
 
 
+class SeparationResult(Result, SeparationRecord): ...
+
+
 RESULT_TYPES: dict[str, type[Result]] = {
     kind.command: kind
-    for kind in (StateResult, CriticalResult, CloudShadowResult, BinodalResult, FlashResult, SpinodalResult, FitResult)
+    for kind in (
+        StateResult,
+        CriticalResult,
+        CloudShadowResult,
+        BinodalResult,
+        FlashResult,
+        SpinodalResult,
+        FitResult,
+        SeparationResult,
+    )
 }

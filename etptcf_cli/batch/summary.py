@@ -33,6 +33,8 @@ def headline(fields: Json) -> dict[str, float | None]:
             "lowest_density": phases[0]["density"],
             "highest_density": phases[-1]["density"],
         }
+    if fields.get("command") == "separation" and fields["states"]:  # of several states, the first stands for all
+        values |= {"separated_share": fields["states"][0]["separated_share"]}
     if fields.get("command") == "spinodal" and (points := fields["points"]):
         coldest = [point["density"] for point in points if point["temperature"] == points[0]["temperature"]]
         values |= {"lowest_density": coldest[0], "highest_density": coldest[-1]}

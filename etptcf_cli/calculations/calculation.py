@@ -15,7 +15,7 @@ from etptcf_cli.calculations.problem import Problem
 from etptcf_cli.calculations.profiles import on_species
 from etptcf_cli.calculations.solved import SolvedCurves
 from etptcf_cli.calculations.tabulate import parent_nodes, tabulate
-from etptcf_cli.errors import InputError, SolverError, describe
+from etptcf_cli.errors import SolverError, describe
 from etptcf_cli.model.yukawa_fit import FitStep
 from etptcf_cli.phases.equilibrium import Equilibrium, Step
 from etptcf_cli.records.job import Job
@@ -27,11 +27,14 @@ class GridStep(NamedTuple):
     """How many states of a grid are finished."""
 
     done: int
-    total: int
+    total: int | None = None
 
 
 Observer: TypeAlias = Callable[[Step | FitStep | GridStep], None]
 R = TypeVar("R", bound=Record, covariant=True)
+
+STOPS = (SolverError, KeyboardInterrupt, ArithmeticError, MemoryError, np.linalg.LinAlgError)
+"""What ends a calculation early, but leaves it a record."""
 
 
 class Outcome(NamedTuple, Generic[R]):
@@ -132,7 +135,5 @@ class Calculation(Convergence, Generic[R]):
         try:
             self.prepare()
             return Outcome(self._result(self.converge(), None), None)
-        except InputError:
-            raise
-        except (SolverError, KeyboardInterrupt, ArithmeticError, MemoryError, np.linalg.LinAlgError) as error:
+        except STOPS as error:
             return Outcome(self._result(self.so_far(), error), error)

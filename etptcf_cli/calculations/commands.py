@@ -35,6 +35,12 @@ class FitMayer:
         return Outcome(FitRecord(complete=True, error_estimate=worst, fit=fit, warnings=warnings, **shared), None)
 
 
+def _separation(job: Job, observer: Observer | None) -> Runnable:
+    from etptcf_cli.calculations.separation.command import SeparationCommand  # which no other command has to wait for
+
+    return SeparationCommand(job, observer)
+
+
 CALCULATIONS: dict[str, Callable[[Job, Observer | None], Runnable]] = {
     "solve-state": SolveState,
     "critical": Critical,
@@ -43,4 +49,5 @@ CALCULATIONS: dict[str, Callable[[Job, Observer | None], Runnable]] = {
     "flash": Flash,
     "spinodal": Spinodal,
     "fit-mayer": FitMayer,
+    "separation": _separation,
 }

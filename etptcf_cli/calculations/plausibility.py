@@ -114,7 +114,7 @@ def on_default_cut(config: Config) -> Iterator[str]:
         weights = softmax(left.ln_weights)
         spread = math.sqrt(weights @ left.sizes**2 / (weights @ left.sizes) ** 2 - 1)
         yield (
-            f"The default cut, sigma_min = {cuts[0]:g} and sigma_max = {cuts[1]:g}, removes {100 * removed:.1f} % of the "
-            f"particles, and leaves a spread of {100 * spread:.1f} %. Set those keys; with 0 and inf, `etptcf separation` "
-            "takes the tails whole."
+            f"The default cut, sigma_min = {cuts[0]:g} and sigma_max = {cuts[1]:g}, removes {100 * removed:.1f} % of "
+            f"the particles, and leaves a spread of {100 * spread:.1f} %. Set those keys; with 0 and inf, "
+            "`etptcf separation` takes the tails whole."
         )

@@ -13,6 +13,7 @@ from etptcf_cli.phases.equilibrium import Equilibrium, place
 from etptcf_cli.phases.isotherms import highest_split
 from etptcf_cli.records.config import MOST_COUPLING
 from etptcf_cli.records.points import KernelDistance
+from etptcf_cli.records.size_table import SizeTable
 
 LEFT_OUT = (
     "The theory has only dipoles and hard spheres. It leaves out van der Waals attraction, soft or charged coatings, "
@@ -50,11 +51,15 @@ def _on_cut(discretisation: Discretisation, parent: Cut, fractions: Array) -> It
         )
 
 
+def on_empty_cells(table: SizeTable) -> Iterator[str]:
+    if table.empty_cells:
+        yield f"{table.empty_cells} rows of the size table have no value in column {table.column}, and were left out."
+
+
 def _on_sample(discretisation: Discretisation, fractions: Array) -> Iterator[str]:
     if not (table := discretisation.discretiser.problem.size_table):
         return
-    if table.empty_cells:
-        yield f"{table.empty_cells} rows of the size table have no value in column {table.column}, and were left out."
+    yield from on_empty_cells(table)
     rows = np.flatnonzero(table.fractions > 0)
     largest = rows[np.argsort(table.diameters[rows])[-min(_FEW, max(len(rows) // 10, 1)) :]]
     share, threshold = table.fractions[largest].sum(), table.diameters[largest].min()

@@ -10,6 +10,7 @@ from etptcf_cli.phases.equilibrium import Kind
 from etptcf_cli.records.job import Job
 from etptcf_cli.records.laboratory import Laboratory
 from etptcf_cli.records.points import KernelDistance, ParentNodes, Points, SampleSummary, Thermodynamics
+from etptcf_cli.records.shares import Lines, MaterialBySize, ShareMap, Shares
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -102,7 +103,27 @@ class FitRecord(Record):
     command = "fit-mayer"
 
 
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SeparationRecord(Record):
+    command = "separation"
+    states: Shares
+    material: MaterialBySize
+    map: ShareMap | None = None
+    lines: Lines
+    points: Lines
+    """Where the quality lines cross the `report` temperatures."""
+
+
 RECORD_TYPES: dict[str, type[Record]] = {
     kind.command: kind
-    for kind in (StateRecord, CriticalRecord, CloudShadowRecord, BinodalRecord, FlashRecord, SpinodalRecord, FitRecord)
+    for kind in (
+        StateRecord,
+        CriticalRecord,
+        CloudShadowRecord,
+        BinodalRecord,
+        FlashRecord,
+        SpinodalRecord,
+        FitRecord,
+        SeparationRecord,
+    )
 }

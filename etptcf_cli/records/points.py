@@ -11,7 +11,7 @@ from etptcf_cli.numerics.arrays import Array, Index, Mask, column
 
 TEMPERATURE_UNITS, DENSITY_UNITS = "d0^2/(k_B sigma0^3)", "sigma0^-3"
 
-T = TypeVar("T", "Points", "Thermodynamics")
+T = TypeVar("T", bound=Any)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from etptcf_cli.records.outcomes import CloudShadowRecord, FitRecord, Record, StateRecord
+from etptcf_cli.records.outcomes import CloudShadowRecord, FitRecord, Record, SeparationRecord, StateRecord
 from etptcf_cli.records.points import Points
 
 _DTYPE_KINDS = {
@@ -15,7 +15,8 @@ _DTYPE_KINDS = {
     "branch": "i",
     "phase_count": "i",
 }  # else floats
-_FIXED_LENGTHS = {"site": 2, "measure": 2, "power": 2}
+_DTYPE_KINDS |= dict.fromkeys(("too_dense", "converged", "on_grid"), "b")
+_FIXED_LENGTHS = {"site": 2, "measure": 2, "power": 2, "part": 2, "end": 2}
 
 
 def _require(holds: object, complaint: str) -> None:
@@ -50,6 +51,8 @@ def check(result: Record) -> None:
     if not isinstance(result, FitRecord):
         _require(result.parent and len(result.parent.sigma), "its parent is missing")
         check_arrays(result.parent, "parent", shared)
+    if isinstance(result, SeparationRecord):
+        check_arrays(result.material, "material", shared)
     _require(result.fit or not (isinstance(result, FitRecord) and result.complete), "its fit is missing")
     _require(bool(result.laboratory) == bool(result.job.config.material), "its laboratory units are missing")
     _require(not result.laboratory or result.laboratory.kelvin > 0, "its laboratory units are impossible")

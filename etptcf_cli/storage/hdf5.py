@@ -32,6 +32,7 @@ _SCALES = {
     "sigma": "the hard-sphere diameters of the nodes",
     "size": "diameters for plotting distributions",
     "site": "the site: 0 is A and 1 is B",
+    "part": "0 is the supernatant and 1 the sediment",
     "bonds": "the number of bonds",
     "measure": "0 is the contact value and 1 the area",
 }

@@ -30,6 +30,10 @@ _HEADERS = (
     r"temperature,parent_density,phase,density,sigma,(fraction,parent_fraction|distribution,parent_distribution)",
     "temperature,density,sigma,weight,mu_excess,kappa_a,kappa_b",
     "temperature,site,term,sigma,amplitude,rate",
+    r"(temperature_k,)?temperature,density,packing_fraction,separated_share,"
+    r"(too_dense,converged,on_grid|share_past_cut(,interval_low,interval_high)?(,supernatant_\w+){5}(,sediment_\w+){5})",
+    "(temperature_k,)?(share,temperature,density,packing_fraction,kind,branch"
+    "|temperature,packing_fraction,core,material_share,separated)",
     "claim,computed,holds",
     r"([a-z]+\.\w+,)+(\w+,)*status,reason,file",
 )

@@ -1,0 +1,186 @@
+"""The command: the states, then the map, its crossings and its cloud curve."""
+
+import math
+from dataclasses import replace
+from itertools import groupby
+
+import msgspec
+import numpy as np
+
+from etptcf_cli.calculations import fits, remarks
+from etptcf_cli.calculations.calculation import STOPS, GridStep, Observer, Outcome, shared_fields
+from etptcf_cli.calculations.diagrams import CloudShadow
+from etptcf_cli.calculations.discretisation import Discretisation
+from etptcf_cli.calculations.problem import Problem
+from etptcf_cli.calculations.separation import words
+from etptcf_cli.calculations.separation.crossings import find_crossings
+from etptcf_cli.calculations.separation.cuts import WholeSample
+from etptcf_cli.calculations.separation.interval import intervals
+from etptcf_cli.calculations.separation.share_map import OUT_OF_SCOPE, MapMaker
+from etptcf_cli.calculations.separation.shares import converged_shares
+from etptcf_cli.calculations.separation.tabulate import material_by_size, no_shares, tabulate_lines, tabulate_shares
+from etptcf_cli.errors import InputError, NotConvergedError, SolverError, ToleranceError, describe
+from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.numerics.quadrature import Rule
+from etptcf_cli.records.config import State
+from etptcf_cli.records.job import Job
+from etptcf_cli.records.outcomes import SeparationRecord
+from etptcf_cli.records.points import ParentNodes, joined
+from etptcf_cli.records.shares import CLOUD_CURVE, QUALITY_LINE, Shares
+
+_BLOCK = 100  # states that share a cut and a set of nodes
+
+
+class SeparationCommand:
+    """Making it checks the input; `run` does the work."""
+
+    def __init__(self, job: Job, observer: Observer | None = None) -> None:
+        self.sample, self.observer, self.fit = WholeSample(job), observer, job.fit
+        sample = self.problem = self.sample
+        self.states = sample.states if job.config.state != State() else (np.empty(0), np.empty(0))
+        temperatures = [*sample.temperature_range, *self.states[0]]
+        if job.config.model.kernel == "yukawa":
+            if job.config.distribution.sigma_max == math.inf:
+                raise sample.error('a Yukawa fit cannot cover a whole tail. Use kernel = "exact".')
+            Problem.check_coupling(
+                sample, min(temperatures), "temperature.min" if sample.has_map else "state.temperature"
+            )
+            fits.check_covers(
+                sample, self.fit.domain if self.fit else fits.domain_of(sample), min(temperatures), max(temperatures)
+            )
+        self.material = material_by_size(sample)
+        self.blocks: list[Shares] = []
+        self.map: MapMaker | None = None
+        self.lines: list[tuple[str, float, Array]] = []
+        self.crossings: list[tuple[str, float, Array]] = []
+        self.discretisation: Discretisation | None = None
+        self.node_error, self.cut_error, self._flashes = 0.0, 0.0, 0
+        self.warnings: list[str] = []
+        self.failed: list[tuple[float, float]] = []
+
+    def _count(self, flashes: int) -> None:
+        self._flashes += flashes
+        if self.observer:
+            self.observer(GridStep(self._flashes))
+
+    def _solve_states(self) -> None:
+        for start in range(0, len(self.states[0]), _BLOCK):
+            temperature, density = (values[start : start + _BLOCK] for values in self.states)
+            converged = converged_shares(
+                self.sample, (temperature.min(), temperature.max()), self.fit, (temperature, density)
+            )
+            block, table = tabulate_shares(converged, self.material), self.sample.size_table
+            self.blocks.append(replace(block, interval=intervals(converged, table)) if table and table.count else block)
+            self.discretisation = converged.solved.discretisation
+            self.node_error, self.cut_error = (
+                max(self.node_error, converged.node_error),
+                max(self.cut_error, converged.cut_error),
+            )
+            self.failed += [
+                (temperature[i], block.parent_packing_fraction[i]) for i in np.flatnonzero(block.phase_count == 0)
+            ]
+            self.warnings += words.on_counted_particles(converged)
+            if any(
+                each.past_packing > OUT_OF_SCOPE * each.share for each in converged.solver.partings(converged.solved)
+            ):
+                self.warnings.append(
+                    "Part of the sediment is denser than numerics.max_packing. The theory knows no solids, so it is "
+                    "out of scope there."
+                )
+            self._count(len(block))
+
+    def _solve_map(self) -> None:
+        self.map = MapMaker(self.sample, self.fit, self._count)
+        surface = self.map.make()
+        self.lines = [(kind, level, np.exp(places)) for kind, level, places in self.map.lines()]
+        self.discretisation = self.discretisation or surface.discretisation
+        self.node_error, self.cut_error = (
+            max(self.node_error, self.map.node_error),
+            max(self.cut_error, self.map.cut_error),
+        )
+        try:
+            found = find_crossings(self.sample, self.fit, surface)
+        finally:
+            self.failed += [tuple(np.exp(node.place)) for node in surface.failed]
+        states = np.column_stack([found.temperature, np.exp(found.ln_packing)])
+        self.crossings = [(QUALITY_LINE, level, state[None]) for level, state in zip(found.level, states, strict=True)]
+        self.node_error, self.cut_error = max(self.node_error, found.node_error), max(self.cut_error, found.cut_error)
+
+    def _add_cloud_curve(self) -> None:
+        try:
+            cloud = CloudShadow(msgspec.structs.replace(self.sample.job, fit=self.fit))
+        except InputError:  # a whole tail, or one past the limit of the coupling, has none
+            return
+        try:
+            curves = cloud.converge().curves["cloud"]
+        except SolverError as error:
+            self.warnings.append(f"The map has no cloud curve. {error}")
+            return
+        for stable, run in (group for curve in curves for group in groupby(curve, lambda point: point.stable)):
+            states = np.array([(point.temperature, point.density * self.sample.mean_volume) for point in run])
+            self.lines += [(CLOUD_CURVE, 0.0, states)] if stable else []
+
+    def _accept(self) -> None:
+        tolerance = self.sample.tolerance
+        if self.failed:
+            more = f", nor in {len(self.failed) - 1} more states" * (len(self.failed) > 1)
+            raise NotConvergedError(
+                f"The flash did not converge at {words.state_in_words(self.sample, *self.failed[0])}{more}."
+            )
+        if self.node_error > tolerance:
+            raise ToleranceError(
+                f"The estimated error of a share is {self.node_error:.1e}, above numerics.tolerance = {tolerance:g}. "
+                "A larger tolerance would accept this result."
+            )
+        if self.cut_error > tolerance:
+            self.warnings.append(
+                f"The cut of the tail reached the limit of the coupling while a share still changed. That leaves it a "
+                f"relative error of about {self.cut_error:.1g}, more than numerics.tolerance."
+            )
+
+    def _record(self, error: BaseException | None) -> SeparationRecord:
+        sample, table = self.sample, self.sample.size_table
+        states, share_map = (
+            joined(self.blocks) if self.blocks else no_shares(self.material),
+            self.map.table() if self.map else None,
+        )
+        rule = self.discretisation.rule if self.discretisation else Rule(self.material.core[:1], np.zeros(1))
+        warnings = [
+            *sample.doubts("state" if len(self.states[0]) else "temperature"),
+            *(sample.doubts("temperature") if sample.has_map else ()),
+            *remarks.on_report(sample),
+            *(remarks.on_empty_cells(table) if table else ()),
+            *self.warnings,
+            *(remarks.on_fit(self.fit, None) if self.fit else ()),
+            *([f"{describe(error)} This result is incomplete."] if error else ()),
+        ]
+        return SeparationRecord(
+            complete=error is None,
+            error_estimate=max(self.node_error, self.cut_error) if self.discretisation else None,
+            warnings=tuple(dict.fromkeys(warnings)),
+            notes=(
+                *words.answers(sample, states, self.material, None if error else share_map),
+                *[remarks.LEFT_OUT] * bool(sample.laboratory),
+            ),
+            parent=ParentNodes(sample.coating.sigma(rule.sizes), rule.weights),
+            fit=self.fit,
+            states=states,
+            material=self.material,
+            map=share_map,
+            lines=tabulate_lines(sample, self.lines),
+            points=tabulate_lines(sample, self.crossings),
+            **shared_fields(sample),
+        )
+
+    def run(self) -> Outcome[SeparationRecord]:
+        try:
+            if self.sample.config.model.kernel == "yukawa" and not self.fit:
+                self.fit = fits.new_fit(self.sample, self.observer)
+            self._solve_states()
+            if self.sample.has_map:
+                self._solve_map()
+                self._add_cloud_curve()
+            self._accept()
+            return Outcome(self._record(None), None)
+        except STOPS as error:
+            return Outcome(self._record(error), error)
