@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from etptcf_cli.records.outcomes import CloudShadowRecord, Record, StateRecord
+from etptcf_cli.records.outcomes import CloudShadowRecord, Record, SeparationRecord, StateRecord
 from etptcf_cli.records.points import Points
 from etptcf_cli.storage.outputs import Outputs
 
@@ -87,8 +87,54 @@ def _distributions(result: Record, points: Points) -> Columns:
     return {key: column.tolist() for key, column in columns.items()}
 
 
+def _of_separation(result: SeparationRecord) -> dict[str, Columns]:
+    """The share of a state that was not solved is an empty cell."""
+    states, tables = result.states, dict[str, dict[str, Any]]()
+    if len(states):
+        solved, split = states.phase_count > 0, states.phase_count > 1
+        tables["states"] = {
+            "temperature": states.temperature,
+            "density": states.parent_density,
+            "packing_fraction": states.parent_packing_fraction,
+        }
+        tables["states"] |= {
+            name: np.ma.array(getattr(states, name), mask=~solved) for name in ("separated_share", "share_past_cut")
+        }
+        if states.interval is not None:
+            tables["states"] |= {
+                f"interval_{end}": np.ma.array(states.interval[:, i], mask=~solved)
+                for i, end in enumerate(("low", "high"))
+            }
+        for index, (part, present) in enumerate((("supernatant", solved), ("sediment", split))):
+            for name in ("density", "packing_fraction", "volume_fraction", "mean_sigma", "std_sigma"):
+                tables["states"][f"{part}_{name}"] = np.ma.array(getattr(states, name)[:, index], mask=~present)
+    if result.map:
+        tables["map"] = vars(result.map) | {
+            "separated_share": np.ma.array(result.map.separated_share, mask=~result.map.converged)
+        }
+    tables |= {name: dict(vars(lines)) for name in ("lines", "points") if len(lines := getattr(result, name))}
+    if len(states):
+        state, size = np.indices(states.separated_by_size.shape).reshape(2, -1)
+        tables["sizes"] = {
+            "temperature": states.temperature[state],
+            "packing_fraction": states.parent_packing_fraction[state],
+            "core": result.material.core[size],
+            "material_share": result.material.share[size],
+            "separated": states.separated_by_size.ravel(),
+        }
+    for name, table in tables.items():
+        tables[name] = (
+            {"temperature_k": (table["temperature"] * result.laboratory.kelvin).round(9)} | table
+            if result.laboratory
+            else table
+        )
+    return {name: {key: column.tolist() for key, column in table.items()} for name, table in tables.items()}
+
+
 def tables_of(result: Record) -> dict[str, Columns]:
     """The result's tables by name, the main one first. Other tables are left out if they are empty."""
+    if isinstance(result, SeparationRecord):
+        return _of_separation(result)
     tables: dict[str, Columns] = {}
     for name in _ORDER:
         if (points := getattr(result, name, None)) is not None and (len(points) or not tables):

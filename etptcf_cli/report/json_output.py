@@ -13,10 +13,12 @@ from etptcf_cli.records.outcomes import (
     CriticalRecord,
     FlashRecord,
     Record,
+    SeparationRecord,
     SpinodalRecord,
     StateRecord,
 )
 from etptcf_cli.records.points import Points
+from etptcf_cli.records.shares import Lines, Shares
 
 Json: TypeAlias = dict[str, Any]
 
@@ -35,7 +37,7 @@ class _Rows:
             return {key: value and float(value)}
         return {key: value and float(value), f"{key}_k": value and float(f"{value * self.laboratory.kelvin:.15g}")}
 
-    def parent(self, points: Points, index: int, prefix: str = "") -> Json:
+    def parent(self, points: Points | Shares, index: int, prefix: str = "") -> Json:
         return self.temperature(points.temperature[index]) | {
             f"{prefix}density": float(points.parent_density[index]),
             f"{prefix}packing_fraction": float(points.parent_packing_fraction[index]),
@@ -44,7 +46,9 @@ class _Rows:
     def state(self, points: Points, index: int, prefix: str = "") -> Json:
         return self.parent(points, index, prefix) | {"pressure": float(points.pressure[index])}
 
-    def phase(self, points: Points, index: int, phase: int, prefix: str = "", skip: tuple[str, ...] = ()) -> Json:
+    def phase(
+        self, points: Points | Shares, index: int, phase: int, prefix: str = "", skip: tuple[str, ...] = ()
+    ) -> Json:
         names = (
             "density",
             "packing_fraction",
@@ -114,6 +118,23 @@ def _state(result: StateRecord, rows: _Rows, index: int) -> Json:
     return state
 
 
+def _shares(states: Shares, rows: _Rows, index: int) -> Json:
+    solved = bool(states.phase_count[index])
+    return rows.parent(states, index) | {
+        "converged": solved,
+        "separated_share": float(states.separated_share[index]) if solved else None,
+        "share_past_cut": float(states.share_past_cut[index]) if solved else None,
+        "separated_share_interval": states.interval[index].tolist() if solved and states.interval is not None else None,
+        "supernatant": rows.phase(states, index, 0) if solved else None,
+        "sediment": rows.phase(states, index, 1) if states.phase_count[index] > 1 else None,
+    }
+
+
+def _crossing(points: Lines, rows: _Rows, index: int) -> Json:
+    place = {name: float(getattr(points, name)[index]) for name in ("density", "packing_fraction")}
+    return {"share": float(points.share[index])} | rows.temperature(points.temperature[index]) | place
+
+
 def _one_or_list(result: Record, states: list[Json]) -> Json:
     given = result.job.config.state
     is_grid = any(isinstance(getattr(given, key), list) for key in given.__struct_fields__)
@@ -144,6 +165,11 @@ def own_fields(result: Record, most_states: int | None) -> Json:
                 partial(_state, result, rows) if isinstance(result, StateRecord) else partial(rows.flash, result.points)
             )
             return _one_or_list(result, [row(index) for index in range(len(result.points))[:most_states]])
+        case SeparationRecord():
+            return {
+                "states": [_shares(result.states, rows, index) for index in range(len(result.states))[:most_states]],
+                "points": [_crossing(result.points, rows, index) for index in range(len(result.points))],
+            }
         case SpinodalRecord():
             return {"points": rows.each(result.points, rows.state)}
         case BinodalRecord():

@@ -4,7 +4,7 @@ import io
 import re
 import shutil
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from rich import box
@@ -125,6 +125,29 @@ def _sweep(fields: Json) -> Iterator[RenderableType]:
     yield from table("Runs that did not finish", failed, ("run", "reason"))
 
 
+def _separation(fields: Json, show: Callable[..., Iterator[RenderableType]]) -> Iterator[RenderableType]:
+    temperature, size = ("temperature_k", "mean_diameter_nm") if "material" in fields else ("temperature", "mean_sigma")
+
+    def row(state: Json) -> Json:
+        share, ends = state["separated_share"], state["separated_share_interval"]
+        cells = {
+            "separated %": "not converged" if share is None else 100 * share,
+            "95 % interval": ends and [100 * end for end in ends],
+        }
+        for part in ("supernatant", "sediment"):
+            phase = state[part] or {}
+            cells |= {
+                f"{part} vol. %": 100 * phase["packing_fraction"] if phase else None,
+                f"{part} {_HEADINGS[size]}": phase.get(size),
+            }
+        return {temperature: f"{state[temperature]:.5g}", "vol. %": 100 * state["packing_fraction"]} | cells
+
+    rows = [row(state) for state in fields["states"]]
+    yield from table("States", rows, rows[0] if rows else (), 3)
+    crossings = fields["points"]
+    yield from show("Quality lines", crossings, "share", temperature, "density", "packing_fraction", digits=4)
+
+
 def _tables(fields: Json) -> Iterator[RenderableType]:
     def show(title: str, rows: Sequence[Json], *keys: str, digits: int = 7) -> Iterator[RenderableType]:
         return table(
@@ -174,6 +197,8 @@ def _tables(fields: Json) -> Iterator[RenderableType]:
                 *_PHASE,
                 digits=6,
             )
+        case "separation":
+            yield from _separation(fields, show)
         case "fit-mayer":
             rows = [
                 {
@@ -191,6 +216,11 @@ def _tables(fields: Json) -> Iterator[RenderableType]:
             yield from _sweep(fields)
 
 
+def _answers(fields: Json) -> int:
+    """How many of the notes are the answer, which comes before the tables. What the theory leaves out is the last."""
+    return len(fields["notes"]) - ("material" in fields) if fields["command"] == "separation" else 0
+
+
 def _sentences(fields: Json) -> Iterator[str]:
     if sample := fields.get("sample"):
         mean, spread = sample["mean_diameter"], sample["std_diameter"]
@@ -203,7 +233,7 @@ def _sentences(fields: Json) -> Iterator[str]:
             f"sigma0 = {material['sigma0_nm']:.5g} nm with the shell; T* = 1 is {material['kelvin_per_unit']:.5g} K, "
             f"so the coupling at 300 K is {material['coupling_at_300_k']:.3g}."
         )
-    yield from fields["notes"]
+    yield from fields["notes"][_answers(fields) :]
     if fields.get("nodes") and fields["error_estimate"] is not None:
         yield f"Estimated relative error: {fields['error_estimate']:.1e} (nodes: {fields['nodes']})."
     if not fields["complete"]:
@@ -249,9 +279,10 @@ def render(fields: Json, brief: bool = False) -> str:
     """A result for the screen. If it is to be `brief`, tables that would not fit on one are left out."""
     files = [
         f"{label}: {fields[key]}"
-        for key, label in (("file", "Result"), ("csv", "Table"), ("plot", "Plot"))
+        for key, label in (("file", "Result"), ("csv", "Table"), ("plot", "Plot"), ("plot_of_sizes", "Plot"))
         if fields.get(key)
     ]
     if brief and (_rows(fields) > _BRIEF_ROWS or "mu_excess" in fields):
         return as_text(map(_text, [*_sentences(fields), "etptcf show prints its tables."]), files)
-    return as_text([*_tables(fields), *map(_text, _sentences(fields))], files)
+    answer = [*map(_text, fields["notes"][: _answers(fields)]), *[Text()] * bool(_answers(fields))]
+    return as_text([*answer, *_tables(fields), *map(_text, _sentences(fields))], files)

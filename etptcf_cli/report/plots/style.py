@@ -34,6 +34,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.formatter.useoffset": False,
     "text.parse_math": False,  # so that a dollar sign in a user's label is a dollar sign
     "text.usetex": False,
+    "hatch.linewidth": 0.4,
     "pdf.fonttype": 42,
     "svg.fonttype": "none",
     "svg.hashsalt": "etptcf",
@@ -72,11 +73,11 @@ def _power_of_ten(value: float, position: int | None) -> str:
     )
 
 
-def logarithmic(axes: Axes, which: str) -> None:
+def logarithmic(axes: Axes, which: str, always: bool = False) -> None:
     """Make an axis logarithmic, once its data are drawn. Within a factor of 20 it stays linear, with readable ticks."""
     axis = axes.xaxis if which == "x" else axes.yaxis
     smallest = axis.get_minpos()
-    if not axes.has_data() or not axis.get_data_interval()[1] > 20 * smallest:
+    if not always and (not axes.has_data() or not axis.get_data_interval()[1] > 20 * smallest):
         return
     (axes.set_xscale if which == "x" else axes.set_yscale)("log")
     axis.set_major_formatter(FuncFormatter(_power_of_ten))

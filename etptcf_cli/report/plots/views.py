@@ -7,11 +7,12 @@ from typing import TypeAlias
 from matplotlib.figure import Figure
 
 from etptcf_cli.errors import InputError
-from etptcf_cli.records.outcomes import FitRecord, FlashRecord, Record, StateRecord
+from etptcf_cli.records.outcomes import FitRecord, FlashRecord, Record, SeparationRecord, StateRecord
 from etptcf_cli.report.plots import style
 from etptcf_cli.report.plots.diagram_view import chain_figure, diagram_figure
 from etptcf_cli.report.plots.fit_view import mayer_figure
 from etptcf_cli.report.plots.pen import Layers, Pen
+from etptcf_cli.report.plots.separation_view import map_figure, sediment_figure
 from etptcf_cli.report.plots.size_view import size_figure
 from etptcf_cli.report.plots.state_view import state_figure
 
@@ -38,6 +39,8 @@ def names_of(results: Sequence[Record], files: Sequence[Path]) -> list[str]:
 
 
 def _natural_view(results: Sequence[Record]) -> Callable[[Layers], Figure]:
+    if any(isinstance(result, SeparationRecord) for result in results):
+        return map_figure if all(getattr(result, "map", None) for result in results) else sediment_figure
     if all(isinstance(result, StateRecord) for result in results):
         return state_figure
     if all(isinstance(result, FlashRecord) and len(result.points) == 1 for result in results):
@@ -48,17 +51,21 @@ def _natural_view(results: Sequence[Record]) -> Callable[[Layers], Figure]:
 def draw(named: Named, view: str = "auto") -> Figure:
     """A figure of one result, or an overlay of several."""
     results = [result for _, result in named]
+    of_separation = any(isinstance(result, SeparationRecord) for result in results)
     makers = {
         "auto": _natural_view(results),
         "diagram": diagram_figure,
         "chains": chain_figure,
-        "sizes": size_figure,
+        "sizes": sediment_figure if of_separation else size_figure,
+        "map": map_figure,
         "fit": mayer_figure,
     }
     if view not in makers:
         raise InputError(f'There is no view "{view}". It must be one of: {", ".join(makers)}.')
     if view in ("diagram", "chains") and any(isinstance(result, FitRecord) for result in results):
         raise InputError(f"A result of fit-mayer has no {view}. Use the view fit.")
+    if view in ("diagram", "chains") and of_separation:
+        raise InputError(f"A result of separation has no {view}. Use the view map or sizes.")
     laboratory = all(result.laboratory for result in results)
     kelvins = [result.laboratory.kelvin if laboratory and result.laboratory else 1 for result in results]
     pens = [Pen(style.plain(name), i if len(named) > 1 else None, kelvins[i]) for i, (name, _) in enumerate(named)]

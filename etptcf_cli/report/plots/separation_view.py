@@ -1,0 +1,206 @@
+"""The map of the separated share, and the sizes of what stays and what separates."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import from_levels_and_colors
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from matplotlib.tri import Triangulation
+
+from etptcf_cli.errors import InputError
+from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.records.laboratory import Laboratory
+from etptcf_cli.records.outcomes import SeparationRecord
+from etptcf_cli.records.shares import CLOUD_CURVE, JUMP, QUALITY_LINE
+from etptcf_cli.report.plots import style
+from etptcf_cli.report.plots.pen import TEMPERATURE, Layers, Pen, in_laboratory_units
+
+_LEVELS = np.array(
+    [1e-6, 1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 1.0001]
+)
+_GENTLY = 0.4  # this power of the share is interpolated: it is linear at a cloud curve, and exponential along a tail
+_FEWEST_BANDS = 6  # a map that spans fewer of those levels gets its own
+_MOST_STATES = 3  # whose sizes are drawn
+_VISIBLE = 1e-4  # of a curve's peak; its tails below this are cropped
+_PARTS = ("parent", "supernatant", "sediment")
+
+
+def _levels(shares: Array) -> Array:
+    low, high = max(shares.min(), _LEVELS[0]), max(shares.max(), _LEVELS[2])
+    levels = _LEVELS[np.searchsorted(_LEVELS, low, "right") - 1 : np.searchsorted(_LEVELS, high) + 1]
+    return (
+        levels
+        if len(levels) > _FEWEST_BANDS or high <= low
+        else np.clip(MaxNLocator(8).tick_values(low, high), _LEVELS[0], 1.0001)
+    )
+
+
+def _colours(figure: Figure, axes: Axes, result: SeparationRecord, kelvin: float) -> None:
+    """The lines' own points are drawn with the grid's, so that the colours agree with the lines."""
+    assert result.map
+    grid, lines, solved = result.map, result.lines, result.map.converged
+    thinnest_jump = lines.packing_fraction[lines.kind == JUMP].min(initial=1)  # there the cloud curve has two shares
+    on_line = (lines.kind == QUALITY_LINE) | ((lines.kind == CLOUD_CURVE) & (lines.packing_fraction < thinnest_jump))
+    x = np.append(grid.packing_fraction[solved], lines.packing_fraction[on_line])
+    y = np.append(grid.temperature[solved], lines.temperature[on_line])
+    shares = np.append(grid.separated_share[solved], lines.share[on_line])
+    style.line(
+        axes,
+        grid.packing_fraction[~solved],
+        grid.temperature[~solved] * kelvin,
+        "not solved",
+        linestyle="",
+        marker="x",
+        color=style.FAINT,
+    )
+    if not solved.any():
+        return
+    levels = np.unique(_levels(shares))
+    palette = colormaps["YlOrBr"](np.linspace(0.08, 0.8, len(levels) - 1))
+    plain, norm = from_levels_and_colors(levels.tolist(), list(palette))
+    colours = plain.with_extremes(under="white", over=palette[-1])
+    if np.ptp(y) and solved.all():
+        triangles = Triangulation(np.log(x) / np.ptp(np.log(x)), np.log(y) / np.ptp(np.log(y))).triangles
+        mesh = Triangulation(x, y * kelvin, triangles)
+        axes.tricontourf(mesh, shares**_GENTLY, levels**_GENTLY, colors=palette)
+        if (hatched := grid.too_dense[grid.on_grid].reshape(len(set(grid.temperature[grid.on_grid])), -1)).any():
+            cells = (
+                values[grid.on_grid].reshape(hatched.shape)
+                for values in (grid.packing_fraction, grid.temperature * kelvin)
+            )
+            axes.contourf(*cells, hatched * 1.0, [0.5, 1.5], colors="none", hatches=["////"])
+            style.line(
+                axes,
+                [np.nan],
+                [np.nan],
+                "denser than the theory covers",
+                linestyle="",
+                marker=(2, 2, -45),
+                color="black",
+                markersize=9,
+            )
+    else:
+        axes.scatter(
+            x, y * kelvin, c=shares, cmap=colours, norm=norm, marker="s", edgecolors=style.FAINT, linewidths=0.3
+        )
+    bar = figure.colorbar(
+        ScalarMappable(norm, colours), ax=axes, ticks=levels, label="separated share of the magnetic material / %"
+    )
+    bar.set_ticklabels([f"{100 * level:.3g}" if level > _LEVELS[0] else "trace" for level in levels])
+    bar.minorticks_off()
+
+
+def _draw_map(figure: Figure, axes: Axes, result: SeparationRecord, pen: Pen, coloured: bool) -> None:
+    if coloured:
+        _colours(figure, axes, result, pen.kelvin)
+    lines = result.lines
+    for branch in np.unique(lines.branch):
+        own = lines.branch == branch
+        kind, x, y = str(lines.kind[own][0]), lines.packing_fraction[own], lines.temperature[own] * pen.kelvin
+        look = {
+            QUALITY_LINE: pen.style(0, 0, linewidth=0.9),
+            JUMP: pen.style(0, 0, linewidth=2.6),
+            CLOUD_CURVE: pen.style(1, 1),
+        }[kind]
+        style.line(axes, x, y, pen.label("the share jumps" if kind == JUMP else kind), **look)
+        if kind == QUALITY_LINE:
+            middle, paper = len(x) // 3, {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0}
+            axes.text(
+                x[middle],
+                y[middle],
+                f"{100 * lines.share[own][0]:g} %",
+                size=7.5,
+                ha="center",
+                va="center",
+                bbox=paper,
+                zorder=6,
+            )
+    states = result.states
+    marks = {
+        "linestyle": "",
+        "marker": "o",
+        "markerfacecolor": "white",
+        "color": "black",
+        "zorder": 7,
+        "clip_on": False,
+    }
+    style.line(axes, states.parent_packing_fraction, states.temperature * pen.kelvin, pen.label("your states"), **marks)
+
+
+def map_figure(layers: Layers) -> Figure:
+    figure, (axes,) = style.panels(1)
+    figure.set_figwidth(5.6)
+    maps = [(result, pen) for result, pen in layers if isinstance(result, SeparationRecord) and result.map]
+    if len(maps) < len(layers):
+        raise InputError("Only a result of separation with a [temperature] table, or with no [state], has a map.")
+    for result, pen in maps:
+        _draw_map(figure, axes, result, pen, coloured=len(maps) == 1)
+    packing = np.concatenate(
+        [
+            np.append(result.map.packing_fraction, result.states.parent_packing_fraction)
+            for result, _ in maps
+            if result.map
+        ]
+    )
+    style.logarithmic(axes, "x", always=True)
+    axes.set_xlim(packing.min(), packing.max())
+    axes.set(
+        xlabel="volume fraction of particles",
+        ylabel="temperature T / K" if in_laboratory_units(layers) else TEMPERATURE,
+    )
+    return figure
+
+
+def _draw_sizes(axes: Axes, result: SeparationRecord, row: int | None, pen: Pen, laboratory: Laboratory | None) -> None:
+    """Each part is scaled to its own material, since the sediment may be a trace."""
+    material, kind = result.material, result.job.config.distribution.kind
+    cores = material.core * (laboratory.core_diameter_nm if laboratory else 1)
+    separated = np.zeros(len(cores)) if row is None else result.states.separated_by_size[row]
+    share = 0 if row is None else result.states.separated_share[row]
+    by_species = (
+        len(cores) < 2 or not np.allclose(np.diff(cores), np.ptp(cores) / (len(cores) - 1)) or kind == "discrete"
+    )
+    for index, (part, amounts) in enumerate(zip(_PARTS, (1, 1 - separated, separated), strict=True)):
+        if (index and not share) or not (total := (heights := material.share * amounts).sum()):
+            continue
+        look = pen.style(index, index, linewidth=1.4 if index else 2.2, **({} if index else {"alpha": 0.45}))
+        look |= (
+            {"marker": style.MARKERS[index], "markevery": 1, "linestyle": ""}
+            if by_species
+            else {"drawstyle": "steps-mid"}
+            if kind == "measured"
+            else {}
+        )
+        style.line(axes, cores, heights / total / (1 if by_species else cores[1] - cores[0]), pen.label(part), **look)
+    axes.set(
+        xlabel="core diameter / nm" if laboratory else "core diameter",
+        ylabel="share of each part's material" + ("" if by_species else " per nm" if laboratory else " per unit"),
+    )
+    axes.set_ylim(bottom=0)
+    if not by_species:
+        visible = [x[y > _VISIBLE * y.max()] for x, y in (np.transpose(line.get_xydata()) for line in axes.lines)]
+        axes.set_xlim(min(map(min, visible)), max(map(max, visible)))
+
+
+def sediment_figure(layers: Layers) -> Figure:
+    """The first few states of one result side by side, or the first of each of several results together."""
+    results = [(result, pen) for result, pen in layers if isinstance(result, SeparationRecord)]
+    if len(results) < len(layers):
+        raise InputError("A result of separation can be overlaid only with others of its kind.")
+    count = max(min(len(results[0][0].states), _MOST_STATES), 1) if len(results) == 1 else 1
+    figure, panels = style.panels(count)
+    for result, pen in results:
+        laboratory, states = result.laboratory if in_laboratory_units(layers) else None, result.states
+        for axes, row in zip(panels, np.linspace(0, len(states) - 1, count).astype(int).tolist(), strict=True):
+            _draw_sizes(axes, result, row if len(states) else None, pen, laboratory)
+            if len(states) and len(results) == 1:
+                at = (
+                    f"{states.temperature[row] * pen.kelvin:.4g} K"
+                    if laboratory
+                    else f"T* = {states.temperature[row]:.4g}"
+                )
+                packing, share = 100 * states.parent_packing_fraction[row], 100 * states.separated_share[row]
+                axes.set_title(f"{at}, {packing:.3g} vol. %: {share:.3g} % separates", size=8.5)
+    return figure
