@@ -26,6 +26,7 @@ Force: TypeAlias = Annotated[
 ]
 
 HELP = {
+    "separation": "How much of a sample separates: in given states, and over a map.",
     "cloud-shadow": "The cloud and shadow curves, tested for stability.",
     "binodal": "The coexisting phases of one parent density, as it cools.",
     "spinodal": "The limit of local stability.",
@@ -54,11 +55,14 @@ def _solving(name: str) -> Callable[..., None]:
     return command
 
 
-def init(path: Annotated[Path, Argument(metavar="[FILE]", help="Where to write it.")] = Path("etptcf.toml")) -> None:
+def init(
+    path: Annotated[Path, Argument(metavar="[FILE]", help="Where to write it.")] = Path("etptcf.toml"),
+    sample: Annotated[bool, Option("--sample", help="Write that of a real sample, in laboratory units.")] = False,
+) -> None:
     """Write a commented example config."""
     from etptcf_cli.cli.init import run
 
-    run(path)
+    run(path, sample)
 
 
 def sweep(
@@ -106,7 +110,7 @@ def plot(
         Path | None, Option("--output", "-o", help="A .png, .pdf or .svg file. By default, beside the first.")
     ] = None,
     view: Annotated[
-        Literal["auto", "diagram", "chains", "sizes", "fit"], Option("--view", "--kind", help="What to draw.")
+        Literal["auto", "diagram", "chains", "sizes", "fit", "map"], Option("--view", "--kind", help="What to draw.")
     ] = "auto",
     form: Annotated[
         Literal["png", "pdf", "svg"], Option("--format", help="The format, if there is no --output.")

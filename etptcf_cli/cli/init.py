@@ -9,9 +9,10 @@ from etptcf_cli.errors import InputError
 from etptcf_cli.storage.outputs import Outputs
 
 
-def run(path: Path) -> None:
+def run(path: Path, sample: bool) -> None:
     path = path / "etptcf.toml" if path.is_dir() else path
     if path.exists():
         raise InputError(f"{path} exists already, and is left as it is. Name another file.")
-    Outputs().write(path, "toml", files("etptcf_cli").joinpath("example.toml").read_bytes())
-    streams.out(streams.printable(f"Wrote {path}. Next: etptcf cloud-shadow {shlex.quote(str(path))} --plot\n"))
+    example, command = ("sample.toml", "separation") if sample else ("example.toml", "cloud-shadow")
+    Outputs().write(path, "toml", files("etptcf_cli").joinpath(example).read_bytes())
+    streams.out(streams.printable(f"Wrote {path}. Next: etptcf {command} {shlex.quote(str(path))} --plot\n"))

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def _cells(step: Step | FitStep | GridStep) -> dict[str, str]:
     if isinstance(step, GridStep):
-        return {"grid": "grid", "states done": f"{step.done}/{step.total}"}
+        return {"grid": "grid", "states done": f"{step.done}/{step.total}" if step.total else str(step.done)}
     if isinstance(step, FitStep):
         return {
             "fit": f"site {step.site}",

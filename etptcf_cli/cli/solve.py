@@ -13,6 +13,7 @@ from etptcf_cli.errors import OutputError, describe
 from etptcf_cli.inputs import config_reader
 from etptcf_cli.inputs.contents import with_contents
 from etptcf_cli.inputs.unused import unused_settings
+from etptcf_cli.records.config import State, Temperature
 from etptcf_cli.records.outcomes import Record
 from etptcf_cli.report.json_output import as_json
 from etptcf_cli.storage import atomic, result_file
@@ -44,8 +45,10 @@ def run(command: str, config: Path, options: RunOptions) -> None:
     repeats_itself = result_file.holds(config, command, job)  # then nothing is lost if it replaces itself
     outputs = template.outputs(options.force, *([] if repeats_itself else [config]))
     outputs.check(path, "hdf5")
-    if options.plot:
-        outputs.check(beside(path, ".png"), "png")
+    both_views = command == "separation" and job.config.state != State() and job.config.temperature != Temperature()
+    views_by_ending = {".png": "auto"} | ({"-sizes.png": "sizes"} if both_views else {}) if options.plot else {}
+    for ending in views_by_ending:
+        outputs.check(beside(path, ending), "png")
 
     with progress:
         result, error = calculation.run()
@@ -58,10 +61,12 @@ def run(command: str, config: Path, options: RunOptions) -> None:
         from etptcf_cli.report.plots import plot_file, views
 
         try:
-            figure = views.draw([(job.config.output.label or "", result)])
-            fields["plot"] = str(plot_file.save(figure, beside(stored, ".png"), outputs, fields["warnings"].append))
+            for ending, view in views_by_ending.items():
+                figure = views.draw([(job.config.output.label or "", result)], view)
+                drawn = plot_file.save(figure, beside(stored, ending), outputs, fields["warnings"].append)
+                fields["plot" if view == "auto" else f"plot_of_{view}"] = str(drawn)
         except OutputError as failure:
             unwritten = unwritten or failure
     present(fields, options.as_json, brief=signalled)
-    if ending := error or unwritten:
-        raise ending
+    if stop := error or unwritten:
+        raise stop

@@ -47,7 +47,7 @@ KEYS = st.sampled_from(sorted(known_keys()))
 @given(st.lists(st.tuples(KEYS, VALUES), max_size=2), st.sampled_from(sorted(CALCULATIONS)))
 def test_any_override_gives_a_calculation_or_an_input_error(folder, pairs, command):
     with contextlib.suppress(etptcf.InputError):
-        job = read_template(Path("c.toml")).job(read_overrides(f"{key}={value}" for key, value in pairs))
+        job = read_template(Path("c.toml"), command).job(read_overrides(f"{key}={value}" for key, value in pairs))
         assert CALCULATIONS[command](job, None).problem.job is job
 
 
@@ -69,6 +69,7 @@ def results(tmp_path_factory):
     shutil.copy(DATA / "format-1.h5", home / "cloud.h5")
     etptcf.solve_state(beta(0.2), grid).save(home / "states.h5")
     etptcf.flash(beta(0.2), grid).save(home / "flash.h5")
+    etptcf.separation(EQUAL, grid, etptcf.Temperature(min=0.14, report=[0.15])).save(home / "separation.h5")
     etptcf.binodal(EQUAL, binodal=etptcf.Binodal(density=0.1)).save(home / "binodal.h5")
     (home / "c.toml").write_text("[distribution]\nd_sigma = 0.1\n")
     run("sweep", "critical", "c.toml", "--vary", "model.phi0_deg=9,100", "-o", "sweep.h5", "-j", 1, cwd=home, status=3)
@@ -121,7 +122,7 @@ def test_an_incomplete_file_can_be_shown_plotted_and_exported(command, steps, fo
             raise KeyboardInterrupt
 
     settings = {"binodal.density": 0.1, "model.phi0_deg": 9.5, "state.density": list(np.linspace(0.01, 0.3, 31))}
-    result, _ = CALCULATIONS[command](read_template(Path("c.toml")).job(settings), interrupt).run()
+    result, _ = CALCULATIONS[command](read_template(Path("c.toml"), command).job(settings), interrupt).run()
     path = result_file.save(replace(result, complete=False), Path("i.h5"))
     if result.parent or result.fit:
         use(path)

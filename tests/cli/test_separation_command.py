@@ -1,0 +1,61 @@
+"""`etptcf separation`, as a user runs it."""
+
+import signal
+from pathlib import Path
+
+import pytest
+from helpers import run, run_json, start
+
+import etptcf_cli as etptcf
+
+NO_MAP = "[distribution]\nkind = 'lognormal'\nwidth = 0.2\n[state]\ntemperature_k = 293\nvolume_fraction = 0.1\n"
+NO_MAP += "[material]\nsaturation_magnetisation_ka_per_m = 480\nmedian_diameter_nm = 10\nshell_thickness_nm = 2\n"
+
+
+def test_the_sample_config_runs_and_is_stored_drawn_and_exported(folder):
+    run("init", "--sample")
+    fields = run_json("separation", "etptcf.toml", "--plot", "-o", "r.h5")
+    assert Path(fields.pop("plot")).exists()
+    assert Path(fields.pop("plot_of_sizes")).exists()
+    assert run_json("show", "r.h5") == fields
+    assert run("show", "r.h5").stdout.startswith("At 293 K and 10 % by volume, 1.25 %")
+    for _ in range(2):  # the second time, the tables are known as ours
+        assert run("export", "r.h5").stdout.split() == ["r.csv", "r-map.csv", "r-lines.csv", "r-sizes.csv"]
+    run("plot", "r.h5", "-o", "m.svg")
+    assert all(text in Path("m.svg").read_text() for text in ("temperature T / K", "0.5 %", "your states"))
+
+
+def test_a_sweep_over_the_cut_and_its_repeat(folder):
+    Path("m.toml").write_text(NO_MAP)
+    runs = run_json("sweep", "separation", "m.toml", "--vary", "distribution.sigma_max=1.5,inf", "-o", "s.h5")["runs"]
+    assert [entry["summary"]["separated_share"] > 0 for entry in runs] == [False, True]
+    assert run_json("separation", runs[1]["file"])["states"] == runs[1]["states"]
+    assert etptcf.load(runs[1]["file"]).map is None
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        ("separation.shares=[0.1, 10]", "a number from 1e-6 to 0.999999"),
+        ("distribution.kind=schulz", "is for kind"),
+        ("distribution.sigma_min=0.0001", "or 0 for a whole tail"),
+        ("state.volume_fraction=10", "above numerics.max_packing"),
+        ("model.kernel=yukawa", "whole tail"),
+    ],
+)
+def test_bad_input(setting, words, folder):
+    Path("m.toml").write_text(NO_MAP)
+    assert words in run("separation", "m.toml", "--set", setting, status=2).stderr
+
+
+def test_a_signal_keeps_the_states_and_the_map_so_far(folder):
+    Path("m.toml").write_text(NO_MAP + "[temperature]\n")
+    with start("separation", "m.toml", "-o", "r.h5") as process:
+        for _ in range(5):
+            process.stderr.readline()
+        process.send_signal(signal.SIGTERM)
+        process.communicate()
+    result = etptcf.load("r.h5")
+    assert (process.returncode, result.complete, len(result.states)) == (143, False, 1)
+    assert 0 < result.map.converged.mean() < 1
+    run("plot", "r.h5")
