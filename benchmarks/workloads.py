@@ -14,6 +14,11 @@ def _job(command, **sections):
 
 _MAGNETITE = {"saturation_magnetisation_ka_per_m": 480, "mean_diameter_nm": 10, "shell_thickness_nm": 2}
 _WIDE = {"kind": "lognormal", "width": 0.25}
+_WHOLE = {
+    "distribution": {"kind": "lognormal", "width": 0.3},
+    "material": {"saturation_magnetisation_ka_per_m": 480, "median_diameter_nm": 10, "shell_thickness_nm": 2},
+    "state": {"temperature_k": 293, "volume_fraction": 0.05},
+}
 _SIZES = np.linspace(0.8, 1.25, 256)
 
 # Each job, and the most time that it may take, as a multiple of that of FeOs's envelope of 8 components.
@@ -49,6 +54,8 @@ AGAINST_FEOS = {
         ),
         1,
     ),
+    "one separated share": (_job("separation", **_WHOLE), 0.5),
+    "a separation map": (_job("separation", **_WHOLE, temperature={"min_k": 250, "max_k": 400}), 3),
 }
 
 

@@ -15,8 +15,8 @@ from etptcf_cli.numerics.quadrature import Rule, beta_rule
 _WHOLE_WIDTHS = 14  # a tail beyond so many widths holds under 1e-40 of a lognormal
 _SMALLEST = 1e-6
 _NODE_POWER = 1.5  # the nodes are even in this power of the size, as is the square root of the coupling
-_FOCUS_WIDTH, _FOCUS_SHARE = 0.3, 1.2  # in ln of the size, and beside the other nodes
-_BULK_WIDTHS, _BULK_SHARE = 3, 0.25  # with a focus, the parent's peak needs nodes kept for it
+_FOCUS_WIDTH, _FOCUS_SHARE = 0.15, 1.1  # in ln of the size, and beside the other nodes
+_BULK_WIDTHS, _BULK_SHARE = 3, 0.12  # with a focus, the parent's peak needs nodes kept for it
 _STRETCH_COST = 22  # the map itself costs the rule an error of about exp(−2 × this)
 
 

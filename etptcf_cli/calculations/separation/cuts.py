@@ -20,7 +20,7 @@ from etptcf_cli.parents.discrete import Discrete
 from etptcf_cli.parents.parent import Parent
 from etptcf_cli.records.config import MOST_COUPLING, MOST_NODES
 
-_CONDENSING = 12  # the coupling around which sizes leave the fluid, within a few per cent of size; nodes crowd there
+_CONDENSING = 13  # the coupling around which sizes leave the fluid, within a few per cent of size; nodes crowd there
 _FIRST_COUPLING = 32  # at the hottest temperature; a cut there errs by up to 1e-3
 _FURTHER = 1.5  # the factor on the coupling from one cut to the next
 _ABOVE_MEDIAN = 2  # a cut is at least this factor in coupling above the median particle

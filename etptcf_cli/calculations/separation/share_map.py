@@ -16,8 +16,8 @@ from etptcf_cli.records.shares import JUMP, QUALITY_LINE, ShareMap
 
 _THINNEST, _DENSEST = 1e-6, 0.4  # by volume
 _SMOOTH_GRID, _FINE_GRID = (5, 17), (17, 33)  # isotherms and concentrations
-_NARROW = 24  # a parent of no more nodes has sharp boundaries and cheap flashes, so it gets the fine grid
-_SPARE_NODES = 4  # beyond those that the first few states need; a map that misses its tolerance is solved again
+_NARROW = 28  # with no more nodes and few phases, boundaries are sharp and flashes cheap: that gets the fine grid
+_SPARE_NODES = 8  # beyond those that the first few states need; a map that misses its tolerance is solved again
 OUT_OF_SCOPE = 0.01  # of the separated material, in phases past the packing limit
 _MOST_ROUNDS = 4
 
@@ -73,7 +73,9 @@ class MapMaker:
         solver, chosen = SharesAtCut(pilot.solver.cut, coldest, self.fit, states, None), pilot.solved.discretisation
         nodes = solver.discretiser.fixed or max(chosen.nodes, solver.coarsest.nodes) + _SPARE_NODES
         discretisation = solver.discretiser.with_nodes(nodes, max(chosen.digits, solver.discretiser.digits))
-        self._lay_out(len(discretisation.sigma) <= _NARROW)
+        self._lay_out(
+            len(discretisation.sigma) <= _NARROW and min(len(each.ln_rho) for each in pilot.solved.points) < 3
+        )
         errors, before = list[tuple[int, float]](), None
         for _ in range(_MOST_ROUNDS):
             surface = Surface(solver, discretisation, self._count)

@@ -76,9 +76,8 @@ def answers(sample: WholeSample, states: Shares, material: MaterialBySize, share
     if share_map and share_map.converged.any():
         least, most = (pick(share_map.separated_share[share_map.converged]) for pick in (np.min, np.max))
         span = " to ".join(_temperature(sample, each) for each in sample.temperature_range)
-        amount = (
-            f"{_percent(least * (least >= TINY_SHARE), 2)} to {_percent(most, 2)} % of the magnetic material separates"
-        )
+        between = f"{_percent(least * (least >= TINY_SHARE), 2)} to {_percent(most, 2)} %"
+        amount = f"{'nearly all' if least > _ALL_BUT else between} of the magnetic material separates"
         nothing = "nothing separates" if not most else "less than a millionth separates"
         where = f"from {span} and up to {_percent(share_map.packing_fraction.max())} % by volume"
         yield f"On the map, {where}, {amount if most >= TINY_SHARE else nothing}."
