@@ -5,20 +5,16 @@ from pathlib import Path
 import numpy as np
 
 PAPER = str(Path(__file__).resolve().parents[1] / "configs" / "beta-0.2.toml")
+_WHOLE = str(Path(__file__).with_name("whole-tails.toml"))
 
 
-def _job(command, **sections):
+def _job(command, config=PAPER, **sections):
     keys = ((f"{name}.{key}", value) for name, section in sections.items() for key, value in section.items())
-    return command, PAPER, *(f"--set={key}={np.asarray(value).tolist()}" for key, value in keys)
+    return command, config, *(f"--set={key}={np.asarray(value).tolist()}" for key, value in keys)
 
 
 _MAGNETITE = {"saturation_magnetisation_ka_per_m": 480, "mean_diameter_nm": 10, "shell_thickness_nm": 2}
 _WIDE = {"kind": "lognormal", "width": 0.25}
-_WHOLE = {
-    "distribution": {"kind": "lognormal", "width": 0.3},
-    "material": {"saturation_magnetisation_ka_per_m": 480, "median_diameter_nm": 10, "shell_thickness_nm": 2},
-    "state": {"temperature_k": 293, "volume_fraction": 0.05},
-}
 _SIZES = np.linspace(0.8, 1.25, 256)
 
 # Each job, and the most time that it may take, as a multiple of that of FeOs's envelope of 8 components.
@@ -54,8 +50,8 @@ AGAINST_FEOS = {
         ),
         1,
     ),
-    "one separated share": (_job("separation", **_WHOLE), 0.5),
-    "a separation map": (_job("separation", **_WHOLE, temperature={"min_k": 250, "max_k": 400}), 3),
+    "one separated share": (_job("separation", _WHOLE), 0.5),
+    "a separation map": (_job("separation", _WHOLE, temperature={"min_k": 250, "max_k": 400}), 3),
 }
 
 
