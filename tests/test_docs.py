@@ -31,7 +31,7 @@ def test_the_flory_huggins_example():
     assert done.stdout == "critical point: chi = 0.5748624, phi = 0.0798840\n"
 
 
-def test_from_a_size_table_to_kelvin(folder):
+def test_the_walk_through_real_samples(folder):
     shutil.copytree(ROOT / "docs/examples", "docs/examples")
     assert blocks("docs/samples.md", "toml")[0] == (ROOT / "docs/examples/magnetite.toml").read_text()
     for command, shown in zip(blocks("docs/samples.md", "sh"), blocks("docs/samples.md", "text"), strict=True):

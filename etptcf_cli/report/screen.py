@@ -132,7 +132,7 @@ def _separation(fields: Json, show: Callable[..., Iterator[RenderableType]]) -> 
         share, ends = state["separated_share"], state["separated_share_interval"]
         cells = {
             "separated %": "not converged" if share is None else 100 * share,
-            "95 % interval": ends and [100 * end for end in ends],
+            "interval of 95 %": ends and [100 * end for end in ends],
         }
         for part in ("supernatant", "sediment"):
             phase = state[part] or {}
