@@ -5,7 +5,7 @@ from functools import lru_cache
 import msgspec
 
 from etptcf_cli.errors import InputError
-from etptcf_cli.inputs.size_table import read_size_table
+from etptcf_cli.inputs.size_tables.sizes import read_size_table
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.records.job import Job
 

@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from etptcf_cli.errors import InputError
-from etptcf_cli.inputs.table_layout import Layout, find_layout, is_number
+from etptcf_cli.inputs.size_tables.layout import Layout, find_layout, is_number
 from etptcf_cli.inputs.text import blocks
 from etptcf_cli.inputs.toml_source import shorten
 from etptcf_cli.numerics.arrays import Array
