@@ -167,3 +167,9 @@ def test_many_species_are_solved_on_few_nodes_and_all_listed():
         Mixture(exact_model(sizes, coldest=0.13, accuracy=1e-12), np.log(result.parent.weight)), 0.15, 0.1
     )
     assert_allclose(result.points.fraction[0] * result.points.density[0, :, None], np.exp(full.ln_rho), rtol=1e-7)
+
+
+def test_a_flash_just_inside_the_spinodal_of_a_critical_point():
+    """Halving the parent along its soft mode overshoots here, and leads back to the parent."""
+    state = etptcf.State(temperature=[0.1674429, 0.16740, 0.16735], density=[0.127, 0.128, 0.1289661])
+    assert etptcf.flash(beta(0.2), state).points.phase_count.tolist() == [2] * 9

@@ -193,7 +193,9 @@ class _Minimiser:
             self._advance()
 
 
-def minimise(mixture: Mixture, starts: Mapping[int, Equilibrium], tolerance: float) -> dict[int, Equilibrium]:
+def minimise(
+    mixture: Mixture, starts: Mapping[int, Equilibrium], tolerance: float, may_part: bool = True
+) -> dict[int, Equilibrium]:
     """The coexisting phases that each numbered start leads to. Those that lead to none are left out."""
     mixture, solved = mixture.with_room, dict[int, Equilibrium]()
     for round_ in itertools.count():
@@ -204,9 +206,10 @@ def minimise(mixture: Mixture, starts: Mapping[int, Equilibrium], tolerance: flo
                 solved |= splits.points()
                 continue
             for rows in batches(np.flatnonzero(possible).tolist(), 2 * len(mixture.volumes)):
-                (
-                    minimiser := _Minimiser(mixture, splits.take(np.array(rows)), tolerance, round_ < _MOST_PARTINGS)
-                ).run()
+                minimiser = _Minimiser(
+                    mixture, splits.take(np.array(rows)), tolerance, may_part and round_ < _MOST_PARTINGS
+                )
+                minimiser.run()
                 solved |= minimiser.solved | coexisting(mixture, minimiser.unfinished)
                 changed |= minimiser.changed
         if not (starts := changed):

@@ -23,6 +23,7 @@ from etptcf_cli.phases.stability import find_minima
 from etptcf_cli.phases.tangent_planes import Planes
 
 _MOST_ROUNDS = 25  # each adds a phase
+_SAME = 1e-4  # a round that moves no phase further has gained nothing
 ON_BOUNDARY = 1e-11  # a distinct phase this little below the plane would take a share that is lost in rounding
 
 
@@ -45,6 +46,10 @@ def new_phases(mixture: Mixture, points: Mapping[int, Equilibrium], slack: float
     return {states[minima.plane[row]]: minima.ln_rho[row] for row in below[::-1]}
 
 
+def _is_same(a: Equilibrium, b: Equilibrium) -> bool:
+    return len(a.ln_rho) == len(b.ln_rho) and bool(np.all(separation(a.ln_rho, b.ln_rho) < _SAME))
+
+
 def _flash(mixture: Mixture, starts: dict[int, Equilibrium], tolerance: float, slack: float) -> dict[int, Equilibrium]:
     stable: dict[int, Equilibrium] = {}
     afresh = {state: homogeneous(mixture, start.temperature, start.density) for state, start in starts.items()}
@@ -57,7 +62,14 @@ def _flash(mixture: Mixture, starts: dict[int, Equilibrium], tolerance: float, s
         stable |= {state: point for state, point in points.items() if state not in trials}
         for splits in Splits.of({state: points[state] for state in trials}):
             starts |= joined_by(mixture.with_room, splits, np.array([trials[state] for state in splits.state.tolist()]))
-        points = minimise(mixture, starts, tolerance)
+        before, points = points, minimise(mixture, starts, tolerance)
+        # Parting a phase is a short cut that may go uphill, and so end nowhere or where the round began.
+        stuck = {
+            state: start
+            for state, start in starts.items()
+            if state not in points or _is_same(points[state], before[state])
+        }
+        points |= minimise(mixture, stuck, tolerance, may_part=False)
     return stable
 
 
