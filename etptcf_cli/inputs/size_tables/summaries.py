@@ -1,0 +1,62 @@
+"""Rows that are no particles, but the mean or spread of those above."""
+
+import re
+
+import numpy as np
+
+from etptcf_cli.inputs.size_tables.headings import folded
+from etptcf_cli.numerics.arrays import Array, Mask
+
+_WORDS = (
+    "mean|average|avg|median|mode|min|minimum|max|maximum|total|sum|count|variance|sd|s d|std|stdev|std ?dev|st dev|sem"
+    "|standard (?:deviation|error)|mittelwert|standardabweichung|summe|moyenne|ecart "
+    "type|media|promedio|среднее|平均值?"
+)
+_LABEL = re.compile(rf"(?:{_WORDS})(?: (?:value|size|diameter|length|nm))*")
+_NEAR = 5  # rows from the mean to the spread, and from the last particle to the first of them
+_OF_ROUNDED_ROWS = 2e-3, 0.02  # how far the mean and the spread may be from those of the rows as they are printed
+_FEWEST = 2  # rows above
+
+
+def is_summary_label(cell: str) -> bool:
+    return not re.search(r"\d|\.\w{3}", cell) and bool(_LABEL.fullmatch(folded(cell)))
+
+
+def _rounding(value: float) -> float:
+    """Half a unit in the last place."""
+    return 0.5 * 10.0 ** -len(np.format_float_positional(value).partition(".")[2])
+
+
+def _equal(above: Array, value: float) -> tuple[bool, bool]:
+    """Whether a value is the mean of some rows, and whether it is their spread."""
+    mean, spreads = above.mean(), (above.std(), above.std(ddof=1))
+    return (
+        abs(value - mean) <= min(_rounding(value), 0.05 * mean) + _OF_ROUNDED_ROWS[0] * mean,
+        any(
+            abs(value - spread) <= min(_rounding(value), 0.3 * spread) + _OF_ROUNDED_ROWS[1] * spread
+            for spread in spreads
+        ),
+    )
+
+
+def first_unlabelled(values: Array, left_out: Mask, odd: Mask) -> int | None:
+    """The first row that is plainly a summary, though it has no label that is known as one.
+
+    A row with `odd` text need only equal the mean or the spread. Otherwise both must be there, and the spread must be
+    smaller than any particle above, or be near the end with digits that rule out chance.
+    """
+    kept = np.flatnonzero(~left_out)
+    smallest = np.minimum.accumulate(values[kept])
+    suspect = np.append(False, values[kept[1:]] < 0.8 * smallest[:-1]) | odd[kept] if len(kept) else odd[kept]
+    at_the_end = [row for row in kept[-_NEAR:] if _rounding(values[row]) < 2e-3 * values[row]]
+    for row in sorted({*kept[suspect][:200].tolist(), *at_the_end}):
+        for end in range(row, max(row - _NEAR, _FEWEST - 1), -1):
+            if len(above := values[:end][~left_out[:end]]) < _FEWEST:
+                continue
+            is_mean, is_spread = _equal(above, values[row])
+            if odd[row] and (is_mean or is_spread) and end == row:
+                return row
+            near = (other for other in range(end, min(row + _NEAR, len(values))) if other != row)
+            if is_spread and (means := [other for other in near if _equal(above, values[other])[0]]):
+                return row if left_out[means[0]] else min(row, means[0])
+    return None
