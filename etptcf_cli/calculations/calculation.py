@@ -123,7 +123,12 @@ class Calculation(Convergence, Generic[R]):
         )
         tables = {name: table for name, table in vars(result).items() if isinstance(table, Points)}
         tables = {name: on_species(solved.discretisation, table) for name, table in tables.items()}
-        return replace(result, warnings=warnings, notes=() if error else result.notes, **cast(Any, tables))
+        return replace(
+            result,
+            warnings=warnings,
+            notes=(*self.problem.notes, *(() if error else result.notes)),
+            **cast(Any, tables),
+        )
 
     def prepare(self) -> None:
         """Work that comes before the search."""

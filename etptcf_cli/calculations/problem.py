@@ -34,7 +34,8 @@ class Problem:
         self.laboratory: Laboratory | None = None
         self.coating = Coating()
         if (material := self.config.material) and material.saturation_magnetisation_ka_per_m:
-            core = self.size_table.mean if self.size_table else material.mean_diameter_nm or 1.0
+            table = self.size_table
+            core = table.mean * table.reading.nanometres if table else material.mean_diameter_nm or 1.0
             if material.median_diameter_nm:
                 by_volume = self.config.distribution.weighting == "volume"
                 core = material.median_diameter_nm * math.exp(
@@ -50,10 +51,15 @@ class Problem:
         """Warnings about the settings of a command whose temperatures are in this table."""
         of_range = plausibility.on_default_range(self.config, self.laboratory) if table == "temperature" else ()
         return [
+            *(self.size_table.warnings if self.size_table else ()),
             *plausibility.on_units(self.config, self.laboratory, table),
             *of_range,
             *plausibility.on_default_cut(self.config),
         ]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.size_table.notes if self.size_table else ()
 
     @cached_property
     def parent(self) -> Parent:
@@ -114,6 +120,7 @@ class Problem:
                 f"{key} gives {self.spoken(coldest)}, where the largest particles (size {self.bounds[1]:.5g}) have "
                 f"a contact coupling of {self.strongest / coldest:.4g}. The limit is {MOST_COUPLING:g}: the lowest "
                 f"that would do is {self.spoken(math.ceil(lowest / digit) * digit)}."
+                + (f" {self.size_table.on_outliers}" if self.size_table else "")
                 + "".join(f" {doubt}" for doubt in self.doubts(key.split(".")[0]))
             )
 

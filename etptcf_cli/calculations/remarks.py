@@ -13,7 +13,6 @@ from etptcf_cli.phases.equilibrium import Equilibrium, place
 from etptcf_cli.phases.isotherms import highest_split
 from etptcf_cli.records.config import MOST_COUPLING
 from etptcf_cli.records.points import KernelDistance
-from etptcf_cli.records.size_table import SizeTable
 
 LEFT_OUT = (
     "The theory has only dipoles and hard spheres. It leaves out van der Waals attraction, soft or charged coatings, "
@@ -51,15 +50,9 @@ def _on_cut(discretisation: Discretisation, parent: Cut, fractions: Array) -> It
         )
 
 
-def on_empty_cells(table: SizeTable) -> Iterator[str]:
-    if table.empty_cells:
-        yield f"{table.empty_cells} rows of the size table have no value in column {table.column}, and were left out."
-
-
 def _on_sample(discretisation: Discretisation, fractions: Array) -> Iterator[str]:
     if not (table := discretisation.discretiser.problem.size_table):
         return
-    yield from on_empty_cells(table)
     rows = np.flatnonzero(table.fractions > 0)
     largest = rows[np.argsort(table.diameters[rows])[-min(_FEW, max(len(rows) // 10, 1)) :]]
     share, threshold = table.fractions[largest].sum(), table.diameters[largest].min()
@@ -72,7 +65,7 @@ def _on_sample(discretisation: Discretisation, fractions: Array) -> Iterator[str
             f"The answer hangs on the few largest particles: the {len(largest)} largest of {len(rows)} rows, with "
             f"diameters from {threshold:.4g} up, dominate a phase or the dipolar energy. A larger sample, or one "
             "without aggregates, could move the dilute cloud curve a long way. `etptcf separation` says how much "
-            "separates, with the interval that the count leaves."
+            f"separates, with the interval that the count leaves. {table.on_outliers}"
         )
 
 

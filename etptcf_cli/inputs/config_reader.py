@@ -10,12 +10,13 @@ from etptcf_cli.errors import InputError
 from etptcf_cli.inputs import config_rules, config_values, toml_source
 from etptcf_cli.inputs.text import read_bytes
 from etptcf_cli.inputs.toml_source import Source, shorten
-from etptcf_cli.records.config import FILE_KEYS, Config, Numerics
+from etptcf_cli.records.config import FILE_KEYS, MOST_MEGABYTES, Config, Numerics
 from etptcf_cli.records.job import Job, Layer, Origin, as_tables
 from etptcf_cli.storage.outputs import Outputs
 from etptcf_cli.storage.ownership import is_hdf5
 
-_MOST_MEGABYTES = 100
+# Release 0.1 filled these in; now a table's own header may settle them.
+_FORMER_DEFAULTS = {"distribution.quantity": "diameter", "distribution.weighting": "number"}
 
 
 @dataclass
@@ -63,7 +64,7 @@ class Template:
                     raise InputError("a file of that name is both here and beside the config. Give its whole path.")
                 path = own
             if path not in self._contents:
-                self._contents[path] = read_bytes(path, "fit" if key == "model.fit" else "size file", _MOST_MEGABYTES)
+                self._contents[path] = read_bytes(path, "fit" if key == "model.fit" else "size file", MOST_MEGABYTES)
         except (InputError, OSError, RuntimeError, ValueError) as error:
             raise source.error(key, f'{key} = "{shorten(given)}": {error}') from None
         return self._contents[path]
@@ -80,7 +81,7 @@ def _resolve(source: Source, layers: Sequence[Layer], command: str = "") -> tupl
 def _without_defaults(config: Config, name: str) -> Layer:
     """What was given, as far as a resolved config tells: a value that equals its default counts as not given."""
     source = Source(name, as_tables(config))
-    layer = config_values.flatten(source)
+    layer = {key: value for key, value in config_values.flatten(source).items() if _FORMER_DEFAULTS.get(key) != value}
     resolved = config_values.build(_resolve(source, [layer])[1])
     for key in reversed(list(layer)):  # the kernel's default depends on the keys after it
         fewer = {other: value for other, value in layer.items() if other != key}

@@ -3,13 +3,26 @@
 import math
 from typing import Any
 
-from etptcf_cli.inputs.toml_source import Source
+from etptcf_cli.inputs.size_tables.units import unit_named
+from etptcf_cli.inputs.toml_source import Source, shorten
 from etptcf_cli.records.config import MOST_NODES, PAPER_SIZES, PAPER_TEMPERATURES
 
 _RANGE = {"sigma_min": PAPER_SIZES[0], "sigma_max": PAPER_SIZES[1]}
 _WHOLE = {"distribution.sigma_min": 0.0, "distribution.sigma_max": math.inf}
 _MEAN, _MEDIAN = "material.mean_diameter_nm", "material.median_diameter_nm"
 _NEEDED = object()
+_OF_A_TABLE = (
+    "column",
+    "weight_column",
+    "quantity",
+    "weighting",
+    "unit",
+    "cumulative",
+    "includes_shell",
+    "record",
+    "sheet",
+    "keep",
+)
 
 # The defaults of `separation` where they are its own. Its range is that in which carriers are liquid.
 _SHARES, _SHARE_TOLERANCE, _KELVIN = (0.001, 0.01, 0.1, 0.5), 1e-3, {"temperature.min": 250.0, "temperature.max": 400.0}
@@ -21,7 +34,7 @@ _KINDS: dict[str, dict[str, Any]] = {
     "discrete": {"sigma": _NEEDED, "fraction": _NEEDED},
     "lognormal": {"width": _NEEDED, **_RANGE, "weighting": None},
     "schulz": {"width": _NEEDED, **_RANGE},
-    "measured": {"file": _NEEDED, "column": None, "weight_column": None, "quantity": "diameter", "weighting": "number"},
+    "measured": {"file": _NEEDED} | dict.fromkeys(_OF_A_TABLE),
 }
 
 # Keys that say the same in reduced and in laboratory units, and the default of the reduced one.
@@ -46,6 +59,10 @@ def _median(source: Source, values: dict[str, Any], kind: str) -> None:
         if source.rank[_MEDIAN] == source.rank[_MEAN]:
             raise source.error(_MEDIAN, f"{_MEAN} and {_MEDIAN} both set the size. Give one of them.")
         del values[min(_MEAN, _MEDIAN, key=source.rank.__getitem__)]
+    if kind == "lognormal" and values.get("distribution.weighting") in ("area", "intensity"):
+        raise source.error(
+            "distribution.weighting", 'the distribution.weighting of a lognormal must be "number" or "volume".'
+        )
     if _MEDIAN in values:
         if kind != "lognormal":
             raise source.error(_MEDIAN, f'{_MEDIAN} is for kind = "lognormal", not "{kind}". Use {_MEAN}.')
@@ -53,6 +70,22 @@ def _median(source: Source, values: dict[str, Any], kind: str) -> None:
     elif kind == "lognormal" and values.get("distribution.weighting") == "volume":
         raise source.error(
             "distribution.weighting", f'weighting = "volume" says what {_MEDIAN} is, so it needs that key.'
+        )
+
+
+def _size_table(source: Source, values: dict[str, Any]) -> None:
+    if (name := values.get("distribution.unit")) and not (
+        (unit := unit_named(name)) and unit.nanometres and unit.power < 3
+    ):
+        raise source.error(
+            "distribution.unit",
+            f'distribution.unit = "{shorten(name)}" is not allowed. It must be "nm", "um", "angstrom", "mm" or "m".',
+        )
+    if (keep := values.get("distribution.keep")) and keep[0] >= keep[1]:
+        raise source.error("distribution.keep", "distribution.keep must be [min, max], with min below max.")
+    if values.get("distribution.includes_shell") and "material.shell_thickness_nm" not in values:
+        raise source.error(
+            "distribution.includes_shell", "distribution.includes_shell needs material.shell_thickness_nm."
         )
 
 
@@ -65,6 +98,7 @@ def _distribution(source: Source, values: dict[str, Any]) -> None:
             raise source.error(key, f'{key} has no meaning for kind = "{kind}", which takes {takes}.')
         del values[key]
     _median(source, values, kind)
+    _size_table(source, values)
     for key, default in keys.items():
         if key not in values and default is _NEEDED:
             raise source.error("distribution.kind", f'kind = "{kind}" needs {key}.')

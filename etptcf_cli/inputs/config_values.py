@@ -59,6 +59,10 @@ def allowed(kind: inspect.Type) -> str:
             return f"a list in square brackets, each entry {allowed(item)}"
         case inspect.TupleType(item_types=items):
             return f"a list of {len(items)} in square brackets, each {allowed(items[0])}"
+        case inspect.VarTupleType():
+            return "a pair of these in square brackets"
+        case inspect.BoolType():
+            return "true or false"
     return "text in quotes"
 
 
@@ -88,10 +92,14 @@ def _convert(value: Any, kind: inspect.Type) -> Any:
                         return int(value)
         case inspect.LiteralType(values=words) if isinstance(value, str) and value.strip().lower() in words:
             return value.strip().lower()
+        case inspect.BoolType() if isinstance(value, bool | str) and str(value).strip().lower() in ("true", "false"):
+            return str(value).strip().lower() == "true"
         case inspect.StrType() if isinstance(value, str) and value.strip() and "\x00" not in value:
             return value
         case inspect.ListType(item_type=item):
             return [_convert(entry, item) for entry in (value if isinstance(value, list | tuple) else [value])]
+        case inspect.VarTupleType(item_type=item) if isinstance(value, list | tuple) and len(value) in (1, 2):
+            return [_convert(entry, item) for entry in value]
         case inspect.TupleType(item_types=items) if isinstance(value, list | tuple):
             return [_convert(*pair) for pair in zip(value, items, strict=True)]
     raise ValueError(value)

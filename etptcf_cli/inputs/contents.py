@@ -5,11 +5,17 @@ from functools import lru_cache
 import msgspec
 
 from etptcf_cli.errors import InputError
-from etptcf_cli.inputs.size_tables.sizes import read_size_table
 from etptcf_cli.model.yukawa_kernel import YukawaFit
+from etptcf_cli.records.config import Distribution
 from etptcf_cli.records.job import Job
+from etptcf_cli.records.size_table import SizeTable
 
-_size_table = lru_cache(maxsize=1)(read_size_table)  # a sweep asks for the same table in every run
+
+@lru_cache(maxsize=1)  # a sweep asks for the same table in every run
+def _size_table(data: bytes, given: Distribution, shell_nm: float | None) -> SizeTable:
+    from etptcf_cli.inputs.size_tables.sizes import read_size_table
+
+    return read_size_table(data, given, shell_nm)
 
 
 def _stored_fit(job: Job) -> YukawaFit:
@@ -25,6 +31,10 @@ def _stored_fit(job: Job) -> YukawaFit:
 
 def with_contents(job: Job, command: str) -> Job:
     """The job with its size table parsed and its fit loaded. `fit-mayer` makes a fit, and reads none."""
-    sizes = _size_table(job.inputs["sizes"], job.config.distribution) if "sizes" in job.inputs else None
+    sizes, material = None, job.config.material
+    if "sizes" in job.inputs:
+        sizes = _size_table(
+            job.inputs["sizes"], job.config.distribution, material.shell_thickness_nm if material else None
+        )
     fit = _stored_fit(job) if "fit" in job.inputs and command != "fit-mayer" else None
     return msgspec.structs.replace(job, sizes=sizes, fit=fit)

@@ -10,6 +10,7 @@ from msgspec import Meta, Struct
 MOST_NODES = 256
 MOST_COUPLING = 150.0
 MOST_RUNS = 100_000
+MOST_MEGABYTES = 100
 PAPER_SIZES = (0.85, 1.2947)
 PAPER_TEMPERATURES = (0.13, 0.2)
 FILE_KEYS = {"distribution.file": "sizes", "model.fit": "fit"}
@@ -22,6 +23,8 @@ _Amount: TypeAlias = Annotated[float, Meta(ge=0, description="a number from 0 up
 _Nanometres: TypeAlias = Annotated[float, Meta(ge=0.1, le=1e6, description="a number from 0.1 to 1e6, in nm")]
 _Share: TypeAlias = Annotated[float, Meta(ge=1e-6, le=0.999999, description="a number from 1e-6 to 0.999999")]
 _Column: TypeAlias = Annotated[int, Meta(ge=1, description="a column number from 1 up")] | str
+_Ordinal: TypeAlias = Annotated[int, Meta(ge=1, description="a whole number from 1 up")] | str
+_Limit: TypeAlias = Annotated[float, Meta(ge=0, description="a number from 0 up, in nm, or inf")]
 _Bonds: TypeAlias = Annotated[int, Meta(ge=1, le=12, description="a whole number from 1 to the limit of 12")]
 _Nodes: TypeAlias = Annotated[int, Meta(ge=1, le=MOST_NODES, description="a whole number from 1 to the limit of 256")]
 _Terms: TypeAlias = Annotated[int, Meta(ge=1, le=16, description="a whole number from 1 to the limit of 16")]
@@ -42,10 +45,16 @@ class Distribution(Section, frozen=True, kw_only=True):
     sigma: list[_Size] | None = None
     fraction: list[_Amount] | None = None
     file: str | None = None
-    column: _Column | None = None
+    column: _Column | tuple[_Column, ...] | None = None
     weight_column: _Column | None = None
     quantity: Literal["diameter", "radius", "area"] | None = None
-    weighting: Literal["number", "volume"] | None = None
+    weighting: Literal["number", "area", "volume", "intensity"] | None = None
+    unit: str | None = None
+    cumulative: bool | None = None
+    includes_shell: bool | None = None
+    record: _Ordinal | None = None
+    sheet: _Ordinal | None = None
+    keep: tuple[_Limit, _Limit] | None = None
 
 
 class Theory(Section, frozen=True, kw_only=True):

@@ -2,27 +2,77 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.parents.discrete import Sample
 
+NANOMETRES = {"pm": 1e-3, "angstrom": 0.1, "nm": 1.0, "um": 1e3, "mm": 1e6, "cm": 1e7, "m": 1e9}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a table is read."""
+
+    sizes: tuple[int, ...]
+    """The index of one column, or of two for the edges of bins."""
+    weights: int | None
+    ranges: bool
+    """Whether each cell holds both edges."""
+    quantity: str
+    weighting: str
+    cumulative: bool
+    unit: str
+    unit_from: str
+    """Who says so: the key, the file or the default."""
+
+    @property
+    def nanometres(self) -> float:
+        """In the unit. Pixels have no such scale, and are taken only where none is needed."""
+        return NANOMETRES.get(self.unit, 1.0)
+
+
+class Row(NamedTuple):
+    core: float
+    line: int
+    written: float
+    """The number in the file."""
+
+    def __str__(self) -> str:
+        return f"{self.written:.4g} (line {self.line})"
+
 
 @dataclass(frozen=True)
 class SizeTable:
-    """Diameters in the file's unit, and the number fraction of each row. A very long table has its like rows merged."""
+    """Core diameters in the file's unit, and their number fractions. A very long table has its like rows merged."""
 
     column: str
     diameters: Array
     fractions: Array
     rows: int
-    empty_cells: int
-    """Rows that have other values but no size."""
     count: int | None
     """How many particles were counted, unless the weights are shares."""
-    largest: tuple[tuple[float, int], ...]
-    """The few largest diameters, each with its line."""
+    largest: tuple[Row, ...]
+    reading: Reading
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def median(self, power: int = 0) -> float:
+        """By number, or with the power 3 by volume."""
+        order = np.argsort(self.diameters)
+        totals = np.cumsum((self.fractions * (self.diameters / self.mean) ** power)[order])
+        middle = np.searchsorted(totals, totals[-1] / 2 * np.array([1 - 1e-9, 1 + 1e-9]))
+        return float(self.diameters[order[middle]].mean())
+
+    @property
+    def on_outliers(self) -> str:
+        """For a message about sizes that are too large."""
+        return (
+            f"The largest rows are {', '.join(map(str, self.largest[:3]))}. Leave out a scale bar or an aggregate with "
+            "distribution.keep = [min, max], in nm."
+        )
 
     @property
     def mean(self) -> float:

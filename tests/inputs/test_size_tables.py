@@ -56,7 +56,7 @@ def test_a_lone_column_needs_no_name_and_any_column_has_a_number():
     assert read("9.5\n10.25\n12.125\n").diameters.tolist() == SIZES
     assert read("1 9.5\n2 10.25\n3 12.125\n", column=2).diameters.tolist() == SIZES
     assert read("Размер\n9.5\n10.25\n12.125\n".encode("cp1251"), column="Размер").diameters.tolist() == SIZES
-    assert read("Area;n\n1.015,5;1\n952,25;2\n", column="Area").diameters.tolist() == [1015.5, 952.25]
+    assert read("d;n\n1.015,5;1\n952,25;2\n", column="d").diameters.tolist() == [1015.5, 952.25]
 
 
 def test_histograms_quantities_and_weightings():
@@ -72,7 +72,6 @@ def test_histograms_quantities_and_weightings():
     ("contents", "column", "message"),
     [
         (IMAGEJ, None, 'more than one column.*"Area", "Angle", "Length"'),
-        ("size,count\n1,5\n2,7\n3,1\n", None, '"size", "count"'),
         (IMAGEJ, "Feret", 'matches no columns.*"Length"'),
         (IMAGEJ, "Angle", 'line 2: "-37.5" in column Angle is negative'),
         (IMAGEJ.replace("10.25", "n/a"), "Length", 'line 3: "n/a" .* not a number'),
@@ -82,14 +81,14 @@ def test_histograms_quantities_and_weightings():
         ("9.5\n10\nlost\n11\n", None, "line 3"),
         (IMAGEJ.replace("10.25", "0"), "Length", "line 3.*zero"),
         (IMAGEJ.replace("10.25", "10,25"), "Length", "line 3.*5 cells"),
-        (IMAGEJ + "Mean,5.7,18.8,10.6\n", "Length", "line 5.*summary"),
+        (IMAGEJ + "Keskiarvo,5.7,18.8,10.6\n", "Length", "line 5.*summary"),
         ("9,5\n10,25\n", None, "two columns, or one number"),
         ("d;n\n9,5;1\n10.25;1\n11,5;1\n", "d", "line 3.*both decimal points and commas"),
         ("d\tn\n950\t1\n1,020\t1\n870\t1\n", "d", "line 3.*thousands"),
         ("d\tn\n950\t1\n1.020\t1\n870\t1\n", "d", "line 3.*thousands"),
         ('d,x\n"1,020",0.5\n"2,100",0.7\n', "d", "line 2.*thousands"),
         ("d\n", "d", "no rows"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", "d", "binary workbook"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", "d", "workbook cannot be read"),
     ],
 )
 def test_what_is_wrong_or_ambiguous_is_named(contents, column, message):

@@ -139,7 +139,7 @@ class SeparationCommand:
             )
 
     def _record(self, error: BaseException | None) -> SeparationRecord:
-        sample, table = self.sample, self.sample.size_table
+        sample = self.sample
         states, share_map = (
             joined(self.blocks) if self.blocks else no_shares(self.material),
             self.map.table() if self.map else None,
@@ -149,7 +149,6 @@ class SeparationCommand:
             *sample.doubts("state" if len(self.states[0]) else "temperature"),
             *(sample.doubts("temperature") if sample.has_map else ()),
             *remarks.on_report(sample),
-            *(remarks.on_empty_cells(table) if table else ()),
             *self.warnings,
             *(remarks.on_fit(self.fit, None) if self.fit else ()),
             *([f"{describe(error)} This result is incomplete."] if error else ()),
@@ -160,6 +159,7 @@ class SeparationCommand:
             warnings=tuple(dict.fromkeys(warnings)),
             notes=(
                 *words.answers(sample, states, self.material, None if error else share_map),
+                *sample.notes,
                 *[remarks.LEFT_OUT] * bool(sample.laboratory),
             ),
             parent=ParentNodes(sample.coating.sigma(rule.sizes), rule.weights),

@@ -88,11 +88,10 @@ def on_counted_particles(converged: Converged) -> Iterator[str]:
     cut, solved = converged.solver.cut, converged.solved
     if not (table := cut.size_table):
         return
-    if cut.size and (past := [row for row in table.largest if row[0] / table.mean >= cut.size]):
-        rows = ", ".join(f"{diameter:.4g} (line {line})" for diameter, line in past)
+    if cut.size and table.largest[0].core / table.mean >= cut.size:
         yield (
             f"The sizes from {cut.size * table.mean:.3g} up are too large to solve for, and go where the largest "
-            f"solved ones do. The largest rows are {rows}. Check that they are not aggregates or a scale bar."
+            f"solved ones do. {table.on_outliers}"
         )
     sizes, deciding = table.parent.sizes, np.inf
     for point, parting in zip(solved.points, converged.solver.partings(solved), strict=True):

@@ -3,25 +3,29 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 
 from etptcf_cli.errors import InputError
+from etptcf_cli.inputs.size_tables.headings import Heading, is_unit
+from etptcf_cli.inputs.size_tables.numbers import EDGE, is_number, is_value, suffix_of
+from etptcf_cli.inputs.size_tables.summaries import is_summary_label
+from etptcf_cli.inputs.size_tables.units import unit_named
 
-_NUMBER = re.compile(r"[-+−]?(\d[\d.,'’ \u00a0\u202f]*|[.,]\d+)([eE][-+]?\d+)?")
-_UNIT = re.compile(r"[\[(]?\s*([nuµμm]?m|px|pixels?|Å|%|-|a\.?u\.?|counts?)?(\^?2|²)?\s*[\])]?", re.IGNORECASE)
 _COMMENTS = ("#", "//", "%", '"#')
 _SPACES = " "
-_SAMPLE = 400
-
-
-def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell)) and not re.search(r"\d[ '](?!\d{3}(\D|$))|[.,] |\..*\..*\..*[.,]", cell)
+_SAMPLE = 400  # rows that the layout is judged by
+_SPACED_RANGE = re.compile(rf"^(\s*{EDGE}) ([-–]) ({EDGE}\s)")
+_STATED_UNIT = re.compile(
+    r"(?i:\b(?:units?[\s:=,;\"]+|(?:size|diameter|radi|length|area)\w*\s+(?:are\s+)?in\s+))([^\s,;.\"]{1,12})"
+)
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
     for line in lines:
+        if delimiter == _SPACES and ("-" in line or "–" in line):
+            line = _SPACED_RANGE.sub(r"\1\2\3", line)
         if '"' in line:
             text = line.replace("\t", " ").strip() if delimiter == _SPACES else line
             try:
@@ -32,11 +36,11 @@ def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
             yield line.split(None if delimiter == _SPACES else delimiter)
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
+def cells_of(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in next(_split([line], delimiter))]
 
 
-def _is_content(line: str) -> bool:
+def is_content(line: str) -> bool:
     """Whether a line is neither empty nor a comment. Spreadsheets write their errors, such as #N/A, with a # too."""
     text = line.lstrip()
     return bool(text.strip(',;"\t \u00a0')) and (
@@ -47,22 +51,33 @@ def _is_content(line: str) -> bool:
 @dataclass(frozen=True)
 class Layout:
     delimiter: str
-    names: list[str]
-    """One for each column; empty where there is none."""
+    headings: list[Heading]
     numeric: list[bool]
     """Which columns hold mostly numbers."""
     start: int
     """The index of the first line after the header."""
+    sample: list[list[str]]
+    """The cells of the first rows that are like most."""
+    header: tuple[str, ...] = ()
+    """Its lines as they are written."""
+    stated_unit: str = ""
+    """What a title or comment says of the unit."""
+
+    def label(self, column: int) -> str:
+        return self.headings[column].name or f"number {column + 1}"
+
+    def column(self, index: int) -> list[str]:
+        return [cells[index] for cells in self.sample]
 
     def cells(self, line: str) -> list[str]:
-        return _cells(line, self.delimiter)
+        return cells_of(line, self.delimiter)
 
     def rows(self, lines: list[str], before: int) -> Iterator[tuple[int, list[str]]]:
         """The line number and cells of each row, of lines that have so many `before` them."""
         numbers = [
             number
             for number in range(max(self.start - before, 0), len(lines))
-            if lines[number][:1].isdigit() or _is_content(lines[number])
+            if lines[number][:1].isdigit() or is_content(lines[number])
         ]
         bare = (lines[number].partition(" #")[0] if self.delimiter == _SPACES else lines[number] for number in numbers)
         return zip((before + number + 1 for number in numbers), _split(bare, self.delimiter), strict=True)
@@ -73,7 +88,7 @@ def _tabs_only_align(rows: list[str]) -> bool:
     words = [row.split() for row in rows]
     if len(set(map(len, words))) > 1 or not all(is_number(word) for row in words for word in row):
         return False
-    cells = [_cells(row.strip(), "\t") for row in rows]
+    cells = [cells_of(row.strip(), "\t") for row in rows]
     return len(set(map(len, cells))) > 1 or not all(is_number(cell) for row in cells for cell in row if cell)
 
 
@@ -81,8 +96,8 @@ def _choose_delimiter(name: str, content: list[str], preamble: list[str]) -> str
     """The delimiter that yields the most numbers. Where a comma could be either, the header decides."""
 
     def numbers(delimiter: str) -> int:
-        cells = (cell for line in content for cell in _cells(line, delimiter))
-        return sum(is_number(cell) and (" " not in cell or delimiter != ",") for cell in cells)
+        cells = (cell for line in content for cell in cells_of(line, delimiter))
+        return sum(is_value(cell) and not (is_number(cell) and " " in cell and delimiter == ",") for cell in cells)
 
     with_digits = [line for line in content if re.search(r"\d", line)]
     for delimiter in (";", "|", "\t"):
@@ -98,7 +113,7 @@ def _choose_delimiter(name: str, content: list[str], preamble: list[str]) -> str
     if len(words) > len(rows):
         return _SPACES
     if preamble:
-        return "," if len(_cells(preamble[-1], ",")) == 2 and all("," in row for row in rows) else _SPACES
+        return "," if len(cells_of(preamble[-1], ",")) == 2 and all("," in row for row in rows) else _SPACES
     raise InputError(
         f"{name}: a row such as {rows[0]} may be two columns, or one number with a decimal comma. Add a header line."
     )
@@ -107,7 +122,7 @@ def _choose_delimiter(name: str, content: list[str], preamble: list[str]) -> str
 def _header_names(line: str, delimiter: str, width: int, counted: bool) -> list[str] | None:
     """The names in a line, if there is one for each column. ImageJ leaves its row counter unnamed, or calls it #."""
     bare = re.sub(r"^ *(#+|//|%) *", "", line)
-    readings = [_cells(bare, delimiter)]
+    readings = [cells_of(bare, delimiter)]
     if delimiter == _SPACES:
         readings += [
             re.split(r"\s{2,}|\t", bare.strip()),
@@ -119,6 +134,8 @@ def _header_names(line: str, delimiter: str, width: int, counted: bool) -> list[
     for names in readings:
         while len(names) > width and not names[-1]:
             names.pop()
+    # A whole line is one name only where no other reading fits.
+    for names in sorted(readings, key=lambda names: len(names) == 1 and " " in names[0] and width > 1):
         if len(names) == width - 1 and counted:
             return ["", *names]
         if len(names) == width:
@@ -126,23 +143,63 @@ def _header_names(line: str, delimiter: str, width: int, counted: bool) -> list[
     return None
 
 
-def find_layout(name: str, lines: list[str], wanted: str | None) -> Layout:
+def _says_more(names: list[str]) -> bool:
+    """Whether a row of a header only adds to the names above it: "nm", "Volume", "%"."""
+    if all(map(is_unit, names)):
+        return True
+    return all(is_unit(name) or (" " not in name and Heading(name).may_be_weights) for name in names)
+
+
+def _header(candidates: dict[int, list[str]], content: Container[int], wanted: str | None) -> dict[int, list[str]]:
+    """The row of names and those under it, of the lines above the numbers that have a cell for each column."""
+
+    def rank(index: int) -> tuple[bool, ...]:
+        names = candidates[index]
+        is_wanted = bool(wanted) and any(Heading(name).is_called(wanted or "") for name in names)
+        is_under_names = index - 1 in candidates and sum(map(bool, candidates[index - 1])) > 1 and _says_more(names)
+        return not is_wanted, all(map(is_unit, names)), is_under_names, index not in content
+
+    if not candidates:
+        return {}
+    top = min(sorted(candidates, reverse=True), key=rank)
+    below = takewhile(
+        lambda index: _says_more(candidates[index]) or any(map(unit_named, candidates[index])),
+        sorted(i for i in candidates if i > top),
+    )
+    return {index: candidates[index] for index in (top, *below)}
+
+
+def _headings(header: list[list[str]], first_row: list[str]) -> list[Heading]:
+    """A unit may also follow each number, in its cell or the next."""
+    headings = []
+    for column, (cell, following) in enumerate(zip(first_row, [*first_row[1:], ""], strict=True)):
+        name, *below = [row[column] for row in header] or [""]
+        own = suffix_of(cell) or (
+            following if len(following) > 1 - (not following.isascii()) and unit_named(following) else ""
+        )
+        headings.append(Heading(name, tuple(filter(None, (*below, own if is_value(cell) else "")))))
+    return headings
+
+
+def find_layout(name: str, lines: list[str], wanted: str | None, delimiter: str | None = None) -> Layout:
     """The layout of a table. A `wanted` column name tells the header from titles and comments."""
-    content = list(islice(((index, line) for index, line in enumerate(lines) if _is_content(line)), _SAMPLE))
+    content = list(islice(((index, line) for index, line in enumerate(lines) if is_content(line)), _SAMPLE))
     first_digit = next((index for index, line in content if re.match(r'\s*"?[-+.]?\d', line)), 0)
-    delimiter = _choose_delimiter(
+    delimiter = delimiter or _choose_delimiter(
         name, [line for _, line in content], [line for line in lines[:first_digit] if line.strip()]
     )
     rows = {
-        index: _cells(line.partition(" #")[0] if delimiter == _SPACES else line, delimiter) for index, line in content
+        index: cells_of(line.partition(" #")[0] if delimiter == _SPACES else line, delimiter) for index, line in content
     }
-    patterns = {index: tuple(map(is_number, cells)) for index, cells in rows.items()}
-    counts = Counter(pattern for pattern in reversed(patterns.values()) if any(pattern))
+    patterns = {index: tuple(map(is_value, cells)) for index, cells in rows.items()}
+    particles = [patterns[index] for index, cells in rows.items() if not any(map(is_summary_label, cells))]
+    counts = Counter(filter(any, reversed(particles))) or Counter(filter(any, reversed(patterns.values())))
     if not counts:
         raise InputError(f"{name}: there are no rows of numbers in it.")
     usual = counts.most_common(1)[0][0]
     first = next(index for index, pattern in patterns.items() if pattern == usual)
-    data = [rows[index] for index, pattern in patterns.items() if pattern == usual]
+    first_table = takewhile(lambda index: index < first or any(patterns[index]), rows)
+    data = [rows[index] for index in first_table if patterns[index] == usual]
     width = len(usual)
     numeric = [
         any(pattern[column] for index, pattern in patterns.items() if index >= first and column < len(pattern))
@@ -150,17 +207,16 @@ def find_layout(name: str, lines: list[str], wanted: str | None) -> Layout:
     ]
     counted = width > 1 and all(cells[0].isdigit() for cells in data) and data[0][0] in ("0", "1")
 
-    headers = []
-    for index in range(first - 1, max(first - _SAMPLE, -1), -1):
-        for size in {width, width - (not data[0][-1])}:
+    candidates = {}
+    for index in range(max(first - _SAMPLE, 0), first):
+        for size in sorted({width, width - (not data[0][-1] or bool(unit_named(data[0][-1])))}):
             names = _header_names(lines[index], delimiter, size, counted) if lines[index].strip() else None
-            if names and any(names) and not any(map(is_number, names)) and not all(map(_UNIT.fullmatch, names)):
-                headers.append((index, names + [""] * (width - size)))
-    named = [header for header in headers if wanted and wanted.strip().casefold() in map(str.casefold, header[1])]
-    headers.sort(key=lambda header: header[0] not in rows)
-    if not headers:
+            if names and any(names) and not any(map(is_number, names)):
+                candidates[index] = names + [""] * (width - size)
+    if header := _header(candidates, rows, wanted):
+        start = max(header) + 1
+    else:
         start = min(index for index, pattern in patterns.items() if any(pattern) and len(pattern) == width)
-        return Layout(delimiter, [""] * width, numeric, start)
-    index, names = (named or headers)[0]
-    start = index + 2 if index + 1 in rows and all(map(_UNIT.fullmatch, rows[index + 1])) else index + 1
-    return Layout(delimiter, names, numeric, start)
+    stated = (unit for line in lines[:start] for unit in _STATED_UNIT.findall(line) if unit_named(unit))
+    headings, written = _headings([*header.values()], data[0]), tuple(lines[index] for index in header)
+    return Layout(delimiter, headings, numeric, start, data, written, next(stated, ""))

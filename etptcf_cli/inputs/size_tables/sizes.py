@@ -1,184 +1,22 @@
-"""Reading particle sizes from a list or a histogram."""
+"""From columns of numbers to the diameters of the cores, and their number fractions."""
 
-import itertools
-import re
-from operator import itemgetter
-from typing import Any, cast
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from etptcf_cli.errors import InputError
-from etptcf_cli.inputs.size_tables.layout import Layout, find_layout, is_number
-from etptcf_cli.inputs.text import blocks
-from etptcf_cli.inputs.toml_source import shorten
-from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.inputs.size_tables.choice import Chooser
+from etptcf_cli.inputs.size_tables.rows import RowReader, Rows
+from etptcf_cli.inputs.size_tables.table import Table
+from etptcf_cli.numerics.arrays import Array, Index, Mask
 from etptcf_cli.records.config import Distribution
-from etptcf_cli.records.size_table import SizeTable
+from etptcf_cli.records.size_table import NANOMETRES, Row, SizeTable
 
 _LARGEST = 5  # rows that are remembered with their lines
 _MOST_KEPT = 1_000_000  # rows; a longer table is merged as it is read, which bounds its memory
-_SUMMARY_WORDS = "mean", "sd", "std", "stdev", "average", "median", "min", "max", "total", "sum"
-_SUMMARIES = re.compile(rf"(?im)(?:^|[\s,;\"])({'|'.join(_SUMMARY_WORDS)}):?(?:$|[\s,;\"])")
-_MAY_GROUP = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-_OTHER_MARK = {",": ".", ".": ","}
-_WORKBOOKS = (b"\xd0\xcf\x11\xe0", b"PK\x03\x04")
-
-
-class _Reader:
-    def __init__(self, name: str, lines: list[str], layout: Layout) -> None:
-        self.name, self.lines, self.layout = name, lines, layout
-        self.before, self.marks = 0, dict[int, str]()
-        """How many lines came before the block at hand, and each column's decimal mark once it has shown one."""
-        self.largest: list[tuple[float, int]] = []
-
-    def line(self, number: int) -> str:
-        return self.lines[number - self.before - 1]
-
-    def error(self, line: int, complaint: str) -> InputError:
-        return InputError(f"{self.name}, line {line}: {complaint}")
-
-    def label(self, column: int) -> str:
-        return self.layout.names[column] or f"number {column + 1}"
-
-    def find(self, key: str, wanted: str | int | None, taken: int | None = None) -> int:
-        """The index of a column. With no name, there must be only one that could be meant."""
-        names = self.layout.names
-        usable = [i for i, numeric in enumerate(self.layout.numeric) if numeric and (names[i] or not any(names))]
-        if wanted is None:
-            matches = [column for column in usable if column != taken]
-        elif isinstance(wanted, int) or (wanted.isdecimal() and wanted not in names):
-            matches = [column for column in range(len(names)) if str(column + 1) == str(wanted)]
-        else:
-            matches = [column for column, name in enumerate(names) if name == wanted.strip()]
-            matches = matches or [i for i, name in enumerate(names) if name.casefold() == wanted.strip().casefold()]
-        if len(matches) == 1:
-            return matches[0]
-        listed = ", ".join(f'"{shorten(names[i])}"' if names[i] else str(i + 1) for i in usable[:40])
-        if wanted is None:
-            complaint = f"more than one column could hold the sizes. Set {key}"
-        else:
-            complaint = f'{key} = "{shorten(str(wanted))}" matches {len(matches) or "no"} columns. Set it'
-        raise InputError(f"{self.name}: {complaint} to one of these, or to a column's number: {listed}.")
-
-    def _padded(self, number: int, cells: list[str]) -> list[str]:
-        """A row of the wrong length is taken only if its delimiters leave no doubt which cell is which."""
-        width, filled = len(self.layout.names), [cell.strip() for cell in cells]
-        if any(filled[width:]) or self.layout.delimiter == " " or not any(map(is_number, filled)):
-            row = shorten(self.line(number).strip())
-            raise self.error(number, f'"{row}" has {len(cells)} cells, where the table has {width}.')
-        return cells + [""] * width
-
-    def cells(self, columns: list[int]) -> tuple[list[int], list[list[str]], int]:
-        """The line numbers, the cells of one or two columns, and how many rows had no value in them."""
-        width, empty, pick = len(self.layout.names), 0, itemgetter(columns[0], columns[-1])
-        numbers: list[int] = []
-        picked: list[str] = []
-        for number, cells in self.layout.rows(self.lines, self.before):
-            first, last = pick(cells if len(cells) == width else self._padded(number, cells))
-            if first.strip() or last.strip():
-                numbers.append(number)
-                picked += (first, last)
-            else:
-                empty += 1
-        for number in numbers[-8:]:
-            if (word := _SUMMARIES.search(self.line(number))) and not _SUMMARIES.search(self.line(numbers[0])):
-                raise self.error(
-                    number, f'this row, "{word[1]}", is a summary and not a particle. Delete it, or start it with #.'
-                )
-        return numbers, [picked[0::2], picked[1::2]], empty
-
-    def _decimal_mark(self, numbers: list[int], cells: list[str], text: str) -> str:
-        """The decimal mark of a column. A mark that could also be grouping thousands is refused."""
-        if both := re.search(r"[.,]\d{3}[.,]\d", text):
-            return _OTHER_MARK[both[0][0]]
-        if "," in text and "." in text:
-            rarer = min(",.", key=text.count)
-            number, cell = next(pair for pair in zip(numbers, cells, strict=True) if rarer in pair[1])
-            raise self.error(
-                number, f'"{shorten(cell.strip())}" is ambiguous: this column has both decimal points and commas.'
-            )
-        mark = "," if "," in text else "."
-        if mark in text and all(_MAY_GROUP.fullmatch(cell.strip()) for cell in cells if mark in cell):
-            marked = [pair for pair in zip(numbers, cells, strict=True) if mark in pair[1]]
-            (number, cell), other = marked[0], _OTHER_MARK[mark]
-            row = self.layout.cells(self.line(number))
-            other_is_decimal = any(other in each and is_number(each) for each in row)
-            among_integers = len(marked) < 0.8 * len(cells) and self.layout.delimiter != other
-            if other_is_decimal or among_integers:
-                raise self.error(
-                    number, f'"{cell.strip()}" is ambiguous: its mark may be decimal, or may group thousands.'
-                )
-        return mark
-
-    def values(self, numbers: list[int], cells: list[str], column: int) -> Array:
-        """The numbers in a column, none of which may be negative."""
-        text = "\n".join(cells)
-        mark = self._decimal_mark(numbers, cells, text)
-        if mark in text and self.marks.setdefault(column, mark) != mark:
-            raise self.error(numbers[0], "the rows from about here on have another decimal mark than those above.")
-        if grouping := "".join(sign for sign in _OTHER_MARK[mark] + "'’ \u00a0\u202f" if sign in text):
-            text = re.sub(rf"(?<=\d)[{grouping}](?=\d{{3}}(?!\d))", "", text)
-        plain = text.replace(mark, ".").replace("−", "-").split("\n")[: len(cells)]
-
-        def number_or_nan(cell: str) -> float:
-            try:
-                return np.nan if "_" in cell else float(cell)
-            except ValueError:
-                return np.nan
-
-        values = np.fromiter(map(number_or_nan, plain), float, len(plain))
-        for wrong, complaint in ((~(np.abs(values) < 1e100), "is not a number"), (values < 0, "is negative")):
-            if wrong.any():
-                row = int(wrong.argmax())
-                raise self.error(
-                    numbers[row], f'"{shorten(cells[row].strip())}" in column {self.label(column)} {complaint}.'
-                )
-        return values
-
-    def plain_block(self, text: str, columns: list[int]) -> Array | None:
-        """The columns of a block of nothing but regular rows, by numpy's quick reader; None if there is any doubt."""
-        delimiter, rows, marks = self.layout.delimiter, text.count("\n") + 1, set(self.marks.values())
-        other = _OTHER_MARK[mark := marks.pop() if marks else "."]
-        if marks or any(sign in text for sign in '"#%/' + other.replace(delimiter, "")) or not text.strip():
-            return None
-        if (delimiter != " " and text.count(delimiter) != rows * (len(self.layout.names) - 1)) or (
-            mark in text and not self.marks
-        ):
-            return None
-        if any(word in text.lower() for word in _SUMMARY_WORDS):
-            return None
-        try:
-            chosen = {"usecols": columns, "delimiter": delimiter} if delimiter != " " else {}
-            table = np.loadtxt(text.replace(mark, ".").split("\n"), comments=None, ndmin=2, **cast(Any, chosen))
-        except ValueError:
-            return None
-        if not chosen:
-            table = table[:, columns] if table.shape[1] == len(self.layout.names) else table[:0]
-        return (
-            table.T
-            if len(table) == rows and ((table >= 0) & (table < 1e100)).all() and table[:, 0].min() > 1e-100
-            else None
-        )
-
-    def block(self, text: str, columns: list[int]) -> tuple[Array, Array, int]:
-        """The sizes and amounts in the next block of the file, and how many of its rows had none."""
-        table, numbers, empty = self.plain_block(text, columns) if self.before else None, list[int](), 0
-        if table is None:
-            self.lines = text.split("\n")
-            numbers, cells, empty = self.cells(columns)
-            table = np.array([self.values(numbers, *pair) for pair in zip(cells, columns, strict=False)])
-            if (zero := (table[0] < 1e-100) & (table[-1] > 0 if len(table) > 1 else True)).any():
-                raise self.error(numbers[int(zero.argmax())], f"the size in column {self.label(columns[0])} is zero.")
-        if len(present := np.flatnonzero(table[-1] > 0)):
-            rows = present[np.argpartition(-table[0, present], min(_LARGEST, len(present) - 1))[:_LARGEST]].tolist()
-            found = [(float(table[0, row]), numbers[row] if numbers else self.before + row + 1) for row in rows]
-            self.largest = sorted([*self.largest, *found], key=lambda row: (-row[0], row[1]))[:_LARGEST]
-        self.before += text.count("\n") + 1
-        return table[0], table[1] if len(table) > 1 else np.ones(table.shape[1]), empty
-
-
-def _diameters(values: Array, distribution: Distribution) -> Array:
-    return {"radius": 2 * values, "area": np.sqrt(4 * values / np.pi)}.get(distribution.quantity or "", values)
+_POWERS = {"number": 0, "area": 2, "volume": 3, "intensity": 6}  # of the diameter, in a particle's weight
+_CORES_NM = 0.8, 1000  # a smaller median is less than a unit cell, and a larger one is no colloid
+_ZERO = 1e-40  # a smaller size has no sixth power
+_MOST_NAMED = 6  # lines in a note
 
 
 def _merged(diameters: Array, amounts: Array) -> tuple[Array, Array]:
@@ -189,43 +27,178 @@ def _merged(diameters: Array, amounts: Array) -> tuple[Array, Array]:
     return np.bincount(which, amounts * diameters) / merged, merged
 
 
-def read_size_table(data: bytes, distribution: Distribution) -> SizeTable:
-    """The sizes that a measured distribution names, from the contents of its file."""
-    name = distribution.file or "the size file"
-    if data.startswith(_WORKBOOKS):
-        raise InputError(f"{name}: this is a binary workbook. Save the sheet as CSV or as text.")
-    wanted = distribution.column if isinstance(distribution.column, str) else None
-    text = blocks(data, name, wanted or "")[0]
-    lines = (first := next(text)).split("\n")
-    reader = _Reader(name, lines, find_layout(name, lines, wanted))
-    weight = (
-        reader.find("distribution.weight_column", distribution.weight_column) if distribution.weight_column else None
-    )
-    size = reader.find("distribution.column", distribution.column, weight)
-    if size == weight:
-        raise InputError(f"{name}: distribution.column and distribution.weight_column are the same column.")
+def _named(lines: Sequence[int]) -> str:
+    more = len(lines) - _MOST_NAMED
+    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:_MOST_NAMED]))}" + f" and {more} more" * (more > 0)
 
-    diameters: Array = np.empty(0)
-    amounts, rows, empty = diameters, 0, 0
-    for block in itertools.chain([first], text):
-        values, weights, without = reader.block(block, [size] if weight is None else [size, weight])
-        values = _diameters(values, distribution)
-        if distribution.weighting == "volume":
-            weights = weights / np.where(weights > 0, values, 1) ** 3
-        diameters, amounts, rows, empty = (
-            np.append(diameters, values),
-            np.append(amounts, weights),
-            rows + len(values),
-            empty + without,
+
+def _look_like_totals(weights: Array) -> bool:
+    """Whether weights only rise, or only fall, between about nothing and exactly everything."""
+    steps, top = np.diff(weights), weights.max(initial=0)
+    one_way = len(steps) > 2 and (np.all(steps >= 0) or np.all(steps <= 0))
+    return bool(
+        one_way
+        and min(abs(top / 100 - 1), abs(top - 1)) < 1e-3
+        and weights.min() < 0.3 * top
+        and weights.sum() > 2 * top
+    )
+
+
+class _Sizes:
+    def __init__(self, table: Table, given: Distribution, shell_nm: float | None) -> None:
+        self.table, self.given, self.shell_nm, self.chooser = table, given, shell_nm, Chooser(table, given)
+        self.reading = reading = self.chooser.reading()
+        self.reader, self.label = RowReader(table, reading), " to ".join(map(table.layout.label, reading.sizes))
+        if reading.unit not in NANOMETRES and (shell_nm is not None or given.keep):
+            raise table.error(
+                f"the sizes in column {self.label} are in "
+                f"{'an unknown unit' if reading.unit == 'unknown' else reading.unit}. "
+                "Convert them, or set distribution.unit if they are in another."
+            )
+        self.shell = 2 * (shell_nm or 0) / reading.nanometres if given.includes_shell else 0.0
+        self.largest: list[Row] = []
+        self.outside: list[int] = []
+        self.rows, self.total, self.is_whole = 0, 0.0, True
+
+    def _refuse(self, wrong: Mask, lines: Index, complaint: str) -> None:
+        if wrong.any():
+            raise self.table.error(complaint, int(lines[wrong.argmax()]))
+
+    def _changes(self, rows: Rows) -> Rows:
+        """The weights of bins from their running totals, which start at zero one bin outside the table."""
+        order = np.argsort(rows.sizes[0], kind="stable")
+        order = order[::-1] if len(order) and rows.weights[order[0]] > rows.weights[order[-1]] else order
+        lines, sizes, changes = rows.lines[order], rows.sizes[:, order], np.diff(rows.weights[order], prepend=0)
+        self._refuse(
+            changes < 0,
+            lines,
+            "the running total turns back here. If these are no totals, set distribution.cumulative = false.",
         )
-        if len(diameters) > _MOST_KEPT:
-            diameters, amounts = _merged(diameters, amounts)
-    if not rows:
-        raise InputError(f"{name}: column {reader.label(size)} is empty.")
-    if not amounts.any():
-        raise InputError(f"{name}: every weight is zero.")
-    percentages = weight is not None and abs(amounts.sum() - 100) <= 1
-    counted = distribution.weighting != "volume" and (amounts == amounts.round()).all() and not percentages
-    count, amounts = int(amounts.sum()) if counted else None, amounts / amounts.max()
-    largest = tuple((float(_diameters(np.array(value), distribution)), line) for value, line in reader.largest)
-    return SizeTable(reader.label(size), diameters, amounts / amounts.sum(), rows, empty, count, largest)
+        if len(sizes) == 1:
+            if len(lines) < 2:
+                raise self.table.error("running totals need two rows or more.")
+            sizes = np.sort([np.append(max(2 * sizes[0, 0] - sizes[0, 1], 0), sizes[0, :-1]), sizes[0]], axis=0)
+        return Rows(lines, sizes, changes)
+
+    def _of_rows(self, rows: Rows) -> tuple[Array, Array]:
+        """The cores, and how many particles each stands for."""
+        if len(rows.sizes) > 1:
+            self._refuse(rows.sizes[0] > rows.sizes[1], rows.lines, "this bin ends below its start.")
+        if self.reading.cumulative:
+            if self.rows:
+                raise self.table.error(f"it has more than {_MOST_KEPT:,} running totals.")
+            rows = self._changes(rows)
+        elif self.given.cumulative is None and self.reading.weights is not None and _look_like_totals(rows.weights):
+            raise self.table.error(
+                f"the weights in column {self.table.layout.label(self.reading.weights)} look like running totals. "
+                "Set distribution.cumulative to true or false."
+            )
+        lines = np.full_like(rows.lines, self.table.record_line) if self.table.record_line else rows.lines
+        values, weights = rows.sizes.mean(axis=0), rows.weights
+        diameters = {"radius": 2 * values, "area": np.sqrt(4 * values / np.pi)}.get(self.reading.quantity, values)
+        self.total += float(weights.sum())
+        if keep := self.given.keep:
+            nanometres = diameters * self.reading.nanometres
+            kept = (nanometres >= keep[0] * (1 - 1e-12)) & (nanometres <= keep[1] * (1 + 1e-12))
+            self.outside += lines[~kept & (weights > 0)].tolist()
+            lines, values, weights, diameters = (each[kept] for each in (lines, values, weights, diameters))
+        present = weights > 0
+        offer = "Leave it out with distribution.keep = [min, max], in nm."
+        self._refuse(present & (diameters < _ZERO), lines, f"the size in column {self.label} is zero. {offer}")
+        if (bare := present & (diameters <= self.shell)).any():
+            size = f"{values[bare.argmax()]:g} {self.reading.unit}"
+            self._refuse(
+                bare,
+                lines,
+                f"{size} is no more than the shell, which includes_shell takes off. Check distribution.unit. {offer}",
+            )
+        cores, rest = np.maximum(diameters - self.shell, 0), np.flatnonzero(present)
+        top = rest[np.argpartition(-cores[rest], min(_LARGEST, len(rest) - 1))[:_LARGEST]] if len(rest) else rest
+        found = [Row(float(cores[row]), int(lines[row]), float(values[row])) for row in top]
+        self.largest = sorted([*self.largest, *found], key=lambda row: (-row.core, row.line))[:_LARGEST]
+        self.rows, self.is_whole = self.rows + len(cores), self.is_whole and bool((weights == weights.round()).all())
+        return cores, weights / np.where(present, diameters, 1) ** _POWERS[self.reading.weighting]
+
+    def _is_counted(self) -> bool:
+        """Whether the weights are numbers of particles. A hundred in all are per cent, unless the heading says not."""
+        if self.reading.weighting != "number" or not self.is_whole or self.reading.weights is None:
+            return self.reading.weighting == "number" and self.is_whole
+        heading = self.table.layout.headings[self.reading.weights]
+        return not heading.is_percentage and (abs(self.total - 100) > 1 or "count" in heading.text.lower())
+
+    def _notes(self) -> Iterator[str]:
+        yield from self.chooser.notes
+        if self.reading.unit != "nm" and self.reading.unit_from == "file":
+            yield f"The sizes are in {self.reading.unit}, as the file says."
+        if self.reader.summaries:
+            yield (
+                f"Left out {len(self.reader.summaries)} summary rows, such as a mean: "
+                f"{_named(list(self.reader.summaries))}."
+            )
+        if self.reader.headers:
+            yield f"The header comes again in {_named(self.reader.headers)}; the tables are read as one."
+        if keep := self.given.keep:
+            lines = f": {_named(sorted(set(self.outside)))}" if self.outside else ""
+            yield (
+                f"distribution.keep left out {len(self.outside)} row{'s' * (len(self.outside) != 1)} outside "
+                f"{keep[0]:g} to {keep[1]:g} nm{lines}."
+            )
+
+    def _warnings(self) -> Iterator[str]:
+        yield from self.chooser.warnings
+        if self.reader.empty:
+            yield f"{self.reader.empty} rows of the size table have no value in column {self.label}, and were left out."
+        if self.reader.end:
+            yield f"Another table starts at line {self.reader.end}. Only the first was read."
+        by_scattering = self.reading.weighting == "intensity" or (
+            self.table.wide and not self.table.wide.sizes_in_header
+        )
+        if by_scattering and self.shell_nm and self.given.includes_shell is None:
+            yield (
+                "Light scattering sees the shell too, but these sizes are taken as cores. Set "
+                "distribution.includes_shell."
+            )
+
+    def read(self) -> SizeTable:
+        cores: Array = np.empty(0)
+        amounts = cores
+        for rows in self.reader.chunks(_MOST_KEPT):
+            cores, amounts = (np.append(*pair) for pair in zip((cores, amounts), self._of_rows(rows), strict=True))
+            if len(cores) > _MOST_KEPT:
+                cores, amounts = _merged(cores, amounts)
+        if not amounts.any():
+            if self.outside:
+                raise self.table.error(
+                    "distribution.keep leaves out every row. It is in nm, and these sizes are read in "
+                    f"{self.reading.unit}."
+                )
+            raise self.table.error("every weight is zero." if self.rows else f"column {self.label} is empty.")
+        count, amounts = int(amounts.sum()) if self._is_counted() else None, amounts / amounts.max()
+        said = tuple(self._notes()), tuple(self._warnings())
+        return SizeTable(
+            self.label, cores, amounts / amounts.sum(), self.rows, count, tuple(self.largest), self.reading, *said
+        )
+
+
+def doubt_of_unit(sizes: SizeTable) -> str | None:
+    """Why the sizes cannot be cores in the unit that they were read in, unless the user gave that."""
+    reading, median = sizes.reading, sizes.median() * sizes.reading.nanometres
+    if reading.unit_from == "key" or _CORES_NM[0] <= median <= _CORES_NM[1]:
+        return None
+    source = "as the file says" if reading.unit_from == "file" else "since the file names no unit"
+    return (
+        f"read in {reading.unit}, {source}, the median size is {median:.4g} nm, which cannot be a core. "
+        'Set distribution.unit to "nm", "um", "angstrom", "mm" or "m".'
+    )
+
+
+def read_size_table(
+    data: bytes, given: Distribution, shell_nm: float | None = None, table: Table | None = None
+) -> SizeTable:
+    """The sizes that a measured distribution names. `shell_nm` is None without a material, when no unit matters."""
+    table = table or Table(given.file or "the size file")
+    table.open(data, given)
+    sizes = _Sizes(table, given, shell_nm).read()
+    if shell_nm is not None and (doubt := doubt_of_unit(sizes)):
+        raise table.error(doubt)
+    return sizes
