@@ -65,6 +65,23 @@ def init(
     run(path, sample)
 
 
+def sizes(
+    file: Annotated[Path, Argument(metavar="FILE", help="A size table, or a config (.toml) or result that names one.")],
+    overrides: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set one key, as in distribution.column=Length.")
+    ] = None,
+    output: Annotated[Path | None, Option("--output", "-o", help="Draw it into this .png, .pdf or .svg file.")] = None,
+    as_json: AsJson = False,
+    quiet: Quiet = False,
+    plot: Annotated[bool, Option("--plot", help="Draw the histogram, with its lognormal.")] = False,
+    force: Force = False,
+) -> None:
+    """Show what a size table holds, and how it is read."""
+    from etptcf_cli.cli.sizes import run
+
+    run(file, RunOptions(overrides or [], output, as_json, quiet, plot, force))
+
+
 def sweep(
     command: Annotated[str, Argument(metavar="COMMAND", help="The command of each run, such as critical.")],
     config: ConfigFile,
@@ -169,6 +186,7 @@ def reproduce(
 
 COMMANDS: dict[str, Callable[..., None]] = {
     "init": init,
+    "sizes": sizes,
     **{name: _solving(name) for name in HELP},
     **{command.__name__: command for command in (sweep, plot, show, export, reproduce)},
 }

@@ -34,6 +34,8 @@ _HEADINGS = {
     "volume_fraction": "share of V",
     "chain_length_a": "L_A",
     "chain_length_b": "L_B",
+    "diameter_nm": "diameter / nm",
+    "read_as": "read as",
     "kappa_a": "kappa_A",
     "kappa_b": "kappa_B",
 }
@@ -51,10 +53,10 @@ _PHASE = (
 )
 
 
-def _text(value: Any, digits: int = 7) -> Text:
+def plain(value: Any, digits: int = 7) -> Text:
     """Any value as plain text: brackets are not markup here, and control characters do not reach the terminal."""
     if isinstance(value, list):
-        return Text(", ").join(_text(entry, digits) for entry in value)
+        return Text(", ").join(plain(entry, digits) for entry in value)
     words = "-" if value is None else f"{value:.{digits}g}" if isinstance(value, float) else str(value)
     return Text("".join(letter if letter.isprintable() else "?" for letter in words))
 
@@ -72,7 +74,7 @@ def table(
         heading = _HEADINGS.get(key) or (key if len(key) < 12 else re.sub("[ _]", "\n", key, count=1))
         result.add_column(Text(heading), justify="left" if is_text else "right", no_wrap=not is_text, overflow="fold")
     for row in rows:
-        result.add_row(*(_text(row.get(key, ""), digits) for key in keys))
+        result.add_row(*(plain(row.get(key, ""), digits) for key in keys))
     yield from (Text(title, "bold"), result, Text())
 
 
@@ -264,7 +266,7 @@ def as_text(items: Iterable[RenderableType], files: Iterable[str] = ()) -> str:
         console.width = max(columns, needed)
         console.print(item, soft_wrap=isinstance(item, Text) and not terminal)
     for line in files:
-        console.print(_text(line), soft_wrap=True)
+        console.print(plain(line), soft_wrap=True)
     stream.flush()
     return buffer.getvalue().decode(stream.encoding)
 
@@ -283,6 +285,6 @@ def render(fields: Json, brief: bool = False) -> str:
         if fields.get(key)
     ]
     if brief and (_rows(fields) > _BRIEF_ROWS or "mu_excess" in fields):
-        return as_text(map(_text, [*_sentences(fields), "etptcf show prints its tables."]), files)
-    answer = [*map(_text, fields["notes"][: _answers(fields)]), *[Text()] * bool(_answers(fields))]
-    return as_text([*answer, *_tables(fields), *map(_text, _sentences(fields))], files)
+        return as_text(map(plain, [*_sentences(fields), "etptcf show prints its tables."]), files)
+    answer = [*map(plain, fields["notes"][: _answers(fields)]), *[Text()] * bool(_answers(fields))]
+    return as_text([*answer, *_tables(fields), *map(plain, _sentences(fields))], files)
