@@ -31,10 +31,14 @@ def test_the_flory_huggins_example():
     assert done.stdout == "critical point: chi = 0.5748624, phi = 0.0798840\n"
 
 
-def test_the_walk_through_real_samples(folder):
-    shutil.copytree(ROOT / "docs/examples", "docs/examples")
+def test_the_config_on_the_page_is_the_example():
     assert blocks("docs/samples.md", "toml")[0] == (ROOT / "docs/examples/magnetite.toml").read_text()
-    for command, shown in zip(blocks("docs/samples.md", "sh"), blocks("docs/samples.md", "text"), strict=True):
+
+
+@pytest.mark.parametrize("page", ["docs/samples.md", "docs/size-tables.md"])
+def test_commands_print_what_the_page_shows(page, folder):
+    shutil.copytree(ROOT / "docs/examples", "docs/examples")
+    for command, shown in zip(blocks(page, "sh"), blocks(page, "text"), strict=True):
         printed = " ".join(run(*shlex.split(command.replace("\\\n", ""))[1:]).stdout.split())
         assert all(" ".join(line.split()) in printed for line in shown.splitlines())
 
