@@ -150,6 +150,8 @@ def test_records():
         ("6 1\n8 4\n10 9\n12 3\n14 1", {"column": 1}, "weight_column"),
         ("d,w\n8,10\n10,60\n12,95\n14,100", {"weight_column": "w"}, "distribution.cumulative"),
         ("d,Cum. %\n8,10\n10,60\n12,55\n14,100", {}, "line 4.*turns back"),
+        ("d,n\n6-8,NaN\n8-10,6\n10-12,5", {"weight_column": "n"}, "line 2"),
+        ("No.,d\n1,\n2,\n3,", {}, "count the rows"),
         ("d,n\n<8,1\n8-10,6\n10-12,5", {}, "line 2"),
         ("d\n9.1\n11.3\n9.6\n\n10\n1.15", {}, "line 6.*summary"),
         ("d\n9.1\n11.3\n9.6\n9.1\n11.3\n10\n0.94\n9.9\n10.4", {}, "line 7.*summary"),

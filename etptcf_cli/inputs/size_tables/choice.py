@@ -94,6 +94,8 @@ class Chooser:
                     or (self.headings[i].name and self._counts_rows(i))
                 )
             ]
+        if len(columns) == 1 and self.headings[columns[0]].name and self._counts_rows(columns[0]):
+            raise self.table.error(f"its only numbers, in column {self.layout.label(columns[0])}, count the rows.")
         if len(columns) != 1:
             raise OpenChoiceError(
                 f"{self.table.name}: more than one column could hold the sizes. Set distribution.column to one of "

@@ -9,12 +9,13 @@ from itertools import islice, takewhile
 
 from etptcf_cli.errors import InputError
 from etptcf_cli.inputs.size_tables.headings import Heading, is_unit
-from etptcf_cli.inputs.size_tables.numbers import EDGE, is_number, is_value, suffix_of
+from etptcf_cli.inputs.size_tables.numbers import EDGE, edges_of, is_number, is_value, suffix_of
 from etptcf_cli.inputs.size_tables.summaries import is_summary_label
 from etptcf_cli.inputs.size_tables.units import unit_named
 
 _COMMENTS = ("#", "//", "%", '"#')
 _SPACES = " "
+_NO_VALUE = {"NaN", "nan", "inf", "n/a", "#N/A", "#DIV/0!"}
 _SAMPLE = 400  # rows that the layout is judged by
 _SPACED_RANGE = re.compile(rf"^(\s*{EDGE}) ([-–]) ({EDGE}\s)")
 _STATED_UNIT = re.compile(
@@ -145,7 +146,7 @@ def _header_names(line: str, delimiter: str, width: int, counted: bool) -> list[
 
 def _says_more(names: list[str]) -> bool:
     """Whether a row of a header only adds to the names above it: "nm", "Volume", "%"."""
-    if all(map(is_unit, names)):
+    if all(map(is_unit, names)) or any(unit_named(name) for name in names if name not in ("A", "m")):
         return True
     return all(is_unit(name) or (" " not in name and Heading(name).may_be_weights) for name in names)
 
@@ -163,7 +164,7 @@ def _header(candidates: dict[int, list[str]], content: Container[int], wanted: s
         return {}
     top = min(sorted(candidates, reverse=True), key=rank)
     below = takewhile(
-        lambda index: _says_more(candidates[index]) or any(map(unit_named, candidates[index])),
+        lambda index: _says_more(candidates[index]),
         sorted(i for i in candidates if i > top),
     )
     return {index: candidates[index] for index in (top, *below)}
@@ -211,7 +212,11 @@ def find_layout(name: str, lines: list[str], wanted: str | None, delimiter: str 
     for index in range(max(first - _SAMPLE, 0), first):
         for size in sorted({width, width - (not data[0][-1] or bool(unit_named(data[0][-1])))}):
             names = _header_names(lines[index], delimiter, size, counted) if lines[index].strip() else None
-            if names and any(names) and not any(map(is_number, names)):
+            if (
+                names
+                and any(names)
+                and not any(is_number(cell) or edges_of(cell) or cell in _NO_VALUE for cell in names)
+            ):
                 candidates[index] = names + [""] * (width - size)
     if header := _header(candidates, rows, wanted):
         start = max(header) + 1

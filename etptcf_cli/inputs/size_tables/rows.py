@@ -16,6 +16,7 @@ from etptcf_cli.records.size_table import Reading
 
 _LETTER = re.compile(r"[^\W\deE_]")
 _MOST_TITLES = 3  # rows between one table and the header of the next
+_IMAGEJ_SUMMARY = "Mean", "SD"
 _MISSING = {"", "-", "na", "n/a", "nan", "#n/a", "null", "none"}
 
 
@@ -165,8 +166,8 @@ class RowReader:
         other = OTHER_MARK[mark := min(marks, default=".")]
         if len(marks) > 1 or (mark in text and not marks) or self._unit_column or not text.strip():
             return None
-        if any(sign in text for sign in '"#%/' + other.replace(delimiter, "")) or re.search(
-            "(?i)mean|sd|average", text
+        if any(sign in text for sign in '"#%/' + other.replace(delimiter, "")) or any(
+            word in text for word in _IMAGEJ_SUMMARY
         ):
             return None
         if delimiter != " " and text.count(delimiter) != rows * (len(self._first) - 1):

@@ -15,7 +15,8 @@ _WORDS = (
 _LABEL = re.compile(rf"(?:{_WORDS})(?: (?:value|size|diameter|length|nm))*")
 _NEAR = 5  # rows from the mean to the spread, and from the last particle to the first of them
 _OF_ROUNDED_ROWS = 2e-3, 0.02  # how far the mean and the spread may be from those of the rows as they are printed
-_FEWEST = 2  # rows above
+_FEWEST, _MOST_TRIED = 2, 200  # rows above a summary, and rows that are tried as one
+_FAR_BELOW = 0.6  # of the smallest particle
 
 
 def is_summary_label(cell: str) -> bool:
@@ -42,21 +43,25 @@ def _equal(above: Array, value: float) -> tuple[bool, bool]:
 def first_unlabelled(values: Array, left_out: Mask, odd: Mask) -> int | None:
     """The first row that is plainly a summary, though it has no label that is known as one.
 
-    A row with `odd` text need only equal the mean or the spread. Otherwise both must be there, and the spread must be
-    smaller than any particle above, or be near the end with digits that rule out chance.
+    A row with `odd` text need only equal the mean or the spread. Otherwise both must be there, and chance must be ruled
+    out: the spread is far below every particle above it, or it has decimals and is among the last rows.
     """
-    kept = np.flatnonzero(~left_out)
-    smallest = np.minimum.accumulate(values[kept])
-    suspect = np.append(False, values[kept[1:]] < 0.8 * smallest[:-1]) | odd[kept] if len(kept) else odd[kept]
-    at_the_end = [row for row in kept[-_NEAR:] if _rounding(values[row]) < 2e-3 * values[row]]
-    for row in sorted({*kept[suspect][:200].tolist(), *at_the_end}):
-        for end in range(row, max(row - _NEAR, _FEWEST - 1), -1):
+    if len(kept := np.flatnonzero(~left_out)) <= _FEWEST:
+        return None
+    is_small = np.append(False, values[kept[1:]] < _FAR_BELOW * np.minimum.accumulate(values[kept])[:-1])
+    plain = set(kept[is_small | odd[kept]][:_MOST_TRIED].tolist())
+    for row in sorted(plain | {row for row in kept[-_NEAR:].tolist() if values[row] % 1}):
+        # With a low bar, chance has many tries, so then the mean must be just above.
+        reach = _NEAR if row in plain and row >= len(values) - 2 * _NEAR else 2
+        for end in range(row, max(row - reach - 2 * (row in plain), _FEWEST - 1), -1):
             if len(above := values[:end][~left_out[:end]]) < _FEWEST:
                 continue
             is_mean, is_spread = _equal(above, values[row])
             if odd[row] and (is_mean or is_spread) and end == row:
                 return row
-            near = (other for other in range(end, min(row + _NEAR, len(values))) if other != row)
+            near = (
+                other for other in range(max(end, row - reach + 1), min(row + reach - 1, len(values))) if other != row
+            )
             if is_spread and (means := [other for other in near if _equal(above, values[other])[0]]):
                 return row if left_out[means[0]] else min(row, means[0])
     return None

@@ -10,7 +10,7 @@ _METRE = "met(?:er|re|ro)s?"
 # A lone letter is a unit only where nothing else can stand. Of a prefix to "m", only the micro sign can be garbled.
 _SPELLINGS = {
     "nm": rf"(?i:nm|nano-?{_METRE}|нм)|纳米",
-    "um": rf"(?i:um|mum|microns?|mi[ck]ro-?{_METRE}|мкм)|微米|\$?\\mu\$? ?m|(?:[^\x00-\x7f]{{1,3}}|\?|£g)m",
+    "um": rf"(?i:um|mum|microns?|mi[ck]ro-?{_METRE}|мкм)|微米|\$?\\mu\$? ?m|(?:[^\x00-\x7f]{{1,3}}|\?|£g)[mM]",
     "angstrom": r"(?i:[aå]ngstr(?:o|ö|oe)ms?)|[Åå]|Ã\.\.\.|â„«|A°|\\AA",
     "mm": rf"mm|(?i:milli-?{_METRE})",
     "cm": "cm",
