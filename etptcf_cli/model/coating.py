@@ -9,10 +9,22 @@ from etptcf_cli.numerics.arrays import Array
 
 @dataclass(frozen=True)
 class Coating:
-    """A magnetic core in a shell of fixed thickness. The dipole is the core's volume: σ³ if there is no shell."""
+    """A magnetic core in a shell of fixed thickness. By default the dipole is the core's volume."""
 
     ratio: float = 0.0
     """Twice the thickness of the shell, over the reference diameter of the core."""
+    factor: float = 1.0
+    exponent: float = 3.0
+    """The dipole is the factor times this power of the core."""
+
+    @property
+    def has_default_dipoles(self) -> bool:
+        return (self.factor, self.exponent) == (1, 3)
+
+    @property
+    def strongest_core(self) -> float:
+        """The core at which the contact coupling has its peak: infinite if it rises with size without end."""
+        return 2 * self.exponent * self.ratio / (3 - 2 * self.exponent) if 2 * self.exponent < 3 else np.inf
 
     def sigma(self, core: Array) -> Array:
         """The hard-sphere diameters of these cores. Each is in units of its own reference diameter."""
@@ -22,7 +34,7 @@ class Coating:
         return sigma * (1 + self.ratio) - self.ratio
 
     def dipole(self, sigma: Array) -> Array:
-        return self.core(sigma) ** 3
+        return self.factor * self.core(sigma) ** self.exponent
 
     def contact_energy(self, first: Array, second: Array) -> Array:
         """dᵢdⱼ/σᵢⱼ³ of two spheres: their contact coupling is this over T*."""

@@ -80,13 +80,15 @@ class ExactKernel:
         first, second = np.triu_indices(len(sigma))
         contact = (sigma[first] + sigma[second]) / 2
         coupling = dipole[first] * dipole[second] / contact**3
-        self._strongest = float(coupling.max())
+        self._strongest = float(coupling.max()) or coldest  # any scale serves where there are no dipoles
         terms = mayer.terms_needed(self._strongest / coldest)
         self._powers = 2.0 * np.arange(1, terms + 1)
         self._ln_coefficients = mayer.ln_coefficients(phi0_deg, terms) - np.log(3 * self._powers - 3)
-        self._by_pair = np.maximum(np.outer(self._powers, np.log(coupling / self._strongest)), _LN_NEGLIGIBLE)
+        self._by_pair = np.maximum(
+            np.outer(self._powers, np.log(np.maximum(coupling / self._strongest, 1e-300))), _LN_NEGLIGIBLE
+        )
         np.exp(self._by_pair, out=self._by_pair)
-        self._by_pair *= 4 * np.pi * contact**3
+        self._by_pair *= 4 * np.pi * contact**3 * (coupling > 0)
 
         self.pivots = _pivots(sigma, rates.accuracy)
         mean = _mean_pair_function(self.pivots, rates, terms)

@@ -37,6 +37,8 @@ class DipolarHardSpheres(Sum):
 
     def _structure(self, temperature: Array, density: Array) -> Structure:
         own = self.association.structure(temperature, density)
+        if not len(density):
+            return own
         others = [term.evaluate(temperature, density, True) for term in self.terms if term is not self.association]
         shares = {
             name: [getattr(part, name) for part in (own, *others)]

@@ -13,6 +13,8 @@ class Rule:
 
     sizes: Array
     ln_weights: Array
+    factors: Array | None = None
+    """On the dipole of each node, if that is not set by its size. Then sizes may repeat."""
 
     @classmethod
     def normalised(cls, sizes: Array, ln_weights: Array) -> "Rule":

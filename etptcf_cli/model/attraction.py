@@ -1,0 +1,59 @@
+"""An isotropic attraction, to first order about the Percus–Yevick hard spheres (docs/theory.md, Attraction).
+
+    uᵢⱼ(r) = −ε σᵢσⱼ e^(−z(r − σᵢⱼ))/r          f = −(2πε/T*) (P₃ ζ₁² + 2 P₁ ζ₁ζ₂ + P₂ ζ₂²)
+
+The P are those of `percus_yevick` at the one rate z, and ζ_l = Σρᵢσᵢˡ.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from etptcf_cli.model.percus_yevick import PercusYevick
+from etptcf_cli.model.terms import Term
+from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.phases.protocol import Excess
+
+_LIQUID = 15  # 4πρσ³ of a liquid, times the mean of its pair function over the well
+
+
+@dataclass(frozen=True)
+class Well:
+    depth: float
+    """ε, in the unit of T*."""
+    range: float
+    """1/z, in σ₀."""
+
+    def binding(self, sigma: Array, solvent: Array | float) -> Array:
+        """About how much energy a sphere gains in a liquid of spheres of the diameter `solvent`."""
+        return _LIQUID * self.depth * sigma / solvent**2 * self.range * ((sigma + solvent) / 2 + self.range)
+
+
+class YukawaAttraction(Term):
+    def __init__(self, sigma: Array, well: Well) -> None:
+        self._pair_function = PercusYevick(sigma, np.array([1 / well.range]))
+        self._sizes = np.stack([sigma, sigma**2])
+        self._strength = -np.pi * well.depth * well.range  # the transform gives 2zP
+
+    def evaluate(self, temperature: Array, density: Array, thermal: bool = False) -> Excess:
+        transform, phi = self._pair_function.transform(density), self._pair_function.moments
+        (first, second), p = self._sizes @ density.T, transform.p[..., 0]
+        scale, zero = self._strength / temperature, np.zeros(len(density))
+
+        # f = Σ p·q, with q the products of ζ₁ and ζ₂. These are q, ∂q/∂ζ, and Σ p ∂²q/∂ζ².
+        q = (scale * np.array([first**2, 2 * first * second, second**2])).T
+        dq = np.moveaxis(2 * scale * np.array([[first, zero], [second, first], [zero, second]]), 2, 0)
+        in_sizes = 2 * scale[:, None, None] * p[:, [[0, 1], [1, 2]]]
+
+        free_energy = np.vecdot(p, q)
+        mu = self._pair_function.gradient(transform, q[..., None]) + np.vecmat(p, dq) @ self._sizes
+        mixed = phi.T @ (transform.dp[:, :, 0].mT @ dq) @ self._sizes
+        hessian = phi.T @ self._pair_function.curvature(transform, q[..., None]) @ phi + mixed + mixed.mT
+        return Excess(
+            free_energy=free_energy,
+            pressure=np.vecdot(density, mu) - free_energy,
+            mu=mu,
+            hessian=hessian + self._sizes.T @ in_sizes @ self._sizes,
+            df_dt=-free_energy / temperature if thermal else None,
+            dmu_dt=-mu / temperature[:, None] if thermal else None,
+        )
