@@ -98,7 +98,7 @@ class Coexistence(PhaseSystem):
         return True  # a cloud point is never given up: if it has lost its digits, the error estimate says so
 
     def coordinates(self, x: Array) -> tuple[Array, Array]:
-        """Temperature, the parent's packing, and the packing and mean particle volume of the last phase."""
+        """Temperature, the parent's packing, and the packing and mean mark of the last phase."""
         block = self.of_phase(self.bulk + self.shadows - 1)
         last = x[:, block]
         top = last.max(axis=1)
@@ -115,8 +115,10 @@ class Coexistence(PhaseSystem):
         )
         y[:, SHADOW], slope = coordinates.of_packing(np.minimum(np.log(volume) + top, 1))
         dy[:, SHADOW, block] = slope[:, None] * by_volume
-        y[:, SHADOW_SIZE] = np.log(volume / number) / coordinates.LN_VOLUME_UNIT
-        dy[:, SHADOW_SIZE, block] = (by_volume - numbers / number[:, None]) / coordinates.LN_VOLUME_UNIT
+        marked = numbers @ self.mixture.marks
+        y[:, SHADOW_SIZE] = np.log(marked / number) / coordinates.LN_VOLUME_UNIT
+        by_mark = numbers * self.mixture.marks / marked[:, None]
+        dy[:, SHADOW_SIZE, block] = (by_mark - numbers / number[:, None]) / coordinates.LN_VOLUME_UNIT
         return y, dy
 
     def equations(self, x: Array) -> Linearised:

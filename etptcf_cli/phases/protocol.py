@@ -54,6 +54,8 @@ class Mixture:
     """Curves end where a phase gets this dense."""
     temperature_limits: tuple[float, float] = (0.0, np.inf)
     """Where the model holds. A search looks a little past the range that it is given, but never past these."""
+    traits: Array | None = None
+    """A property (N,) in which species differ whatever their size, such as the strength of their material."""
 
     @cached_property
     def volumes(self) -> Array:
@@ -62,6 +64,17 @@ class Mixture:
     @cached_property
     def mean_volume(self) -> float:
         return float(np.exp(self.ln_weights) @ self.volumes)
+
+    @cached_property
+    def places(self) -> Array:
+        """Where each species is in size and in its trait (N, 2). The traits span as much as a factor of 2 in volume."""
+        traits = np.zeros(len(self.volumes)) if self.traits is None else self.traits / (np.ptp(self.traits) or 1)
+        return np.column_stack([np.log(self.volumes), np.log(2) * (traits - traits.min())])
+
+    @cached_property
+    def marks(self) -> Array:
+        """What tells one composition from another by its mean: the particle volume, raised for a higher trait."""
+        return self.volumes * np.exp(self.places[:, 1])
 
     @property
     def ceiling(self) -> float:

@@ -21,6 +21,7 @@ _GAS_PACKING = 0.01  # below this, a gas at the plane's potentials is a better s
 _DENSEST_START = 0.9  # of the ceiling, which leaves a start room to move
 _BAND_WIDTH = 0.6  # in ln of the particle volume: a fifth in diameter, about the spread of a dense phase
 _FEWEST_BANDS, _MOST_BANDS = 2, 8
+_MOST_KINDS, _LN_NEXT_KIND = 16, 8  # where size is not all; a start has e to the minus that of the next kind
 _CRITICAL_BLUR = 0.01  # the minimum at a critical point is flat, and trial phases only creep into it
 
 
@@ -30,19 +31,35 @@ def _packing_at(reduced_pressure: Array) -> Array:
     return np.interp(reduced_pressure, eta * (1 + eta + eta**2 - eta**3) / (1 - eta) ** 3, eta)
 
 
+def _rich_in_each_band(ln_volumes: Array) -> Array:
+    span, species = np.ptp(ln_volumes), len(ln_volumes)
+    bands = min(int(np.clip(_FEWEST_BANDS + span / _BAND_WIDTH, _FEWEST_BANDS, _MOST_BANDS)), species)
+    centres = np.linspace(ln_volumes.min(), ln_volumes.max(), bands) if bands < species else ln_volumes
+    return -2 * (bands * (ln_volumes - centres[:, None]) / (span + 1e-9)) ** 2
+
+
+def _rich_in_each_kind(places: Array) -> Array:
+    """Compositions around each species; or if they are many, around those that are furthest from each other."""
+    squares = ((places[:, None] - places) ** 2).sum(axis=2)
+    chosen = [int(squares[0].argmax())]
+    while len(chosen) < min(len(places), _MOST_KINDS):
+        chosen.append(int(squares[chosen].min(axis=0).argmax()))
+    to_next = np.sort(squares[np.ix_(chosen, chosen)], axis=1)[:, 1:2] + 1e-30
+    return -_LN_NEXT_KIND * np.minimum(squares[chosen] / to_next, _LN_NEXT_KIND)
+
+
 def starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
-    """For each plane: a gas, a liquid of the parent's composition, and liquids rich in each band of sizes.
+    """For each plane: a gas, a liquid of the parent's composition, and liquids rich in each kind of particle.
 
     A minimum that matters has about the plane's pressure, so a start is as dense as hard spheres would be at it.
     The "gas" of a high pressure is a fluid of the smallest particles.
     """
     ln_volumes = np.log(mixture.volumes)
-    span, species = np.ptp(ln_volumes), len(ln_volumes)
-    liquids = [mixture.ln_weights]
+    liquids, species = [mixture.ln_weights], len(ln_volumes)
     if species > 1:
-        bands = min(int(np.clip(_FEWEST_BANDS + span / _BAND_WIDTH, _FEWEST_BANDS, _MOST_BANDS)), species)
-        centres = np.linspace(ln_volumes.min(), ln_volumes.max(), bands) if bands < species else ln_volumes
-        liquids += list(-2 * (bands * (ln_volumes - centres[:, None]) / (span + 1e-9)) ** 2)
+        liquids += list(
+            _rich_in_each_band(ln_volumes) if mixture.traits is None else _rich_in_each_kind(mixture.places)
+        )
     pressure = np.maximum(planes.pressure, 0)[:, None]
     gas = planes.potential - pressure * mixture.volumes
     trials = np.concatenate([gas[:, None], np.broadcast_to(liquids, (len(gas), len(liquids), species))], axis=1)
