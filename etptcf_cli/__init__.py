@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         spinodal,
     )
     from etptcf_cli.records.config import (
+        Attraction,
         Binodal,
         Distribution,
         Material,
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "Attraction",
     "Binodal",
     "Distribution",
     "EtptcfError",

@@ -15,6 +15,7 @@ from etptcf_cli.errors import SolverError
 from etptcf_cli.inputs.config_reader import from_objects
 from etptcf_cli.inputs.contents import with_contents
 from etptcf_cli.records.config import (
+    Attraction,
     Binodal,
     Config,
     Distribution,
@@ -49,6 +50,7 @@ class Options(TypedDict, total=False):
     model: Theory
     material: Material | None
     numerics: Numerics
+    attraction: Attraction | None
 
 
 def _run(kind: type[R], options: Options, **sections: Any) -> R:

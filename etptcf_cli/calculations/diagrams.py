@@ -181,7 +181,8 @@ class Binodal(_OverRange[BinodalRecord]):
 
     def _critical_density(self) -> float:
         """That of the hottest stable critical point. The cold window is searched only if the hot one has none."""
-        strongest, coldest = self.problem.strongest, self.span[0]
+        coldest = self.span[0]
+        strongest = self.problem.strongest or coldest  # bare hard spheres are alike at any temperature
         middle = max(min(coldest, strongest / 20), strongest / MOST_COUPLING)
         windows = [(middle, 2 * strongest), (strongest / MOST_COUPLING, middle)]
         for window in [self.discretiser.limits] if self.fit else windows:

@@ -8,8 +8,10 @@ from functools import cache, cached_property, lru_cache, partial
 import numpy as np
 
 from etptcf_cli.calculations.problem import Problem
+from etptcf_cli.model.attraction import YukawaAttraction
 from etptcf_cli.model.exact_kernel import ExactKernel
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
+from etptcf_cli.model.kernel import Kernel
 from etptcf_cli.model.yukawa_kernel import YukawaFit, YukawaKernel
 from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.quadrature import Rule, interpolation_matrix
@@ -42,13 +44,17 @@ class Discretisation:
         return self.discretiser.problem.coating.sigma(self.rule.sizes)
 
     @cached_property
+    def dipole(self) -> Array:
+        return self.discretiser.problem.dipoles(self.rule)
+
+    @cached_property
     def model(self) -> DipolarHardSpheres:
-        return self.discretiser.model(self.sigma, self.digits)
+        return self.discretiser.model(self.sigma, self.dipole, self.digits)
 
     @cached_property
     def mixture(self) -> Mixture:
         densest = self.discretiser.problem.config.numerics.max_packing
-        return Mixture(self.model, self.rule.ln_weights, densest, self.discretiser.limits)
+        return Mixture(self.model, self.rule.ln_weights, densest, self.discretiser.limits, self.rule.factors)
 
     def interpolation_to(self, other: "Discretisation") -> Array:
         if np.array_equal(self.sigma, other.sigma):
@@ -68,7 +74,12 @@ class Discretiser:
         """Those of a long discrete parent. It is solved on its Gauss rule, but its result lists them all."""
         if isinstance(self.parent, Cut):
             self.parent = self.parent.trimmed(self._ln_enrichment)
-        elif type(self.parent) is Discrete and len(self.parent.sizes) > _FEW_SPECIES and not every_species:
+        elif (
+            type(self.parent) is Discrete
+            and len(self.parent.sizes) > _FEW_SPECIES
+            and not every_species
+            and self.parent.factors is None
+        ):
             self.species, self.parent = self.parent.rule(MOST_NODES), Sample(self.parent.sizes, self.parent.weights)
         self.digits = min(max(_SPARE_DIGITS - math.log10(problem.tolerance), _SEARCH_DIGITS), _MOST_DIGITS)
         self.with_nodes = lru_cache(_KEPT)(self._with_nodes)
@@ -80,8 +91,10 @@ class Discretiser:
         Each bond is shared by two particles; one on site A has the energy 2a, and one on site B has a.
         """
         bonds_a, bonds_b = self.problem.config.model.bonds
-        energy = self.problem.coating.self_energy
-        return (bonds_a + bonds_b / 2) * (energy(size) - energy(1.0)) / self.coldest
+        coating, well = self.problem.coating, self.problem.well
+        binding = (bonds_a + bonds_b / 2) * (coating.self_energy(size) - coating.self_energy(1.0))
+        of_well = well.binding(coating.sigma(size), 1) - well.binding(np.ones(1), 1) if well else 0
+        return (binding + of_well) / self.coldest
 
     def _ln_enrichment(self, size: Array) -> Array:
         """A bound on how far any phase favours a size: by binding, or by the work against a high pressure."""
@@ -93,15 +106,18 @@ class Discretiser:
         rule = self._rule(_FEW_SPECIES)
         return float(self.problem.coating.sigma(rule.weights @ rule.sizes**4 / (rule.weights @ rule.sizes**3)))
 
-    def model(self, sigma: Array, digits: float) -> DipolarHardSpheres:
-        theory, coating = self.problem.config.model, self.problem.coating
+    def model(self, sigma: Array, dipole: Array, digits: float) -> DipolarHardSpheres:
+        theory = self.problem.config.model
         if self.fit:
-            rates = YukawaKernel.rates_for(digits, self._typical_sigma)
-            return DipolarHardSpheres(YukawaKernel(sigma, self.fit, rates), theory.bonds)
-        lowest_iterate = (0.99 - OVERSHOOT) * self.limits[0]  # with 1 % to spare for finite differences
-        rates = ExactKernel.rates_for(digits, self._typical_sigma)
-        kernel = ExactKernel(sigma, coating.dipole(sigma), theory.phi0_deg, lowest_iterate, rates)
-        return DipolarHardSpheres(kernel, theory.bonds)
+            kernel: Kernel = YukawaKernel(sigma, self.fit, YukawaKernel.rates_for(digits, self._typical_sigma))
+        else:
+            lowest_iterate = (0.99 - OVERSHOOT) * self.limits[0]  # with 1 % to spare for finite differences
+            kernel = ExactKernel(
+                sigma, dipole, theory.phi0_deg, lowest_iterate, ExactKernel.rates_for(digits, self._typical_sigma)
+            )
+        return DipolarHardSpheres(
+            kernel, theory.bonds, *([YukawaAttraction(sigma, self.problem.well)] if self.problem.well else [])
+        )
 
     def _with_nodes(self, nodes: int, digits: float) -> Discretisation:
         return Discretisation(self, nodes, digits, self._rule(nodes))
@@ -111,7 +127,9 @@ class Discretiser:
 
         def tilted_sums(nodes: int) -> Array:
             rule = self._rule(nodes)
-            return log_sum_exp(rule.ln_weights + np.array([[0.9], [-0.8]]) * self._binding(rule.sizes))
+            tilts = np.array([[0.9], [-0.8]]) * self._binding(rule.sizes)
+            by_volume = 3 * np.log(self.problem.coating.sigma(rule.sizes))  # all that there is without binding
+            return log_sum_exp(rule.ln_weights + np.vstack([tilts, by_volume]))
 
         def miss(nodes: int) -> float:
             finer = tilted_sums(nodes + 8)  # each is a binding energy, and a large one may err in proportion

@@ -16,8 +16,18 @@ from etptcf_cli.records.points import KernelDistance
 _recent: dict[tuple[FitDomain, int, str], YukawaFit] = {}
 
 
+def _check_dipoles(problem: Problem) -> None:
+    if not problem.has_default_dipoles:
+        raise problem.error(
+            "a Yukawa fit knows a particle by its size alone, with the dipole of the paper. For "
+            "distribution.dipole_factor "
+            'or dipole_exponent, use model.kernel = "exact".'
+        )
+
+
 def domain_of(problem: Problem) -> FitDomain:
     """The range of temperature and the parent's sizes, widened to the paper's."""
+    _check_dipoles(problem)
     sizes = np.array([min(problem.bounds[0], PAPER_SIZES[0]), max(problem.bounds[1], PAPER_SIZES[1])])
     coldest, hottest = problem.temperature_range
     if (coupling := problem.coating.self_energy(sizes[1]) / coldest) > 300:
@@ -41,6 +51,7 @@ def new_fit(problem: Problem, watch: FitWatcher | None) -> YukawaFit:
 
 def check_covers(problem: Problem, domain: FitDomain, coldest: float, hottest: float) -> None:
     """Refuse to extrapolate a fit."""
+    _check_dipoles(problem)
     lower, upper = problem.coating.sigma(np.array(problem.bounds))
     slack = 1 + 1e-12
     if abs(domain.phi0_deg - problem.config.model.phi0_deg) > 1e-12:

@@ -2,27 +2,51 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from etptcf_cli.calculations import plausibility
 from etptcf_cli.errors import InputError
+from etptcf_cli.model.attraction import Well
 from etptcf_cli.model.coating import Coating
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.numerics.quadrature import Rule
 from etptcf_cli.parents.continuous import Beta, Cut, Lognormal, Schulz
 from etptcf_cli.parents.discrete import Discrete
 from etptcf_cli.parents.parent import Parent
-from etptcf_cli.records.config import MOST_COUPLING, MOST_RUNS, PAPER_SIZES
+from etptcf_cli.records.config import MOST_COUPLING, MOST_RUNS, PAPER_SIZES, Attraction, Distribution
 from etptcf_cli.records.job import Job
 from etptcf_cli.records.laboratory import Laboratory
 
 _NARROWEST = 1e-8  # a smaller spread has an effect, its square, that is below rounding
+_SMALLEST_CORE = 1e-3  # where a whole lower tail ends if its small cores are the strong ones
+_PER_COUPLING = 3  # a particle in a dipolar liquid gains about this many times its contact energy
 
 
 def _as_list(value: float | Sequence[float]) -> list[float]:
     return list(value) if isinstance(value, Sequence) else [value]
+
+
+def _own_factors(given: Distribution) -> set[float]:
+    """The distinct factors on the dipoles of the species that are present."""
+    if isinstance(given.dipole_factor, list):
+        return {factor for factor, amount in zip(given.dipole_factor, given.fraction or (), strict=True) if amount}
+    return {1.0 if given.dipole_factor is None else given.dipole_factor}
+
+
+def _dipole_law(given: Distribution) -> tuple[float, float]:
+    """The factor and the exponent that all species share. Factors that differ are the parent's."""
+    factors = _own_factors(given)
+    return factors.pop() if len(factors) == 1 else 1.0, 3.0 if given.dipole_exponent is None else given.dipole_exponent
+
+
+def _well(given: Attraction | None, laboratory: Laboratory | None) -> Well | None:
+    if not given or not (given.depth or given.depth_k):
+        return None
+    kelvin, nanometres = (laboratory.kelvin, laboratory.sigma0_nm) if laboratory else (1, 1)
+    return Well(given.depth or (given.depth_k or 0) / kelvin, given.range or (given.range_nm or 0) / nanometres)
 
 
 class Problem:
@@ -32,7 +56,7 @@ class Problem:
         self.job, self.config = job, job.config
         self.size_table, self.tolerance = job.sizes, job.config.numerics.tolerance
         self.laboratory: Laboratory | None = None
-        self.coating = Coating()
+        self.coating = Coating(0.0, *_dipole_law(self.config.distribution))
         if (material := self.config.material) and material.saturation_magnetisation_ka_per_m:
             table = self.size_table
             core = table.mean * table.reading.nanometres if table else material.mean_diameter_nm or 1.0
@@ -42,7 +66,8 @@ class Problem:
                     -3 * by_volume * (self.config.distribution.width or 0) ** 2
                 )
             self.laboratory = Laboratory(material.saturation_magnetisation_ka_per_m, core, material.shell_thickness_nm)
-            self.coating = Coating(2 * material.shell_thickness_nm / core)
+            self.coating = replace(self.coating, ratio=2 * material.shell_thickness_nm / core)
+        self.well = _well(self.config.attraction, self.laboratory)
 
     def error(self, complaint: str) -> InputError:
         return InputError(f"{self.job.source}: {complaint}")
@@ -75,12 +100,20 @@ class Problem:
     def whole_parent(self) -> Parent:
         given = self.config.distribution
         bounds = (given.sigma_min or 0.0, given.sigma_max or math.inf)
+        if given.sigma_min == 0 and self.coating.factor and self.coating.strongest_core < math.inf:
+            if not self.coating.ratio:
+                raise self.error(
+                    f"with dipole_exponent = {self.coating.exponent:g} and no shell, the coupling of ever smaller "
+                    "particles passes any limit. Cut the lower tail with distribution.sigma_min."
+                )
+            bounds = _SMALLEST_CORE, bounds[1]
         match given.kind:
             case "measured":
                 assert self.size_table
                 return self.size_table.parent
             case "discrete":
-                return Discrete.of(np.array(given.sigma), np.array(given.fraction))
+                factors = np.array(given.dipole_factor) if len(_own_factors(given)) > 1 else None
+                return Discrete.of(np.array(given.sigma), np.array(given.fraction), factors)
             case "lognormal" | "schulz" if (given.width or 0) < _NARROWEST:
                 return Discrete(np.clip([1.0], *bounds), np.ones(1))
             case "lognormal":
@@ -103,24 +136,46 @@ class Problem:
         return self.parent.bounds
 
     @property
+    def has_default_dipoles(self) -> bool:
+        return self.coating.has_default_dipoles and len(_own_factors(self.config.distribution)) == 1
+
+    def dipoles(self, rule: Rule) -> Array:
+        return self.coating.dipole(self.coating.sigma(rule.sizes)) * (1 if rule.factors is None else rule.factors)
+
+    def energy(self, cores: Array | float, factors: Array | None = None) -> Array:
+        """The contact coupling at T* = 1, with the attraction counted as the coupling that binds as strongly."""
+        sigma = self.coating.sigma(np.asarray(cores))
+        of_well = self.well.binding(sigma, np.maximum(sigma, 1)) / _PER_COUPLING if self.well else 0
+        return self.coating.self_energy(cores) * (1 if factors is None else factors**2) + of_well
+
+    def strongest_among(self, lower: float, upper: float) -> tuple[float, float]:
+        """The largest `energy` of the parent's species, or of its cores within these bounds; and whose core it is."""
+        is_discrete = self.config.distribution.kind == "discrete" and isinstance(self.whole_parent, Discrete)
+        rule = self.whole_parent.rule(0) if is_discrete else None
+        cores = rule.sizes if rule else np.clip([upper, self.coating.strongest_core, lower], lower, upper)
+        energies = self.energy(cores, rule.factors if rule else None)
+        return float(energies.max()), float(cores[energies.argmax()])
+
+    @property
     def strongest(self) -> float:
-        """The contact coupling of the largest particles at T* = 1."""
-        return float(self.coating.self_energy(self.bounds[1]))
+        return self.strongest_among(*self.bounds)[0]
 
     def spoken(self, temperature: float) -> str:
         """A temperature for a message."""
         kelvin = f" ({temperature * self.laboratory.kelvin:.5g} K)" if self.laboratory else ""
         return f"T* = {temperature:.6g}{kelvin}"
 
-    def check_coupling(self, coldest: float, key: str) -> None:
-        if self.strongest / coldest > MOST_COUPLING * (1 + 1e-12):
-            lowest = self.strongest / MOST_COUPLING
+    def check_coupling(self, coldest: float, key: str, bounds: tuple[float, float] | None = None) -> None:
+        strongest, core = self.strongest_among(*(bounds or self.bounds))
+        if strongest / coldest > MOST_COUPLING * (1 + 1e-12):
+            lowest, is_largest = strongest / MOST_COUPLING, core == (bounds or self.bounds)[1]
             digit = 10.0 ** (math.floor(math.log10(lowest)) - 3)
             raise self.error(
-                f"{key} gives {self.spoken(coldest)}, where the largest particles (size {self.bounds[1]:.5g}) have "
-                f"a contact coupling of {self.strongest / coldest:.4g}. The limit is {MOST_COUPLING:g}: the lowest "
+                f"{key} gives {self.spoken(coldest)}, where the {'largest' if is_largest else 'strongest'} particles "
+                f"(size {core:.5g}) have a contact coupling of {strongest / coldest:.4g}"
+                f"{', with the attraction counted in' * bool(self.well)}. The limit is {MOST_COUPLING:g}: the lowest "
                 f"that would do is {self.spoken(math.ceil(lowest / digit) * digit)}."
-                + (f" {self.size_table.on_outliers}" if self.size_table else "")
+                + (f" {self.size_table.on_outliers}" if self.size_table and is_largest else "")
                 + "".join(f" {doubt}" for doubt in self.doubts(key.split(".")[0]))
             )
 

@@ -20,10 +20,12 @@ _STORED_DIGITS = 11.0  # of the model for a stored result, which is more than it
 _NO_DENSITY = "Only a beta, lognormal or schulz parent has a size distribution between its nodes."
 
 
-def with_probes(discretisation: Discretisation, probes: Array, density: Array) -> tuple[DipolarHardSpheres, Array]:
-    """The model with more sizes after its nodes, and the densities (B, N) padded with zeros for them."""
-    model = discretisation.discretiser.model(np.append(discretisation.sigma, probes), discretisation.digits)
-    return model, np.pad(density, ((0, 0), (0, len(probes))))
+def with_probes(
+    discretisation: Discretisation, sigma: Array, dipole: Array, density: Array
+) -> tuple[DipolarHardSpheres, Array]:
+    """The model with more species after its nodes, and the densities (B, N) padded with zeros for them."""
+    species = np.append(discretisation.sigma, sigma), np.append(discretisation.dipole, dipole)
+    return discretisation.discretiser.model(*species, discretisation.digits), np.pad(density, ((0, 0), (0, len(sigma))))
 
 
 def _support(discretiser: Discretiser) -> Array:
@@ -70,7 +72,8 @@ def _ln_enrichment(points: Points, mu: Array) -> Array:
 
 def _mu_of_probes(discretisation: Discretisation, points: Points, probes: Array) -> Array:
     present = points.density > 0
-    model, density = with_probes(discretisation, probes, (points.fraction * points.density[..., None])[present])
+    dipole = discretisation.discretiser.problem.coating.dipole(probes)
+    model, density = with_probes(discretisation, probes, dipole, (points.fraction * points.density[..., None])[present])
     return model.structure(points.temperature[present.nonzero()[0]], density).mu[:, len(discretisation.sigma) :]
 
 

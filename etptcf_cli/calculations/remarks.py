@@ -7,20 +7,51 @@ import numpy as np
 from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
 from etptcf_cli.calculations.problem import Problem
 from etptcf_cli.model.yukawa_kernel import YukawaFit
-from etptcf_cli.numerics.arrays import Array, softmax
+from etptcf_cli.numerics.arrays import Array, log_sum_exp, softmax
 from etptcf_cli.parents.continuous import Cut
 from etptcf_cli.phases.equilibrium import Equilibrium, place
 from etptcf_cli.phases.isotherms import highest_split
 from etptcf_cli.records.config import MOST_COUPLING
 from etptcf_cli.records.points import KernelDistance
 
-LEFT_OUT = (
-    "The theory has only dipoles and hard spheres. It leaves out van der Waals attraction, soft or charged coatings, "
-    "free polymer, applied fields and solid phases, any of which can make a real sample separate. It is approximate: "
-    "simulations have not confirmed its critical point for equal spheres."
-)
-
 _FEW = 5
+_DEEP_WELL, _NOTICEABLE = 1.5, 0.01  # εσ/T* at which pairs begin to bind, and a share of the material
+
+
+def left_out(problem: Problem) -> str:
+    has, lacks = ("dipoles and hard spheres", "van der Waals attraction and free polymer (see [attraction]), ")
+    if problem.well:
+        has, lacks = "dipoles, hard spheres and the attraction that was given", ""
+    return (
+        f"The theory has only {has}. It leaves out {lacks}soft or charged coatings, applied fields and solid phases, "
+        "any of which can make a real sample separate. It is approximate: simulations have not confirmed its critical "
+        "point for equal spheres."
+    )
+
+
+def on_deep_well(discretisation: Discretisation, points: Sequence[Equilibrium]) -> Iterator[str]:
+    """Warn if the well is too deep for a noticeable part of the sample, of a shadow, or of what separates."""
+    if not (well := discretisation.discretiser.problem.well):
+        return
+    ln_material = 3 * np.log(discretisation.rule.sizes)
+    for point in points:
+        parts, is_deep = (
+            [discretisation.rule.ln_weights],
+            well.depth * discretisation.sigma > _DEEP_WELL * point.temperature,
+        )
+        if len(point.ln_rho) > 1:
+            amounts = point.ln_rho + np.log(point.volume_fractions + 1e-300)[:, None]
+            parts.append(
+                log_sum_exp(np.delete(amounts, log_sum_exp(point.ln_rho + ln_material).argmin(), axis=0), axis=0)
+            )
+        if (softmax(np.array(parts) + ln_material) @ is_deep).max() > _NOTICEABLE:
+            yield (
+                f"The attraction is too deep for first order: its well passes {_DEEP_WELL:g} kT for sizes that hold "
+                "over "
+                f"{100 * _NOTICEABLE:g} % of the sample or of the sediment. The real one binds pairs, and is stronger "
+                "than this."
+            )
+            return
 
 
 def on_report(problem: Problem) -> Iterator[str]:
@@ -38,16 +69,18 @@ def on_left_out(beyond_packing: Sequence[tuple[float, float]]) -> Iterator[str]:
 
 
 def _on_cut(discretisation: Discretisation, parent: Cut, fractions: Array) -> Iterator[str]:
-    """Warn of a phase whose size distribution is still high at the cut, where the parent's is not."""
+    """Warn of a phase whose size distribution is still high at the cut of a strong tail, where the parent's is not."""
     enrichment = fractions / np.maximum(discretisation.rule.weights, 1e-300)
     ln_density = np.log(enrichment + 1e-300) + parent.ln_density(discretisation.rule.sizes)
-    piled = (ln_density[:, -1] > ln_density.max(axis=1) - 2) & (enrichment[:, -1] > 3)
-    if parent.support[1] == parent.bounds[1] and piled.any():
-        yield (
-            f"A shadow or daughter phase piles up against the cut of the tail at sigma_max = {parent.bounds[1]:g}. "
-            "The dilute cloud curve then depends on where the tail is cut: try another sigma_max. "
-            "`etptcf separation` says how much separates, which hardly does."
-        )
+    small_are_strong = discretisation.discretiser.problem.coating.strongest_core < 1
+    for end, key in [(-1, "sigma_max")] + [(0, "sigma_min")] * small_are_strong:
+        piled = (ln_density[:, end] > ln_density.max(axis=1) - 2) & (enrichment[:, end] > 3)
+        if parent.support[end] == parent.bounds[end] and piled.any():
+            yield (
+                f"A shadow or daughter phase piles up against the cut of the tail at {key} = {parent.bounds[end]:g}. "
+                f"The dilute cloud curve then depends on where the tail is cut: try another {key}. "
+                "`etptcf separation` says how much separates, which hardly does."
+            )
 
 
 def _on_sample(discretisation: Discretisation, fractions: Array) -> Iterator[str]:
@@ -56,7 +89,9 @@ def _on_sample(discretisation: Discretisation, fractions: Array) -> Iterator[str
     rows = np.flatnonzero(table.fractions > 0)
     largest = rows[np.argsort(table.diameters[rows])[-min(_FEW, max(len(rows) // 10, 1)) :]]
     share, threshold = table.fractions[largest].sum(), table.diameters[largest].min()
-    strength = table.fractions * (table.diameters / table.mean) ** 6
+    strength = table.fractions * (table.diameters / table.mean) ** (
+        2 * discretisation.discretiser.problem.coating.exponent
+    )
     in_phases = (
         fractions[:, discretisation.rule.sizes >= threshold / table.mean * (1 - 1e-6)].sum(axis=1).max(initial=0)
     )
@@ -102,10 +137,10 @@ def on_no_transition(problem: Problem, what: str) -> Iterator[str]:
     """Say that `what` is not in the range. To a user in a laboratory, say too how far off a transition is."""
     coldest, hottest = problem.temperature_range
     span = f"in this range, {problem.spoken(coldest)} to {problem.spoken(hottest)}"
-    if not problem.laboratory:
+    if not problem.laboratory or not problem.strongest:
         yield f"No {what} {span}."
         return
-    floor = min(max(problem.strongest / MOST_COUPLING, 0.05), coldest)
+    floor = min(max(problem.strongest / MOST_COUPLING, 0.05 * min(problem.strongest, 1)), coldest)
     mixture = Discretiser(problem, floor, None).first().mixture
     onset = highest_split(mixture, floor, min(coldest, 2 * problem.strongest), 1.005, local=False)
     if onset and onset >= coldest:
@@ -113,7 +148,14 @@ def on_no_transition(problem: Problem, what: str) -> Iterator[str]:
         return
     yield f"No {what} {span}." if "transition" in what else f"No {what}, and no transition, {span}."
     have = f"The mean particle has a dipolar coupling of {1 / hottest:.3g} to {1 / coldest:.3g} there"
-    if onset:
+    if problem.well or not problem.has_default_dipoles:
+        kelvin = (onset or floor) * problem.laboratory.kelvin
+        yield (
+            f"It would separate below about {kelvin:.3g} K."
+            if onset
+            else f"It would not separate even at {kelvin:.3g} K."
+        )
+    elif onset:
         yield (
             f"{have}. It would take a coupling of about {1 / onset:.3g} to separate: a temperature of about "
             f"{onset * problem.laboratory.kelvin:.3g} K, or cores and shells {(coldest / onset) ** (1 / 3):.2f} times "
@@ -121,4 +163,4 @@ def on_no_transition(problem: Problem, what: str) -> Iterator[str]:
         )
     else:
         yield f"{have}. Even a coupling of {1 / floor:.3g} would not make it separate."
-    yield LEFT_OUT
+    yield left_out(problem)

@@ -70,7 +70,9 @@ class SolveState(AtStates[StateRecord]):
         coarse, fine, (temperature, density) = old.discretisation, new.discretisation, self.states
         nodes = [0, len(coarse.sigma) // 2, -1]
         before = self._structure(coarse, temperature, density)
-        model, padded = with_probes(fine, coarse.sigma[nodes], density[:, None] * fine.rule.weights)
+        model, padded = with_probes(
+            fine, coarse.sigma[nodes], coarse.dipole[nodes], density[:, None] * fine.rule.weights
+        )
         after, packing = model.structure(temperature, padded), density * coarse.mixture.mean_volume
         moments = (np.array(size_moments(each.rule.weights, each.sigma)) for each in (coarse, fine))
         lengths = (np.ones(1) if each.chain_lengths is None else each.chain_lengths for each in (before, after))

@@ -17,7 +17,7 @@ _GAS = 0.1  # the packing fraction below which a phase gives the pressure withou
 PRESSURE_FLOOR = 1e-2
 """Of the ideal gas's: the pressure of a homogeneous state, or of liquids alone, can pass through zero."""
 SPREAD_FLOOR = 1e-4
-"""Of the diameter, whose spread can be zero."""
+"""Of the diameter, whose spread can be zero; and of the dipole."""
 
 
 def size_moments(fraction: Array, sigma: Array) -> tuple[Array, Array]:
@@ -78,6 +78,7 @@ def tabulate(
         fraction=by_phase(fraction),
         chain_length_a=None if lengths is None else by_phase(lengths[:, 0]),
         chain_length_b=None if lengths is None else by_phase(lengths[:, 1]),
+        mean_dipole=by_phase(fraction @ discretisation.dipole),
     )
 
 
@@ -85,7 +86,8 @@ def parent_nodes(discretisation: Discretisation) -> ParentNodes:
     sizes = profiles.plotted_sizes(discretisation)
     density = None if sizes is None else np.exp(profiles.ln_parent_distribution(discretisation.discretiser, sizes))
     rule = discretisation.discretiser.species or discretisation.rule
-    return ParentNodes(discretisation.discretiser.problem.coating.sigma(rule.sizes), rule.weights, sizes, density)
+    problem = discretisation.discretiser.problem
+    return ParentNodes(problem.coating.sigma(rule.sizes), rule.weights, sizes, density, problem.dipoles(rule))
 
 
 def with_size_distributions(discretisation: Discretisation, points: Points) -> Points:
@@ -111,7 +113,7 @@ def points_change(old: Points, new: Points) -> float:
         relative_change(old.mean_sigma, new.mean_sigma),
         relative_change(old.std_sigma, new.std_sigma, SPREAD_FLOOR),
     ]
-    for before, after in ((old.chain_length_a, new.chain_length_a), (old.chain_length_b, new.chain_length_b)):
-        if before is not None and after is not None:
-            changes.append(relative_change(before, after))
+    for name in ("chain_length_a", "chain_length_b", "mean_dipole"):
+        if getattr(new, name) is not None:
+            changes.append(relative_change(getattr(old, name), getattr(new, name), SPREAD_FLOOR))
     return max(changes)

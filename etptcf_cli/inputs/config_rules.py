@@ -36,6 +36,7 @@ _KINDS: dict[str, dict[str, Any]] = {
     "schulz": {"width": _NEEDED, **_RANGE},
     "measured": {"file": _NEEDED} | dict.fromkeys(_OF_A_TABLE),
 }
+_OF_EVERY_KIND = {"dipole_factor": None, "dipole_exponent": None}
 
 # Keys that say the same in reduced and in laboratory units, and the default of the reduced one.
 _TWINS = (
@@ -45,6 +46,8 @@ _TWINS = (
     ("state.temperature", "state.temperature_k", None),
     ("state.density", "state.volume_fraction", None),
     ("binodal.density", "binodal.volume_fraction", "critical"),
+    ("attraction.depth", "attraction.depth_k", None),
+    ("attraction.range", "attraction.range_nm", None),
 )
 
 
@@ -91,10 +94,10 @@ def _size_table(source: Source, values: dict[str, Any]) -> None:
 
 def _distribution(source: Source, values: dict[str, Any]) -> None:
     kind = values.setdefault("distribution.kind", "beta")
-    keys = {f"distribution.{key}": default for key, default in _KINDS[kind].items()}
+    keys = {f"distribution.{key}": default for key, default in (_KINDS[kind] | _OF_EVERY_KIND).items()}
     for key in [key for key in values if key.startswith("distribution.") and key not in {*keys, "distribution.kind"}]:
         if source.rank[key] >= source.rank.get("distribution.kind", 0):  # a later change of kind drops the old keys
-            takes = ", ".join(_KINDS[kind]) or "no other key"
+            takes = ", ".join(_KINDS[kind] | _OF_EVERY_KIND)
             raise source.error(key, f'{key} has no meaning for kind = "{kind}", which takes {takes}.')
         del values[key]
     _median(source, values, kind)
@@ -140,6 +143,28 @@ def _distribution(source: Source, values: dict[str, Any]) -> None:
             raise source.error("distribution.fraction", "distribution.fraction must have an entry above 0.")
 
 
+def _dipoles(source: Source, values: dict[str, Any]) -> None:
+    key, species = "distribution.dipole_factor", values.get("distribution.sigma")
+    if isinstance(factors := values.get(key, 1), list) and len(factors) != len(species or ()):
+        if len(factors) == 1:
+            values[key] = factors[0]
+        elif species:
+            raise source.error(
+                key,
+                f"{key} has {len(factors)} entries and distribution.sigma has {len(species)}. Give one number, or one "
+                "for each.",
+            )
+        else:
+            raise source.error(key, f'{key} must be one number, unless kind = "discrete".')
+
+
+def _attraction(source: Source, values: dict[str, Any]) -> None:
+    given = [key for key in values if key.startswith("attraction.")]
+    if len(given) == 1:
+        missing = "range (or range_nm)" if "depth" in given[0] else "depth (or depth_k)"
+        raise source.error(given[0], f"[attraction] needs attraction.{missing} too.")
+
+
 def _model(values: dict[str, Any]) -> None:
     values.setdefault("model.kernel", "yukawa" if {"model.n_yukawa", "model.fit"} & values.keys() else "exact")
     if values["model.kernel"] == "exact":
@@ -168,8 +193,9 @@ def _units(source: Source, values: dict[str, Any], with_range: bool) -> None:
             if source.rank[reduced] == source.rank[laboratory]:
                 raise source.error(laboratory, f"{reduced} and {laboratory} say the same thing. Give one of them.")
             del values[min(reduced, laboratory, key=source.rank.__getitem__)]
-        if laboratory in values and laboratory.endswith("_k") and not has_material:
-            raise source.error(laboratory, f"{laboratory} is in kelvin, which needs a [material] table.")
+        if laboratory in values and laboratory.endswith(("_k", "_nm")) and not has_material:
+            unit = "kelvin" if laboratory.endswith("_k") else "nm"
+            raise source.error(laboratory, f"{laboratory} is in {unit}, which needs a [material] table.")
         if laboratory not in values and default is not None and (with_range or reduced not in _KELVIN):
             values.setdefault(reduced, default)
         for key in (reduced, laboratory):
@@ -193,5 +219,7 @@ def _separation(values: dict[str, Any]) -> bool:
 def resolve(source: Source, values: dict[str, Any], command: str) -> None:
     """Check and complete the values by table.key, in place."""
     _distribution(source, values)
+    _dipoles(source, values)
     _model(values)
     _units(source, values, with_range=command != "separation" or _separation(values))
+    _attraction(source, values)

@@ -20,7 +20,7 @@ _UNREAD = {
     "flash": (_SHARES, "binodal.", _REPORT),
     "solve-state": (_SHARES, "binodal.", _REPORT),
     "separation": ("binodal.",),
-    "fit-mayer": (_SHARES, "state.", "binodal.", "numerics.", "model.bonds", _REPORT),
+    "fit-mayer": (_SHARES, "state.", "binodal.", "numerics.", "attraction.", "model.bonds", _REPORT),
 }
 
 

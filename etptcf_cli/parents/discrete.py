@@ -14,24 +14,27 @@ _BINS = 4096
 
 @dataclass(frozen=True)
 class Discrete:
-    """Species of distinct, rising sizes. Their rule is exact, so it never has fewer nodes than species."""
+    """Distinct species, by rising size and then dipole. Their rule is exact, so it has a node for each."""
 
     sizes: Array
     weights: Array
+    factors: Array | None = None
+    """On the dipole of each, if they differ."""
 
     @classmethod
-    def of(cls, sizes: Array, amounts: Array) -> Self:
-        """Sort the species, merge those of equal size, and leave out those that are absent."""
-        distinct, which = np.unique(sizes[amounts > 0], return_inverse=True)
+    def of(cls, sizes: Array, amounts: Array, factors: Array | None = None) -> Self:
+        """Sort the species, merge those that are alike, and leave out those that are absent."""
+        species = sizes if factors is None else sizes + 1j * factors  # which sort by one part, and then the other
+        distinct, which = np.unique(species[amounts > 0], return_inverse=True)
         merged = np.bincount(which, amounts[amounts > 0] / amounts.max())
-        return cls(distinct, merged / merged.sum())
+        return cls(distinct.real.copy(), merged / merged.sum(), None if factors is None else distinct.imag.copy())
 
     @property
     def bounds(self) -> tuple[float, float]:
         return float(self.sizes[0]), float(self.sizes[-1])
 
     def rule(self, nodes: int) -> Rule:
-        return Rule(self.sizes, np.log(self.weights))
+        return Rule(self.sizes, np.log(self.weights), self.factors)
 
 
 class Sample(Discrete):

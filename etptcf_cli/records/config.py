@@ -25,6 +25,8 @@ _Share: TypeAlias = Annotated[float, Meta(ge=1e-6, le=0.999999, description="a n
 _Column: TypeAlias = Annotated[int, Meta(ge=1, description="a column number from 1 up")] | str
 _Ordinal: TypeAlias = Annotated[int, Meta(ge=1, description="a whole number from 1 up")] | str
 _Limit: TypeAlias = Annotated[float, Meta(ge=0, description="a number from 0 up, in nm, or inf")]
+_Factor: TypeAlias = Annotated[float, Meta(ge=0, le=1e6, description="a number from 0 to 1e6")]
+_Depth: TypeAlias = Annotated[float, Meta(ge=0, le=1e12, description="a number from 0 to 1e12")]
 _Bonds: TypeAlias = Annotated[int, Meta(ge=1, le=12, description="a whole number from 1 to the limit of 12")]
 _Nodes: TypeAlias = Annotated[int, Meta(ge=1, le=MOST_NODES, description="a whole number from 1 to the limit of 256")]
 _Terms: TypeAlias = Annotated[int, Meta(ge=1, le=16, description="a whole number from 1 to the limit of 16")]
@@ -55,6 +57,21 @@ class Distribution(Section, frozen=True, kw_only=True):
     record: _Ordinal | None = None
     sheet: _Ordinal | None = None
     keep: tuple[_Limit, _Limit] | None = None
+    dipole_factor: _Factor | list[_Factor] | None = None
+    dipole_exponent: Annotated[float, Meta(ge=0, le=12, description="a number from 0 to 12")] | None = None
+
+    @property
+    def has_own_dipoles(self) -> bool:
+        return self.dipole_factor is not None or self.dipole_exponent is not None
+
+
+class Attraction(Section, frozen=True, kw_only=True):
+    """A Yukawa well outside the hard core: in reduced units, or in kelvin and nm."""
+
+    depth: _Depth | None = None
+    range: Annotated[float, Meta(ge=1e-3, le=100, description="a number from 0.001 to 100")] | None = None
+    depth_k: _Depth | None = None
+    range_nm: Annotated[float, Meta(ge=1e-2, le=1e4, description="a number from 0.01 to 10000, in nm")] | None = None
 
 
 class Theory(Section, frozen=True, kw_only=True):
@@ -139,3 +156,4 @@ class Config(Section, frozen=True, kw_only=True):
     material: Material | None = None
     numerics: Numerics = Numerics()
     output: Output = Output()
+    attraction: Attraction | None = None

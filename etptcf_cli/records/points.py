@@ -40,6 +40,7 @@ class Points:
     size_distribution: Array | None = column(
         "point", "phase", "size", units="sigma0^-1", about="F(size) of a continuous parent's phases", optional=True
     )
+    mean_dipole: Array | None = column("point", "phase", units="d0", about="the number-mean dipole", optional=True)
 
     def __len__(self) -> int:
         return len(self.temperature)
@@ -80,6 +81,12 @@ class ParentNodes:
     weight: Array = column("sigma", about="the parent's number fractions")
     size: Array | None = column("size", units="sigma0", about="diameters for plotting distributions", optional=True)
     size_distribution: Array | None = column("size", units="sigma0^-1", about="the parent's F(size)", optional=True)
+    dipole: Array | None = column("sigma", units="d0", about="the dipoles of the nodes", optional=True)
+
+    @property
+    def sizes_repeat(self) -> bool:
+        """Whether some species differ only in their dipoles."""
+        return bool((np.diff(self.sigma) == 0).any())
 
 
 @dataclass(frozen=True, eq=False)

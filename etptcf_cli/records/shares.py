@@ -27,6 +27,7 @@ class Shares:
     separated_by_size: Array = column("point", "bin", about="the share of the material of each size that separates")
     chain_length_a: Array | None = column("point", "part", about="L_A, as a mean over the particles", optional=True)
     chain_length_b: Array | None = column("point", "part", about="L_B, as a mean over the particles", optional=True)
+    mean_dipole: Array | None = column("point", "part", units="d0", about="the number-mean dipole", optional=True)
     interval: Array | None = column("point", "end", about="the 95 % interval that a finite count leaves", optional=True)
 
     def __len__(self) -> int:

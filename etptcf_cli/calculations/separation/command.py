@@ -11,7 +11,6 @@ from etptcf_cli.calculations import fits, remarks
 from etptcf_cli.calculations.calculation import STOPS, GridStep, Observer, Outcome, shared_fields
 from etptcf_cli.calculations.diagrams import CloudShadow
 from etptcf_cli.calculations.discretisation import Discretisation
-from etptcf_cli.calculations.problem import Problem
 from etptcf_cli.calculations.separation import words
 from etptcf_cli.calculations.separation.crossings import find_crossings
 from etptcf_cli.calculations.separation.cuts import WholeSample
@@ -42,12 +41,10 @@ class SeparationCommand:
         if job.config.model.kernel == "yukawa":
             if job.config.distribution.sigma_max == math.inf:
                 raise sample.error('a Yukawa fit cannot cover a whole tail. Use kernel = "exact".')
-            Problem.check_coupling(
-                sample, min(temperatures), "temperature.min" if sample.has_map else "state.temperature"
-            )
             fits.check_covers(
                 sample, self.fit.domain if self.fit else fits.domain_of(sample), min(temperatures), max(temperatures)
             )
+        sample.check_coupling(min(temperatures), "temperature.min" if sample.has_map else "state.temperature")
         self.material = material_by_size(sample)
         self.blocks: list[Shares] = []
         self.map: MapMaker | None = None
@@ -80,6 +77,7 @@ class SeparationCommand:
                 (temperature[i], block.parent_packing_fraction[i]) for i in np.flatnonzero(block.phase_count == 0)
             ]
             self.warnings += words.on_counted_particles(converged)
+            self.warnings += remarks.on_deep_well(converged.solved.discretisation, converged.solved.points)
             if any(
                 each.past_packing > OUT_OF_SCOPE * each.share for each in converged.solver.partings(converged.solved)
             ):
@@ -93,6 +91,7 @@ class SeparationCommand:
         self.map = MapMaker(self.sample, self.fit, self._count)
         surface = self.map.make()
         self.lines = [(kind, level, np.exp(places)) for kind, level, places in self.map.lines()]
+        self.warnings += remarks.on_deep_well(surface.discretisation, [node.point for node in self.map.nodes.values()])
         self.discretisation = self.discretisation or surface.discretisation
         self.node_error, self.cut_error = (
             max(self.node_error, self.map.node_error),
@@ -160,9 +159,9 @@ class SeparationCommand:
             notes=(
                 *words.answers(sample, states, self.material, None if error else share_map),
                 *sample.notes,
-                *[remarks.LEFT_OUT] * bool(sample.laboratory),
+                *[remarks.left_out(sample)] * bool(sample.laboratory),
             ),
-            parent=ParentNodes(sample.coating.sigma(rule.sizes), rule.weights),
+            parent=ParentNodes(sample.coating.sigma(rule.sizes), rule.weights, dipole=sample.dipoles(rule)),
             fit=self.fit,
             states=states,
             material=self.material,

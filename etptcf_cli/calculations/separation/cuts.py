@@ -26,6 +26,7 @@ _FURTHER = 1.5  # the factor on the coupling from one cut to the next
 _ABOVE_MEDIAN = 2  # a cut is at least this factor in coupling above the median particle
 _CHEAP_COUPLING = 100  # a beta parent, or a few species, need no cut below this
 _NEGLIGIBLE = 1e-11  # a tail with less of the material is none
+_TAILS = 1e-5, 1e-7, 1e-9  # of the material, past each cut where the coupling does not set them
 _FEW_SPECIES = 32
 
 
@@ -43,8 +44,28 @@ class WholeSample(Problem):
             return Rule.normalised(rule.sizes, rule.ln_weights)
         return Discrete.rule(self.parent, 0) if isinstance(self.parent, Discrete) else self.parent.rule(MOST_NODES)
 
-    def check_coupling(self, coldest: float, key: str) -> None:
-        """Any is taken, since what is too strong is past the cut."""
+    @cached_property
+    def top(self) -> float:
+        """The largest size that is not negligible."""
+        return self.size_with_beyond(_NEGLIGIBLE) if isinstance(self.parent, Cut) else self.parent.bounds[1]
+
+    def size_with_beyond(self, share: float) -> float:
+        """The first size past which there is less than this share of the material."""
+        beyond = np.cumsum((self.fine_rule.weights * self.fine_rule.sizes**3)[::-1])[::-1]
+        return float(np.append(self.fine_rule.sizes[beyond < share * beyond[0]], self.parent.bounds[1])[0])
+
+    @property
+    def large_are_strong(self) -> bool:
+        """Whether size alone sets the coupling, and some size makes it as strong as one likes."""
+        return self.fine_rule.factors is None and self.coating.factor > 0 and 2 * self.coating.exponent > 3
+
+    def check_coupling(self, coldest: float, key: str, bounds: tuple[float, float] | None = None) -> None:
+        """What is too strong by its size is past the cut. No cut helps with the rest."""
+        lower = self.parent.bounds[0]
+        if not self.large_are_strong or self.config.model.kernel == "yukawa":
+            super().check_coupling(coldest, key, (lower, self.top))
+        elif self.well and self.energy(1.0) - self.coating.self_energy(1.0) > MOST_COUPLING / 2 * coldest:
+            raise self.error(f"{key} gives {self.spoken(coldest)}, where the attraction is too strong to solve for.")
 
     @property
     def has_map(self) -> bool:
@@ -54,14 +75,16 @@ class WholeSample(Problem):
     def temperature_range(self) -> tuple[float, float]:
         return super().temperature_range if self.has_map else (min(self.states[0]), max(self.states[0]))
 
-    def material(self, cores: Array) -> Array:
-        """The magnetic material in one particle."""
-        return cores**3
+    def material(self, cores: Array, factors: Array | None = None) -> Array:
+        """The magnetic material in one particle. If no species has a dipole, every core counts."""
+        return cores**3 * (1 if factors is None else factors > 0)
 
     def size_with(self, energy: float) -> float:
         """The core whose contact coupling at T* = 1 is this."""
         sizes = np.geomspace(1e-4, 1e4, 2000)
-        return float(np.exp(np.interp(math.log(energy), np.log(self.coating.self_energy(sizes)), np.log(sizes))))
+        return float(
+            np.exp(np.interp(math.log(energy), np.log(np.maximum.accumulate(self.energy(sizes))), np.log(sizes)))
+        )
 
 
 class Species(NamedTuple):
@@ -71,18 +94,19 @@ class Species(NamedTuple):
     sigma: Array
     sigma_squared: Array
     material: Array
+    dipole: Array
 
 
 class CutSample(Problem):
     """The sample as it is solved, cut at a size or (with None) not at all."""
 
-    def __init__(self, sample: WholeSample, size: float | None, top: float, focus: float) -> None:
+    def __init__(self, sample: WholeSample, size: float | None, focus: float | None) -> None:
         super().__init__(sample.job)
         self.sample, self.size, self.tail = sample, size, Rule(np.empty(0), np.empty(0))
         whole, rule = sample.parent, sample.fine_rule
         self.parent, self._ln_body = whole, 0.0
         if isinstance(whole, Cut):
-            self.parent = replace(whole, bounds=(whole.bounds[0], size or top), focus=focus)
+            self.parent = replace(whole, bounds=(whole.bounds[0], size or sample.top), focus=focus)
         if size and isinstance(whole, Cut) and size > whole.bounds[0] * (1 + 1e-6):
             body, tail = whole.between(whole.bounds[0], size), whole.between(size, whole.bounds[1])
             total = log_sum_exp(np.append(body.ln_weights, tail.ln_weights))
@@ -99,7 +123,7 @@ class CutSample(Problem):
                 if kept.any()
                 else Discrete(np.array([size]), np.ones(1))
             )
-        elif isinstance(whole, Discrete) and len(whole.sizes) > _FEW_SPECIES:
+        elif isinstance(whole, Discrete) and len(whole.sizes) > _FEW_SPECIES and whole.factors is None:
             self.parent = discrete.Sample(whole.sizes, whole.weights)
         sigma = self.coating.sigma
         self._stand_ins = float(self.tail.weights @ (sigma(self.tail.sizes) / sigma(np.array(size or 1.0))) ** 3)
@@ -115,32 +139,35 @@ class CutSample(Problem):
         )
 
     def species(self, rule: Rule) -> Species:
-        def of(cores: Array) -> Array:
-            sigma = self.coating.sigma(cores)
-            return np.array([np.ones_like(sigma), sigma, sigma**2, self.sample.material(cores)])
+        def of(rule: Rule) -> Array:
+            sigma, material = self.coating.sigma(rule.sizes), self.sample.material(rule.sizes, rule.factors)
+            return np.array([np.ones_like(sigma), sigma, sigma**2, material, self.dipoles(rule)])
 
-        table = of(rule.sizes)
+        table = of(rule)
         if self.size:
-            table[:, -1] = of(self.tail.sizes) @ self.tail.weights / self._stand_ins
+            table[:, -1] = of(self.tail) @ self.tail.weights / self._stand_ins
         return Species(*table)
+
+
+def _cuts_by_share(sample: WholeSample) -> list[CutSample]:
+    """For a tail that may never leave the fluid. Its cuts leave ever less of the material beyond them."""
+    sizes = [sample.size_with_beyond(share) for share in _TAILS] if isinstance(sample.parent, Cut) else []
+    return [CutSample(sample, size, None) for size in (*(size for size in sizes if size < sample.top), None)]
 
 
 def cuts_of(sample: WholeSample, coldest: float, hottest: float) -> list[CutSample]:
     """Ever further cuts for a range of temperature. The last is none, or is at the limit of the coupling."""
-    rule, energy = sample.fine_rule, sample.coating.self_energy
-    top = sample.parent.bounds[1]
-    if isinstance(sample.parent, Cut):
-        beyond = np.cumsum((rule.weights * rule.sizes**3)[::-1])[::-1]
-        top = float(np.append(rule.sizes[beyond < _NEGLIGIBLE * beyond[0]], top)[0])
-    focus = sample.size_with(_CONDENSING * math.sqrt(coldest * hottest))
-    limit, strongest = MOST_COUPLING * coldest, float(energy(top))
-    median = float(energy(rule.sizes[np.searchsorted(np.cumsum(rule.weights), 0.5)]))
+    if not sample.large_are_strong:
+        return _cuts_by_share(sample)
+    rule, focus = sample.fine_rule, sample.size_with(_CONDENSING * math.sqrt(coldest * hottest))
+    limit, strongest = MOST_COUPLING * coldest, float(sample.energy(sample.top))
+    median = float(sample.energy(rule.sizes[np.searchsorted(np.cumsum(rule.weights), 0.5)]))
     is_cheap = isinstance(sample.parent, Beta) or len(rule.sizes) <= _FEW_SPECIES
     first = max(_CHEAP_COUPLING * coldest if is_cheap else 0, _FIRST_COUPLING * hottest, _ABOVE_MEDIAN * median)
     if strongest <= min(_FURTHER * first, limit) or sample.config.model.kernel == "yukawa":
-        return [CutSample(sample, None, top, focus)]
+        return [CutSample(sample, None, focus)]
     last = min(limit, strongest)
     count = max(round(math.log(last / first) / math.log(_FURTHER)), 1)
     energies = np.geomspace(min(first, last / _FURTHER), last, count + 1)
     sizes = [sample.size_with(each) for each in energies]
-    return [CutSample(sample, size, top, focus) for size in (*sizes[:-1], sizes[-1] if strongest > limit else None)]
+    return [CutSample(sample, size, focus) for size in (*sizes[:-1], sizes[-1] if strongest > limit else None)]

@@ -38,7 +38,7 @@ def parting(cut: CutSample, mixture: Mixture, material: Array, point: Equilibriu
     """The supernatant is the phase that is poorest in material."""
     if len(point.ln_rho) < 2:
         return Parting(0.0, 0.0, 0.0, 0)
-    supernatant = int(log_sum_exp(point.ln_rho + np.log(material)).argmin())
+    supernatant = int(log_sum_exp(point.ln_rho[:, material > 0] + np.log(material[material > 0])).argmin())
     amounts = np.exp(point.ln_rho) * material * point.volume_fractions[:, None]
     amounts /= amounts.sum()
     amounts[supernatant] = 0

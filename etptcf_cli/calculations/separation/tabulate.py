@@ -18,7 +18,7 @@ _DRAWN = 1e-7  # of the material, beyond the last bin of a parent that has a den
 
 def material_by_size(sample: WholeSample) -> MaterialBySize:
     rule, parent = sample.fine_rule, sample.parent
-    material = rule.weights * sample.material(rule.sizes)
+    material = rule.weights * sample.material(rule.sizes, rule.factors)
     material /= material.sum()
     if isinstance(parent, Continuous):
         below = np.cumsum(material)
@@ -38,7 +38,7 @@ def separated_fraction(nodes: Array, point: Equilibrium, supernatant: int, cores
         return np.zeros(len(cores))
     amounts = point.ln_rho + np.log(point.volume_fractions)[:, None]
     ln_odds = log_sum_exp(np.delete(amounts, supernatant, axis=0), axis=0) - amounts[supernatant]
-    return (1 + np.tanh(np.interp(cores, nodes, ln_odds) / 2)) / 2
+    return (1 + np.tanh((ln_odds if np.array_equal(cores, nodes) else np.interp(cores, nodes, ln_odds)) / 2)) / 2
 
 
 def no_shares(material: MaterialBySize) -> Shares:
@@ -86,6 +86,7 @@ def tabulate_shares(converged: Converged, material: MaterialBySize) -> Shares:
         separated_by_size=np.array(by_size),
         chain_length_a=next(chains),
         chain_length_b=next(chains),
+        mean_dipole=ratio(amounts @ species.dipole, number),
     )
 
 

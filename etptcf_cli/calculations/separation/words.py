@@ -29,6 +29,10 @@ def _temperature(sample: WholeSample, temperature: float) -> str:
     return f"{temperature * sample.laboratory.kelvin:.4g} K" if sample.laboratory else f"T* = {temperature:.4g}"
 
 
+def _material(sample: WholeSample) -> str:
+    return "the magnetic material" if sample.coating.factor else "the material"
+
+
 def state_in_words(sample: WholeSample, temperature: float, packing: float) -> str:
     return f"{_temperature(sample, temperature)} and {100 * packing:.3g} % by volume"
 
@@ -39,7 +43,7 @@ def _of_state(sample: WholeSample, states: Shares, material: MaterialBySize, row
     if not states.phase_count[row]:
         return f"{at}, the state could not be solved."
     if share < TINY_SHARE:
-        amount = "nothing separates" if not share else "less than a millionth of the magnetic material separates"
+        amount = "nothing separates" if not share else f"less than a millionth of {_material(sample)} separates"
         doubt = (
             f" The count of particles leaves room for {_percent(ends[1], 2)} %."
             if ends is not None and ends[1] > TINY_SHARE
@@ -48,7 +52,7 @@ def _of_state(sample: WholeSample, states: Shares, material: MaterialBySize, row
         return f"{at}, {amount}.{doubt}"
     digits = 3 if ends is None or np.ptp(ends) < 0.1 * share else 2
     amount = "nearly all" if share > _ALL_BUT else f"{_percent(share, digits + (share > 0.99))} %"
-    words = f"{at}, {amount} of the magnetic material separates"
+    words = f"{at}, {amount} of {_material(sample)} separates"
     if ends is not None and ends[0] <= _ALL_BUT:
         low, high = (_percent(end, digits) for end in ends)
         words += f" (95 % interval from the count of particles: {low} to {high} %)"
@@ -56,7 +60,7 @@ def _of_state(sample: WholeSample, states: Shares, material: MaterialBySize, row
     first = int(np.searchsorted(separated, (1 - _MOSTLY) * separated[-1]))
     words += (
         f". It is mostly cores of {_size(sample, material.core[first], 2)} and above. "
-        if first and share < 0.5
+        if first and share < 0.5 and sample.large_are_strong
         else ". "
     )
     words += f"What stays has a mean core of {_size(sample, float(sample.coating.core(states.mean_sigma[row, 0])))}."
@@ -77,7 +81,7 @@ def answers(sample: WholeSample, states: Shares, material: MaterialBySize, share
         least, most = (pick(share_map.separated_share[share_map.converged]) for pick in (np.min, np.max))
         span = " to ".join(_temperature(sample, each) for each in sample.temperature_range)
         between = f"{_percent(least * (least >= TINY_SHARE), 2)} to {_percent(most, 2)} %"
-        amount = f"{'nearly all' if least > _ALL_BUT else between} of the magnetic material separates"
+        amount = f"{'nearly all' if least > _ALL_BUT else between} of {_material(sample)} separates"
         nothing = "nothing separates" if not most else "less than a millionth separates"
         where = f"from {span} and up to {_percent(share_map.packing_fraction.max())} % by volume"
         yield f"On the map, {where}, {amount if most >= TINY_SHARE else nothing}."
