@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.records.outcomes import CloudShadowRecord, Record, SeparationRecord, StateRecord
 from etptcf_cli.records.points import Points
 from etptcf_cli.storage.outputs import Outputs
@@ -48,6 +49,8 @@ def phase_names(result: Record, points: Points) -> list[str]:
 
 def _points(result: Record, points: Points) -> dict[str, list[Any]]:
     arrays = {field.name: values for field in fields(points) if (values := getattr(points, field.name)) is not None}
+    if not result.job.config.distribution.has_own_dipoles:  # scripts may count on the places of the columns
+        arrays.pop("mean_dipole", None)
     columns = {name: values.tolist() for name, values in arrays.items() if values.ndim == 1}
     columns["pressure"] = np.ma.array(points.pressure, mask=points.phase_count == 0).tolist()  # of a state that failed
     if result.laboratory:
@@ -57,6 +60,11 @@ def _points(result: Record, points: Points) -> dict[str, list[Any]]:
             if values.ndim == 2:
                 columns[prefix + name] = np.ma.array(values[:, phase], mask=phase >= points.phase_count).tolist()
     return columns
+
+
+def _dipoles(result: Record) -> dict[str, Array]:
+    dipole = result.parent.dipole if result.parent and result.job.config.distribution.has_own_dipoles else None
+    return {} if dipole is None else {"dipole": dipole}
 
 
 def _distributions(result: Record, points: Points) -> Columns:
@@ -84,6 +92,7 @@ def _distributions(result: Record, points: Points) -> Columns:
         name: values[point, phase, size],
         f"parent_{name}": parent[size],
     }
+    columns |= {key: dipole[size] for key, dipole in _dipoles(result).items() if name == "fraction"}
     return {key: column.tolist() for key, column in columns.items()}
 
 
@@ -151,7 +160,7 @@ def tables_of(result: Record) -> dict[str, Columns]:
             "mu_excess": more.mu_excess,
             "kappa_a": more.kappa[:, 0],
             "kappa_b": more.kappa[:, 1],
-        }
+        } | _dipoles(result)
         shape = (states, len(result.parent.sigma))
         tables["nodes"] = {name: np.broadcast_to(values, shape).ravel().tolist() for name, values in by_node.items()}
     elif (points := getattr(result, "points", None)) is not None and len(points) and points.density.shape[1] > 1:

@@ -55,6 +55,7 @@ class _Rows:
             "volume_fraction",
             "mean_sigma",
             "std_sigma",
+            "mean_dipole",
             "chain_length_a",
             "chain_length_b",
         )
@@ -106,6 +107,7 @@ def _state(result: StateRecord, rows: _Rows, index: int) -> Json:
         "energy": float(more.energy[index]),
         "stability": str(more.stability[index]),
         "sigma": result.parent.sigma.tolist() if result.parent else [],
+        "dipole": result.parent.dipole.tolist() if result.parent and result.parent.dipole is not None else None,
         "weight": result.parent.weight.tolist() if result.parent else [],
         "mu_excess": more.mu_excess[index].tolist(),
     }
@@ -205,6 +207,8 @@ def as_json(result: Record, file: str | None = None, most_states: int | None = N
         if result.fit:
             distance = asdict(result.distance_from_exact) if result.distance_from_exact else None
             fields["yukawa_fit"] = _fit(result.fit) | {"distance_from_exact": distance}
+    if result.job.config.distribution.has_own_dipoles:
+        fields["own_dipoles"] = True
     if result.sample:
         fields["sample"] = asdict(result.sample)
     if laboratory := result.laboratory:

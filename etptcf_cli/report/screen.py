@@ -34,6 +34,8 @@ _HEADINGS = {
     "volume_fraction": "share of V",
     "chain_length_a": "L_A",
     "chain_length_b": "L_B",
+    "mean_dipole": "<dipole>",
+    "shadow_mean_dipole": "shadow <dipole>",
     "diameter_nm": "diameter / nm",
     "read_as": "read as",
     "kappa_a": "kappa_A",
@@ -48,6 +50,7 @@ _PHASE = (
     "volume_fraction",
     "mean_sigma",
     "mean_diameter_nm",
+    "mean_dipole",
     "chain_length_a",
     "chain_length_b",
 )
@@ -96,7 +99,7 @@ def _states(fields: Json) -> Iterator[RenderableType]:
     )
     rows = [{"quantity": _HEADINGS.get(key, key), "value": fields[key]} for key in keys if key in fields]
     yield from table("State", rows, ("quantity", "value"), 9)
-    by_node = ("sigma", "weight", "mu_excess", "kappa_a", "kappa_b")
+    by_node = ("sigma", *["dipole"] * ("own_dipoles" in fields), "weight", "mu_excess", "kappa_a", "kappa_b")
     yield from table(
         "By size",
         [dict(zip(by_node, row, strict=True)) for row in zip(*map(fields.get, by_node), strict=True)],
@@ -152,9 +155,8 @@ def _separation(fields: Json, show: Callable[..., Iterator[RenderableType]]) -> 
 
 def _tables(fields: Json) -> Iterator[RenderableType]:
     def show(title: str, rows: Sequence[Json], *keys: str, digits: int = 7) -> Iterator[RenderableType]:
-        return table(
-            title, rows, (key for key in keys if "material" in fields or not key.endswith(_LABORATORY)), digits
-        )
+        hidden = (() if "material" in fields else _LABORATORY) + (() if "own_dipoles" in fields else ("dipole",))
+        return table(title, rows, (key for key in keys if not key.endswith(hidden)), digits)
 
     def by_phase(points: Sequence[Json], *keys: str) -> list[Json]:
         heads = [{key: point[key] for key in keys if key in point} for point in points]
@@ -181,7 +183,7 @@ def _tables(fields: Json) -> Iterator[RenderableType]:
                 if "material" in fields
                 else ("shadow_mean_sigma", "pressure")
             )
-            yield from show("Cloud points", fields["points"], *cloud, "shadow_density", *shadow)
+            yield from show("Cloud points", fields["points"], *cloud, "shadow_density", *shadow, "shadow_mean_dipole")
             yield from show("Ends of the stable curve", fields["ends"], *cloud, "reason")
         case "spinodal":
             yield from show("Spinodal", fields["points"], *_STATE)

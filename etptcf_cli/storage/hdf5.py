@@ -5,7 +5,7 @@ import io
 import math
 import typing
 from collections.abc import Iterator
-from dataclasses import MISSING, fields, is_dataclass
+from dataclasses import MISSING, Field, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +30,7 @@ _SIGNS_OF_DAMAGE = (
 )
 _SCALES = {
     "sigma": "the hard-sphere diameters of the nodes",
+    "dipole": "the dipoles of the nodes",
     "size": "diameters for plotting distributions",
     "site": "the site: 0 is A and 1 is B",
     "part": "0 is the supernatant and 1 the sediment",
@@ -69,6 +70,25 @@ def write_array(group: h5py.Group, name: str, values: Any, dimensions: tuple[str
         h5py.h5ds.attach_scale(dataset.id, h5py.h5d.open(group.id, dimension.encode()), axis)  # `dims` is slower
 
 
+def _write_column(group: h5py.Group, field: Field[Any], values: Any, scales: dict[str, np.ndarray]) -> None:
+    """With a "dipole" among the `scales`, sizes repeat. Then the nodes are numbered, and both are their coordinates."""
+    dimensions, attributes = (
+        field.metadata["dimensions"],
+        {"units": field.metadata["units"], "long_name": field.metadata["about"]},
+    )
+    if "dipole" in scales and "sigma" in dimensions:
+        dimensions = tuple("species" if name == "sigma" else name for name in dimensions)
+        for name, units in (("sigma", "sigma0"), ("dipole", "d0")):
+            if name not in group:
+                write_array(group, name, scales[name], ("species",), units=units, long_name=_SCALES[name])
+        attributes["coordinates"] = "sigma dipole"
+    for name in dimensions:
+        if name in scales and name != field.name and name not in group:
+            write_array(group, name, scales[name], (name,), units="sigma0", long_name=_SCALES[name])
+    if field.name not in group:
+        write_array(group, field.name, values, dimensions, **attributes)
+
+
 def write_fields(group: h5py.Group, record: Any, scales: dict[str, np.ndarray], skip: tuple[str, ...] = ()) -> None:
     """Arrays become datasets, dataclasses subgroups, and other values attributes. None is left out."""
     for field in fields(record):
@@ -78,13 +98,7 @@ def write_fields(group: h5py.Group, record: Any, scales: dict[str, np.ndarray], 
         if is_dataclass(value):
             write_fields(group.create_group(field.name), value, scales)
         elif field.metadata:
-            dimensions = field.metadata["dimensions"]
-            for name in dimensions:
-                if name in scales and name != field.name and name not in group:
-                    write_array(group, name, scales[name], (name,), units="sigma0", long_name=_SCALES[name])
-            write_array(
-                group, field.name, value, dimensions, units=field.metadata["units"], long_name=field.metadata["about"]
-            )
+            _write_column(group, field, value, scales)
         elif isinstance(value, tuple):
             if value:
                 group.attrs[field.name] = [text(sentence) for sentence in value]

@@ -22,13 +22,14 @@ _POINTS_PER_INCH = 72
 _METADATA_BYTES = 4096  # the metadata of a PNG or SVG file is at its start
 
 _PHASE_COLUMN = (
-    r"(cloud_|shadow_(\d_)?|phase_\d+_)?(density|(packing|volume)_fraction|(mean|std)_sigma|chain_length_[ab])"
+    r"(cloud_|shadow_(\d_)?|phase_\d+_)?"
+    r"(density|(packing|volume)_fraction|(mean|std)_sigma|mean_dipole|chain_length_[ab])"
 )
 _HEADERS = (
     "(temperature_k,)?temperature,parent_density,parent_packing_fraction,pressure,stable,kind,branch,phase_count"
     f"(,{_PHASE_COLUMN})+(,free_energy_excess,energy,stability)?",
-    r"temperature,parent_density,phase,density,sigma,(fraction,parent_fraction|distribution,parent_distribution)",
-    "temperature,density,sigma,weight,mu_excess,kappa_a,kappa_b",
+    r"temperature,parent_density,phase,density,sigma,(fraction,parent_fraction(,dipole)?|distribution,parent_distribution)",
+    "temperature,density,sigma,weight,mu_excess,kappa_a,kappa_b(,dipole)?",
     "temperature,site,term,sigma,amplitude,rate",
     r"(temperature_k,)?temperature,density,packing_fraction,separated_share,"
     r"(too_dense,converged,on_grid|share_past_cut(,interval_low,interval_high)?(,supernatant_\w+){5}(,sediment_\w+){5})",

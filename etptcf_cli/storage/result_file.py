@@ -52,7 +52,8 @@ def to_bytes(result: Record) -> bytes:
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
         hdf5.write_header(file, result.command, as_toml(result.job.config), result.complete)
-        scales = {name: getattr(result.parent, name, None) for name in ("sigma", "size")}
+        names = ["sigma", "size"] + ["dipole"] * bool(result.parent and result.parent.sizes_repeat)
+        scales = {name: getattr(result.parent, name, None) for name in names}
         hdf5.write_fields(file, result, {k: v for k, v in scales.items() if v is not None}, skip=("job", "complete"))
         write_inputs(file, result.job)
     return buffer.getvalue()

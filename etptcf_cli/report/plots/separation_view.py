@@ -16,6 +16,7 @@ from etptcf_cli.records.outcomes import SeparationRecord
 from etptcf_cli.records.shares import CLOUD_CURVE, JUMP, QUALITY_LINE
 from etptcf_cli.report.plots import style
 from etptcf_cli.report.plots.pen import TEMPERATURE, Layers, Pen, in_laboratory_units
+from etptcf_cli.report.plots.species import are_by_species, spread_by_species
 
 _LEVELS = np.array(
     [1e-6, 1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 1.0001]
@@ -203,4 +204,7 @@ def sediment_figure(layers: Layers) -> Figure:
                 )
                 packing, share = 100 * states.parent_packing_fraction[row], 100 * states.separated_share[row]
                 axes.set_title(f"{at}, {packing:.3g} vol. %: {share:.3g} % separates", size=8.5)
+    for axes in panels if are_by_species(layers) else ():
+        scale = np.vectorize(laboratory.core_nm) if laboratory else np.asarray
+        spread_by_species(axes, results[0][0], scale, " nm" * bool(laboratory))
     return figure

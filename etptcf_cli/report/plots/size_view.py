@@ -13,6 +13,7 @@ from etptcf_cli.records.outcomes import CloudShadowRecord, Record
 from etptcf_cli.records.points import Points
 from etptcf_cli.report.plots import style
 from etptcf_cli.report.plots.pen import Layers, in_laboratory_units
+from etptcf_cli.report.plots.species import are_by_species, spread_by_species
 from etptcf_cli.report.plots.style import MARKERS, line
 
 _MOST_DISTRIBUTIONS = 12
@@ -71,4 +72,6 @@ def size_figure(layers: Layers) -> Figure:
         ylabel="size distribution F" if continuous else "number fraction",
     )
     axes.set_ylim(bottom=0)
+    if are_by_species(layers):
+        spread_by_species(axes, layers[0][0], scale, " nm" * laboratory)
     return figure

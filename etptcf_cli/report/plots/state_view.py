@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from etptcf_cli.records.outcomes import StateRecord
 from etptcf_cli.report.plots import style
 from etptcf_cli.report.plots.pen import DENSITY, TEMPERATURE, Layers, Pen
+from etptcf_cli.report.plots.species import are_by_species, spread_by_species
 
 _MOST_LABELS = 12
 
@@ -44,6 +45,8 @@ def state_figure(layers: Layers) -> Figure:
         left.set(xlabel="diameter σ", ylabel="κ")
         right.set(xlabel="diameter σ", ylabel="excess chemical potential / kT")
         style.logarithmic(left, "y")
+        for axes in (left, right) if are_by_species(layers) else ():
+            spread_by_species(axes, layers[0][0])
     else:
         left.set_ylabel("pressure / kT")
         right.set_ylabel("energy of one particle")

@@ -22,11 +22,11 @@ Named: TypeAlias = Sequence[tuple[str, Record]]
 def describe(result: Record) -> str:
     """The parent in a few words."""
     given = result.job.config.distribution
-    if given.d_sigma is not None:
-        return f"beta, Dσ = {given.d_sigma:g}"
-    return (
+    sizes = (
         f"{given.kind}, width {given.width:g}" if given.width else Path(given.file).name if given.file else given.kind
     )
+    sizes = sizes if given.d_sigma is None else f"beta, Dσ = {given.d_sigma:g}"
+    return sizes + ", own dipoles" * given.has_own_dipoles + ", attraction" * bool(result.job.config.attraction)
 
 
 def names_of(results: Sequence[Record], files: Sequence[Path]) -> list[str]:
