@@ -11,8 +11,9 @@ from etptcf_cli.records.outcomes import FitRecord, FlashRecord, Record, Separati
 from etptcf_cli.report.plots import style
 from etptcf_cli.report.plots.diagram_view import chain_figure, diagram_figure
 from etptcf_cli.report.plots.fit_view import mayer_figure
+from etptcf_cli.report.plots.map_view import map_figure
 from etptcf_cli.report.plots.pen import Layers, Pen
-from etptcf_cli.report.plots.separation_view import map_figure, sediment_figure
+from etptcf_cli.report.plots.sediment_view import sediment_figure
 from etptcf_cli.report.plots.size_view import size_figure
 from etptcf_cli.report.plots.state_view import state_figure
 
