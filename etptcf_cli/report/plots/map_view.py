@@ -7,10 +7,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import from_levels_and_colors
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from matplotlib.tri import Triangulation
+from matplotlib.tri import LinearTriInterpolator, Triangulation
 
 from etptcf_cli.errors import InputError
-from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.numerics.arrays import Array, Mask
 from etptcf_cli.records.outcomes import SeparationRecord
 from etptcf_cli.records.shares import CLOUD_CURVE, JUMP, QUALITY_LINE
 from etptcf_cli.report.plots import style
@@ -20,6 +20,7 @@ _LEVELS = np.array(
     [1e-6, 1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 1.0001]
 )
 _GENTLY = 0.4  # this power of the share is interpolated: it is linear at a cloud curve, and exponential along a tail
+_PIXELS, _DISAGREEING = 400, 0.01  # along each side; and the share of states that a straight line may misplace
 _FEWEST_BANDS = 6  # a map that spans fewer of those levels gets its own
 
 
@@ -31,6 +32,29 @@ def _levels(shares: Array) -> Array:
         if len(levels) > _FEWEST_BANDS or high <= low
         else np.clip(MaxNLocator(8).tick_values(low, high), _LEVELS[0], 1.0001)
     )
+
+
+def _scaled(x: Array, y: Array, known_x: Array, known_y: Array) -> tuple[Array, Array]:
+    """Places on a page that the known ones fill. The edges move in a little, so that rounding leaves them inside."""
+    first, second = (np.log(new / known.min()) / np.ptp(np.log(known)) for new, known in ((x, known_x), (y, known_y)))
+    return (first, second) if x is known_x else (first.clip(1e-9, 1 - 1e-9), second.clip(1e-9, 1 - 1e-9))
+
+
+def _outside_cloud_curve(result: SeparationRecord, packing: Array, temperature: Array) -> Mask:
+    """Where an even number of its crossings lie at lower densities; nowhere, if the map's own states disagree."""
+    assert result.map
+    grid, lines = result.map, result.lines
+    x = np.append(packing, grid.packing_fraction[grid.on_grid])
+    y = np.append(temperature, grid.temperature[grid.on_grid]).clip(
+        temperature.min() * (1 + 1e-9), temperature.max() * (1 - 1e-9)
+    )
+    outside = np.ones(len(x), bool)
+    for row in np.flatnonzero((lines.kind[1:] == CLOUD_CURVE) & (np.diff(lines.branch) == 0)):
+        (t0, t1), (x0, x1) = lines.temperature[row : row + 2], lines.packing_fraction[row : row + 2]
+        level = np.flatnonzero((y > t0) != (y > t1))
+        outside[level] ^= x[level] > x0 * (x1 / x0) ** ((y[level] - t0) / (t1 - t0))
+    agrees = np.mean(outside[packing.size :] & (grid.separated_share[grid.on_grid] > 0)) < _DISAGREEING
+    return outside[: packing.size].reshape(packing.shape) & agrees & (CLOUD_CURVE in lines.kind)
 
 
 def _colours(figure: Figure, axes: Axes, result: SeparationRecord, kelvin: float) -> None:
@@ -58,9 +82,17 @@ def _colours(figure: Figure, axes: Axes, result: SeparationRecord, kelvin: float
     plain, norm = from_levels_and_colors(levels.tolist(), list(palette))
     colours = plain.with_extremes(under="white", over=palette[-1])
     if np.ptp(y) and solved.all():
-        triangles = Triangulation(np.log(x) / np.ptp(np.log(x)), np.log(y) / np.ptp(np.log(y))).triangles
-        mesh = Triangulation(x, y * kelvin, triangles)
-        axes.tricontourf(mesh, shares**_GENTLY, levels**_GENTLY, colors=palette)
+        across = np.geomspace(grid.packing_fraction.min(), grid.packing_fraction.max(), _PIXELS)
+        up = np.geomspace(grid.temperature.min(), grid.temperature.max(), _PIXELS)
+        fine = np.meshgrid(across, up)
+        places, outside = np.array(_scaled(x, y, x, y)), _outside_cloud_curve(result, *fine)
+        if outside.any() and shares.any():  # past a jump the colours are cut off, and must not fade before it
+            hidden, full = np.flatnonzero((shares == 0) & (x >= thinnest_jump)), np.flatnonzero(shares)
+            gaps = np.linalg.norm(places[:, hidden, None] - places[:, None, full], axis=0)
+            shares[hidden] = shares[full[gaps.argmin(axis=1)]]
+        field = LinearTriInterpolator(Triangulation(*places), shares**_GENTLY)
+        values = np.ma.masked_where(outside, field(*_scaled(*fine, x, y)))
+        axes.contourf(across, up * kelvin, values, levels**_GENTLY, colors=palette)
         if (hatched := grid.too_dense[grid.on_grid].reshape(len(set(grid.temperature[grid.on_grid])), -1)).any():
             cells = (
                 values[grid.on_grid].reshape(hatched.shape)
@@ -102,7 +134,9 @@ def _draw_map(figure: Figure, axes: Axes, result: SeparationRecord, pen: Pen, co
         }[kind]
         style.line(axes, x, y, pen.label("the share jumps" if kind == JUMP else kind), **look)
         if kind == QUALITY_LINE:
-            middle, paper = len(x) // 3, {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0}
+            shares = np.unique(lines.share)  # lines that run close together are labelled at different heights
+            middle = np.argsort(y)[len(x) * (1 + np.searchsorted(shares, lines.share[own][0])) // (len(shares) + 2)]
+            paper = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0}
             axes.text(
                 x[middle],
                 y[middle],
