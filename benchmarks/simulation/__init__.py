@@ -1,0 +1,1 @@
+"""Monte Carlo of the true model: polydisperse dipolar hard spheres, with an optional Yukawa attraction."""
