@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test quick lint bench survey
+.PHONY: demo test quick lint bench survey simulate
 
 demo: .venv/with-base
 	$(BIN)/etptcf cloud-shadow configs/beta-0.2.toml --plot
@@ -23,6 +23,10 @@ bench: .venv/with-bench
 
 survey: .venv/with-base
 	$(BIN)/python benchmarks/survey.py
+
+simulate: .venv/with-simulate
+	$(BIN)/python benchmarks/simulate.py
+	$(BIN)/python benchmarks/accuracy.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "etptcf needs Python 3.11 or later. Name one with: make PYTHON=python3.11")'
