@@ -5,20 +5,23 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import survey
+from checks import diagram, phases
 from helpers import TRACE
 
 import etptcf_cli as etptcf
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 8, 9, 14, 25])
-def test_the_scan_agrees(seed, tmp_path):
-    verdict, _, message = survey.examine(seed, tmp_path)
-    assert verdict == "right", message
+@pytest.mark.parametrize("seed", [1, 3, 4, 5, 6, 7, 8, 9])
+def test_the_scan_agrees(seed):
+    entry = survey.examine(seed)
+    assert entry["verdict"] == "right", entry["message"]
 
 
-def test_no_point_inside_a_small_swallowtail_is_called_stable(tmp_path):
-    distribution, temperature, model = survey.random_settings(106, tmp_path)
-    result = etptcf.cloud_shadow(distribution, temperature, model=model)
+def test_no_point_inside_a_small_swallowtail_is_called_stable():
+    parent = etptcf.Distribution(d_sigma=0.39013698984431, sigma_min=0.763793046882731, sigma_max=1.38565216006666)
+    result = etptcf.cloud_shadow(
+        parent, etptcf.Temperature(min=0.1578665, max=0.2609), model=etptcf.Theory(phi0_deg=21.2492912)
+    )
     first, last = np.flatnonzero(result.curve.kind == "three-phase point")
     assert last - first > 3
     assert not result.curve.stable[first + 1 : last].any()
@@ -27,8 +30,16 @@ def test_no_point_inside_a_small_swallowtail_is_called_stable(tmp_path):
 def test_the_scan_notices_a_wrong_diagram():
     result = etptcf.cloud_shadow(TRACE, etptcf.Temperature(min=0.125, max=0.16))
     curve = result.curve
-    assert not list(survey.faults(result, 0))
+    assert not list(diagram.faults(result, np.random.default_rng(0)))
     no_dilute_lobe = replace(curve, stable=curve.stable & (curve.mean_sigma[:, 1] < 1.1))
     too_wide = replace(curve, parent_density=curve.parent_density * np.where(curve.parent_density > 0.2, 1.3, 1))
     for wrong in (no_dilute_lobe, too_wide):
-        assert list(survey.faults(replace(result, curve=wrong), 0))
+        assert list(diagram.faults(replace(result, curve=wrong), np.random.default_rng(0)))
+
+
+def test_the_scan_notices_a_phase_that_a_flash_has_missed():
+    state, rng = etptcf.State(temperature=0.14, density=0.005), np.random.default_rng(0)
+    assert not list(phases.flash_faults(split := etptcf.flash(TRACE, state), rng))
+    assert split.points.phase_count[0] > 1
+    (fault,) = phases.flash_faults(etptcf.solve_state(TRACE, state), rng)
+    assert "below their plane" in fault

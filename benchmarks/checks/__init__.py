@@ -1,0 +1,1 @@
+"""What the survey is made of: random problems, and checks that share none of the solver's search."""
