@@ -29,6 +29,12 @@ def _as_list(value: float | Sequence[float]) -> list[float]:
     return list(value) if isinstance(value, Sequence) else [value]
 
 
+def _rounded_up(value: float) -> float:
+    """To four digits."""
+    digit = 10.0 ** (math.floor(math.log10(value)) - 3)
+    return math.ceil(value / digit - 1e-9) * digit
+
+
 def _own_factors(given: Distribution) -> set[float]:
     """The distinct factors on the dipoles of the species that are present."""
     if isinstance(given.dipole_factor, list):
@@ -162,19 +168,21 @@ class Problem:
 
     def spoken(self, temperature: float) -> str:
         """A temperature for a message."""
-        kelvin = f" ({temperature * self.laboratory.kelvin:.5g} K)" if self.laboratory else ""
-        return f"T* = {temperature:.6g}{kelvin}"
+        if self.laboratory:
+            return f"T* = {temperature:.4g} ({temperature * self.laboratory.kelvin:.4g} K)"
+        return f"T* = {temperature:.6g}"
 
     def check_coupling(self, coldest: float, key: str, bounds: tuple[float, float] | None = None) -> None:
         strongest, core = self.strongest_among(*(bounds or self.bounds))
         if strongest / coldest > MOST_COUPLING * (1 + 1e-12):
             lowest, is_largest = strongest / MOST_COUPLING, core == (bounds or self.bounds)[1]
-            digit = 10.0 ** (math.floor(math.log10(lowest)) - 3)
+            kelvin = self.laboratory.kelvin if self.laboratory else 1
+            lowest = _rounded_up(_rounded_up(lowest) * kelvin) / kelvin  # so that it would do in either unit
             raise self.error(
                 f"{key} gives {self.spoken(coldest)}, where the {'largest' if is_largest else 'strongest'} particles "
-                f"(size {core:.5g}) have a contact coupling of {strongest / coldest:.4g}"
+                f"(size {core:.4g}) have a contact coupling of {strongest / coldest:.4g}"
                 f"{', with the attraction counted in' * bool(self.well)}. The limit is {MOST_COUPLING:g}: the lowest "
-                f"that would do is {self.spoken(math.ceil(lowest / digit) * digit)}."
+                f"that would do is {self.spoken(lowest)}."
                 + (f" {self.size_table.on_outliers}" if self.size_table and is_largest else "")
                 + "".join(f" {doubt}" for doubt in self.doubts(key.split(".")[0]))
             )

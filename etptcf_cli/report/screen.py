@@ -41,6 +41,8 @@ _HEADINGS = {
     "kappa_a": "kappa_A",
     "kappa_b": "kappa_B",
 }
+_LABORATORY_DIGITS = 4  # more would claim what no theory of a real sample knows
+_THEORY_ERROR = "The theory's own error is far larger: its energies are up to 37 % off those of simulations."
 _BRIEF_ROWS = 6  # with their titles, the warnings and the sentences, these fill a screen of 24 lines
 _LABORATORY = ("temperature_k", "packing_fraction", "_nm")
 _STATE = ("temperature", "temperature_k", "density", "packing_fraction", "pressure")
@@ -81,10 +83,17 @@ def table(
     yield from (Text(title, "bold"), result, Text())
 
 
+def _digits(fields: Json, wanted: int) -> int:
+    return min(wanted, _LABORATORY_DIGITS) if "material" in fields else wanted
+
+
 def _states(fields: Json) -> Iterator[RenderableType]:
     if "states" in fields:
         yield from table(
-            "States", fields["states"], (*_STATE, "energy", "chain_length_a", "chain_length_b", "stability"), 6
+            "States",
+            fields["states"],
+            (*_STATE, "energy", "chain_length_a", "chain_length_b", "stability"),
+            _digits(fields, 6),
         )
         return
     keys = (
@@ -98,12 +107,13 @@ def _states(fields: Json) -> Iterator[RenderableType]:
         "stability",
     )
     rows = [{"quantity": _HEADINGS.get(key, key), "value": fields[key]} for key in keys if key in fields]
-    yield from table("State", rows, ("quantity", "value"), 9)
+    yield from table("State", rows, ("quantity", "value"), _digits(fields, 9))
     by_node = ("sigma", *["dipole"] * ("own_dipoles" in fields), "weight", "mu_excess", "kappa_a", "kappa_b")
     yield from table(
         "By size",
         [dict(zip(by_node, row, strict=True)) for row in zip(*map(fields.get, by_node), strict=True)],
         by_node,
+        _digits(fields, 7),
     )
     constants = [
         {"site": site.upper(), "n": n + 1, "z": fields["yukawa_rates"][site][n], "C_1": pair[0], "C_2": pair[1]}
@@ -121,7 +131,7 @@ def _sweep(fields: Json) -> Iterator[RenderableType]:
         | {"status": "failed" if run["status"] else "reused" if run["reused"] else "done"}
         for run in runs
     ]
-    yield from table(f"Sweep of {fields['swept_command']}", rows, rows[0] if rows else (), 6)
+    yield from table(f"Sweep of {fields['swept_command']}", rows, rows[0] if rows else (), _digits(fields, 6))
     failed = [
         {"run": ", ".join(f"{key}={value}" for key, value in run["settings"].items()), "reason": run["reason"]}
         for run in runs
@@ -145,7 +155,7 @@ def _separation(fields: Json, show: Callable[..., Iterator[RenderableType]]) -> 
                 f"{part} vol. %": 100 * phase["packing_fraction"] if phase else None,
                 f"{part} {_HEADINGS[size]}": phase.get(size),
             }
-        return {temperature: f"{state[temperature]:.5g}", "vol. %": 100 * state["packing_fraction"]} | cells
+        return {temperature: f"{state[temperature]:.4g}", "vol. %": 100 * state["packing_fraction"]} | cells
 
     rows = [row(state) for state in fields["states"]]
     yield from table("States", rows, rows[0] if rows else (), 3)
@@ -156,7 +166,7 @@ def _separation(fields: Json, show: Callable[..., Iterator[RenderableType]]) -> 
 def _tables(fields: Json) -> Iterator[RenderableType]:
     def show(title: str, rows: Sequence[Json], *keys: str, digits: int = 7) -> Iterator[RenderableType]:
         hidden = (() if "material" in fields else _LABORATORY) + (() if "own_dipoles" in fields else ("dipole",))
-        return table(title, rows, (key for key in keys if not key.endswith(hidden)), digits)
+        return table(title, rows, (key for key in keys if not key.endswith(hidden)), _digits(fields, digits))
 
     def by_phase(points: Sequence[Json], *keys: str) -> list[Json]:
         heads = [{key: point[key] for key in keys if key in point} for point in points]
@@ -229,17 +239,18 @@ def _sentences(fields: Json) -> Iterator[str]:
     if sample := fields.get("sample"):
         mean, spread = sample["mean_diameter"], sample["std_diameter"]
         yield (
-            f"Read {sample['rows']} rows of column {sample['column']}: mean diameter {mean:.8g}, "
+            f"Read {sample['rows']} rows of column {sample['column']}: mean diameter {mean:.{_digits(fields, 8)}g}, "
             f"spread {spread:.4g} ({100 * spread / mean:.1f} %)."
         )
-    if material := fields.get("material"):
+    if (material := fields.get("material")) and "sigma0_nm" in material:
         yield (
-            f"sigma0 = {material['sigma0_nm']:.5g} nm with the shell; T* = 1 is {material['kelvin_per_unit']:.5g} K, "
+            f"sigma0 = {material['sigma0_nm']:.4g} nm with the shell; T* = 1 is {material['kelvin_per_unit']:.4g} K, "
             f"so the coupling at 300 K is {material['coupling_at_300_k']:.3g}."
         )
     yield from fields["notes"][_answers(fields) :]
     if fields.get("nodes") and fields["error_estimate"] is not None:
-        yield f"Estimated relative error: {fields['error_estimate']:.1e} (nodes: {fields['nodes']})."
+        yield f"Estimated relative error of the solver: {fields['error_estimate']:.1e} (nodes: {fields['nodes']})."
+        yield _THEORY_ERROR
     if not fields["complete"]:
         yield "This result is INCOMPLETE."
 

@@ -91,7 +91,7 @@ def _items(fields: Json) -> Iterator[RenderableType]:
     yield from table("Columns", fields["columns"], ("number", "name", "unit", "first", "read_as"))
     if fields["sample"]:
         yield from (*map(plain, _sentences(fields)), Text())
-        yield from table("The largest rows", fields["largest"], ("line", "value", "diameter_nm"), 5)
+        yield from table("The largest rows", fields["largest"], ("line", "value", "diameter_nm"), 4)
     yield from map(plain, fields["notes"])
 
 

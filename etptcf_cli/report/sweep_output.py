@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from etptcf_cli.records.job import as_tables
 from etptcf_cli.records.sweep import NOT_RUN, Summary
 from etptcf_cli.report.json_output import Json
 
@@ -54,5 +55,6 @@ def as_json(summary: Summary, file: Path | None) -> Json:
         "warnings": _warnings(summary),
         "notes": [] if summary.complete else [_progress(summary)],
         "error_estimate": max(estimates[~np.isnan(estimates)].tolist(), default=None),
+        **({"material": as_tables(summary.base.config)["material"]} if summary.base.config.material else {}),
         "runs": runs,
     }
