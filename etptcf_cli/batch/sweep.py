@@ -53,10 +53,10 @@ def _free_name(path: Path, outputs: Outputs) -> Path:
     return next(name for name in names if not outputs.objection(name, "hdf5"))
 
 
-def _stored_grid(config: Path) -> tuple[list[str], str | None, str]:
+def _stored_grid(config: Path | None) -> tuple[list[str], str | None, str]:
     """The --vary arguments, the command and the stem of the runs' names, if `config` is the summary of a sweep."""
-    if not is_hdf5(config):
-        return [], None, config.stem
+    if not config or not is_hdf5(config):
+        return [], None, config.stem if config else result_file.NO_CONFIG
     with hdf5.opened(config, str(config)) as file:
         vary = [str(axis) for axis in file.attrs.get("vary", ())]
         return vary, file.attrs.get("swept_command"), str(file.attrs.get("stem", config.stem)).replace("/", "_")
@@ -85,7 +85,7 @@ class Sweep:
     repeats_summary: bool
 
     @classmethod
-    def plan(cls, command: str, config: Path, vary: Sequence[str], assignments: Sequence[str]) -> "Sweep":
+    def plan(cls, command: str, config: Path | None, vary: Sequence[str], assignments: Sequence[str]) -> "Sweep":
         """The sweep of a config. The summary of a sweep, in place of a config, brings its own grid."""
         template, overrides = config_reader.read_template(config, command), config_reader.read_overrides(assignments)
         stored_vary, stored_command, stem = _stored_grid(config)
@@ -102,7 +102,7 @@ class Sweep:
         base = msgspec.structs.replace(base, origin=Origin(base.origin.layers, files))
         repeats = not vary and not overrides and stored_command == command
         sweep = cls(command, stem, template, overrides, tuple(vary or stored_vary), grid, base, repeats)
-        if not vary and len(layers) == 1:
+        if config and not vary and len(layers) == 1:
             sweep.check_against_names(config)
         return sweep
 

@@ -9,7 +9,10 @@ from typer import Argument, Option
 from etptcf_cli.cli.options import RunOptions
 from etptcf_cli.errors import InputError
 
-ConfigFile: TypeAlias = Annotated[Path, Argument(metavar="CONFIG", help="A TOML config, or a result file to repeat.")]
+ConfigFile: TypeAlias = Annotated[
+    Path | None,
+    Argument(metavar="[CONFIG]", help="A TOML config, or a result file to repeat. With --set, none is needed."),
+]
 ResultFile: TypeAlias = Annotated[Path, Argument(metavar="FILE.h5", help="A result file.")]
 Overrides: TypeAlias = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override one key, as in distribution.d_sigma=0.3.")
@@ -39,7 +42,7 @@ HELP = {
 
 def _solving(name: str) -> Callable[..., None]:
     def command(
-        config: ConfigFile,
+        config: ConfigFile = None,
         overrides: Overrides = None,
         output: OutputFile = None,
         as_json: AsJson = False,
@@ -47,6 +50,8 @@ def _solving(name: str) -> Callable[..., None]:
         plot: Plot = False,
         force: Force = False,
     ) -> None:
+        if not config and not overrides:
+            raise InputError(f"{name} needs a CONFIG, such as `etptcf init` writes, or keys with --set.")
         from etptcf_cli.cli.solve import run
 
         run(name, config, RunOptions(overrides or [], output, as_json, quiet, plot, force))
@@ -84,7 +89,7 @@ def sizes(
 
 def sweep(
     command: Annotated[str, Argument(metavar="COMMAND", help="The command of each run, such as critical.")],
-    config: ConfigFile,
+    config: ConfigFile = None,
     vary: Annotated[
         list[str] | None, Option(metavar="KEY=VALUES", help="An axis of the grid: KEY=start:stop:count, or KEY=a,b,c.")
     ] = None,

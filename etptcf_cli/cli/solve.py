@@ -35,15 +35,19 @@ def _keep(result: Record, path: Path, outputs: Outputs) -> tuple[Record, Path | 
         return result, None, error
 
 
-def run(command: str, config: Path, options: RunOptions) -> None:
+def run(command: str, config: Path | None, options: RunOptions) -> None:
     template = config_reader.read_template(config, command)
     overrides = config_reader.read_overrides(options.overrides)
     job = template.job(overrides)
     progress = TraceProgress()
     calculation = CALCULATIONS[command](with_contents(job, command), None if options.quiet else progress.show)
-    path = target(options.output or result_file.default_path(config.stem, command, job))
-    repeats_itself = result_file.holds(config, command, job)  # then nothing is lost if it replaces itself
-    outputs = template.outputs(options.force, *([] if repeats_itself else [config]))
+    path = target(
+        options.output or result_file.default_path(config.stem if config else result_file.NO_CONFIG, command, job)
+    )
+    # Nothing is lost if a result that repeats itself replaces itself.
+    outputs = template.outputs(
+        options.force, *([config] if config and not result_file.holds(config, command, job) else [])
+    )
     outputs.check(path, "hdf5")
     both_views = command == "separation" and job.config.state != State() and job.config.temperature != Temperature()
     views_by_ending = {".png": "auto"} | ({"-sizes.png": "sizes"} if both_views else {}) if options.plot else {}

@@ -54,10 +54,10 @@ def _print_json(fields: Json, spool: _Spool) -> None:
     streams.out("]}\n")
 
 
-def _checked_outputs(sweep: Sweep, config: Path, path: Path, options: RunOptions) -> Outputs:
+def _checked_outputs(sweep: Sweep, config: Path | None, path: Path, options: RunOptions) -> Outputs:
     """Fail now if the summary, its table, its plot or the runs could not be written."""
     repeats_itself = sweep.repeats_summary  # then nothing is lost if it replaces itself
-    outputs = sweep.template.outputs(options.force, *([] if repeats_itself else [config]))
+    outputs = sweep.template.outputs(options.force, *([config] if config and not repeats_itself else []))
     outputs.check(path, "hdf5")
     outputs.check(beside(path, ".csv"), "csv")
     if options.plot:
@@ -67,7 +67,12 @@ def _checked_outputs(sweep: Sweep, config: Path, path: Path, options: RunOptions
 
 
 def run(
-    command: str, config: Path, vary: list[str], jobs: int | None, cluster: str | Path | None, options: RunOptions
+    command: str,
+    config: Path | None,
+    vary: list[str],
+    jobs: int | None,
+    cluster: str | Path | None,
+    options: RunOptions,
 ) -> None:
     sweep = Sweep.plan(command, config, vary, options.overrides)
     path = target(options.output or sweep.default_path())

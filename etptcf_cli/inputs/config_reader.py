@@ -9,7 +9,7 @@ from typing import Any
 from etptcf_cli.errors import InputError
 from etptcf_cli.inputs import config_rules, config_values, toml_source
 from etptcf_cli.inputs.text import read_bytes
-from etptcf_cli.inputs.toml_source import Source, shorten
+from etptcf_cli.inputs.toml_source import COMMAND_LINE, Source, shorten
 from etptcf_cli.records.config import FILE_KEYS, MOST_MEGABYTES, Config, Numerics
 from etptcf_cli.records.job import Job, Layer, Origin, as_tables
 from etptcf_cli.storage.outputs import Outputs
@@ -90,8 +90,10 @@ def _without_defaults(config: Config, name: str) -> Layer:
     return layer
 
 
-def read_template(path: Path, command: str = "") -> Template:
-    """Read a TOML config, or the config and inputs that a result file holds."""
+def read_template(path: Path | None, command: str = "") -> Template:
+    """Read a TOML config, or the config and inputs that a result file holds. With none, --set says everything."""
+    if path is None:
+        return Template(Source(COMMAND_LINE, {}), Path(), command=command)
     if is_hdf5(path) or (path.suffix.lower() in (".h5", ".hdf5") and path.is_file()):
         from etptcf_cli.storage.result_file import read_job
 

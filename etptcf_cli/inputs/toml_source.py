@@ -8,6 +8,9 @@ from typing import Any
 from etptcf_cli.errors import InputError
 from etptcf_cli.inputs.text import decode
 
+COMMAND_LINE = "the command line"
+"""What messages call the config, if there is none."""
+
 DECIMAL_COMMA = "this looks like a decimal comma; write numbers with a point, as in 0.2"
 
 _HINTS = (
@@ -55,7 +58,7 @@ class Source:
         return None
 
     def error(self, key: str, complaint: str) -> InputError:
-        if key in self.overridden:
+        if key in self.overridden and self.name != COMMAND_LINE:
             return InputError(f"{self.name}, as set on the command line: {complaint}")
         if not (number := self.line_of(key)):
             return InputError(f"{self.name}: {complaint}")

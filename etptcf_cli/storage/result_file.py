@@ -20,6 +20,9 @@ from etptcf_cli.storage import consistency, hdf5
 from etptcf_cli.storage.outputs import Outputs
 from etptcf_cli.storage.ownership import is_hdf5, is_ours
 
+NO_CONFIG = "etptcf"
+"""The stem of the names of runs that have no config."""
+
 
 def default_path(stem: str, command: str, job: Job, more: str = "") -> Path:
     """A name that no different run has. `more` is whatever else the run depends on."""

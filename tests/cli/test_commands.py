@@ -187,3 +187,11 @@ def test_letters_that_the_usual_font_lacks(diagram, folder):
     assert len(title.get_fontfamily()) > 1
     done = run("plot", diagram.save("r.h5"), "--label", "磁性流体\U0002f9f4")
     assert "No installed font has the letters" in done.stderr
+
+
+def test_a_quick_question_needs_no_config(folder):
+    fields = run_json("critical", "--set", "distribution.d_sigma=0.2")
+    assert fields["critical_points"][0]["temperature"] == pytest.approx(0.167564223)
+    assert run_json("critical", fields["file"])["critical_points"] == fields["critical_points"]
+    assert len(run_json("sweep", "critical", "--vary", "distribution.d_sigma=0,0.1", "-j", 1)["runs"]) == 2
+    assert "needs a CONFIG" in run("critical", status=2).stderr
