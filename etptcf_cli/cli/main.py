@@ -32,9 +32,10 @@ def _run() -> None:
     import typer
 
     from etptcf_cli.cli.arguments import COMMANDS
+    from etptcf_cli.cli.help import Grouped, example_of
     from etptcf_cli.cli.streams import guarded
 
-    app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app = typer.Typer(cls=Grouped, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
     def show_version(wanted: bool) -> None:
         if wanted:
@@ -53,7 +54,7 @@ def _run() -> None:
         """
 
     for name, command in COMMANDS.items():
-        app.command(name)(guarded(command))
+        app.command(name, epilog=example_of(name))(guarded(command))
     app(prog_name="etptcf")
 
 

@@ -16,6 +16,8 @@ import xarray
 from helpers import DATA, ETPTCF, assert_close, run, run_json
 
 import etptcf_cli as etptcf
+from etptcf_cli.cli.arguments import COMMANDS
+from etptcf_cli.cli.help import example_of
 from etptcf_cli.report.plots import views
 
 COMMANDS = ["solve-state", "critical", "cloud-shadow", "binodal", "flash", "spinodal", "fit-mayer"]
@@ -195,3 +197,20 @@ def test_a_quick_question_needs_no_config(folder):
     assert run_json("critical", fields["file"])["critical_points"] == fields["critical_points"]
     assert len(run_json("sweep", "critical", "--vary", "distribution.d_sigma=0,0.1", "-j", 1)["runs"]) == 2
     assert "needs a CONFIG" in run("critical", status=2).stderr
+
+
+def test_help_groups_every_command_and_gives_it_an_example():
+    listed = run("--help").stdout
+    assert "Phase diagrams:" in listed
+    assert all(f"\n  {name} " in listed and f"etptcf {name} " in example_of(name) for name in COMMANDS)
+    assert "etptcf critical --set" in run("critical", "--help").stdout
+
+
+@pytest.mark.parametrize(("typed", "offered"), [("cl", "cloud-shadow"), ("flash --pl", "--plot")])
+def test_completion(typed, offered):
+    asked = {
+        "_ETPTCF_COMPLETE": "complete_bash",
+        "COMP_WORDS": f"etptcf {typed}",
+        "COMP_CWORD": str(len(typed.split())),
+    }
+    assert subprocess.run([ETPTCF], env=os.environ | asked, capture_output=True, text=True).stdout.split() == [offered]
