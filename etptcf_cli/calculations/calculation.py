@@ -27,7 +27,8 @@ class GridStep(NamedTuple):
     """How many states of a grid are finished."""
 
     done: int
-    total: int | None = None
+    total: int
+    """For a map it is an estimate, which changes."""
 
 
 Observer: TypeAlias = Callable[[Step | FitStep | GridStep], None]

@@ -1,8 +1,12 @@
-"""Progress on standard error: live on a terminal, and as plain lines in a log."""
+"""Progress on standard error: live on a terminal, and as a plain line every few seconds in a log."""
 
 import contextlib
+import itertools
+import math
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from datetime import timedelta
 from typing import TYPE_CHECKING, Self
 
 from etptcf_cli.calculations.calculation import GridStep
@@ -12,12 +16,13 @@ from etptcf_cli.phases.equilibrium import Step
 
 if TYPE_CHECKING:
     from rich.live import Live
+    from rich.progress import Progress
     from rich.table import Table
 
+_LOG_SECONDS = 3
 
-def _cells(step: Step | FitStep | GridStep) -> dict[str, str]:
-    if isinstance(step, GridStep):
-        return {"grid": "grid", "states done": f"{step.done}/{step.total}" if step.total else str(step.done)}
+
+def _cells(step: Step | FitStep) -> dict[str, str]:
     if isinstance(step, FitStep):
         return {
             "fit": f"site {step.site}",
@@ -35,19 +40,53 @@ def _cells(step: Step | FitStep | GridStep) -> dict[str, str]:
     }
 
 
+class _Log:
+    """The first line at once, and then one every few seconds."""
+
+    def __init__(self) -> None:
+        self._start, self._last = time.monotonic(), -math.inf
+
+    def is_due(self) -> bool:
+        if due := time.monotonic() - self._last >= _LOG_SECONDS:
+            self._last = time.monotonic()
+        return due
+
+    def time_left(self, done: int, total: int) -> str:
+        elapsed = time.monotonic() - self._start
+        return f" (about {timedelta(seconds=round(elapsed * (total / done - 1)))} left)" * (elapsed > _LOG_SECONDS)
+
+
+def _bar() -> "Progress":
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress, TextColumn
+
+    columns = (*Progress.get_default_columns(), TextColumn("left"), MofNCompleteColumn())
+    console = Console(file=streams.Messages())
+    return Progress(
+        *columns,
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
+        speed_estimate_period=600,
+    )
+
+
 class TraceProgress:
-    """The last few points that were traced."""
+    """The last few points that were traced, or a bar for the states of a grid or map."""
 
     def __init__(self) -> None:
         self._rows: deque[dict[str, str]] = deque(maxlen=8)
         self._live: Live | None = None
+        self._bar: Progress | None = None
+        self._log = _Log()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._live:
-            self._live.stop()
+        for display in filter(None, (self._live, self._bar)):
+            display.stop()
 
     def _table(self) -> "Table":
         from rich import box
@@ -60,19 +99,22 @@ class TraceProgress:
                 table.add_row(*row.values())
         return table
 
-    def show(self, step: Step | FitStep | GridStep) -> None:
-        self._rows.append(cells := _cells(step))
-        if not streams.Messages().isatty():
-            if not isinstance(step, FitStep) or step.iteration % 20 == 0:
-                (_, name), *rest = cells.items()
-                streams.say(f"{name}: " + "  ".join(f"{heading} {value}" for heading, value in rest))
-        elif not self._live:
-            from rich.console import Console
-            from rich.live import Live
+    def _show_grid(self, step: GridStep) -> None:
+        if not self._bar:
+            self.__exit__()
+            self._bar = _bar()
+            self._bar.add_task("states", total=step.total)
+            self._bar.start()
+        self._bar.update(self._bar.task_ids[0], completed=step.done, total=step.total)
 
-            console = Console(file=streams.Messages())
+    def _show_point(self, step: Step | FitStep) -> None:
+        from rich.console import Console
+        from rich.live import Live
+
+        self._rows.append(_cells(step))
+        if not self._live:
             self._live = Live(
-                console=console,
+                console=Console(file=streams.Messages()),
                 get_renderable=self._table,
                 transient=True,
                 refresh_per_second=12,
@@ -81,20 +123,31 @@ class TraceProgress:
             )
             self._live.start(refresh=True)
 
+    def show(self, step: Step | FitStep | GridStep) -> None:
+        if streams.Messages().isatty():
+            self._show_grid(step) if isinstance(step, GridStep) else self._show_point(step)
+        elif not self._log.is_due():
+            return
+        elif isinstance(step, GridStep):
+            streams.say(f"grid: states done {step.done}/{step.total}{self._log.time_left(step.done, step.total)}")
+        else:
+            (_, name), *rest = _cells(step).items()
+            streams.say(f"{name}: " + "  ".join(f"{heading} {value}" for heading, value in rest))
+
 
 @contextlib.contextmanager
 def counting(title: str, total: int, quiet: bool) -> Iterator[Callable[[str], None]]:
     """A progress bar. It gives a function to call, with a line for the log, as each piece of work ends."""
-    if quiet or not streams.Messages().isatty():
-        done = iter(range(1, total + 1))
-        yield lambda line: None if quiet else streams.say(f"{title} {next(done)}/{total}: {line}")
+    if streams.Messages().isatty() and not quiet:
+        with _bar() as bar:
+            task = bar.add_task(title, total=total)
+            yield lambda line: bar.advance(task)
         return
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
+    log, numbers = _Log(), itertools.count(1)
 
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(
-        *columns, console=Console(file=streams.Messages()), redirect_stdout=False, redirect_stderr=False
-    ) as bar:
-        task = bar.add_task(title, total=total)
-        yield lambda line: bar.advance(task)
+    def count(line: str) -> None:
+        done = next(numbers)
+        if not quiet and (log.is_due() or done == total):
+            streams.say(f"{title} {done}/{total}{log.time_left(done, total)}: {line}")
+
+    yield count

@@ -57,8 +57,9 @@ class SeparationCommand:
 
     def _count(self, flashes: int) -> None:
         self._flashes += flashes
-        if self.observer:
-            self.observer(GridStep(self._flashes))
+        if self.observer and (self.map or len(self.states[0]) > _BLOCK):
+            expected = len(self.states[0]) + (self.map.expected if self.map else 0)
+            self.observer(GridStep(self._flashes, max(expected, self._flashes + self.sample.has_map)))
 
     def _solve_states(self) -> None:
         for start in range(0, len(self.states[0]), _BLOCK):

@@ -19,6 +19,7 @@ _SMOOTH_GRID, _FINE_GRID = (5, 17), (17, 33)  # isotherms and concentrations
 _NARROW = 28  # with no more nodes and few phases, boundaries are sharp and flashes cheap: that gets the fine grid
 _SPARE_NODES = 8  # beyond those that the first few states need; a map that misses its tolerance is solved again
 OUT_OF_SCOPE = 0.01  # of the separated material, in phases past the packing limit
+_FOR_A_CROSSING, _FOR_A_REPORT = 3, 90  # flashes, as a rule
 _MOST_ROUNDS = 4
 
 
@@ -39,6 +40,13 @@ class MapMaker:
         """By level, and twice the indices of the middle of their edge."""
         self.node_error = self.cut_error = 0.0
         self._lay_out(False)
+
+    @property
+    def expected(self) -> int:
+        """About how many states will be flashed in all."""
+        grid = len(self.temperature) * len(self.ln_packing)
+        on_lines = _FOR_A_CROSSING * len(self._edges()) if len(self.nodes) == grid else grid
+        return grid + on_lines + _FOR_A_REPORT * len(self.sample.report)
 
     def _lay_out(self, fine: bool) -> None:
         (coldest, hottest), densest = (
