@@ -85,8 +85,10 @@ class TraceProgress:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for display in filter(None, (self._live, self._bar)):
-            display.stop()
+        if self._live:
+            self._live.stop()
+        if self._bar:
+            self._bar.stop()
 
     def _table(self) -> "Table":
         from rich import box

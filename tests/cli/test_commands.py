@@ -16,7 +16,7 @@ import xarray
 from helpers import DATA, ETPTCF, assert_close, run, run_json
 
 import etptcf_cli as etptcf
-from etptcf_cli.cli.arguments import COMMANDS
+from etptcf_cli.cli import arguments
 from etptcf_cli.cli.help import example_of
 from etptcf_cli.report.plots import views
 
@@ -202,7 +202,7 @@ def test_a_quick_question_needs_no_config(folder):
 def test_help_groups_every_command_and_gives_it_an_example():
     listed = run("--help").stdout
     assert "Phase diagrams:" in listed
-    assert all(f"\n  {name} " in listed and f"etptcf {name} " in example_of(name) for name in COMMANDS)
+    assert all(f"\n  {name} " in listed and f"etptcf {name} " in example_of(name) for name in arguments.COMMANDS)
     assert "etptcf critical --set" in run("critical", "--help").stdout
 
 
