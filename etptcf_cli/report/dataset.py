@@ -1,0 +1,49 @@
+"""One table of a result as an xarray dataset."""
+
+from dataclasses import is_dataclass
+from typing import Any
+
+from etptcf_cli.errors import InputError
+from etptcf_cli.records.frames import optional, variables
+from etptcf_cli.records.job import as_toml
+from etptcf_cli.records.outcomes import Record, SeparationRecord, StateRecord
+
+_MAIN_FIRST = "curve", "critical_points", "states", "map", "points", "fit"
+
+
+def as_dataset(result: Record, name: str | None) -> Any:
+    tables = {key: table for key, table in vars(result).items() if is_dataclass(table) and variables(table)}
+    has_no_states = isinstance(result, SeparationRecord) and result.map and not len(result.states)
+    name = name or ("map" if has_no_states else next((key for key in _MAIN_FIRST if key in tables), ""))
+    if name not in tables:
+        raise InputError(f'This result has no table "{name}". It has: {", ".join(tables)}.')
+    arrays = variables(tables[name])
+    if isinstance(result, StateRecord) and name == "points":
+        arrays |= variables(result.thermodynamics)
+    if result.laboratory and "temperature" in arrays:
+        dimensions, values, _ = arrays["temperature"]
+        arrays["temperature_k"] = (
+            dimensions,
+            values * result.laboratory.kelvin,
+            {"units": "K", "long_name": "temperature"},
+        )
+    used = {dimension for dimensions, *_ in arrays.values() for dimension in dimensions}
+    known = variables(result.parent) if result.parent else {}
+    known |= variables(result.material) if isinstance(result, SeparationRecord) else {}
+    scales = {
+        key: known[key] for key in ("sigma", "dipole", "size", "core") if key in known and known[key][0][0] in used
+    }
+    arrays = {key: value for key, value in arrays.items() if key not in scales}
+    if result.parent and result.parent.sizes_repeat:  # as in the result file
+        for group in (arrays, scales):
+            group |= {
+                key: (tuple("species" if each == "sigma" else each for each in value[0]), *value[1:])
+                for key, value in group.items()
+            }
+    about = {
+        "command": result.command,
+        "table": name,
+        "complete": int(result.complete),
+        "config": as_toml(result.job.config),
+    }
+    return optional("xarray").Dataset(arrays, scales, about)
