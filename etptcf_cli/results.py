@@ -1,5 +1,6 @@
 """What each command returns: its record, which can also show and store itself."""
 
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -22,9 +23,11 @@ from etptcf_cli.records.outcomes import (
     StateRecord,
 )
 from etptcf_cli.records.points import Points
+from etptcf_cli.report.dataset import as_dataset
 from etptcf_cli.report.json_output import as_json
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -41,11 +44,24 @@ class Result(Record):
 
         return save(self, Path(path), force)
 
-    def plot(self, view: str = "auto") -> "Figure":
-        """A figure of the "diagram", the "chains", the "sizes", the "fit" or the "map"."""
-        from etptcf_cli.report.plots.views import draw
+    def plot(self, view: str = "auto", ax: "Axes | Sequence[Axes] | None" = None) -> "Figure":
+        """A figure of the "diagram", the "chains", the "sizes", the "fit" or the "map".
 
-        return draw([(self.job.config.output.label or "", self)], view)
+        With `ax` it is drawn there: the first panel on one axes, or each panel on one of several.
+        """
+        from etptcf_cli.report.plots.views import draw, draw_on
+
+        named = [(self.job.config.output.label or "", self)]
+        return draw(named, view) if ax is None else draw_on(list(np.ravel(np.array(ax, object))), named, view)
+
+    def to_xarray(self, table: str | None = None) -> Any:
+        """The main table, or the one that is named, as a dataset with units."""
+        return as_dataset(self, table)
+
+    def _repr_html_(self) -> str:
+        from etptcf_cli.report.notebook import MOST_ROWS, as_html
+
+        return as_html(as_json(self, None, MOST_ROWS + 1))
 
     def size_distribution(self, points: Points, sigma: ArrayLike) -> Array:
         """F(σ) of each phase of some of this result's points, at any diameters: (point, phase, σ)."""

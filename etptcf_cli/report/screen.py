@@ -290,6 +290,12 @@ def _rows(fields: Json) -> int:
     return sum(len(row.get("phases", [row])) if isinstance(row, dict) else 0 for rows in lists for row in rows)
 
 
+def items(fields: Json) -> list[RenderableType]:
+    """The answer, the tables and the sentences of a result."""
+    answer = [*map(plain, fields["notes"][: _answers(fields)]), *[Text()] * bool(_answers(fields))]
+    return [*answer, *_tables(fields), *map(plain, _sentences(fields))]
+
+
 def render(fields: Json, brief: bool = False) -> str:
     """A result for the screen. If it is to be `brief`, tables that would not fit on one are left out."""
     files = [
@@ -299,5 +305,4 @@ def render(fields: Json, brief: bool = False) -> str:
     ]
     if brief and (_rows(fields) > _BRIEF_ROWS or "mu_excess" in fields):
         return as_text(map(plain, [*_sentences(fields), "etptcf show prints its tables."]), files)
-    answer = [*map(plain, fields["notes"][: _answers(fields)]), *[Text()] * bool(_answers(fields))]
-    return as_text([*answer, *_tables(fields), *map(plain, _sentences(fields))], files)
+    return as_text(items(fields), files)

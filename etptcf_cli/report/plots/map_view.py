@@ -57,7 +57,7 @@ def _outside_cloud_curve(result: SeparationRecord, packing: Array, temperature: 
     return outside[: packing.size].reshape(packing.shape) & agrees & (CLOUD_CURVE in lines.kind)
 
 
-def _colours(figure: Figure, axes: Axes, result: SeparationRecord, kelvin: float) -> None:
+def _colours(axes: Axes, result: SeparationRecord, kelvin: float) -> None:
     """The lines' own points are drawn with the grid's, so that the colours agree with the lines."""
     assert result.map
     grid, lines, solved = result.map, result.lines, result.map.converged
@@ -113,16 +113,16 @@ def _colours(figure: Figure, axes: Axes, result: SeparationRecord, kelvin: float
         axes.scatter(
             x, y * kelvin, c=shares, cmap=colours, norm=norm, marker="s", edgecolors=style.FAINT, linewidths=0.3
         )
-    bar = figure.colorbar(
+    bar = axes.figure.colorbar(
         ScalarMappable(norm, colours), ax=axes, ticks=levels, label="separated share of the magnetic material / %"
     )
     bar.set_ticklabels([f"{100 * level:.3g}" if level > _LEVELS[0] else "trace" for level in levels])
     bar.minorticks_off()
 
 
-def _draw_map(figure: Figure, axes: Axes, result: SeparationRecord, pen: Pen, coloured: bool) -> None:
+def _draw_map(axes: Axes, result: SeparationRecord, pen: Pen, coloured: bool) -> None:
     if coloured:
-        _colours(figure, axes, result, pen.kelvin)
+        _colours(axes, result, pen.kelvin)
     lines = result.lines
     for branch in np.unique(lines.branch):
         own = lines.branch == branch
@@ -166,7 +166,7 @@ def map_figure(layers: Layers) -> Figure:
     if len(maps) < len(layers):
         raise InputError("Only a result of separation with a [temperature] table, or with no [state], has a map.")
     for result, pen in maps:
-        _draw_map(figure, axes, result, pen, coloured=len(maps) == 1)
+        _draw_map(axes, result, pen, coloured=len(maps) == 1)
     packing = np.concatenate(
         [
             np.append(result.map.packing_fraction, result.states.parent_packing_fraction)

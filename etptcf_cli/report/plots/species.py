@@ -29,7 +29,7 @@ def spread_by_species(axes: Axes, result: Record, scale: Callable[[Array], Array
     """Give each species a place of its own, in the curves that were drawn with a point for each."""
     assert result.parent and result.parent.dipole is not None
     places = np.arange(len(result.parent.sigma))
-    for line in axes.lines:
+    for line in (line for line in axes.lines if line.get_gid()):  # and not a user's own
         line.set_xdata(places)
     labels = [
         f"{size:.3g}{unit}\n{dipole:.3g}"

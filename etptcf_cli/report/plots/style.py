@@ -1,8 +1,9 @@
 """The look of every figure: fit for a journal column, and legible in grey."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import matplotlib
@@ -39,6 +40,7 @@ _SETTINGS: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "etptcf",
 }
+_given_axes: ContextVar[Sequence[Axes]] = ContextVar("axes", default=())
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -60,7 +62,18 @@ class _NotebookFigure(Figure):
 def panels(count: int, **shared: Any) -> tuple[Figure, list[Axes]]:
     """A figure one or two journal columns wide."""
     figure = _NotebookFigure(figsize=(4.6 if count == 1 else 7.2, 3.9), layout="constrained")
-    return figure, list(figure.subplots(1, count, squeeze=False, **shared)[0])
+    own = list(figure.subplots(1, count, squeeze=False, **shared)[0])
+    return figure, [*_given_axes.get(), *own[len(_given_axes.get()) :]][:count]
+
+
+@contextmanager
+def drawing_on(axes: Sequence[Axes]) -> Iterator[None]:
+    """`panels` gives these axes in place of its first ones, and its own figure is then only scrap."""
+    token = _given_axes.set(axes)
+    try:
+        yield
+    finally:
+        _given_axes.reset(token)
 
 
 def _power_of_ten(value: float, position: int | None) -> str:
@@ -87,14 +100,19 @@ def logarithmic(axes: Axes, which: str, always: bool = False) -> None:
         axis.set_major_locator(LogLocator(numticks=7))
 
 
+def take_labels(panels: Sequence[Axes]) -> dict[str, Line2D]:
+    """The first curve with each label. They are taken off the curves."""
+    entries: dict[str, Line2D] = {}
+    for line in (line for axes in panels for line in axes.lines):
+        if (label := line.get_gid()) is not None:
+            entries.setdefault(label, line)
+            line.set_gid(None)
+    return entries
+
+
 def legend(figure: Figure) -> None:
     """Finish a figure: one legend under the panels, with each label once, and fonts for all its text."""
-    entries: dict[str, Line2D] = {}
-    for axes in figure.axes:
-        for line in axes.lines:
-            if (label := line.get_gid()) is not None:
-                entries.setdefault(label, line)
-                line.set_gid(None)
+    entries = take_labels(figure.axes)
     if entries:
         widest = max(map(len, entries))
         columns = max(1, min(len(entries), int(figure.get_figwidth() * 16 / (widest + 10))))

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from etptcf_cli.errors import InputError
@@ -84,3 +85,17 @@ def draw(named: Named, view: str = "auto") -> Figure:
             figure.suptitle(": ".join(titles), fontsize=9.5)
         style.legend(figure)
     return figure
+
+
+def draw_on(panels: Sequence[Axes], named: Named, view: str) -> Figure:
+    """The same on a user's axes, whose figure keeps its size and title. The legend goes into the first of them."""
+    with style.drawing_on(panels):
+        draw(named, view)
+    for label, line in style.take_labels(panels).items():
+        line.set_label(label)
+    if panels[0].get_legend_handles_labels()[0]:
+        with style.styled():
+            panels[0].legend()
+    if not all(result.complete for _, result in named):
+        panels[0].set_title("INCOMPLETE")
+    return cast(Figure, panels[0].figure)
