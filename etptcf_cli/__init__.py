@@ -10,17 +10,7 @@ from etptcf_cli.errors import EtptcfError, InputError, SolverError
 from etptcf_cli.version import __version__
 
 if TYPE_CHECKING:
-    from etptcf_cli.api import (
-        binodal,
-        cloud_shadow,
-        critical,
-        fit_mayer,
-        flash,
-        load,
-        separation,
-        solve_state,
-        spinodal,
-    )
+    from etptcf_cli.api.commands import cloud_shadow, critical, fit_mayer, flash, solve_state
     from etptcf_cli.records.config import (
         Attraction,
         Binodal,
@@ -56,6 +46,7 @@ __all__ = [
     "separation",
     "solve_state",
     "spinodal",
+    "sweep",
 ]
 
 

@@ -1,15 +1,14 @@
-"""The Python API: each command in one call, with no config file, no output and no file written.
+"""Each command in one call."""
 
-The arguments are the tables of a config. A wrong one raises `InputError`. If a solver fails it raises a `SolverError`,
-whose `partial` holds the incomplete result.
-"""
-
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypedDict, TypeVar, Unpack
+from typing import Any, TypedDict, TypeVar, Unpack, cast
 
 from threadpoolctl import threadpool_limits
 
+from etptcf_cli.calculations.calculation import GridStep, Observer
 from etptcf_cli.calculations.commands import CALCULATIONS
 from etptcf_cli.errors import SolverError
 from etptcf_cli.inputs.config_reader import from_objects
@@ -26,6 +25,7 @@ from etptcf_cli.records.config import (
     Temperature,
     Theory,
 )
+from etptcf_cli.records.job import Job
 from etptcf_cli.results import (
     RESULT_TYPES,
     BinodalResult,
@@ -51,21 +51,42 @@ class Options(TypedDict, total=False):
     material: Material | None
     numerics: Numerics
     attraction: Attraction | None
+    progress: bool
+    """Whether to show a bar on standard error."""
+
+
+@contextmanager
+def _bar(command: str) -> Iterator[Observer]:
+    """It counts the states of a grid or map, and else the points that are traced."""
+    from tqdm import tqdm
+
+    with tqdm(desc=command, unit=" points") as bar:
+
+        def show(step: object) -> None:
+            bar.total = step.total if isinstance(step, GridStep) else None
+            bar.update(step.done - bar.n if isinstance(step, GridStep) else 1)
+
+        yield show
+        bar.total = bar.n = max(bar.n, 1)
+
+
+def solved(command: str, job: Job, observer: Observer | None = None) -> tuple[Result, BaseException | None]:
+    with threadpool_limits(1):  # the matrices are small, so threads only cost time
+        record, error = CALCULATIONS[command](with_contents(job, command), observer).run()
+    return RESULT_TYPES[command](**vars(record)), error
 
 
 def _run(kind: type[R], options: Options, **sections: Any) -> R:
     if unknown := options.keys() - Options.__optional_keys__:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
-    with threadpool_limits(1):  # the matrices are small, so threads only cost time
-        record, error = CALCULATIONS[kind.command](
-            with_contents(from_objects(Config(**sections, **options), kind.command), kind.command), None
-        ).run()
-    result = kind(**vars(record))
+    sections |= options
+    with _bar(kind.command) if sections.pop("progress", False) else nullcontext() as observer:
+        result, error = solved(kind.command, from_objects(Config(**sections), kind.command), observer)
     if isinstance(error, SolverError):
         error.partial = result
     if error:
         raise error
-    return result
+    return cast(R, result)
 
 
 def solve_state(

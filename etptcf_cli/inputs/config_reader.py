@@ -103,15 +103,19 @@ def read_template(path: Path | None, command: str = "") -> Template:
     return Template(toml_source.parse(read_bytes(path, "config", 1), str(path)), path.parent, command=command)
 
 
-def from_objects(config: Config, command: str = "") -> Job:
-    """The job of a config that was built in Python. It gets the same checks as a file."""
+def template_of(config: Config, command: str = "") -> Template:
+    """A config that was built in Python. It gets the same checks as a file."""
     try:
         tables = as_tables(config)
     except TypeError as error:
         raise InputError(f"The settings are not valid: {error}") from None
     if config.numerics.tolerance is Numerics().tolerance:  # the very default, so it was not given
         del tables["numerics"]["tolerance"]
-    return Template(Source("The settings", tables), Path(), command=command).job()
+    return Template(Source("The settings", tables), Path(), command=command)
+
+
+def from_objects(config: Config, command: str = "") -> Job:
+    return template_of(config, command).job()
 
 
 def split_assignment(text: str, flag: str) -> tuple[str, str]:

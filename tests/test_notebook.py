@@ -1,0 +1,80 @@
+"""Results in a notebook: as frames, as HTML and on a user's axes; and sweeps from Python."""
+
+import numpy as np
+import pytest
+from helpers import EQUAL, beta, discrete
+from matplotlib.figure import Figure
+
+import etptcf_cli as etptcf
+from etptcf_cli import Distribution, Material, State, Temperature
+
+STATES = State(temperature=[0.15, 0.2], density=0.1)
+
+
+@pytest.fixture(scope="module")
+def diagram():
+    return etptcf.cloud_shadow(beta(0.2), Temperature(report=[0.15]))
+
+
+def test_datasets_have_units_and_coordinates(diagram):
+    curve, points = diagram.to_xarray(), diagram.to_xarray("points")
+    assert curve.density.attrs["units"] == "sigma0^-3"
+    assert np.array_equal(curve.temperature, diagram.curve.temperature)
+    assert np.allclose((points.fraction * points.sigma).sum("sigma"), points.mean_sigma)
+    assert "energy" in etptcf.solve_state(EQUAL, STATES).to_xarray()
+    twins = Distribution(kind="discrete", sigma=[1, 1], fraction=[1, 1], dipole_factor=[0, 1])
+    assert etptcf.flash(twins, STATES).to_xarray().fraction.dims == ("point", "phase", "species")
+    with pytest.raises(etptcf.InputError, match="three_phase_points"):
+        diagram.to_xarray("cusps")
+
+
+def test_frames_leave_an_absent_phase_empty():
+    frame = etptcf.flash(beta(0.2), STATES).points.to_pandas()
+    assert frame.phase_2_density.isna().tolist() == [False, True]
+    assert frame.attrs["units"]["phase_2_density"] == "sigma0^-3"
+    shares = etptcf.separation(beta(0.2), STATES)
+    assert shares.states.to_pandas().sediment_density.isna().tolist() == [False, True]
+    assert shares.to_xarray().separated_by_size.core.size == 200
+
+
+def test_html_has_the_answer_and_keeps_text_as_text(diagram, tmp_path):
+    assert diagram._repr_html_().startswith("<p>There is a critical point at T* = 0.167564 ")
+    assert "<td>0.15</td>" in diagram._repr_html_()
+    (tmp_path / "s.csv").write_text("<img src=x>\n9\n10\n")
+    page = etptcf.flash(Distribution(kind="measured", file=str(tmp_path / "s.csv")), STATES)._repr_html_()
+    assert "&lt;img src=x&gt;" in page
+
+
+def test_plots_go_on_a_users_axes(diagram):
+    figure = Figure(figsize=(9, 3))
+    first, second, third = figure.subplots(1, 3)
+    assert diagram.plot(ax=first) is figure
+    assert "cloud" in [text.get_text() for text in first.get_legend().get_texts()]
+    assert not second.lines
+    diagram.plot("chains", ax=[second, third])
+    assert (third.get_xlabel(), figure.get_size_inches().tolist()) == ("chain length on site B", [9, 3])
+
+
+def test_progress_is_shown_only_if_asked_for(capsys):
+    etptcf.critical(EQUAL)
+    assert not capsys.readouterr().err
+    etptcf.critical(EQUAL, progress=True)
+    assert "100%" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_sweep_keeps_a_refused_run_in_its_place(jobs):
+    runs = etptcf.sweep(etptcf.critical, {"distribution.d_sigma": np.array([0, 5, 0.2])}, jobs=jobs)
+    assert [run.status for run in runs] == [0, 2, 0]
+    assert runs.to_pandas().critical_temperature[[0, 2]].tolist() == pytest.approx([0.15817096, 0.16756422])
+    assert runs[2].result.plot().axes
+
+
+def test_a_result_in_laboratory_units_shows_four_digits_and_keeps_all():
+    material = Material(saturation_magnetisation_ka_per_m=480, mean_diameter_nm=18.123456)
+    result = etptcf.flash(
+        discrete([1, 1.1], [9, 1]), State(temperature_k=293.15678, volume_fraction=0.0123456), material=material
+    )
+    assert "293.2" in result._repr_html_()
+    assert "293.15" not in result._repr_html_()
+    assert result.to_xarray().temperature_k[0] == pytest.approx(293.15678, rel=1e-12)
