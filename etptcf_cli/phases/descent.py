@@ -180,7 +180,8 @@ def descend(mixture: Mixture, planes: Planes, plane: Index, starts: Array, first
         dropped = _ends_in_a_known_phase(move, same)
         dropped |= _follows_its_neighbour(move, dropped)
         dropped |= _evaporates_with_another(move, dropped)
-        if mixture.traits is None:  # or else one mean size may stand for unlike phases
+        # With traits, one mean size may stand for unlike phases; and among many phases, shallow minima crowd.
+        if mixture.traits is None and planes.known.shape[1] < 3:
             dropped |= tracks.are_followed(move, active[downhill], dropped)
         distinct[active[downhill]] = ~dropped
         finished = trials.reach[active] < _STALLED

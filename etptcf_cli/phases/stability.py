@@ -48,6 +48,13 @@ def _rich_in_each_kind(places: Array) -> Array:
     return -_LN_NEXT_KIND * np.minimum(squares[chosen] / to_next, _LN_NEXT_KIND)
 
 
+def _between_liquids(mixture: Mixture, known: Array) -> Array:
+    """Halfway between the known phases that are next in size, but for the first two: (plane, start, N)."""
+    ln_fractions = known - log_sum_exp(known)[..., None]
+    by_size = np.take_along_axis(ln_fractions, np.argsort(np.exp(ln_fractions) @ mixture.volumes)[..., None], axis=1)
+    return (by_size[:, 1:-1] + by_size[:, 2:]) / 2
+
+
 def starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
     """For each plane: a gas, a liquid of the parent's composition, and liquids rich in each kind of particle.
 
@@ -62,7 +69,14 @@ def starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
         )
     pressure = np.maximum(planes.pressure, 0)[:, None]
     gas = planes.potential - pressure * mixture.volumes
-    trials = np.concatenate([gas[:, None], np.broadcast_to(liquids, (len(gas), len(liquids), species))], axis=1)
+    trials = np.concatenate(
+        [
+            gas[:, None],
+            np.broadcast_to(liquids, (len(gas), len(liquids), species)),
+            _between_liquids(mixture, planes.known),
+        ],
+        axis=1,
+    )
     ln_packing = log_sum_exp(trials + ln_volumes)
     packing = np.minimum(
         _packing_at(pressure * np.exp(ln_packing - log_sum_exp(trials))), _DENSEST_START * mixture.ceiling
