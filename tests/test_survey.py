@@ -11,7 +11,7 @@ from helpers import TRACE
 import etptcf_cli as etptcf
 
 
-@pytest.mark.parametrize("seed", [1, 3, 4, 5, 6, 7, 8, 9])
+@pytest.mark.parametrize("seed", [1, 3, 4, 5, 7, 8, 9, 30, 42, 53, 136])
 def test_the_scan_agrees(seed):
     entry = survey.examine(seed)
     assert entry["verdict"] == "right", entry["message"]

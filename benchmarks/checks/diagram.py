@@ -9,6 +9,7 @@ from etptcf_cli.records.points import ParentNodes
 
 ISOTHERMS, DENSITIES, MINIMISED, POINTS = 4, 240, 8, 3
 _SPARE_NODES = 10  # beyond those of the solver's search
+_TILTS = np.array([-1, -0.3, 0.3, 1])
 BELOW = -1e-7  # a distance, for each particle, that proves a state unstable
 NEAR = 0.01  # within this in ln ρ of the cloud curve, the straight lines between its points cannot be judged
 
@@ -57,12 +58,12 @@ def _on_isotherm(scan, result, temperature):
             + scan.ln_weights
         )
         shadows -= np.maximum(np.log(np.exp(shadows) @ scan.volumes / max_packing + 1e-300), 0)[:, None]
+    tilts = _TILTS[:, None] * scan.standard_sizes  # near a critical point, the other phase is much like the parent
     for _ in range(4):  # where the diagram says two phases and the scan has no proof yet, it looks harder
         if (unproved := np.flatnonzero(clear & ~says_stable & (distance > BELOW))).size:
             some = unproved[np.unique(np.linspace(0, len(unproved) - 1, 3).astype(int))]
-            scan.search(
-                potential[some], 4 * STEPS, np.tile(np.vstack([shadows, scan.random_starts(STARTS)]), (len(some), 1))
-            )
+            starts = [np.vstack([shadows, scan.random_starts(STARTS), scan.tilted(grid[row], tilts)]) for row in some]
+            scan.search(potential[some], 4 * STEPS, np.concatenate(starts))
             distance, packing = scan.lowest(potential, pressure, np.exp(grid))
     if (wrong := clear & np.where(says_stable, distance < BELOW, distance > -1e-11)).any():
         # From a cloud point whose shadow is past the packing limit onwards, the diagram says nothing.

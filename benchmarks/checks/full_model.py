@@ -17,7 +17,7 @@ from etptcf_cli.model.percus_yevick import PercusYevick, Rates
 
 _RATES = 36  # which carry the pair function to 13 digits
 _STRONGEST = 170  # coupling
-_LN_U = np.linspace(-25, 24, 6000)
+_LN_U = np.linspace(-25, 28, 6500)
 
 
 @cache

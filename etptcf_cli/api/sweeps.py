@@ -68,7 +68,7 @@ def sweep(
     progress: bool = False,
     **tables: Any,
 ) -> Runs:
-    """Run a command, or its function, for each combination of the values in `vary`:  {"attraction.depth": [0, 1]}.
+    """Run a command, or its function, for each combination in `vary`, such as {"attraction.depth": [0, 1]}.
 
     The other keywords are the tables of the config, by their names. A run that fails keeps its place. With more than one
     job, a script must call this under `if __name__ == "__main__":`.
