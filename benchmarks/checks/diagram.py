@@ -5,11 +5,12 @@ import numpy as np
 from checks.scan import STARTS, STEPS, Scan
 from etptcf_cli.calculations.discretisation import Discretiser
 from etptcf_cli.calculations.problem import Problem
+from etptcf_cli.phases.stability import find_minima
+from etptcf_cli.phases.tangent_planes import Planes
 from etptcf_cli.records.points import ParentNodes
 
 ISOTHERMS, DENSITIES, MINIMISED, POINTS = 4, 240, 8, 3
-_SPARE_NODES = 10  # beyond those of the solver's search
-_TILTS = np.array([-1, -0.3, 0.3, 1])
+_SPARE_NODES, _DIGITS = 10, 7  # beyond those of the solver's search
 BELOW = -1e-7  # a distance, for each particle, that proves a state unstable
 NEAR = 0.01  # within this in ln ρ of the cloud curve, the straight lines between its points cannot be judged
 
@@ -23,16 +24,13 @@ def crossings(curve, temperature):
     return places, doubt
 
 
-def _fewer_nodes(problem, parent):
+def _discretisation(problem, parent):
     """The grid is judged to 1 % only, so a parent of many nodes is scanned on fewer."""
     discretiser = Discretiser(problem, problem.temperature_range[0], None)
-    if (count := discretiser.first().nodes + _SPARE_NODES) >= len(parent.sigma):
-        return parent
-    rule = discretiser.with_nodes(count, 0).rule
-    return ParentNodes(problem.coating.sigma(rule.sizes), rule.weights, dipole=problem.dipoles(rule))
+    return discretiser.with_nodes(min(discretiser.first().nodes + _SPARE_NODES, len(parent.sigma)), _DIGITS)
 
 
-def _on_isotherm(scan, result, temperature):
+def _on_isotherm(scan, result, temperature, mixture):
     curve, parent, max_packing = result.curve, result.parent, result.job.config.numerics.max_packing
     top = np.log(max_packing / (scan.nodes.weight @ scan.volumes))
     dense = np.log(np.linspace(0.005, 1, DENSITIES // 2)) + top
@@ -49,7 +47,7 @@ def _on_isotherm(scan, result, temperature):
     distance, packing = scan.lowest(potential, pressure, np.exp(grid))
     near = np.argsort(np.abs(np.log(curve.temperature / temperature)))[:8]
     shadows = np.log(curve.fraction[near, 1] * curve.density[near, 1:] + 1e-300)
-    if scan.nodes is not parent:
+    if len(scan.volumes) != len(parent.sigma):
         enrichment = shadows - np.log(parent.weight + 1e-300)
         shadows = (
             np.array([np.interp(scan.nodes.sigma, parent.sigma, each) for each in enrichment]).reshape(
@@ -58,12 +56,18 @@ def _on_isotherm(scan, result, temperature):
             + scan.ln_weights
         )
         shadows -= np.maximum(np.log(np.exp(shadows) @ scan.volumes / max_packing + 1e-300), 0)[:, None]
-    tilts = _TILTS[:, None] * scan.standard_sizes  # near a critical point, the other phase is much like the parent
-    for _ in range(4):  # where the diagram says two phases and the scan has no proof yet, it looks harder
+    for _ in range(3):  # where the diagram says two phases and the scan has no proof yet, it looks harder
         if (unproved := np.flatnonzero(clear & ~says_stable & (distance > BELOW))).size:
             some = unproved[np.unique(np.linspace(0, len(unproved) - 1, 3).astype(int))]
-            starts = [np.vstack([shadows, scan.random_starts(STARTS), scan.tilted(grid[row], tilts)]) for row in some]
-            scan.search(potential[some], 4 * STEPS, np.concatenate(starts))
+            scan.search(
+                potential[some], 4 * STEPS, np.tile(np.vstack([shadows, scan.random_starts(STARTS)]), (len(some), 1))
+            )
+            distance, packing = scan.lowest(potential, pressure, np.exp(grid))
+    # Any trial will do as a proof, so the last few may come from the solver. They are judged by the full model too.
+    if (unproved := np.flatnonzero(clear & ~says_stable & (distance > BELOW))).size:
+        planes = Planes.touching(mixture, np.full(len(unproved), temperature), mixture.parent(grid[unproved, None]))
+        if len(trials := find_minima(mixture, planes).ln_rho):
+            scan.relax(trials, potential[:1], 1)
             distance, packing = scan.lowest(potential, pressure, np.exp(grid))
     if (wrong := clear & np.where(says_stable, distance < BELOW, distance > -1e-11)).any():
         # From a cloud point whose shadow is past the packing limit onwards, the diagram says nothing.
@@ -76,9 +80,10 @@ def _on_isotherm(scan, result, temperature):
 def faults(result, rng):
     """Where the diagram and the scan disagree."""
     curve, problem = result.curve, Problem(result.job)
-    (coldest, hottest), nodes = problem.temperature_range, _fewer_nodes(problem, result.parent)
+    (coldest, hottest), coarse = problem.temperature_range, _discretisation(problem, result.parent)
+    nodes = ParentNodes(coarse.sigma, coarse.rule.weights, dipole=coarse.dipole)
     for temperature in coldest * (hottest / coldest) ** ((np.arange(ISOTHERMS) + rng.random(ISOTHERMS)) / ISOTHERMS):
-        yield from _on_isotherm(Scan(problem, nodes, temperature, rng), result, temperature)
+        yield from _on_isotherm(Scan(problem, nodes, temperature, rng), result, temperature, coarse.mixture)
     for row in rng.permutation(np.flatnonzero(curve.stable))[:POINTS]:
         scan, density = Scan(problem, result.parent, curve.temperature[row], rng), curve.parent_density[[row]]
         potential, pressure = scan.planes(np.log(density)[:, None] + scan.ln_weights)

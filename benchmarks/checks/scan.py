@@ -34,21 +34,6 @@ class Scan:
         packing = np.where(np.arange(count) % STARTS == 0, 1e-3, rng.uniform(0.08, 0.6, count))
         return shape + (np.log(packing) - logsumexp(shape, b=self.volumes, axis=1))[:, None]
 
-    @property
-    def standard_sizes(self):
-        offsets = self.nodes.sigma - self.nodes.weight @ self.nodes.sigma
-        return offsets / np.sqrt(self.nodes.weight @ offsets**2 + 1e-30)
-
-    def tilted(self, ln_density, tilts):
-        """The parent with other compositions, at the same packing."""
-        shape = self.ln_weights + tilts
-        return (
-            shape
-            + (ln_density + np.log(self.nodes.weight @ self.volumes) - logsumexp(shape, b=self.volumes, axis=1))[
-                :, None
-            ]
-        )
-
     def relax(self, ln_rho, potential, steps):
         """Damped substitution for the composition, and a bounded Newton step for the density. Every iterate is kept."""
         for step in range(steps):

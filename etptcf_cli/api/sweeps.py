@@ -70,8 +70,8 @@ def sweep(
 ) -> Runs:
     """Run a command, or its function, for each combination in `vary`, such as {"attraction.depth": [0, 1]}.
 
-    The other keywords are the tables of the config, by their names. A run that fails keeps its place. With more than one
-    job, a script must call this under `if __name__ == "__main__":`.
+    The other keywords are the tables of the config, by their names. A run that fails keeps its place. With more than
+    one job, a script must call this under `if __name__ == "__main__":`.
     """
     name = (command if isinstance(command, str) else command.__name__).replace("_", "-")
     if name not in RESULT_TYPES:
