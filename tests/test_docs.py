@@ -1,5 +1,7 @@
 """The examples in the docs run, and the docs name every key."""
 
+import json
+import os
 import re
 import shlex
 import shutil
@@ -9,6 +11,7 @@ import sys
 import pytest
 from helpers import ROOT, run
 
+from etptcf_cli import __version__
 from etptcf_cli.inputs.config_values import known_keys
 
 
@@ -53,3 +56,16 @@ def test_the_example_of_a_new_term():
     done = subprocess.run([sys.executable, ROOT / "docs/examples/mean_field.py"], capture_output=True, text=True)
     assert done.stdout == f"critical point: T* = {1 / 10.6012:.5f}, packing = 0.13044\n"
     assert blocks("docs/development.md", "python")[0] in (ROOT / "docs/examples/mean_field.py").read_text()
+
+
+def test_the_tutorial_runs_and_its_attraction_raises_the_share():
+    code = "import runpy; print(list(runpy.run_path('tutorial.py')['shares'].separated_share))"
+    headless = os.environ | {"MPLBACKEND": "agg"}
+    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT / "docs", env=headless, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    shares = json.loads(done.stdout.splitlines()[-1])
+    assert 0 < shares[0] < shares[1] < shares[2] < shares[3]
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text()
