@@ -40,7 +40,7 @@ class State(NamedTuple):
         """Chains are the slower, the stronger their strongest bond."""
         sigma, dipole = self.particles()
         coupling = (dipole**2 / sigma**3).max() / self.temperature
-        return 16_000 if coupling < 3.5 else 40_000 if coupling < 6.2 else 96_000
+        return 16_000 if coupling < 4.5 else 24_000 if coupling < 6.2 else 48_000
 
 
 STATES = [

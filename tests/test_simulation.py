@@ -1,0 +1,79 @@
+"""The Monte Carlo code, on things that are known; and its table, against an independent code's."""
+
+from pathlib import Path
+
+import accuracy
+import numpy as np
+import pytest
+from helpers import ROOT
+from simulation import energy, measure, moves
+from simulation.states import STATES, State, read_table
+
+from etptcf_cli.report import screen
+
+FEW = np.ones(64)
+
+
+def test_the_ferromagnetic_cubic_lattice():
+    position, dipole = np.mgrid[:6, :6, :6].reshape(3, -1) * 1.0, np.tile([[0.6], [0.0], [0.8]], 216)
+    assert energy.total_energy(energy.make_box(6.0, np.full(216, 0.9), position, dipole)) / 216 == pytest.approx(
+        -2 * np.pi / 3, rel=1e-4
+    )
+
+
+def test_the_running_energy_is_that_of_the_box():
+    rng = np.random.default_rng(0)
+    box = measure.filled_box(rng, *State("wide", 0.5, 0.2).particles(), 0.2, 0.3, 0.4)
+    before = energy.total_energy(box)
+    assert before + moves.sweep(box, 0.5, rng, 50) == pytest.approx(energy.total_energy(box), rel=1e-9)
+    assert energy.total_energy(box) < before - 100
+
+
+def test_hard_spheres_against_carnahan_and_starling():
+    (_, pressure, *_), (_, error, *_) = measure.simulate(FEW, 0 * FEW, 1.0, 0.5, 16_000, seed=0)
+    eta = np.pi / 12
+    assert pressure == pytest.approx((1 + eta + eta**2 - eta**3) / (1 - eta) ** 3, abs=3 * error)
+    assert error < 0.05
+
+
+def test_the_second_virial_coefficient():
+    """B₂ = (2π/3)(1 − λ²/3 − λ⁴/75 − 29λ⁶/55125 − …), and U/N = ρ dB₂/dλ. This is λ = 1."""
+    (mean, *_), (error, *_) = measure.simulate(FEW, FEW, 1.0, 0.01, 16_000, seed=0)
+    expected = -0.01 * 2 * np.pi / 3 * (2 / 3 + 4 / 75 + 6 * 29 / 55125)
+    assert mean == pytest.approx(expected, abs=3 * error + 0.02 * abs(expected))  # which the small box may cost
+    assert error < 0.05 * abs(expected)
+
+
+def test_a_short_run_of_chains_gives_the_table():
+    state = State("equal", 0.2, 0.01)
+    (mean, _, length, _), row = measure.simulate(*state.particles(), 0.2, 0.01, 2400, seed=1)[0], read_table()[state]
+    assert [mean, length] == pytest.approx([row["energy"], row["chain_length"]], rel=0.06)
+
+
+def test_a_ring_is_told_from_a_chain():
+    angle = np.arange(8) * np.pi / 4
+    ring = np.array([np.cos(angle), np.sin(angle), 0 * angle]) * 1.32 + 5
+    line = np.array([np.full(4, 15), np.full(4, 15), 1.01 * np.arange(4)])
+    dipole = np.hstack([[-np.sin(angle), np.cos(angle), 0 * angle], np.tile([[0], [0], [1]], 4)])
+    box = energy.make_box(20.0, np.ones(12), np.hstack([ring, line]), dipole)
+    assert measure.sample(box, 1.0, 0.0)[2:] == pytest.approx((6, 8 / 12))
+
+
+@pytest.mark.parametrize("name", ["energy", "compressibility_factor"])
+def test_the_table_agrees_with_an_independent_code(name):
+    """Beside the errors, 1 % of the energy is allowed: the other code's runs are short for the coldest chains."""
+    ours, theirs = read_table(), read_table(Path(__file__).with_name("data") / "independent_simulation.csv")
+    assert list(ours) == list(theirs) == STATES
+    (mine, my_error), (other, its_error) = (
+        np.array([[table[state][name + end] for state in STATES] for end in ("", "_error")]) for table in (ours, theirs)
+    )
+    gaps, errors = np.abs(mine - other), np.hypot(my_error, its_error)
+    assert np.median(gaps / errors) < 1.2
+    assert (gaps < 3 * errors + 0.01 * np.abs(other) * (name == "energy")).all()
+
+
+def test_the_page_on_accuracy_is_current():
+    assert accuracy.table() in (ROOT / "docs/accuracy.md").read_text()
+    worst = f"{np.abs(accuracy.errors(STATES, 'energy', 9)).max():.0f} %"
+    assert worst in screen._THEORY_ERROR
+    assert worst in (ROOT / "README.md").read_text()
