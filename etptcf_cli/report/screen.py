@@ -42,7 +42,7 @@ _HEADINGS = {
     "kappa_b": "kappa_B",
 }
 _LABORATORY_DIGITS = 4  # more would claim what no theory of a real sample knows
-_THEORY_ERROR = "The theory's own error is far larger: its energies are up to 37 % off those of simulations."
+_THEORY_ERROR = "The theory's own error is far larger: its energies are up to 38 % off those of simulations."
 _BRIEF_ROWS = 6  # with their titles, the warnings and the sentences, these fill a screen of 24 lines
 _LABORATORY = ("temperature_k", "packing_fraction", "_nm")
 _STATE = ("temperature", "temperature_k", "density", "packing_fraction", "pressure")
