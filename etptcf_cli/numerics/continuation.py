@@ -20,7 +20,7 @@ _MISS = 0.08  # the share of a step by which its prediction should miss
 _MOST_STRAIN = 2  # a step that turns or misses by more times those may have jumped to another branch
 _MOST_GROWTH, _MOST_SHRINKAGE, _CAUTION = 2.5, 0.25, 0.8  # factors on the step, which otherwise follows the strain
 _CUBIC_REACH = 3  # the cubic of the last step predicts this many of its lengths; beyond, the tangent does better
-_CORRECTION = 1e-3  # Newton's tolerance, which falls with the step below `_FULL_TOLERANCE_STEP`
+_CORRECTION = 1e-4  # Newton's tolerance, which falls with the step below `_FULL_TOLERANCE_STEP`
 _FULL_TOLERANCE_STEP = 0.1
 _SAME_WAY = 0.7  # the cosine of the angle within which a curve that passes its start has closed, not crossed itself
 
