@@ -103,4 +103,7 @@ class LocalPool(Pool):
     def close(self) -> None:
         for process in multiprocessing.active_children():
             process.kill()
+        # One that died within an answer would leave the pool reading for ever, unless our own end of that pipe closes.
+        if answers := getattr(self._executor, "_result_queue", None):
+            answers._writer.close()
         self._executor.shutdown(cancel_futures=True)
