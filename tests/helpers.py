@@ -60,10 +60,19 @@ def run_json(*arguments, **options):
     return json.loads(run(*arguments, "--json", **options).stdout, parse_constant=refuse)
 
 
+_LOGS_EVERY_STEP = """
+import os
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+from etptcf_cli.cli import main, progress
+progress._LOG_SECONDS = 0
+main.main()
+"""
+
+
 @contextlib.contextmanager
 def start(*arguments, **options):
-    """The installed command, running. It is killed if it outlives the block or two minutes, so no test can hang."""
-    command = [ETPTCF, *map(str, arguments)]
+    """The command, running, and logging every step so that a test can aim a signal. It is killed after two minutes."""
+    command = [sys.executable, "-P", "-c", _LOGS_EVERY_STEP, *map(str, arguments)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options) as process:
         watchdog = threading.Timer(120, process.kill)
         watchdog.start()

@@ -93,9 +93,8 @@ def test_a_stopped_sweep_leaves_no_worker_and_resumes(kind, folder):
 def test_a_killed_worker_costs_no_run(folder):
     with start(*LONG, "--jobs", "2") as process:
         until_done(process, 2)
-        worker = next(
-            child for child in psutil.Process(process.pid).children() if "spawn_main" in " ".join(child.cmdline())
-        )
+        children = (child.as_dict(["pid", "cmdline"]) for child in psutil.Process(process.pid).children())
+        worker = next(psutil.Process(each["pid"]) for each in children if "spawn_main" in str(each["cmdline"]))
         assert worker.environ()["OPENBLAS_NUM_THREADS"] == "1"
         worker.kill()
         out, _ = process.communicate()

@@ -43,6 +43,7 @@ def test_init_and_the_main_job(folder):
     assert "0.167564223" in done.stdout
     assert all(word in done.stderr for word in ("T*", "densities", "step", "iterations", "residual"))
     assert "\x1b" not in done.stdout + done.stderr
+    assert len(done.stderr.splitlines()) < 10  # of some 200 points
     assert not run("critical", "etptcf.toml", "--quiet").stderr
     assert "exists already" in run("init", status=2).stderr
 
@@ -107,6 +108,9 @@ def test_a_file_of_format_1_opens_whole(folder):
     assert stored["sample"]["rows"] == 4
     assert etptcf.load(old).fit.n_yukawa == 4
     repeated = run_json("cloud-shadow", old)
+    assert all(
+        point.pop("shadow_mean_dipole") is None for point in stored["points"]
+    )  # which that release did not store
     assert_close(repeated, {key: stored[key] for key in ("points", "critical_points", "material")}, 1e-7)
     run("plot", old, "--output", "old.png")
 

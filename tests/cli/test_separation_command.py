@@ -14,7 +14,8 @@ NO_MAP += "[material]\nsaturation_magnetisation_ka_per_m = 480\nmedian_diameter_
 
 def test_the_sample_config_runs_and_is_stored_drawn_and_exported(folder):
     run("init", "--sample")
-    fields = run_json("separation", "etptcf.toml", "--plot", "-o", "r.h5")
+    quick = "--set", "numerics.tolerance=0.01", "--set", "separation.shares=0.005"
+    fields = run_json("separation", "etptcf.toml", *quick, "--plot", "-o", "r.h5")
     assert Path(fields.pop("plot")).exists()
     assert Path(fields.pop("plot_of_sizes")).exists()
     assert run_json("show", "r.h5") == fields
