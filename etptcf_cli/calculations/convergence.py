@@ -21,6 +21,7 @@ from etptcf_cli.phases.equilibrium import AT_CRITICAL, Equilibrium, Kind
 _TRUSTED_MOVE = 3e-3  # a search whose points move further on more nodes is done again there
 _MOST_SEARCHES = 4
 _SAMPLED = 12  # of the points that are neither reported nor special, one in so many has its error measured
+_PATIENCE = 4  # rounds in which the error must halve; they try more nodes, and then more digits
 _SAFETY = 2  # the finer discretisation has an error of its own
 _ROUNDING = 1e-14
 _SAME_TEMPERATURE = 1e-11
@@ -124,7 +125,7 @@ class Convergence(ABC):
             if error > self.tolerance and not errors and refined is not sample:
                 errors.append((sample.discretisation.nodes, _SAFETY * self.change(sample, refined) + _ROUNDING))
             errors.append((to.nodes, error))
-            self.error_estimate, stalled = error, len(errors) > 3 and error > errors[-3][1] / 2
+            self.error_estimate, stalled = error, len(errors) > _PATIENCE and error > errors[-_PATIENCE][1] / 2
             if error <= self.tolerance or stalled or not (following := self.discretiser.after(to, errors)):
                 return refined
             to = following

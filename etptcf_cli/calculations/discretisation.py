@@ -25,8 +25,11 @@ _SEARCH_DIGITS, _SEARCH_ERROR = 4.0, 2e-3  # of the model and of the nodes; a se
 _ROUGH_DIGITS, _ROUGH_ERROR = 3.0, 1e-2  # enough to tell what is plainly stable
 _FEWEST_NODES, _MOST_SEARCH_NODES = 6, 96
 _SUM_ROUNDING = 1e-12
-_SPARE_DIGITS, _MORE_DIGITS, _MOST_DIGITS = 1, 1.5, 15  # beyond the tolerance; for each rise; and at rounding
+_SPARE_DIGITS, _MORE_DIGITS = 1, 1.5  # beyond the tolerance, and for each rise
+_MOST_DIGITS = 21  # past rounding, only the rates grow; a phase beyond close packing needs them
+_MOST_CHOSEN_NODES = 384  # a dozen narrow phases in a wide parent may need more than a user can ask for
 _FEW_SPECIES = 32  # up to here, each species of a discrete parent is a node throughout
+_MANY_NODES = 160  # from here a further round costs more than a few digits that may not be needed
 _AIM = 0.2  # of the tolerance: a prediction that just misses it would cost a whole further round
 _KEPT = 3  # each block of a grid uses the discretisations of the search, the result and the error estimate
 
@@ -159,22 +162,22 @@ class Discretiser:
     def after(self, last: Discretisation, errors: Sequence[tuple[int, float]] = ()) -> Discretisation | None:
         """The next that a result may be given on. `errors` are those so far, with their nodes; they fall as e^(−N)."""
         nodes, digits = last.nodes + max(8, last.nodes // 3), max(last.digits, self.digits)
-        if len(errors) > 1:
+        if len(errors) > 2 and errors[-1][1] > errors[-2][1] / 2:  # more nodes did not help
+            nodes, digits = last.nodes + 4, digits + 2 * _MORE_DIGITS
+        elif len(errors) > 1:
             (fewest, first), (_, before), (_, error) = errors[0], *errors[-2:]
             rate = math.log(first / error) / max(last.nodes - fewest, 1)
             needed = math.log(error / (_AIM * self.problem.tolerance)) / rate if rate > 0 else 0
             nodes = last.nodes + math.ceil(np.clip(needed, max(4, last.nodes // 8), max(8, last.nodes)))
-            if self.fixed or len(last.sigma) < last.nodes or error > before / 3 or error < 30 * 10**-digits:
-                digits = min(digits + _MORE_DIGITS, _MOST_DIGITS)  # the nodes are not plainly to blame
-            if (
-                not self.fixed
-                and nodes <= (finer := self.finer(last)).nodes + 1 <= MOST_NODES
-                and finer.digits <= _MOST_DIGITS
-            ):
+            has_all_nodes = self.fixed or len(last.sigma) < last.nodes or last.nodes >= _MOST_CHOSEN_NODES
+            if has_all_nodes or error > before / 3 or error < 30 * 10**-digits or nodes > _MANY_NODES >= last.nodes:
+                digits += _MORE_DIGITS  # the nodes are not plainly to blame
+            finer = self.finer(last)
+            if not self.fixed and nodes <= finer.nodes + 1 <= _MOST_CHOSEN_NODES and finer.digits <= _MOST_DIGITS:
                 return finer  # which is solved already
         elif last.digits >= self.digits:
-            digits = min(digits + _MORE_DIGITS, _MOST_DIGITS)
+            digits += _MORE_DIGITS
         else:
             nodes = max(last.nodes + 4, self._fewest_nodes(_AIM * self.problem.tolerance, of_energies=False))
-        nodes = self.fixed or min(nodes, MOST_NODES)
+        nodes, digits = self.fixed or min(nodes, _MOST_CHOSEN_NODES), min(digits, _MOST_DIGITS)
         return None if (nodes, digits) == (last.nodes, last.digits) else self.with_nodes(nodes, digits)

@@ -1,6 +1,7 @@
 """`flash`: the stable phases in each state."""
 
 from collections.abc import Sequence
+from itertools import repeat
 from typing import Any
 
 from etptcf_cli.calculations.at_states import AtStates
@@ -10,12 +11,16 @@ from etptcf_cli.calculations.profiles import on_species
 from etptcf_cli.calculations.solved import SolvedCurves
 from etptcf_cli.calculations.tabulate import with_size_distributions
 from etptcf_cli.errors import NotConvergedError
+from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.phases.equilibrium import Equilibrium, Kind, Step
 from etptcf_cli.phases.flash.minimise import minimise
-from etptcf_cli.phases.flash.search import ON_BOUNDARY, flash_all, homogeneous, new_phases
+from etptcf_cli.phases.flash.search import ON_BOUNDARY, flash_all, homogeneous, new_phases, start_near
 from etptcf_cli.phases.flash.starts import parted
 from etptcf_cli.phases.refine import transfer
 from etptcf_cli.records.outcomes import FlashRecord
+
+_NODES_FOR_A_PHASE = 4  # with fewer, phases cling to nodes, and take hundreds of steps to their places on more
+_MORE_NODES = 1.5  # the factor for each step; those hundreds are then taken where they are cheap
 
 
 class Flashing(Convergence):
@@ -27,6 +32,21 @@ class Flashing(Convergence):
     def transferred(points: Sequence[Equilibrium], coarse: Discretisation, fine: Discretisation) -> list[Equilibrium]:
         interpolation = coarse.interpolation_to(fine)
         return [transfer(point, coarse.mixture, fine.mixture, interpolation) for point in points]
+
+    def flashed(
+        self, states: tuple[Array, Array], discretisation: Discretisation, near: SolvedCurves | None
+    ) -> SolvedCurves:
+        """The phases of the states (T*, ρ*), found from those of `near`. Crowded phases get more nodes, by steps."""
+        while True:
+            guesses = self.transferred(near.points, near.discretisation, discretisation) if near else repeat(None)
+            rows = zip(*(each.tolist() for each in states), guesses, strict=False)
+            mixture, nodes = discretisation.mixture, discretisation.nodes
+            points = flash_all(mixture, [start_near(mixture, *row) for row in rows], self.last_step, self.slack)
+            near = SolvedCurves(discretisation, {"states": (tuple(points),)})
+            wanted = _NODES_FOR_A_PHASE * max(len(point.ln_rho) for point in points)
+            if self.discretiser.fixed or not wanted > nodes <= len(discretisation.sigma):
+                return near
+            discretisation = self.discretiser.with_nodes(round(_MORE_NODES * nodes), discretisation.digits)
 
     def still_holds(self, old: SolvedCurves, new: SolvedCurves, first_rise: bool) -> bool:
         return True
@@ -49,12 +69,10 @@ class Flash(Flashing, AtStates[FlashRecord]):
     block_size = 200
 
     def search(self, discretisation: Discretisation) -> SolvedCurves:
-        mixture = discretisation.mixture
-        starts = [homogeneous(mixture, *state) for state in zip(*(each.tolist() for each in self.states), strict=True)]
-        points = flash_all(mixture, starts, self.last_step)
-        for point in points if len(self.problem.states[0]) <= self.block_size else ():
+        solved = self.flashed(self.states, discretisation, None if discretisation is self.coarsest else self.solved)
+        for point in solved.points if len(self.problem.states[0]) <= self.block_size else ():
             self.watch(Step("flash", point, 1, tested=True))
-        return SolvedCurves(discretisation, {"states": (tuple(points),)})
+        return solved
 
     def accepted(self, solved: SolvedCurves) -> SolvedCurves:
         if failed := [point.place for point in solved.points if point.kind is Kind.LOST]:

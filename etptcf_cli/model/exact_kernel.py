@@ -103,7 +103,7 @@ class ExactKernel:
     @staticmethod
     def rates_for(digits: float, typical_sigma: float) -> Rates:
         """Measured rules: each digit takes 2.7 rates, which are best centred on the decay of the series' first term."""
-        return Rates(math.ceil(2.7 * digits), 6.5 / typical_sigma, 10.0**-digits)
+        return Rates(math.ceil(2.7 * digits), 6.5 / typical_sigma, 10.0 ** -min(digits, 16.5))
 
     def envelopes(self, temperature: Array) -> Array:
         if (coldest := float(temperature.min())) < self._coldest * (1 - 1e-9):

@@ -13,7 +13,6 @@ from etptcf_cli.calculations.solved import SolvedCurves
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.phases.equilibrium import Equilibrium
-from etptcf_cli.phases.flash.search import flash_all, start_near
 from etptcf_cli.phases.protocol import Mixture
 
 TINY_SHARE = 1e-6
@@ -90,13 +89,7 @@ class SharesAtCut(Flashing):
         return solved.points
 
     def search(self, discretisation: Discretisation) -> SolvedCurves:
-        near: Sequence[Equilibrium | None] = [None] * len(self.states[0])
-        if self.solved:
-            near = self.transferred(self.solved.points, self.solved.discretisation, discretisation)
-        states = zip(self.states[0].tolist(), (self.states[1] * self.cut.particles).tolist(), near, strict=True)
-        starts = [start_near(discretisation.mixture, *state) for state in states]
-        points = flash_all(discretisation.mixture, starts, self.last_step, self.slack)
-        return SolvedCurves(discretisation, {"states": (tuple(points),)})
+        return self.flashed((self.states[0], self.states[1] * self.cut.particles), discretisation, self.solved)
 
     def partings(self, solved: SolvedCurves) -> list[Parting]:
         material = self.cut.species(solved.discretisation.rule).material
