@@ -17,6 +17,7 @@ from etptcf_cli.phases.tangent_planes import ROUNDING, Minima, Planes, rounding
 
 _MOST_ITERATIONS = 400
 _BACKTRACK = 0.3  # the factor on a step that went uphill
+_CREEPING = 1  # a trial phase that has gone uphill more often than this may be in a narrow valley that bends
 _STALLED = 1e-9  # the share of a Newton step at which a trial phase is wedged against the ceiling or rounding
 _CONVERGED = 1e-7  # a whole Newton step this short leaves only rounding
 _BASIN, _FALLING = 0.4, 0.2  # a whole step from this near a known phase, to this share of the way, ends in that phase
@@ -123,7 +124,8 @@ class _Trials:
         self.mixture, self.planes, self.plane = mixture, planes, plane
         self.ln_rho, self.step, self.reach = starts.copy(), np.zeros_like(starts), np.ones(len(starts))
         self.height, self.free_energy, self.distance = np.full((3, len(starts)), np.inf)
-        self.below = np.zeros(len(starts), bool)
+        self.below, self.bent = np.zeros((2, len(starts)), bool)
+        self.setbacks, self.valley = np.zeros(len(starts)), starts.copy()
         self._known_density = np.exp(planes.known).sum(axis=2).min(axis=1)
 
     def try_places(self, rows: Index, x: Array) -> tuple[Mask, _Move]:
@@ -134,7 +136,11 @@ class _Trials:
         height = np.vecdot(rho, gradient) - excess.pressure
         noise = rounding(rho, excess.mu)
         downhill = height <= self.height[rows] + noise
-        self.reach[rows[~downhill]] *= _BACKTRACK
+        self.setbacks[rows[~downhill]] += 1
+        self.bent[rows] = bent = ~downhill & ~self.bent[rows] & (self.setbacks[rows] > _CREEPING)
+        if bent.any():
+            self._back_to_the_valley(rows[bent], x[bent], gradient[bent], excess.hessian[bent])
+        self.reach[rows[~downhill & ~bent]] *= _BACKTRACK
 
         rows, plane, x, rho, gradient, height = (each[downhill] for each in (rows, plane, x, rho, gradient, height))
         particles = density[downhill] + self._known_density[plane] + 1e-300
@@ -154,8 +160,17 @@ class _Trials:
         places = ahead, reach, size, size_ahead, packing, packing_ahead, now, then
         return downhill, _Move(plane, distance, below, convex, whole, stride, gain, *places)
 
+    def _back_to_the_valley(self, rows: Index, x: Array, gradient: Array, hessian: Array) -> None:
+        """Give a step that ended uphill at x a second try, at the lowest place across it."""
+        along = softmax(x) * self.step[rows]
+        both = solve_each(convex_slopes(np.exp(x), hessian)[0], np.stack([-gradient, self.step[rows]], axis=2))
+        down, free = np.moveaxis(np.nan_to_num(both, posinf=0), 2, 0)
+        across = down - free * (np.vecdot(along, down) / (np.vecdot(along, free) + 1e-300))[:, None]
+        self.valley[rows] = take_step(self.mixture, x, across * safe_fraction(self.mixture, x, across)[:, None])
+
     def next_places(self, rows: Index) -> Array:
-        return take_step(self.mixture, self.ln_rho[rows], self.step[rows] * self.reach[rows, None])
+        straight = take_step(self.mixture, self.ln_rho[rows], self.step[rows] * self.reach[rows, None])
+        return np.where(self.bent[rows, None], self.valley[rows], straight)
 
     def minima(self, kept: Mask) -> Minima:
         rows = np.flatnonzero(kept)
