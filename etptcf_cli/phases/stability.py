@@ -22,6 +22,8 @@ _DENSEST_START = 0.9  # of the ceiling, which leaves a start room to move
 _BAND_WIDTH = 0.6  # in ln of the particle volume: a fifth in diameter, about the spread of a dense phase
 _FEWEST_BANDS, _MOST_BANDS = 2, 8
 _MOST_KINDS, _LN_NEXT_KIND = 16, 8  # where size is not all; a start has e to the minus that of the next kind
+_DENSE, _WIDE = 0.45, 2.0  # a packing fraction, and a span in ln of the volume; from there, small spheres fill holes
+_FILLED_PACKING = 0.7
 _CRITICAL_BLUR = 0.01  # the minimum at a critical point is flat, and trial phases only creep into it
 
 
@@ -55,7 +57,7 @@ def _between_liquids(mixture: Mixture, known: Array) -> Array:
     return (by_size[:, 1:-1] + by_size[:, 2:]) / 2
 
 
-def starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
+def _fluid_starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
     """For each plane: a gas, a liquid of the parent's composition, and liquids rich in each kind of particle.
 
     A minimum that matters has about the plane's pressure, so a start is as dense as hard spheres would be at it.
@@ -89,6 +91,24 @@ def starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
     trials += (target - ln_packing)[..., None]
     new = (np.abs(trials[:, :, None] - planes.known[:, None]).max(axis=3) > 1e-9).all(axis=2)
     return new.nonzero()[0], trials[new]
+
+
+def _filled_starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
+    """Where a known phase is dense: a denser one still, in which each species takes the same volume."""
+    ln_volumes = np.log(mixture.volumes)
+    is_dense = mixture.packing(planes.known).max(axis=1) > _DENSE
+    rows = np.flatnonzero(is_dense & (np.ptp(ln_volumes) > _WIDE))
+    packing = min(_FILLED_PACKING, _DENSEST_START * mixture.ceiling)
+    return rows, np.tile(np.log(packing / len(ln_volumes)) - ln_volumes, (len(rows), 1))
+
+
+def starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
+    """The plane (M,) and ln ρᵢ (M, N) of every start, plane by plane."""
+    plane, trials = map(
+        np.concatenate, zip(_fluid_starts(mixture, planes), _filled_starts(mixture, planes), strict=True)
+    )
+    order = np.argsort(plane, kind="stable")
+    return plane[order], trials[order]
 
 
 def find_minima(mixture: Mixture, planes: Planes, first_only: bool = False) -> Minima:
