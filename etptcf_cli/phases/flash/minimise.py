@@ -23,16 +23,18 @@ _MOST_ITERATIONS = 500
 _BACKTRACK, _STALLED = 0.4, 1e-15  # the factor on a step that went uphill, and the share of a step that is nothing
 _LONGEST_STRIDE = 2
 _DRAINED, _MOST_DROP = 0.05, 50  # with less of a species than that share, a phase may lose this much of it at once
+_TRACE = 1e-3  # a species with less influence on its phase is nearly ideal, so its plain step is exact
 _MOST_SHRINKAGE, _MOST_GROWTH = 0.9, 20  # of a phase's volume in one step
 _NEARLY = 1e-3  # from a step this short, as a share of the gap between the phases, Newton's method can finish
 _FLAT = 1e-7  # the same where a phase is not convex, so that the step is only a guess
 _PATIENCE = 4  # steps from there, after which rounding is to blame and the equations of coexistence take over
 _CLOSE = 0.05  # nearer phases lose digits here, so those equations finish them
 _SETTLING = 1.0  # from a step this short, a phase that is still not convex will not become so
-_MOST_PARTINGS = 12  # rounds; after them, phases that keep parting and meeting are left to the tangent-plane test
+_CREEPING = 2  # nor will it after so many whole steps in a row, which its instability keeps short
+_MOST_PARTINGS = 18  # rounds; after them, phases that keep parting and meeting are left to the tangent-plane test
 _MET = 1e-5  # nearer phases are one
 _VANISHING = 1e-3  # a phase with less than this share of the species that make it up is dropped once it has
-_SHRINKING, _SHRINKING_IN_DOUBT = 2, 12  # shrunk for more than so many steps, or these if a phase is not convex
+_SHRINKING, _SHRINKING_IN_DOUBT = 2, 5  # shrunk for more than so many steps, or these if a phase is not convex
 
 
 class _Newton(NamedTuple):
@@ -55,10 +57,12 @@ def _newton(mixture: Mixture, splits: Splits) -> _Newton:
     excess = mixture.model.evaluate(splits.temperature.repeat(count), rho.reshape(-1, species))
     potential, pressure = splits.ln_rho + excess.mu.reshape(shape), excess.pressure.reshape(states, count)
     slopes, convex = convex_slopes(rho.reshape(-1, species), excess.hessian)
-    influence = np.maximum(np.abs(diagonal(slopes) - 1).reshape(shape).clip(max=1), softmax(splits.ln_rho))
+    fraction = softmax(splits.ln_rho)  # which a gas keeps even if its density is too low for a float
+    influence = np.maximum(np.abs(diagonal(slopes) - 1).reshape(shape).clip(max=1), fraction)
     offset = potential - (shares * potential).sum(axis=1, keepdims=True)
     # Long chains hardly feel their density, and would ask for an endless drop. This damping vanishes at the solution.
-    diagonal(slopes)[...] += np.where(shares < _DRAINED, np.maximum(offset, 0) / _MOST_DROP, 0).reshape(-1, species)
+    damped = (shares < _DRAINED) & (influence > _TRACE)
+    diagonal(slopes)[...] += np.where(damped, np.maximum(offset, 0) / _MOST_DROP, 0).reshape(-1, species)
     compliance = solve_each(slopes, np.broadcast_to(np.eye(species), slopes.shape)).reshape(*shape, species)
 
     # The unknowns are the change of the common chemical potentials, dv/v, and the common pressure.
@@ -70,11 +74,11 @@ def _newton(mixture: Mixture, splits: Splits) -> _Newton:
     scale = rho.sum(axis=2) + 1e-300
     thinnest = np.arange(states), scale.argmin(axis=1)
     matrix[:, volumes, potentials], matrix[:, volumes, common] = (
-        rho / scale[..., None],
+        fraction,
         -scale[thinnest][:, None] / scale,
     )
     matrix[:, volumes, volumes] = -1e-14 * np.eye(count)  # keeps it regular with too many phases for Gibbs's rule
-    right[:, volumes] = (np.vecdot(rho, offset) - pressure + pressure[thinnest][:, None]) / scale
+    right[:, volumes] = np.vecdot(fraction, offset) - (pressure - pressure[thinnest][:, None]) / scale
     matrix[:, common, volumes] = splits.volumes
     solution = np.nan_to_num(solve_each(matrix, right), posinf=0, neginf=0)
     step = np.nan_to_num(np.matvec(compliance, solution[:, None, potentials] - offset), posinf=0, neginf=0)
@@ -127,6 +131,7 @@ class _Minimiser:
         self.newton = _newton(mixture, splits)
         self.reach = _first_reach(mixture, splits, self.newton)
         self.shrinking, self.nearly = np.zeros(splits.volumes.shape), np.zeros(len(splits.state))
+        self.creeping = np.zeros(len(splits.state))
         self.may_part = np.full(len(splits.state), may_part)
         self.solved: dict[int, Equilibrium] = {}
         self.unfinished: dict[int, Equilibrium] = {}
@@ -136,7 +141,7 @@ class _Minimiser:
         if not rows.all():
             self.splits, self.newton = self.splits.take(rows), _Newton._make(column[rows] for column in self.newton)
             self.reach, self.shrinking, self.nearly = self.reach[rows], self.shrinking[rows], self.nearly[rows]
-            self.may_part = self.may_part[rows]
+            self.may_part, self.creeping = self.may_part[rows], self.creeping[rows]
 
     def _leave(self) -> None:
         """Set aside the splits that have converged, that are for the equations of coexistence, or that lose a phase."""
@@ -165,7 +170,8 @@ class _Minimiser:
             fewer, possible = _without(self.mixture, self.splits.take(losing), smallest)
             self.changed |= fewer.take(possible).points()
             losing[losing] = possible
-        if (parting := self.may_part & ~newton.convex & (length < _SETTLING) & ~(solved | unfinished | losing)).any():
+        settled = (length < _SETTLING) | (self.creeping > _CREEPING)
+        if (parting := self.may_part & ~newton.convex & settled & ~(solved | unfinished | losing)).any():
             self.may_part[parting] = False
             more, possible = halved(self.mixture, self.splits.take(parting))
             self.changed |= more.take(possible).points()
@@ -183,6 +189,7 @@ class _Minimiser:
         for mine, new in zip((*self.splits, *self.newton), (*trial, *newton), strict=True):
             mine[rows] = new[downhill]
         self.reach[rows] = reach
+        self.creeping[rows] = np.where((reach == 1) & ~self.newton.convex[rows], self.creeping[rows] + 1, 0)
         self.shrinking[rows] = np.where(newton.growth[downhill] < -_MOST_SHRINKAGE, self.shrinking[rows] + 1, 0)
 
     def run(self) -> None:
