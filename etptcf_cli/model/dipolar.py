@@ -134,7 +134,8 @@ class DipolarAssociation(Term):
             return Structure(by_state, by_state, by_state, density, by_site, by_site, fractions, chains)
         volumes, bonding, _, pressure, mu = self._solve(temperature, density)
         df_dt = -0.5 * (volumes.factors(of_heat=True) * volumes.transform.p).sum(axis=(1, 2)) / temperature
-        share = density / density.sum(axis=1, keepdims=True)
+        share = density + (density.max(axis=1, keepdims=True) == 0)  # a gas may be too thin for a float
+        share /= share.sum(axis=1, keepdims=True)
         by_species = self._sites.fractions(bonding.c)
         fractions, chains = np.einsum("bi,bsik->bsk", share, by_species), None
         if self.bonds == (2, 2):
