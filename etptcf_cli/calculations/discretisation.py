@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
@@ -30,6 +30,7 @@ _MOST_DIGITS = 21  # past rounding, only the rates grow; a phase beyond close pa
 _MOST_CHOSEN_NODES = 384  # a dozen narrow phases in a wide parent may need more than a user can ask for
 _FEW_SPECIES = 32  # up to here, each species of a discrete parent is a node throughout
 _MANY_NODES = 160  # from here a further round costs more than a few digits that may not be needed
+_LEAST_POWER = 0.1  # of the size, in which nodes are even; it stands for the logarithm
 _AIM = 0.2  # of the tolerance: a prediction that just misses it would cost a whole further round
 _KEPT = 3  # each block of a grid uses the discretisations of the search, the result and the error estimate
 
@@ -76,7 +77,7 @@ class Discretiser:
         self.species: Rule | None = None
         """Those of a long discrete parent. It is solved on its Gauss rule, but its result lists them all."""
         if isinstance(self.parent, Cut):
-            self.parent = self.parent.trimmed(self._ln_enrichment)
+            self.parent = self._leaning(self.parent.trimmed(self._ln_enrichment))
         elif (
             type(self.parent) is Discrete
             and len(self.parent.sizes) > _FEW_SPECIES
@@ -102,6 +103,14 @@ class Discretiser:
     def _ln_enrichment(self, size: Array) -> Array:
         """A bound on how far any phase favours a size: by binding, or by the work against a high pressure."""
         return np.abs(self._binding(size)) + 15 * np.abs(np.minimum(size**3, 8) - 1)
+
+    def _leaning(self, parent: Cut) -> Cut:
+        """The parent with nodes that follow the coupling, if the dipole does not go with the volume."""
+        coating, ends = self.problem.coating, np.array(parent.support)
+        if coating.factor and coating.exponent == 3:
+            return parent
+        power = float(np.diff(np.log(self.problem.energy(ends)))[0] / np.diff(np.log(ends))[0] / 2)
+        return replace(parent, power=math.copysign(np.clip(abs(power), _LEAST_POWER, parent.power), power))
 
     @cached_property
     def _typical_sigma(self) -> float:

@@ -14,9 +14,9 @@ from etptcf_cli.numerics.quadrature import Rule, beta_rule
 
 _WHOLE_WIDTHS = 14  # a tail beyond so many widths holds under 1e-40 of a lognormal
 _SMALLEST = 1e-6
-_NODE_POWER = 1.5  # the nodes are even in this power of the size, as is the square root of the coupling
 _FOCUS_WIDTH, _FOCUS_SHARE = 0.15, 1.1  # in ln of the size, and beside the other nodes
 _BULK_WIDTHS, _BULK_SHARE = 3, 0.12  # with a focus, the parent's peak needs nodes kept for it
+_MOST_STRETCHED = 120  # nodes; more are not evened out further, since a very thin gas clings to one end
 _STRETCH_COST = 22  # the map itself costs the rule an error of about exp(−2 × this)
 
 
@@ -71,7 +71,7 @@ class Cut(Continuous):
 
     A shadow can sit far out in a tail, where the parent's own Gauss rule has few nodes. So the nodes are those of
     Gauss and Legendre, weighted by the density. They are evened out by the map of Kosloff and Tal-Ezer, and lean
-    towards the large sizes, where phases are narrow. That saves a quarter of them.
+    towards the strong sizes, where phases are narrow. That saves a quarter of them.
     """
 
     width: float
@@ -79,6 +79,8 @@ class Cut(Continuous):
     window: tuple[float, float] | None = None
     focus: float | None = None
     """A size around which the nodes are to be closer."""
+    power: float = 1.5
+    """The nodes are even in this power of the size, as the square root of the coupling should be. It is not 0."""
 
     @property
     def support(self) -> tuple[float, float]:
@@ -90,8 +92,8 @@ class Cut(Continuous):
 
     def _coordinate(self, size: Array) -> tuple[Array, Array]:
         """What the nodes are even in, and its slope."""
-        value = (size / self.support[1]) ** _NODE_POWER
-        slope = _NODE_POWER * value
+        value = np.sign(self.power) * (size / self.support[self.power > 0]) ** self.power
+        slope = self.power * value
         if self.focus:
             crowds = (self.focus, _FOCUS_WIDTH, _FOCUS_SHARE), (1, _BULK_WIDTHS * self.width, _BULK_SHARE)
             for centre, width, share in crowds:
@@ -103,7 +105,7 @@ class Cut(Continuous):
         """The sizes, and ln of their weights before they are normalised."""
         known = np.geomspace(*self.support, 400)
         coordinate = self._coordinate(known)[0]
-        unit, stretch = beta_rule(1, 1, nodes), 1 / math.cosh(_STRETCH_COST / nodes)
+        unit, stretch = beta_rule(1, 1, nodes), 1 / math.cosh(_STRETCH_COST / min(nodes, _MOST_STRETCHED))
         z, half = stretch * (2 * unit.sizes - 1), np.ptp(coordinate) / 2 / math.asin(stretch)
         wanted = (coordinate[0] + coordinate[-1]) / 2 + half * np.arcsin(z)
         sizes = np.interp(wanted, coordinate, known)
