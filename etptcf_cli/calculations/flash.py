@@ -20,6 +20,7 @@ from etptcf_cli.phases.refine import transfer
 from etptcf_cli.records.outcomes import FlashRecord
 
 _NODES_FOR_A_PHASE = 4  # with fewer, phases cling to nodes, and take hundreds of steps to their places on more
+_CHEAP_NODES = 32  # a flash from nothing begins on these, if it would need many more
 _MORE_NODES = 1.5  # the factor for each step; those hundreds are then taken where they are cheap
 
 
@@ -36,17 +37,23 @@ class Flashing(Convergence):
     def flashed(
         self, states: tuple[Array, Array], discretisation: Discretisation, near: SolvedCurves | None
     ) -> SolvedCurves:
-        """The phases of the states (T*, ρ*), found from those of `near`. Crowded phases get more nodes, by steps."""
+        """The phases of the states (T*, ρ*), found from those of `near`. Many nodes are reached by steps."""
+        step = discretisation
+        if not near and discretisation.nodes > _MORE_NODES * _CHEAP_NODES:
+            step = self.discretiser.with_nodes(_CHEAP_NODES, discretisation.digits)
         while True:
-            guesses = self.transferred(near.points, near.discretisation, discretisation) if near else repeat(None)
+            guesses = self.transferred(near.points, near.discretisation, step) if near else repeat(None)
             rows = zip(*(each.tolist() for each in states), guesses, strict=False)
-            mixture, nodes = discretisation.mixture, discretisation.nodes
-            points = flash_all(mixture, [start_near(mixture, *row) for row in rows], self.last_step, self.slack)
-            near = SolvedCurves(discretisation, {"states": (tuple(points),)})
-            wanted = _NODES_FOR_A_PHASE * max(len(point.ln_rho) for point in points)
-            if self.discretiser.fixed or not wanted > nodes <= len(discretisation.sigma):
+            starts = [start_near(step.mixture, *row) for row in rows]
+            points = flash_all(step.mixture, starts, self.last_step, self.slack)
+            near, more = SolvedCurves(step, {"states": (tuple(points),)}), round(_MORE_NODES * step.nodes)
+            is_crowded = _NODES_FOR_A_PHASE * max(len(point.ln_rho) for point in points) > len(step.sigma) >= step.nodes
+            if step.nodes < discretisation.nodes:
+                step = self.discretiser.with_nodes(more, step.digits) if more < discretisation.nodes else discretisation
+            elif is_crowded and not self.discretiser.fixed:
+                step = self.discretiser.with_nodes(more, step.digits)
+            else:
                 return near
-            discretisation = self.discretiser.with_nodes(round(_MORE_NODES * nodes), discretisation.digits)
 
     def still_holds(self, old: SolvedCurves, new: SolvedCurves, first_rise: bool) -> bool:
         return True
