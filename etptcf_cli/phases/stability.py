@@ -22,8 +22,9 @@ _DENSEST_START = 0.9  # of the ceiling, which leaves a start room to move
 _BAND_WIDTH = 0.6  # in ln of the particle volume: a fifth in diameter, about the spread of a dense phase
 _FEWEST_BANDS, _MOST_BANDS = 2, 8
 _MOST_KINDS, _LN_NEXT_KIND = 16, 8  # where size is not all; a start has e to the minus that of the next kind
-_DENSE, _WIDE = 0.45, 2.0  # a packing fraction, and a span in ln of the volume; from there, small spheres fill holes
-_FILLED_PACKING = 0.7
+_DENSE, _WIDE = 0.4, 2.0  # a packing fraction, and a span in ln of the volume; from there, small spheres fill holes
+_FILLED_PACKING, _FRAME_PACKING = 0.7, 0.55  # of such a phase, and of its large spheres alone
+_IN_HOLES = 0.3  # the share of their own density at which other particles start there
 _CRITICAL_BLUR = 0.01  # the minimum at a critical point is flat, and trial phases only creep into it
 
 
@@ -94,21 +95,23 @@ def _fluid_starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
 
 
 def _filled_starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
-    """Where a known phase is dense: a denser one still, in which each species takes the same volume."""
-    ln_volumes = np.log(mixture.volumes)
-    is_dense = mixture.packing(planes.known).max(axis=1) > _DENSE
-    rows = np.flatnonzero(is_dense & (np.ptp(ln_volumes) > _WIDE))
-    packing = min(_FILLED_PACKING, _DENSEST_START * mixture.ceiling)
-    return rows, np.tile(np.log(packing / len(ln_volumes)) - ln_volumes, (len(rows), 1))
+    """Beside a dense phase, two denser still: all species alike by volume, and the largest with it in their holes."""
+    ln_volumes, packings = np.log(mixture.volumes), mixture.packing(planes.known)
+    rows = np.flatnonzero((packings.max(axis=1) > _DENSE) & (np.ptp(ln_volumes) > _WIDE))
+    largest = _rich_in_each_band(ln_volumes)[-1]
+    largest += np.log(_FRAME_PACKING) - log_sum_exp(largest + ln_volumes)
+    filled = np.logaddexp(largest, planes.known[rows, packings[rows].argmax(axis=1)] + np.log(_IN_HOLES))
+    alike = np.broadcast_to(np.log(_FILLED_PACKING / len(ln_volumes)) - ln_volumes, filled.shape)
+    trials = np.concatenate([filled, alike])
+    room = np.minimum(_DENSEST_START * mixture.ceiling / mixture.packing(trials), 1)
+    return np.tile(rows, 2), trials + np.log(room)[:, None]
 
 
 def starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
     """The plane (M,) and ln ρᵢ (M, N) of every start, plane by plane."""
-    plane, trials = map(
-        np.concatenate, zip(_fluid_starts(mixture, planes), _filled_starts(mixture, planes), strict=True)
-    )
-    order = np.argsort(plane, kind="stable")
-    return plane[order], trials[order]
+    (of_fluid, fluid), (of_filled, filled) = _fluid_starts(mixture, planes), _filled_starts(mixture, planes)
+    order = np.argsort(plane := np.concatenate([of_fluid, of_filled]), kind="stable")
+    return plane[order], np.concatenate([fluid, filled])[order]
 
 
 def find_minima(mixture: Mixture, planes: Planes, first_only: bool = False) -> Minima:
