@@ -16,6 +16,7 @@ from etptcf_cli.phases.steps import convex_slopes, safe_fraction, take_step
 from etptcf_cli.phases.tangent_planes import ROUNDING, Minima, Planes, rounding
 
 _MOST_ITERATIONS = 400
+_PROVEN = 60  # iterations; a trial phase that is below the plane by then is proof enough, and need not come to rest
 _BACKTRACK = 0.3  # the factor on a step that went uphill
 _CREEPING = 1  # a trial phase that has gone uphill more often than this may be in a narrow valley that bends
 _STALLED = 1e-9  # the share of a Newton step at which a trial phase is wedged against the ceiling or rounding
@@ -188,9 +189,9 @@ def descend(mixture: Mixture, planes: Planes, plane: Index, starts: Array, first
     trials, same = _Trials(mixture, planes, plane, starts), _same_phase_within(planes)
     distinct, unstable = np.ones(len(starts), bool), np.zeros(len(planes.temperature), bool)
     active, x, tracks = np.arange(len(starts)), starts, _Tracks(mixture, len(unstable))
-    for _ in range(_MOST_ITERATIONS):
-        if not len(active):
-            return trials.minima(distinct)
+    if not len(starts):
+        return trials.minima(distinct)
+    for iteration in range(_MOST_ITERATIONS):
         downhill, move = trials.try_places(active, x)
         dropped = _ends_in_a_known_phase(move, same)
         dropped |= _follows_its_neighbour(move, dropped)
@@ -201,10 +202,13 @@ def descend(mixture: Mixture, planes: Planes, plane: Index, starts: Array, first
         distinct[active[downhill]] = ~dropped
         finished = trials.reach[active] < _STALLED
         finished[downhill] |= dropped | _has_a_certain_sign(move)
+        if iteration > _PROVEN:
+            finished |= trials.below[active]
         if first_only:
             unstable[move.plane[move.below & ~dropped]] = True
             finished |= unstable[plane[active]]
-        active = active[~finished]
+        if not len(active := active[~finished]):
+            return trials.minima(distinct)
         x = trials.next_places(active)
     stuck = plane[active[0]]
     state = place(planes.temperature[stuck], np.exp(planes.known[stuck, 0]).sum())

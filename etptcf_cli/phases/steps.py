@@ -44,6 +44,7 @@ def safe_fraction(mixture: Mixture, ln_rho: Array, step: Array) -> Array:
     packing = mixture.packing(ln_rho) + 1e-300
     change = np.vecdot(softmax(ln_rho + np.log(mixture.volumes)), step)
     up = np.log1p(np.minimum(_MOST_COMPRESSION, _TOWARDS_CEILING * (mixture.ceiling - packing)) / packing)
+    up = np.maximum(up, 1e-200)  # at the ceiling itself
     down = _MOST_EXPANSION * _LIQUID / packing.clip(_FREE_GAS, _LIQUID)
     of_packing = np.abs(change) / np.where(change > 0, up, down)
     of_size = np.abs(change - np.vecdot(softmax(ln_rho), step)) * np.minimum(packing / _LIQUID, 1) / _LONGEST_IN_SIZE
