@@ -76,9 +76,9 @@ class CloudBranches:
         """The branch through a cloud point, traced if it is new, and its place in it."""
         if not (found := branches.find(self.branches, seed)):
             branch = branches.trace_branch(self.system, seed, self.limits, "cloud", self.watch)
-            self.branches.append(branch)
             self.test(branch)
             self.fill_in(branch)
+            self.branches.append(branch)  # only now, since either step may fail and leave points untested
             return branch, min(branch, key=lambda solution: length(solution, seed))
         solution = branches.insert(*found, seed)
         if seed in self.minima:
