@@ -19,6 +19,7 @@ _MOST_ITERATIONS = 400
 _PROVEN = 60  # iterations; a trial phase that is below the plane by then is proof enough, and need not come to rest
 _BACKTRACK = 0.3  # the factor on a step that went uphill
 _CREEPING = 1  # a trial phase that has gone uphill more often than this may be in a narrow valley that bends
+_WORTH_BENDING = 1e-3  # of the gain that a step promised; with less, the valley has only led back to its start
 _STALLED = 1e-9  # the share of a Newton step at which a trial phase is wedged against the ceiling or rounding
 _CONVERGED = 1e-7  # a whole Newton step this short leaves only rounding
 _BASIN, _FALLING = 0.4, 0.2  # a whole step from this near a known phase, to this share of the way, ends in that phase
@@ -126,7 +127,8 @@ class _Trials:
         self.ln_rho, self.step, self.reach = starts.copy(), np.zeros_like(starts), np.ones(len(starts))
         self.height, self.free_energy, self.distance = np.full((3, len(starts)), np.inf)
         self.below, self.bent = np.zeros((2, len(starts)), bool)
-        self.setbacks, self.valley = np.zeros(len(starts)), starts.copy()
+        self.valley = starts.copy()
+        self.setbacks, self.promise = np.zeros((2, len(starts)))
         self._known_density = np.exp(planes.known).sum(axis=2).min(axis=1)
 
     def try_places(self, rows: Index, x: Array) -> tuple[Mask, _Move]:
@@ -136,7 +138,8 @@ class _Trials:
         gradient, density = x + excess.mu - planes.potential[plane], rho.sum(axis=1)
         height = np.vecdot(rho, gradient) - excess.pressure
         noise = rounding(rho, excess.mu)
-        downhill = height <= self.height[rows] + noise
+        least_gain = np.where(self.bent[rows], noise + _WORTH_BENDING * self.reach[rows] * self.promise[rows], -noise)
+        downhill = height <= self.height[rows] - least_gain
         self.setbacks[rows[~downhill]] += 1
         self.bent[rows] = bent = ~downhill & ~self.bent[rows] & (self.setbacks[rows] > _CREEPING)
         if bent.any():
@@ -153,7 +156,8 @@ class _Trials:
         self.height[rows], self.distance[rows], self.below[rows] = height, distance, below
         self.free_energy[rows] = height + np.vecdot(rho, planes.potential[plane])
 
-        ahead, gain = self.next_places(rows), np.abs(np.vecdot(rho * gradient, step)) / particles
+        self.promise[rows] = np.abs(np.vecdot(rho * gradient, step))
+        ahead, gain = self.next_places(rows), self.promise[rows] / particles
         size, size_ahead = (np.log(softmax(each) @ self.mixture.volumes) for each in (x, ahead))
         packing, packing_ahead = self.mixture.packing(x), self.mixture.packing(ahead)
         now, then = (separation(each[:, None], planes.known[plane]) for each in (x, ahead))
