@@ -18,6 +18,7 @@ from etptcf_cli.numerics.arrays import Array, Mask
 from etptcf_cli.numerics.linear import solve_near_identity
 
 _FLOOR = 1e-170  # stands for c = 0, so that ln c and I/c stay finite
+_ROUNDING = 3e-14  # of ln c, in a sum over some hundred species
 
 # Steps c ← c + ω(Is − c). For like sites the Jacobian has its eigenvalues in [1, 2], so with 1/ω at Chebyshev points of
 # that interval each step gains a factor of six, at a fraction of the cost of Newton's.
@@ -127,10 +128,12 @@ class Sites:
             bonding = self._bonding(c, density)
             target = np.matvec(weighted, bonding.u) + _FLOOR
             residual = np.log(target / c)
-            if (worst := np.abs(residual).max()) < 3e-14:
+            if (worst := np.abs(residual).max()) < _ROUNDING:
                 return bonding
-            step = response(volumes, bonding, (residual * target)[..., None], target)[..., 0]
-            c = c * np.exp(step / np.maximum(np.abs(step).max(axis=-1, keepdims=True) / 2, 1))
+            off = ~(np.abs(residual).max(axis=-1) < _ROUNDING)
+            unsolved = Bonding(*(each[off] for each in vars(bonding).values()))
+            step = response(volumes[off], unsolved, (residual * target)[off][..., None], target[off])[..., 0]
+            c[off] *= np.exp(step / np.maximum(np.abs(step).max(axis=-1, keepdims=True) / 2, 1))
         raise NotConvergedError(f"The association equations did not converge (residual {worst:.1e}).")
 
     def inelasticity(self, c: Array) -> Array:
