@@ -2,7 +2,7 @@
 # # From a size table to a separation map
 #
 # This file is a notebook in the percent format, which Jupyter (with Jupytext), VS Code and Spyder open. It also
-# runs as a script. Start it in the folder `docs`, with `pip install "etptcf[notebook]"`.
+# runs as a script. Start it in the folder `docs`, after `pip install ".[notebook]"` in the clone.
 
 # %%
 import matplotlib.pyplot as plt

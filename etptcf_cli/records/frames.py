@@ -11,7 +11,7 @@ def optional(name: str) -> Any:
     try:
         return import_module(name)
     except ImportError:
-        raise ImportError(f'This needs {name}. Install it with: pip install "etptcf[notebook]"') from None
+        raise ImportError(f"This needs {name}. Install it with: pip install {name}") from None
 
 
 def variables(table: Any) -> dict[str, tuple[tuple[str, ...], Any, dict[str, str]]]:
