@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache, partial
 
@@ -86,8 +87,9 @@ class Discretiser:
         ):
             self.species, self.parent = self.parent.rule(MOST_NODES), Sample(self.parent.sizes, self.parent.weights)
         self.digits = min(max(_SPARE_DIGITS - math.log10(problem.tolerance), _SEARCH_DIGITS), _MOST_DIGITS)
-        self.with_nodes = lru_cache(_KEPT)(self._with_nodes)
         self._rule = cache(partial(problem.rule, self.parent))
+        # What is kept points back to a copy: in a cycle, the models' tables would outlive the calculation.
+        self.with_nodes = lru_cache(_KEPT)(copy(self).with_nodes)  # type: ignore[method-assign]
 
     def _binding(self, size: Array) -> Array:
         """About how much lower a particle's chemical potential is in a liquid than that of the mean particle.
@@ -131,7 +133,7 @@ class Discretiser:
             kernel, theory.bonds, *([YukawaAttraction(sigma, self.problem.well)] if self.problem.well else [])
         )
 
-    def _with_nodes(self, nodes: int, digits: float) -> Discretisation:
+    def with_nodes(self, nodes: int, digits: float) -> Discretisation:
         return Discretisation(self, nodes, digits, self._rule(nodes))
 
     def _fewest_nodes(self, error: float, of_energies: bool = True) -> int:
@@ -155,7 +157,7 @@ class Discretiser:
         return nodes
 
     def rough(self) -> Discretisation:
-        return self._with_nodes(self._fewest_nodes(_ROUGH_ERROR, of_energies=False), _ROUGH_DIGITS)
+        return self.with_nodes(self._fewest_nodes(_ROUGH_ERROR, of_energies=False), _ROUGH_DIGITS)
 
     def first(self) -> Discretisation:
         """The coarsest that can be trusted with the search."""

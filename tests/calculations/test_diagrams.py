@@ -1,5 +1,6 @@
 """What must hold of any diagram, and the kinds of fault that phase solvers are known for."""
 
+import gc
 from dataclasses import fields
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import etptcf_cli as etptcf
 from etptcf_cli import Numerics, State, Temperature
 from etptcf_cli.errors import ToleranceError
+from etptcf_cli.model.exact_kernel import ExactKernel
 from etptcf_cli.report.plots import plot_file
 from etptcf_cli.storage.outputs import Outputs
 
@@ -214,3 +216,20 @@ def test_a_report_temperature_right_beside_a_critical_point(offset):
         beta(0.57), Temperature(min=0.99 * at, max=1.01 * at, report=[at * (1 + offset)])
     ).points
     assert_allclose(points.density[-1], critical.parent_density[-1], rtol=1e-6)
+
+
+def test_no_model_outlives_its_calculation():
+    """A sweep's memory would grow with its runs, since Python seldom collects old cycles."""
+
+    def kernels():
+        return sum(type(each) is ExactKernel for each in gc.get_objects())
+
+    gc.collect()
+    gc.disable()
+    try:
+        before = kernels()
+        etptcf.cloud_shadow(beta(0.2))
+        etptcf.separation(beta(0.2), State(temperature=0.14, density=0.1))
+        assert kernels() == before
+    finally:
+        gc.enable()
