@@ -58,6 +58,13 @@ def test_the_parts_add_up_to_the_whole_sample(whole):
     assert_allclose(states.separated_by_size @ whole.material.share, states.separated_share, rtol=0.02)
 
 
+def test_the_concentrations_converge_where_the_shares_need_few_nodes():
+    parent, packings = Distribution(kind="schulz", width=0.047, sigma_min=0.875, sigma_max=np.inf), [4e-4, 0.047, 0.41]
+    state = State(temperature=0.218, volume_fraction=packings)
+    states = etptcf.separation(parent, state, model=etptcf.Theory(phi0_deg=34.7)).states
+    assert_allclose(np.vecdot(states.volume_fraction, states.packing_fraction), packings, rtol=5e-4)
+
+
 def test_a_median_by_volume_is_another_median_by_number(whole):
     by_volume = lognormal(median=10 * np.exp(3 * 0.25**2), weighting="volume")
     assert_allclose(by_volume.states.separated_share, whole.states.separated_share, rtol=1e-9)

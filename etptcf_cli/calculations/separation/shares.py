@@ -99,8 +99,10 @@ class SharesAtCut(Flashing):
         return np.array([each.share for each in self.partings(solved)])
 
     def change(self, old: SolvedCurves, new: SolvedCurves) -> float:
+        """Of the shares, and of the parent's volume, on which the concentrations rest even where nothing separates."""
         solved = [point.stable for point in new.points]
-        return share_change(self.shares(old)[solved], self.shares(new)[solved])
+        volume = old.discretisation.mixture.mean_volume / new.discretisation.mixture.mean_volume
+        return max(share_change(self.shares(old)[solved], self.shares(new)[solved]), abs(volume - 1))
 
 
 class Converged(NamedTuple):
