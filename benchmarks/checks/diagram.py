@@ -11,6 +11,7 @@ from etptcf_cli.records.points import ParentNodes
 
 ISOTHERMS, DENSITIES, MINIMISED, POINTS = 4, 240, 8, 3
 _SPARE_NODES, _DIGITS = 10, 7  # beyond those of the solver's search
+_THINNEST = -650  # in ln ρ, near the least that a float holds
 BELOW = -1e-7  # a distance, for each particle, that proves a state unstable
 NEAR = 0.01  # within this in ln ρ of the cloud curve, the straight lines between its points cannot be judged
 
@@ -30,11 +31,11 @@ def _discretisation(problem, parent):
     return discretiser.with_nodes(min(discretiser.first().nodes + _SPARE_NODES, len(parent.sigma)), _DIGITS)
 
 
-def _on_isotherm(scan, result, temperature, mixture):
+def _on_isotherm(scan, result, temperature, mixture, thinnest=-12):
     curve, parent, max_packing = result.curve, result.parent, result.job.config.numerics.max_packing
     top = np.log(max_packing / (scan.nodes.weight @ scan.volumes))
     dense = np.log(np.linspace(0.005, 1, DENSITIES // 2)) + top
-    bottom = min(np.log(curve.parent_density.min(initial=1)) - 3, -12)
+    bottom = min(np.log(curve.parent_density.min(initial=1)) - 3, thinnest)
     grid = np.concatenate([np.linspace(bottom, dense[0], DENSITIES // 2, endpoint=False), dense])
     places, doubt = crossings(curve, temperature)
     says_stable = (grid[:, None] > places).sum(axis=1) % 2 == 0
@@ -69,7 +70,9 @@ def _on_isotherm(scan, result, temperature, mixture):
         if len(trials := find_minima(mixture, planes).ln_rho):
             scan.relax(trials, potential[:1], 1)
             distance, packing = scan.lowest(potential, pressure, np.exp(grid))
-    if (wrong := clear & np.where(says_stable, distance < BELOW, distance > -1e-11)).any():
+    if says_stable[0] and distance[0] < BELOW and bottom > _THINNEST:  # the first cloud point lies below the grid
+        yield from _on_isotherm(scan, result, temperature, mixture, max(4 * bottom, _THINNEST))
+    elif (wrong := clear & np.where(says_stable, distance < BELOW, distance > -1e-11)).any():
         # From a cloud point whose shadow is past the packing limit onwards, the diagram says nothing.
         first = int(wrong.argmax())
         if packing[max(first - 3, 0) : first + 1].max() < max_packing * 0.97:
