@@ -59,9 +59,10 @@ def test_the_parts_add_up_to_the_whole_sample(whole):
 
 
 def test_the_concentrations_converge_where_the_shares_need_few_nodes():
-    parent, packings = Distribution(kind="schulz", width=0.047, sigma_min=0.875, sigma_max=np.inf), [4e-4, 0.047, 0.41]
-    state = State(temperature=0.218, volume_fraction=packings)
-    states = etptcf.separation(parent, state, model=etptcf.Theory(phi0_deg=34.7)).states
+    parent = Distribution(kind="schulz", width=0.047047, sigma_min=0.874948, sigma_max=np.inf)
+    packings = [4e-4, 0.04656, 0.41]
+    state = State(temperature=0.21809, volume_fraction=packings)
+    states = etptcf.separation(parent, state, model=etptcf.Theory(phi0_deg=34.709)).states
     assert_allclose(np.vecdot(states.volume_fraction, states.packing_fraction), packings, rtol=5e-4)
 
 
