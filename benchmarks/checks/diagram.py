@@ -11,7 +11,7 @@ from etptcf_cli.records.points import ParentNodes
 
 ISOTHERMS, DENSITIES, MINIMISED, POINTS = 4, 240, 8, 3
 _SPARE_NODES, _DIGITS = 10, 7  # beyond those of the solver's search
-_THINNEST = -650  # in ln ρ, near the least that a float holds
+_THIN, _THINNEST = -12, -650  # in ln ρ: every grid reaches the first; the second is near the least that a float holds
 BELOW = -1e-7  # a distance, for each particle, that proves a state unstable
 NEAR = 0.01  # within this in ln ρ of the cloud curve, the straight lines between its points cannot be judged
 
@@ -31,7 +31,7 @@ def _discretisation(problem, parent):
     return discretiser.with_nodes(min(discretiser.first().nodes + _SPARE_NODES, len(parent.sigma)), _DIGITS)
 
 
-def _on_isotherm(scan, result, temperature, mixture, thinnest=-12):
+def _on_isotherm(scan, result, temperature, mixture, thinnest=_THIN):
     curve, parent, max_packing = result.curve, result.parent, result.job.config.numerics.max_packing
     top = np.log(max_packing / (scan.nodes.weight @ scan.volumes))
     dense = np.log(np.linspace(0.005, 1, DENSITIES // 2)) + top
