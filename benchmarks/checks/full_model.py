@@ -17,6 +17,7 @@ from etptcf_cli.model.percus_yevick import PercusYevick, Rates
 
 _RATES = 36  # which carry the pair function to 13 digits
 _STRONGEST = 170  # coupling
+_CACHED = 50_000  # bond volumes of one site that stay in the processor's cache
 _LN_U = np.linspace(-25, 28, 6500)
 
 
@@ -29,7 +30,7 @@ def _ln_h(phi0_deg):
 
 
 def _weights(sigma, dipole, phi0_deg, temperature, rates):
-    """What multiplies e^(zσ)G at each rate, for each site and pair: (site, N, N, Q)."""
+    """What multiplies e^(zσ)G at each rate, for each site and pair i ≤ j: (site, pair, Q)."""
     first, second = np.triu_indices(len(sigma))
     contact, product = (sigma[first] + sigma[second]) / 2, dipole[first] * dipole[second] / temperature
     terms = mayer.terms_needed(max((product / contact**3).max(), 1))
@@ -38,9 +39,7 @@ def _weights(sigma, dipole, phi0_deg, temperature, rates):
     ln_u = np.log(product + 1e-300)[:, None] + 3 * np.log(z)
     ln_h = _ln_h(phi0_deg)(ln_u.clip(_LN_U[0], _LN_U[-1])) + 2 * np.minimum(ln_u - _LN_U[0], 0)[..., None]
     integrand = np.exp(np.maximum(np.moveaxis(ln_h, 2, 0) - np.outer(contact, z), -200)) / z
-    weights = np.empty((2, len(sigma), len(sigma), rates.count))
-    weights[:, first, second] = weights[:, second, first] = 4 * np.pi * step * integrand @ rates.interpolation(z)
-    return weights
+    return 4 * np.pi * step * integrand @ rates.interpolation(z)
 
 
 class FullModel:
@@ -52,17 +51,26 @@ class FullModel:
             [spheres, YukawaAttraction(sigma, problem.well)] if problem.well else [spheres],
         )
         self._pair_function, self._sites = PercusYevick(sigma, rates.values), Sites(np.array(theory.bonds)[:, None])
-        sizes = np.stack([np.ones((len(sigma),) * 2), np.add.outer(sigma, sigma), np.outer(sigma, sigma)], axis=2)
+        self._pairs = first, second = np.triu_indices(len(sigma))
+        self._pair_of = np.empty((len(sigma), len(sigma)), int)
+        self._pair_of[first, second] = self._pair_of[second, first] = np.arange(len(first))
+        sizes = np.column_stack([np.ones(len(first)), sigma[first] + sigma[second], sigma[first] * sigma[second]])
         weights = _weights(sigma, dipole, theory.phi0_deg, temperature, rates)
         self._weights = (weights[..., None, :] * sizes[..., None]).reshape(-1, 3 * _RATES)
+
+    def _associate(self, volumes, rho):
+        """The bonding's free energy, its Σ ln S, and the products of s for each pair; from the volumes of the pairs."""
+        bonding, (first, second) = self._sites.solve(volumes.take(self._pair_of, axis=2), rho[:, None]), self._pairs
+        products = bonding.s.take(first, axis=2) * bonding.s.take(second, axis=2) * np.where(first == second, 1.0, 2.0)
+        return bonding.free_energy(rho[:, None]).sum(axis=1), bonding.ln_s.sum(axis=1), products
 
     def evaluate(self, rho):
         """The excess free energy (B,) and chemical potentials (B, N)."""
         (states, species), transform = rho.shape, self._pair_function.transform(rho)
-        volumes = (transform.p.reshape(states, -1) @ self._weights.T).reshape(states, 2, species, species)
-        bonding = self._sites.solve(np.maximum(volumes, 0), rho[:, None])
-        factors = (bonding.s[..., None] * bonding.s[..., None, :]).reshape(states, -1) @ self._weights
-        mu = -bonding.ln_s.sum(axis=1) - self._pair_function.gradient(transform, factors) / 2
+        volumes = np.maximum(transform.p.reshape(states, -1) @ self._weights.T, 0).reshape(states, 2, -1)
+        size = max(_CACHED // species**2, 1)
+        chunks = (self._associate(volumes[i : i + size], rho[i : i + size]) for i in range(0, states, size))
+        free_energy, ln_s, products = map(np.concatenate, zip(*chunks, strict=True))
+        mu = -ln_s - self._pair_function.gradient(transform, products.reshape(states, -1) @ self._weights) / 2
         parts = [term.evaluate(np.full(states, self.temperature), rho) for term in self._others]
-        free_energy = bonding.free_energy(rho[:, None]).sum(axis=1)
         return free_energy + sum(part.free_energy for part in parts), mu + sum(part.mu for part in parts)

@@ -1,9 +1,9 @@
 """A search for phases below a tangent plane, with random starts and a minimiser of its own."""
 
 import numpy as np
-from scipy.special import logsumexp
 
 from checks.full_model import FullModel
+from etptcf_cli.numerics.arrays import log_sum_exp
 
 STARTS, STEPS = 6, 16
 _SQUEEZE = 1e-4  # of the density, for the curvature along it
@@ -32,7 +32,7 @@ class Scan:
             place = (values - values.min()) / (np.ptp(values) + 1e-300)
             shape = shape - sharpness * (place - place[species, None] - rng.normal(0, 0.1, (count, 1))) ** 2
         packing = np.where(np.arange(count) % STARTS == 0, 1e-3, rng.uniform(0.08, 0.6, count))
-        return shape + (np.log(packing) - logsumexp(shape, b=self.volumes, axis=1))[:, None]
+        return shape + (np.log(packing) - log_sum_exp(shape + np.log(self.volumes)))[:, None]
 
     def relax(self, ln_rho, potential, steps):
         """Damped substitution for the composition, and a bounded Newton step for the density. Every iterate is kept."""
@@ -50,7 +50,7 @@ class Scan:
             pull = np.where(packing > 0.05, slope / packing, 0)[:, None] * self.volumes
             moved = ln_rho - (1 - 0.3 * dense)[:, None] * (gradient - pull)
             target = np.minimum(np.log(packing) + change, np.log(_DENSEST))
-            ln_rho = moved + (np.maximum(target, -300) - logsumexp(moved, b=self.volumes, axis=1))[:, None]
+            ln_rho = moved + (np.maximum(target, -300) - log_sum_exp(moved + np.log(self.volumes)))[:, None]
 
     def search(self, potential, steps=STEPS, starts=None):
         starts = self.random_starts(STARTS * len(potential)) if starts is None else starts
