@@ -208,6 +208,7 @@ def descend(mixture: Mixture, planes: Planes, plane: Index, starts: Array, first
         finished[downhill] |= dropped | _has_a_certain_sign(move)
         if iteration > _PROVEN:
             finished |= trials.below[active]
+            finished[downhill] |= move.whole & (move.gain < ROUNDING)  # a gas of long chains may be that flat
         if first_only:
             unstable[move.plane[move.below & ~dropped]] = True
             finished |= unstable[plane[active]]
