@@ -23,6 +23,7 @@ class Kind(StrEnum):
     CRITICAL = "critical point"
     THREE_PHASE = "three-phase point"
     TURNING = "turning point"
+    CORNER = "corner"
     ONSET = "a phase appears or vanishes"
     COLDEST = "lowest temperature"
     HOTTEST = "highest temperature"

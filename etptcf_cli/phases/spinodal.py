@@ -8,7 +8,8 @@ import numpy as np
 
 from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.numerics.arrays import Array, Mask
-from etptcf_cli.numerics.curves import Solution, correct
+from etptcf_cli.numerics.continuation import Limit
+from etptcf_cli.numerics.curves import Solution, correct, length
 from etptcf_cli.numerics.newton import TOLERANCE, Linearised
 from etptcf_cli.phases import branches, coordinates, isotherms
 from etptcf_cli.phases.branches import Branch, as_curve, lost_ends
@@ -25,6 +26,8 @@ _LINEAR_CONVERGENCE = (
 )
 _DIFFERENCE = 2e-6
 _STENCIL = _DIFFERENCE * np.array([[0, 0], [1, 0], [0, 1]])
+_ROUND_THE_CORNER = 0.02, 0.1, 0.004  # lengths to try, all far beyond that stencil
+_SAME_CORNER = 2e-3  # two branches stop short of their corner by about the stencil, over the angle between them
 
 
 @dataclass(frozen=True)
@@ -96,6 +99,44 @@ def _seed(system: Spinodal, bracket: Bracket) -> Solution | None:
     raise NotConvergedError(f"The spinodal could not be solved near {place(bracket.temperature, np.exp(bad))}.")
 
 
+def _other_side(system: Spinodal, end: Solution, inward: Array) -> Solution | None:
+    """A point just round a corner, if that is why a branch ends there. `inward` is the unit vector back along it.
+
+    A trace and the bulk each have a mode of their own, and the lowest eigenvalue has a kink where those cross. Straight
+    on from the corner the other mode is the lowest; its spinodal goes on where the first mode is stable.
+    """
+    to_unknowns = np.linalg.inv(system.coordinates(end.x[None])[1][0])
+    for reach in _ROUND_THE_CORNER:
+        sides = end.x + reach * np.array([inward, -inward]) @ to_unknowns.T
+        own, other = system.equations(sides).jacobian[:, 0] @ to_unknowns
+        onward = np.array([other[1], -other[0]]) / np.hypot(*other)
+        onward *= np.sign(own @ onward)
+        found = correct(system, end.x + reach * onward[None] @ to_unknowns.T, onward[None], tolerance=TOLERANCE)[0]
+        if found and length(end, found) < 2 * reach:
+            return found
+    return None
+
+
+def _lost(found: list[Branch]) -> list[tuple[Branch, Solution]]:
+    return [(branch, end) for branch in found for end in (branch[0], branch[-1]) if end.kind == Kind.LOST]
+
+
+def _trace_from(system: Spinodal, seed: Solution, found: list[Branch], limits: list[Limit], watch: Watcher) -> None:
+    """Add the branch through a point if it is new, and those that it meets in corners."""
+    if branches.find(found, seed):
+        return
+    found.append(branch := branches.trace_branch(system, seed, limits, "spinodal", watch))
+    branches.smooth(system, branch)
+    for _, end in _lost([branch]):
+        inner = min(branch, key=lambda solution: abs(length(solution, end) - _ROUND_THE_CORNER[0]))
+        inward = inner.towards(inner.y - end.y).direction
+        if end.kind == Kind.LOST and (beyond := _other_side(system, end, inward)):
+            _trace_from(system, beyond, found, limits, watch)
+        for other_branch, other in _lost(found):
+            if other_branch is not branch and length(end, other) < _SAME_CORNER:
+                end.kind = other.kind = Kind.CORNER
+
+
 class Traced(NamedTuple):
     branches: list[Branch]
     unresolved: list[float]
@@ -111,9 +152,8 @@ def trace_spinodal(mixture: Mixture, survey: Isotherms, watch: Watcher = unwatch
             continue
         if not (seed := _seed(system, bracket)):
             found.unresolved.append(float(bracket.temperature))
-        elif not branches.find(found.branches, seed):
-            found.branches.append(branches.trace_branch(system, seed, limits, "spinodal", watch))
-            branches.smooth(system, found.branches[-1])
+        else:
+            _trace_from(system, seed, found.branches, limits, watch)
     return found
 
 

@@ -1,8 +1,10 @@
 """Parents from the survey of random problems, each cut down to what makes it hard."""
 
+import numpy as np
 import pytest
 from checks.problems import random_problem
 from helpers import EQUAL
+from numpy.testing import assert_allclose
 
 import etptcf_cli as etptcf
 from etptcf_cli import Temperature, Theory
@@ -10,6 +12,8 @@ from etptcf_cli.calculations.discretisation import Discretiser
 from etptcf_cli.calculations.problem import Problem
 from etptcf_cli.inputs.config_reader import from_objects
 from etptcf_cli.inputs.contents import with_contents
+from etptcf_cli.phases import find_spinodal
+from etptcf_cli.phases.local_stability import stability_matrix
 from etptcf_cli.records.config import Config
 
 
@@ -31,3 +35,15 @@ def test_chains_that_cannot_branch_never_split():
     )
     assert result.complete
     assert not len(result.curve)
+
+
+def test_a_spinodal_turns_the_corner_between_two_modes(discretiser):
+    mixture = discretiser(1048).first().mixture
+    found = find_spinodal(mixture, 0.0212, 0.0213)
+    assert not found.unsettled
+    first, second = (point for branch in found.branches for point in branch if point.kind == "corner")
+    assert_allclose([first.temperature, first.density], [second.temperature, second.density], rtol=1e-5)
+    rho = np.exp(first.ln_rho)
+    hessian = mixture.model.evaluate(np.array([first.temperature]), rho).hessian
+    assert_allclose(np.linalg.eigvalsh(stability_matrix(rho, hessian)), 0, atol=1e-4)
+    assert "packing limit" in [point.kind for branch in found.branches for point in branch]
