@@ -25,6 +25,8 @@ _MOST_KINDS, _LN_NEXT_KIND = 16, 8  # where size is not all; a start has e to th
 _DENSE, _WIDE = 0.4, 2.0  # a packing fraction, and a span in ln of the volume; from there, small spheres fill holes
 _FILLED_PACKING, _FRAME_PACKING = 0.7, 0.55  # of such a phase, and of its large spheres alone
 _IN_HOLES = 0.3  # the share of their own density at which other particles start there
+_COHESIVE_PACKING = 0.5  # the barrier before a liquid was seen at under half of its packing
+_LN_PURE = 20  # a start of one species has e to the minus this of each other
 _CRITICAL_BLUR = 0.01  # the minimum at a critical point is flat, and trial phases only creep into it
 
 
@@ -107,11 +109,31 @@ def _filled_starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
     return np.tile(rows, 2), trials + np.log(room)[:, None]
 
 
+def _cohesive_starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
+    """Dense liquids of the smallest or the largest species alone, or of each kind, if its usual start is under tension.
+
+    Such a liquid is denser than that start, which may lie on the gas's side of the barrier between them. And from a
+    band of sizes that bind unequally, it would evaporate before it had shed the weak ones.
+    """
+    ln_volumes = np.log(mixture.volumes)
+    ends = sorted({ln_volumes.argmin(), ln_volumes.argmax()})
+    pure = (
+        _LN_PURE * (np.eye(len(ln_volumes))[ends] - 1) if mixture.traits is None else _rich_in_each_kind(mixture.places)
+    )
+    pure -= log_sum_exp(pure + ln_volumes)[:, None]
+    temperatures, of_plane = np.unique(planes.temperature, return_inverse=True)
+    usual = np.tile(_LIQUID_PACKING * np.exp(pure), (len(temperatures), 1))
+    pressure = mixture.model.evaluate(temperatures.repeat(len(pure)), usual).pressure.reshape(-1, len(pure))
+    plane, which = (pressure[of_plane] < 0).nonzero()
+    return plane, pure[which] + np.log(_COHESIVE_PACKING)
+
+
 def starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
     """The plane (M,) and ln ρᵢ (M, N) of every start, plane by plane."""
-    (of_fluid, fluid), (of_filled, filled) = _fluid_starts(mixture, planes), _filled_starts(mixture, planes)
-    order = np.argsort(plane := np.concatenate([of_fluid, of_filled]), kind="stable")
-    return plane[order], np.concatenate([fluid, filled])[order]
+    kinds = (kind(mixture, planes) for kind in (_fluid_starts, _cohesive_starts, _filled_starts))
+    plane, trials = map(np.concatenate, zip(*kinds, strict=True))
+    order = np.argsort(plane, kind="stable")
+    return plane[order], trials[order]
 
 
 def find_minima(mixture: Mixture, planes: Planes, first_only: bool = False) -> Minima:

@@ -12,7 +12,8 @@ from etptcf_cli.calculations.discretisation import Discretiser
 from etptcf_cli.calculations.problem import Problem
 from etptcf_cli.inputs.config_reader import from_objects
 from etptcf_cli.inputs.contents import with_contents
-from etptcf_cli.phases import find_spinodal
+from etptcf_cli.phases import are_stable, find_spinodal
+from etptcf_cli.phases.flash.search import homogeneous
 from etptcf_cli.phases.local_stability import stability_matrix
 from etptcf_cli.records.config import Config
 
@@ -47,3 +48,20 @@ def test_a_spinodal_turns_the_corner_between_two_modes(discretiser):
     hessian = mixture.model.evaluate(np.array([first.temperature]), rho).hessian
     assert_allclose(np.linalg.eigvalsh(stability_matrix(rho, hessian)), 0, atol=1e-4)
     assert "packing limit" in [point.kind for branch in found.branches for point in branch]
+
+
+@pytest.mark.parametrize(
+    ("seed", "temperature", "ln_density", "packing"), [(1220, 0.65088, -14.45, 0.4), (1100, 0.0239, -140, 0.7)]
+)
+def test_a_gas_is_unstable_to_a_dense_liquid_of_its_largest_particles(
+    discretiser, seed, temperature, ln_density, packing
+):
+    mixture = discretiser(seed).with_nodes(22, 6).mixture
+    gas = homogeneous(mixture, temperature, np.exp(ln_density))
+    liquid = packing / mixture.volumes[-1] * np.append(np.full(21, 1e-20), 1)
+    excess = mixture.model.evaluate(np.full(2, temperature), np.array([np.exp(gas.ln_rho[0]), liquid]))
+    assert (
+        liquid @ (np.log(liquid) + excess.mu[1] - gas.ln_rho[0] - excess.mu[0])
+        < excess.pressure[1] - excess.pressure[0]
+    )
+    assert not are_stable(mixture, [gas])[0]
