@@ -12,7 +12,7 @@ from etptcf_cli.calculations.discretisation import Discretiser
 from etptcf_cli.calculations.problem import Problem
 from etptcf_cli.inputs.config_reader import from_objects
 from etptcf_cli.inputs.contents import with_contents
-from etptcf_cli.phases import are_stable, find_spinodal
+from etptcf_cli.phases import are_stable, find_phases, find_spinodal
 from etptcf_cli.phases.flash.search import homogeneous
 from etptcf_cli.phases.local_stability import stability_matrix
 from etptcf_cli.records.config import Config
@@ -65,3 +65,11 @@ def test_a_gas_is_unstable_to_a_dense_liquid_of_its_largest_particles(
         < excess.pressure[1] - excess.pressure[0]
     )
     assert not are_stable(mixture, [gas])[0]
+
+
+def test_a_flash_drains_one_of_two_thin_gases(discretiser):
+    cold = discretiser(1193)
+    mixture, (temperature, density) = cold.first().mixture, cold.problem.states
+    point = find_phases(mixture, temperature[2], density[2])
+    assert np.count_nonzero(mixture.packing(point.ln_rho) < 1e-3) == 1
+    assert_allclose(point.volume_fractions @ np.exp(point.ln_rho), density[2] * np.exp(mixture.ln_weights), rtol=1e-9)

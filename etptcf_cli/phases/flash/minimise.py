@@ -165,6 +165,8 @@ class _Minimiser:
 
         patience = np.where(newton.convex, _SHRINKING, _SHRINKING_IN_DOUBT)[:, None]
         gone = ((self.shrinking > patience) & (share < _VANISHING)) | (gaps < _MET)
+        # Two thin gases of one pressure can trade volume at no cost, so the step that would drain one has no length.
+        gone |= (self.reach <= _STALLED)[:, None] & (newton.growth * _STALLED <= -_MOST_SHRINKAGE)
         if (losing := gone.any(axis=1) & ~solved & ~unfinished).any():
             smallest = np.where(gone, self.splits.volumes, np.inf)[losing].argmin(axis=1)
             fewer, possible = _without(self.mixture, self.splits.take(losing), smallest)
