@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache, partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -173,8 +174,9 @@ class Discretiser:
     def after(self, last: Discretisation, errors: Sequence[tuple[int, float]] = ()) -> Discretisation | None:
         """The next that a result may be given on. `errors` are those so far, with their nodes; they fall as e^(−N)."""
         nodes, digits = last.nodes + max(8, last.nodes // 3), max(last.digits, self.digits)
-        if len(errors) > 2 and errors[-1][1] > errors[-2][1] / 2:  # more nodes did not help
-            nodes, digits = last.nodes + 4, digits + 2 * _MORE_DIGITS
+        stalls = [later > earlier / 2 for (_, earlier), (_, later) in pairwise(errors[1:])]
+        if stalls[-1:] == [True]:  # more nodes did not help; or, if digits did not either, they were too few more
+            nodes, digits = nodes if stalls[-2:] == [True, True] else last.nodes + 4, digits + 2 * _MORE_DIGITS
         elif len(errors) > 1:
             (fewest, first), (_, before), (_, error) = errors[0], *errors[-2:]
             rate = math.log(first / error) / max(last.nodes - fewest, 1)

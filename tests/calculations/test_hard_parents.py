@@ -73,3 +73,9 @@ def test_a_flash_drains_one_of_two_thin_gases(discretiser):
     point = find_phases(mixture, temperature[2], density[2])
     assert np.count_nonzero(mixture.packing(point.ln_rho) < 1e-3) == 1
     assert_allclose(point.volume_fractions @ np.exp(point.ln_rho), density[2] * np.exp(mixture.ln_weights), rtol=1e-9)
+
+
+def test_an_error_that_digits_do_not_lower_gets_many_more_nodes(discretiser):
+    of_many_phases, errors = discretiser(1081), [(81, 1e-4), (96, 8e-8), (108, 8e-8), (112, 8e-8)]
+    assert of_many_phases.after(of_many_phases.with_nodes(108, 10.5), errors[:3]).nodes == 112
+    assert of_many_phases.after(of_many_phases.with_nodes(112, 13.5), errors).nodes > 140
