@@ -27,7 +27,7 @@ _ROUNDING = 1e-14
 _SAME_TEMPERATURE = 1e-11
 
 
-class _SearchAgainError(Exception):
+class SearchAgainError(Exception):
     """The search does not carry over to this discretisation."""
 
     def __init__(self, discretisation: Discretisation) -> None:
@@ -43,6 +43,8 @@ class Convergence(ABC):
         """Of Newton's method, which leaves about its square."""
         self.solved: SolvedCurves | None = None
         self.error_estimate: float | None = None
+        self.trusted: SolvedCurves | None = None
+        """The sample on the first discretisation of its climb that is as good as a search needs to be."""
 
     @cached_property
     @abstractmethod
@@ -109,14 +111,14 @@ class Convergence(ABC):
 
     def _climb(self, sample: SolvedCurves, to: Discretisation) -> SolvedCurves:
         """The sample on the first discretisation that meets the tolerance, or from which its error stops falling."""
-        latest, errors = sample, list[tuple[int, float]]()
+        latest, errors, self.trusted = sample, list[tuple[int, float]](), None
         while True:
             try:
                 refined = self.carried(latest, to)
             except NotConvergedError:
-                raise _SearchAgainError(to) from None
+                raise SearchAgainError(to) from None
             if refined is not sample and not self.still_holds(sample, refined, latest is sample):
-                raise _SearchAgainError(to)
+                raise SearchAgainError(to)
             try:
                 latest = self.carried(refined, self.discretiser.finer(to))
                 error = min(_SAFETY * self.change(refined, latest) + _ROUNDING, 1.0)
@@ -125,6 +127,7 @@ class Convergence(ABC):
             if error > self.tolerance and not errors and refined is not sample:
                 errors.append((sample.discretisation.nodes, _SAFETY * self.change(sample, refined) + _ROUNDING))
             errors.append((to.nodes, error))
+            self.trusted = self.trusted or (refined if error < _TRUSTED_MOVE else None)
             self.error_estimate, stalled = error, len(errors) > _PATIENCE and error > errors[-_PATIENCE][1] / 2
             if error <= self.tolerance or stalled or not (following := self.discretiser.after(to, errors)):
                 return refined
@@ -140,11 +143,11 @@ class Convergence(ABC):
         try:
             known |= zip(others.points, self.carried(others, final).points, strict=True)
         except NotConvergedError:
-            raise _SearchAgainError(self.discretiser.after(start) or final) from None
+            raise SearchAgainError(self.discretiser.after(start) or final) from None
         self.solved = found.moved_to(final, [known[point] for point in found.points])
         if confirmed := self.solved if final is start else self.confirmed(self.solved):
             return confirmed
-        raise _SearchAgainError(final)
+        raise SearchAgainError(final)
 
     def converged(self, least: Discretisation | None = None) -> SolvedCurves:
         """Search and refine, on at `least` that discretisation. The error estimate may still be too large."""
@@ -153,7 +156,7 @@ class Convergence(ABC):
             self.solved = self.search(discretisation)
             try:
                 self.solved = self._refined(self.solved, least)
-            except _SearchAgainError as again:
+            except SearchAgainError as again:
                 discretisation = again.discretisation
             else:
                 return self.solved

@@ -5,7 +5,7 @@ from itertools import repeat
 from typing import Any
 
 from etptcf_cli.calculations.at_states import AtStates
-from etptcf_cli.calculations.convergence import Convergence
+from etptcf_cli.calculations.convergence import Convergence, SearchAgainError
 from etptcf_cli.calculations.discretisation import Discretisation
 from etptcf_cli.calculations.profiles import on_species
 from etptcf_cli.calculations.solved import SolvedCurves
@@ -14,14 +14,29 @@ from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.phases.equilibrium import Equilibrium, Kind, Step
 from etptcf_cli.phases.flash.minimise import minimise
-from etptcf_cli.phases.flash.search import ON_BOUNDARY, flash_all, homogeneous, new_phases, start_near
+from etptcf_cli.phases.flash.search import (
+    ON_BOUNDARY,
+    flash_all,
+    homogeneous,
+    leads_to_new_phase,
+    new_phases,
+    plainly_below,
+    start_near,
+)
 from etptcf_cli.phases.flash.starts import parted
-from etptcf_cli.phases.refine import transfer
+from etptcf_cli.phases.refine import transfer, transferred_phases
+from etptcf_cli.phases.stability import find_minima
+from etptcf_cli.phases.tangent_planes import Planes
 from etptcf_cli.records.outcomes import FlashRecord
 
 _NODES_FOR_A_PHASE = 4  # with fewer, phases cling to nodes, and take hundreds of steps to their places on more
 _CHEAP_NODES = 32  # a flash from nothing begins on these, if it would need many more
 _MORE_NODES = 1.5  # the factor for each step; those hundreds are then taken where they are cheap
+_COSTLY_NODES = 100  # from here the full test for a new phase takes longer than all the rest
+
+
+def _phase_counts(solved: SolvedCurves) -> list[int]:
+    return [len(point.ln_rho) for point in solved.points]
 
 
 class Flashing(Convergence):
@@ -68,8 +83,18 @@ class Flashing(Convergence):
         return [solved.get(i, guess) for i, guess in enumerate(guesses)]
 
     def confirmed(self, solved: SolvedCurves) -> SolvedCurves | None:
-        points = [point for point in solved.points if point.stable]
-        return solved if not new_phases(solved.discretisation.mixture, dict(enumerate(points)), self.slack) else None
+        """On very many nodes, the test starts from its minima on fewer, if the phases are the same there."""
+        rough, fine = self.trusted or solved, solved.discretisation
+        points, earlier = ([point for point in each.points if point.stable] for each in (solved, rough))
+        coarse, same = rough.discretisation, _phase_counts(rough) == _phase_counts(solved)
+        if not (points and same and len(fine.sigma) > max(_COSTLY_NODES, _MORE_NODES * len(coarse.sigma))):
+            return None if new_phases(fine.mixture, dict(enumerate(points)), self.slack) else solved
+        planes = Planes.of(coarse.mixture, earlier)
+        minima = find_minima(coarse.mixture.with_room, planes)
+        starts = transferred_phases(minima.ln_rho, coarse.mixture, fine.mixture, coarse.interpolation_to(fine))
+        if not leads_to_new_phase(fine.mixture, points, minima.plane, starts, self.slack):
+            return solved
+        raise SearchAgainError(coarse if len(plainly_below(minima, planes, self.slack)) else fine)
 
 
 class Flash(Flashing, AtStates[FlashRecord]):

@@ -30,11 +30,15 @@ def _system(mixture: Mixture, point: Equilibrium, rough: Mixture | None = None) 
     return Spinodal(mixture, rough) if point.equations is Equations.SPINODAL else CriticalConditions(mixture)
 
 
+def transferred_phases(ln_rho: Array, coarse: Mixture, fine: Mixture, interpolation: Array) -> Array:
+    """A guess of the phases (K, N) on the finer rule. Each is the parent times a smooth function of size."""
+    guess = (ln_rho - coarse.ln_weights) @ interpolation.T + fine.ln_weights
+    packings = [log_sum_exp(x + np.log(mixture.volumes)) for x, mixture in ((ln_rho, coarse), (guess, fine))]
+    return guess + (packings[0] - packings[1])[:, None]
+
+
 def transfer(point: Equilibrium, coarse: Mixture, fine: Mixture, interpolation: Array) -> Equilibrium:
-    """A guess of the point on the finer rule. Each phase is the parent times a smooth function of size."""
-    ln_rho = (point.ln_rho - coarse.ln_weights) @ interpolation.T + fine.ln_weights
-    packings = [log_sum_exp(x + np.log(mixture.volumes)) for x, mixture in ((point.ln_rho, coarse), (ln_rho, fine))]
-    return replace(point, ln_rho=ln_rho + (packings[0] - packings[1])[:, None])
+    return replace(point, ln_rho=transferred_phases(point.ln_rho, coarse, fine, interpolation))
 
 
 def _turning_points(system: PhaseSystem, x: Array, normals: Array) -> Array:

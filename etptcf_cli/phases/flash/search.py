@@ -11,16 +11,18 @@ from dataclasses import replace
 import numpy as np
 
 from etptcf_cli.errors import NotConvergedError
-from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.numerics.arrays import Array, Index
+from etptcf_cli.numerics.linear import batches
 from etptcf_cli.numerics.newton import TOLERANCE
 from etptcf_cli.phases.coexistence import FIXED_STATE
+from etptcf_cli.phases.descent import descend
 from etptcf_cli.phases.equilibrium import Equilibrium, Kind, separation
 from etptcf_cli.phases.flash.minimise import minimise
 from etptcf_cli.phases.flash.splits import Splits
 from etptcf_cli.phases.flash.starts import joined_by, parted
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.stability import find_minima
-from etptcf_cli.phases.tangent_planes import Planes
+from etptcf_cli.phases.tangent_planes import Minima, Planes
 
 _MOST_ROUNDS = 25  # each adds a phase
 _SAME = 1e-4  # a round that moves no phase further has gained nothing
@@ -35,15 +37,28 @@ def _unsolved(point: Equilibrium) -> Equilibrium:
     return replace(point, ln_rho=point.ln_rho[:0], volume_fractions=np.empty(0), kind=Kind.LOST, stable=False)
 
 
+def plainly_below(minima: Minima, planes: Planes, slack: float) -> Index:
+    gap = separation(minima.ln_rho[:, None], planes.known[minima.plane]).min(axis=1)
+    return np.flatnonzero(minima.below & (minima.distance < -slack * np.minimum(gap, 1) ** 2))
+
+
 def new_phases(mixture: Mixture, points: Mapping[int, Equilibrium], slack: float = ON_BOUNDARY) -> dict[int, Array]:
     """The lowest trial phase of each point that has one below its plane."""
     if not points:
         return {}
     states, planes = list(points), Planes.of(mixture, list(points.values()))
     minima = find_minima(mixture.with_room, planes)
-    gap = separation(minima.ln_rho[:, None], planes.known[minima.plane]).min(axis=1)
-    below = np.flatnonzero(minima.below & (minima.distance < -slack * np.minimum(gap, 1) ** 2))
-    return {states[minima.plane[row]]: minima.ln_rho[row] for row in below[::-1]}
+    return {states[minima.plane[row]]: minima.ln_rho[row] for row in plainly_below(minima, planes, slack)[::-1]}
+
+
+def leads_to_new_phase(
+    mixture: Mixture, points: Sequence[Equilibrium], point: Index, starts: Array, slack: float
+) -> bool:
+    """Whether any of the starts (M, N) goes below the plane of its point (M,)."""
+    planes = Planes.of(mixture, points)
+    parts = map(np.array, batches(range(len(point)), len(mixture.volumes)))
+    minima = (descend(mixture.with_room, planes, point[rows], starts[rows]) for rows in parts)
+    return any(len(plainly_below(each, planes, slack)) for each in minima)
 
 
 def _is_same(a: Equilibrium, b: Equilibrium) -> bool:
