@@ -75,6 +75,8 @@ def _on_isotherm(scan, result, temperature, mixture, thinnest=_THIN):
     elif (wrong := clear & np.where(says_stable, distance < BELOW, distance > -1e-11)).any():
         # From a cloud point whose shadow is past the packing limit onwards, the diagram says nothing.
         first = int(wrong.argmax())
+        scan.search(potential[[first]], 4 * STEPS)  # a passing trial proves a split, but only a minimum has its packing
+        distance, packing = scan.lowest(potential, pressure, np.exp(grid))
         if packing[max(first - 3, 0) : first + 1].max() < max_packing * 0.97:
             claim = "stable" if says_stable[first] else "unstable"
             yield f"T* = {temperature:.6g}, rho* = {np.exp(grid[first]):.6g} is not {claim} ({distance[first]:.1e})"
