@@ -73,9 +73,10 @@ def _cubic_along(mixture: Mixture, solutions: list[Solution]) -> Array:
     mode = soft_mode(mixture, x)[1]
     flips = np.where((mode[1:] * mode[:-1]) @ np.exp(mixture.ln_weights) < 0, -1, 1)
     cubic = _cubic_form(mixture, x, mode, _SECOND_ORDER)
-    rho = np.exp(mixture.parent(x[:, LN_DENSITY]))
-    if (flat := is_flat(mixture, rho, cubic)).any():  # on the spinodal, it is also the slope of the eigenvalue
-        size, temperature = np.abs(mode[flat]).max(axis=1), np.exp(x[flat, LN_TEMPERATURE])
+    rho, size = np.exp(mixture.parent(x[:, LN_DENSITY])), np.abs(mode).max(axis=1)
+    # The error of the differences grows with the mode, which is large if it is that of a trace.
+    if (flat := is_flat(mixture, rho, cubic / size)).any():  # on the spinodal, it is also the slope of the eigenvalue
+        size, temperature = size[flat], np.exp(x[flat, LN_TEMPERATURE])
         sides = (rho[flat] * np.exp(step * mode[flat] / size[:, None]) for step in (_FLAT_STEP, -_FLAT_STEP))
         up, down = (
             lowest_eigenvalue(mixture, temperature, each, mixture.model.evaluate(temperature, each).hessian)
