@@ -19,6 +19,7 @@ from etptcf_cli.phases.tangent_planes import Planes
 _ALONG_SOFT_MODE = 0.1, -0.1, 0.02, -0.02  # how far from a critical point a first shadow is tried
 _MOST_BISECTIONS = 45
 _LONGEST_DROP = 10  # in ln ρ, for one bisection of a bracket that reaches down to the ideal gas
+_DEEPER = 1.25  # or this factor on ln ρ, which is minus hundreds in a very cold gas
 _NARROW = 0.01  # a bracket, in ln ρ, that places a cloud point well enough to say that it is out of scope
 
 
@@ -70,7 +71,7 @@ def seed_from_bracket(cloud: CloudBranches, bracket: Bracket) -> None:
         if seed or (abs(good - bad) < _NARROW and cloud.is_far_too_dense(minima)):
             cloud.beyond_packing.append((temperature, float(np.exp(seed.x[LN_DENSITY] if seed else bad))))
             return
-        middle = max((good + bad) / 2, bad - _LONGEST_DROP)
+        middle = max((good + bad) / 2, min(bad - _LONGEST_DROP, _DEEPER * bad))
         if len(found := minima_of_parent(cloud, temperature, middle)):
             bad, minima = middle, found
         else:
