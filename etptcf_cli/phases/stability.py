@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from etptcf_cli.numerics.arrays import Array, Index, Mask, log_sum_exp
+from etptcf_cli.numerics.arrays import Array, Index, Mask, log_sum_exp, softmax
 from etptcf_cli.numerics.linear import batches
 from etptcf_cli.phases.descent import descend
 from etptcf_cli.phases.equilibrium import Equilibrium, Kind
@@ -25,6 +25,7 @@ _MOST_KINDS, _LN_NEXT_KIND = 16, 8  # where size is not all; a start has e to th
 _DENSE, _WIDE = 0.4, 2.0  # a packing fraction, and a span in ln of the volume; from there, small spheres fill holes
 _FILLED_PACKING, _FRAME_PACKING = 0.7, 0.55  # of such a phase, and of its large spheres alone
 _IN_HOLES = 0.3  # the share of their own density at which other particles start there
+_SIEVE = 2  # what a sieved start takes from ln ρᵢ for each mean particle volume that the species has
 _COHESIVE_PACKING = 0.5  # the barrier before a liquid was seen at under half of its packing
 _LN_PURE = 20  # a start of one species has e to the minus this of each other
 _CRITICAL_BLUR = 0.01  # the minimum at a critical point is flat, and trial phases only creep into it
@@ -96,13 +97,28 @@ def _fluid_starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
     return new.nonzero()[0], trials[new]
 
 
+def _dense_and_wide(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
+    """The planes with a dense phase in which small spheres may fill holes, and ln ρᵢ of the densest on each."""
+    packings = mixture.packing(planes.known)
+    rows = np.flatnonzero((packings.max(axis=1) > _DENSE) & (np.ptp(np.log(mixture.volumes)) > _WIDE))
+    return rows, planes.known[rows, packings[rows].argmax(axis=1)]
+
+
+def _sieved_starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
+    """A dense phase with few of its large particles. From one band of sizes, a step takes in too many to find it."""
+    rows, dense = _dense_and_wide(mixture, planes)
+    trials = dense - _SIEVE * mixture.volumes / (softmax(dense) @ mixture.volumes)[:, None]
+    ln_packing = log_sum_exp(trials + np.log(mixture.volumes))
+    packing = _packing_at(planes.pressure[rows] * np.exp(ln_packing - log_sum_exp(trials)))
+    return rows, trials + (np.log(packing.clip(_LIQUID_PACKING, mixture.packing(dense))) - ln_packing)[:, None]
+
+
 def _filled_starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
     """Beside a dense phase, two denser still: all species alike by volume, and the largest with it in their holes."""
-    ln_volumes, packings = np.log(mixture.volumes), mixture.packing(planes.known)
-    rows = np.flatnonzero((packings.max(axis=1) > _DENSE) & (np.ptp(ln_volumes) > _WIDE))
+    ln_volumes, (rows, dense) = np.log(mixture.volumes), _dense_and_wide(mixture, planes)
     largest = _rich_in_each_band(ln_volumes)[-1]
     largest += np.log(_FRAME_PACKING) - log_sum_exp(largest + ln_volumes)
-    filled = np.logaddexp(largest, planes.known[rows, packings[rows].argmax(axis=1)] + np.log(_IN_HOLES))
+    filled = np.logaddexp(largest, dense + np.log(_IN_HOLES))
     alike = np.broadcast_to(np.log(_FILLED_PACKING / len(ln_volumes)) - ln_volumes, filled.shape)
     trials = np.concatenate([filled, alike])
     room = np.minimum(_DENSEST_START * mixture.ceiling / mixture.packing(trials), 1)
@@ -130,7 +146,7 @@ def _cohesive_starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
 
 def starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
     """The plane (M,) and ln ρᵢ (M, N) of every start, plane by plane."""
-    kinds = (kind(mixture, planes) for kind in (_fluid_starts, _cohesive_starts, _filled_starts))
+    kinds = (kind(mixture, planes) for kind in (_fluid_starts, _cohesive_starts, _sieved_starts, _filled_starts))
     plane, trials = map(np.concatenate, zip(*kinds, strict=True))
     order = np.argsort(plane, kind="stable")
     return plane[order], trials[order]
