@@ -61,8 +61,8 @@ def _newton(mixture: Mixture, splits: Splits) -> _Newton:
     influence = np.maximum(np.abs(diagonal(slopes) - 1).reshape(shape).clip(max=1), fraction)
     offset = potential - (shares * potential).sum(axis=1, keepdims=True)
     # Long chains hardly feel their density, and would ask for an endless drop. This damping vanishes at the solution.
-    damped = (shares < _DRAINED) & (influence > _TRACE)
-    diagonal(slopes)[...] += np.where(damped, np.maximum(offset, 0) / _MOST_DROP, 0).reshape(-1, species)
+    pull = np.where(shares < _DRAINED, np.maximum(offset, 0), np.abs(offset) * (fraction < _TRACE))
+    diagonal(slopes)[...] += (pull * (influence > _TRACE) / _MOST_DROP).reshape(-1, species)
     compliance = solve_each(slopes, np.broadcast_to(np.eye(species), slopes.shape)).reshape(*shape, species)
 
     # The unknowns are the change of the common chemical potentials, dv/v, and the common pressure.
