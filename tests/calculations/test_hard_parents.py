@@ -8,12 +8,20 @@ from numpy.testing import assert_allclose
 
 import etptcf_cli as etptcf
 from etptcf_cli import Temperature, Theory
+from etptcf_cli.calculations.convergence import SearchAgainError
 from etptcf_cli.calculations.discretisation import Discretiser
+from etptcf_cli.calculations.flash import Flashing
 from etptcf_cli.calculations.problem import Problem
+from etptcf_cli.calculations.solved import SolvedCurves
 from etptcf_cli.inputs.config_reader import from_objects
 from etptcf_cli.inputs.contents import with_contents
 from etptcf_cli.phases import are_stable, find_phases, find_spinodal
+from etptcf_cli.phases.cloud.seeds import seed_from_bracket
+from etptcf_cli.phases.cloud.traced import CloudBranches
+from etptcf_cli.phases.critical import find_critical_points
+from etptcf_cli.phases.equilibrium import unwatched
 from etptcf_cli.phases.flash.search import homogeneous
+from etptcf_cli.phases.isotherms import Bracket
 from etptcf_cli.phases.local_stability import stability_matrix
 from etptcf_cli.records.config import Config
 
@@ -79,3 +87,58 @@ def test_an_error_that_digits_do_not_lower_gets_many_more_nodes(discretiser):
     of_many_phases, errors = discretiser(1081), [(81, 1e-4), (96, 8e-8), (108, 8e-8), (112, 8e-8)]
     assert of_many_phases.after(of_many_phases.with_nodes(108, 10.5), errors[:3]).nodes == 112
     assert of_many_phases.after(of_many_phases.with_nodes(112, 13.5), errors).nodes > 140
+
+
+def test_a_dense_parent_is_unstable_to_a_liquid_of_its_small_particles(discretiser):
+    mixture, temperature = discretiser(556).first().mixture, 0.41953
+    parent, liquid = homogeneous(mixture, temperature, 0.95), np.array([-0.084, -5.1, -6.0, -0.395, -4.14, -6.09])
+    excess = mixture.model.evaluate(np.full(2, temperature), np.exp([parent.ln_rho[0], liquid]))
+    gradient = liquid + excess.mu[1] - parent.ln_rho[0] - excess.mu[0]
+    assert np.exp(liquid) @ gradient < excess.pressure[1] - excess.pressure[0]
+    assert not are_stable(mixture, [parent])[0]
+
+
+def test_a_flash_draws_a_trace_of_long_chains_from_a_liquid(discretiser):
+    cold = discretiser(670)
+    mixture, (temperature, density) = cold.first().mixture, cold.problem.states
+    point = find_phases(mixture, temperature[2], density[2])
+    assert len(point.ln_rho) > 1
+    assert_allclose(point.volume_fractions @ np.exp(point.ln_rho), density[2] * np.exp(mixture.ln_weights), rtol=1e-9)
+
+
+def test_the_spinodal_of_a_trace_of_chains_has_no_false_critical_point(discretiser):
+    found = find_critical_points(discretiser(544).first().mixture, 0.158, 0.16)
+    assert min(point.density for branch in found.spinodal.branches for point in branch) < 1e-25
+    assert not [point for point in found.points if point.density < 1e-20]
+
+
+def test_a_cloud_point_is_placed_hundreds_of_powers_of_e_down(discretiser):
+    mixture, temperature = discretiser(784).with_nodes(12, 4).mixture, 0.00214292
+    cloud = CloudBranches(mixture, temperature, 1.1 * temperature, unwatched)
+    seed_from_bracket(cloud, Bracket(temperature, -2000, -8))
+    ((_, density),) = cloud.beyond_packing
+    assert density < 1e-140
+    below, above = (homogeneous(mixture, temperature, density * factor) for factor in (0.98, 1.02))
+    assert are_stable(mixture, [below, above]).tolist() == [True, False]
+
+
+@pytest.mark.parametrize("density", [0.03, 1e-9])
+def test_a_flash_on_many_nodes_is_tested_from_its_minima_on_fewer(density):
+    """The parent alone is put forward as the answer, which is right only for the gas."""
+    config = Config(distribution=etptcf.Distribution(d_sigma=0.2))
+    nodes = Discretiser(Problem(with_contents(from_objects(config), "")), 0.15, None)
+
+    class Unsearched(Flashing):
+        discretiser, given, search = nodes, (), None
+
+    flashing = Unsearched(1e-8)
+    flashing.trusted, final = (
+        SolvedCurves(each, {"states": ((homogeneous(each.mixture, 0.15, density),),)})
+        for each in (nodes.with_nodes(12, 4), nodes.with_nodes(110, 4))
+    )
+    if density < 1e-6:
+        assert flashing.confirmed(final) is final
+    else:
+        with pytest.raises(SearchAgainError) as raised:
+            flashing.confirmed(final)
+        assert raised.value.discretisation.nodes == 12
