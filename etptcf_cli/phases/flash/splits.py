@@ -13,7 +13,7 @@ from etptcf_cli.phases.local_stability import softest
 from etptcf_cli.phases.protocol import Mixture
 
 _GAS = 0.01  # phases of less packing than this yield volume alike
-_PARTED = 0.5  # how far each half of an unstable phase starts from it, in ln ρᵢ
+_PARTED = np.array([0.5, 0.2, 0.07])  # how far in ln ρᵢ each half of an unstable phase starts; stiff ones need less
 _PLAINLY_UNSTABLE = -1e-3  # an eigenvalue; nearer to zero, that would be too far
 
 
@@ -63,6 +63,13 @@ class Splits(NamedTuple):
         return separation(self.ln_rho[:, :, None], self.ln_rho[:, None]) + np.eye(self.volumes.shape[1])
 
 
+def free_energy(mixture: Mixture, temperature: Array, ln_rho: Array) -> Array:
+    """The whole of f (B, K), for phases (B, K, N) at temperatures (B,)."""
+    rho = np.exp(ln_rho)
+    excess = mixture.model.evaluate(temperature.repeat(rho.shape[1]), rho.reshape(-1, rho.shape[2]))
+    return np.vecdot(rho, ln_rho - 1) + excess.free_energy.reshape(rho.shape[:2])
+
+
 def balanced(mixture: Mixture, splits: Splits, may_yield: slice = slice(None)) -> tuple[Splits, Mask]:
     """The nearest splits that obey the lever rule, and where there is one.
 
@@ -80,6 +87,20 @@ def balanced(mixture: Mixture, splits: Splits, may_yield: slice = slice(None)) -
     return splits._replace(ln_rho=ln_rho, volumes=volumes), possible
 
 
+def _halves(mixture: Mixture, temperature: Array, ln_rho: Array, mode: Array) -> Array:
+    """Phases (B, N) in halves (B, 2, N) along their modes, as far apart as lowers their free energy."""
+    shifts = 2 * np.multiply.outer(_PARTED, [1, -1])[..., None] * mode[:, None, None]
+    halves = ln_rho[:, None, None] + math.log(2) - np.logaddexp(0, shifts)
+    fits = (mixture.packing(halves) < mixture.ceiling).all(axis=2)
+    phases = np.where(fits[..., None, None], halves, ln_rho[:, None, None])
+    energies = free_energy(
+        mixture, temperature, np.concatenate([ln_rho[:, None], phases.reshape(len(mode), -1, mode.shape[1])], axis=1)
+    )
+    gains = fits & (energies[:, 1::2] + energies[:, 2::2] < 2 * energies[:, :1])
+    gains[:, -1] = True
+    return halves[np.arange(len(mode)), gains.argmax(axis=1)]
+
+
 def halved(mixture: Mixture, splits: Splits) -> tuple[Splits, Mask]:
     """The splits with their least stable phase parted along its soft mode, and where that phase is plainly unstable."""
     (states, count, species), rho = splits.ln_rho.shape, np.exp(splits.ln_rho)
@@ -90,8 +111,7 @@ def halved(mixture: Mixture, splits: Splits) -> tuple[Splits, Mask]:
     mode /= np.sqrt(np.vecdot(softmax(splits.ln_rho[worst] + np.log(mixture.volumes)), mode**2) + 1e-300)[:, None]
     ln_rho, volumes = splits.ln_rho.copy(), splits.volumes.copy()
     volumes[worst] /= 2
-    ln_rho[worst] += math.log(2) - np.logaddexp(0, 2 * _PARTED * mode)
-    other = ln_rho[worst] + 2 * _PARTED * mode
+    ln_rho[worst], other = _halves(mixture, splits.temperature, ln_rho[worst], mode).swapaxes(0, 1)
     more = splits._replace(
         ln_rho=np.concatenate([ln_rho, other[:, None]], axis=1), volumes=np.column_stack([volumes, volumes[worst]])
     )
