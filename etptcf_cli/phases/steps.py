@@ -18,8 +18,8 @@ _LN_IDEAL = -14  # of a packing fraction so low that no step can leap over a liq
 _LN_MINORITY = -2.3  # a trace species may rise to this share of the volume at once, and from there by a factor e
 
 
-def convex_slopes(density: Array, hessian: Array) -> tuple[Array, Mask]:
-    """∂(ln ρᵢ + μᵢ)/∂ ln ρⱼ, shifted to be positive definite so that a step descends; and where it was already."""
+def _stability(density: Array, hessian: Array) -> tuple[Array, Mask]:
+    """The stability matrices, and which are surely positive definite."""
     matrix = stability_matrix(density, hessian)
     diagonal(matrix)[...] += _LEAST_SLOPE
     convex = np.linalg.slogdet(matrix).sign > 0  # eigenvalues cost ten times as much, so they are for the others only
@@ -27,6 +27,12 @@ def convex_slopes(density: Array, hessian: Array) -> tuple[Array, Mask]:
         np.linalg.cholesky(matrix[convex])
     except np.linalg.LinAlgError:
         convex[:] = False
+    return matrix, convex
+
+
+def convex_slopes(density: Array, hessian: Array) -> tuple[Array, Mask]:
+    """∂(ln ρᵢ + μᵢ)/∂ ln ρⱼ, shifted to be positive definite so that a step descends; and where it was already."""
+    matrix, convex = _stability(density, hessian)
     shift = np.zeros(len(matrix))
     if not convex.all():
         lowest = np.linalg.eigvalsh(matrix[~convex])[:, 0]
@@ -34,6 +40,20 @@ def convex_slopes(density: Array, hessian: Array) -> tuple[Array, Mask]:
     slopes = hessian * density[:, None]
     diagonal(slopes)[...] += 1 + _LEAST_SLOPE + shift[:, None]
     return slopes, shift == 0
+
+
+def reflected_slopes(density: Array, hessian: Array) -> tuple[Array, Mask]:
+    """The same, but with the unstable modes alone turned round. So a trace that is far from stable slows no other."""
+    matrix, convex = _stability(density, hessian)
+    slopes = hessian * density[:, None]
+    diagonal(slopes)[...] += 1 + _LEAST_SLOPE
+    if len(rows := np.flatnonzero(~convex)):
+        values, vectors = np.linalg.eigh(matrix[rows])
+        negative, weighted = np.minimum(values, 0), np.sqrt(density[rows])[..., None] * vectors
+        modes = hessian[rows] @ weighted / (negative - 1)[:, None]  # dividing by √ρᵢ would lose the traces
+        slopes[rows] -= 2 * (modes * negative[:, None]) @ weighted.mT
+        convex[rows] = values[:, 0] > 0
+    return slopes, convex
 
 
 def safe_fraction(mixture: Mixture, ln_rho: Array, step: Array) -> Array:

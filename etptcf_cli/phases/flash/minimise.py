@@ -2,7 +2,6 @@
 in two if it is inside its spinodal. Lengths are rms changes of ln ρᵢ.
 """
 
-import itertools
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -16,7 +15,7 @@ from etptcf_cli.phases.coexistence import FIXED_STATE, Coexistence
 from etptcf_cli.phases.equilibrium import Equilibrium
 from etptcf_cli.phases.flash.splits import Splits, balanced, halved
 from etptcf_cli.phases.protocol import Mixture
-from etptcf_cli.phases.steps import convex_slopes, safe_fraction, take_step
+from etptcf_cli.phases.steps import reflected_slopes, safe_fraction, take_step
 from etptcf_cli.phases.tangent_planes import rounding
 
 _MOST_ITERATIONS = 500
@@ -30,11 +29,13 @@ _FLAT = 1e-7  # the same where a phase is not convex, so that the step is only a
 _PATIENCE = 4  # steps from there, after which rounding is to blame and the equations of coexistence take over
 _CLOSE = 0.05  # nearer phases lose digits here, so those equations finish them
 _SETTLING = 1.0  # from a step this short, a phase that is still not convex will not become so
+_FIRST_STEPS = 4  # unless it has taken fewer than these, as the halves of a phase that has just parted
 _CREEPING = 2  # nor will it after so many whole steps in a row, which its instability keeps short
-_MOST_PARTINGS = 18  # rounds; after them, phases that keep parting and meeting are left to the tangent-plane test
+_MOST_PARTINGS = 8  # rounds with no more phases than before; those that keep parting and meeting are left to the test
 _MET = 1e-5  # nearer phases are one
 _VANISHING = 1e-3  # a phase with less than this share of the species that make it up is dropped once it has
 _SHRINKING, _SHRINKING_IN_DOUBT = 2, 5  # shrunk for more than so many steps, or these if a phase is not convex
+_COLLAPSING = 30  # or twice, if its step is to lose this many times its volume
 
 
 class _Newton(NamedTuple):
@@ -56,7 +57,7 @@ def _newton(mixture: Mixture, splits: Splits) -> _Newton:
     rho, shares = np.exp(splits.ln_rho), splits.shares
     excess = mixture.model.evaluate(splits.temperature.repeat(count), rho.reshape(-1, species))
     potential, pressure = splits.ln_rho + excess.mu.reshape(shape), excess.pressure.reshape(states, count)
-    slopes, convex = convex_slopes(rho.reshape(-1, species), excess.hessian)
+    slopes, convex = reflected_slopes(rho.reshape(-1, species), excess.hessian)
     fraction = softmax(splits.ln_rho)  # which a gas keeps even if its density is too low for a float
     influence = np.maximum(np.abs(diagonal(slopes) - 1).reshape(shape).clip(max=1), fraction)
     offset = potential - (shares * potential).sum(axis=1, keepdims=True)
@@ -131,7 +132,7 @@ class _Minimiser:
         self.newton = _newton(mixture, splits)
         self.reach = _first_reach(mixture, splits, self.newton)
         self.shrinking, self.nearly = np.zeros(splits.volumes.shape), np.zeros(len(splits.state))
-        self.creeping = np.zeros(len(splits.state))
+        self.creeping, self.steps = np.zeros(len(splits.state)), 0
         self.may_part = np.full(len(splits.state), may_part)
         self.solved: dict[int, Equilibrium] = {}
         self.unfinished: dict[int, Equilibrium] = {}
@@ -164,6 +165,7 @@ class _Minimiser:
             self.unfinished |= self.splits.take(unfinished).points()
 
         patience = np.where(newton.convex, _SHRINKING, _SHRINKING_IN_DOUBT)[:, None]
+        patience = np.where(newton.growth < -_COLLAPSING, 1, patience)
         gone = ((self.shrinking > patience) & (share < _VANISHING)) | (gaps < _MET)
         # Two thin gases of one pressure can trade volume at no cost, so the step that would drain one has no length.
         gone |= (self.reach <= _STALLED)[:, None] & (newton.growth * _STALLED <= -_MOST_SHRINKAGE)
@@ -172,7 +174,7 @@ class _Minimiser:
             fewer, possible = _without(self.mixture, self.splits.take(losing), smallest)
             self.changed |= fewer.take(possible).points()
             losing[losing] = possible
-        settled = (length < _SETTLING) | (self.creeping > _CREEPING)
+        settled = ((length < _SETTLING) & (self.steps >= _FIRST_STEPS)) | (self.creeping > _CREEPING)
         if (parting := self.may_part & ~newton.convex & settled & ~(solved | unfinished | losing)).any():
             self.may_part[parting] = False
             more, possible = halved(self.mixture, self.splits.take(parting))
@@ -200,6 +202,7 @@ class _Minimiser:
             if not len(self.reach):
                 return
             self._advance()
+            self.steps += 1
 
 
 def minimise(
@@ -207,8 +210,11 @@ def minimise(
 ) -> dict[int, Equilibrium]:
     """The coexisting phases that each numbered start leads to. Those that lead to none are left out."""
     mixture, solved = mixture.with_room, dict[int, Equilibrium]()
-    for round_ in itertools.count():
+    most, idle = 0, 0
+    while starts:
         changed: dict[int, Equilibrium] = {}
+        count = max(len(start.ln_rho) for start in starts.values())
+        most, idle = max(most, count), 0 if count > most else idle + 1
         for guesses in Splits.of(starts):
             splits, possible = balanced(mixture, guesses)
             if guesses.volumes.shape[1] == 1:
@@ -216,13 +222,12 @@ def minimise(
                 continue
             for rows in batches(np.flatnonzero(possible).tolist(), 2 * len(mixture.volumes)):
                 minimiser = _Minimiser(
-                    mixture, splits.take(np.array(rows)), tolerance, may_part and round_ < _MOST_PARTINGS
+                    mixture, splits.take(np.array(rows)), tolerance, may_part and idle < _MOST_PARTINGS
                 )
                 minimiser.run()
                 solved |= minimiser.solved | coexisting(mixture, minimiser.unfinished)
                 changed |= minimiser.changed
-        if not (starts := changed):
-            break
+        starts = changed
     return solved
 
 
