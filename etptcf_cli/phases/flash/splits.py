@@ -13,7 +13,7 @@ from etptcf_cli.phases.local_stability import softest
 from etptcf_cli.phases.protocol import Mixture
 
 _GAS = 0.01  # phases of less packing than this yield volume alike
-_PARTED = np.array([0.5, 0.2, 0.07])  # how far in ln ρᵢ each half of an unstable phase starts; stiff ones need less
+_PARTED = 0.5, 0.2, 0.07  # how far in ln ρᵢ each half of an unstable phase starts; stiff ones need less
 _PLAINLY_UNSTABLE = -1e-3  # an eigenvalue; nearer to zero, that would be too far
 
 
@@ -63,13 +63,6 @@ class Splits(NamedTuple):
         return separation(self.ln_rho[:, :, None], self.ln_rho[:, None]) + np.eye(self.volumes.shape[1])
 
 
-def free_energy(mixture: Mixture, temperature: Array, ln_rho: Array) -> Array:
-    """The whole of f (B, K), for phases (B, K, N) at temperatures (B,)."""
-    rho = np.exp(ln_rho)
-    excess = mixture.model.evaluate(temperature.repeat(rho.shape[1]), rho.reshape(-1, rho.shape[2]))
-    return np.vecdot(rho, ln_rho - 1) + excess.free_energy.reshape(rho.shape[:2])
-
-
 def balanced(mixture: Mixture, splits: Splits, may_yield: slice = slice(None)) -> tuple[Splits, Mask]:
     """The nearest splits that obey the lever rule, and where there is one.
 
@@ -89,14 +82,13 @@ def balanced(mixture: Mixture, splits: Splits, may_yield: slice = slice(None)) -
 
 def _halves(mixture: Mixture, temperature: Array, ln_rho: Array, mode: Array) -> Array:
     """Phases (B, N) in halves (B, 2, N) along their modes, as far apart as lowers their free energy."""
-    shifts = 2 * np.multiply.outer(_PARTED, [1, -1])[..., None] * mode[:, None, None]
-    halves = ln_rho[:, None, None] + math.log(2) - np.logaddexp(0, shifts)
-    fits = (mixture.packing(halves) < mixture.ceiling).all(axis=2)
-    phases = np.where(fits[..., None, None], halves, ln_rho[:, None, None])
-    energies = free_energy(
-        mixture, temperature, np.concatenate([ln_rho[:, None], phases.reshape(len(mode), -1, mode.shape[1])], axis=1)
-    )
-    gains = fits & (energies[:, 1::2] + energies[:, 2::2] < 2 * energies[:, :1])
+    shifts = 2 * np.multiply.outer([*_PARTED, 0], [1, -1])[..., None] * mode[:, None, None]
+    halves = ln_rho[:, None, None] + (math.log(2) - np.logaddexp(0, shifts))
+    fits = mixture.packing(halves).max(axis=2) < mixture.ceiling
+    rho = np.exp(tried := np.where(fits[..., None, None], halves, halves[:, -1:]))
+    excess = mixture.model.evaluate(temperature.repeat(2 * fits.shape[1]), rho.reshape(-1, mode.shape[1]))
+    energy = (np.vecdot(rho, tried) + excess.free_energy.reshape(rho.shape[:3])).sum(axis=2)
+    gains = (fits & (energy < energy[:, -1:]))[:, :-1]
     gains[:, -1] = True
     return halves[np.arange(len(mode)), gains.argmax(axis=1)]
 
