@@ -1,9 +1,10 @@
 """Check the answers to seeded random problems against a scan of the tangent-plane distance.
 
-    python benchmarks/survey.py [--count 1000] [--first 0] [--jobs 2] [--log runs/survey.jsonl]
+    python benchmarks/survey.py [--count 1000] [--first 0] [--jobs 2] [--limit 300] [--log runs/survey.jsonl]
 
 Seeds that the log holds as right are not run again, so a stopped survey resumes; delete it to start anew.
-The exit status is 1 if an answer is silently wrong, or if over 0.3 % do not finish.
+A solver is stopped after `--limit` seconds of processor time, which needs a POSIX system; 0 is no limit.
+The exit status is 1 if an answer is silently wrong, or if over 0.3 % end with an error or are stopped.
 """
 
 import os
@@ -12,11 +13,13 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import argparse
 import json
+import signal
 import sys
 import tempfile
 import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -33,21 +36,42 @@ _CHECKS = {
 }
 
 
-def examine(seed):
-    """The verdict on one problem ("right", "wrong" or "unfinished"), the features of its answer, and a message."""
+class _Stopped(BaseException):
+    """No handler of the solver's may take it for an error of its own."""
+
+
+@contextmanager
+def _within(seconds):
+    def stop(*_):
+        raise _Stopped
+
+    if seconds:
+        signal.signal(signal.SIGPROF, stop)
+        signal.setitimer(signal.ITIMER_PROF, seconds)
+    try:
+        yield
+    finally:
+        if seconds:
+            signal.setitimer(signal.ITIMER_PROF, 0)
+
+
+def examine(seed, limit=0):
+    """The verdict on one problem, the features of its answer, and a message."""
     with tempfile.TemporaryDirectory() as folder:
         (command, settings), start = random_problem(seed, folder), time.perf_counter()
         entry = {"seed": seed, "command": command, "features": []}
         try:
-            result = getattr(etptcf, command)(**settings)
-        except etptcf.SolverError as error:
-            return entry | {"verdict": "unfinished", "message": str(error), "seconds": time.perf_counter() - start}
+            with _within(limit):
+                result = getattr(etptcf, command)(**settings)
+        except (etptcf.SolverError, _Stopped) as error:
+            verdict = "stopped" if isinstance(error, _Stopped) else "unfinished"
+            return entry | {"verdict": verdict, "message": str(error), "seconds": time.perf_counter() - start}
     entry["seconds"], (faults, features) = time.perf_counter() - start, _CHECKS[command]
     found = "; ".join(faults(result, np.random.default_rng(10**6 + seed)))
     return entry | {"verdict": "wrong" if found else "right", "message": found, "features": features(result)}
 
 
-def _run(seeds, jobs, log):
+def _run(seeds, jobs, limit, log):
     """The entry of each seed, from the log or from a new run."""
     logged = (
         [json.loads(line) for line in log.read_text().splitlines(True) if line.endswith("}\n")] if log.exists() else []
@@ -56,7 +80,7 @@ def _run(seeds, jobs, log):
     log.parent.mkdir(parents=True, exist_ok=True)
     with ProcessPoolExecutor(jobs) as pool, log.open("a") as file:
         wanted = [seed for seed in seeds if entries.get(seed, {}).get("verdict") != "right"]
-        for future in as_completed(pool.submit(examine, seed) for seed in wanted):
+        for future in as_completed(pool.submit(examine, seed, limit) for seed in wanted):
             entry = future.result()
             entries[entry["seed"]] = entry
             print(json.dumps(entry), file=file, flush=True)
@@ -69,17 +93,18 @@ def main():
     parser.add_argument("--count", type=int, default=1000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    parser.add_argument("--limit", type=float, default=300)
     parser.add_argument("--log", type=Path, default=Path("runs/survey.jsonl"))
     options = parser.parse_args()
-    entries = _run(range(options.first, options.first + options.count), options.jobs, options.log)
+    entries = _run(range(options.first, options.first + options.count), options.jobs, options.limit, options.log)
     for command in _CHECKS:
         counts = Counter(
             name for each in entries if each["command"] == command for name in (each["verdict"], *each["features"])
         )
         print(f"{command}:", ", ".join(f"{count} {name}" for name, count in counts.most_common()))
     verdicts = Counter(entry["verdict"] for entry in entries)
-    print(*(f"{verdicts[verdict]} {verdict}" for verdict in ("right", "wrong", "unfinished")), sep=", ")
-    return int(verdicts["wrong"] > 0 or verdicts["unfinished"] > _MOST_UNFINISHED * len(entries))
+    print(*(f"{verdicts[verdict]} {verdict}" for verdict in ("right", "wrong", "unfinished", "stopped")), sep=", ")
+    return int(verdicts["wrong"] > 0 or len(entries) - verdicts["right"] > _MOST_UNFINISHED * len(entries))
 
 
 if __name__ == "__main__":

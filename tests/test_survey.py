@@ -43,3 +43,7 @@ def test_the_scan_notices_a_phase_that_a_flash_has_missed():
     assert split.points.phase_count[0] > 1
     (fault,) = phases.flash_faults(etptcf.solve_state(TRACE, state), rng)
     assert "below their plane" in fault
+
+
+def test_a_solver_that_takes_too_long_is_stopped():
+    assert survey.examine(82, limit=0.2)["verdict"] == "stopped"
