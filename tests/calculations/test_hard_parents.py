@@ -23,6 +23,7 @@ from etptcf_cli.phases.equilibrium import unwatched
 from etptcf_cli.phases.flash.search import homogeneous
 from etptcf_cli.phases.isotherms import Bracket
 from etptcf_cli.phases.local_stability import stability_matrix
+from etptcf_cli.phases.steps import reflected_slopes
 from etptcf_cli.records.config import Config
 
 
@@ -142,3 +143,21 @@ def test_a_flash_on_many_nodes_is_tested_from_its_minima_on_fewer(density):
         with pytest.raises(SearchAgainError) as raised:
             flashing.confirmed(final)
         assert raised.value.discretisation.nodes == 12
+
+
+def test_a_flash_parts_the_stiff_liquids_of_a_very_deep_well(discretiser):
+    cold = discretiser(245)
+    mixture, (temperature, density) = cold.with_nodes(22, 4).mixture, cold.problem.states
+    point = find_phases(mixture, temperature[0], density[0])
+    assert np.count_nonzero(mixture.packing(point.ln_rho) > 0.8) > 2
+    assert_allclose(point.volume_fractions @ np.exp(point.ln_rho), density[0] * np.exp(mixture.ln_weights), rtol=1e-9)
+
+
+def test_a_step_turns_round_the_unstable_modes_alone():
+    rng = np.random.default_rng(0)
+    rho, half = rng.uniform(0.1, 1, (1, 6)), rng.normal(size=(1, 6, 6))
+    values = np.linalg.eigvalsh(stability_matrix(rho, hessian := half + half.mT))[0]
+    slopes, convex = reflected_slopes(rho, hessian)
+    assert values[0] < 0 < values[-1]
+    assert not convex[0]
+    assert_allclose(np.sort(np.linalg.eigvals(slopes[0]).real), np.sort(np.abs(values)), atol=1e-8)
