@@ -1,5 +1,6 @@
 """The calculations over a range of temperature: `critical`, `spinodal`, `cloud-shadow` and `binodal`."""
 
+import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -12,6 +13,7 @@ from etptcf_cli.calculations.calculation import Calculation, Observer
 from etptcf_cli.calculations.discretisation import Discretisation
 from etptcf_cli.calculations.solved import SolvedCurves
 from etptcf_cli.calculations.tabulate import tabulate, with_size_distributions
+from etptcf_cli.errors import SolverError
 from etptcf_cli.phases.binodal import trace_binodal
 from etptcf_cli.phases.cloud import find_cloud_diagram
 from etptcf_cli.phases.critical import find_critical_points
@@ -92,9 +94,20 @@ class Spinodal(_OverRange[SpinodalRecord]):
         )
 
 
+def _check_densities(cloud: list[Equilibrium]) -> None:
+    """The search works in logarithms, so it can reach a gas whose density no result can hold."""
+    if not all(point.density for point in cloud):
+        hottest = max(point.temperature for point in cloud if point.density < sys.float_info.min)
+        raise SolverError(
+            f"Up to about T* = {hottest:.3g} the cloud point is a gas with rho* under {sys.float_info.min:.0e}, which "
+            "is too small for a floating-point number. Raise the lowest temperature."
+        )
+
+
 class CloudShadow(_OverRange[CloudShadowRecord]):
     def search(self, discretisation: Discretisation) -> SolvedCurves:
         diagram = find_cloud_diagram(discretisation.mixture, *self.span, self.problem.report, self.watch)
+        _check_densities([point for branch in diagram.branches for point in branch])
         curves = {
             "cloud": diagram.branches,
             "spinodal": diagram.spinodal.branches,

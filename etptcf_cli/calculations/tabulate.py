@@ -32,7 +32,7 @@ def snap(values: Array, given: Sequence[float]) -> Array:
         return values
     known = np.sort(given)
     nearest = known[np.minimum(np.searchsorted(known, values * (1 - 1e-11)), len(known) - 1)]
-    return np.where(np.abs(values / nearest - 1) < 1e-11, nearest, values)
+    return np.where(np.abs(values - nearest) < 1e-11 * nearest, nearest, values)
 
 
 def tabulate(

@@ -161,3 +161,8 @@ def test_a_step_turns_round_the_unstable_modes_alone():
     assert values[0] < 0 < values[-1]
     assert not convex[0]
     assert_allclose(np.sort(np.linalg.eigvals(slopes[0]).real), np.sort(np.abs(values)), atol=1e-8)
+
+
+def test_a_gas_too_thin_for_a_float_is_named_as_the_cause():
+    with pytest.raises(etptcf.SolverError, match="too small for a floating-point number"):
+        etptcf.cloud_shadow(EQUAL, Temperature(min=0.007, max=0.0072), model=Theory(bonds=(4, 4)))
