@@ -47,3 +47,16 @@ def test_the_scan_notices_a_phase_that_a_flash_has_missed():
 
 def test_a_solver_that_takes_too_long_is_stopped():
     assert survey.examine(82, limit=0.2)["verdict"] == "stopped"
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_scan_judges_a_gas_that_is_too_thin_for_a_float():
+    state, rng = etptcf.State(temperature=0.002, density=0.1), np.random.default_rng(0)
+    spheres = etptcf.Distribution(kind="monodisperse", dipole_factor=0)
+    result = etptcf.flash(spheres, state, attraction=etptcf.Attraction(depth=0.28, range=0.1))
+    assert result.points.density[0, 0] == 0
+    assert not list(phases.flash_faults(result, rng))
+    squeezed = replace(
+        result.points, density=result.points.density * 1.001, parent_density=result.points.parent_density * 1.001
+    )
+    assert "do not coexist" in next(phases.flash_faults(replace(result, points=squeezed), rng))

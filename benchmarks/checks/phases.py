@@ -24,10 +24,13 @@ def _of_state(scan, points, row):
     potentials, pressures = scan.planes(np.log(np.maximum(rho, 1e-300)))
     potential, thinnest = potentials[rho.argmax(axis=0), np.arange(len(parent))], rho.sum(axis=1).argmin()
     gap = np.abs(potentials - potential)[rho > 1e-250].max()
-    if max(gap, (np.abs(pressures - pressures[thinnest]) / rho.sum(axis=1)).max()) > _POTENTIAL:
+    # A very cold gas has a density of zero in floating point. The tests are written so that a NaN fails them.
+    gap = np.max([gap, *np.abs(pressures - pressures[thinnest]) / np.maximum(rho.sum(axis=1), 1e-300)])
+    if not gap <= _POTENTIAL:
         yield f"the phases do not coexist ({gap:.1e})"
     scan.search(potential[None], 2 * STEPS, scan.random_starts(3 * STARTS))
-    if (distance := scan.lowest(potential[None], pressures[[thinnest]], rho[[thinnest]].sum(axis=1))[0][0]) < _BELOW:
+    distance = scan.lowest(potential[None], pressures[[thinnest]], rho[[thinnest]].sum(axis=1))[0][0]
+    if not distance >= _BELOW:
         yield f"a phase lies below their plane ({distance:.1e})"
 
 
