@@ -4,26 +4,20 @@ in two if it is inside its spinodal. Lengths are rms changes of ln ρᵢ.
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from etptcf_cli.numerics.arrays import Array, Index, Mask, softmax
+from etptcf_cli.numerics.arrays import Index, Mask, softmax
 from etptcf_cli.numerics.curves import solve
-from etptcf_cli.numerics.linear import batches, diagonal, solve_each
+from etptcf_cli.numerics.linear import batches
 from etptcf_cli.phases.coexistence import FIXED_STATE, Coexistence
 from etptcf_cli.phases.equilibrium import Equilibrium
+from etptcf_cli.phases.flash.newton_step import MOST_SHRINKAGE, NewtonStep, first_reach, newton_step, stepped
 from etptcf_cli.phases.flash.splits import Splits, balanced, halved
 from etptcf_cli.phases.protocol import Mixture
-from etptcf_cli.phases.steps import reflected_slopes, safe_fraction, take_step
-from etptcf_cli.phases.tangent_planes import rounding
 
 _MOST_ITERATIONS = 500
 _BACKTRACK, _STALLED = 0.4, 1e-15  # the factor on a step that went uphill, and the share of a step that is nothing
-_LONGEST_STRIDE = 2
-_DRAINED, _MOST_DROP = 0.05, 50  # with less of a species than that share, a phase may lose this much of it at once
-_TRACE = 1e-3  # a species with less influence on its phase is nearly ideal, so its plain step is exact
-_MOST_SHRINKAGE, _MOST_GROWTH = 0.9, 20  # of a phase's volume in one step
 _NEARLY = 1e-3  # from a step this short, as a share of the gap between the phases, Newton's method can finish
 _FLAT = 1e-7  # the same where a phase is not convex, so that the step is only a guess
 _PATIENCE = 4  # steps from there, after which rounding is to blame and the equations of coexistence take over
@@ -36,81 +30,6 @@ _MET = 1e-5  # nearer phases are one
 _VANISHING = 1e-3  # a phase with less than this share of the species that make it up is dropped once it has
 _SHRINKING, _SHRINKING_IN_DOUBT = 2, 5  # shrunk for more than so many steps, or these if a phase is not convex
 _COLLAPSING = 30  # or twice, if its step is to lose this many times its volume
-
-
-class _Newton(NamedTuple):
-    """The free energy of B splits, and the step from each."""
-
-    energy: Array
-    rounding: Array
-    step: Array
-    """In ln ρᵢ: (B, K, N)."""
-    growth: Array
-    """dv/v: (B, K)."""
-    convex: Mask
-    stride: Array
-    """The length of the step in each phase. A trace that binds to itself counts as much as a majority."""
-
-
-def _newton(mixture: Mixture, splits: Splits) -> _Newton:
-    states, count, species = shape = splits.ln_rho.shape
-    rho, shares = np.exp(splits.ln_rho), splits.shares
-    excess = mixture.model.evaluate(splits.temperature.repeat(count), rho.reshape(-1, species))
-    potential, pressure = splits.ln_rho + excess.mu.reshape(shape), excess.pressure.reshape(states, count)
-    slopes, convex = reflected_slopes(rho.reshape(-1, species), excess.hessian)
-    fraction = softmax(splits.ln_rho)  # which a gas keeps even if its density is too low for a float
-    influence = np.maximum(np.abs(diagonal(slopes) - 1).reshape(shape).clip(max=1), fraction)
-    offset = potential - (shares * potential).sum(axis=1, keepdims=True)
-    # Long chains hardly feel their density, and would ask for an endless drop. This damping vanishes at the solution.
-    pull = np.where(shares < _DRAINED, np.maximum(offset, 0), np.abs(offset) * (fraction < _TRACE))
-    diagonal(slopes)[...] += (pull * (influence > _TRACE) / _MOST_DROP).reshape(-1, species)
-    compliance = solve_each(slopes, np.broadcast_to(np.eye(species), slopes.shape)).reshape(*shape, species)
-
-    # The unknowns are the change of the common chemical potentials, dv/v, and the common pressure.
-    potentials, volumes, common = slice(species), slice(species, species + count), species + count
-    matrix, right = np.zeros((states, common + 1, common + 1)), np.zeros((states, common + 1))
-    matrix[:, potentials, potentials] = np.einsum("bki,bkij->bij", shares, compliance)
-    matrix[:, potentials, volumes] = shares.mT
-    right[:, potentials] = (shares * np.matvec(compliance, offset)).sum(axis=1)
-    scale = rho.sum(axis=2) + 1e-300
-    thinnest = np.arange(states), scale.argmin(axis=1)
-    matrix[:, volumes, potentials], matrix[:, volumes, common] = (
-        fraction,
-        -scale[thinnest][:, None] / scale,
-    )
-    matrix[:, volumes, volumes] = -1e-14 * np.eye(count)  # keeps it regular with too many phases for Gibbs's rule
-    right[:, volumes] = np.vecdot(fraction, offset) - (pressure - pressure[thinnest][:, None]) / scale
-    matrix[:, common, volumes] = splits.volumes
-    solution = np.nan_to_num(solve_each(matrix, right), posinf=0, neginf=0)
-    step = np.nan_to_num(np.matvec(compliance, solution[:, None, potentials] - offset), posinf=0, neginf=0)
-    return _Newton(
-        energy=np.vecdot(splits.volumes, np.vecdot(rho, potential) - pressure),
-        rounding=np.vecdot(splits.volumes, rounding(rho, excess.mu.reshape(shape))),
-        step=step,
-        growth=solution[:, volumes],
-        convex=np.all(convex.reshape(states, count), axis=1),
-        stride=np.sqrt(np.vecdot(influence, step**2)),
-    )
-
-
-def _first_reach(mixture: Mixture, splits: Splits, newton: _Newton) -> Array:
-    """The share of each step that is safe to try."""
-    species = splits.ln_rho.shape[2]
-    safe = safe_fraction(mixture, splits.ln_rho.reshape(-1, species), newton.step.reshape(-1, species))
-    felt = np.where(splits.shares < _DRAINED, np.maximum(newton.step, 0), newton.step)
-    stride = np.sqrt(np.vecdot(softmax(splits.ln_rho), felt**2))
-    excess = np.maximum(
-        stride / _LONGEST_STRIDE, np.maximum(newton.growth / _MOST_GROWTH, -newton.growth / _MOST_SHRINKAGE)
-    )
-    return 1 / np.maximum(excess, 1 / safe.reshape(excess.shape)).max(axis=1)
-
-
-def _stepped(mixture: Mixture, splits: Splits, newton: _Newton, reach: Array) -> tuple[Splits, Mask]:
-    species, step = splits.ln_rho.shape[2], reach[:, None, None] * newton.step
-    ln_rho = take_step(mixture, splits.ln_rho.reshape(-1, species), step.reshape(-1, species)).reshape(step.shape)
-    return balanced(
-        mixture, splits._replace(ln_rho=ln_rho, volumes=splits.volumes * (1 + reach[:, None] * newton.growth))
-    )
 
 
 def _without(mixture: Mixture, splits: Splits, gone: Index) -> tuple[Splits, Mask]:
@@ -129,8 +48,8 @@ class _Minimiser:
 
     def __init__(self, mixture: Mixture, splits: Splits, tolerance: float, may_part: bool) -> None:
         self.mixture, self.splits, self.tolerance = mixture, splits, tolerance
-        self.newton = _newton(mixture, splits)
-        self.reach = _first_reach(mixture, splits, self.newton)
+        self.newton = newton_step(mixture, splits)
+        self.reach = first_reach(mixture, splits, self.newton)
         self.shrinking, self.nearly = np.zeros(splits.volumes.shape), np.zeros(len(splits.state))
         self.creeping, self.steps = np.zeros(len(splits.state)), 0
         self.may_part = np.full(len(splits.state), may_part)
@@ -140,7 +59,7 @@ class _Minimiser:
 
     def _keep(self, rows: Mask) -> None:
         if not rows.all():
-            self.splits, self.newton = self.splits.take(rows), _Newton._make(column[rows] for column in self.newton)
+            self.splits, self.newton = self.splits.take(rows), NewtonStep._make(column[rows] for column in self.newton)
             self.reach, self.shrinking, self.nearly = self.reach[rows], self.shrinking[rows], self.nearly[rows]
             self.may_part, self.creeping = self.may_part[rows], self.creeping[rows]
 
@@ -154,12 +73,12 @@ class _Minimiser:
         gap = np.minimum(gaps.min(axis=1), 1) + 1e-30
         # A phase that has only just appeared knows its volume no better than the parent knows its distance from it.
         length = np.maximum(newton.stride.max(axis=1) / gap, np.abs(newton.growth * np.sqrt(share)).max(axis=1))
-        length[(newton.growth < -_MOST_SHRINKAGE).any(axis=1)] = np.inf
+        length[(newton.growth < -MOST_SHRINKAGE).any(axis=1)] = np.inf
         self.nearly += length < _NEARLY
         solved = newton.convex & (gap > _CLOSE) & (length < self.tolerance)
         unfinished = ~solved & np.where(newton.convex, (self.nearly > _PATIENCE * (gap > _CLOSE)), length < _FLAT)
         if solved.any():
-            last, possible = _stepped(self.mixture, self.splits, newton, np.where(solved, 1.0, 0.0))
+            last, possible = stepped(self.mixture, self.splits, newton, np.where(solved, 1.0, 0.0))
             self.solved |= last.take(solved := solved & possible).points()
         if unfinished.any():
             self.unfinished |= self.splits.take(unfinished).points()
@@ -168,7 +87,7 @@ class _Minimiser:
         patience = np.where(newton.growth < -_COLLAPSING, 1, patience)
         gone = ((self.shrinking > patience) & (share < _VANISHING)) | (gaps < _MET)
         # Two thin gases of one pressure can trade volume at no cost, so the step that would drain one has no length.
-        gone |= (self.reach <= _STALLED)[:, None] & (newton.growth * _STALLED <= -_MOST_SHRINKAGE)
+        gone |= (self.reach <= _STALLED)[:, None] & (newton.growth * _STALLED <= -MOST_SHRINKAGE)
         if (losing := gone.any(axis=1) & ~solved & ~unfinished).any():
             smallest = np.where(gone, self.splits.volumes, np.inf)[losing].argmin(axis=1)
             fewer, possible = _without(self.mixture, self.splits.take(losing), smallest)
@@ -183,18 +102,18 @@ class _Minimiser:
         self._keep(~(solved | unfinished | losing | parting) & (self.reach > _STALLED))
 
     def _advance(self) -> None:
-        trial, possible = _stepped(self.mixture, self.splits, self.newton, self.reach)
+        trial, possible = stepped(self.mixture, self.splits, self.newton, self.reach)
         self.reach *= _BACKTRACK
         if not len(rows := np.flatnonzero(possible)):
             return
-        newton = _newton(self.mixture, trial := trial.take(rows))
+        newton = newton_step(self.mixture, trial := trial.take(rows))
         downhill = newton.energy <= self.newton.energy[rows] + newton.rounding
-        reach, rows = _first_reach(self.mixture, trial, newton)[downhill], rows[downhill]
+        reach, rows = first_reach(self.mixture, trial, newton)[downhill], rows[downhill]
         for mine, new in zip((*self.splits, *self.newton), (*trial, *newton), strict=True):
             mine[rows] = new[downhill]
         self.reach[rows] = reach
         self.creeping[rows] = np.where((reach == 1) & ~self.newton.convex[rows], self.creeping[rows] + 1, 0)
-        self.shrinking[rows] = np.where(newton.growth[downhill] < -_MOST_SHRINKAGE, self.shrinking[rows] + 1, 0)
+        self.shrinking[rows] = np.where(newton.growth[downhill] < -MOST_SHRINKAGE, self.shrinking[rows] + 1, 0)
 
     def run(self) -> None:
         for _ in range(_MOST_ITERATIONS):
