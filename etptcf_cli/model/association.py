@@ -18,7 +18,7 @@ from etptcf_cli.numerics.arrays import Array, Mask
 from etptcf_cli.numerics.linear import solve_near_identity
 
 _FLOOR = 1e-170  # stands for c = 0, so that ln c and I/c stay finite
-_ROUNDING = 3e-14  # of ln c, in a sum over some hundred species
+_ROUNDING = 135  # of ln c in a sum over some hundred species, in units of the last bit: 3e-14 for a double
 
 # Steps c ← c + ω(Is − c). For like sites the Jacobian has its eigenvalues in [1, 2], so with 1/ω at Chebyshev points of
 # that interval each step gains a factor of six, at a fraction of the cost of Newton's.
@@ -124,13 +124,14 @@ class Sites:
         c += _FLOOR
 
         # That is nearly always enough. Newton's method in ln c finishes the rest, such as bonds between unlike sites.
+        rounding = _ROUNDING * np.finfo(c.dtype).eps
         for _ in range(300):
             bonding = self._bonding(c, density)
             target = np.matvec(weighted, bonding.u) + _FLOOR
             residual = np.log(target / c)
-            if (worst := np.abs(residual).max()) < _ROUNDING:
+            if (worst := np.abs(residual).max()) < rounding:
                 return bonding
-            off = ~(np.abs(residual).max(axis=-1) < _ROUNDING)
+            off = ~(np.abs(residual).max(axis=-1) < rounding)
             unsolved = Bonding(*(each[off] for each in vars(bonding).values()))
             step = response(volumes[off], unsolved, (residual * target)[off][..., None], target[off])[..., 0]
             c[off] *= np.exp(step / np.maximum(np.abs(step).max(axis=-1, keepdims=True) / 2, 1))

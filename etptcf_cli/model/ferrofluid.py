@@ -31,6 +31,11 @@ class DipolarHardSpheres(Sum):
             (np.matvec(hessian, density) for hessian in others), self.association.pressure_slopes(temperature, density)
         )
 
+    def potentials(self, temperature: Array, density: Array) -> tuple[Array, Array]:
+        """The excess chemical potentials and the pressures, in extended precision if the densities are."""
+        structure = self.structure(temperature, density)
+        return structure.mu, structure.pressure
+
     def structure(self, temperature: Array, density: Array) -> Structure:
         """The bonding of states, with their whole pressure and excess chemical potentials. The batch may be empty."""
         return in_chunks(self._structure, temperature, density)

@@ -50,7 +50,7 @@ class HardSpheres(Term):
         cube = square * surface
 
         # Row 0 is the gradient in the moments; rows 1 to 4 are the upper triangle of the Hessian, its diagonal halved.
-        slopes = np.zeros((5, 4, *eta.shape))
+        slopes = np.zeros((5, 4, *eta.shape), eta.dtype)
         ln_free = -np.log1p(-eta)
         slopes[0] = ln_free, surface * r1, length * r1 + 3 * square * h, number * r1 + cross * r2 + cube * h1
         slopes[1, 3] = slopes[2, 2] = r1

@@ -60,11 +60,15 @@ class PercusYevick:
         self._slopes = b, alpha, gamma = (norms * left[:, kept] * values[kept]).reshape(3, len(rates), -1)
         self._d_slopes = np.stack([-gamma, 2 * alpha, -b])
         self._d_hessian = np.einsum("xqi,xqj->qij", self._slopes, self._d_slopes).reshape(len(rates), -1)
-        self._by_density = self.moments.T @ self._slopes.reshape(-1, len(self.moments)).T
+        self._by_moment = self._slopes.reshape(-1, len(self.moments)).T
+        self._by_density = self.moments.T @ self._by_moment
 
     def transform(self, density: Array) -> Transform:
         """The transform at the densities (B, N)."""
-        linear = (density @ self._by_density).reshape(len(density), 3, -1) + self._empty
+        # In extended precision, the rounding of the stored product would set the values at odds with their slopes.
+        is_extended = density.dtype != self._by_density.dtype
+        linear = density @ self.moments.T @ self._by_moment if is_extended else density @ self._by_density
+        linear = linear.reshape(len(density), 3, -1) + self._empty
         reciprocal = 1 / (linear[:, 1] ** 2 - linear[:, 0] * linear[:, 2])
         p = linear * reciprocal[:, None]
         dln_d = np.einsum("bxq,xqi->bqi", p, self._d_slopes)

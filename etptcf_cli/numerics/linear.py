@@ -60,4 +60,5 @@ def solve_near_identity(excess: Array, right: Array, accuracy: float) -> Array:
         if np.einsum("...ij,...ji", half, half).max() < order / 4 + _MOST_OUTSIDE:
             return (inverse * (512 / (886731088897 - 1))) @ right
     diagonal(excess)[...] += 1 + 2e-16  # the last bit keeps it regular at an eigenvalue of −1
-    return np.linalg.solve(excess, right)
+    solution = np.linalg.solve(np.asarray(excess, float), np.asarray(right, float))  # LAPACK has no longer type
+    return np.asarray(solution, right.dtype)
