@@ -14,6 +14,7 @@ from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.phases.equilibrium import Equilibrium, Kind, Step
 from etptcf_cli.phases.flash.minimise import minimise
+from etptcf_cli.phases.flash.rounding import past_rounding
 from etptcf_cli.phases.flash.search import (
     ON_BOUNDARY,
     flash_all,
@@ -33,6 +34,8 @@ _NODES_FOR_A_PHASE = 4  # with fewer, phases cling to nodes, and take hundreds o
 _CHEAP_NODES = 32  # a flash from nothing begins on these, if it would need many more
 _MORE_NODES = 1.5  # the factor for each step; those hundreds are then taken where they are cheap
 _COSTLY_NODES = 100  # from here the full test for a new phase takes longer than all the rest
+_MOST_ROUNDING = 1e-4  # a looser tolerance does not feel the rounding of a flash
+_ROUNDING_SHARE = 0.1  # of the tolerance, which rounding may take
 
 
 def _phase_counts(solved: SolvedCurves) -> list[int]:
@@ -80,6 +83,9 @@ class Flashing(Convergence):
         again = [i for i in range(len(points)) if i not in solved]
         afresh = [homogeneous(fine.mixture, points[i].temperature, points[i].density) for i in again]
         solved |= zip(again, flash_all(fine.mixture, afresh, self.last_step, self.slack), strict=True)
+        if self.tolerance < _MOST_ROUNDING:
+            stable = {i: point for i, point in solved.items() if point.stable}
+            solved |= past_rounding(fine.mixture, stable, fine.model.potentials, _ROUNDING_SHARE * self.tolerance)
         return [solved.get(i, guess) for i, guess in enumerate(guesses)]
 
     def confirmed(self, solved: SolvedCurves) -> SolvedCurves | None:

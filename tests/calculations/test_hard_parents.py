@@ -166,3 +166,25 @@ def test_a_step_turns_round_the_unstable_modes_alone():
 def test_a_gas_too_thin_for_a_float_is_named_as_the_cause():
     with pytest.raises(etptcf.SolverError, match="too small for a floating-point number"):
         etptcf.cloud_shadow(EQUAL, Temperature(min=0.007, max=0.0072), model=Theory(bonds=(4, 4)))
+
+
+needs_long_double = pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-18, reason="No extended precision here.")
+
+
+@needs_long_double
+def test_the_model_keeps_the_digits_of_extended_densities(discretiser):
+    """Gibbs and Duhem's dP = Σρᵢ dμᵢ, over a step so short that a double would give it to three digits."""
+    nodes = discretiser(533).with_nodes(12, 9)
+    rho = nodes.rule.weights * 0.6 / nodes.mixture.mean_volume * np.ones((2, 1), np.longdouble)
+    rho[1] *= 1 + 1e-13 * np.linspace(0, 1, 12)
+    mu, pressure = nodes.model.potentials(np.full(2, 0.07), rho)
+    assert abs(rho[0] @ np.diff(np.log(rho) + mu, axis=0)[0] / np.diff(pressure)[0] - 1) < 2e-5
+
+
+@needs_long_double
+def test_alike_liquids_get_their_volumes_past_the_rounding_of_a_double(tmp_path):
+    """The same liquids share out each of these parents, since the gas holds nothing. So their volumes are in scale."""
+    result = etptcf.flash(**random_problem(947, tmp_path)[1])
+    liquids = result.points.volume_fraction[:, 1:] / result.points.parent_density[:, None]
+    assert liquids.shape == (3, 6)
+    assert_allclose(liquids, liquids[[0, 0, 0]], rtol=1e-9)

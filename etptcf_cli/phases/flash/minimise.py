@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from etptcf_cli.numerics.arrays import Index, Mask, softmax
+from etptcf_cli.numerics.arrays import Index, Mask
 from etptcf_cli.numerics.curves import solve
 from etptcf_cli.numerics.linear import batches
 from etptcf_cli.phases.coexistence import FIXED_STATE, Coexistence
 from etptcf_cli.phases.equilibrium import Equilibrium
-from etptcf_cli.phases.flash.newton_step import MOST_SHRINKAGE, NewtonStep, first_reach, newton_step, stepped
+from etptcf_cli.phases.flash.newton_step import CLOSE, MOST_SHRINKAGE, NewtonStep, first_reach, newton_step, stepped
 from etptcf_cli.phases.flash.splits import Splits, balanced, halved
 from etptcf_cli.phases.protocol import Mixture
 
@@ -21,7 +21,6 @@ _BACKTRACK, _STALLED = 0.4, 1e-15  # the factor on a step that went uphill, and 
 _NEARLY = 1e-3  # from a step this short, as a share of the gap between the phases, Newton's method can finish
 _FLAT = 1e-7  # the same where a phase is not convex, so that the step is only a guess
 _PATIENCE = 4  # steps from there, after which rounding is to blame and the equations of coexistence take over
-_CLOSE = 0.05  # nearer phases lose digits here, so those equations finish them
 _SETTLING = 1.0  # from a step this short, a phase that is still not convex will not become so
 _FIRST_STEPS = 4  # unless it has taken fewer than these, as the halves of a phase that has just parted
 _CREEPING = 2  # nor will it after so many whole steps in a row, which its instability keeps short
@@ -65,18 +64,14 @@ class _Minimiser:
 
     def _leave(self) -> None:
         """Set aside the splits that have converged, that are for the equations of coexistence, or that lose a phase."""
-        newton, gaps, share = (
-            self.newton,
-            self.splits.gaps.min(axis=2),
-            np.vecdot(self.splits.shares, softmax(self.splits.ln_rho)),
-        )
+        newton, gaps, share = self.newton, self.splits.gaps.min(axis=2), self.splits.own_shares
         gap = np.minimum(gaps.min(axis=1), 1) + 1e-30
         # A phase that has only just appeared knows its volume no better than the parent knows its distance from it.
         length = np.maximum(newton.stride.max(axis=1) / gap, np.abs(newton.growth * np.sqrt(share)).max(axis=1))
         length[(newton.growth < -MOST_SHRINKAGE).any(axis=1)] = np.inf
         self.nearly += length < _NEARLY
-        solved = newton.convex & (gap > _CLOSE) & (length < self.tolerance)
-        unfinished = ~solved & np.where(newton.convex, (self.nearly > _PATIENCE * (gap > _CLOSE)), length < _FLAT)
+        solved = newton.convex & (gap > CLOSE) & (length < self.tolerance)
+        unfinished = ~solved & np.where(newton.convex, (self.nearly > _PATIENCE * (gap > CLOSE)), length < _FLAT)
         if solved.any():
             last, possible = stepped(self.mixture, self.splits, newton, np.where(solved, 1.0, 0.0))
             self.solved |= last.take(solved := solved & possible).points()

@@ -11,6 +11,7 @@ from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.steps import reflected_slopes, safe_fraction, take_step
 from etptcf_cli.phases.tangent_planes import rounding
 
+CLOSE = 0.05  # nearer phases lose digits in this step, so the equations of coexistence finish them
 _LONGEST_STRIDE = 2
 _DRAINED, _MOST_DROP = 0.05, 50  # with less of a species than that share, a phase may lose this much of it at once
 _TRACE = 1e-3  # a species with less influence on its phase is nearly ideal, so its plain step is exact
@@ -31,15 +32,16 @@ class NewtonStep(NamedTuple):
     """The length of the step in each phase. A trace that binds to itself counts as much as a majority."""
 
 
-def newton_step(mixture: Mixture, splits: Splits) -> NewtonStep:
+def newton_step(mixture: Mixture, splits: Splits, precise: tuple[Array, Array] | None = None) -> NewtonStep:
+    """`precise` are ln ρᵢ + μᵢ (B, K, N) and the pressures (B, K), if they are known to more digits than a double's."""
     states, count, species = shape = splits.ln_rho.shape
     rho, shares = np.exp(splits.ln_rho), splits.shares
     excess = mixture.model.evaluate(splits.temperature.repeat(count), rho.reshape(-1, species))
-    potential, pressure = splits.ln_rho + excess.mu.reshape(shape), excess.pressure.reshape(states, count)
+    potential, pressure = precise or (splits.ln_rho + excess.mu.reshape(shape), excess.pressure.reshape(states, count))
     slopes, convex = reflected_slopes(rho.reshape(-1, species), excess.hessian)
     fraction = softmax(splits.ln_rho)  # which a gas keeps even if its density is too low for a float
     influence = np.maximum(np.abs(diagonal(slopes) - 1).reshape(shape).clip(max=1), fraction)
-    offset = potential - (shares * potential).sum(axis=1, keepdims=True)
+    offset = np.asarray(potential - (shares * potential).sum(axis=1, keepdims=True), float)
     # Long chains hardly feel their density, and would ask for an endless drop. This damping vanishes at the solution.
     pull = np.where(shares < _DRAINED, np.maximum(offset, 0), np.abs(offset) * (fraction < _TRACE))
     diagonal(slopes)[...] += (pull * (influence > _TRACE) / _MOST_DROP).reshape(-1, species)

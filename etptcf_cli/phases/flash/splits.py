@@ -58,6 +58,11 @@ class Splits(NamedTuple):
         return softmax(self.ln_rho + np.log(self.volumes)[..., None], axis=1)
 
     @property
+    def own_shares(self) -> Array:
+        """The part that each phase holds of the species that make it up (B, K)."""
+        return np.vecdot(self.shares, softmax(self.ln_rho))
+
+    @property
     def gaps(self) -> Array:
         """The separation of each phase from each other (B, K, K). From itself it is taken as 1."""
         return separation(self.ln_rho[:, :, None], self.ln_rho[:, None]) + np.eye(self.volumes.shape[1])
