@@ -14,7 +14,7 @@ from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.phases.equilibrium import Equilibrium, Kind, Step
 from etptcf_cli.phases.flash.minimise import minimise
-from etptcf_cli.phases.flash.rounding import past_rounding
+from etptcf_cli.phases.flash.rounding import sharpened
 from etptcf_cli.phases.flash.search import (
     ON_BOUNDARY,
     flash_all,
@@ -85,7 +85,7 @@ class Flashing(Convergence):
         solved |= zip(again, flash_all(fine.mixture, afresh, self.last_step, self.slack), strict=True)
         if self.tolerance < _MOST_ROUNDING:
             stable = {i: point for i, point in solved.items() if point.stable}
-            solved |= past_rounding(fine.mixture, stable, fine.model.potentials, _ROUNDING_SHARE * self.tolerance)
+            solved |= sharpened(fine.mixture, stable, _ROUNDING_SHARE * self.tolerance)
         return [solved.get(i, guess) for i, guess in enumerate(guesses)]
 
     def confirmed(self, solved: SolvedCurves) -> SolvedCurves | None:

@@ -31,7 +31,7 @@ class DipolarHardSpheres(Sum):
             (np.matvec(hessian, density) for hessian in others), self.association.pressure_slopes(temperature, density)
         )
 
-    def potentials(self, temperature: Array, density: Array) -> tuple[Array, Array]:
+    def extended_potentials(self, temperature: Array, density: Array) -> tuple[Array, Array]:
         """The excess chemical potentials and the pressures, in extended precision if the densities are."""
         structure = self.structure(temperature, density)
         return structure.mu, structure.pressure

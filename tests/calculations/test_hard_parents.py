@@ -177,7 +177,7 @@ def test_the_model_keeps_the_digits_of_extended_densities(discretiser):
     nodes = discretiser(533).with_nodes(12, 9)
     rho = nodes.rule.weights * 0.6 / nodes.mixture.mean_volume * np.ones((2, 1), np.longdouble)
     rho[1] *= 1 + 1e-13 * np.linspace(0, 1, 12)
-    mu, pressure = nodes.model.potentials(np.full(2, 0.07), rho)
+    mu, pressure = nodes.model.extended_potentials(np.full(2, 0.07), rho)
     assert abs(rho[0] @ np.diff(np.log(rho) + mu, axis=0)[0] / np.diff(pressure)[0] - 1) < 2e-5
 
 

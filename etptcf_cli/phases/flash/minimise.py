@@ -13,6 +13,7 @@ from etptcf_cli.numerics.linear import batches
 from etptcf_cli.phases.coexistence import FIXED_STATE, Coexistence
 from etptcf_cli.phases.equilibrium import Equilibrium
 from etptcf_cli.phases.flash.newton_step import CLOSE, MOST_SHRINKAGE, NewtonStep, first_reach, newton_step, stepped
+from etptcf_cli.phases.flash.rounding import finished
 from etptcf_cli.phases.flash.splits import Splits, balanced, halved
 from etptcf_cli.phases.protocol import Mixture
 
@@ -20,7 +21,7 @@ _MOST_ITERATIONS = 500
 _BACKTRACK, _STALLED = 0.4, 1e-15  # the factor on a step that went uphill, and the share of a step that is nothing
 _NEARLY = 1e-3  # from a step this short, as a share of the gap between the phases, Newton's method can finish
 _FLAT = 1e-7  # the same where a phase is not convex, so that the step is only a guess
-_PATIENCE = 4  # steps from there, after which rounding is to blame and the equations of coexistence take over
+_PATIENCE = 4  # steps from there, after which rounding is to blame, and more digits or other equations take over
 _SETTLING = 1.0  # from a step this short, a phase that is still not convex will not become so
 _FIRST_STEPS = 4  # unless it has taken fewer than these, as the halves of a phase that has just parted
 _CREEPING = 2  # nor will it after so many whole steps in a row, which its instability keeps short
@@ -139,7 +140,9 @@ def minimise(
                     mixture, splits.take(np.array(rows)), tolerance, may_part and idle < _MOST_PARTINGS
                 )
                 minimiser.run()
-                solved |= minimiser.solved | coexisting(mixture, minimiser.unfinished)
+                solved |= minimiser.solved | finished(mixture, minimiser.unfinished, tolerance)
+                rest = {state: guess for state, guess in minimiser.unfinished.items() if state not in solved}
+                solved |= coexisting(mixture, rest)
                 changed |= minimiser.changed
         starts = changed
     return solved
