@@ -1,5 +1,7 @@
 """Parents from the survey of random problems, each cut down to what makes it hard."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from checks.problems import random_problem
@@ -20,6 +22,7 @@ from etptcf_cli.phases.cloud.seeds import seed_from_bracket
 from etptcf_cli.phases.cloud.traced import CloudBranches
 from etptcf_cli.phases.critical import find_critical_points
 from etptcf_cli.phases.equilibrium import unwatched
+from etptcf_cli.phases.flash.rounding import finished
 from etptcf_cli.phases.flash.search import homogeneous
 from etptcf_cli.phases.isotherms import Bracket
 from etptcf_cli.phases.local_stability import stability_matrix
@@ -188,3 +191,14 @@ def test_alike_liquids_get_their_volumes_past_the_rounding_of_a_double(tmp_path)
     liquids = result.points.volume_fraction[:, 1:] / result.points.parent_density[:, None]
     assert liquids.shape == (3, 6)
     assert_allclose(liquids, liquids[[0, 0, 0]], rtol=1e-9)
+
+
+@needs_long_double
+def test_a_flash_is_finished_with_steps_shorter_than_a_double_allows(discretiser):
+    cold = discretiser(947)
+    mixture, (temperature, density) = cold.with_nodes(32, 9).mixture.with_room, cold.problem.states
+    point = find_phases(mixture, temperature[1], density[1])
+    nudged = replace(point, ln_rho=point.ln_rho * (1 + 1e-15))
+    first, second = finished(mixture, {0: point, 1: nudged}, 1e-9).values()
+    assert_allclose(first.volume_fractions, second.volume_fractions, rtol=1e-10)
+    assert not finished(mixture, {0: replace(point, temperature=1.01 * point.temperature)}, 1e-9)
