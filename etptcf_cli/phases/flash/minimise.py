@@ -67,8 +67,7 @@ class _Minimiser:
         """Set aside the splits that have converged, that are for the equations of coexistence, or that lose a phase."""
         newton, gaps, share = self.newton, self.splits.gaps.min(axis=2), self.splits.own_shares
         gap = np.minimum(gaps.min(axis=1), 1) + 1e-30
-        # A phase that has only just appeared knows its volume no better than the parent knows its distance from it.
-        length = np.maximum(newton.stride.max(axis=1) / gap, np.abs(newton.growth * np.sqrt(share)).max(axis=1))
+        length = newton.length(gap, share)
         length[(newton.growth < -MOST_SHRINKAGE).any(axis=1)] = np.inf
         self.nearly += length < _NEARLY
         solved = newton.convex & (gap > CLOSE) & (length < self.tolerance)

@@ -31,6 +31,15 @@ class NewtonStep(NamedTuple):
     stride: Array
     """The length of the step in each phase. A trace that binds to itself counts as much as a majority."""
 
+    def volume_change(self, own_shares: Array) -> Array:
+        """The largest relative change of a volume. A phase that has only just appeared counts for less, since it
+        knows its volume no better than the parent knows its distance from it."""
+        return np.abs(self.growth * np.sqrt(own_shares)).max(axis=1)
+
+    def length(self, gap: Array, own_shares: Array) -> Array:
+        """The longest stride, as a share of the `gap` between the nearest phases, or that change if it is larger."""
+        return np.maximum(self.stride.max(axis=1) / gap, self.volume_change(own_shares))
+
 
 def newton_step(mixture: Mixture, splits: Splits, precise: tuple[Array, Array] | None = None) -> NewtonStep:
     """`precise` are ln ρᵢ + μᵢ (B, K, N) and the pressures (B, K), if they are known to more digits than a double's."""

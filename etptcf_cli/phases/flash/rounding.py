@@ -24,19 +24,15 @@ _STEPS = 2  # the first removes the rounding, and the second shows that it has
 _GAIN = 0.1  # a second step that is no shorter than this share of the blur is rounding too
 
 
-def _blur(splits: Splits, newton: NewtonStep) -> Array:
-    """The largest relative change of a volume in a step. A phase that has only just appeared counts for less."""
-    return np.abs(newton.growth * np.sqrt(splits.own_shares)).max(axis=1)
-
-
 def _blurred(mixture: Mixture, points: Mapping[int, Equilibrium], allowed: float) -> Iterator[tuple[Splits, Array]]:
-    """Batches of the points that are a minimum but for a blur above `allowed`, with that blur."""
+    """Batches of the points that are a minimum but for a blur of their volumes above `allowed`, with that blur."""
     if not hasattr(mixture.model, "extended_potentials"):
         return
     for group in Splits.of({state: point for state, point in points.items() if len(point.ln_rho) >= _FEWEST_PHASES}):
         for rows in batches(np.flatnonzero(group.gaps.min(axis=(1, 2)) > CLOSE).tolist(), 2 * len(mixture.volumes)):
             splits = group.take(np.array(rows))
-            blur = _blur(splits, newton := newton_step(mixture, splits))
+            newton = newton_step(mixture, splits)
+            blur = newton.volume_change(splits.own_shares)
             if (blurred := newton.convex & (blur > allowed) & (blur < _MOST_BLUR)).any():
                 yield splits.take(blurred), blur[blurred]
 
@@ -59,7 +55,7 @@ def finished(mixture: Mixture, guesses: Mapping[int, Equilibrium], tolerance: fl
     solved: dict[int, Equilibrium] = {}
     for blurred, _ in _blurred(mixture, guesses, 0):
         splits, last, possible = _refined(mixture, blurred)
-        length = np.maximum(last.stride.max(axis=1) / splits.gaps.min(axis=(1, 2)), _blur(splits, last))
+        length = last.length(splits.gaps.min(axis=(1, 2)), splits.own_shares)
         solved |= splits.take(possible & (length < tolerance)).points()
     return solved
 
@@ -69,5 +65,5 @@ def sharpened(mixture: Mixture, points: Mapping[int, Equilibrium], allowed: floa
     mixture, sharp = mixture.with_room, dict[int, Equilibrium]()
     for blurred, blur in _blurred(mixture, points, allowed):
         splits, last, possible = _refined(mixture, blurred)
-        sharp |= splits.take(possible & (_blur(splits, last) < _GAIN * blur)).points()
+        sharp |= splits.take(possible & (last.volume_change(splits.own_shares) < _GAIN * blur)).points()
     return sharp
