@@ -1,52 +1,23 @@
 """Finding the table in a text file: its delimiter, its header and its rows."""
 
-import csv
 import re
 from collections import Counter
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from itertools import islice, takewhile
 
 from etptcf_cli.errors import InputError
 from etptcf_cli.inputs.size_tables.headings import Heading, is_unit
-from etptcf_cli.inputs.size_tables.numbers import EDGE, edges_of, is_number, is_value, suffix_of
+from etptcf_cli.inputs.size_tables.lines import SPACES, cells_of, choose_delimiter, is_content, split
+from etptcf_cli.inputs.size_tables.numbers import edges_of, is_number, is_value, suffix_of
 from etptcf_cli.inputs.size_tables.summaries import is_summary_label
 from etptcf_cli.inputs.size_tables.units import unit_named
 
-_COMMENTS = ("#", "//", "%", '"#')
-_SPACES = " "
 _NO_VALUE = {"NaN", "nan", "inf", "n/a", "#N/A", "#DIV/0!"}
 _SAMPLE = 400  # rows that the layout is judged by
-_SPACED_RANGE = re.compile(rf"^(\s*{EDGE}) ([-–]) ({EDGE}\s)")
 _STATED_UNIT = re.compile(
     r"(?i:\b(?:units?[\s:=,;\"]+|(?:size|diameter|radi|length|area)\w*\s+(?:are\s+)?in\s+))([^\s,;.\"]{1,12})"
 )
-
-
-def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
-    for line in lines:
-        if delimiter == _SPACES and ("-" in line or "–" in line):
-            line = _SPACED_RANGE.sub(r"\1\2\3", line)
-        if '"' in line:
-            text = line.replace("\t", " ").strip() if delimiter == _SPACES else line
-            try:
-                yield next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
-            except csv.Error:
-                yield [line]
-        else:
-            yield line.split(None if delimiter == _SPACES else delimiter)
-
-
-def cells_of(line: str, delimiter: str) -> list[str]:
-    return [cell.strip() for cell in next(_split([line], delimiter))]
-
-
-def is_content(line: str) -> bool:
-    """Whether a line is neither empty nor a comment. Spreadsheets write their errors, such as #N/A, with a # too."""
-    text = line.lstrip()
-    return bool(text.strip(',;"\t \u00a0')) and (
-        not text.startswith(_COMMENTS) or bool(re.match(r"#[A-Z/0]+[!?]|#N/A", text))
-    )
 
 
 @dataclass(frozen=True)
@@ -80,51 +51,15 @@ class Layout:
             for number in range(max(self.start - before, 0), len(lines))
             if lines[number][:1].isdigit() or is_content(lines[number])
         ]
-        bare = (lines[number].partition(" #")[0] if self.delimiter == _SPACES else lines[number] for number in numbers)
-        return zip((before + number + 1 for number in numbers), _split(bare, self.delimiter), strict=True)
-
-
-def _tabs_only_align(rows: list[str]) -> bool:
-    """Whether some rows of numbers are really split by runs of white space, of which tabs are a part."""
-    words = [row.split() for row in rows]
-    if len(set(map(len, words))) > 1 or not all(is_number(word) for row in words for word in row):
-        return False
-    cells = [cells_of(row.strip(), "\t") for row in rows]
-    return len(set(map(len, cells))) > 1 or not all(is_number(cell) for row in cells for cell in row if cell)
-
-
-def _choose_delimiter(name: str, content: list[str], preamble: list[str]) -> str:
-    """The delimiter that yields the most numbers. Where a comma could be either, the header decides."""
-
-    def numbers(delimiter: str) -> int:
-        cells = (cell for line in content for cell in cells_of(line, delimiter))
-        return sum(is_value(cell) and not (is_number(cell) and " " in cell and delimiter == ",") for cell in cells)
-
-    with_digits = [line for line in content if re.search(r"\d", line)]
-    for delimiter in (";", "|", "\t"):
-        if 2 * sum(delimiter in line for line in with_digits) > len(with_digits):
-            return (
-                _SPACES if delimiter == "\t" and _tabs_only_align(with_digits[len(with_digits) // 2 :]) else delimiter
-            )
-    rows = [line.strip() for line in with_digits if re.fullmatch(r"[-+\d,eE\s]+", line)]
-    words = [word for row in rows for word in row.split()]
-    decimal = [bool(re.fullmatch(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?", word)) for word in words]
-    if 2 * len(rows) <= len(with_digits) or not all(decimal) or not any("," in word for word in words):
-        return "," if numbers(",") >= numbers(_SPACES) and any("," in line for line in with_digits) else _SPACES
-    if len(words) > len(rows):
-        return _SPACES
-    if preamble:
-        return "," if len(cells_of(preamble[-1], ",")) == 2 and all("," in row for row in rows) else _SPACES
-    raise InputError(
-        f"{name}: a row such as {rows[0]} may be two columns, or one number with a decimal comma. Add a header line."
-    )
+        bare = (lines[number].partition(" #")[0] if self.delimiter == SPACES else lines[number] for number in numbers)
+        return zip((before + number + 1 for number in numbers), split(bare, self.delimiter), strict=True)
 
 
 def _header_names(line: str, delimiter: str, width: int, counted: bool) -> list[str] | None:
     """The names in a line, if there is one for each column. ImageJ leaves its row counter unnamed, or calls it #."""
     bare = re.sub(r"^ *(#+|//|%) *", "", line)
     readings = [cells_of(bare, delimiter)]
-    if delimiter == _SPACES:
+    if delimiter == SPACES:
         readings += [
             re.split(r"\s{2,}|\t", bare.strip()),
             re.findall(r"\S+(?:\s+[(\[][^)\]]*[)\]])?", bare),
@@ -186,11 +121,11 @@ def find_layout(name: str, lines: list[str], wanted: str | None, delimiter: str 
     """The layout of a table. A `wanted` column name tells the header from titles and comments."""
     content = list(islice(((index, line) for index, line in enumerate(lines) if is_content(line)), _SAMPLE))
     first_digit = next((index for index, line in content if re.match(r'\s*"?[-+.]?\d', line)), 0)
-    delimiter = delimiter or _choose_delimiter(
+    delimiter = delimiter or choose_delimiter(
         name, [line for _, line in content], [line for line in lines[:first_digit] if line.strip()]
     )
     rows = {
-        index: cells_of(line.partition(" #")[0] if delimiter == _SPACES else line, delimiter) for index, line in content
+        index: cells_of(line.partition(" #")[0] if delimiter == SPACES else line, delimiter) for index, line in content
     }
     patterns = {index: tuple(map(is_value, cells)) for index, cells in rows.items()}
     particles = [patterns[index] for index, cells in rows.items() if not any(map(is_summary_label, cells))]

@@ -8,7 +8,8 @@ from itertools import chain
 from etptcf_cli.errors import InputError
 from etptcf_cli.inputs.size_tables import workbook
 from etptcf_cli.inputs.size_tables.headings import Heading
-from etptcf_cli.inputs.size_tables.layout import Layout, cells_of, find_layout, is_content
+from etptcf_cli.inputs.size_tables.layout import Layout, find_layout
+from etptcf_cli.inputs.size_tables.lines import cells_of, is_content
 from etptcf_cli.inputs.size_tables.wide import WideHeader, find_wide_header
 from etptcf_cli.inputs.text import blocks
 from etptcf_cli.inputs.toml_source import shorten

@@ -13,7 +13,8 @@ from itertools import islice, pairwise
 import numpy as np
 
 from etptcf_cli.inputs.size_tables.headings import Heading
-from etptcf_cli.inputs.size_tables.layout import Layout, cells_of, is_content
+from etptcf_cli.inputs.size_tables.layout import Layout
+from etptcf_cli.inputs.size_tables.lines import cells_of, is_content
 from etptcf_cli.inputs.size_tables.numbers import is_number, roughly
 
 _MEMBER = re.compile(r"(.*?)\s*\[\d+\]\s*(.*)")
