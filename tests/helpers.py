@@ -9,6 +9,7 @@ import numpy as np
 
 import etptcf_cli as etptcf
 from etptcf_cli.inputs.config_reader import read_template
+from etptcf_cli.inputs.size_tables.sizes import read_size_table
 from etptcf_cli.model.exact_kernel import ExactKernel
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.model.percus_yevick import Rates
@@ -96,3 +97,13 @@ def assert_close(got, expected, rtol, where="result"):
         assert abs(got - expected) <= rtol * abs(expected), f"{where}: {got} is not {expected}"
     else:
         assert got == expected, where
+
+
+def read_sizes(contents, **keys):
+    data = contents if isinstance(contents, bytes) else contents.encode()
+    return read_size_table(data, etptcf.Distribution(kind="measured", file="s", **keys), shell_nm=2)
+
+
+def mean_nm(contents, **keys):
+    sizes = read_sizes(contents, **keys)
+    return sizes.mean * sizes.reading.nanometres

@@ -8,7 +8,7 @@ from etptcf_cli.cli.options import RunOptions
 from etptcf_cli.cli.present import warn
 from etptcf_cli.errors import InputError
 from etptcf_cli.inputs import config_reader
-from etptcf_cli.inputs.size_tables.choice import NO_WEIGHTS
+from etptcf_cli.inputs.size_tables.roles import NO_WEIGHTS
 from etptcf_cli.inputs.size_tables.sizes import doubt_of_unit, read_size_table
 from etptcf_cli.inputs.size_tables.table import OpenChoiceError, Table
 from etptcf_cli.inputs.toml_source import Source, shorten

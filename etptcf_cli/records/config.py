@@ -11,6 +11,8 @@ MOST_NODES = 256
 MOST_COUPLING = 150.0
 MOST_RUNS = 100_000
 MOST_MEGABYTES = 100
+MOST_CELLS = 10_000_000
+"""Of the sheet that is read. It is held whole, the empty cells between its corners too."""
 PAPER_SIZES = (0.85, 1.2947)
 PAPER_TEMPERATURES = (0.13, 0.2)
 FILE_KEYS = {"distribution.file": "sizes", "model.fit": "fit"}

@@ -1,29 +1,14 @@
-"""Size tables that say what they hold: units, bins, totals, summaries, records and sheets."""
+"""Size tables that say what they hold: units, bins, totals, summaries, and records."""
 
-import io
-import zipfile
 from itertools import pairwise
 
 import numpy as np
-import openpyxl
 import pytest
-import xlwt
+from helpers import mean_nm, read_sizes
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from odf import opendocument, table, text
 
-from etptcf_cli import Distribution, InputError
-from etptcf_cli.inputs.size_tables.sizes import read_size_table
-
-
-def read(contents, **keys):
-    data = contents if isinstance(contents, bytes) else contents.encode()
-    return read_size_table(data, Distribution(kind="measured", file="s", **keys), shell_nm=2)
-
-
-def mean_nm(contents, **keys):
-    sizes = read(contents, **keys)
-    return sizes.mean * sizes.reading.nanometres
+from etptcf_cli import InputError
 
 
 def listing(heading, scale=1, power=1):
@@ -57,7 +42,7 @@ def test_units_and_quantities(contents):
 
 
 def test_a_key_wins_over_the_file_with_a_warning():
-    sizes = read(listing("Radius (um)"), unit="nm", quantity="diameter")
+    sizes = read_sizes(listing("Radius (um)"), unit="nm", quantity="diameter")
     assert sizes.mean * sizes.reading.nanometres == pytest.approx(10)
     assert [" says otherwise" in warning for warning in sizes.warnings] == [True, True]
     assert mean_nm("d,count\n8,1\n10,5\n12,4", column="d", weight_column="none") == 10
@@ -117,8 +102,8 @@ def test_rows_that_are_no_particles(contents):
 
 
 def test_what_is_left_out_is_said():
-    assert "4 summary rows, such as a mean: lines 5, 6, 7, 8" in read(IMAGEJ).notes[0]
-    assert "1 row outside 3 to 40 nm: line 3" in read("d\n9\n900\n11", keep=(3, 40)).notes[0]
+    assert "4 summary rows, such as a mean: lines 5, 6, 7, 8" in read_sizes(IMAGEJ).notes[0]
+    assert "1 row outside 3 to 40 nm: line 3" in read_sizes("d\n9\n900\n11", keep=(3, 40)).notes[0]
 
 
 WIDE = "Record\tSample Name\t" + "\t".join(
@@ -164,63 +149,7 @@ def test_records():
 )
 def test_what_could_be_misread_is_refused(contents, keys, message):
     with pytest.raises(InputError, match=message):
-        read(contents, **keys)
-
-
-def xlsx(sheets):
-    book = openpyxl.Workbook()
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(buffer := io.BytesIO())
-    return buffer.getvalue()
-
-
-def xls(sheets):
-    book = xlwt.Workbook()
-    for name, rows in sheets.items():
-        sheet = book.add_sheet(name)
-        for i, row in enumerate(rows):
-            for j, value in enumerate(row):
-                sheet.write(i, j, value)
-    book.save(buffer := io.BytesIO())
-    return buffer.getvalue()
-
-
-def ods(sheets, repeats=1):
-    book = opendocument.OpenDocumentSpreadsheet()
-    for name, rows in sheets.items():
-        book.spreadsheet.addElement(sheet := table.Table(name=name))
-        for row in rows:
-            sheet.addElement(line := table.TableRow(numberrowsrepeated=repeats))
-            for value in row:
-                kind = {"valuetype": "string"} if isinstance(value, str) else {"valuetype": "float", "value": value}
-                line.addElement(cell := table.TableCell(numbercolumnsrepeated=repeats, **kind))
-                cell.addElement(text.P(text=str(value)))
-    book.write(buffer := io.BytesIO())
-    return buffer.getvalue()
-
-
-@pytest.mark.parametrize("save", [xlsx, xls, ods])
-def test_workbooks(save):
-    tem = [["Batch 7; washed"], [], ["", "no.", "d\n(nm)"], ["", 1, 9], ["", 2, 10.125], [], ["", 3, 11], ["", 4, 14]]
-    sizes = read(save({"about": [["TEM"]], "tem": tem}), column="d (nm)")
-    assert (sizes.diameters.tolist(), sizes.largest[0].line) == ([9, 10.125, 11, 14], 8)
-    both = save({"dls": [["d"], [20], [22]], "tem": tem})
-    assert mean_nm(both, sheet="DLS") == 21
-    with pytest.raises(InputError, match=r'distribution.sheet.*"dls".*"tem"'):
-        read(both)
-
-
-def test_a_workbook_that_would_fill_the_memory_is_refused():
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        archive.writestr("xl/worksheets/sheet1.xml", b" " * 101_000_000)
-    (book := openpyxl.Workbook()).active["A1"] = book.active["XFD1000000"] = 1
-    book.save(corners := io.BytesIO())
-    for data in (buffer.getvalue(), corners.getvalue(), ods({"s": [[1]]}, 10_000)):
-        with pytest.raises(InputError, match="limit"):
-            read(data)
+        read_sizes(contents, **keys)
 
 
 EDGES, COUNTS = np.arange(6, 20, 2), np.array([1, 4, 9, 5, 2, 1])
@@ -262,7 +191,7 @@ def saved_samples(draw):
 @settings(max_examples=500)
 @given(saved_samples())
 def test_one_sample_is_the_same_however_it_is_saved(data):
-    sizes = read(data)
+    sizes = read_sizes(data)
     cores = sizes.diameters * sizes.reading.nanometres
     moments = [sizes.fractions @ cores**power for power in (1, 3, 6)]
     assert moments == pytest.approx([COUNTS @ MIDDLES**power / COUNTS.sum() for power in (1, 3, 6)], rel=1e-7)

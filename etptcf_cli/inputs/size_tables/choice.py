@@ -1,157 +1,32 @@
-"""Which columns to read, and as what. A key wins over the file, and whatever the file decides is said."""
+"""What the chosen columns mean. A key wins over the file, and whatever the file decides is said."""
 
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
-import numpy as np
-
-from etptcf_cli.inputs.size_tables.headings import Heading
-from etptcf_cli.inputs.size_tables.numbers import edges_of, roughly
-from etptcf_cli.inputs.size_tables.table import OpenChoiceError, Table, listed
-from etptcf_cli.inputs.size_tables.units import unit_named
+from etptcf_cli.inputs.size_tables import shapes
+from etptcf_cli.inputs.size_tables.headings import Heading, folded, weighting_in
+from etptcf_cli.inputs.size_tables.roles import Roles
+from etptcf_cli.inputs.size_tables.table import OpenChoiceError, Table
+from etptcf_cli.inputs.size_tables.units import unit_in, unit_named
 from etptcf_cli.inputs.toml_source import shorten
-from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.records.config import Distribution
 from etptcf_cli.records.size_table import Reading
 
 T = TypeVar("T")
 
-NO_WEIGHTS = "none"
-"""The `weight_column` that says that each row is one particle."""
-
-_EVEN = 0.1  # bins are of one width, or one ratio, to within the rounding of their centres
-_FEWEST_BINS = 5  # even steps that tell of a histogram when no heading does
-_LIST_OR_HISTOGRAM = (
-    f'Set distribution.weight_column to its name or number, or to "{NO_WEIGHTS}" if each row is one particle.'
-)
-
-
-def _is_even(values: Array) -> bool:
-    steps = np.diff(values)
-    return len(steps) > 1 and bool(np.all(np.abs(steps - np.median(steps)) < _EVEN * np.abs(np.median(steps))))
-
-
-def _are_bins(sizes: Array) -> bool:
-    return _is_even(sizes) or (bool(np.all(sizes > 0)) and _is_even(np.log(sizes)))
-
-
-def _is_sorted(values: Array) -> bool:
-    return len(values) > 1 and bool(np.all(np.diff(values) > 0) or np.all(np.diff(values) < 0))
+_PLURALS = {"radius": "radii", "diameter": "diameters", "area": "areas", "volume": "volumes"}
 
 
 class Chooser:
     def __init__(self, table: Table, given: Distribution) -> None:
         self.table, self.given, self.layout, self.headings = table, given, table.layout, table.layout.headings
-        named = any(heading.name for heading in self.headings)
-        self.usable = [
-            i for i, numeric in enumerate(self.layout.numeric) if numeric and (self.headings[i].name or not named)
-        ]
+        self.roles = Roles(table, given)
         self.notes: list[str] = []
-        self.warnings: list[str] = []
+        self.warnings = self.roles.warnings
 
-    def _names(self, columns: Sequence[int]) -> str:
-        return listed(
-            [f'"{shorten(self.headings[i].name)}"' if self.headings[i].name else str(i + 1) for i in columns], False
-        )
-
-    def _values(self, column: int) -> Array:
-        return roughly(self.layout.column(column))
-
-    def _has_ranges(self, column: int) -> bool:
-        return bool(edges_of(self.layout.sample[0][column]))
-
-    def _find(self, key: str, wanted: str | int) -> int:
-        columns = range(len(self.headings))
-        matches = [i for i in columns if isinstance(wanted, str) and self.headings[i].name == wanted.strip()]
-        matches = matches or [i for i in columns if isinstance(wanted, str) and self.headings[i].is_called(wanted)]
-        matches = matches or [i for i in columns if str(i + 1) == str(wanted) and not self.table.wide]
-        if len(matches) == 1:
-            return matches[0]
-        kind = "the families of columns of the record" if self.table.wide else "these, or to a column's number"
-        raise self.table.error(
-            f'distribution.{key} = "{shorten(str(wanted))}" matches {len(matches) or "no"} columns. '
-            f"Set it to one of {kind}: {self._names(self.usable)}."
-        )
-
-    def _counts_rows(self, column: int) -> bool:
-        """Rows may have been deleted, and pasted tables start again."""
-        steps = np.diff(self._values(column))
-        mostly_by_one = bool(2 * np.count_nonzero(steps == 1) > len(steps))
-        return self.headings[column].may_count_rows and (
-            mostly_by_one or ((len(steps) > 3 or not column) and bool(np.all(steps >= 1)))
-        )
-
-    def _only_sizes(self, taken: int | None) -> int:
-        """The one column that could hold the sizes."""
-        columns = [column for column in self.usable if column != taken]
-        if len(columns) > 1:
-            columns = [
-                i
-                for i in columns
-                if not (
-                    self.headings[i].may_be_weights
-                    or self.headings[i].is_error
-                    or (self.headings[i].name and self._counts_rows(i))
-                )
-            ]
-        if len(columns) == 1 and self.headings[columns[0]].name and self._counts_rows(columns[0]):
-            raise self.table.error(f"its only numbers, in column {self.layout.label(columns[0])}, count the rows.")
-        if len(columns) != 1:
-            raise OpenChoiceError(
-                f"{self.table.name}: more than one column could hold the sizes. Set distribution.column to one of "
-                "these, "
-                f'or to a column\'s number: {self._names(self.usable)}. The edges of bins are a pair, as in ["from", '
-                '"to"].'
-            )
-        return columns[0]
-
-    def _unnamed_weights(self, sizes: Sequence[int]) -> int | None:
-        """The weights of a histogram whose config names none. What may as well be a list is refused."""
-        values, heading = self._values(sizes[0]), self.headings[sizes[0]]
-        certain = bool(self.table.wide or len(sizes) > 1 or self._has_ranges(sizes[0]))
-        asked = self.given.cumulative or self.given.weighting not in (None, "number")
-        binned = certain or _are_bins(values) or (heading.is_bin and _is_sorted(values))
-        others = [
-            i
-            for i in self.usable
-            if i not in sizes and not (self._values(i) < 0).any() and not self.headings[i].is_error
-        ]
-        counters = [
-            i for i in others if self._counts_rows(i) and not certain and not (binned and self.headings[i].is_count)
-        ]
-        others = [i for i in others if i not in counters and (certain or np.ptp(self._values(i)) > 0)]
-        if binned:
-            named = [
-                i
-                for i in others
-                if self.headings[i].may_be_weights and (not counters or self.headings[i].is_plainly_weights)
-            ]
-        elif _is_sorted(values):  # a sorted list may have each particle's rank beside it
-            named = [i for i in others if self.headings[i].may_be_weights and not _is_even(self._values(i))]
-            named = [
-                i for i in named if self.headings[i].is_plainly_weights or self.headings[i].may_count_rows or asked
-            ]
-        else:
-            named = [i for i in others if self.headings[i].is_count]
-        weighting = self.given.weighting or ("number" if self.table.wide else None)
-        fitting = [i for i in named if self.headings[i].weighting == weighting] or named
-        fitting = [i for i in fitting if self.headings[i].is_running_total == bool(self.given.cumulative)] or fitting
-        if len(fitting) == 1 and (binned or _is_sorted(values)):
-            self.warnings.append(
-                f"Column {self.layout.label(fitting[0])} is taken as the weights of a histogram. "
-                f'Set distribution.weight_column to confirm it, or to "{NO_WEIGHTS}" if each row is one particle.'
-            )
-            return fitting[0]
-        if not named and (certain or (binned and (heading.is_bin or (len(values) >= _FEWEST_BINS and not counters)))):
-            named = [i for i in others if certain or heading.is_bin or not self.headings[i].is_of_one_particle]
-        if named:
-            raise OpenChoiceError(
-                f"{self.table.name} looks like a histogram, with its weights in {self._names(named)}. "
-                f"{_LIST_OR_HISTOGRAM}"
-            )
-        if certain or self.given.cumulative:
-            raise self.table.error("these bins need a column of weights, which distribution.weight_column names.")
-        return None
+    def _undecided(self, line: int, text: str, doubt: str, key: str) -> OpenChoiceError:
+        complaint = f'"{shorten(text.strip())}" {doubt}. Set distribution.{key}.'
+        return OpenChoiceError(str(self.table.error(complaint, line)))
 
     def _settled(self, key: str, stated: T | None, default: T, column: int, meaning: str) -> T:
         """The value of a key, which the heading of a column may state."""
@@ -177,6 +52,11 @@ class Chooser:
             return own.name, "key"
         if len(units) > 1:
             raise self.table.error("the two columns of edges have different units. Set distribution.unit.")
+        for line, text in () if units else self.layout.remarks.items():
+            is_heading = Heading(text).names_a_size and not self.headings[sizes[0]].names_a_size
+            is_unit_alone = unit_named(text.strip(" \t,;|"))
+            if (is_heading or is_unit_alone) and (unit := unit_in(text)) and unit.name != "nm":
+                raise self._undecided(line, text, f"may mean that the sizes are in {unit.name}", "unit")
         return (units.pop(), "file") if units else ("nm", "default")
 
     def _quantity(self, column: int) -> str:
@@ -189,42 +69,74 @@ class Chooser:
                 "distribution.column "
                 "to the sizes, or distribution.quantity if these are they."
             )
-        plural = {"radius": "radii"}.get(heading.quantity or "", f"{heading.quantity}s")
-        return self._settled("quantity", heading.quantity, "diameter", column, plural)
+        for line, text in () if self.given.quantity or heading.quantity else self.layout.remarks.items():
+            stated = Heading(text).quantity
+            if stated == "radius" or (stated == "area" and not heading.names_a_size):
+                raise self._undecided(line, text, f"may mean that the sizes are {_PLURALS[stated]}", "quantity")
+        return self._settled("quantity", heading.quantity, "diameter", column, _PLURALS[heading.quantity or "diameter"])
 
-    def _weights(self, column: int | None) -> tuple[str, bool]:
+    def _check_weighting(self, sizes: int, column: int, stated: str) -> None:
+        """Refuse weights of which the words around them leave it open what they count."""
+        heading, are_whole = self.headings[column], shapes.are_whole(self.roles.values(column))
+        line, values = self.layout.header_line or 0, '"number", "area", "volume" or "intensity"'
+        if heading.may_mean_mass:
+            if folded(heading.text) not in ("weight", "weights") or not (are_whole or self.given.weight_column):
+                raise self._undecided(line, heading.text, "may be by mass or by number", f"weighting to {values}")
+            self.warnings.append(
+                f"Column {heading.name} is taken as weights by number. If they are masses, set "
+                'distribution.weighting = "volume".'
+            )
+        if heading.weighting and (heading.weighting != "number" or not heading.is_count or are_whole):
+            return
+        titles = self.layout.titles | {line: self.headings[sizes].text}
+        said = [(line, text, weighting) for line, text in sorted(titles.items()) if (weighting := weighting_in(text))]
+        for line, text, weighting in said[-1:]:
+            if weighting != stated:
+                raise self._undecided(line, text, f"may mean that the weights are by {weighting}", "weighting")
+
+    def _weights(self, sizes: int, column: int | None) -> tuple[str, bool]:
         """The weighting, and whether the weights are running totals."""
         if column is None:
             return self.given.weighting or "number", False
         if self.table.wide and self.table.wide.sizes_in_header and not self.given.weighting:
             raise OpenChoiceError(f"{self.table.name} does not say what its weights count. Set distribution.weighting.")
-        heading: Heading = self.headings[column]
+        heading, of_sizes, speaker = self.headings[column], self.headings[sizes], column
+        if of_sizes.weighting and not of_sizes.names_a_size and not of_sizes.is_bin:
+            speaker = sizes  # a copied graph has its title over the sizes, and the sample's name over the weights
+            if heading.weighting not in (None, of_sizes.weighting) and not self.given.weighting:
+                doubt = f'and "{shorten(of_sizes.text)}" disagree on what the weights count'
+                raise self._undecided(self.layout.header_line or 0, heading.text, doubt, "weighting")
+        stated = self.headings[speaker].weighting
+        if not self.given.weighting and speaker == column:
+            self._check_weighting(sizes, column, stated or "number")
+        is_silent = of_sizes.name and not (of_sizes.names_a_size or of_sizes.is_bin or of_sizes.is_edge or stated)
+        if is_silent and not (self.given.quantity and self.given.weighting) and not heading.may_be_weights:
+            self.warnings.append(
+                f"The headings {of_sizes.name} and {self.layout.label(column)} do not say what they hold. Unless "
+                "distribution.quantity and distribution.weighting say otherwise, they are diameters and their numbers."
+            )
         return (
-            self._settled("weighting", heading.weighting, "number", column, f"shares by {heading.weighting}"),
+            self._settled("weighting", stated, "number", speaker, f"shares by {stated}"),
             self._settled("cumulative", heading.is_running_total or None, False, column, "running totals"),
         )
 
     def reading(self) -> Reading:
-        wanted, weights = self.given.weight_column, None
-        is_list = str(wanted).lower() == NO_WEIGHTS and not any(each.is_called(NO_WEIGHTS) for each in self.headings)
-        if wanted and not is_list:
-            weights = self._find("weight_column", wanted)
-        names = self.given.column if isinstance(self.given.column, tuple) else (self.given.column,)
-        sizes = tuple(self._find("column", name) if name else self._only_sizes(weights) for name in names)
-        if weights in sizes or len(set(sizes)) < len(sizes):
-            raise self.table.error("distribution.column and distribution.weight_column name the same column twice.")
-        if not wanted:
-            weights = self._unnamed_weights(sizes)
-        ranges, heading = self._has_ranges(sizes[0]) and len(sizes) == 1, self.headings[sizes[0]]
+        sizes, weights = self.roles.sizes_and_weights()
+        self.table.check_earlier_tables([*sizes, *([] if weights is None else [weights])])
+        ranges, heading = self.roles.has_ranges(sizes[0]) and len(sizes) == 1, self.headings[sizes[0]]
         quantity, (weighting, cumulative), (unit, unit_from) = (
             self._quantity(sizes[0]),
-            self._weights(weights),
+            self._weights(sizes[0], weights),
             self._unit(sizes),
         )
         if weights is not None and len(sizes) == 1 and heading.is_edge and not (ranges or cumulative):
             self.warnings.append(
                 f"Column {self.layout.label(sizes[0])} seems to hold an edge of each bin, which is half a bin from its "
                 'middle. It is read as it stands. Give the middles, or both edges as column = ["from", "to"].'
+            )
+        if earlier := self.layout.earlier:
+            self.warnings.append(
+                f"Another table starts at line {min(earlier)}. Only that of line {self.layout.header_line} was read."
             )
         if self.table.sheet and not self.given.sheet and len(self.table.sheets) > 1:
             self.notes.append(f'Read sheet "{shorten(self.table.sheet)}", the only one with numbers.')

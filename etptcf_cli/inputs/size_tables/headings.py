@@ -29,10 +29,18 @@ _WEIGHTINGS = {
     "area": r"(?:surface|area|q2)",
 }
 _COUNTER = r"(?:|n|no|nr|num|number|id|idx|index|row|item|count|object|roi|particle(?: (?:no|nr|id|number))?)"
-_OF_ONE_PARTICLE = (
-    rf"(?:{_SIZE}|{_AREA}|angle|mean|min|max|perim\w*|circ\w*|round\w*|ar|major|minor|width|height|volume)"
-)
+_IDENTIFIER = r"(?:no|nr|id|idx|index|row|item|object|roi|label|particle (?:no|nr|id|number))"
 _ERROR = r"(?:err|errors?|std|stdev|sd|deviation|uncertainty)"
+# Words for a column beside the sizes. No histogram has weights under the first kind, and some have under the second.
+_NEVER_WEIGHTS = (
+    rf"(?:{_SIZE}|angle|perim\w*|circ\w*|round\w*|ar|aspect|major|minor|solidity|convexity|elong\w*|eccentricity"
+    r"|orientation|sphericity|skew|kurt|xm|ym|bx|by|centroid|minthr|maxthr|minferet)"
+)
+_OF_A_PARTICLE = (
+    rf"(?:{_AREA}|mean|min|max|mode|median|width|height|volume|intensity|gr[ae]y|int|den|raw|x|y|z|frame|slice|image)"
+)
+_QUALIFIER = r"(?:ratio|axis|factor|equi\w*|eq|circle|value|standard|dev|of|the|in|deg\w*|[nuµμm]m|px|pixels?|a)"
+_BY = r"(?:by|weighting|weighted|distribution|base|basis|type|mode)"
 _NOT_A_LENGTH = re.compile(
     r"[\[(]?\s*(%|percent|-*|a\.? ?u\.?|counts?|#|1|deg\w*|°|(1|particles ?)/.*)\s*[\])]?", re.IGNORECASE
 )
@@ -43,6 +51,14 @@ def folded(text: str) -> str:
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", normal(text))
     bare = "".join(letter for letter in unicodedata.normalize("NFD", spaced) if not unicodedata.combining(letter))
     return " ".join(re.findall(r"\bq\d\b|[^\W\d_]+|%", bare.lower()))
+
+
+def weighting_in(title: str) -> str | None:
+    """What a title says that the weights count, as in "Size distribution by intensity" or "Weighting: volume"."""
+    for name, word in (_WEIGHTINGS | {"number": r"(?:numbers?|counts?)"}).items():
+        if re.search(rf"(?<!\S)(?:{_BY} {word}|{word} (?:weighted|based|distribution|%))(?!\S)", folded(title)):
+            return name
+    return Heading(title).weighting if folded(title) in ("number", "volume", "intensity") else None
 
 
 def is_unit(cell: str) -> bool:
@@ -84,7 +100,7 @@ class Heading:
         """What a column of sizes holds. An "area-equivalent diameter" is a diameter."""
         if self.unit and self.unit.power > 1:
             return "area" if self.unit.power == 2 else "volume"
-        if self._has(_DIAMETER):
+        if self._has(_DIAMETER) or re.search(r"\bd\. ?[^\W\d]?m\b", self.text):
             return "diameter"
         if self._has(_RADIUS) or re.search(r"^[rR](?![^\W_])|\br\. ?[^\W\d]?m\b", self.text):
             return "radius"
@@ -134,9 +150,45 @@ class Heading:
     def is_error(self) -> bool:
         return self._has(_ERROR)
 
+    def _is_only(self, word: str) -> bool:
+        """Whether it has that word, and nothing that could be the name of a sample or a run."""
+        is_numbered = re.search(r"(?<![\w^])\d", self.text)
+        return (
+            self._has(word) and not is_numbered and bool(re.fullmatch(rf"(?:(?:{word}|{_QUALIFIER}) ?)+", self._words))
+        )
+
     @property
-    def is_of_one_particle(self) -> bool:
-        return self._has(_OF_ONE_PARTICLE)
+    def is_only_error(self) -> bool:
+        return self.is_error and self._is_only(rf"(?:{_ERROR}|{_COUNT}|{_NUMBER}|{_SHARE}|{_OF_A_PARTICLE}|{_SIZE})")
+
+    @property
+    def is_identifier(self) -> bool:
+        return bool(re.fullmatch(_IDENTIFIER, self._words))
+
+    @property
+    def is_never_weights(self) -> bool:
+        is_length = bool(self.unit and self.unit.power == 1 and self.unit.name != "cm") and not self.is_percentage
+        is_named = self._has(_NEVER_WEIGHTS) and self._is_only(rf"(?:{_NEVER_WEIGHTS}|{_OF_A_PARTICLE})")
+        return is_named or (is_length and self.is_size and not self._has(rf"(?:{_COUNT}|{_NUMBER}|{_SHARE})"))
+
+    @property
+    def may_describe_particles(self) -> bool:
+        return self._is_only(_OF_A_PARTICLE) or self._words in ("% area", "pixel count", "pixels")
+
+    @property
+    def names_a_size(self) -> bool:
+        return bool(self._has(_SIZE) or self.quantity or re.match(r"(?i)d[hpc]?(?![^\W_])", self.text))
+
+    @property
+    def may_mean_mass(self) -> bool:
+        """A "weight" is a mass as often as a statistical weight."""
+        return not self.weighting and self._has(r"(?:weights?|gewicht\w*|poids|peso|вес)")
+
+    @property
+    def is_scaled(self) -> bool:
+        """Whether weights are a concentration, a density or a share, and so no numbers of particles."""
+        words = r"(?:conc\w*|per|ml|cm|ccm|density|rel|relative|norm\w*|dn|kcps|cps|a u|fraction|share|mean|average)"
+        return self.is_percentage or self._has(words) or bool(re.search(r"/\s*(?i:[cmµμu]?[lm]\b|cc|d)", self.text))
 
     @property
     def is_size(self) -> bool:

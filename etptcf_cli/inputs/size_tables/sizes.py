@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from etptcf_cli.inputs.size_tables import shapes
 from etptcf_cli.inputs.size_tables.choice import Chooser
 from etptcf_cli.inputs.size_tables.rows import RowReader, Rows
 from etptcf_cli.inputs.size_tables.table import Table
@@ -16,6 +17,7 @@ _MOST_KEPT = 1_000_000  # rows; a longer table is merged as it is read, which bo
 _POWERS = {"number": 0, "area": 2, "volume": 3, "intensity": 6}  # of the diameter, in a particle's weight
 _CORES_NM = 0.8, 1000  # a smaller median is less than a unit cell, and a larger one is no colloid
 _ZERO = 1e-40  # a smaller size has no sixth power
+_MOST_COUNTED = 1e6  # particles; a larger total is a concentration
 _MOST_NAMED = 6  # lines in a note
 
 
@@ -32,18 +34,6 @@ def _named(lines: Sequence[int]) -> str:
     return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:_MOST_NAMED]))}" + f" and {more} more" * (more > 0)
 
 
-def _look_like_totals(weights: Array) -> bool:
-    """Whether weights only rise, or only fall, between about nothing and exactly everything."""
-    steps, top = np.diff(weights), weights.max(initial=0)
-    one_way = len(steps) > 2 and (np.all(steps >= 0) or np.all(steps <= 0))
-    return bool(
-        one_way
-        and min(abs(top / 100 - 1), abs(top - 1)) < 1e-3
-        and weights.min() < 0.3 * top
-        and weights.sum() > 2 * top
-    )
-
-
 class _Sizes:
     def __init__(self, table: Table, given: Distribution, shell_nm: float | None) -> None:
         self.table, self.given, self.shell_nm, self.chooser = table, given, shell_nm, Chooser(table, given)
@@ -58,7 +48,7 @@ class _Sizes:
         self.shell = 2 * (shell_nm or 0) / reading.nanometres if given.includes_shell else 0.0
         self.largest: list[Row] = []
         self.outside: list[int] = []
-        self.rows, self.total, self.is_whole = 0, 0.0, True
+        self.rows, self.total, self.is_whole, self.is_stacked = 0, 0.0, True, False
 
     def _refuse(self, wrong: Mask, lines: Index, complaint: str) -> None:
         if wrong.any():
@@ -80,6 +70,19 @@ class _Sizes:
             sizes = np.sort([np.append(max(2 * sizes[0, 0] - sizes[0, 1], 0), sizes[0, :-1]), sizes[0]], axis=0)
         return Rows(lines, sizes, changes)
 
+    def _check_weights(self, rows: Rows, column: int) -> None:
+        layout = self.table.layout
+        if self.given.cumulative is None and shapes.look_like_totals(
+            rows.weights, layout.headings[column].is_percentage
+        ):
+            raise self.table.error(
+                f"the weights in column {layout.label(column)} look like running totals. Set distribution.cumulative "
+                "to true or false, or distribution.weight_column to other weights, which may be in a later table.",
+                layout.header_line,
+            )
+        if not self.reader.headers and shapes.are_bins_in_any_order(rows.sizes[0]):
+            self.is_stacked = len(set(rows.sizes[0])) < len(rows.lines)
+
     def _of_rows(self, rows: Rows) -> tuple[Array, Array]:
         """The cores, and how many particles each stands for."""
         if len(rows.sizes) > 1:
@@ -88,11 +91,8 @@ class _Sizes:
             if self.rows:
                 raise self.table.error(f"it has more than {_MOST_KEPT:,} running totals.")
             rows = self._changes(rows)
-        elif self.given.cumulative is None and self.reading.weights is not None and _look_like_totals(rows.weights):
-            raise self.table.error(
-                f"the weights in column {self.table.layout.label(self.reading.weights)} look like running totals. "
-                "Set distribution.cumulative to true or false."
-            )
+        elif self.reading.weights is not None:
+            self._check_weights(rows, self.reading.weights)
         lines = np.full_like(rows.lines, self.table.record_line) if self.table.record_line else rows.lines
         values, weights = rows.sizes.mean(axis=0), rows.weights
         diameters = {"radius": 2 * values, "area": np.sqrt(4 * values / np.pi)}.get(self.reading.quantity, values)
@@ -120,11 +120,12 @@ class _Sizes:
         return cores, weights / np.where(present, diameters, 1) ** _POWERS[self.reading.weighting]
 
     def _is_counted(self) -> bool:
-        """Whether the weights are numbers of particles. A hundred in all are per cent, unless the heading says not."""
+        """Whether the weights are numbers of particles. A total of a hundred, or of millions, needs "count"."""
         if self.reading.weighting != "number" or not self.is_whole or self.reading.weights is None:
             return self.reading.weighting == "number" and self.is_whole
         heading = self.table.layout.headings[self.reading.weights]
-        return not heading.is_percentage and (abs(self.total - 100) > 1 or "count" in heading.text.lower())
+        is_plausible = abs(self.total - 100) > 1 and self.total < _MOST_COUNTED
+        return not heading.is_scaled and (is_plausible or "count" in heading.text.lower())
 
     def _notes(self) -> Iterator[str]:
         yield from self.chooser.notes
@@ -137,6 +138,8 @@ class _Sizes:
             )
         if self.reader.headers:
             yield f"The header comes again in {_named(self.reader.headers)}; the tables are read as one."
+        if self.reader.titles:
+            yield f"Left out the text between the tables: {_named(self.reader.titles)}."
         if keep := self.given.keep:
             lines = f": {_named(sorted(set(self.outside)))}" if self.outside else ""
             yield (
@@ -149,7 +152,9 @@ class _Sizes:
         if self.reader.empty:
             yield f"{self.reader.empty} rows of the size table have no value in column {self.label}, and were left out."
         if self.reader.end:
-            yield f"Another table starts at line {self.reader.end}. Only the first was read."
+            yield f"Another table starts at line {self.reader.end}. Only the one before it was read."
+        if self.is_stacked:
+            yield "The table has each size more than once, as repeated measurements do. Their weights are added up."
         by_scattering = self.reading.weighting == "intensity" or (
             self.table.wide and not self.table.wide.sizes_in_header
         )

@@ -16,6 +16,7 @@ _LABEL = re.compile(rf"(?:{_WORDS})(?: (?:value|size|diameter|length|nm))*")
 _NEAR = 5  # rows from the mean to the spread, and from the last particle to the first of them
 _OF_ROUNDED_ROWS = 2e-3, 0.02  # how far the mean and the spread may be from those of the rows as they are printed
 _FEWEST, _MOST_TRIED = 2, 200  # rows above a summary, and rows that are tried as one
+_CHANCE = {False: 1e-3, True: 0.02}  # that a particle has the digits of the mean; True if it has more than the others
 _FAR_BELOW = 0.6  # of the smallest particle
 
 
@@ -40,28 +41,40 @@ def _equal(above: Array, value: float) -> tuple[bool, bool]:
     )
 
 
+def _is_statistic(above: Array, value: float, is_set_apart: bool) -> bool:
+    """Whether one row by itself is a summary. If nothing sets it apart, its value must rule out chance."""
+    is_mean, is_spread = _equal(above, value)
+    is_sum = len(above) > _FEWEST and abs(value - above.sum()) <= 1e-3 * value
+    if is_set_apart:
+        return is_mean or is_spread or is_sum
+    has_more_digits = _rounding(value) < min(map(_rounding, above[-_MOST_TRIED:]))
+    is_exact = abs(value - above.mean()) <= _rounding(value) * (1 + 1e-9) < _CHANCE[has_more_digits] * above.std()
+    return bool(is_sum or is_exact)
+
+
 def first_unlabelled(values: Array, left_out: Mask, odd: Mask) -> int | None:
     """The first row that is plainly a summary, though it has no label that is known as one.
 
-    A row with `odd` text need only equal the mean or the spread. Otherwise both must be there, and chance must be ruled
-    out: the spread is far below every particle above it, or it has decimals and is among the last rows.
+    One row is enough if it is set apart as `odd`, or has the very digits of a statistic. Otherwise the mean and the
+    spread must both be there, and the spread is far below every particle, or has decimals and is among the last rows.
     """
     if len(kept := np.flatnonzero(~left_out)) <= _FEWEST:
         return None
     is_small = np.append(False, values[kept[1:]] < _FAR_BELOW * np.minimum.accumulate(values[kept])[:-1])
     plain = set(kept[is_small | odd[kept]][:_MOST_TRIED].tolist())
-    for row in sorted(plain | {row for row in kept[-_NEAR:].tolist() if values[row] % 1}):
+    for row in sorted(plain | {row for row in kept[-_NEAR:].tolist() if values[row] % 1 or row == values.argmax()}):
         # With a low bar, chance has many tries, so then the mean must be just above.
         reach = _NEAR if row in plain and row >= len(values) - 2 * _NEAR else 2
         for end in range(row, max(row - reach - 2 * (row in plain), _FEWEST - 1), -1):
             if len(above := values[:end][~left_out[:end]]) < _FEWEST:
                 continue
-            is_mean, is_spread = _equal(above, values[row])
-            if odd[row] and (is_mean or is_spread) and end == row:
+            if end == row and (odd[row] or row == kept[-1]) and _is_statistic(above, values[row], odd[row]):
                 return row
             near = (
                 other for other in range(max(end, row - reach + 1), min(row + reach - 1, len(values))) if other != row
             )
-            if is_spread and (means := [other for other in near if _equal(above, values[other])[0]]):
+            if _equal(above, values[row])[1] and (
+                means := [other for other in near if _equal(above, values[other])[0]]
+            ):
                 return row if left_out[means[0]] else min(row, means[0])
     return None

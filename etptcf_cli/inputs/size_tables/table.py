@@ -8,7 +8,7 @@ from itertools import chain
 from etptcf_cli.errors import InputError
 from etptcf_cli.inputs.size_tables import workbook
 from etptcf_cli.inputs.size_tables.headings import Heading
-from etptcf_cli.inputs.size_tables.layout import Layout, find_layout
+from etptcf_cli.inputs.size_tables.layout import Layout, find_layout, has_names
 from etptcf_cli.inputs.size_tables.lines import cells_of, is_content
 from etptcf_cli.inputs.size_tables.wide import WideHeader, find_wide_header
 from etptcf_cli.inputs.text import blocks
@@ -80,15 +80,14 @@ class Table:
         return matches[0]
 
     def _open_sheet(self, data: bytes, given: Distribution) -> str:
-        sheets = workbook.sheets_of(self.name, data)
-        self.sheets, texts = list(sheets), list(sheets.values())
-        if not (
-            filled := [index for index, text in enumerate(texts) if re.search(r"(?m)(^|\t)\d[\d.,e+-]*(\t|$)", text)]
-        ):
-            raise self.error("there are no rows of numbers in it.")
-        index = self._pick("sheet", given.sheet, self.sheets, filled)
-        self.sheet = self.sheets[index]
-        return texts[index]
+        with workbook.opened(self.name, data) as book:
+            self.sheets = book.titles
+            filled = [] if given.sheet else [index for index in range(len(self.sheets)) if book.has_numbers(index)]
+            if not (given.sheet or filled or len(self.sheets) == 1):
+                raise self.error("there are no rows of numbers in it.")
+            index = self._pick("sheet", given.sheet, self.sheets, filled or [0])
+            self.sheet = self.sheets[index]
+            return book.text(index)
 
     def _open_record(self, wide: WideHeader, lines: Iterator[str], given: Distribution) -> None:
         header = cells_of(wide.delimiter.join(wide.names), wide.delimiter)
@@ -96,11 +95,11 @@ class Table:
         records = [(number, line) for number, line in rows if cells_of(line, wide.delimiter) != header]
         if not records:
             raise self.error("there is no record under its header.")
-        self.wide, self.records = wide, [wide.name_of(cells_of(line, wide.delimiter)) for _, line in records]
-        self.layout = wide.on_its_side(cells_of(records[0][1], wide.delimiter))[0]
+        self.wide, self.records = wide, [wide.name_of(wide.cells(line)) for _, line in records]
+        self.layout = wide.on_its_side(wide.cells(records[0][1]))[0]
         index = self._pick("record", given.record, self.records, list(range(len(records))))
         self.record, (self.record_line, line) = index + 1, records[index]
-        cells = cells_of(line, wide.delimiter)
+        cells = wide.cells(line)
         if any(cells[len(wide.names) :]) or len(cells) <= max(members[-1] for members in wide.families.values()):
             raise self.error(
                 f"this record has {len(cells)} cells, where the header has {len(wide.names)}.", self.record_line
@@ -108,15 +107,30 @@ class Table:
         self.layout, text = wide.on_its_side(cells)
         self.blocks = [text]
 
+    def check_earlier_tables(self, columns: Sequence[int]) -> None:
+        """Refuse to pass over a table above this one that has the same columns among its own."""
+        wanted = [self.layout.headings[column].name for column in columns]
+        for line, names in self.layout.earlier.items():
+            if all(wanted) and has_names([Heading(name) for name in names], wanted):
+                raise self.error(
+                    f"this table has a column {shorten(wanted[0])}, and so has the one at line "
+                    f"{self.layout.header_line}, which is laid out differently. Give both one header, or delete one.",
+                    line,
+                )
+
     def open(self, data: bytes, given: Distribution) -> None:
-        named = given.column[0] if isinstance(given.column, tuple) else given.column
-        wanted, text = named if isinstance(named, str) else None, iter(list[str]())
+        keys = (
+            (*given.column, given.weight_column)
+            if isinstance(given.column, tuple)
+            else (given.column, given.weight_column)
+        )
+        wanted = [key for key in keys if isinstance(key, str) and key.lower() != "none" and not key.isdigit()]
         if workbook.is_workbook(data):
             text = iter([self._open_sheet(data, given)])
         elif given.sheet:
             raise self.error("this is text and not a workbook, so distribution.sheet has no meaning. Leave it out.")
         else:
-            text = map(_with_whole_rows, blocks(data, self.name, wanted or "")[0])
+            text = map(_with_whole_rows, blocks(data, self.name, "".join(wanted[:1]))[0])
         lines = (first := next(text)).split("\n")
         if wide := find_wide_header(lines):
             self._open_record(wide, chain(lines, (line for block in text for line in block.split("\n"))), given)

@@ -23,6 +23,7 @@ _ONLY_BY_THEMSELVES = {
     "mm": "MM",
     "unknown": "[�?]|inch(?:es)?",
 }
+_WESTERN = str.maketrans({"Ų": "Å²", "ų": "Å³"})  # in that code page, these pairs happen to be valid UTF-8
 _POWER = r"(?:\s?(?:\^|\*\*|Â)?\s?\{?([23])\}?)?"
 _SQUARE = r"((?i:sq\.?|square)\s*)?"
 _PLACES = r"[(\[{]([^()\[\]{}]*)[)\]}]|(?:[/,]|\bin )([^/,]*)$"
@@ -39,7 +40,7 @@ class Unit(NamedTuple):
 
 def normal(text: str) -> str:
     """The text with one form of each letter, and single plain spaces."""
-    return " ".join(re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFKC", text)).split())
+    return " ".join(re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFKC", text.translate(_WESTERN))).split())
 
 
 def unit_named(text: str) -> Unit | None:

@@ -30,6 +30,9 @@ class WideHeader:
     families: dict[Heading, list[int]]
     sizes_in_header: bool = False
 
+    def cells(self, line: str) -> list[str]:
+        return cells_of(line, self.delimiter, len(self.names))
+
     def name_of(self, cells: Sequence[str]) -> str:
         """The sample's name in a record."""
         named = [i for i, name in enumerate(self.names) if re.search("(?i)name|sample|label", name)]
@@ -78,6 +81,6 @@ def find_wide_header(lines: Sequence[str]) -> WideHeader | None:
         if "[1]" in line and (families := _families(names)):
             return WideHeader(index + 1, delimiter, names, families)
         if len(names) > _FEWEST_CLASSES and any(map(is_number, names)):
-            classes = _size_classes(names, cells_of(following, delimiter))
+            classes = _size_classes(names, cells_of(following, delimiter, len(names)))
             return WideHeader(index + 1, delimiter, names, {Heading("Weights"): classes}, True) if classes else None
     return None
