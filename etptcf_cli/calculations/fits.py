@@ -1,6 +1,7 @@
 """Getting the Yukawa fit of a problem, and measuring how far it is from the exact kernel."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -72,14 +73,15 @@ def check_covers(problem: Problem, domain: FitDomain, coldest: float, hottest: f
 
 
 def distance_from_exact(discretisation: Discretisation, points: Sequence[Equilibrium]) -> KernelDistance:
-    """Compare the bond volumes in a sample of the stable phases, and the hottest stable critical point."""
+    """Compare the bond volumes in a sample of the stable phases, and the hottest stable critical point.
+
+    Both kernels are on the same nodes, so that the distance is theirs alone.
+    """
     points = [point for point in points if point.stable]
     if not points:
         return KernelDistance()
     discretiser = discretisation.discretiser
-    exact = Discretiser(discretiser.problem, 0.9 * discretiser.coldest, None).with_nodes(
-        len(discretisation.sigma), discretisation.digits
-    )
+    exact = replace(discretisation, discretiser=Discretiser(discretiser.problem, 0.9 * discretiser.coldest, None))
     sample = points[:: 1 + len(points) // 12]
     temperature = np.repeat([point.temperature for point in sample], [len(point.ln_rho) for point in sample])
     density = np.exp(np.concatenate([point.ln_rho for point in sample]))

@@ -115,3 +115,12 @@ def test_a_poor_fit_says_so(theory):
     result = etptcf.fit_mayer(model=Theory(**theory))
     assert result.error_estimate > 0.05
     assert "This fit is off" in result.warnings[0]
+
+
+def test_the_distance_from_the_exact_kernel_is_measured_on_the_same_nodes(fit_file):
+    """A thin tail is trimmed by the lowest temperature, so another discretisation would have other nodes."""
+    model, state = Theory(fit=str(fit_file)), State(temperature=0.15, density=0.1)
+    narrow = etptcf.Distribution(kind="lognormal", width=0.01)
+    result = etptcf.solve_state(narrow, state, model=model)
+    species = etptcf.solve_state(discrete(result.parent.sigma, result.parent.weight), state, model=model)
+    assert result.distance_from_exact.bond_volume == pytest.approx(species.distance_from_exact.bond_volume, rel=1e-6)
