@@ -1,8 +1,12 @@
 """Results in a notebook: as frames, as HTML and on a user's axes; and sweeps from Python."""
 
+import os
+import tomllib
+from pathlib import Path
+
 import numpy as np
 import pytest
-from helpers import EQUAL, beta, discrete
+from helpers import EQUAL, ROOT, beta, discrete, run_json
 from matplotlib.figure import Figure
 
 import etptcf_cli as etptcf
@@ -78,3 +82,23 @@ def test_a_result_in_laboratory_units_shows_four_digits_and_keeps_all():
     assert "293.2" in result._repr_html_()
     assert "293.15" not in result._repr_html_()
     assert result.to_xarray().temperature_k[0] == pytest.approx(293.15678, rel=1e-12)
+
+
+def test_a_log_axis_that_a_user_sets_has_readable_ticks(diagram):
+    figure = diagram.plot()
+    figure.axes[0].set_yscale("log")
+    figure._repr_png_()
+    ticks = [tick for tick in figure.axes[0].get_yticklabels(which="both") if "$" in tick.get_text()]
+    assert ticks
+    assert all(tick.get_parse_math() for tick in ticks)
+
+
+def test_a_command_in_a_notebook_cell_draws_without_its_back_end(folder):
+    inherited = os.environ | {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
+    assert Path(run_json("critical", "c.toml", "--plot", env=inherited)["plot"]).exists()
+    assert run_json("critical", "c.toml", "--plot", env=os.environ | {"MPLBACKEND": "inline"})["plot"]
+
+
+def test_the_notebook_extra_has_what_xarray_needs_for_a_result_file():
+    extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
+    assert any(name.startswith("h5netcdf") for name in extras["notebook"])

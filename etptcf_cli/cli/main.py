@@ -62,6 +62,7 @@ def main() -> None:
     # The matrices are small, so BLAS threads only cost time. This must come before numpy is imported.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS"):
         os.environ[variable] = "1"
+    os.environ.pop("MPLBACKEND", None)  # a notebook passes on its own, and writing a file needs none
     gc.set_threshold(400_000)  # imports make many objects and no garbage
     try:
         _stop_on_signals()

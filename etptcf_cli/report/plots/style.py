@@ -19,6 +19,8 @@ COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#5
 DASHES: tuple[Any, ...] = ("-", (0, (5, 2)), (0, (1, 1.4)), (0, (6, 1.5, 1, 1.5)), (0, (3, 1, 1, 1, 1, 1)), (0, (9, 2)))
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 FAINT = "#999999"
+AS_WRITTEN: dict[str, Any] = {"parse_math": False}
+"""For text that may be a user's, in which a dollar sign is a dollar sign."""
 
 _SETTINGS: dict[Any, Any] = {
     "font.size": 9,
@@ -33,7 +35,6 @@ _SETTINGS: dict[Any, Any] = {
     "xtick.top": True,
     "ytick.right": True,
     "axes.formatter.useoffset": False,
-    "text.parse_math": False,  # so that a dollar sign in a user's label is a dollar sign
     "text.usetex": False,
     "hatch.linewidth": 0.4,
     "pdf.fonttype": 42,
@@ -120,7 +121,7 @@ def legend(figure: Figure) -> None:
         place: dict[str, Any] = {"loc": "outside lower center", "ncols": columns}
         key = figure.legend(list(entries.values()), ["x"] * len(entries), **place)
         for text, label in zip(key.get_texts(), entries, strict=True):  # matplotlib would hide one that starts with _
-            text.set_text(label)
+            text.set(text=label, **AS_WRITTEN)
     fonts.add_fallbacks(figure)
 
 

@@ -82,7 +82,7 @@ def draw(named: Named, view: str = "auto") -> Figure:
                 style.plain(named[0][0]) or f"{style.plain(describe(results[0]))}; φ₀ = {theory.phi0_deg:g}°, {kernel}"
             )
         if titles:
-            figure.suptitle(": ".join(titles), fontsize=9.5)
+            figure.suptitle(": ".join(titles), fontsize=9.5, **style.AS_WRITTEN)
         style.legend(figure)
     return figure
 
