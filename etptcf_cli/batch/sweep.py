@@ -47,10 +47,12 @@ def _finished(path: Path) -> Json | None:
         return None
 
 
-def _free_name(path: Path, outputs: Outputs) -> Path:
-    """A run steps aside from a file that is damaged or not ours, which no one chose to have replaced."""
-    names = itertools.chain([path], (path.with_suffix(f".{number}.h5") for number in itertools.count(2)))
-    return next(name for name in names if not outputs.objection(name, "hdf5"))
+def _own_file(path: Path, outputs: Outputs) -> tuple[Path, Json | None]:
+    """The name of a run, with its fields if it is finished. It steps aside from a file that it may not replace."""
+    for name in itertools.chain([path], (path.with_suffix(f".{number}.h5") for number in itertools.count(2))):
+        if (fields := _finished(name)) or not outputs.objection(name, "hdf5"):
+            break
+    return name, fields
 
 
 def _stored_grid(config: Path | None) -> tuple[list[str], str | None, str]:
@@ -162,8 +164,8 @@ class Sweep:
             except InputError as error:
                 yield Run(index, error.status, str(error), None, False, {})
                 continue
-            path = _free_name(result_file.default_path(self.stem, self.command, job), outputs)
-            if fields := _finished(path):
+            path, fields = _own_file(result_file.default_path(self.stem, self.command, job), outputs)
+            if fields:
                 yield Run(index, 0, None, str(path), True, fields)
                 continue
             out[index] = path, job

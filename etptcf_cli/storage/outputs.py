@@ -1,6 +1,7 @@
 """The one place where files are written. It never replaces an input, nor unasked a file that etptcf did not write."""
 
 import os
+import stat
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
@@ -45,7 +46,11 @@ class Outputs:
 
     def objection(self, path: Path, form: Format) -> str | None:
         """Why the file of this name may not be replaced, if there is one and it may not."""
-        if not os.path.isfile(path) or not (size := path.stat().st_size):
+        if not os.path.isfile(path):
+            return None
+        if not path.stat().st_mode & stat.S_IWUSR:  # a rename would not ask, and the superuser may write anything
+            return f"{path} is write-protected, so it is not replaced, even with --force. Choose another --output."
+        if not (size := path.stat().st_size):
             return None
         if self._is_input(path, size):
             return f"{path} is an input of this run, so it is not replaced, even with --force. Choose another --output."
@@ -73,7 +78,7 @@ class Outputs:
     def write_incomplete(self, path: Path, contents: bytes, is_incomplete: Callable[[Path], bool]) -> Path:
         """Write an incomplete result. It replaces only another such, and goes beside anything else."""
         with atomic.staged(path := target(path), contents) as temporary:
-            while os.path.lexists(path) and (path.is_symlink() or path.stat().st_size):
+            while os.path.lexists(path) and (path.is_symlink() or path.stat().st_size or self.objection(path, "hdf5")):
                 if not path.is_symlink() and is_incomplete(path) and not self.objection(path, "hdf5"):
                     break
                 path = path.with_suffix(f".incomplete{path.suffix}")

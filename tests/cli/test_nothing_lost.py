@@ -141,3 +141,23 @@ def test_a_signal_on_a_large_sweep_prints_one_screen(folder):
     assert process.returncode == 130
     assert len((out + messages).splitlines()) < 24
     assert "were not run" in out
+
+
+def test_a_write_protected_file_is_never_replaced(folder):
+    fields = run_json("critical", "c.toml", "-o", "r.h5", "--plot")
+    for name in ("r.png", "r.h5"):
+        before = Path(name).stat().st_ino
+        Path(name).chmod(0o444)
+        assert (
+            f"{name} is write-protected"
+            in run("critical", "c.toml", "-o", "r.h5", "--plot", "--force", status=2).stderr
+        )
+        assert Path(name).stat().st_ino == before
+    with pytest.raises(etptcf.InputError, match="write-protected"):
+        etptcf.load(fields["file"]).save("r.h5")
+
+
+def test_a_sweep_reuses_a_write_protected_run(folder):
+    arguments = "sweep", "solve-state", "c.toml", "--vary", "model.phi0_deg=9"
+    Path(run_json(*arguments)["runs"][0]["file"]).chmod(0o444)
+    assert run_json(*arguments)["runs"][0]["reused"]
