@@ -4,10 +4,15 @@ import contextlib
 import os
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
 from etptcf_cli.errors import OutputError
+
+_LOCK_SECONDS = 1.0  # a run holds the lock for one rename, so whoever holds it longer is another program
+_held_by_others: set[Path] = set()
+"""The folders that are not waited for again."""
 
 
 def _failure(path: Path, error: OSError | ValueError) -> OutputError:
@@ -54,14 +59,26 @@ def uninterrupted() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _folder_lock(folder: Path) -> Iterator[None]:
-    """Keep other runs from renaming a result in this folder. Where there are no locks, each rename is still atomic."""
+    """Keep other runs from renaming a result in this folder.
+
+    Where there are no locks, or another program holds this one, each rename is still atomic.
+    """
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(ImportError, OSError):
             import fcntl
 
             descriptor = os.open(folder, os.O_RDONLY)
             stack.callback(os.close, descriptor)
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
+            deadline = time.monotonic() + _LOCK_SECONDS * (folder not in _held_by_others)
+            while True:
+                with contextlib.suppress(BlockingIOError):
+                    fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    _held_by_others.discard(folder)
+                    break
+                if time.monotonic() >= deadline:
+                    _held_by_others.add(folder)
+                    break
+                time.sleep(_LOCK_SECONDS / 100)
         yield
 
 

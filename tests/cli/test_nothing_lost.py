@@ -1,6 +1,7 @@
 """Real runs that are interrupted, killed, doubled or starved."""
 
 import contextlib
+import fcntl
 import json
 import os
 import random
@@ -161,3 +162,11 @@ def test_a_sweep_reuses_a_write_protected_run(folder):
     arguments = "sweep", "solve-state", "c.toml", "--vary", "model.phi0_deg=9"
     Path(run_json(*arguments)["runs"][0]["file"]).chmod(0o444)
     assert run_json(*arguments)["runs"][0]["reused"]
+
+
+def test_a_lock_that_another_program_holds_on_the_folder_is_not_waited_for(folder):
+    descriptor = os.open(folder, os.O_RDONLY)
+    fcntl.flock(descriptor, fcntl.LOCK_EX)
+    run("solve-state", "c.toml", "-o", "r.h5")
+    os.close(descriptor)
+    assert etptcf.load("r.h5").complete
