@@ -1,6 +1,10 @@
 """The named ways in which a run can fail. Each carries the exit status of the command."""
 
+import signal
 from typing import Any
+
+STOP_SIGNALS = tuple(getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name))
+"""Those after which a run keeps what it has. Windows has no SIGHUP."""
 
 
 class EtptcfError(Exception):
@@ -39,13 +43,16 @@ class OutputError(EtptcfError):
 
 
 class Terminated(KeyboardInterrupt):
-    """The process was asked to end by SIGTERM."""
+    """The process was asked to end by SIGTERM, or lost its terminal."""
+
+    def __init__(self, number: int = signal.SIGTERM) -> None:
+        self.number = number
 
 
 def exit_status(error: BaseException | None) -> int:
     """The exit status of a command that ended with this error."""
     if isinstance(error, KeyboardInterrupt):
-        return 143 if isinstance(error, Terminated) else 130
+        return 128 + (error.number if isinstance(error, Terminated) else signal.SIGINT)
     return 0 if error is None else getattr(error, "status", 3)
 
 

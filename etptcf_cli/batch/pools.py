@@ -1,5 +1,6 @@
 """Where the runs of a sweep are computed. Only a few tasks are out at once, so memory does not grow with the grid."""
 
+import contextlib
 import multiprocessing
 import os
 import signal
@@ -55,6 +56,17 @@ class Pool(ABC):
             yield index, self._lost(task, error) if error else future.result()
 
 
+@contextlib.contextmanager
+def _deaf_to_hangups() -> Iterator[None]:
+    """The processes that start meanwhile leave SIGHUP to this one, which gets it afterwards."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP]) if hasattr(signal, "SIGHUP") else None
+    try:
+        yield
+    finally:
+        if before is not None:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def _start_worker() -> None:
     """Leave Ctrl-C to the sweep, and end when it does, even if it was killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -78,8 +90,10 @@ class LocalPool(Pool):
 
     @staticmethod
     def _new(jobs: int) -> ProcessPoolExecutor:
-        return ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker)
+        with _deaf_to_hangups():
+            return ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker)
 
+    @_deaf_to_hangups()
     def _start(self, task: Task) -> Future[Answer]:
         try:
             return self._executor.submit(compute, task.without_inputs(), task.job.inputs)

@@ -8,24 +8,25 @@ import time
 from types import FrameType
 from typing import Annotated
 
-from etptcf_cli.errors import Terminated, exit_status
+from etptcf_cli.errors import STOP_SIGNALS, Terminated, exit_status
 from etptcf_cli.version import __version__
 
 _ECHO_SECONDS = 5.0  # longer than it takes to store what there is
 
 
 def _stop_on_signals() -> None:
-    """Turn Ctrl-C and SIGTERM into exceptions. A second one soon after would cost the result, and is ignored."""
+    """Turn the signals that stop a run into exceptions. A second one soon after would cost the result, and is ignored."""
     last = -_ECHO_SECONDS
 
     def stop(number: int, frame: FrameType | None) -> None:
         nonlocal last
         if time.monotonic() - last > _ECHO_SECONDS:
             last = time.monotonic()
-            raise Terminated if number == signal.SIGTERM else KeyboardInterrupt
+            raise KeyboardInterrupt if number == signal.SIGINT else Terminated(number)
 
-    for kind in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(kind, stop)
+    for kind in STOP_SIGNALS:
+        if kind.name != "SIGHUP" or signal.getsignal(kind) != signal.SIG_IGN:  # as nohup leaves it
+            signal.signal(kind, stop)
 
 
 def _run() -> None:
@@ -70,6 +71,6 @@ def main() -> None:
     except KeyboardInterrupt as error:
         sys.exit(exit_status(error))
     finally:
-        for kind in (signal.SIGINT, signal.SIGTERM):  # the work is over, and its status stands
+        for kind in STOP_SIGNALS:  # the work is over, and its status stands
             signal.signal(kind, signal.SIG_IGN)
         gc.freeze()  # spares the interpreter a last sweep of every module

@@ -1,6 +1,7 @@
 """Standard output, standard error and the exit status. A stream that has gone away never costs a result."""
 
 import contextlib
+import errno
 import functools
 import io
 import os
@@ -9,6 +10,8 @@ from collections.abc import Callable
 from typing import Any, TextIO
 
 from etptcf_cli.errors import EtptcfError, OutputError, describe, exit_status
+
+_IS_TERMINAL = bool(sys.stdout and sys.stdout.isatty())  # asked now, since one that has been closed no longer says so
 
 
 def printable(text: str) -> str:
@@ -29,12 +32,12 @@ def _write(stream: TextIO | None, text: str) -> None:
 
 
 def out(text: str) -> None:
-    """Write results. A reader that has closed the pipe has had all that it wants."""
+    """Write results. A reader that has closed the pipe, or the terminal, has had all that it wants."""
     try:
         _write(sys.stdout, text)
-    except BrokenPipeError:
-        pass
     except OSError as error:
+        if error.errno == errno.EPIPE or (error.errno == errno.EIO and _IS_TERMINAL):
+            return
         raise OutputError(f"Standard output could not be written: {error.strerror}.") from None
 
 

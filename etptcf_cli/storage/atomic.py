@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from etptcf_cli.errors import OutputError
+from etptcf_cli.errors import STOP_SIGNALS, OutputError
 
 _LOCK_SECONDS = 1.0  # a run holds the lock for one rename, so whoever holds it longer is another program
 _held_by_others: set[Path] = set()
@@ -40,14 +40,12 @@ def check_writable(path: Path) -> None:
 
 @contextlib.contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Hold Ctrl-C and SIGTERM back until the block is over."""
+    """Hold the signals that stop a run back until the block is over."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
     held: list[int] = []
-    handlers = {
-        kind: signal.signal(kind, lambda number, _: held.append(number)) for kind in (signal.SIGINT, signal.SIGTERM)
-    }
+    handlers = {kind: signal.signal(kind, lambda number, _: held.append(number)) for kind in STOP_SIGNALS}
     try:
         yield
     finally:

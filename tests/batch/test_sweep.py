@@ -75,12 +75,12 @@ def test_a_changed_input_file_is_computed_again(folder):
     assert means == [(9.5, False), (9.5, True), (10, False)]
 
 
-@pytest.mark.parametrize("kind", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("kind", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
 def test_a_stopped_sweep_leaves_no_worker_and_resumes(kind, folder):
     with start(*LONG, "--jobs", "2", start_new_session=True) as process:
         until_done(process, 2)
         workers = psutil.Process(process.pid).children()
-        (os.killpg if kind == signal.SIGINT else os.kill)(process.pid, kind)
+        (os.killpg if kind in (signal.SIGINT, signal.SIGHUP) else os.kill)(process.pid, kind)
         out, messages = process.communicate(timeout=60)  # which waits for the workers too, since they share the pipes
     assert workers
     assert "Traceback" not in messages

@@ -34,7 +34,7 @@ def signalled(kind, *arguments):
     return process.returncode, json.loads(out)
 
 
-@pytest.mark.parametrize(("kind", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+@pytest.mark.parametrize(("kind", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGHUP, 129)])
 @pytest.mark.parametrize("command", ["cloud-shadow", "binodal"])
 def test_a_signal_keeps_the_traced_points(command, kind, status, folder):
     code, fields = signalled(kind, command, "c.toml", "--set", "binodal.density=0.001", "--set", "temperature.max=0.18")
@@ -170,3 +170,11 @@ def test_a_lock_that_another_program_holds_on_the_folder_is_not_waited_for(folde
     run("solve-state", "c.toml", "-o", "r.h5")
     os.close(descriptor)
     assert etptcf.load("r.h5").complete
+
+
+def test_nohup_is_obeyed(folder):
+    with start("cloud-shadow", "c.toml", preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_IGN)) as process:
+        process.stderr.readline()
+        process.send_signal(signal.SIGHUP)
+        process.communicate()
+    assert process.returncode == 0
