@@ -1,5 +1,6 @@
 """`etptcf init`."""
 
+import os
 import shlex
 from importlib.resources import files
 from pathlib import Path
@@ -10,8 +11,8 @@ from etptcf_cli.storage.outputs import Outputs
 
 
 def run(path: Path, sample: bool) -> None:
-    path = path / "etptcf.toml" if path.is_dir() else path
-    if path.exists():
+    path = path / "etptcf.toml" if os.path.isdir(path) else path
+    if os.path.exists(path):
         raise InputError(f"{path} exists already, and is left as it is. Name another file.")
     example, command = ("sample.toml", "separation") if sample else ("example.toml", "cloud-shadow")
     Outputs().write(path, "toml", files("etptcf_cli").joinpath(example).read_bytes())

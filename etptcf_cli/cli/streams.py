@@ -9,7 +9,7 @@ import sys
 from collections.abc import Callable
 from typing import Any, TextIO
 
-from etptcf_cli.errors import EtptcfError, OutputError, describe, exit_status
+from etptcf_cli.errors import EtptcfError, InputError, OutputError, describe, exit_status
 
 _IS_TERMINAL = bool(sys.stdout and sys.stdout.isatty())  # asked now, since one that has been closed no longer says so
 
@@ -74,5 +74,8 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         except (EtptcfError, KeyboardInterrupt, MemoryError) as error:
             say(f"error: {describe(error)}")
             sys.exit(exit_status(error))
+        except OSError as error:  # from any look at a path that a user gave
+            say(f"error: {error.filename}: {error.strerror}." if error.filename else f"error: {describe(error)}")
+            sys.exit(InputError.status if error.filename else exit_status(error))
 
     return run

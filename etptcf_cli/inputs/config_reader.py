@@ -1,6 +1,7 @@
 """From a config file, a result file or Python objects to a job, and from a job back to TOML."""
 
 import contextlib
+import os
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -94,7 +95,7 @@ def read_template(path: Path | None, command: str = "") -> Template:
     """Read a TOML config, or the config and inputs that a result file holds. With none, --set says everything."""
     if path is None:
         return Template(Source(COMMAND_LINE, {}), Path(), command=command)
-    if is_hdf5(path) or (path.suffix.lower() in (".h5", ".hdf5") and path.is_file()):
+    if is_hdf5(path) or (path.suffix.lower() in (".h5", ".hdf5") and os.path.isfile(path)):
         from etptcf_cli.storage.result_file import read_job
 
         job = read_job(path)

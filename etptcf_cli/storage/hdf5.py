@@ -140,15 +140,17 @@ def read_fields(group: h5py.Group, kind: type, **given: Any) -> Any:
 @contextlib.contextmanager
 def opened(source: Path | bytes, name: str) -> Iterator[h5py.File]:
     """One of our files, open for reading. Whatever is wrong with it, or with reading it, becomes a clear error."""
-    if isinstance(source, Path) and not source.is_file():
-        raise InputError(f"{name}: there is no such file.")
     stack = contextlib.ExitStack()
     try:
+        if isinstance(source, Path) and not source.is_file():
+            raise FileNotFoundError
         # Given a name, HDF5 would refuse a file that this process has open with other flags, as a notebook may.
         stream = stack.enter_context(source.open("rb")) if isinstance(source, Path) else io.BytesIO(source)
         file = stack.enter_context(h5py.File(stream, "r"))
     except (OSError, ValueError, OverflowError) as error:
         stack.close()
+        if isinstance(error, FileNotFoundError):
+            raise InputError(f"{name}: there is no such file.") from None
         if "signature" in str(error):
             raise InputError(f"{name}: this is not an HDF5 result file of etptcf, or it is empty or damaged.") from None
         reason = getattr(error, "strerror", None) or "it is truncated or damaged"

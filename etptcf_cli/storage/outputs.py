@@ -40,9 +40,13 @@ class Outputs:
     """The contents of the inputs that a result file holds. Their originals are spared, wherever they are now."""
 
     def _is_input(self, path: Path, size: int) -> bool:
-        return any(is_same_file(path, source) for source in self.inputs) or any(
-            len(contents) == size and contents == path.read_bytes() for contents in self.embedded
-        )
+        alike = [contents for contents in self.embedded if len(contents) == size]
+        try:
+            return any(is_same_file(path, source) for source in self.inputs) or bool(
+                alike and path.read_bytes() in alike
+            )
+        except OSError:  # one that cannot be read may be
+            return True
 
     def objection(self, path: Path, form: Format) -> str | None:
         """Why the file of this name may not be replaced, if there is one and it may not."""

@@ -1,6 +1,7 @@
 """Real runs that are interrupted, killed, doubled or starved."""
 
 import contextlib
+import ctypes
 import fcntl
 import json
 import os
@@ -178,3 +179,22 @@ def test_nohup_is_obeyed(folder):
         process.send_signal(signal.SIGHUP)
         process.communicate()
     assert process.returncode == 0
+
+
+def as_a_user():
+    """The superuser may read anything, until it gives up those two capabilities (PR_CAPBSET_DROP)."""
+    for capability in (1, 2) if os.geteuid() == 0 else ():
+        ctypes.CDLL(None).prctl(24, capability, 0, 0, 0)
+
+
+@pytest.mark.parametrize("name", ["x" * 300, "closed/r", "unreadable"], ids=["long", "closed folder", "unreadable"])
+def test_a_path_that_cannot_be_used_is_named(name, folder):
+    Path("closed").mkdir(0o000)
+    Path("unreadable.h5").write_text("data")
+    Path("unreadable.h5").chmod(0o200)
+    for command in ("show", "plot", "export", "sizes", "critical", "sweep critical --vary model.phi0_deg=9"):
+        assert name[:90] in run(*command.split(), f"{name}.h5", status=2, preexec_fn=as_a_user).stderr
+    assert name[:90] in run("init", f"{name}.h5", status=2 + (name != "unreadable"), preexec_fn=as_a_user).stderr
+    Path("closed").chmod(0o700)
+    with pytest.raises(etptcf.InputError):
+        etptcf.load(f"{name}.h5")
