@@ -208,7 +208,7 @@ class Problem:
     def wanted_report(self) -> list[float]:
         return sorted(set(self._temperatures(self.config.temperature.report, self.config.temperature.report_k)))
 
-    @property
+    @cached_property
     def report(self) -> tuple[float, ...]:
         """The `report` temperatures that are in the range."""
         coldest, hottest = self.temperature_range

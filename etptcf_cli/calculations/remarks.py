@@ -55,7 +55,7 @@ def on_deep_well(discretisation: Discretisation, points: Sequence[Equilibrium]) 
 
 
 def on_report(problem: Problem) -> Iterator[str]:
-    if outside := [value for value in problem.wanted_report if value not in problem.report]:
+    if outside := sorted({*problem.wanted_report} - {*problem.report}):
         listed = ", ".join(problem.spoken(value) for value in outside[:10])
         yield f"These report temperatures are outside the temperature range, and were left out: {listed}."
 

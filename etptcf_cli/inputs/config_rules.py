@@ -5,7 +5,7 @@ from typing import Any
 
 from etptcf_cli.inputs.size_tables.units import unit_named
 from etptcf_cli.inputs.toml_source import Source, shorten
-from etptcf_cli.records.config import MOST_NODES, PAPER_SIZES, PAPER_TEMPERATURES
+from etptcf_cli.records.config import PAPER_SIZES, PAPER_TEMPERATURES
 
 _RANGE = {"sigma_min": PAPER_SIZES[0], "sigma_max": PAPER_SIZES[1]}
 _WHOLE = {"distribution.sigma_min": 0.0, "distribution.sigma_max": math.inf}
@@ -132,10 +132,6 @@ def _distribution(source: Source, values: dict[str, Any]) -> None:
             )
     if kind == "discrete":
         sizes, fractions = values["distribution.sigma"], values["distribution.fraction"]
-        if len(sizes) > MOST_NODES:
-            raise source.error(
-                "distribution.sigma", f"distribution.sigma has {len(sizes)} species; the limit is {MOST_NODES}."
-            )
         if len(sizes) != len(fractions):
             counts = f"distribution.fraction has {len(fractions)} entries and distribution.sigma has {len(sizes)}"
             raise source.error("distribution.fraction", f"{counts}. They must have equally many.")

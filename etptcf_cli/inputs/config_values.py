@@ -10,7 +10,7 @@ import msgspec
 from msgspec import inspect
 
 from etptcf_cli.inputs.toml_source import DECIMAL_COMMA, Source, shorten
-from etptcf_cli.records.config import Config
+from etptcf_cli.records.config import MOST_ENTRIES, Config
 
 _OTHER_NAMES = {"model.n_y": "model.n_yukawa"}  # the paper's symbol
 
@@ -122,6 +122,8 @@ def check_key(source: Source, key: str) -> None:
 def check_value(source: Source, key: str, value: Any) -> Any:
     """The value of a key in its proper type."""
     check_key(source, key)
+    if isinstance(value, list | tuple) and len(value) > (limit := MOST_ENTRIES.get(key.split(".")[0], len(value))):
+        raise source.error(key, f"{key} has {len(value):,} entries; the limit is {limit:,}.")
     try:
         checked = _convert(value, known_keys()[key])
     except (ValueError, RecursionError):

@@ -10,6 +10,14 @@ from msgspec import Meta, Struct
 MOST_NODES = 256
 MOST_COUPLING = 150.0
 MOST_RUNS = 100_000
+MOST_ENTRIES = {
+    "distribution": MOST_NODES,
+    "state": MOST_RUNS,
+    "temperature": 5000,  # each is solved and tested, and 1,000 take half a minute
+    "binodal": 1000,
+    "separation": 1000,
+}
+"""The longest list, by the table of its key."""
 MOST_MEGABYTES = 100
 MOST_CELLS = 10_000_000
 """Of the sheet that is read. It is held whole, the empty cells between its corners too."""

@@ -168,3 +168,9 @@ def test_damaged_configs(tmp_path, edits, encoding):
     for place, removed, added in edits:
         contents = contents[:place] + added + contents[place + removed :]
     assert_valid_or_explained(tmp_path / "c.toml", contents)
+
+
+@pytest.mark.parametrize("key", [key for key, kind in known_keys().items() if "ListType" in repr(kind)])
+def test_every_list_has_a_limit(key, tmp_path):
+    with pytest.raises(InputError, match=f"{key} has 100,001 entries; the limit is"):
+        job_of(tmp_path / "c.toml", "", **{key: [0.15] * 100_001})
