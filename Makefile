@@ -28,12 +28,17 @@ simulate: .venv/with-simulate
 	$(BIN)/python benchmarks/simulate.py
 	$(BIN)/python benchmarks/accuracy.py
 
-$(BIN)/python:
+# An environment is whole once this stamp is there. One that was cut short while it was made is made again.
+.venv/made:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "etptcf needs Python 3.11 or later. Name one with: make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip --version >/dev/null 2>&1 || $(PYTHON) -m venv --clear .venv
+	@touch $@
 
-# Each stamp file stands for the package with one set of extras.
-.venv/with-%: pyproject.toml | $(BIN)/python
+# Each stamp file stands for the package with one set of extras. A first installation that was cut short may have left
+# half a package, so it starts again from nothing.
+.venv/with-%: pyproject.toml | .venv/made
+	@if [ -e .venv/installing ] && ! ls .venv/with-* >/dev/null 2>&1; then $(PYTHON) -m venv --clear .venv; fi
+	@touch .venv/made .venv/installing
 	$(BIN)/python -m pip install --quiet --editable '.$(if $(filter base,$*),,[$*])'
 	$(BIN)/python -m compileall -q etptcf_cli
-	@touch $@
+	@mv .venv/installing $@ && touch $@

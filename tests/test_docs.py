@@ -69,3 +69,10 @@ def test_the_tutorial_runs_and_its_attraction_raises_the_share():
 
 def test_the_citation_has_this_version():
     assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+def test_a_half_made_environment_is_made_again(tmp_path):
+    shutil.copy(ROOT / "Makefile", tmp_path)
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / ".venv"], check=True)
+    subprocess.run(["make", f"PYTHON={sys.executable}", ".venv/made"], cwd=tmp_path, check=True)
+    assert subprocess.run([tmp_path / ".venv/bin/python", "-m", "pip", "--version"]).returncode == 0
