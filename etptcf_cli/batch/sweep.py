@@ -24,7 +24,7 @@ from etptcf_cli.report.json_output import Json, as_json
 from etptcf_cli.storage import hdf5, result_file
 from etptcf_cli.storage.outputs import Outputs
 from etptcf_cli.storage.ownership import is_hdf5
-from etptcf_cli.version import __version__
+from etptcf_cli.version import code_fingerprint
 
 
 @dataclass(frozen=True)
@@ -38,10 +38,10 @@ class Run:
 
 
 def _finished(path: Path) -> Json | None:
-    """The fields of a finished result of this release, if the file holds one."""
+    """The fields of a finished result of this very code, if the file holds one."""
     try:
         with hdf5.opened(path, "") as file:
-            usable = file.attrs["complete"] and file.attrs["version"] == __version__
+            usable = file.attrs["complete"] and file.attrs.get("code") == code_fingerprint()
         return as_json(result_file.load(path), str(path)) if usable else None
     except InputError:
         return None
@@ -169,5 +169,5 @@ class Sweep:
                 yield Run(index, 0, None, str(path), True, fields)
                 continue
             out[index] = path, job
-            yield from (stored(*ended) for ended in pool.submit(index, Task(self.command, job)))
+            yield from (stored(*ended) for ended in pool.submit(index, Task(self.command, job, code_fingerprint())))
         yield from (stored(*ended) for ended in pool.drain())

@@ -13,13 +13,14 @@ from etptcf_cli.inputs.contents import with_contents
 from etptcf_cli.records.job import Job
 from etptcf_cli.report.json_output import Json, as_json
 from etptcf_cli.storage import result_file
-from etptcf_cli.version import __version__
+from etptcf_cli.version import __version__, code_fingerprint
 
 
 class Task(NamedTuple):
     command: str
     job: Job
-    version: str = __version__
+    code: str
+    """The fingerprint of the code that is to run it."""
 
     def without_inputs(self) -> "Task":
         """The task less its files, which may be large and are the same for many runs."""
@@ -40,8 +41,10 @@ def _use_one_thread() -> None:
 
 
 def compute(task: Task, inputs: Mapping[str, bytes]) -> Answer:
-    if task.version != __version__:
-        return Answer(3, f"The worker has etptcf {__version__}, but the sweep has {task.version}.")
+    if task.code != code_fingerprint():
+        return Answer(
+            3, f"The worker has etptcf {__version__}, but not the code of this sweep. Install the same there."
+        )
     _use_one_thread()
     try:
         result, error = CALCULATIONS[task.command](

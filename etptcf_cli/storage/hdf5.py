@@ -14,7 +14,7 @@ import msgspec
 import numpy as np
 
 from etptcf_cli.errors import InputError
-from etptcf_cli.version import __version__
+from etptcf_cli.version import __version__, code_fingerprint
 
 FORMAT_VERSION = 1
 
@@ -46,7 +46,7 @@ def text(value: str) -> str:
 
 def write_header(file: h5py.File, command: str, config: str, complete: bool) -> None:
     header = {"format_version": FORMAT_VERSION, "command": command, "config": config, "version": __version__}
-    file.attrs.update(header, complete=np.int8(complete))
+    file.attrs.update(header, code=code_fingerprint(), complete=np.int8(complete))
 
 
 def write_array(group: h5py.Group, name: str, values: Any, dimensions: tuple[str, ...], **attributes: str) -> None:

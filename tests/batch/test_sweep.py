@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import shutil
 import signal
 from pathlib import Path
 
@@ -126,3 +127,12 @@ def test_a_pool_on_windows_stays_within_its_limit(monkeypatch):
     monkeypatch.setattr(pools.sys, "platform", "win32")
     pools.LocalPool(128)
     assert sizes == [61]
+
+
+def test_results_of_other_code_of_the_same_version_are_not_reused(folder):
+    arguments = "sweep", "solve-state", "c.toml", "--vary", "model.phi0_deg=9"
+    shutil.copytree(Path(etptcf.__file__).parent, "other/etptcf_cli")
+    with Path("other/etptcf_cli/model/hard_spheres.py").open("a") as source:
+        source.write("# corrected\n")
+    other = os.environ | {"PYTHONPATH": str(folder / "other")}
+    assert [run_json(*arguments, env=env)["runs"][0]["reused"] for env in (other, other, None)] == [False, True, False]
