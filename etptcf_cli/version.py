@@ -1,4 +1,4 @@
-"""The release number."""
+"""The release number, and what tells its code from any other."""
 
 import functools
 

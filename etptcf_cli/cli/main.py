@@ -15,7 +15,7 @@ _ECHO_SECONDS = 5.0  # longer than it takes to store what there is
 
 
 def _stop_on_signals() -> None:
-    """Turn the signals that stop a run into exceptions. A second one soon after would cost the result, and is ignored."""
+    """Turn the signals that stop a run into exceptions. A second soon after would cost the result: it is ignored."""
     last = -_ECHO_SECONDS
 
     def stop(number: int, frame: FrameType | None) -> None:

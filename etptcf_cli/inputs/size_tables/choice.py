@@ -70,9 +70,10 @@ class Chooser:
                 "to the sizes, or distribution.quantity if these are they."
             )
         for line, text in () if self.given.quantity or heading.quantity else self.layout.remarks.items():
-            stated = Heading(text).quantity
+            cells = self.layout.cells(text)
+            stated = Heading(text).quantity or (len(cells) == len(self.headings) and Heading(cells[column]).quantity)
             if stated == "radius" or (stated == "area" and not heading.names_a_size):
-                raise self._undecided(line, text, f"may mean that the sizes are {_PLURALS[stated]}", "quantity")
+                raise self._undecided(line, text, f"may mean that the sizes are {_PLURALS[str(stated)]}", "quantity")
         return self._settled("quantity", heading.quantity, "diameter", column, _PLURALS[heading.quantity or "diameter"])
 
     def _check_weighting(self, sizes: int, column: int, stated: str) -> None:
