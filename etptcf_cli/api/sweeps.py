@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from etptcf_cli.api.commands import solved
-from etptcf_cli.batch.summary import headline
+from etptcf_cli.batch.summary import headline, rows_of
 from etptcf_cli.errors import InputError, describe, exit_status
 from etptcf_cli.inputs.config_reader import Template, template_of
 from etptcf_cli.inputs.config_values import canonical, check_key
 from etptcf_cli.inputs.toml_source import Source
 from etptcf_cli.records.config import MOST_RUNS, Config
 from etptcf_cli.records.frames import optional
-from etptcf_cli.records.sweep import Grid
+from etptcf_cli.records.sweep import STATE_KEYS, Grid
 from etptcf_cli.results import RESULT_TYPES, Result
 
 
@@ -36,13 +36,14 @@ class Runs(list[Run]):
     """The runs of a sweep. The last key varies fastest."""
 
     def to_pandas(self) -> Any:
-        """The summary that the command writes: a row for each run, with no numbers for one that failed."""
-        rows = [
-            run.settings
-            | (headline(run.result.to_json()) if run.result and not run.status else {})
-            | {"status": run.status, "reason": run.reason}
-            for run in self
-        ]
+        """The summary that the command writes: a row for each state of each run, with no numbers if that failed."""
+        rows = []
+        for run in self:
+            fields = run.result.to_json() if run.result and not run.status else {}
+            ending = {"status": run.status, "reason": run.reason}
+            for row in rows_of(fields) or [headline(fields)]:
+                state = {key: row.pop(key) for key in STATE_KEYS if key in row}
+                rows.append(run.settings | row | ending | state)
         return optional("pandas").DataFrame(rows)
 
 

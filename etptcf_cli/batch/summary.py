@@ -1,20 +1,28 @@
 """Filling in the summary of a sweep, as its runs end."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 
 import numpy as np
 
 from etptcf_cli.batch.sweep import Run, Sweep
 from etptcf_cli.errors import EtptcfError
-from etptcf_cli.records.sweep import NOT_RUN, Summary
+from etptcf_cli.records.sweep import NOT_RUN, STATE_KEYS, Row, Summary
 from etptcf_cli.report.json_output import Json
 
-_STATE_FIELDS = ("pressure", "energy", "free_energy_excess", "chain_length_a", "chain_length_b")
+_STATE_FIELDS = ("pressure", "energy", "free_energy_excess", "chain_length_a", "chain_length_b", "separated_share")
 
 
-def headline(fields: Json) -> dict[str, float | None]:
-    """The numbers of one run that go into the summary. Of several points, the hottest stands for all."""
-    values: dict[str, float | None] = {key: fields[key] for key in _STATE_FIELDS if key in fields}
+def _numbers_of(state: Json) -> Json:
+    return {key: state[key] for key in (*_STATE_FIELDS, "phases") if key in state}
+
+
+def headline(fields: Json) -> Row:
+    """The numbers that stand for a run. Of several points they are the hottest's, and of several states the first's."""
+    if fields.get("states"):
+        return headline(
+            {key: value for key, value in fields.items() if key != "states"} | _numbers_of(fields["states"][0])
+        )
+    values: Row = {key: fields[key] for key in _STATE_FIELDS if key in fields}
     for group, prefix in (
         ("critical_points", "critical"),
         ("three_phase_points", "three_phase"),
@@ -33,13 +41,26 @@ def headline(fields: Json) -> dict[str, float | None]:
             "lowest_density": phases[0]["density"],
             "highest_density": phases[-1]["density"],
         }
-    if fields.get("command") == "separation" and fields["states"]:  # of several states, the first stands for all
-        values |= {"separated_share": fields["states"][0]["separated_share"]}
     if fields.get("command") == "spinodal" and (points := fields["points"]):
         coldest = [point["density"] for point in points if point["temperature"] == points[0]["temperature"]]
         values |= {"lowest_density": coldest[0], "highest_density": coldest[-1]}
     values |= {f"{key}_error": value for key, value in (fields.get("max_relative_error") or {}).items()}
     return values | {"error_estimate": fields.get("error_estimate")} if fields else {}
+
+
+def rows_of(fields: Json) -> list[Row]:
+    """A row for each state of a run, or for each parent density of its binodals; none if it has no list of them."""
+    shared = {key: value for key, value in fields.items() if key != "states"}
+    rows = [
+        headline(shared | _numbers_of(state)) | {key: state[key] for key in STATE_KEYS if key in state}
+        for state in fields.get("states", ())
+    ]
+    binodals = defaultdict(list)
+    for point in fields.get("transitions", ()):
+        binodals[point["parent_density"], point["parent_packing_fraction"]].append(point)
+    for (density, packing), points in binodals.items() if len(binodals) > 1 else ():
+        rows.append(headline(shared | {"transitions": points}) | {"density": density, "packing_fraction": packing})
+    return rows
 
 
 def pending(sweep: Sweep) -> Summary:
@@ -56,6 +77,9 @@ def record(summary: Summary, run: Run) -> None:
         if name not in summary.quantities:
             summary.quantities[name] = np.full(len(summary.grid), np.nan)
         summary.quantities[name][run.index] = np.nan if value is None else value
+    if rows := rows_of(run.fields):
+        names = dict.fromkeys(name for row in rows for name in row)
+        summary.states[run.index] = {name: np.array([row.get(name) for row in rows], float) for name in names}
     summary.reasons[run.index], summary.files[run.index] = run.reason or "", run.file or ""
     summary.reused[run.index], summary.status[run.index] = run.reused, run.status
     failure = f"{run.reason} This result is incomplete."  # which is listed as the run's reason

@@ -1,10 +1,10 @@
-"""The grid of a sweep, and its summary: a row for each run, with the few numbers that stand for its result."""
+"""The grid of a sweep, and its summary: the few numbers that stand for each run, and for each of its states."""
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,10 @@ from etptcf_cli.numerics.arrays import Array, Index
 from etptcf_cli.records.job import Job
 
 NOT_RUN = "It was not run: the sweep was stopped."
+STATE_KEYS = ("temperature", "temperature_k", "density", "packing_fraction")
+"""The columns that say which state of its run a row is."""
+
+Row: TypeAlias = dict[str, float | None]
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,24 @@ class Summary:
     """NaN where a run has no such value."""
     warned: Counter[str]
     """How many runs each distinct warning touches."""
+    states: dict[int, dict[str, Array]] = field(default_factory=dict)
+    """For each run that has a list of states, their quantities and their own temperatures and densities."""
+
+    def rows(self) -> tuple[Index, dict[str, Array]]:
+        """The run of each row, and the columns. A run has a row for each of its states, or else one."""
+        counts = np.ones(len(self.grid), np.intp)
+        for index, own in self.states.items():
+            counts[index] = len(next(iter(own.values())))
+        run, starts = np.arange(len(counts)).repeat(counts), np.cumsum(counts) - counts
+        columns = {name: values[run] for name, values in self.quantities.items()}
+        for index, own in sorted(self.states.items()):
+            for name in self.quantities:
+                columns[name][starts[index] : starts[index] + counts[index]] = np.nan
+            for name, values in own.items():
+                if name not in columns:
+                    columns[name] = np.full(len(run), np.nan)
+                columns[name][starts[index] : starts[index] + counts[index]] = values
+        return run, columns
 
     @property
     def complete(self) -> bool:

@@ -12,7 +12,7 @@ from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from etptcf_cli.records.sweep import NOT_RUN
+from etptcf_cli.records.sweep import NOT_RUN, STATE_KEYS
 from etptcf_cli.report.json_output import Json
 
 _HEADINGS = {
@@ -125,11 +125,14 @@ def _states(fields: Json) -> Iterator[RenderableType]:
 
 def _sweep(fields: Json) -> Iterator[RenderableType]:
     runs = [run for run in fields["runs"] if run["reason"] != NOT_RUN]  # which a note counts
+    state = ("temperature_k", "packing_fraction") if "material" in fields else ("temperature", "density")
     rows = [
         {key.replace(".", " "): value for key, value in run["settings"].items()}
-        | {key: value for key, value in run["summary"].items() if key != "error_estimate"}
+        | {key: row[key] for key in state if key in row}
+        | {key: value for key, value in row.items() if key not in ("error_estimate", *STATE_KEYS)}
         | {"status": "failed" if run["status"] else "reused" if run["reused"] else "done"}
         for run in runs
+        for row in run["rows"]
     ]
     yield from table(f"Sweep of {fields['swept_command']}", rows, rows[0] if rows else (), _digits(fields, 6))
     failed = [
@@ -287,7 +290,9 @@ def as_text(items: Iterable[RenderableType], files: Iterable[str] = ()) -> str:
 def _rows(fields: Json) -> int:
     """About how many rows the tables of a result have."""
     lists = (value for key, value in fields.items() if isinstance(value, list) and key not in ("warnings", "notes"))
-    return sum(len(row.get("phases", [row])) if isinstance(row, dict) else 0 for rows in lists for row in rows)
+    return sum(
+        len(row.get("phases", row.get("rows", [row]))) if isinstance(row, dict) else 0 for rows in lists for row in rows
+    )
 
 
 def items(fields: Json) -> list[RenderableType]:

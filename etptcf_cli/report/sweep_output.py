@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.records.job import as_tables
-from etptcf_cli.records.sweep import NOT_RUN, Summary
+from etptcf_cli.records.sweep import NOT_RUN, STATE_KEYS, Summary
 from etptcf_cli.report.json_output import Json
 
 
@@ -24,17 +25,28 @@ def _progress(summary: Summary) -> str:
     return f"Of {len(summary.grid):,} runs, {done:,} finished, {failed:,} failed and {waiting:,} were not run."
 
 
-def _quantities(summary: Summary) -> dict[str, list[float | None]]:
-    return {name: np.ma.masked_invalid(column).tolist() for name, column in summary.quantities.items()}
+def _as_lists(columns: dict[str, Array]) -> dict[str, list[float | None]]:
+    return {name: np.ma.masked_invalid(column).tolist() for name, column in columns.items()}
 
 
 def columns(summary: Summary) -> dict[str, list[Any]]:
+    """A row for each state. Those columns that say which state it is come last."""
+    run, numbers = summary.rows()
     ending = {"status": summary.status.tolist(), "reason": summary.reasons, "file": summary.files}
-    return summary.grid.columns() | _quantities(summary) | ending
+    settings, ending = (
+        {name: [column[index] for index in run.tolist()] for name, column in by_run.items()}
+        for by_run in (summary.grid.columns(), ending)
+    )
+    states = {name: numbers.pop(name) for name in STATE_KEYS if name in numbers}
+    return settings | _as_lists(numbers) | ending | _as_lists(states)
 
 
 def as_json(summary: Summary, file: Path | None) -> Json:
-    settings, quantities = summary.grid.columns(), _quantities(summary)
+    settings, quantities = summary.grid.columns(), _as_lists(summary.quantities)
+    run, numbers = summary.rows()
+    rows: list[list[Json]] = [[] for _ in summary.status]
+    for index, *values in zip(run.tolist(), *_as_lists(numbers).values(), strict=True):
+        rows[index].append(dict(zip(numbers, values, strict=True)))
     runs = [
         {
             "settings": {key: column[index] for key, column in settings.items()},
@@ -43,6 +55,7 @@ def as_json(summary: Summary, file: Path | None) -> Json:
             "file": summary.files[index] or None,
             "reused": bool(reused),
             "summary": {name: column[index] for name, column in quantities.items()},
+            "rows": rows[index],
         }
         for index, (status, reused) in enumerate(zip(summary.status.tolist(), summary.reused.tolist(), strict=True))
     ]

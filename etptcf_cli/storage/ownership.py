@@ -36,7 +36,7 @@ _HEADERS = (
     "(temperature_k,)?(share,temperature,density,packing_fraction,kind,branch"
     "|temperature,packing_fraction,core,material_share,separated)",
     "claim,computed,holds",
-    r"([a-z]+\.\w+,)+(\w+,)*status,reason,file",
+    r"([a-z]+\.\w+,)+(\w+,)*status,reason,file(,\w+)*",
 )
 
 

@@ -59,12 +59,30 @@ def to_bytes(summary: Summary) -> bytes:
         for name, values in (arrays | {"status": summary.status, "reused": summary.reused}).items():
             about = _ABOUT.get(name, name if name in lists else name.replace("_", " "))
             hdf5.write_array(file, name, values, ("run",), units=_units(name), long_name=about)
+        if summary.states:
+            run, columns = summary.rows()
+            group, own = file.create_group("states", track_order=True), np.isin(run, list(summary.states))
+            for name, values in ({"run": run} | columns).items():
+                about = name.replace("_", " ")
+                hdf5.write_array(group, name, values[own], ("state",), units=_units(name), long_name=about)
         if summary.warned:
             group = file.create_group("warnings")
             for name, column in (("text", list(summary.warned)), ("runs", list(summary.warned.values()))):
                 hdf5.write_array(group, name, _as_array(column), ("warning",), units="1", long_name=_ABOUT[name])
         result_file.write_inputs(file, summary.base)
     return buffer.getvalue()
+
+
+def _states(group: h5py.Group, runs: int) -> dict[int, dict[str, np.ndarray]]:
+    run = hdf5.read_array(group["run"])
+    columns = {name: hdf5.read_array(group[name]).astype(float) for name in group if name not in ("run", "state")}
+    if any(values.shape != run.shape for values in columns.values()) or not ((run >= 0) & (run < runs)).all():
+        raise ValueError("its states do not belong to its runs")
+    indices, starts, counts = np.unique(run, return_index=True, return_counts=True)
+    return {
+        int(index): {name: values[start : start + count] for name, values in columns.items()}
+        for index, start, count in zip(indices, starts, counts, strict=True)
+    }
 
 
 def load(path: Path, parse_grid: Callable[[Sequence[str]], Grid]) -> Summary:
@@ -97,4 +115,5 @@ def load(path: Path, parse_grid: Callable[[Sequence[str]], Grid]) -> Summary:
             files=column("file", str).tolist(),
             quantities={name: column(name, float) for name in json.loads(file.attrs["quantities"])},
             warned=Counter(warned),
+            states=_states(file["states"], len(grid)) if "states" in file else {},
         )

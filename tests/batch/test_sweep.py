@@ -9,11 +9,13 @@ from pathlib import Path
 
 import psutil
 import pytest
-from helpers import run, run_json, start
+from helpers import beta, run, run_json, start
 
 import etptcf_cli as etptcf
 from etptcf_cli.batch import pools
 from etptcf_cli.inputs.grid import parse_grid
+from etptcf_cli.report.plots import sweep_plot
+from etptcf_cli.storage import summary_file
 
 LONG = "sweep", "critical", "c.toml", "--vary", "distribution.d_sigma=0.02:0.3:15", "--json"
 
@@ -136,3 +138,38 @@ def test_results_of_other_code_of_the_same_version_are_not_reused(folder):
         source.write("# corrected\n")
     other = os.environ | {"PYTHONPATH": str(folder / "other")}
     assert [run_json(*arguments, env=env)["runs"][0]["reused"] for env in (other, other, None)] == [False, True, False]
+
+
+@pytest.mark.parametrize(
+    ("command", "densities", "column"),
+    [
+        ("separation", [0.1, 0.2], "separated_share"),
+        ("flash", [0.1], "pressure"),
+        ("solve-state", [0.1, 0.2], "energy"),
+    ],
+)
+def test_every_state_has_a_row(command, densities, column, folder):
+    Path("c.toml").write_text(f"[distribution]\nd_sigma = 0.2\n[state]\ntemperature = 0.15\ndensity = {densities}\n")
+    arguments = "sweep", command, "c.toml", "--vary", "model.phi0_deg=9,10", "-o", "s.h5"
+    runs = run_json(*arguments)["runs"]
+    expected = [state[column] for each in runs for state in each["states"]]
+    assert len(set(expected)) == 2 * len(densities)
+    rows = list(csv.DictReader(Path("s.csv").read_text().splitlines()))
+    assert [float(row[column]) for row in rows] == expected
+    assert [float(row["density"]) for row in rows] == 2 * densities
+    assert [row[column] for each in run_json("show", "s.h5")["runs"] for row in each["rows"]] == expected
+    assert runs[0]["summary"][column] == expected[0]
+    screen = run(*arguments).stdout
+    assert all(f"{value:.6g}" in screen for value in expected)
+    (axes,) = sweep_plot.draw([("", summary_file.load(Path("s.h5"), parse_grid))], column).axes
+    assert sorted(y for line in axes.lines for y in line.get_ydata()) == sorted(expected)
+    tables = {"distribution": beta(0.2), "state": etptcf.State(temperature=0.15, density=densities)}
+    frame = etptcf.sweep(command, {"model.phi0_deg": [9, 10]}, **tables).to_pandas()
+    assert frame[column].tolist() == pytest.approx(expected)
+
+
+def test_every_binodal_has_a_row(folder):
+    grid = "--vary", "model.phi0_deg=9", "--set", "binodal.density=[0.02, 0.2]", "--set", "temperature.min=0.15"
+    (entry,) = run_json("sweep", "binodal", "c.toml", *grid)["runs"]
+    onsets = [(point["parent_density"], point["temperature"]) for point in entry["transitions"]]
+    assert [(row["density"], row["onset_temperature"]) for row in entry["rows"]] == onsets

@@ -160,6 +160,7 @@ def test_users_text_stays_text(folder):
     run("plot", file, file, "--label", label, "--label", name, "--output", "p.svg")
     assert all(text in Path("p.svg").read_text() for text in (label, name))
     done = run("sweep", "solve-state", "c.toml", "--vary", "output.label==1+1,[bold]x", "--output", "s.h5")
+    run("sweep", "solve-state", "c.toml", "--vary", r"output.label=a,$\frac{$", "--plot")
     assert "[bold]x" in done.stdout
     assert [row["output.label"] for row in csv.DictReader(Path("s.csv").read_text().splitlines())] == [
         "'=1+1",
