@@ -125,10 +125,11 @@ def _states(fields: Json) -> Iterator[RenderableType]:
 
 def _sweep(fields: Json) -> Iterator[RenderableType]:
     runs = [run for run in fields["runs"] if run["reason"] != NOT_RUN]  # which a note counts
+    has_several = any(len(run["rows"]) > 1 for run in runs)
     state = ("temperature_k", "packing_fraction") if "material" in fields else ("temperature", "density")
     rows = [
         {key.replace(".", " "): value for key, value in run["settings"].items()}
-        | {key: row[key] for key in state if key in row}
+        | {key: row[key] for key in state if key in row and has_several}
         | {key: value for key, value in row.items() if key not in ("error_estimate", *STATE_KEYS)}
         | {"status": "failed" if run["status"] else "reused" if run["reused"] else "done"}
         for run in runs
@@ -291,7 +292,9 @@ def _rows(fields: Json) -> int:
     """About how many rows the tables of a result have."""
     lists = (value for key, value in fields.items() if isinstance(value, list) and key not in ("warnings", "notes"))
     return sum(
-        len(row.get("phases", row.get("rows", [row]))) if isinstance(row, dict) else 0 for rows in lists for row in rows
+        len(row.get("phases") or row.get("rows") or [row]) if isinstance(row, dict) else 0
+        for rows in lists
+        for row in rows
     )
 
 

@@ -23,7 +23,7 @@ _OF_A_STATE = {
 
 
 def _curves(summary: Summary) -> Iterator[tuple[list[str], Index, dict[str, Array]]]:
-    """A curve for each state and each choice of the other keys: its words, its places on the first axis, its columns."""
+    """A curve for each state and each choice of the other keys: its words, its indices on the first, its columns."""
     run, columns = summary.rows()
     key, values = next(iter(summary.grid.axes.items()))
     place, choice = np.divmod(run, len(summary.grid) // len(values))
