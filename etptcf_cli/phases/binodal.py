@@ -15,7 +15,7 @@ from etptcf_cli.numerics.curves import solve
 from etptcf_cli.phases import isotherms
 from etptcf_cli.phases.coexistence import FIXED_DENSITY, Coexistence
 from etptcf_cli.phases.critical import soft_mode, solve_critical
-from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Kind, Step, Watcher, separation, unwatched
+from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Kind, Step, Watcher, phase_distance, unwatched
 from etptcf_cli.phases.flash.search import flash_all, require, start_near
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.stability import are_stable
@@ -24,14 +24,14 @@ _CRITICAL_DENSITY = 2e-5  # a parent this close to the critical density starts i
 
 
 def _gaps(first: Equilibrium, second: Equilibrium) -> Array:
-    return separation(first.ln_rho[:, None], second.ln_rho)
+    return phase_distance(first.ln_rho[:, None], second.ln_rho)
 
 
 def _change(mixture: Mixture, first: Equilibrium, second: Equilibrium) -> float:
     """How far the phases move on a plot between two points with equally many. Above 1, a line would look straight."""
     partner = _gaps(first, second).argmin(axis=1)
     before, after = mixture.packing(first.ln_rho) + 1e-300, mixture.packing(second.ln_rho[partner]) + 1e-300
-    apart = separation(first.ln_rho[0], first.ln_rho[-1]) + separation(second.ln_rho[0], second.ln_rho[-1])
+    apart = phase_distance(first.ln_rho[0], first.ln_rho[-1]) + phase_distance(second.ln_rho[0], second.ln_rho[-1])
     packing = np.abs(after - before) / 0.008 + np.abs(np.log(after / before)) / 0.7
     return float(packing.max()) if apart else 0.0
 

@@ -14,7 +14,7 @@ from etptcf_cli.numerics.continuation import Limit, trace
 from etptcf_cli.numerics.curves import Solution, length
 from etptcf_cli.phases import coordinates
 from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE
-from etptcf_cli.phases.equilibrium import AT_CRITICAL, BESIDE_CRITICAL, Curve, Kind, Step, Watcher, separation
+from etptcf_cli.phases.equilibrium import AT_CRITICAL, BESIDE_CRITICAL, Curve, Kind, Step, Watcher, phase_distance
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.system import LN_DENSITY, PhaseSystem
 
@@ -151,7 +151,7 @@ def _beside_critical(system: PhaseSystem, a: Solution, b: Solution, value: float
         if end.kind == Kind.CRITICAL and end.direction[TEMPERATURE]:
             step = (value - end.y[TEMPERATURE]) / end.direction[TEMPERATURE]
             near = replace(end, x=end.x + step * end.tangent, y=end.y + step * end.direction, kind="")
-            if abs(step) < 1 and separation(*system.point(near.x, near.held[None]).ln_rho) < BESIDE_CRITICAL:
+            if abs(step) < 1 and phase_distance(*system.point(near.x, near.held[None]).ln_rho) < BESIDE_CRITICAL:
                 return near
     return None
 

@@ -1,6 +1,6 @@
 """Taking a batch of trial phases down to local minima of the tangent-plane distance, by damped Newton steps.
 
-Lengths here are separations: the rms difference of ln ρᵢ between two phases.
+Lengths here are phase distances: the rms difference of ln ρᵢ between two phases.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.numerics.arrays import Array, Index, Mask, softmax
 from etptcf_cli.numerics.linear import solve_each
-from etptcf_cli.phases.equilibrium import place, separation
+from etptcf_cli.phases.equilibrium import phase_distance, place
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.steps import convex_slopes, safe_fraction, take_step
 from etptcf_cli.phases.tangent_planes import ROUNDING, Minima, Planes, rounding
@@ -51,12 +51,12 @@ class _Move(NamedTuple):
     packing: Array
     packing_ahead: Array
     to_known: Array
-    """The separation from each known phase, now and (next) after the step: (trial, phase)."""
+    """The distance from each known phase, now and (next) after the step: (trial, phase)."""
     to_known_ahead: Array
 
 
 def _same_phase_within(planes: Planes) -> Array:
-    gap = separation(planes.known[:, 0], planes.known[:, -1])
+    gap = phase_distance(planes.known[:, 0], planes.known[:, -1])
     return np.maximum(np.minimum(_SHIFTED * gap, _MOST_SHIFT), planes.blur)
 
 
@@ -72,7 +72,9 @@ def _has_a_certain_sign(move: _Move) -> Mask:
 
 def _follows_its_neighbour(move: _Move, dropped: Mask) -> Mask:
     """Of two trial phases that have run together, one goes on. It must not be the one that is above the plane."""
-    close = separation(move.ahead[1:], move.ahead[:-1]) < _TOGETHER * np.minimum(move.to_known_ahead.min(axis=1), 1)[1:]
+    close = (
+        phase_distance(move.ahead[1:], move.ahead[:-1]) < _TOGETHER * np.minimum(move.to_known_ahead.min(axis=1), 1)[1:]
+    )
     alike = (move.plane[1:] == move.plane[:-1]) & move.convex[1:] & move.convex[:-1]
     follows = np.zeros(len(dropped), bool)
     follows[1:] = close & alike & (move.below[1:] <= move.below[:-1]) & ~dropped[:-1]
@@ -160,8 +162,8 @@ class _Trials:
         ahead, gain = self.next_places(rows), self.promise[rows] / particles
         size, size_ahead = (np.log(softmax(each) @ self.mixture.volumes) for each in (x, ahead))
         packing, packing_ahead = self.mixture.packing(x), self.mixture.packing(ahead)
-        now, then = (separation(each[:, None], planes.known[plane]) for each in (x, ahead))
-        whole, stride = convex & (reach == 1), separation(x, ahead)
+        now, then = (phase_distance(each[:, None], planes.known[plane]) for each in (x, ahead))
+        whole, stride = convex & (reach == 1), phase_distance(x, ahead)
         places = ahead, reach, size, size_ahead, packing, packing_ahead, now, then
         return downhill, _Move(plane, distance, below, convex, whole, stride, gain, *places)
 

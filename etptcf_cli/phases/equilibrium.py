@@ -104,6 +104,6 @@ def place(temperature: float, density: float) -> str:
     return f"T* = {temperature:.7g}, rho* = {density:.7g}"
 
 
-def separation(first: Array, second: Array) -> Array:
+def phase_distance(first: Array, second: Array) -> Array:
     """How far apart two phases ln ρᵢ (..., N) are: the rms difference over the particles of both."""
     return np.sqrt(np.vecdot((softmax(first) + softmax(second)) / 2, (first - second) ** 2))

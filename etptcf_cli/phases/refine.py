@@ -13,7 +13,7 @@ from etptcf_cli.numerics.newton import TOLERANCE
 from etptcf_cli.phases.coexistence import Coexistence
 from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE
 from etptcf_cli.phases.critical import CriticalConditions, solve_critical
-from etptcf_cli.phases.equilibrium import BESIDE_CRITICAL, Equations, Equilibrium, Kind, separation
+from etptcf_cli.phases.equilibrium import BESIDE_CRITICAL, Equations, Equilibrium, Kind, phase_distance
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.spinodal import Spinodal
 from etptcf_cli.phases.system import PhaseSystem
@@ -67,7 +67,9 @@ def _turning_points(system: PhaseSystem, x: Array, normals: Array) -> Array:
 
 def _may_shift(point: Equilibrium) -> bool:
     """Whether a point is a turn of the stable cloud curve. Beside a critical point, every rule agrees on its place."""
-    return point.kind is Kind.TURNING and point.stable and bool(separation(point.ln_rho[0], point.ln_rho[-1]) > 0.01)
+    return (
+        point.kind is Kind.TURNING and point.stable and bool(phase_distance(point.ln_rho[0], point.ln_rho[-1]) > 0.01)
+    )
 
 
 def _with_its_critical_point(
@@ -79,7 +81,7 @@ def _with_its_critical_point(
         return None
     ratio = np.log(point.temperature / after.temperature) / np.log(point.temperature / before.temperature)
     ln_rho = after.ln_rho + ratio * (point.ln_rho - before.ln_rho) @ interpolation.T
-    near = separation(*ln_rho) < 2 * BESIDE_CRITICAL
+    near = phase_distance(*ln_rho) < 2 * BESIDE_CRITICAL
     return replace(point, ln_rho=ln_rho, density=float(np.exp(ln_rho[0]).sum())) if near else None
 
 
@@ -90,7 +92,7 @@ def polish(
     groups: dict[tuple[object, ...], list[int]] = {}
     polished = list(points)
     for index, point in enumerate(points):
-        beside = len(point.ln_rho) == 2 and not point.kind and separation(*point.ln_rho) < 2 * BESIDE_CRITICAL
+        beside = len(point.ln_rho) == 2 and not point.kind and phase_distance(*point.ln_rho) < 2 * BESIDE_CRITICAL
         if (
             beside
             and not point.volume_fractions[1]
@@ -109,7 +111,7 @@ def polish(
         free = [points[i].kind is not Kind.PACKING for i in indices]
         place[free, PARENT] = system.coordinates(guess)[0][free, PARENT]
         held = np.array([points[i].held for i in indices])
-        close = any(0 < separation(points[i].ln_rho[0], points[i].ln_rho[-1]) < _CLOSE for i in indices)
+        close = any(0 < phase_distance(points[i].ln_rho[0], points[i].ln_rho[-1]) < _CLOSE for i in indices)
         roots = solve(system, guess, held, np.matvec(held, place), TOLERANCE if close else tolerance)
         polished_x = roots.require(system.describe, "on more nodes")
         if turns := [row for row, index in enumerate(indices) if _may_shift(points[index])]:
@@ -136,7 +138,7 @@ def _bulk_phases(point: Equilibrium) -> tuple[Mask, Array, Array]:
     present = point.volume_fractions > 0
     ln_rho, volumes = point.ln_rho[present], point.volume_fractions[present]
     share = np.vecdot(softmax(ln_rho + np.log(volumes)[:, None], axis=0), softmax(ln_rho))
-    return present, share, (separation(ln_rho[:, None], ln_rho) + np.eye(len(volumes))).min(axis=1)
+    return present, share, (phase_distance(ln_rho[:, None], ln_rho) + np.eye(len(volumes))).min(axis=1)
 
 
 def _volume_change(old: Equilibrium, new: Equilibrium) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from etptcf_cli.numerics.arrays import Array, Index, Mask
-from etptcf_cli.phases.equilibrium import Equilibrium, separation
+from etptcf_cli.phases.equilibrium import Equilibrium, phase_distance
 from etptcf_cli.phases.protocol import Mixture
 
 ROUNDING = 2e-13
@@ -68,7 +68,7 @@ class Minima:
         """The distinct minima of one plane, the lowest first."""
         found = self.ln_rho[self.plane == plane]
         if len(found) > 1:
-            found = found[~np.tril(separation(found[:, None], found) < _SAME_MINIMUM, -1).any(axis=1)]
+            found = found[~np.tril(phase_distance(found[:, None], found) < _SAME_MINIMUM, -1).any(axis=1)]
         return found
 
     def stable_planes(self, planes: int) -> Mask:

@@ -14,7 +14,7 @@ from etptcf_cli.calculations.discretisation import Discretisation
 from etptcf_cli.calculations.separation.shares import Parting, SharesAtCut
 from etptcf_cli.calculations.solved import SolvedCurves
 from etptcf_cli.numerics.arrays import Array
-from etptcf_cli.phases.equilibrium import Equilibrium, separation
+from etptcf_cli.phases.equilibrium import Equilibrium, phase_distance
 from etptcf_cli.phases.flash.minimise import minimise
 from etptcf_cli.phases.flash.search import flash_all, start_near
 
@@ -130,7 +130,7 @@ class Surface:
 
 
 def _gap(a: Node, b: Node) -> float:
-    return float(separation(*(node.point.ln_rho[node.parting.supernatant] for node in (a, b))))
+    return float(phase_distance(*(node.point.ln_rho[node.parting.supernatant] for node in (a, b))))
 
 
 def _width(a: Node, b: Node) -> float:

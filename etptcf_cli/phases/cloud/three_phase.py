@@ -15,7 +15,7 @@ from etptcf_cli.phases.branches import Branch
 from etptcf_cli.phases.cloud.traced import CloudBranches, with_shadows
 from etptcf_cli.phases.coexistence import NOTHING_FIXED, Coexistence
 from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE
-from etptcf_cli.phases.equilibrium import Equilibrium, Kind, separation
+from etptcf_cli.phases.equilibrium import Equilibrium, Kind, phase_distance
 
 _DISTINCT = 1e-4  # phases that are closer than this are one
 _FLANK = 1e-3  # a shorter piece beside a three-phase point needs no test of its own, and pins an end well enough
@@ -31,7 +31,7 @@ def three_phase_point(cloud: CloudBranches, a: Solution, b: Solution, bad: Solut
     roots = solve(system, guess[None], NOTHING_FIXED[None])
     point = replace(system.point(roots.x[0], NOTHING_FIXED), kind=Kind.THREE_PHASE)
     y = cloud.system.coordinates(with_shadows(roots.x[0], point.ln_rho[1])[None])[0][0]
-    distinct = separation(point.ln_rho, np.roll(point.ln_rho, 1, axis=0)).min() > _DISTINCT
+    distinct = phase_distance(point.ln_rho, np.roll(point.ln_rho, 1, axis=0)).min() > _DISTINCT
     found = roots.converged[0] and distinct and lies_between(a, b, y)
     return point if found and stability.are_stable(cloud.mixture, [point])[0] else None
 

@@ -16,7 +16,7 @@ from etptcf_cli.numerics.linear import batches
 from etptcf_cli.numerics.newton import TOLERANCE
 from etptcf_cli.phases.coexistence import FIXED_STATE
 from etptcf_cli.phases.descent import descend
-from etptcf_cli.phases.equilibrium import Equilibrium, Kind, separation
+from etptcf_cli.phases.equilibrium import Equilibrium, Kind, phase_distance
 from etptcf_cli.phases.flash.minimise import minimise
 from etptcf_cli.phases.flash.splits import Splits
 from etptcf_cli.phases.flash.starts import joined_by, parted
@@ -38,7 +38,7 @@ def _unsolved(point: Equilibrium) -> Equilibrium:
 
 
 def plainly_below(minima: Minima, planes: Planes, slack: float) -> Index:
-    gap = separation(minima.ln_rho[:, None], planes.known[minima.plane]).min(axis=1)
+    gap = phase_distance(minima.ln_rho[:, None], planes.known[minima.plane]).min(axis=1)
     return np.flatnonzero(minima.below & (minima.distance < -slack * np.minimum(gap, 1) ** 2))
 
 
@@ -62,7 +62,7 @@ def leads_to_new_phase(
 
 
 def _is_same(a: Equilibrium, b: Equilibrium) -> bool:
-    return len(a.ln_rho) == len(b.ln_rho) and bool(np.all(separation(a.ln_rho, b.ln_rho) < _SAME))
+    return len(a.ln_rho) == len(b.ln_rho) and bool(np.all(phase_distance(a.ln_rho, b.ln_rho) < _SAME))
 
 
 def _flash(mixture: Mixture, starts: dict[int, Equilibrium], tolerance: float, slack: float) -> dict[int, Equilibrium]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from etptcf_cli.numerics.arrays import Array, Index, Mask, log_sum_exp, softmax
 from etptcf_cli.phases.coexistence import FIXED_STATE
-from etptcf_cli.phases.equilibrium import Equilibrium, separation
+from etptcf_cli.phases.equilibrium import Equilibrium, phase_distance
 from etptcf_cli.phases.local_stability import softest
 from etptcf_cli.phases.protocol import Mixture
 
@@ -64,8 +64,8 @@ class Splits(NamedTuple):
 
     @property
     def gaps(self) -> Array:
-        """The separation of each phase from each other (B, K, K). From itself it is taken as 1."""
-        return separation(self.ln_rho[:, :, None], self.ln_rho[:, None]) + np.eye(self.volumes.shape[1])
+        """The distance of each phase from each other (B, K, K). From itself it is taken as 1."""
+        return phase_distance(self.ln_rho[:, :, None], self.ln_rho[:, None]) + np.eye(self.volumes.shape[1])
 
 
 def balanced(mixture: Mixture, splits: Splits, may_yield: slice = slice(None)) -> tuple[Splits, Mask]:

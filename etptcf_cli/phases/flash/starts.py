@@ -7,7 +7,7 @@ import numpy as np
 
 from etptcf_cli.numerics.arrays import Array, Mask, log_sum_exp
 from etptcf_cli.phases.critical import soft_mode
-from etptcf_cli.phases.equilibrium import Equilibrium, separation
+from etptcf_cli.phases.equilibrium import Equilibrium, phase_distance
 from etptcf_cli.phases.flash.minimise import coexisting
 from etptcf_cli.phases.flash.splits import Splits, balanced
 from etptcf_cli.phases.local_stability import DILUTE
@@ -68,6 +68,6 @@ def parted(mixture: Mixture, points: Mapping[int, Equilibrium]) -> dict[int, Equ
             for half in _HALF_GAPS * abs(eigenvalue) ** 0.5 / max(1, np.abs(mode).max() / 10)
         ]
         splits = coexisting(mixture, dict(enumerate(guesses))).values()
-        if split := max(splits, key=lambda each: separation(*each.ln_rho), default=None):
-            found |= {state: split} if separation(*split.ln_rho) > _DISTINCT else {}
+        if split := max(splits, key=lambda each: phase_distance(*each.ln_rho), default=None):
+            found |= {state: split} if phase_distance(*split.ln_rho) > _DISTINCT else {}
     return found
