@@ -75,10 +75,10 @@ class _SiteFit:
         parameters[:, :-1, 0] = np.linalg.lstsq(self.by_size, (bumps / np.linalg.norm(bumps, axis=0)).T)[0].T
         nearest = np.abs(x - position[:, None]).argmin(axis=1)
         contact, area = self.exact[..., np.flatnonzero(grid.first == grid.second)[nearest]]
-        reach = (
+        decay_length = (
             np.sqrt(grid.sigma[nearest] ** 2 + 4 * area / (contact * grid.sigma[nearest])) - grid.sigma[nearest]
         ) / 2
-        parameters[:, -1] = np.linalg.lstsq(self.by_temperature, -np.log(reach))[0].T
+        parameters[:, -1] = np.linalg.lstsq(self.by_temperature, -np.log(decay_length))[0].T
         return parameters
 
     def _terms(self, parameters: Array) -> tuple[Array, Array]:

@@ -48,8 +48,8 @@ def interpolation_matrix(known: Array, wanted: Array) -> Array:
     Each value comes from a polynomial through the six nearest nodes, and is held constant well beyond the last node.
     """
     order = min(6, len(known))
-    reach = np.diff(known)[[0, -1]] if order > 1 else np.zeros(2)
-    x = np.clip(wanted, known[0] - 2 * reach[0], known[-1] + 2 * reach[1])
+    end_gaps = np.diff(known)[[0, -1]] if order > 1 else np.zeros(2)
+    x = np.clip(wanted, known[0] - 2 * end_gaps[0], known[-1] + 2 * end_gaps[1])
     window = np.clip(np.searchsorted(known, x) - order // 2, 0, len(known) - order)[:, None] + np.arange(order)
     nodes, other = known[window], ~np.eye(order, dtype=bool)
     gaps = np.where(other, nodes[:, :, None] - nodes[:, None], 1)

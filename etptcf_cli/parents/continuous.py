@@ -128,8 +128,8 @@ class Cut(Continuous):
     def between(self, lower: float, upper: float) -> Rule:
         """A fine rule for part of the sizes, even in their logarithm. Its weights are not normalised."""
         peak = math.log(np.clip(1, lower, upper))
-        reach = _WHOLE_WIDTHS * self.width + 3 * self.width**2
-        edges = np.linspace(max(math.log(lower), peak - reach), min(math.log(upper), peak + reach), 41)
+        ln_span = _WHOLE_WIDTHS * self.width + 3 * self.width**2
+        edges = np.linspace(max(math.log(lower), peak - ln_span), min(math.log(upper), peak + ln_span), 41)
         unit, step = beta_rule(1, 1, 8), edges[1] - edges[0]
         ln_sizes = (edges[:-1, None] + step * unit.sizes).ravel()
         ln_weights = np.tile(unit.ln_weights, len(edges) - 1) + math.log(step) + ln_sizes
@@ -138,9 +138,9 @@ class Cut(Continuous):
     @classmethod
     def within(cls, width: float, lower: float, upper: float) -> Self:
         """The parent between two cuts, of which 0 and infinity stand for whole tails."""
-        reach = _WHOLE_WIDTHS * width
-        lower = lower or min(max(math.exp(-reach), _SMALLEST), upper * math.exp(-min(reach, 1)))
-        return cls(width, (lower, upper if upper < math.inf else max(lower, 1) * math.exp(reach + 3 * width**2)))
+        ln_span = _WHOLE_WIDTHS * width
+        lower = lower or min(max(math.exp(-ln_span), _SMALLEST), upper * math.exp(-min(ln_span, 1)))
+        return cls(width, (lower, upper if upper < math.inf else max(lower, 1) * math.exp(ln_span + 3 * width**2)))
 
     def trimmed(self, ln_enrichment: Callable[[Array], Array]) -> "Cut":
         """The same parent with no nodes where even the greatest enrichment leaves less than e⁻³⁶ of the peak."""

@@ -29,7 +29,7 @@ _ODD = np.array([1, 3, 5])
 _ODD_COEFFICIENTS = np.linalg.inv(np.vander(_PATH - 0.5, increasing=True))[_ODD].T
 _STENCIL = 0.02  # in ln ρᵢ: long enough to keep the digits of a third derivative, and short enough for six points
 _POTENTIALS, _PRESSURE = slice(None, -1), -1  # the equations between two phases
-_DEFLATION_REACH = 0.3  # phases that are further apart than this feel no pull from the trivial solution
+_DEFLATION_RANGE = 0.3  # phases that are further apart than this are not repelled by the trivial solution
 _CLOSE = 0.12  # nearer phases would lose digits to subtraction
 
 
@@ -142,15 +142,15 @@ class Coexistence(PhaseSystem):
         residual[:, species] = np.exp(ln_volumes).sum(axis=1) - 1
         importance[:, self.ln_volumes] = np.maximum(np.sqrt(shares.max(axis=2)), 1e-2)
 
-        nearest = np.full(len(x), _DEFLATION_REACH)
+        nearest = np.full(len(x), _DEFLATION_RANGE)
         for phase in range(1, self.bulk + self.shadows):
             rows = slice(phase * (species + 1), (phase + 1) * (species + 1))
             distance = self._balance(x, phases, phase, residual[:, rows], jacobian[:, rows])
             nearest = np.minimum(nearest, distance)
         # Near a critical point, what counts is the size of a step beside the distance between the phases.
-        importance[:, self.ln_rho] *= np.minimum(_DEFLATION_REACH / nearest, 300)[:, None]
+        importance[:, self.ln_rho] *= np.minimum(_DEFLATION_RANGE / nearest, 300)[:, None]
         if self.bulk > 1:  # and the lever rule leaves the volumes only the digits of that distance
-            importance[:, self.ln_volumes] *= (nearest / _DEFLATION_REACH)[:, None]
+            importance[:, self.ln_volumes] *= (nearest / _DEFLATION_RANGE)[:, None]
         return Linearised(residual, jacobian, importance)
 
     def _evaluate(self, x: Array) -> _Phases:
@@ -213,7 +213,7 @@ class Coexistence(PhaseSystem):
         scale = mean.sum(axis=1) + 1e-300
         residual[:, _PRESSURE] /= scale
         jacobian[:, _PRESSURE] /= scale[:, None]
-        repulsion = weights * ln_ratio * (_DEFLATION_REACH**2 / (square * (square + _DEFLATION_REACH**2)))[:, None]
+        repulsion = weights * ln_ratio * (_DEFLATION_RANGE**2 / (square * (square + _DEFLATION_RANGE**2)))[:, None]
         deflation = residual[:, :, None] * repulsion[:, None]
         deflation[:, _PRESSURE] *= 3
         jacobian[:, :, first] += deflation

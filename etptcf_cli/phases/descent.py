@@ -23,7 +23,7 @@ _WORTH_BENDING = 1e-3  # of the gain that a step promised; with less, the valley
 _STALLED = 1e-9  # the share of a Newton step at which a trial phase is wedged against the ceiling or rounding
 _CONVERGED = 1e-7  # a whole Newton step this short leaves only rounding
 _BASIN, _FALLING = 0.4, 0.2  # a whole step from this near a known phase, to this share of the way, ends in that phase
-_SETTLED = 0.02  # a step that changes the place and the distance by less than this share cannot change the sign
+_SETTLED = 0.02  # a step that changes the phase and the distance by less than this share cannot change the sign
 _TOGETHER = 0.1  # two trial phases this close, as a share of their way to a known phase, are in one basin
 _EVAPORATED, _EVAPORATING = 0.01, 0.2  # below this packing, and thinning by this factor, sizes mix freely
 _BAND, _FAR, _LIQUID = 0.2, 0.5, 0.1  # a liquid that may take only this share of its step, of a band or so, is sliding
@@ -44,7 +44,7 @@ class _Move(NamedTuple):
     """How much the step would lower the distance."""
     ahead: Array
     """ln ρᵢ after the step."""
-    reach: Array
+    step_fraction: Array
     size: Array
     """ln of the mean particle volume, now and (next) after the step."""
     size_ahead: Array
@@ -104,7 +104,13 @@ class _Tracks:
 
     def are_followed(self, move: _Move, trials: Index, dropped: Mask) -> Mask:
         change = move.size_ahead - move.size
-        sliding = (move.reach < _FAR) & (np.abs(change) > _BAND / 2) & (move.packing > _LIQUID) & ~move.below & ~dropped
+        sliding = (
+            (move.step_fraction < _FAR)
+            & (np.abs(change) > _BAND / 2)
+            & (move.packing > _LIQUID)
+            & ~move.below
+            & ~dropped
+        )
         rows, follows = np.flatnonzero(sliding), np.zeros(len(trials), bool)
         if len(rows):
             track = (
@@ -122,61 +128,63 @@ class _Tracks:
 
 
 class _Trials:
-    """The lowest place that each trial phase has reached, and its step from there."""
+    """The lowest point that each trial phase has reached, and its step from there."""
 
     def __init__(self, mixture: Mixture, planes: Planes, plane: Index, starts: Array) -> None:
         self.mixture, self.planes, self.plane = mixture, planes, plane
-        self.ln_rho, self.step, self.reach = starts.copy(), np.zeros_like(starts), np.ones(len(starts))
+        self.ln_rho, self.step, self.step_fraction = starts.copy(), np.zeros_like(starts), np.ones(len(starts))
         self.height, self.free_energy, self.distance = np.full((3, len(starts)), np.inf)
         self.below, self.bent = np.zeros((2, len(starts)), bool)
         self.valley = starts.copy()
         self.setbacks, self.promise = np.zeros((2, len(starts)))
         self._known_density = np.exp(planes.known).sum(axis=2).min(axis=1)
 
-    def try_places(self, rows: Index, x: Array) -> tuple[Mask, _Move]:
+    def try_densities(self, rows: Index, x: Array) -> tuple[Mask, _Move]:
         """Move the trial phases for which x is downhill, and say which those are. The others shorten their step."""
         planes, plane, rho = self.planes, self.plane[rows], np.exp(x)
         excess = self.mixture.model.evaluate(planes.temperature[plane], rho)
         gradient, density = x + excess.mu - planes.potential[plane], rho.sum(axis=1)
         height = np.vecdot(rho, gradient) - excess.pressure
         noise = rounding(rho, excess.mu)
-        least_gain = np.where(self.bent[rows], noise + _WORTH_BENDING * self.reach[rows] * self.promise[rows], -noise)
+        least_gain = np.where(
+            self.bent[rows], noise + _WORTH_BENDING * self.step_fraction[rows] * self.promise[rows], -noise
+        )
         downhill = height <= self.height[rows] - least_gain
         self.setbacks[rows[~downhill]] += 1
         self.bent[rows] = bent = ~downhill & ~self.bent[rows] & (self.setbacks[rows] > _CREEPING)
         if bent.any():
             self._back_to_the_valley(rows[bent], x[bent], gradient[bent], excess.hessian[bent])
-        self.reach[rows[~downhill & ~bent]] *= _BACKTRACK
+        self.step_fraction[rows[~downhill & ~bent]] *= _BACKTRACK
 
         rows, plane, x, rho, gradient, height = (each[downhill] for each in (rows, plane, x, rho, gradient, height))
         particles = density[downhill] + self._known_density[plane] + 1e-300
         slopes, convex = convex_slopes(rho, excess.hessian[downhill])
         step = np.nan_to_num(solve_each(slopes, -gradient), posinf=0)
-        reach, distance = safe_fraction(self.mixture, x, step), (height + planes.pressure[plane]) / particles
-        self.ln_rho[rows], self.step[rows], self.reach[rows] = x, step, reach
+        step_fraction, distance = safe_fraction(self.mixture, x, step), (height + planes.pressure[plane]) / particles
+        self.ln_rho[rows], self.step[rows], self.step_fraction[rows] = x, step, step_fraction
         below = distance < -np.maximum(noise[downhill] / particles, ROUNDING)
         self.height[rows], self.distance[rows], self.below[rows] = height, distance, below
         self.free_energy[rows] = height + np.vecdot(rho, planes.potential[plane])
 
         self.promise[rows] = np.abs(np.vecdot(rho * gradient, step))
-        ahead, gain = self.next_places(rows), self.promise[rows] / particles
+        ahead, gain = self.next_densities(rows), self.promise[rows] / particles
         size, size_ahead = (np.log(softmax(each) @ self.mixture.volumes) for each in (x, ahead))
         packing, packing_ahead = self.mixture.packing(x), self.mixture.packing(ahead)
         now, then = (phase_distance(each[:, None], planes.known[plane]) for each in (x, ahead))
-        whole, stride = convex & (reach == 1), phase_distance(x, ahead)
-        places = ahead, reach, size, size_ahead, packing, packing_ahead, now, then
-        return downhill, _Move(plane, distance, below, convex, whole, stride, gain, *places)
+        whole, stride = convex & (step_fraction == 1), phase_distance(x, ahead)
+        motion = ahead, step_fraction, size, size_ahead, packing, packing_ahead, now, then
+        return downhill, _Move(plane, distance, below, convex, whole, stride, gain, *motion)
 
     def _back_to_the_valley(self, rows: Index, x: Array, gradient: Array, hessian: Array) -> None:
-        """Give a step that ended uphill at x a second try, at the lowest place across it."""
+        """Give a step that ended uphill at x a second try, at the lowest point across it."""
         along = softmax(x) * self.step[rows]
         both = solve_each(convex_slopes(np.exp(x), hessian)[0], np.stack([-gradient, self.step[rows]], axis=2))
         down, free = np.moveaxis(np.nan_to_num(both, posinf=0), 2, 0)
         across = down - free * (np.vecdot(along, down) / (np.vecdot(along, free) + 1e-300))[:, None]
         self.valley[rows] = take_step(self.mixture, x, across * safe_fraction(self.mixture, x, across)[:, None])
 
-    def next_places(self, rows: Index) -> Array:
-        straight = take_step(self.mixture, self.ln_rho[rows], self.step[rows] * self.reach[rows, None])
+    def next_densities(self, rows: Index) -> Array:
+        straight = take_step(self.mixture, self.ln_rho[rows], self.step[rows] * self.step_fraction[rows, None])
         return np.where(self.bent[rows, None], self.valley[rows], straight)
 
     def minima(self, kept: Mask) -> Minima:
@@ -198,7 +206,7 @@ def descend(mixture: Mixture, planes: Planes, plane: Index, starts: Array, first
     if not len(starts):
         return trials.minima(distinct)
     for iteration in range(_MOST_ITERATIONS):
-        downhill, move = trials.try_places(active, x)
+        downhill, move = trials.try_densities(active, x)
         dropped = _ends_in_a_known_phase(move, same)
         dropped |= _follows_its_neighbour(move, dropped)
         dropped |= _evaporates_with_another(move, dropped)
@@ -206,7 +214,7 @@ def descend(mixture: Mixture, planes: Planes, plane: Index, starts: Array, first
         if mixture.traits is None and planes.known.shape[1] < 3:
             dropped |= tracks.are_followed(move, active[downhill], dropped)
         distinct[active[downhill]] = ~dropped
-        finished = trials.reach[active] < _STALLED
+        finished = trials.step_fraction[active] < _STALLED
         finished[downhill] |= dropped | _has_a_certain_sign(move)
         if iteration > _PROVEN:
             finished |= trials.below[active]
@@ -216,7 +224,7 @@ def descend(mixture: Mixture, planes: Planes, plane: Index, starts: Array, first
             finished |= unstable[plane[active]]
         if not len(active := active[~finished]):
             return trials.minima(distinct)
-        x = trials.next_places(active)
+        x = trials.next_densities(active)
     stuck = plane[active[0]]
     state = place(planes.temperature[stuck], np.exp(planes.known[stuck, 0]).sum())
     raise NotConvergedError(f"The stability test did not converge at {state}.")

@@ -106,13 +106,13 @@ def _other_side(system: Spinodal, end: Solution, inward: Array) -> Solution | No
     on from the corner the other mode is the lowest; its spinodal goes on where the first mode is stable.
     """
     to_unknowns = np.linalg.inv(system.coordinates(end.x[None])[1][0])
-    for reach in _ROUND_THE_CORNER:
-        sides = end.x + reach * np.array([inward, -inward]) @ to_unknowns.T
+    for offset in _ROUND_THE_CORNER:
+        sides = end.x + offset * np.array([inward, -inward]) @ to_unknowns.T
         own, other = system.equations(sides).jacobian[:, 0] @ to_unknowns
         onward = np.array([other[1], -other[0]]) / np.hypot(*other)
         onward *= np.sign(own @ onward)
-        found = correct(system, end.x + reach * onward[None] @ to_unknowns.T, onward[None], tolerance=TOLERANCE)[0]
-        if found and length(end, found) < 2 * reach:
+        found = correct(system, end.x + offset * onward[None] @ to_unknowns.T, onward[None], tolerance=TOLERANCE)[0]
+        if found and length(end, found) < 2 * offset:
             return found
     return None
 

@@ -18,10 +18,10 @@ def at(model, temperature, density):
 
 
 @pytest.mark.parametrize("total", [1e-5, 0.3, 0.8])
-@pytest.mark.parametrize("reach", [0.02, 0.5, 5])
-def test_every_derivative(total, reach):
+@pytest.mark.parametrize("decay_length", [0.02, 0.5, 5])
+def test_every_derivative(total, decay_length):
     kernel = ExactKernel(SIGMA, np.array([0, 0.5, 1, 0]), 9, 0.2, Rates(24))
-    model = DipolarHardSpheres(kernel, (2, 2), YukawaAttraction(SIGMA, Well(0.4, reach)))
+    model = DipolarHardSpheres(kernel, (2, 2), YukawaAttraction(SIGMA, Well(0.4, decay_length)))
     rho = total * np.array([0.1, 0.4, 0.3, 0.2])
     here = at(model, 0.3, rho)
     for species, step in enumerate(np.diag(rho)):

@@ -35,9 +35,9 @@ def _with_extremes(surface: Surface, row: list[Node], levels: Sequence[float]) -
     for _ in range(_HUMP_ROUNDS):
         wanted = []
         for a, b, c in zip(row, row[1:], row[2:], strict=False):
-            rise, reach = b.share - a.share, abs(b.share - a.share) + abs(b.share - c.share)
+            rise, swing = b.share - a.share, abs(b.share - a.share) + abs(b.share - c.share)
             if rise * (b.share - c.share) > 0 and any(
-                0 < (level - b.share) * np.sign(rise) < reach for level in levels
+                0 < (level - b.share) * np.sign(rise) < swing for level in levels
             ):
                 wanted += [((a.place + b.place) / 2, b), ((b.place + c.place) / 2, b)]
         if not wanted:

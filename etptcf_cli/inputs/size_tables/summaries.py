@@ -64,14 +64,14 @@ def first_unlabelled(values: Array, left_out: Mask, odd: Mask) -> int | None:
     plain = set(kept[is_small | odd[kept]][:_MOST_TRIED].tolist())
     for row in sorted(plain | {row for row in kept[-_NEAR:].tolist() if values[row] % 1 or row == values.argmax()}):
         # With a low bar, chance has many tries, so then the mean must be just above.
-        reach = _NEAR if row in plain and row >= len(values) - 2 * _NEAR else 2
-        for end in range(row, max(row - reach - 2 * (row in plain), _FEWEST - 1), -1):
+        window = _NEAR if row in plain and row >= len(values) - 2 * _NEAR else 2
+        for end in range(row, max(row - window - 2 * (row in plain), _FEWEST - 1), -1):
             if len(above := values[:end][~left_out[:end]]) < _FEWEST:
                 continue
             if end == row and (odd[row] or row == kept[-1]) and _is_statistic(above, values[row], odd[row]):
                 return row
             near = (
-                other for other in range(max(end, row - reach + 1), min(row + reach - 1, len(values))) if other != row
+                other for other in range(max(end, row - window + 1), min(row + window - 1, len(values))) if other != row
             )
             if _equal(above, values[row])[1] and (
                 means := [other for other in near if _equal(above, values[other])[0]]

@@ -12,7 +12,14 @@ from etptcf_cli.numerics.curves import solve
 from etptcf_cli.numerics.linear import batches
 from etptcf_cli.phases.coexistence import FIXED_STATE, Coexistence
 from etptcf_cli.phases.equilibrium import Equilibrium
-from etptcf_cli.phases.flash.newton_step import CLOSE, MOST_SHRINKAGE, NewtonStep, first_reach, newton_step, stepped
+from etptcf_cli.phases.flash.newton_step import (
+    CLOSE,
+    MOST_SHRINKAGE,
+    NewtonStep,
+    newton_step,
+    safe_step_fraction,
+    stepped,
+)
 from etptcf_cli.phases.flash.rounding import finished
 from etptcf_cli.phases.flash.splits import Splits, balanced, halved
 from etptcf_cli.phases.protocol import Mixture
@@ -49,7 +56,7 @@ class _Minimiser:
     def __init__(self, mixture: Mixture, splits: Splits, tolerance: float, may_part: bool) -> None:
         self.mixture, self.splits, self.tolerance = mixture, splits, tolerance
         self.newton = newton_step(mixture, splits)
-        self.reach = first_reach(mixture, splits, self.newton)
+        self.step_fraction = safe_step_fraction(mixture, splits, self.newton)
         self.shrinking, self.nearly = np.zeros(splits.volumes.shape), np.zeros(len(splits.state))
         self.creeping, self.steps = np.zeros(len(splits.state)), 0
         self.may_part = np.full(len(splits.state), may_part)
@@ -60,7 +67,11 @@ class _Minimiser:
     def _keep(self, rows: Mask) -> None:
         if not rows.all():
             self.splits, self.newton = self.splits.take(rows), NewtonStep._make(column[rows] for column in self.newton)
-            self.reach, self.shrinking, self.nearly = self.reach[rows], self.shrinking[rows], self.nearly[rows]
+            self.step_fraction, self.shrinking, self.nearly = (
+                self.step_fraction[rows],
+                self.shrinking[rows],
+                self.nearly[rows],
+            )
             self.may_part, self.creeping = self.may_part[rows], self.creeping[rows]
 
     def _leave(self) -> None:
@@ -82,7 +93,7 @@ class _Minimiser:
         patience = np.where(newton.growth < -_COLLAPSING, 1, patience)
         gone = ((self.shrinking > patience) & (share < _VANISHING)) | (gaps < _MET)
         # Two thin gases of one pressure can trade volume at no cost, so the step that would drain one has no length.
-        gone |= (self.reach <= _STALLED)[:, None] & (newton.growth * _STALLED <= -MOST_SHRINKAGE)
+        gone |= (self.step_fraction <= _STALLED)[:, None] & (newton.growth * _STALLED <= -MOST_SHRINKAGE)
         if (losing := gone.any(axis=1) & ~solved & ~unfinished).any():
             smallest = np.where(gone, self.splits.volumes, np.inf)[losing].argmin(axis=1)
             fewer, possible = _without(self.mixture, self.splits.take(losing), smallest)
@@ -94,26 +105,26 @@ class _Minimiser:
             more, possible = halved(self.mixture, self.splits.take(parting))
             self.changed |= more.take(possible).points()
             parting[parting] = possible
-        self._keep(~(solved | unfinished | losing | parting) & (self.reach > _STALLED))
+        self._keep(~(solved | unfinished | losing | parting) & (self.step_fraction > _STALLED))
 
     def _advance(self) -> None:
-        trial, possible = stepped(self.mixture, self.splits, self.newton, self.reach)
-        self.reach *= _BACKTRACK
+        trial, possible = stepped(self.mixture, self.splits, self.newton, self.step_fraction)
+        self.step_fraction *= _BACKTRACK
         if not len(rows := np.flatnonzero(possible)):
             return
         newton = newton_step(self.mixture, trial := trial.take(rows))
         downhill = newton.energy <= self.newton.energy[rows] + newton.rounding
-        reach, rows = first_reach(self.mixture, trial, newton)[downhill], rows[downhill]
+        step_fraction, rows = safe_step_fraction(self.mixture, trial, newton)[downhill], rows[downhill]
         for mine, new in zip((*self.splits, *self.newton), (*trial, *newton), strict=True):
             mine[rows] = new[downhill]
-        self.reach[rows] = reach
-        self.creeping[rows] = np.where((reach == 1) & ~self.newton.convex[rows], self.creeping[rows] + 1, 0)
+        self.step_fraction[rows] = step_fraction
+        self.creeping[rows] = np.where((step_fraction == 1) & ~self.newton.convex[rows], self.creeping[rows] + 1, 0)
         self.shrinking[rows] = np.where(newton.growth[downhill] < -MOST_SHRINKAGE, self.shrinking[rows] + 1, 0)
 
     def run(self) -> None:
         for _ in range(_MOST_ITERATIONS):
             self._leave()
-            if not len(self.reach):
+            if not len(self.step_fraction):
                 return
             self._advance()
             self.steps += 1

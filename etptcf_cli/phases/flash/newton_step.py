@@ -52,8 +52,8 @@ def newton_step(mixture: Mixture, splits: Splits, precise: tuple[Array, Array] |
     influence = np.maximum(np.abs(diagonal(slopes) - 1).reshape(shape).clip(max=1), fraction)
     offset = np.asarray(potential - (shares * potential).sum(axis=1, keepdims=True), float)
     # Long chains hardly feel their density, and would ask for an endless drop. This damping vanishes at the solution.
-    pull = np.where(shares < _DRAINED, np.maximum(offset, 0), np.abs(offset) * (fraction < _TRACE))
-    diagonal(slopes)[...] += (pull * (influence > _TRACE) / _MOST_DROP).reshape(-1, species)
+    damping = np.where(shares < _DRAINED, np.maximum(offset, 0), np.abs(offset) * (fraction < _TRACE))
+    diagonal(slopes)[...] += (damping * (influence > _TRACE) / _MOST_DROP).reshape(-1, species)
     compliance = solve_each(slopes, np.broadcast_to(np.eye(species), slopes.shape)).reshape(*shape, species)
 
     # The unknowns are the change of the common chemical potentials, dv/v, and the common pressure.
@@ -83,7 +83,7 @@ def newton_step(mixture: Mixture, splits: Splits, precise: tuple[Array, Array] |
     )
 
 
-def first_reach(mixture: Mixture, splits: Splits, newton: NewtonStep) -> Array:
+def safe_step_fraction(mixture: Mixture, splits: Splits, newton: NewtonStep) -> Array:
     """The share of each step that is safe to try."""
     species = splits.ln_rho.shape[2]
     safe = safe_fraction(mixture, splits.ln_rho.reshape(-1, species), newton.step.reshape(-1, species))
@@ -95,9 +95,9 @@ def first_reach(mixture: Mixture, splits: Splits, newton: NewtonStep) -> Array:
     return 1 / np.maximum(excess, 1 / safe.reshape(excess.shape)).max(axis=1)
 
 
-def stepped(mixture: Mixture, splits: Splits, newton: NewtonStep, reach: Array) -> tuple[Splits, Mask]:
-    species, step = splits.ln_rho.shape[2], reach[:, None, None] * newton.step
+def stepped(mixture: Mixture, splits: Splits, newton: NewtonStep, step_fraction: Array) -> tuple[Splits, Mask]:
+    species, step = splits.ln_rho.shape[2], step_fraction[:, None, None] * newton.step
     ln_rho = take_step(mixture, splits.ln_rho.reshape(-1, species), step.reshape(-1, species)).reshape(step.shape)
     return balanced(
-        mixture, splits._replace(ln_rho=ln_rho, volumes=splits.volumes * (1 + reach[:, None] * newton.growth))
+        mixture, splits._replace(ln_rho=ln_rho, volumes=splits.volumes * (1 + step_fraction[:, None] * newton.growth))
     )
