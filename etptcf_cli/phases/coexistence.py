@@ -115,10 +115,10 @@ class Coexistence(PhaseSystem):
         )
         y[:, SHADOW], slope = coordinates.of_packing(np.minimum(np.log(volume) + top, 1))
         dy[:, SHADOW, block] = slope[:, None] * by_volume
-        marked = numbers @ self.mixture.marks
-        y[:, SHADOW_SIZE] = np.log(marked / number) / coordinates.LN_VOLUME_UNIT
-        by_mark = numbers * self.mixture.marks / marked[:, None]
-        dy[:, SHADOW_SIZE, block] = (by_mark - numbers / number[:, None]) / coordinates.LN_VOLUME_UNIT
+        mean_effective = numbers @ self.mixture.effective_volumes
+        y[:, SHADOW_SIZE] = np.log(mean_effective / number) / coordinates.LN_VOLUME_UNIT
+        by_effective = numbers * self.mixture.effective_volumes / mean_effective[:, None]
+        dy[:, SHADOW_SIZE, block] = (by_effective - numbers / number[:, None]) / coordinates.LN_VOLUME_UNIT
         return y, dy
 
     def equations(self, x: Array) -> Linearised:

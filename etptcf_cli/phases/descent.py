@@ -57,7 +57,7 @@ class _Move(NamedTuple):
 
 def _same_phase_within(planes: Planes) -> Array:
     gap = phase_distance(planes.known[:, 0], planes.known[:, -1])
-    return np.maximum(np.minimum(_SHIFTED * gap, _MOST_SHIFT), planes.blur)
+    return np.maximum(np.minimum(_SHIFTED * gap, _MOST_SHIFT), planes.same_phase_distance)
 
 
 def _ends_in_a_known_phase(move: _Move, same: Array) -> Mask:

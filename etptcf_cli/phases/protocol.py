@@ -66,15 +66,15 @@ class Mixture:
         return float(np.exp(self.ln_weights) @ self.volumes)
 
     @cached_property
-    def places(self) -> Array:
+    def species_coordinates(self) -> Array:
         """Where each species is in size and in its trait (N, 2). The traits span as much as a factor of 2 in volume."""
         traits = np.zeros(len(self.volumes)) if self.traits is None else self.traits / (np.ptp(self.traits) or 1)
         return np.column_stack([np.log(self.volumes), np.log(2) * (traits - traits.min())])
 
     @cached_property
-    def marks(self) -> Array:
+    def effective_volumes(self) -> Array:
         """What tells one composition from another by its mean: the particle volume, raised for a higher trait."""
-        return self.volumes * np.exp(self.places[:, 1])
+        return self.volumes * np.exp(self.species_coordinates[:, 1])
 
     @property
     def ceiling(self) -> float:

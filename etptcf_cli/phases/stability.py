@@ -28,7 +28,7 @@ _IN_HOLES = 0.3  # the share of their own density at which other particles start
 _SIEVE = 2  # what a sieved start takes from ln ρᵢ for each mean particle volume that the species has
 _COHESIVE_PACKING = 0.5  # the barrier before a liquid was seen at under half of its packing
 _LN_PURE = 20  # a start of one species has e to the minus this of each other
-_CRITICAL_BLUR = 0.01  # the minimum at a critical point is flat, and trial phases only creep into it
+_SAME_CRITICAL_PHASE = 0.01  # the minimum at a critical point is flat, and trial phases only creep into it
 
 
 def _packing_at(reduced_pressure: Array) -> Array:
@@ -44,11 +44,11 @@ def _rich_in_each_band(ln_volumes: Array) -> Array:
     return -2 * (bands * (ln_volumes - centres[:, None]) / (span + 1e-9)) ** 2
 
 
-def _rich_in_each_kind(places: Array) -> Array:
+def _rich_in_each_kind(species_coordinates: Array) -> Array:
     """Compositions around each species; or if they are many, around those that are furthest from each other."""
-    squares = ((places[:, None] - places) ** 2).sum(axis=2)
+    squares = ((species_coordinates[:, None] - species_coordinates) ** 2).sum(axis=2)
     chosen = [int(squares[0].argmax())]
-    while len(chosen) < min(len(places), _MOST_KINDS):
+    while len(chosen) < min(len(species_coordinates), _MOST_KINDS):
         chosen.append(int(squares[chosen].min(axis=0).argmax()))
     to_next = np.sort(squares[np.ix_(chosen, chosen)], axis=1)[:, 1:2] + 1e-30
     return -_LN_NEXT_KIND * np.minimum(squares[chosen] / to_next, _LN_NEXT_KIND)
@@ -71,7 +71,9 @@ def _fluid_starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
     liquids, species = [mixture.ln_weights], len(ln_volumes)
     if species > 1:
         liquids += list(
-            _rich_in_each_band(ln_volumes) if mixture.traits is None else _rich_in_each_kind(mixture.places)
+            _rich_in_each_band(ln_volumes)
+            if mixture.traits is None
+            else _rich_in_each_kind(mixture.species_coordinates)
         )
     pressure = np.maximum(planes.pressure, 0)[:, None]
     gas = planes.potential - pressure * mixture.volumes
@@ -134,7 +136,9 @@ def _cohesive_starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
     ln_volumes = np.log(mixture.volumes)
     ends = sorted({ln_volumes.argmin(), ln_volumes.argmax()})
     pure = (
-        _LN_PURE * (np.eye(len(ln_volumes))[ends] - 1) if mixture.traits is None else _rich_in_each_kind(mixture.places)
+        _LN_PURE * (np.eye(len(ln_volumes))[ends] - 1)
+        if mixture.traits is None
+        else _rich_in_each_kind(mixture.species_coordinates)
     )
     pure -= log_sum_exp(pure + ln_volumes)[:, None]
     temperatures, of_plane = np.unique(planes.temperature, return_inverse=True)
@@ -168,5 +172,5 @@ def are_stable(mixture: Mixture, points: Sequence[Equilibrium]) -> Mask:
         return np.zeros(0, bool)
     planes = Planes.of(mixture, points)
     if all(point.kind is Kind.CRITICAL for point in points):
-        planes = replace(planes, blur=_CRITICAL_BLUR)
+        planes = replace(planes, same_phase_distance=_SAME_CRITICAL_PHASE)
     return find_minima(mixture, planes, first_only=True).stable_planes(len(points))

@@ -31,7 +31,7 @@ class Planes:
     pressure: Array
     known: Array
     """ln ρᵢ: (B, phases, N)."""
-    blur: float = 1e-5
+    same_phase_distance: float = 1e-5
     """A trial this near to a known phase is that phase."""
 
     @classmethod
@@ -48,7 +48,13 @@ class Planes:
         return cls.touching(mixture, np.array([point.temperature for point in points]), phases)
 
     def __getitem__(self, rows: Index) -> "Planes":
-        return Planes(self.temperature[rows], self.potential[rows], self.pressure[rows], self.known[rows], self.blur)
+        return Planes(
+            self.temperature[rows],
+            self.potential[rows],
+            self.pressure[rows],
+            self.known[rows],
+            self.same_phase_distance,
+        )
 
 
 @dataclass(frozen=True)

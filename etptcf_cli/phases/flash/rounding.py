@@ -1,4 +1,4 @@
-"""Iterative refinement of the flashes that rounding has blurred.
+"""Iterative refinement of the flashes whose accuracy rounding limits.
 
 Between neighbouring liquids of a deep well, the free energy is so flat that its last bit moves their volumes by 1e-6 or
 more. Newton's method gets past that if its residual has more digits; its matrix needs none. The model must have a
@@ -19,22 +19,24 @@ from etptcf_cli.phases.flash.splits import Splits
 from etptcf_cli.phases.protocol import Mixture
 
 _FEWEST_PHASES = 3  # two are that flat only beside a critical point, where the equations of coexistence keep digits
-_MOST_BLUR = 1e-3  # a longer step is not safe without a search along it
+_MOST_VOLUME_ERROR = 1e-3  # a longer step is not safe without a search along it
 _STEPS = 2  # the first removes the rounding, and the second shows that it has
-_GAIN = 0.1  # a second step that is no shorter than this share of the blur is rounding too
+_GAIN = 0.1  # a second step that is no shorter than this share of the first is rounding too
 
 
-def _blurred(mixture: Mixture, points: Mapping[int, Equilibrium], allowed: float) -> Iterator[tuple[Splits, Array]]:
-    """Batches of the points that are a minimum but for a blur of their volumes above `allowed`, with that blur."""
+def _limited_by_rounding(
+    mixture: Mixture, points: Mapping[int, Equilibrium], allowed: float
+) -> Iterator[tuple[Splits, Array]]:
+    """Batches of the points that are a minimum but for a rounding error in volume above `allowed`, with that error."""
     if not hasattr(mixture.model, "extended_potentials"):
         return
     for group in Splits.of({state: point for state, point in points.items() if len(point.ln_rho) >= _FEWEST_PHASES}):
         for rows in batches(np.flatnonzero(group.gaps.min(axis=(1, 2)) > CLOSE).tolist(), 2 * len(mixture.volumes)):
             splits = group.take(np.array(rows))
             newton = newton_step(mixture, splits)
-            blur = newton.volume_change(splits.own_shares)
-            if (blurred := newton.convex & (blur > allowed) & (blur < _MOST_BLUR)).any():
-                yield splits.take(blurred), blur[blurred]
+            volume_error = newton.volume_change(splits.own_shares)
+            if (rounded := newton.convex & (volume_error > allowed) & (volume_error < _MOST_VOLUME_ERROR)).any():
+                yield splits.take(rounded), volume_error[rounded]
 
 
 def _refined(mixture: Mixture, splits: Splits) -> tuple[Splits, NewtonStep, Mask]:
@@ -53,8 +55,8 @@ def _refined(mixture: Mixture, splits: Splits) -> tuple[Splits, NewtonStep, Mask
 def finished(mixture: Mixture, guesses: Mapping[int, Equilibrium], tolerance: float) -> dict[int, Equilibrium]:
     """The solutions for those numbered guesses whose steps only rounding has kept above the `tolerance`."""
     solved: dict[int, Equilibrium] = {}
-    for blurred, _ in _blurred(mixture, guesses, 0):
-        splits, last, possible = _refined(mixture, blurred)
+    for rounded, _ in _limited_by_rounding(mixture, guesses, 0):
+        splits, last, possible = _refined(mixture, rounded)
         length = last.length(splits.gaps.min(axis=(1, 2)), splits.own_shares)
         solved |= splits.take(possible & (length < tolerance)).points()
     return solved
@@ -63,7 +65,7 @@ def finished(mixture: Mixture, guesses: Mapping[int, Equilibrium], tolerance: fl
 def sharpened(mixture: Mixture, points: Mapping[int, Equilibrium], allowed: float) -> dict[int, Equilibrium]:
     """Those of the numbered solutions in which rounding moves a volume by more than `allowed`, with more digits."""
     mixture, sharp = mixture.with_room, dict[int, Equilibrium]()
-    for blurred, blur in _blurred(mixture, points, allowed):
-        splits, last, possible = _refined(mixture, blurred)
-        sharp |= splits.take(possible & (last.volume_change(splits.own_shares) < _GAIN * blur)).points()
+    for rounded, volume_error in _limited_by_rounding(mixture, points, allowed):
+        splits, last, possible = _refined(mixture, rounded)
+        sharp |= splits.take(possible & (last.volume_change(splits.own_shares) < _GAIN * volume_error)).points()
     return sharp
