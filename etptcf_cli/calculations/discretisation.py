@@ -17,7 +17,7 @@ from etptcf_cli.model.kernel import Kernel
 from etptcf_cli.model.yukawa_kernel import YukawaFit, YukawaKernel
 from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.quadrature import Rule, interpolation_matrix
-from etptcf_cli.parents.continuous import Cut
+from etptcf_cli.parents.continuous import Truncated
 from etptcf_cli.parents.discrete import Discrete, Sample
 from etptcf_cli.phases import refine
 from etptcf_cli.phases.protocol import MARGIN, OVERSHOOT, Mixture
@@ -78,7 +78,7 @@ class Discretiser:
         self.fixed = None if numerics.nodes == "auto" or type(self.parent) is Discrete else numerics.nodes
         self.species: Rule | None = None
         """Those of a long discrete parent. It is solved on its Gauss rule, but its result lists them all."""
-        if isinstance(self.parent, Cut):
+        if isinstance(self.parent, Truncated):
             self.parent = self._leaning(self.parent.trimmed(self._ln_enrichment))
         elif (
             type(self.parent) is Discrete
@@ -107,7 +107,7 @@ class Discretiser:
         """A bound on how far any phase favours a size: by binding, or by the work against a high pressure."""
         return np.abs(self._binding(size)) + 15 * np.abs(np.minimum(size**3, 8) - 1)
 
-    def _leaning(self, parent: Cut) -> Cut:
+    def _leaning(self, parent: Truncated) -> Truncated:
         """The parent with nodes that follow the coupling, if the dipole does not go with the volume."""
         coating, ends = self.problem.coating, np.array(parent.support)
         if coating.factor and coating.exponent == 3:

@@ -13,7 +13,7 @@ from etptcf_cli.model.attraction import Well
 from etptcf_cli.model.coating import Coating
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.numerics.quadrature import Rule
-from etptcf_cli.parents.continuous import Beta, Cut, Lognormal, Schulz
+from etptcf_cli.parents.continuous import Beta, Lognormal, Schulz, Truncated
 from etptcf_cli.parents.discrete import Discrete
 from etptcf_cli.parents.parent import Parent
 from etptcf_cli.records.config import MOST_COUPLING, MOST_RUNS, PAPER_SIZES, Attraction, Distribution
@@ -94,7 +94,7 @@ class Problem:
 
     @cached_property
     def parent(self) -> Parent:
-        if self.config.distribution.sigma_max == math.inf and isinstance(self.whole_parent, Cut):
+        if self.config.distribution.sigma_max == math.inf and isinstance(self.whole_parent, Truncated):
             raise self.error(
                 "this parent has a whole upper tail. Some size in it is always large enough to condense, so it has no "
                 "cloud curve and is never one phase. Ask how much separates with `etptcf separation`, or cut the tail "

@@ -8,7 +8,7 @@ from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
 from etptcf_cli.calculations.problem import Problem
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array, log_sum_exp, softmax
-from etptcf_cli.parents.continuous import Cut
+from etptcf_cli.parents.continuous import Truncated
 from etptcf_cli.phases.equilibrium import Equilibrium, place
 from etptcf_cli.phases.isotherms import highest_split
 from etptcf_cli.records.config import MOST_COUPLING
@@ -68,7 +68,7 @@ def on_left_out(beyond_packing: Sequence[tuple[float, float]]) -> Iterator[str]:
         )
 
 
-def _on_cut(discretisation: Discretisation, parent: Cut, fractions: Array) -> Iterator[str]:
+def _on_cut(discretisation: Discretisation, parent: Truncated, fractions: Array) -> Iterator[str]:
     """Warn of a phase whose size distribution is still high at the cut of a strong tail, where the parent's is not."""
     enrichment = fractions / np.maximum(discretisation.rule.weights, 1e-300)
     ln_density = np.log(enrichment + 1e-300) + parent.ln_density(discretisation.rule.sizes)
@@ -107,7 +107,7 @@ def _on_sample(discretisation: Discretisation, fractions: Array) -> Iterator[str
 def on_phases(discretisation: Discretisation, points: Sequence[Equilibrium]) -> Iterator[str]:
     """Warnings about the stable phases of a result."""
     ln_rho = np.concatenate([np.empty((0, len(discretisation.sigma))), *(point.ln_rho for point in points)])
-    if isinstance(discretisation.discretiser.parent, Cut):
+    if isinstance(discretisation.discretiser.parent, Truncated):
         yield from _on_cut(discretisation, discretisation.discretiser.parent, softmax(ln_rho))
     yield from _on_sample(discretisation, softmax(ln_rho))
     if (densest := discretisation.mixture.packing(ln_rho).max(initial=0)) > discretisation.mixture.max_packing * (

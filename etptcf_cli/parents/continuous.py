@@ -66,7 +66,7 @@ class Beta(Continuous):
 
 
 @dataclass(frozen=True)
-class Cut(Continuous):
+class Truncated(Continuous):
     """A density with long tails, cut at two sizes.
 
     A shadow can sit far out in a tail, where the parent's own Gauss rule has few nodes. So the nodes are those of
@@ -142,7 +142,7 @@ class Cut(Continuous):
         lower = lower or min(max(math.exp(-ln_span), _SMALLEST), upper * math.exp(-min(ln_span, 1)))
         return cls(width, (lower, upper if upper < math.inf else max(lower, 1) * math.exp(ln_span + 3 * width**2)))
 
-    def trimmed(self, ln_enrichment: Callable[[Array], Array]) -> "Cut":
+    def trimmed(self, ln_enrichment: Callable[[Array], Array]) -> "Truncated":
         """The same parent with no nodes where even the greatest enrichment leaves less than e⁻³⁶ of the peak."""
         lower, upper = self.bounds
         peak = np.clip(1, lower, upper)
@@ -153,12 +153,12 @@ class Cut(Continuous):
         return replace(self, window=(sizes[max(kept[0] - 2, 0)], sizes[min(kept[-1] + 2, len(sizes) - 1)]))
 
 
-class Lognormal(Cut):
+class Lognormal(Truncated):
     def ln_shape(self, size: Array) -> Array:
         return -(np.log(size) ** 2) / (2 * self.width**2) - np.log(size)
 
 
-class Schulz(Cut):
+class Schulz(Truncated):
     """F ∝ σ^(k−1) e^(−kσ), with k = 1/width²."""
 
     def ln_shape(self, size: Array) -> Array:

@@ -15,7 +15,7 @@ from etptcf_cli.calculations.problem import Problem
 from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.quadrature import Rule
 from etptcf_cli.parents import discrete
-from etptcf_cli.parents.continuous import Beta, Cut
+from etptcf_cli.parents.continuous import Beta, Truncated
 from etptcf_cli.parents.discrete import Discrete
 from etptcf_cli.parents.parent import Parent
 from etptcf_cli.records.config import MOST_COUPLING, MOST_NODES
@@ -39,7 +39,7 @@ class WholeSample(Problem):
 
     @cached_property
     def fine_rule(self) -> Rule:
-        if isinstance(self.parent, Cut):
+        if isinstance(self.parent, Truncated):
             rule = self.parent.between(*self.parent.bounds)
             return Rule.normalised(rule.sizes, rule.ln_weights)
         return Discrete.rule(self.parent, 0) if isinstance(self.parent, Discrete) else self.parent.rule(MOST_NODES)
@@ -47,7 +47,7 @@ class WholeSample(Problem):
     @cached_property
     def top(self) -> float:
         """The largest size that is not negligible."""
-        return self.size_with_beyond(_NEGLIGIBLE) if isinstance(self.parent, Cut) else self.parent.bounds[1]
+        return self.size_with_beyond(_NEGLIGIBLE) if isinstance(self.parent, Truncated) else self.parent.bounds[1]
 
     def size_with_beyond(self, share: float) -> float:
         """The first size past which there is less than this share of the material."""
@@ -105,9 +105,9 @@ class CutSample(Problem):
         self.sample, self.size, self.tail = sample, size, Rule(np.empty(0), np.empty(0))
         whole, rule = sample.parent, sample.fine_rule
         self.parent, self._ln_body = whole, 0.0
-        if isinstance(whole, Cut):
+        if isinstance(whole, Truncated):
             self.parent = replace(whole, bounds=(whole.bounds[0], size or sample.top), focus=focus)
-        if size and isinstance(whole, Cut) and size > whole.bounds[0] * (1 + 1e-6):
+        if size and isinstance(whole, Truncated) and size > whole.bounds[0] * (1 + 1e-6):
             body, tail = whole.between(whole.bounds[0], size), whole.between(size, whole.bounds[1])
             total = log_sum_exp(np.append(body.ln_weights, tail.ln_weights))
             self._ln_body, self.tail = (
@@ -151,7 +151,7 @@ class CutSample(Problem):
 
 def _cuts_by_share(sample: WholeSample) -> list[CutSample]:
     """For a tail that may never leave the fluid. Its cuts leave ever less of the material beyond them."""
-    sizes = [sample.size_with_beyond(share) for share in _TAILS] if isinstance(sample.parent, Cut) else []
+    sizes = [sample.size_with_beyond(share) for share in _TAILS] if isinstance(sample.parent, Truncated) else []
     return [CutSample(sample, size, None) for size in (*(size for size in sizes if size < sample.top), None)]
 
 

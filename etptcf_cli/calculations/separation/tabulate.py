@@ -8,7 +8,7 @@ from etptcf_cli.calculations.separation.cuts import WholeSample
 from etptcf_cli.calculations.separation.shares import Converged
 from etptcf_cli.calculations.tabulate import tabulate
 from etptcf_cli.numerics.arrays import Array, log_sum_exp, softmax
-from etptcf_cli.parents.continuous import Continuous, Cut
+from etptcf_cli.parents.continuous import Continuous, Truncated
 from etptcf_cli.phases.equilibrium import Equilibrium
 from etptcf_cli.records.shares import Lines, MaterialBySize, Shares
 
@@ -24,7 +24,7 @@ def material_by_size(sample: WholeSample) -> MaterialBySize:
         below = np.cumsum(material)
         edges = np.linspace(np.interp(_DRAWN, below, rule.sizes), np.interp(1 - _DRAWN, below, rule.sizes), _BINS + 1)
         cores = (edges[1:] + edges[:-1]) / 2
-        ln_density = parent.ln_shape(cores) if isinstance(parent, Cut) else parent.ln_density(cores)
+        ln_density = parent.ln_shape(cores) if isinstance(parent, Truncated) else parent.ln_density(cores)
         return MaterialBySize(cores, softmax(ln_density + np.log(sample.material(cores))))
     if sample.size_table and len(rule.sizes) > _COUNTED_BINS:
         shares, edges = np.histogram(rule.sizes, _COUNTED_BINS, weights=material)
