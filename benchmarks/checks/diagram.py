@@ -20,9 +20,9 @@ def crossings(curve, temperature):
     """ln ρ where the stable curve crosses an isotherm, and how far off each may be."""
     t, ln_rho = np.log(curve.temperature / temperature), np.log(curve.parent_density)
     rows = np.flatnonzero((t[:-1] * t[1:] < 0) & curve.stable[:-1] & curve.stable[1:] & (np.diff(curve.branch) == 0))
-    places = ln_rho[rows] + (ln_rho[rows + 1] - ln_rho[rows]) * t[rows] / (t[rows] - t[rows + 1])
+    positions = ln_rho[rows] + (ln_rho[rows + 1] - ln_rho[rows]) * t[rows] / (t[rows] - t[rows + 1])
     doubt = NEAR + np.abs(ln_rho[rows + 1] - ln_rho[rows]) / 2
-    return places, doubt
+    return positions, doubt
 
 
 def _discretisation(problem, parent):
@@ -37,9 +37,9 @@ def _on_isotherm(scan, result, temperature, mixture, thinnest=_THIN):
     dense = np.log(np.linspace(0.005, 1, DENSITIES // 2)) + top
     bottom = min(np.log(curve.parent_density.min(initial=1)) - 3, thinnest)
     grid = np.concatenate([np.linspace(bottom, dense[0], DENSITIES // 2, endpoint=False), dense])
-    places, doubt = crossings(curve, temperature)
-    says_stable = (grid[:, None] > places).sum(axis=1) % 2 == 0
-    clear = (np.abs(grid[:, None] - places) > doubt).all(axis=1)
+    positions, doubt = crossings(curve, temperature)
+    says_stable = (grid[:, None] > positions).sum(axis=1) % 2 == 0
+    clear = (np.abs(grid[:, None] - positions) > doubt).all(axis=1)
     potential, pressure = scan.planes(grid[:, None] + scan.ln_weights)
     edge = np.append(True, np.diff(says_stable & clear)) | np.append(np.diff(says_stable & clear), True)
     scan.search(

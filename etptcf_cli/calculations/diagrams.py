@@ -180,7 +180,7 @@ class Binodal(_OverRange[BinodalRecord]):
         wanted = given.density if isinstance(given.density, list) else [given.density] if given.density else []
         numbers = [value for value in wanted if not isinstance(value, str)]
         self.densities = self.problem.densities("binodal", numbers, given.volume_fraction)
-        self.critical_places = [index for index, value in enumerate(wanted) if value == "critical"]
+        self.critical_indices = [index for index, value in enumerate(wanted) if value == "critical"]
 
     @property
     def given(self) -> Sequence[float]:
@@ -190,7 +190,7 @@ class Binodal(_OverRange[BinodalRecord]):
     def coarsest(self) -> Discretisation:
         """To pass through the critical point, the search needs enough nodes to have it at the converged density."""
         first = self.discretiser.first()
-        return self.discretiser.after(first) or first if self.critical_places and not self.discretiser.fixed else first
+        return self.discretiser.after(first) or first if self.critical_indices and not self.discretiser.fixed else first
 
     def _critical_density(self) -> float:
         """That of the hottest stable critical point. The cold window is searched only if the hot one has none."""
@@ -209,8 +209,8 @@ class Binodal(_OverRange[BinodalRecord]):
 
     def prepare(self) -> None:
         super().prepare()
-        density = self._critical_density() if self.critical_places else 0.0
-        for index in self.critical_places:
+        density = self._critical_density() if self.critical_indices else 0.0
+        for index in self.critical_indices:
             self.densities.insert(index, density)
 
     def search(self, discretisation: Discretisation) -> SolvedCurves:

@@ -27,18 +27,18 @@ class _Spool:
 
     def __init__(self, stack: contextlib.ExitStack, folder: Path) -> None:
         self._file = stack.enter_context(tempfile.TemporaryFile(dir=folder, buffering=0))  # noqa: SIM115
-        self._places: dict[int, tuple[int, int]] = {}
+        self._extents: dict[int, tuple[int, int]] = {}
 
     def add(self, index: int, fields: Json) -> None:
         own = {key: value for key, value in fields.items() if key != "file"}  # the summary's row has that
         line, start = json.dumps(own, allow_nan=False).encode()[1:-1], self._file.tell()
         with contextlib.suppress(OSError):  # on a full disk, the run's row of the summary stands in
             if self._file.write(line) == len(line):
-                self._places[index] = start, len(line)
+                self._extents[index] = start, len(line)
 
     def merged(self, index: int, row: Json) -> str:
         """One object of a run's own fields and its row of the summary."""
-        start, size = self._places.get(index, (0, 0))
+        start, size = self._extents.get(index, (0, 0))
         if not size:
             return json.dumps(row)
         self._file.seek(start)

@@ -100,9 +100,9 @@ def _by_temperature(result: Record, points: Points, temperatures: list[float], s
         for row in np.flatnonzero(points.temperature == temperature):
             for phase in range(2)[shown]:
                 liquid = points.density[row, phase] > points.density[row, 1 - phase]
-                marks = {"marker": style.MARKERS[index], "markevery": (0.03 * index, 0.16), "markersize": 3.5}
+                markers = {"marker": style.MARKERS[index], "markevery": (0.03 * index, 0.16), "markersize": 3.5}
                 pen = _PEN.style(
-                    1 + index, 1 if liquid else 2, linewidth=1.1, markerfacecolor=None if liquid else "white", **marks
+                    1 + index, 1 if liquid else 2, linewidth=1.1, markerfacecolor=None if liquid else "white", **markers
                 )
                 phases.append(
                     (points[np.array([row])], phase, f"{'liquid' if liquid else 'gas'}, T* = {temperature}", pen)

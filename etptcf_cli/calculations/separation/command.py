@@ -80,7 +80,8 @@ class SeparationCommand:
             self.warnings += words.on_counted_particles(converged)
             self.warnings += remarks.on_deep_well(converged.solved.discretisation, converged.solved.points)
             if any(
-                each.past_packing > OUT_OF_SCOPE * each.share for each in converged.solver.partings(converged.solved)
+                each.past_packing > OUT_OF_SCOPE * each.share
+                for each in converged.solver.phase_shares(converged.solved)
             ):
                 self.warnings.append(
                     "Part of the sediment is denser than numerics.max_packing. The theory knows no solids, so it is "
@@ -91,8 +92,10 @@ class SeparationCommand:
     def _solve_map(self) -> None:
         self.map = MapMaker(self.sample, self.fit, self._count)
         surface = self.map.make()
-        self.lines = [(kind, level, np.exp(places)) for kind, level, places in self.map.lines()]
-        self.warnings += remarks.on_deep_well(surface.discretisation, [node.point for node in self.map.nodes.values()])
+        self.lines = [(kind, level, np.exp(positions)) for kind, level, positions in self.map.lines()]
+        self.warnings += remarks.on_deep_well(
+            surface.discretisation, [state.point for state in self.map.flashed.values()]
+        )
         self.discretisation = self.discretisation or surface.discretisation
         self.node_error, self.cut_error = (
             max(self.node_error, self.map.node_error),
@@ -101,7 +104,7 @@ class SeparationCommand:
         try:
             found = find_crossings(self.sample, self.fit, surface)
         finally:
-            self.failed += [tuple(np.exp(node.place)) for node in surface.failed]
+            self.failed += [tuple(np.exp(state.position)) for state in surface.failed]
         states = np.column_stack([found.temperature, np.exp(found.ln_packing)])
         self.crossings = [(QUALITY_LINE, level, state[None]) for level, state in zip(found.level, states, strict=True)]
         self.node_error, self.cut_error = max(self.node_error, found.node_error), max(self.cut_error, found.cut_error)

@@ -9,7 +9,7 @@ import numpy as np
 from etptcf_cli.calculations.separation.cuts import WholeSample
 from etptcf_cli.calculations.separation.share_map import concentrations
 from etptcf_cli.calculations.separation.shares import converged_shares
-from etptcf_cli.calculations.separation.surface import Node, Surface
+from etptcf_cli.calculations.separation.surface import MapState, Surface
 from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array
@@ -30,8 +30,8 @@ class Crossings(NamedTuple):
     cut_error: float = 0.0
 
 
-def _with_extremes(surface: Surface, row: list[Node], levels: Sequence[float]) -> list[Node]:
-    """More nodes where the share turns, since it may pass a level twice between two of them."""
+def _with_extremes(surface: Surface, row: list[MapState], levels: Sequence[float]) -> list[MapState]:
+    """More states where the share turns, since it may pass a level twice between two of them."""
     for _ in range(_HUMP_ROUNDS):
         wanted = []
         for a, b, c in zip(row, row[1:], row[2:], strict=False):
@@ -39,11 +39,11 @@ def _with_extremes(surface: Surface, row: list[Node], levels: Sequence[float]) -
             if rise * (b.share - c.share) > 0 and any(
                 0 < (level - b.share) * np.sign(rise) < swing for level in levels
             ):
-                wanted += [((a.place + b.place) / 2, b), ((b.place + c.place) / 2, b)]
+                wanted += [((a.position + b.position) / 2, b), ((b.position + c.position) / 2, b)]
         if not wanted:
             break
-        more = surface.at(np.array([place for place, _ in wanted]), [near for _, near in wanted])
-        row = sorted([*row, *(node for node in more if node.point.stable)], key=lambda node: node.place[1])
+        more = surface.at(np.array([position for position, _ in wanted]), [near for _, near in wanted])
+        row = sorted([*row, *(state for state in more if state.point.stable)], key=lambda state: state.position[1])
     return row
 
 
@@ -53,13 +53,13 @@ def find_crossings(sample: WholeSample, fit: YukawaFit | None, surface: Surface)
     ln_packing = concentrations(_THINNEST * sample.mean_volume, densest, _STATES)
     edges = []
     for temperature in sample.report:
-        surface.grid(np.log([temperature]), ln_packing, nodes := dict[tuple[int, int], Node]())
-        row = _with_extremes(surface, [node for _, node in sorted(nodes.items()) if node.point.stable], levels)
+        surface.grid(np.log([temperature]), ln_packing, flashed := dict[tuple[int, int], MapState]())
+        row = _with_extremes(surface, [state for _, state in sorted(flashed.items()) if state.point.stable], levels)
         passed = ((a, b, level) for a, b in pairwise(row) for level in levels if (a.share > level) != (b.share > level))
         edges += [(edge, temperature) for edge in passed]
     passages = surface.passages([edge for edge, _ in edges], whole_test=True)
     found = [
-        (edge[2], at, p.place[1], p.steepness)
+        (edge[2], at, p.position[1], p.steepness)
         for (edge, at), p in zip(edges, passages, strict=True)
         if p and p.crossing
     ]

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from etptcf_cli.calculations.separation.cuts import CutSample
-from etptcf_cli.calculations.separation.shares import Converged, parting
+from etptcf_cli.calculations.separation.shares import Converged, phase_shares_of
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.numerics.newton import TOLERANCE
 from etptcf_cli.numerics.quadrature import Rule
@@ -57,7 +57,7 @@ def intervals(converged: Converged, table: SizeTable) -> Array:
         else:
             solved = minimise(mixture, {i: start for i, start in enumerate(starts) if start.stable}, TOLERANCE)
             flashed = [solved.get(i, point) for i, point in enumerate(near)]
-        return np.array([parting(cut, mixture, material, point).share for point in flashed])
+        return np.array([phase_shares_of(cut, mixture, material, point).share for point in flashed])
 
     factors, one_more = _replicas(table, cut, discretisation.rule.sizes)
     unchanged = shares_with(np.ones(len(material)), points, False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from etptcf_cli.calculations.separation.cuts import WholeSample
 from etptcf_cli.calculations.separation.shares import SharesAtCut, converged_shares, share_change
-from etptcf_cli.calculations.separation.surface import Node, Passage, Surface
+from etptcf_cli.calculations.separation.surface import MapState, Passage, Surface
 from etptcf_cli.calculations.solved import SolvedCurves
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array
@@ -35,7 +35,7 @@ class MapMaker:
 
     def __init__(self, sample: WholeSample, fit: YukawaFit | None, count: Callable[[int], None]) -> None:
         self.sample, self.fit, self._count = sample, fit, count
-        self.nodes: dict[tuple[int, int], Node] = {}
+        self.flashed: dict[tuple[int, int], MapState] = {}
         self.passages: dict[tuple[float, int, int], Passage] = {}
         """By level, and twice the indices of the middle of their edge."""
         self.node_error = self.cut_error = 0.0
@@ -45,7 +45,7 @@ class MapMaker:
     def expected(self) -> int:
         """About how many states will be flashed in all."""
         grid = len(self.temperature) * len(self.ln_packing)
-        on_lines = _FOR_A_CROSSING * len(self._edges()) if len(self.nodes) == grid else grid
+        on_lines = _FOR_A_CROSSING * len(self._edges()) if len(self.flashed) == grid else grid
         return grid + on_lines + _FOR_A_REPORT * len(self.sample.report)
 
     def _lay_out(self, fine: bool) -> None:
@@ -57,11 +57,11 @@ class MapMaker:
         self.temperature = np.geomspace(coldest, hottest, isotherms if coldest < hottest else 1)
         self.ln_packing = concentrations(_THINNEST, densest, count)
 
-    def _edges(self) -> dict[tuple[float, int, int], tuple[Node, Node, float]]:
-        edges: dict[tuple[float, int, int], tuple[Node, Node, float]] = {}
-        for (i, j), a in self.nodes.items():
+    def _edges(self) -> dict[tuple[float, int, int], tuple[MapState, MapState, float]]:
+        edges: dict[tuple[float, int, int], tuple[MapState, MapState, float]] = {}
+        for (i, j), a in self.flashed.items():
             for down, right in ((1, 0), (0, 1)):
-                if (b := self.nodes.get((i + down, j + right))) and a.point.stable and b.point.stable:
+                if (b := self.flashed.get((i + down, j + right))) and a.point.stable and b.point.stable:
                     levels = (
                         level
                         for level in self.sample.config.separation.shares or ()
@@ -88,11 +88,11 @@ class MapMaker:
         for _ in range(_MOST_ROUNDS):
             surface = Surface(solver, discretisation, self._count)
             if before:
-                self.nodes, self.passages = (
-                    dict(zip(self.nodes, surface.carried(list(self.nodes.values()), before), strict=True)),
+                self.flashed, self.passages = (
+                    dict(zip(self.flashed, surface.carried(list(self.flashed.values()), before), strict=True)),
                     {},
                 )
-            surface.grid(np.log(self.temperature), self.ln_packing, self.nodes)
+            surface.grid(np.log(self.temperature), self.ln_packing, self.flashed)
             edges = self._edges()
             found = surface.passages(list(edges.values()), whole_test=False)
             self.passages = {edge: passage for edge, passage in zip(edges, found, strict=True) if passage}
@@ -106,30 +106,34 @@ class MapMaker:
         return surface
 
     def _node_error(self, surface: Surface) -> float:
-        """Where the share is steep, a line may be off by the tolerance in its place rather than in its share."""
+        """Where the share is steep, a line may be off by the tolerance in its position rather than in its share."""
         solver, coarse = surface.solver, surface.discretisation
         crossings = [passage for passage in self.passages.values() if passage.crossing]
-        nodes = [*self.nodes.values(), *(passage.crossing for passage in crossings if passage.crossing)]
-        old = SolvedCurves(coarse, {"map": (tuple(node.point for node in nodes),)})
+        flashed = [*self.flashed.values(), *(passage.crossing for passage in crossings if passage.crossing)]
+        old = SolvedCurves(coarse, {"map": (tuple(state.point for state in flashed),)})
         new = solver.carried(old, solver.discretiser.finer(coarse))
         before, after, kept = solver.shares(old), solver.shares(new), np.array([point.stable for point in new.points])
-        steepness = np.array([1.0] * len(self.nodes) + [max(passage.steepness, 1) for passage in crossings])
+        steepness = np.array([1.0] * len(self.flashed) + [max(passage.steepness, 1) for passage in crossings])
         return 2 * share_change(before[kept], (before + (after - before) / steepness)[kept])
 
     def table(self) -> ShareMap:
         cells = list(product(range(len(self.temperature)), range(len(self.ln_packing))))
-        sides = {id(node): node for each in self.passages.values() if not each.crossing for node in each.sides}
-        beside = [node for node in sides.values() if not any(node is own for own in self.nodes.values())]
-        nodes = [*(self.nodes.get(cell) for cell in cells), *beside]
-        temperature = np.array([*(self.temperature[i] for i, _ in cells), *(node.point.temperature for node in beside)])
-        packing = np.exp([*(self.ln_packing[j] for _, j in cells), *(node.place[1] for node in beside)])
-        share, past = np.array([(node.share, node.parting.past_packing) if node else (0.0, 0.0) for node in nodes]).T
-        converged = np.array([bool(node and node.point.stable) for node in nodes])
-        density, on_grid = packing / self.sample.mean_volume, np.arange(len(nodes)) < len(cells)
+        sides = {id(state): state for each in self.passages.values() if not each.crossing for state in each.sides}
+        beside = [state for state in sides.values() if not any(state is own for own in self.flashed.values())]
+        flashed = [*(self.flashed.get(cell) for cell in cells), *beside]
+        temperature = np.array(
+            [*(self.temperature[i] for i, _ in cells), *(state.point.temperature for state in beside)]
+        )
+        packing = np.exp([*(self.ln_packing[j] for _, j in cells), *(state.position[1] for state in beside)])
+        share, past = np.array(
+            [(state.share, state.of_phases.past_packing) if state else (0.0, 0.0) for state in flashed]
+        ).T
+        converged = np.array([bool(state and state.point.stable) for state in flashed])
+        density, on_grid = packing / self.sample.mean_volume, np.arange(len(flashed)) < len(cells)
         return ShareMap(temperature, density, packing, share, past > OUT_OF_SCOPE * share, converged, on_grid)
 
     def lines(self) -> Iterator[tuple[str, float, Array]]:
-        """The kind, the level and the places of each line. A quality line goes up to a jump, and ends there."""
+        """The kind, the level and the positions of each line. A quality line goes up to a jump, and ends there."""
         import contourpy
 
         if len(self.temperature) < 2 or not self.passages:
@@ -145,10 +149,10 @@ class MapMaker:
                 pieces = [(a, b) for a, b in pairwise(along)]
                 for kind, group in groupby(pieces, _kind_of):
                     run = list(group)
-                    places = np.array([passage.place for passage in (run[0][0], *(b for _, b in run)) if passage])
-                    if kind and places.round(3).tobytes() not in jumps:
-                        jumps |= {places.round(3).tobytes()} if kind == JUMP else set()
-                        yield kind, level * (kind == QUALITY_LINE), places
+                    positions = np.array([passage.position for passage in (run[0][0], *(b for _, b in run)) if passage])
+                    if kind and positions.round(3).tobytes() not in jumps:
+                        jumps |= {positions.round(3).tobytes()} if kind == JUMP else set()
+                        yield kind, level * (kind == QUALITY_LINE), positions
 
 
 def _kind_of(piece: tuple[Passage | None, Passage | None]) -> str:

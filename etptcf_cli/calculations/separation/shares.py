@@ -23,8 +23,8 @@ _SLACK = 1e-6  # of the tolerance: a trial phase that lies no further below the 
 _LEFT = 0.5  # of the last change of a share; each further cut was measured to change it a third as much or less
 
 
-class Parting(NamedTuple):
-    """How a point's phases part into the supernatant and the sediment."""
+class PhaseShares(NamedTuple):
+    """The shares of the material in a point's sediment, and which of its phases is the supernatant."""
 
     share: float
     past_cut: float
@@ -33,17 +33,17 @@ class Parting(NamedTuple):
     supernatant: int
 
 
-def parting(cut: CutSample, mixture: Mixture, material: Array, point: Equilibrium) -> Parting:
+def phase_shares_of(cut: CutSample, mixture: Mixture, material: Array, point: Equilibrium) -> PhaseShares:
     """The supernatant is the phase that is poorest in material."""
     if len(point.ln_rho) < 2:
-        return Parting(0.0, 0.0, 0.0, 0)
+        return PhaseShares(0.0, 0.0, 0.0, 0)
     supernatant = int(log_sum_exp(point.ln_rho[:, material > 0] + np.log(material[material > 0])).argmin())
     amounts = np.exp(point.ln_rho) * material * point.volume_fractions[:, None]
     amounts /= amounts.sum()
     amounts[supernatant] = 0
     too_dense = mixture.packing(point.ln_rho) > mixture.max_packing
     past_cut = float(amounts[:, -1].sum()) if cut.size else 0.0
-    return Parting(min(float(amounts.sum()), 1.0), past_cut, float(amounts[too_dense].sum()), supernatant)
+    return PhaseShares(min(float(amounts.sum()), 1.0), past_cut, float(amounts[too_dense].sum()), supernatant)
 
 
 def share_change(old: Array, new: Array) -> float:
@@ -91,12 +91,12 @@ class SharesAtCut(Flashing):
     def search(self, discretisation: Discretisation) -> SolvedCurves:
         return self.flashed((self.states[0], self.states[1] * self.cut.particles), discretisation, self.solved)
 
-    def partings(self, solved: SolvedCurves) -> list[Parting]:
+    def phase_shares(self, solved: SolvedCurves) -> list[PhaseShares]:
         material = self.cut.species(solved.discretisation.rule).material
-        return [parting(self.cut, solved.discretisation.mixture, material, point) for point in solved.points]
+        return [phase_shares_of(self.cut, solved.discretisation.mixture, material, point) for point in solved.points]
 
     def shares(self, solved: SolvedCurves) -> Array:
-        return np.array([each.share for each in self.partings(solved)])
+        return np.array([each.share for each in self.phase_shares(solved)])
 
     def change(self, old: SolvedCurves, new: SolvedCurves) -> float:
         """Of the shares, and of the parent's volume, on which the concentrations rest even where nothing separates."""

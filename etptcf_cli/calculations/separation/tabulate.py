@@ -48,9 +48,9 @@ def no_shares(material: MaterialBySize) -> Shares:
 
 def tabulate_shares(converged: Converged, material: MaterialBySize) -> Shares:
     solver, solved = converged.solver, converged.solved
-    discretisation, partings = solved.discretisation, solver.partings(solved)
+    discretisation, phase_shares = solved.discretisation, solver.phase_shares(solved)
     phases, species = tabulate(discretisation, [tuple(solved.points)]), solver.cut.species(discretisation.rule)
-    is_supernatant = np.arange(phases.density.shape[1]) == np.array([[each.supernatant] for each in partings])
+    is_supernatant = np.arange(phases.density.shape[1]) == np.array([[each.supernatant] for each in phase_shares])
     volumes = phases.volume_fraction[:, None] * np.stack(
         [is_supernatant, ~is_supernatant], axis=1
     )  # (state, part, phase)
@@ -68,7 +68,7 @@ def tabulate_shares(converged: Converged, material: MaterialBySize) -> Shares:
     )
     by_size = [
         separated_fraction(discretisation.rule.sizes, point, each.supernatant, material.core)
-        for point, each in zip(solved.points, partings, strict=True)
+        for point, each in zip(solved.points, phase_shares, strict=True)
     ]
     temperature, density = solver.states
     return Shares(
@@ -76,8 +76,8 @@ def tabulate_shares(converged: Converged, material: MaterialBySize) -> Shares:
         parent_density=density,
         parent_packing_fraction=np.array([float(f"{x:.15g}") for x in density * solver.cut.sample.mean_volume]),
         phase_count=phases.phase_count,
-        separated_share=np.array([each.share for each in partings]),
-        share_past_cut=np.array([each.past_cut for each in partings]),
+        separated_share=np.array([each.share for each in phase_shares]),
+        share_past_cut=np.array([each.past_cut for each in phase_shares]),
         density=ratio(number, volume),
         packing_fraction=ratio(np.matvec(volumes, phases.packing_fraction), volume),
         volume_fraction=volume,

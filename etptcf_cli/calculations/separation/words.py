@@ -98,10 +98,10 @@ def on_counted_particles(converged: Converged) -> Iterator[str]:
             f"solved ones do. {table.on_outliers}"
         )
     sizes, deciding = table.parent.sizes, np.inf
-    for point, parting in zip(solved.points, converged.solver.partings(solved), strict=True):
-        if table.count and parting.share >= TINY_SHARE:
+    for point, of_phases in zip(solved.points, converged.solver.phase_shares(solved), strict=True):
+        if table.count and of_phases.share >= TINY_SHARE:
             each = cut.sample.material(sizes) * separated_fraction(
-                solved.discretisation.rule.sizes, point, parting.supernatant, sizes
+                solved.discretisation.rule.sizes, point, of_phases.supernatant, sizes
             )
             deciding = min(
                 deciding, float(table.count * (table.parent.weights @ each) ** 2 / (table.parent.weights @ each**2))

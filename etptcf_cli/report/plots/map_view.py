@@ -85,12 +85,12 @@ def _colours(axes: Axes, result: SeparationRecord, kelvin: float) -> None:
         across = np.geomspace(grid.packing_fraction.min(), grid.packing_fraction.max(), _PIXELS)
         up = np.geomspace(grid.temperature.min(), grid.temperature.max(), _PIXELS)
         fine = np.meshgrid(across, up)
-        places, outside = np.array(_scaled(x, y, x, y)), _outside_cloud_curve(result, *fine)
+        positions, outside = np.array(_scaled(x, y, x, y)), _outside_cloud_curve(result, *fine)
         if outside.any() and shares.any():  # past a jump the colours are cut off, and must not fade before it
             hidden, full = np.flatnonzero((shares == 0) & (x >= thinnest_jump)), np.flatnonzero(shares)
-            gaps = np.linalg.norm(places[:, hidden, None] - places[:, None, full], axis=0)
+            gaps = np.linalg.norm(positions[:, hidden, None] - positions[:, None, full], axis=0)
             shares[hidden] = shares[full[gaps.argmin(axis=1)]]
-        field = LinearTriInterpolator(Triangulation(*places), shares**_GENTLY)
+        field = LinearTriInterpolator(Triangulation(*positions), shares**_GENTLY)
         values = np.ma.masked_where(outside, field(*_scaled(*fine, x, y)))
         axes.contourf(across, up * kelvin, values, levels**_GENTLY, colors=palette)
         if (hatched := grid.too_dense[grid.on_grid].reshape(len(set(grid.temperature[grid.on_grid])), -1)).any():
@@ -148,7 +148,7 @@ def _draw_map(axes: Axes, result: SeparationRecord, pen: Pen, coloured: bool) ->
                 zorder=6,
             )
     states = result.states
-    marks = {
+    markers = {
         "linestyle": "",
         "marker": "o",
         "markerfacecolor": "white",
@@ -156,7 +156,9 @@ def _draw_map(axes: Axes, result: SeparationRecord, pen: Pen, coloured: bool) ->
         "zorder": 7,
         "clip_on": False,
     }
-    style.line(axes, states.parent_packing_fraction, states.temperature * pen.kelvin, pen.label("your states"), **marks)
+    style.line(
+        axes, states.parent_packing_fraction, states.temperature * pen.kelvin, pen.label("your states"), **markers
+    )
 
 
 def map_figure(layers: Layers) -> Figure:

@@ -30,13 +30,13 @@ class Pen:
     def style(self, colour: int, dash: int, **more: Any) -> dict[str, Any]:
         if self.index is None:
             return {"color": COLOURS[colour % len(COLOURS)], "linestyle": DASHES[dash % len(DASHES)], **more}
-        marks = {
+        markers = {
             "marker": MARKERS[self.index % len(MARKERS)],
             "markevery": 0.12,
             "markersize": 3.5,
             "markerfacecolor": "white",
         }
-        return {"color": COLOURS[self.index % len(COLOURS)], "linestyle": DASHES[dash % len(DASHES)], **marks, **more}
+        return {"color": COLOURS[self.index % len(COLOURS)], "linestyle": DASHES[dash % len(DASHES)], **markers, **more}
 
     def points(
         self, axes: Axes, quantity: Quantity, points: Points, what: str, marker: str, filled: bool = True

@@ -35,9 +35,9 @@ def draw_distribution(
         density = table.size_distribution if points is None else table.size_distribution[0, phase]
         line(axes, scale(size), density * np.ptp(size) / np.ptp(scale(size)), label, **style)
     else:
-        marks = {"marker": MARKERS[len(axes.lines) % len(MARKERS)], "markevery": 1, "markersize": 4, "linewidth": 0.6}
+        markers = {"marker": MARKERS[len(axes.lines) % len(MARKERS)], "markevery": 1, "markersize": 4, "linewidth": 0.6}
         fractions = result.parent.weight if points is None else points.fraction[0, phase]
-        line(axes, scale(result.parent.sigma), fractions, label, **style | marks)
+        line(axes, scale(result.parent.sigma), fractions, label, **style | markers)
 
 
 def size_figure(layers: Layers) -> Figure:

@@ -28,13 +28,13 @@ def are_by_species(layers: Layers) -> bool:
 def spread_by_species(axes: Axes, result: Record, scale: Callable[[Array], Array] = np.asarray, unit: str = "") -> None:
     """Give each species a place of its own, in the curves that were drawn with a point for each."""
     assert result.parent and result.parent.dipole is not None
-    places = np.arange(len(result.parent.sigma))
+    positions = np.arange(len(result.parent.sigma))
     for line in (line for line in axes.lines if line.get_gid()):  # and not a user's own
-        line.set_xdata(places)
+        line.set_xdata(positions)
     labels = [
         f"{size:.3g}{unit}\n{dipole:.3g}"
         for size, dipole in zip(scale(result.parent.sigma), result.parent.dipole, strict=True)
     ]
-    every = 1 + (len(places) - 1) // _MOST_LABELS
-    axes.set_xticks(places[::every], labels[::every])
-    axes.set(xlim=(-0.5, len(places) - 0.5), xlabel="species: diameter, and dipole")
+    every = 1 + (len(positions) - 1) // _MOST_LABELS
+    axes.set_xticks(positions[::every], labels[::every])
+    axes.set(xlim=(-0.5, len(positions) - 0.5), xlabel="species: diameter, and dipole")

@@ -73,18 +73,23 @@ def draw(named: Sequence[tuple[str, Summary]], quantity: str | None = None) -> F
     with style.styled():
         figure, panels = style.panels(len(names))
         for (name, summary), x in zip(named, _horizontal(panels, summaries), strict=True):
-            for words, places, columns in _curves(summary):
+            for words, positions, columns in _curves(summary):
                 label = style.plain(", ".join(filter(None, (name, *words))) or summary.command)
                 pen = {
                     "color": style.COLOURS[number % 7],
                     "linestyle": style.DASHES[number % 6],
                     "marker": style.MARKERS[number % 7],
                 }
-                order = np.argsort(x[places])
+                order = np.argsort(x[positions])
                 for axes, column in zip(panels, names, strict=True):
-                    y = columns.get(column, np.full(len(places), np.nan))
+                    y = columns.get(column, np.full(len(positions), np.nan))
                     style.line(
-                        axes, x[places][order], y[order], label if number < _MOST_LABELS else None, markersize=4, **pen
+                        axes,
+                        x[positions][order],
+                        y[order],
+                        label if number < _MOST_LABELS else None,
+                        markersize=4,
+                        **pen,
                     )
                     axes.set(xlabel=key, ylabel=column.replace("_k", " / K").replace("_", " "))
                 number += 1
