@@ -11,7 +11,6 @@ from scipy.special import gammaln, logsumexp
 
 from etptcf_cli.model import mayer
 from etptcf_cli.model.association import Sites
-from etptcf_cli.model.attraction import YukawaAttraction
 from etptcf_cli.model.hard_spheres import HardSpheres
 from etptcf_cli.model.percus_yevick import PercusYevick, Rates
 
@@ -48,7 +47,7 @@ class FullModel:
         self.temperature, spheres = temperature, HardSpheres(sigma)
         self.volumes, self._others = (
             spheres.volumes,
-            [spheres, YukawaAttraction(sigma, problem.well)] if problem.well else [spheres],
+            [spheres, *problem.forces.other_terms(sigma, dipole)],
         )
         self._pair_function, self._sites = PercusYevick(sigma, rates.values), Sites(np.array(theory.bonds)[:, None])
         self._pairs = first, second = np.triu_indices(len(sigma))

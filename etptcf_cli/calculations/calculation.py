@@ -119,7 +119,7 @@ class Calculation(Convergence, Generic[R]):
             *result.warnings,
             *solved.warnings,
             *remarks.on_phases(solved.discretisation, [point for point in solved.points if point.stable]),
-            *remarks.on_deep_well(solved.discretisation, solved.points),
+            *remarks.on_approximations(solved.discretisation, solved.points),
             *(remarks.on_fit(self.fit, distance) if self.fit else ()),
             *([f"{describe(error)} This result is incomplete."] if error else ()),
         )

@@ -10,7 +10,6 @@ from itertools import pairwise
 import numpy as np
 
 from etptcf_cli.calculations.problem import Problem
-from etptcf_cli.model.attraction import YukawaAttraction
 from etptcf_cli.model.exact_kernel import ExactKernel
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.model.kernel import Kernel
@@ -93,15 +92,8 @@ class Discretiser:
         self.with_nodes = lru_cache(_KEPT)(copy(self).with_nodes)  # type: ignore[method-assign]
 
     def _binding(self, size: Array) -> Array:
-        """About how much lower a particle's chemical potential is in a liquid than that of the mean particle.
-
-        Each bond is shared by two particles; one on site A has the energy 2a, and one on site B has a.
-        """
-        bonds_a, bonds_b = self.problem.config.model.bonds
-        coating, well = self.problem.coating, self.problem.well
-        binding = (bonds_a + bonds_b / 2) * (coating.self_energy(size) - coating.self_energy(1.0))
-        of_well = well.binding(coating.sigma(size), 1) - well.binding(np.ones(1), 1) if well else 0
-        return (binding + of_well) / self.coldest
+        """About how much lower a particle's chemical potential is in a liquid than that of the mean particle."""
+        return self.problem.forces.binding(size) / self.coldest
 
     def _ln_enrichment(self, size: Array) -> Array:
         """A bound on how far any phase favours a size: by binding, or by the work against a high pressure."""
@@ -112,7 +104,7 @@ class Discretiser:
         coating, ends = self.problem.coating, np.array(parent.support)
         if coating.factor and coating.exponent == 3:
             return parent
-        power = float(np.diff(np.log(self.problem.energy(ends)))[0] / np.diff(np.log(ends))[0] / 2)
+        power = float(np.diff(np.log(self.problem.forces.coupling(ends)))[0] / np.diff(np.log(ends))[0] / 2)
         return replace(parent, power=math.copysign(np.clip(abs(power), _LEAST_POWER, parent.power), power))
 
     @cached_property
@@ -130,9 +122,7 @@ class Discretiser:
             kernel = ExactKernel(
                 sigma, dipole, theory.phi0_deg, lowest_iterate, ExactKernel.rates_for(digits, self._typical_sigma)
             )
-        return DipolarHardSpheres(
-            kernel, theory.bonds, *([YukawaAttraction(sigma, self.problem.well)] if self.problem.well else [])
-        )
+        return self.problem.forces.model(kernel, dipole)
 
     def with_nodes(self, nodes: int, digits: float) -> Discretisation:
         return Discretisation(self, nodes, digits, self._rule(nodes))

@@ -1,7 +1,7 @@
 """A job in the terms of the theory: its parent, its temperatures and densities in reduced units, and its limits."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,18 +11,19 @@ from etptcf_cli.calculations import plausibility
 from etptcf_cli.errors import InputError
 from etptcf_cli.model.attraction import Well
 from etptcf_cli.model.coating import Coating
+from etptcf_cli.model.forces import Forces
+from etptcf_cli.model.terms import Interaction
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.numerics.quadrature import Rule
 from etptcf_cli.parents.continuous import Beta, Lognormal, Schulz, Truncated
 from etptcf_cli.parents.discrete import Discrete
 from etptcf_cli.parents.parent import Parent
-from etptcf_cli.records.config import MOST_COUPLING, MOST_RUNS, PAPER_SIZES, Attraction, Distribution
+from etptcf_cli.records.config import MOST_COUPLING, MOST_RUNS, PAPER_SIZES, Config, Distribution
 from etptcf_cli.records.job import Job
 from etptcf_cli.records.laboratory import Laboratory
 
 _NARROWEST = 1e-8  # a smaller spread has an effect, its square, that is below rounding
 _SMALLEST_CORE = 1e-3  # where a whole lower tail ends if its small cores are the strong ones
-_PER_COUPLING = 3  # a particle in a dipolar liquid gains about this many times its contact energy
 
 
 def _as_list(value: float | Sequence[float]) -> list[float]:
@@ -48,11 +49,11 @@ def _dipole_law(given: Distribution) -> tuple[float, float]:
     return factors.pop() if len(factors) == 1 else 1.0, 3.0 if given.dipole_exponent is None else given.dipole_exponent
 
 
-def _well(given: Attraction | None, laboratory: Laboratory | None) -> Well | None:
-    if not given or not (given.depth or given.depth_k):
-        return None
+def _interactions(config: Config, laboratory: Laboratory | None) -> Iterator[Interaction]:
+    """The forces that a config adds to the hard cores and the dipoles, in reduced units."""
     kelvin, nanometres = (laboratory.kelvin, laboratory.sigma0_nm) if laboratory else (1, 1)
-    return Well(given.depth or (given.depth_k or 0) / kelvin, given.range or (given.range_nm or 0) / nanometres)
+    if (given := config.attraction) and (given.depth or given.depth_k):
+        yield Well(given.depth or (given.depth_k or 0) / kelvin, given.range or (given.range_nm or 0) / nanometres)
 
 
 class Problem:
@@ -73,7 +74,7 @@ class Problem:
                 )
             self.laboratory = Laboratory(material.saturation_magnetisation_ka_per_m, core, material.shell_thickness_nm)
             self.coating = replace(self.coating, ratio=2 * material.shell_thickness_nm / core)
-        self.well = _well(self.config.attraction, self.laboratory)
+        self.forces = Forces(self.coating, self.config.model.bonds, (*_interactions(self.config, self.laboratory),))
 
     def error(self, complaint: str) -> InputError:
         return InputError(f"{self.job.source}: {complaint}")
@@ -148,18 +149,12 @@ class Problem:
     def dipoles(self, rule: Rule) -> Array:
         return self.coating.dipole(self.coating.sigma(rule.sizes)) * (1 if rule.factors is None else rule.factors)
 
-    def energy(self, cores: Array | float, factors: Array | None = None) -> Array:
-        """The contact coupling at T* = 1, with the attraction counted as the coupling that binds as strongly."""
-        sigma = self.coating.sigma(np.asarray(cores))
-        of_well = self.well.binding(sigma, np.maximum(sigma, 1)) / _PER_COUPLING if self.well else 0
-        return self.coating.self_energy(cores) * (1 if factors is None else factors**2) + of_well
-
     def strongest_among(self, lower: float, upper: float) -> tuple[float, float]:
-        """The largest `energy` of the parent's species, or of its cores within these bounds; and whose core it is."""
+        """The largest coupling at T* = 1 of the parent's species, or of its cores within these bounds; and whose core it is."""
         is_discrete = self.config.distribution.kind == "discrete" and isinstance(self.whole_parent, Discrete)
         rule = self.whole_parent.rule(0) if is_discrete else None
         cores = rule.sizes if rule else np.clip([upper, self.coating.strongest_core, lower], lower, upper)
-        energies = self.energy(cores, rule.factors if rule else None)
+        energies = self.forces.coupling(cores, rule.factors if rule else None)
         return float(energies.max()), float(cores[energies.argmax()])
 
     @property
@@ -181,7 +176,7 @@ class Problem:
             raise self.error(
                 f"{key} gives {self.spoken(coldest)}, where the {'largest' if is_largest else 'strongest'} particles "
                 f"(size {core:.4g}) have a contact coupling of {strongest / coldest:.4g}"
-                f"{', with the attraction counted in' * bool(self.well)}. The limit is {MOST_COUPLING:g}: the lowest "
+                f"{f', with {self.forces.names} counted in' * bool(self.forces.others)}. The limit is {MOST_COUPLING:g}: the lowest "
                 f"that would do is {self.spoken(lowest)}."
                 + (f" {self.size_table.on_outliers}" if self.size_table and is_largest else "")
                 + "".join(f" {doubt}" for doubt in self.doubts(key.split(".")[0]))

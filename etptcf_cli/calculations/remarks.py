@@ -15,13 +15,13 @@ from etptcf_cli.records.config import MOST_COUPLING
 from etptcf_cli.records.points import KernelDistance
 
 _FEW = 5
-_DEEP_WELL, _NOTICEABLE = 1.5, 0.01  # εσ/T* at which pairs begin to bind, and a share of the material
+_NOTICEABLE = 0.01  # a share of the material
 
 
 def left_out(problem: Problem) -> str:
     has, lacks = ("dipoles and hard spheres", "van der Waals attraction and free polymer (see [attraction]), ")
-    if problem.well:
-        has, lacks = "dipoles, hard spheres and the attraction that was given", ""
+    if problem.forces.others:
+        has, lacks = f"dipoles, hard spheres and {problem.forces.names} that was given", ""
     return (
         f"The theory has only {has}. It leaves out {lacks}soft or charged coatings, applied fields and solid phases, "
         "any of which can make a real sample separate. It is approximate: simulations have not confirmed its critical "
@@ -29,29 +29,23 @@ def left_out(problem: Problem) -> str:
     )
 
 
-def on_deep_well(discretisation: Discretisation, points: Sequence[Equilibrium]) -> Iterator[str]:
-    """Warn if the well is too deep for a noticeable part of the sample, of a shadow, or of what separates."""
-    if not (well := discretisation.discretiser.problem.well):
-        return
-    ln_material = 3 * np.log(discretisation.rule.sizes)
-    for point in points:
-        parts, is_deep = (
-            [discretisation.rule.ln_weights],
-            well.depth * discretisation.sigma > _DEEP_WELL * point.temperature,
-        )
-        if len(point.ln_rho) > 1:
-            amounts = point.ln_rho + np.log(point.volume_fractions + 1e-300)[:, None]
-            parts.append(
-                log_sum_exp(np.delete(amounts, log_sum_exp(point.ln_rho + ln_material).argmin(), axis=0), axis=0)
-            )
-        if (softmax(np.array(parts) + ln_material) @ is_deep).max() > _NOTICEABLE:
-            yield (
-                f"The attraction is too deep for first order: its well passes {_DEEP_WELL:g} kT for sizes that hold "
-                "over "
-                f"{100 * _NOTICEABLE:g} % of the sample or of the sediment. The real one binds pairs, and is stronger "
-                "than this."
-            )
-            return
+def _material_fractions(discretisation: Discretisation, point: Equilibrium) -> Array:
+    """How the material is spread over the sizes: in the parent, and in a shadow or in what separates."""
+    ln_material, parts = 3 * np.log(discretisation.rule.sizes), [discretisation.rule.ln_weights]
+    if len(point.ln_rho) > 1:
+        amounts = point.ln_rho + np.log(point.volume_fractions + 1e-300)[:, None]
+        parts.append(log_sum_exp(np.delete(amounts, log_sum_exp(point.ln_rho + ln_material).argmin(), axis=0), axis=0))
+    return softmax(np.array(parts) + ln_material)
+
+
+def on_approximations(discretisation: Discretisation, points: Sequence[Equilibrium]) -> Iterator[str]:
+    """Warn of each term that is out of its range for a noticeable part of the material."""
+    for interaction in discretisation.discretiser.problem.forces.others:
+        for point in points:
+            outside, words = interaction.out_of_range(discretisation.sigma, point.temperature)
+            if outside.any() and (_material_fractions(discretisation, point) @ outside).max() > _NOTICEABLE:
+                yield f"{words} for sizes that hold over {100 * _NOTICEABLE:g} % of the sample or of the sediment."
+                break
 
 
 def on_report(problem: Problem) -> Iterator[str]:
@@ -148,7 +142,7 @@ def on_no_transition(problem: Problem, what: str) -> Iterator[str]:
         return
     yield f"No {what} {span}." if "transition" in what else f"No {what}, and no transition, {span}."
     have = f"The mean particle has a dipolar coupling of {1 / hottest:.3g} to {1 / coldest:.3g} there"
-    if problem.well or not problem.has_default_dipoles:
+    if problem.forces.others or not problem.has_default_dipoles:
         kelvin = (onset or floor) * problem.laboratory.kelvin
         yield (
             f"It would separate below about {kelvin:.3g} K."

@@ -10,22 +10,30 @@ from dataclasses import dataclass
 import numpy as np
 
 from etptcf_cli.model.percus_yevick import PercusYevick
-from etptcf_cli.model.terms import Term
-from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.model.terms import Interaction, Term
+from etptcf_cli.numerics.arrays import Array, Mask
 from etptcf_cli.phases.protocol import Excess
 
 _LIQUID = 15  # 4πρσ³ of a liquid, times the mean of its pair function over the well
+_DEEP = 1.5  # εσ/T* at which pairs begin to bind
 
 
 @dataclass(frozen=True)
-class Well:
+class Well(Interaction):
+    name = "attraction"
     depth: float
     """ε, in the unit of T*."""
     range: float
     """1/z, in σ₀."""
 
+    def term(self, sigma: Array, dipole: Array) -> Term:
+        return YukawaAttraction(sigma, self)
+
+    def out_of_range(self, sigma: Array, temperature: float) -> tuple[Mask, str]:
+        words = f"The attraction is too deep for first order: its well passes {_DEEP:g} kT"
+        return self.depth * sigma > _DEEP * temperature, words
+
     def binding(self, sigma: Array, solvent: Array | float) -> Array:
-        """About how much energy a sphere gains in a liquid of spheres of the diameter `solvent`."""
         return _LIQUID * self.depth * sigma / solvent**2 * self.range * ((sigma + solvent) / 2 + self.range)
 
 

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.numerics.arrays import Array, Mask
 from etptcf_cli.phases.protocol import Excess
 
 
@@ -19,6 +19,27 @@ class Term(ABC):
     @abstractmethod
     def evaluate(self, temperature: Array, density: Array, thermal: bool = False) -> Excess:
         """Its share of each field, at temperatures (B,) and densities (B, N). None stands for a ∂/∂T of zero."""
+
+
+class Interaction(ABC):
+    """A force between the particles besides the dipoles', with its parameters. It makes a `Term` for any species."""
+
+    name: ClassVar[str]
+    """What messages call it, after "the"."""
+
+    @abstractmethod
+    def term(self, sigma: Array, dipole: Array) -> Term: ...
+
+    @abstractmethod
+    def binding(self, sigma: Array, solvent: Array | float) -> Array:
+        """About how much energy a sphere gains in a liquid of spheres of the diameter `solvent`, in the unit of T*.
+
+        It sets the limit on the coupling, the cut of a tail and the first nodes. A factor of 2 does no harm.
+        """
+
+    def out_of_range(self, sigma: Array, temperature: float) -> tuple[Mask, str]:
+        """The sizes for which its approximation fails, and the start of a warning of that."""
+        return np.zeros(len(sigma), bool), ""
 
 
 class Sum:

@@ -78,7 +78,7 @@ class SeparationCommand:
                 (temperature[i], block.parent_packing_fraction[i]) for i in np.flatnonzero(block.phase_count == 0)
             ]
             self.warnings += words.on_counted_particles(converged)
-            self.warnings += remarks.on_deep_well(converged.solved.discretisation, converged.solved.points)
+            self.warnings += remarks.on_approximations(converged.solved.discretisation, converged.solved.points)
             if any(
                 each.past_packing > OUT_OF_SCOPE * each.share
                 for each in converged.solver.phase_shares(converged.solved)
@@ -93,7 +93,7 @@ class SeparationCommand:
         self.map = MapMaker(self.sample, self.fit, self._count)
         surface = self.map.make()
         self.lines = [(kind, level, np.exp(positions)) for kind, level, positions in self.map.lines()]
-        self.warnings += remarks.on_deep_well(
+        self.warnings += remarks.on_approximations(
             surface.discretisation, [state.point for state in self.map.flashed.values()]
         )
         self.discretisation = self.discretisation or surface.discretisation

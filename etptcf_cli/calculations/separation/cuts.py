@@ -64,8 +64,10 @@ class WholeSample(Problem):
         lower = self.parent.bounds[0]
         if not self.large_are_strong or self.config.model.kernel == "yukawa":
             super().check_coupling(coldest, key, (lower, self.top))
-        elif self.well and self.energy(1.0) - self.coating.self_energy(1.0) > MOST_COUPLING / 2 * coldest:
-            raise self.error(f"{key} gives {self.spoken(coldest)}, where the attraction is too strong to solve for.")
+        elif self.forces.other_coupling(1.0) > MOST_COUPLING / 2 * coldest:
+            raise self.error(
+                f"{key} gives {self.spoken(coldest)}, where {self.forces.names} is too strong to solve for."
+            )
 
     @property
     def has_map(self) -> bool:
@@ -83,7 +85,9 @@ class WholeSample(Problem):
         """The core whose contact coupling at T* = 1 is this."""
         sizes = np.geomspace(1e-4, 1e4, 2000)
         return float(
-            np.exp(np.interp(math.log(energy), np.log(np.maximum.accumulate(self.energy(sizes))), np.log(sizes)))
+            np.exp(
+                np.interp(math.log(energy), np.log(np.maximum.accumulate(self.forces.coupling(sizes))), np.log(sizes))
+            )
         )
 
 
@@ -160,8 +164,8 @@ def cuts_of(sample: WholeSample, coldest: float, hottest: float) -> list[CutSamp
     if not sample.large_are_strong:
         return _cuts_by_share(sample)
     rule, focus = sample.fine_rule, sample.size_with(_CONDENSING * math.sqrt(coldest * hottest))
-    limit, strongest = MOST_COUPLING * coldest, float(sample.energy(sample.top))
-    median = float(sample.energy(rule.sizes[np.searchsorted(np.cumsum(rule.weights), 0.5)]))
+    limit, strongest = MOST_COUPLING * coldest, float(sample.forces.coupling(sample.top))
+    median = float(sample.forces.coupling(rule.sizes[np.searchsorted(np.cumsum(rule.weights), 0.5)]))
     is_cheap = isinstance(sample.parent, Beta) or len(rule.sizes) <= _FEW_SPECIES
     first = max(_CHEAP_COUPLING * coldest if is_cheap else 0, _FIRST_COUPLING * hottest, _ABOVE_MEDIAN * median)
     if strongest <= min(_FURTHER * first, limit) or sample.config.model.kernel == "yukawa":

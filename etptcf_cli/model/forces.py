@@ -1,0 +1,52 @@
+"""The forces between particles of any size: how strongly they bind, and the model that they give on some species."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from etptcf_cli.model.coating import Coating
+from etptcf_cli.model.ferrofluid import DipolarHardSpheres
+from etptcf_cli.model.kernel import Kernel
+from etptcf_cli.model.terms import Interaction, Term
+from etptcf_cli.numerics.arrays import Array
+
+_PER_COUPLING = 3  # a particle in a dipolar liquid gains about this many times its contact energy
+
+
+@dataclass(frozen=True)
+class Forces:
+    """Sizes here are those of the cores, and energies are in the unit of T*."""
+
+    coating: Coating
+    bonds: tuple[int, int]
+    others: tuple[Interaction, ...] = ()
+    """Those besides the hard cores and the dipoles."""
+
+    @property
+    def names(self) -> str:
+        """Those of the others, for a message."""
+        return " and ".join(f"the {each.name}" for each in self.others)
+
+    def other_terms(self, sigma: Array, dipole: Array) -> list[Term]:
+        return [each.term(sigma, dipole) for each in self.others]
+
+    def model(self, kernel: Kernel, dipole: Array) -> DipolarHardSpheres:
+        return DipolarHardSpheres(kernel, self.bonds, *self.other_terms(kernel.sigma, dipole))
+
+    def other_coupling(self, cores: Array | float) -> Array | float:
+        """The dipolar coupling at T* = 1 that would bind a liquid as strongly as the others do."""
+        sigma = self.coating.sigma(np.asarray(cores))
+        return sum(each.binding(sigma, np.maximum(sigma, 1)) / _PER_COUPLING for each in self.others)
+
+    def coupling(self, cores: Array | float, factors: Array | None = None) -> Array:
+        """The contact coupling of equal particles at T* = 1, with the others counted in."""
+        return self.coating.self_energy(cores) * (1 if factors is None else factors**2) + self.other_coupling(cores)
+
+    def binding(self, cores: Array) -> Array:
+        """About how much more energy a particle gains in a liquid than the mean particle does.
+
+        Each bond is shared by two particles; one on site A has the energy 2a, and one on site B has a.
+        """
+        (bonds_a, bonds_b), sigma = self.bonds, self.coating.sigma(cores)
+        of_dipoles = (bonds_a + bonds_b / 2) * (self.coating.self_energy(cores) - self.coating.self_energy(1.0))
+        return of_dipoles + sum(each.binding(sigma, 1) - each.binding(np.ones(1), 1) for each in self.others)
