@@ -1,5 +1,6 @@
 """How a batch of states is arranged in memory. There are no formulas here."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,11 +13,16 @@ from etptcf_cli.numerics.arrays import Array
 
 T = TypeVar("T")
 
-# glibc hands large freed blocks back to the system, so that each batch would fault in its pages anew. Once it has seen
-# one of this size freed, it keeps all smaller ones. Elsewhere this does nothing.
-np.empty(30_000_000, np.uint8)
-
 _CACHED = 50_000  # entries of the matrices of a chunk: more would leave the processor's cache
+
+
+@functools.cache
+def keep_freed_memory() -> None:
+    """glibc hands large freed blocks back to the system, so that each batch would fault in its pages anew.
+
+    Once it has seen one of this size freed, it keeps all smaller ones. Elsewhere this does nothing.
+    """
+    np.empty(30_000_000, np.uint8)
 
 
 def in_chunks(compute: Callable[[Array, Array], T], temperature: Array, density: Array) -> T:

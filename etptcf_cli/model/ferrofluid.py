@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from etptcf_cli.model.batching import in_chunks
+from etptcf_cli.model.batching import in_chunks, keep_freed_memory
 from etptcf_cli.model.dipolar import DipolarAssociation, Structure
 from etptcf_cli.model.hard_spheres import HardSpheres
 from etptcf_cli.model.kernel import Kernel
@@ -19,6 +19,7 @@ class DipolarHardSpheres(Sum):
     """The ETPT-CF model on a kernel, with at most `bonds` bonds on sites A and B."""
 
     def __init__(self, kernel: Kernel, bonds: tuple[int, int] = (2, 2), *more: Term) -> None:
+        keep_freed_memory()
         spheres, self.association = HardSpheres(kernel.sigma), DipolarAssociation(kernel, bonds)
         super().__init__(spheres.volumes, spheres, self.association, *more)
 
