@@ -198,7 +198,7 @@ class Binodal(_OverRange[BinodalRecord]):
         strongest = self.problem.strongest or coldest  # bare hard spheres are alike at any temperature
         middle = max(min(coldest, strongest / 20), strongest / MOST_COUPLING)
         windows = [(middle, 2 * strongest), (strongest / MOST_COUPLING, middle)]
-        for window in [self.discretiser.limits] if self.fit else windows:
+        for window in [self.discretiser.fluid.limits] if self.fit else windows:
             if window[0] < window[1] and (found := _CriticalDensity(self, *window).converge().points):
                 return found[0].density
         where = "inside the temperature range of the Yukawa fit" if self.fit else "at any temperature"

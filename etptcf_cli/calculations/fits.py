@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
+from etptcf_cli.calculations.discretisation import Discretisation
+from etptcf_cli.calculations.fluid import Fluid
 from etptcf_cli.calculations.problem import Problem
 from etptcf_cli.model.yukawa_fit import FitWatcher, fit_yukawa
 from etptcf_cli.model.yukawa_kernel import FitDomain, YukawaFit
@@ -80,8 +81,8 @@ def distance_from_exact(discretisation: Discretisation, points: Sequence[Equilib
     points = [point for point in points if point.stable]
     if not points:
         return KernelDistance()
-    discretiser = discretisation.discretiser
-    exact = replace(discretisation, discretiser=Discretiser(discretiser.problem, 0.9 * discretiser.coldest, None))
+    fluid = discretisation.fluid
+    exact = replace(discretisation, fluid=Fluid(fluid.problem, 0.9 * fluid.coldest, None))
     sample = points[:: 1 + len(points) // 12]
     temperature = np.repeat([point.temperature for point in sample], [len(point.ln_rho) for point in sample])
     density = np.exp(np.concatenate([point.ln_rho for point in sample]))

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
+from etptcf_cli.calculations.discretisation import Discretisation
+from etptcf_cli.calculations.fluid import Fluid
 from etptcf_cli.calculations.problem import Problem
 from etptcf_cli.errors import InputError
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
@@ -25,34 +26,30 @@ def with_probes(
 ) -> tuple[DipolarHardSpheres, Array]:
     """The model with more species after its nodes, and the densities (B, N) padded with zeros for them."""
     species = np.append(discretisation.sigma, sigma), np.append(discretisation.dipole, dipole)
-    return discretisation.discretiser.model(*species, discretisation.digits), np.pad(density, ((0, 0), (0, len(sigma))))
+    return discretisation.fluid.model(*species, discretisation.digits), np.pad(density, ((0, 0), (0, len(sigma))))
 
 
-def _support(discretiser: Discretiser) -> Array:
+def _support(fluid: Fluid) -> Array:
     """The smallest and largest hard-sphere diameter that any phase has."""
-    parent = discretiser.parent
-    return discretiser.problem.coating.sigma(
-        np.array(parent.support if isinstance(parent, Continuous) else parent.bounds)
-    )
+    parent = fluid.parent
+    return fluid.problem.coating.sigma(np.array(parent.support if isinstance(parent, Continuous) else parent.bounds))
 
 
 def plotted_sizes(discretisation: Discretisation) -> Array | None:
     """Diameters over the part of a continuous parent that the nodes reach, closer together towards its ends."""
-    if not isinstance(parent := discretisation.discretiser.parent, Continuous):
+    if not isinstance(parent := discretisation.fluid.parent, Continuous):
         return None
-    sigma = discretisation.discretiser.problem.coating.sigma(parent.rule(max(discretisation.nodes, 24)).sizes)
-    lower, upper = np.clip(
-        sigma[[0, -1]] + np.array([-0.1, 0.1]) * np.ptp(sigma), *_support(discretisation.discretiser)
-    )
+    sigma = discretisation.problem.coating.sigma(parent.rule(max(discretisation.nodes, 24)).sizes)
+    lower, upper = np.clip(sigma[[0, -1]] + np.array([-0.1, 0.1]) * np.ptp(sigma), *_support(discretisation.fluid))
     return lower + (upper - lower) * (chebyshev_points(_PLOTTED_SIZES) + 1) / 2
 
 
-def ln_parent_distribution(discretiser: Discretiser, sigma: Array) -> Array:
+def ln_parent_distribution(fluid: Fluid, sigma: Array) -> Array:
     """ln F₀ at hard-sphere diameters inside the parent's range."""
-    if not isinstance(discretiser.parent, Continuous):
+    if not isinstance(fluid.parent, Continuous):
         raise InputError(_NO_DENSITY)
-    coating = discretiser.problem.coating
-    return discretiser.parent.ln_density(coating.core(sigma)) + np.log1p(coating.ratio)
+    coating = fluid.problem.coating
+    return fluid.parent.ln_density(coating.core(sigma)) + np.log1p(coating.ratio)
 
 
 def _ln_enrichment(points: Points, mu: Array) -> Array:
@@ -72,18 +69,18 @@ def _ln_enrichment(points: Points, mu: Array) -> Array:
 
 def _mu_of_probes(discretisation: Discretisation, points: Points, probes: Array) -> Array:
     present = points.density > 0
-    dipole = discretisation.discretiser.problem.coating.dipole(probes)
+    dipole = discretisation.problem.coating.dipole(probes)
     model, density = with_probes(discretisation, probes, dipole, (points.fraction * points.density[..., None])[present])
     return model.structure(points.temperature[present.nonzero()[0]], density).mu[:, len(discretisation.sigma) :]
 
 
 def size_distribution(discretisation: Discretisation, points: Points, sigma: Array) -> Array:
     """F(σ) of each phase: (point, phase, σ)."""
-    ln_parent = ln_parent_distribution(discretisation.discretiser, sigma)
+    ln_parent = ln_parent_distribution(discretisation.fluid, sigma)
     if not points.density.any():
         return np.zeros((*points.density.shape, len(sigma)))
     # μ(σ) is smooth, so a few sizes carry it to all the others.
-    lower, upper = _support(discretisation.discretiser)
+    lower, upper = _support(discretisation.fluid)
     count = min(max(len(discretisation.sigma), 20) + 4, 64)
     mu = _mu_of_probes(discretisation, points, lower + (upper - lower) * (chebyshev_points(count) + 1) / 2)
     spread = chebyshev_interpolation(count, (2 * sigma - lower - upper) / (upper - lower))
@@ -92,14 +89,12 @@ def size_distribution(discretisation: Discretisation, points: Points, sigma: Arr
 
 def on_species(discretisation: Discretisation, points: Points) -> Points:
     """Points of a long discrete parent, with the fractions of all its species in place of those of its Gauss rule."""
-    species = discretisation.discretiser.species
+    species = discretisation.fluid.species
     if not species or len(species.sizes) == points.fraction.shape[2]:
         return points
     fraction, split = species.weights * (points.density > 0)[..., None], points.phase_count > 1
     if split.any():
-        mu = _mu_of_probes(
-            discretisation, points[split], discretisation.discretiser.problem.coating.sigma(species.sizes)
-        )
+        mu = _mu_of_probes(discretisation, points[split], discretisation.problem.coating.sigma(species.sizes))
         fraction[split] = np.exp(species.ln_weights + _ln_enrichment(points[split], mu))
     return replace(points, fraction=fraction)
 
@@ -112,7 +107,7 @@ def stored_size_distribution(result: Record, points: Points, sigma: Array) -> Ar
     coldest = problem.states[0].min() if result.command in ("flash", "solve-state") else problem.temperature_range[0]
     assert result.parent
     nodes = Rule(problem.coating.core(result.parent.sigma), np.log(np.maximum(result.parent.weight, 1e-300)))
-    discretisation = Discretisation(Discretiser(problem, coldest, result.fit), len(nodes.sizes), _STORED_DIGITS, nodes)
-    lower, upper = _support(discretisation.discretiser)
+    discretisation = Discretisation(Fluid(problem, coldest, result.fit), len(nodes.sizes), _STORED_DIGITS, nodes)
+    lower, upper = _support(discretisation.fluid)
     values = size_distribution(discretisation, points, np.clip(sigma, lower * (1 + 1e-15), upper * (1 - 1e-15)))
     return values * ((sigma >= lower) & (sigma <= upper))

@@ -40,7 +40,7 @@ def _material_fractions(discretisation: Discretisation, point: Equilibrium) -> A
 
 def on_approximations(discretisation: Discretisation, points: Sequence[Equilibrium]) -> Iterator[str]:
     """Warn of each term that is out of its range for a noticeable part of the material."""
-    for interaction in discretisation.discretiser.problem.forces.others:
+    for interaction in discretisation.problem.forces.others:
         for point in points:
             outside, words = interaction.out_of_range(discretisation.sigma, point.temperature)
             if outside.any() and (_material_fractions(discretisation, point) @ outside).max() > _NOTICEABLE:
@@ -66,7 +66,7 @@ def _on_cut(discretisation: Discretisation, parent: Truncated, fractions: Array)
     """Warn of a phase whose size distribution is still high at the cut of a strong tail, where the parent's is not."""
     enrichment = fractions / np.maximum(discretisation.rule.weights, 1e-300)
     ln_density = np.log(enrichment + 1e-300) + parent.ln_density(discretisation.rule.sizes)
-    small_are_strong = discretisation.discretiser.problem.coating.strongest_core < 1
+    small_are_strong = discretisation.problem.coating.strongest_core < 1
     for end, key in [(-1, "sigma_max")] + [(0, "sigma_min")] * small_are_strong:
         piled = (ln_density[:, end] > ln_density.max(axis=1) - 2) & (enrichment[:, end] > 3)
         if parent.support[end] == parent.bounds[end] and piled.any():
@@ -78,14 +78,12 @@ def _on_cut(discretisation: Discretisation, parent: Truncated, fractions: Array)
 
 
 def _on_sample(discretisation: Discretisation, fractions: Array) -> Iterator[str]:
-    if not (table := discretisation.discretiser.problem.size_table):
+    if not (table := discretisation.problem.size_table):
         return
     rows = np.flatnonzero(table.fractions > 0)
     largest = rows[np.argsort(table.diameters[rows])[-min(_FEW, max(len(rows) // 10, 1)) :]]
     share, threshold = table.fractions[largest].sum(), table.diameters[largest].min()
-    strength = table.fractions * (table.diameters / table.mean) ** (
-        2 * discretisation.discretiser.problem.coating.exponent
-    )
+    strength = table.fractions * (table.diameters / table.mean) ** (2 * discretisation.problem.coating.exponent)
     in_phases = (
         fractions[:, discretisation.rule.sizes >= threshold / table.mean * (1 - 1e-6)].sum(axis=1).max(initial=0)
     )
@@ -101,8 +99,8 @@ def _on_sample(discretisation: Discretisation, fractions: Array) -> Iterator[str
 def on_phases(discretisation: Discretisation, points: Sequence[Equilibrium]) -> Iterator[str]:
     """Warnings about the stable phases of a result."""
     ln_rho = np.concatenate([np.empty((0, len(discretisation.sigma))), *(point.ln_rho for point in points)])
-    if isinstance(discretisation.discretiser.parent, Truncated):
-        yield from _on_cut(discretisation, discretisation.discretiser.parent, softmax(ln_rho))
+    if isinstance(discretisation.fluid.parent, Truncated):
+        yield from _on_cut(discretisation, discretisation.fluid.parent, softmax(ln_rho))
     yield from _on_sample(discretisation, softmax(ln_rho))
     if (densest := discretisation.mixture.packing(ln_rho).max(initial=0)) > discretisation.mixture.max_packing * (
         1 + 1e-6

@@ -84,9 +84,9 @@ def tabulate(
 
 def parent_nodes(discretisation: Discretisation) -> ParentNodes:
     sizes = profiles.plotted_sizes(discretisation)
-    density = None if sizes is None else np.exp(profiles.ln_parent_distribution(discretisation.discretiser, sizes))
-    rule = discretisation.discretiser.species or discretisation.rule
-    problem = discretisation.discretiser.problem
+    density = None if sizes is None else np.exp(profiles.ln_parent_distribution(discretisation.fluid, sizes))
+    rule = discretisation.fluid.species or discretisation.rule
+    problem = discretisation.problem
     return ParentNodes(problem.coating.sigma(rule.sizes), rule.weights, sizes, density, problem.dipoles(rule))
 
 

@@ -81,7 +81,7 @@ def test_a_gas_is_unstable_to_a_dense_liquid_of_its_largest_particles(
 
 def test_a_flash_drains_one_of_two_thin_gases(discretiser):
     cold = discretiser(1193)
-    mixture, (temperature, density) = cold.first().mixture, cold.problem.states
+    mixture, (temperature, density) = cold.first().mixture, cold.fluid.problem.states
     point = find_phases(mixture, temperature[2], density[2])
     assert np.count_nonzero(mixture.packing(point.ln_rho) < 1e-3) == 1
     assert_allclose(point.volume_fractions @ np.exp(point.ln_rho), density[2] * np.exp(mixture.ln_weights), rtol=1e-9)
@@ -104,7 +104,7 @@ def test_a_dense_parent_is_unstable_to_a_liquid_of_its_small_particles(discretis
 
 def test_a_flash_draws_a_trace_of_long_chains_from_a_liquid(discretiser):
     cold = discretiser(670)
-    mixture, (temperature, density) = cold.first().mixture, cold.problem.states
+    mixture, (temperature, density) = cold.first().mixture, cold.fluid.problem.states
     point = find_phases(mixture, temperature[2], density[2])
     assert len(point.ln_rho) > 1
     assert_allclose(point.volume_fractions @ np.exp(point.ln_rho), density[2] * np.exp(mixture.ln_weights), rtol=1e-9)
@@ -150,7 +150,7 @@ def test_a_flash_on_many_nodes_is_tested_from_its_minima_on_fewer(density):
 
 def test_a_flash_parts_the_stiff_liquids_of_a_very_deep_well(discretiser):
     cold = discretiser(245)
-    mixture, (temperature, density) = cold.with_nodes(22, 4).mixture, cold.problem.states
+    mixture, (temperature, density) = cold.with_nodes(22, 4).mixture, cold.fluid.problem.states
     point = find_phases(mixture, temperature[0], density[0])
     assert np.count_nonzero(mixture.packing(point.ln_rho) > 0.8) > 2
     assert_allclose(point.volume_fractions @ np.exp(point.ln_rho), density[0] * np.exp(mixture.ln_weights), rtol=1e-9)
@@ -196,7 +196,7 @@ def test_alike_liquids_get_their_volumes_past_the_rounding_of_a_double(tmp_path)
 @needs_long_double
 def test_a_flash_is_finished_with_steps_shorter_than_a_double_allows(discretiser):
     cold = discretiser(947)
-    mixture, (temperature, density) = cold.with_nodes(32, 9).mixture.with_room, cold.problem.states
+    mixture, (temperature, density) = cold.with_nodes(32, 9).mixture.with_room, cold.fluid.problem.states
     point = find_phases(mixture, temperature[1], density[1])
     nudged = replace(point, ln_rho=point.ln_rho * (1 + 1e-15))
     first, second = finished(mixture, {0: point, 1: nudged}, 1e-9).values()

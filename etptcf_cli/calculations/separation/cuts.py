@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from etptcf_cli.calculations.fluid import FEW_SPECIES
 from etptcf_cli.calculations.problem import Problem
 from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.quadrature import Rule
@@ -27,7 +28,6 @@ _ABOVE_MEDIAN = 2  # a cut is at least this factor in coupling above the median 
 _CHEAP_COUPLING = 100  # a beta parent, or a few species, need no cut below this
 _NEGLIGIBLE = 1e-11  # a tail with less of the material is none
 _TAILS = 1e-5, 1e-7, 1e-9  # of the material, past each cut where the coupling does not set them
-_FEW_SPECIES = 32
 
 
 class WholeSample(Problem):
@@ -127,7 +127,7 @@ class CutSample(Problem):
                 if kept.any()
                 else Discrete(np.array([size]), np.ones(1))
             )
-        elif isinstance(whole, Discrete) and len(whole.sizes) > _FEW_SPECIES and whole.factors is None:
+        elif isinstance(whole, Discrete) and len(whole.sizes) > FEW_SPECIES and whole.factors is None:
             self.parent = discrete.Sample(whole.sizes, whole.weights)
         sigma = self.coating.sigma
         self._stand_ins = float(self.tail.weights @ (sigma(self.tail.sizes) / sigma(np.array(size or 1.0))) ** 3)
@@ -166,7 +166,7 @@ def cuts_of(sample: WholeSample, coldest: float, hottest: float) -> list[CutSamp
     rule, focus = sample.fine_rule, sample.size_with(_CONDENSING * math.sqrt(coldest * hottest))
     limit, strongest = MOST_COUPLING * coldest, float(sample.forces.coupling(sample.top))
     median = float(sample.forces.coupling(rule.sizes[np.searchsorted(np.cumsum(rule.weights), 0.5)]))
-    is_cheap = isinstance(sample.parent, Beta) or len(rule.sizes) <= _FEW_SPECIES
+    is_cheap = isinstance(sample.parent, Beta) or len(rule.sizes) <= FEW_SPECIES
     first = max(_CHEAP_COUPLING * coldest if is_cheap else 0, _FIRST_COUPLING * hottest, _ABOVE_MEDIAN * median)
     if strongest <= min(_FURTHER * first, limit) or sample.config.model.kernel == "yukawa":
         return [CutSample(sample, None, focus)]
