@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from etptcf_cli.calculations.calculation import Calculation, GridStep, Observer
+from etptcf_cli.calculations.calculation import GridStep, Observer
+from etptcf_cli.calculations.curves import CurveCalculation
 from etptcf_cli.calculations.solved import SolvedCurves
 from etptcf_cli.phases.equilibrium import Equilibrium
 from etptcf_cli.records.job import Job
@@ -25,10 +26,10 @@ class _Block(NamedTuple):
     tables: dict[str, Any]
 
 
-class AtStates(Calculation[R]):
+class AtStates(CurveCalculation[R]):
     """A grid is finished block by block. So memory stays bounded, and a signal finds nothing left to compute."""
 
-    temperature_table = "state"
+    temperature_tables = ("state",)
     block_size: int
 
     def __init__(self, job: Job, observer: Observer | None = None) -> None:

@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from etptcf_cli.calculations import remarks
-from etptcf_cli.calculations.calculation import Calculation, Observer
+from etptcf_cli.calculations.calculation import Observer
+from etptcf_cli.calculations.curves import CurveCalculation
 from etptcf_cli.calculations.discretisation import Discretisation
 from etptcf_cli.calculations.solved import SolvedCurves
 from etptcf_cli.calculations.tabulate import tabulate, with_size_distributions
@@ -31,7 +32,7 @@ R = TypeVar("R", bound=Record, covariant=True)
 _MARGIN = 1e-4  # more than the relative error of a temperature on the discretisation of the search
 
 
-class _OverRange(Calculation[R]):
+class _OverRange(CurveCalculation[R]):
     def reported(self, curve: Points) -> Points:
         """The points at the `report` temperatures, by temperature and then density."""
         points = curve[np.isin(curve.temperature, self.problem.report)]

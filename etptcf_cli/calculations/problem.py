@@ -150,7 +150,7 @@ class Problem:
         return self.coating.dipole(self.coating.sigma(rule.sizes)) * (1 if rule.factors is None else rule.factors)
 
     def strongest_among(self, lower: float, upper: float) -> tuple[float, float]:
-        """The largest coupling at T* = 1 of the parent's species, or of its cores within these bounds; and whose core it is."""
+        """The largest coupling at T* = 1 of the parent's species, or of its cores within the bounds; and that core."""
         is_discrete = self.config.distribution.kind == "discrete" and isinstance(self.whole_parent, Discrete)
         rule = self.whole_parent.rule(0) if is_discrete else None
         cores = rule.sizes if rule else np.clip([upper, self.coating.strongest_core, lower], lower, upper)
@@ -176,8 +176,8 @@ class Problem:
             raise self.error(
                 f"{key} gives {self.spoken(coldest)}, where the {'largest' if is_largest else 'strongest'} particles "
                 f"(size {core:.4g}) have a contact coupling of {strongest / coldest:.4g}"
-                f"{f', with {self.forces.names} counted in' * bool(self.forces.others)}. The limit is {MOST_COUPLING:g}: the lowest "
-                f"that would do is {self.spoken(lowest)}."
+                f"{f', with {self.forces.names} counted in' * bool(self.forces.others)}. The limit is "
+                f"{MOST_COUPLING:g}: the lowest that would do is {self.spoken(lowest)}."
                 + (f" {self.size_table.on_outliers}" if self.size_table and is_largest else "")
                 + "".join(f" {doubt}" for doubt in self.doubts(key.split(".")[0]))
             )

@@ -3,12 +3,13 @@
 import math
 from dataclasses import replace
 from itertools import groupby
+from typing import Any
 
 import msgspec
 import numpy as np
 
-from etptcf_cli.calculations import fits, remarks
-from etptcf_cli.calculations.calculation import STOPS, GridStep, Observer, Outcome, shared_fields
+from etptcf_cli.calculations import remarks
+from etptcf_cli.calculations.calculation import Calculation, GridStep, Observer
 from etptcf_cli.calculations.diagrams import CloudShadow
 from etptcf_cli.calculations.discretisation import Discretisation
 from etptcf_cli.calculations.separation import words
@@ -18,7 +19,7 @@ from etptcf_cli.calculations.separation.interval import intervals
 from etptcf_cli.calculations.separation.share_map import OUT_OF_SCOPE, MapMaker
 from etptcf_cli.calculations.separation.shares import converged_shares
 from etptcf_cli.calculations.separation.tabulate import material_by_size, no_shares, tabulate_lines, tabulate_shares
-from etptcf_cli.errors import InputError, NotConvergedError, SolverError, ToleranceError, describe
+from etptcf_cli.errors import InputError, NotConvergedError, SolverError, ToleranceError
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.numerics.quadrature import Rule
 from etptcf_cli.records.config import State
@@ -30,20 +31,16 @@ from etptcf_cli.records.shares import CLOUD_CURVE, QUALITY_LINE, Shares
 _BLOCK = 100  # states that share a cut and a set of nodes
 
 
-class SeparationCommand:
-    """Making it checks the input; `run` does the work."""
-
+class SeparationCommand(Calculation[SeparationRecord]):
     def __init__(self, job: Job, observer: Observer | None = None) -> None:
-        self.sample, self.observer, self.fit = WholeSample(job), observer, job.fit
-        sample = self.problem = self.sample
+        super().__init__(sample := WholeSample(job), observer)
+        self.sample = sample
         self.states = sample.states if job.config.state != State() else (np.empty(0), np.empty(0))
+        self.temperature_tables = ("state",) * bool(len(self.states[0])) + ("temperature",) * sample.has_map
         temperatures = [*sample.temperature_range, *self.states[0]]
-        if job.config.model.kernel == "yukawa":
-            if job.config.distribution.sigma_max == math.inf:
-                raise sample.error('a Yukawa fit cannot cover a whole tail. Use kernel = "exact".')
-            fits.check_covers(
-                sample, self.fit.domain if self.fit else fits.domain_of(sample), min(temperatures), max(temperatures)
-            )
+        if job.config.model.kernel == "yukawa" and job.config.distribution.sigma_max == math.inf:
+            raise sample.error('a Yukawa fit cannot cover a whole tail. Use kernel = "exact".')
+        self.check_fit(min(temperatures), max(temperatures))
         sample.check_coupling(min(temperatures), "temperature.min" if sample.has_map else "state.temperature")
         self.material = material_by_size(sample)
         self.blocks: list[Shares] = []
@@ -141,49 +138,33 @@ class SeparationCommand:
                 f"relative error of about {self.cut_error:.1g}, more than numerics.tolerance."
             )
 
-    def _record(self, error: BaseException | None) -> SeparationRecord:
+    def record(self, shared: dict[str, Any]) -> SeparationRecord:
         sample = self.sample
         states, share_map = (
             joined(self.blocks) if self.blocks else no_shares(self.material),
             self.map.table() if self.map else None,
         )
         rule = self.discretisation.rule if self.discretisation else Rule(self.material.core[:1], np.zeros(1))
-        warnings = [
-            *sample.doubts("state" if len(self.states[0]) else "temperature"),
-            *(sample.doubts("temperature") if sample.has_map else ()),
-            *remarks.on_report(sample),
-            *self.warnings,
-            *(remarks.on_fit(self.fit, None) if self.fit else ()),
-            *([f"{describe(error)} This result is incomplete."] if error else ()),
-        ]
         return SeparationRecord(
-            complete=error is None,
             error_estimate=max(self.node_error, self.cut_error) if self.discretisation else None,
-            warnings=tuple(dict.fromkeys(warnings)),
+            warnings=(*remarks.on_report(sample), *self.warnings),
             notes=(
-                *words.answers(sample, states, self.material, None if error else share_map),
+                *words.answers(sample, states, self.material, share_map if shared["complete"] else None),
                 *sample.notes,
                 *[remarks.left_out(sample)] * bool(sample.laboratory),
             ),
             parent=ParentNodes(sample.coating.sigma(rule.sizes), rule.weights, dipole=sample.dipoles(rule)),
-            fit=self.fit,
             states=states,
             material=self.material,
             map=share_map,
             lines=tabulate_lines(sample, self.lines),
             points=tabulate_lines(sample, self.crossings),
-            **shared_fields(sample),
+            **shared,
         )
 
-    def run(self) -> Outcome[SeparationRecord]:
-        try:
-            if self.sample.config.model.kernel == "yukawa" and not self.fit:
-                self.fit = fits.new_fit(self.sample, self.observer)
-            self._solve_states()
-            if self.sample.has_map:
-                self._solve_map()
-                self._add_cloud_curve()
-            self._accept()
-            return Outcome(self._record(None), None)
-        except STOPS as error:
-            return Outcome(self._record(error), error)
+    def solve(self) -> None:
+        self._solve_states()
+        if self.sample.has_map:
+            self._solve_map()
+            self._add_cloud_curve()
+        self._accept()

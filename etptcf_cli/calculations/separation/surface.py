@@ -110,9 +110,8 @@ class Surface:
             if not brackets:
                 break
             guesses = {index: _guess(*ends, edges[index][2], step) for index, ends in brackets.items()}
-            distinct = {
-                position.tobytes(): index for index, position in guesses.items()
-            }  # a jump passes all levels at once
+            # A jump passes all levels at once.
+            distinct = {position.tobytes(): index for index, position in guesses.items()}
             ends = [brackets[index] for index in distinct.values()]
             near = [max(pair, key=lambda state: len(state.point.ln_rho)) for pair in ends]
             untested = [not whole_test and len(a.point.ln_rho) == len(b.point.ln_rho) for a, b in ends]

@@ -1,0 +1,90 @@
+"""What the calculations share whose answer is curves or points, converged together on one set of nodes."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+from etptcf_cli.calculations import fits, remarks
+from etptcf_cli.calculations.calculation import Calculation, Observer
+from etptcf_cli.calculations.convergence import Convergence
+from etptcf_cli.calculations.discretisation import Discretiser
+from etptcf_cli.calculations.problem import Problem
+from etptcf_cli.calculations.profiles import on_species
+from etptcf_cli.calculations.solved import SolvedCurves
+from etptcf_cli.calculations.tabulate import parent_nodes, tabulate
+from etptcf_cli.phases.equilibrium import Equilibrium, Step
+from etptcf_cli.records.job import Job
+from etptcf_cli.records.outcomes import Record
+from etptcf_cli.records.points import Points
+
+R = TypeVar("R", bound=Record, covariant=True)
+
+
+class CurveCalculation(Calculation[R], Convergence):
+    def __init__(self, job: Job, observer: Observer | None = None) -> None:
+        Calculation.__init__(self, Problem(job), observer)
+        Convergence.__init__(self, self.problem.tolerance)
+        span, _ = self.span, self.problem.parent  # each of which may be refused
+        self.check_fit(*span)
+        self._traced: list[Step] = []
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The lowest and highest temperature."""
+        return self.problem.temperature_range
+
+    @cached_property
+    def discretiser(self) -> Discretiser:
+        """It is first asked for after `prepare`, which may make the fit."""
+        return Discretiser(self.problem, self.span[0], self.fit)
+
+    @property
+    def given(self) -> Sequence[float]:
+        return (*self.span, *self.problem.report)
+
+    def watch(self, step: Step) -> None:
+        if not self.solved:
+            self._traced.append(step)
+        if self.observer:
+            self.observer(step)
+
+    def so_far(self) -> SolvedCurves:
+        """The last curves, or else the points that were traced, most of which have not been tested for stability."""
+        if self.solved:
+            return self.solved
+        curves: dict[str, list[list[Equilibrium]]] = {}
+        for step in self._traced:
+            group = curves.setdefault(step.curve, [[]])
+            if step.starts_curve and group[-1]:
+                group.append([])
+            group[-1].append(replace(step.point, stable=step.tested))
+        return SolvedCurves(self.coarsest, {name: tuple(map(tuple, group)) for name, group in curves.items()})
+
+    @abstractmethod
+    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> R:
+        """The result of some curves, of which any group may be missing."""
+
+    def points_of(self, solved: SolvedCurves, name: str, phases: int | None = None) -> Points:
+        return tabulate(solved.discretisation, solved.curves.get(name, ()), phases, self.given)
+
+    def solve(self) -> None:
+        self.solved = self.converge()
+
+    def record(self, shared: dict[str, Any]) -> R:
+        solved, complete = self.so_far(), shared["complete"]
+        discretisation = solved.discretisation
+        distance = fits.distance_from_exact(discretisation, solved.points) if self.fit and complete else None
+        own = {"error_estimate": self.error_estimate, "parent": parent_nodes(discretisation)}
+        result = self.build(solved, shared | own | {"distance_from_exact": distance})
+        warnings = (
+            *result.warnings,
+            *solved.warnings,
+            *remarks.on_phases(discretisation, [point for point in solved.points if point.stable]),
+            *remarks.on_approximations(discretisation, solved.points),
+        )
+        tables: dict[str, Any] = {
+            name: on_species(discretisation, table) for name, table in vars(result).items() if isinstance(table, Points)
+        }
+        return replace(result, warnings=warnings, notes=(*self.problem.notes, *result.notes * complete), **tables)
