@@ -4,9 +4,10 @@ Only a sample of the points climbs through the discretisations. The others are s
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -18,11 +19,15 @@ from etptcf_cli.numerics.newton import TOLERANCE
 from etptcf_cli.phases import refine
 from etptcf_cli.phases.equilibrium import AT_CRITICAL, Equilibrium, Kind
 
+T = TypeVar("T")
+
+SAFETY = 2
+"""The factor on a change between two discretisations, since the finer has an error of its own."""
+
 _TRUSTED_MOVE = 3e-3  # a search whose points move further on more nodes is done again there
 _MOST_SEARCHES = 4
 _SAMPLED = 12  # of the points that are neither reported nor special, one in so many has its error measured
 _PATIENCE = 4  # rounds in which the error must halve; they try more nodes, and then more digits
-_SAFETY = 2  # the finer discretisation has an error of its own
 _ROUNDING = 1e-14
 _SAME_TEMPERATURE = 1e-11
 
@@ -32,6 +37,25 @@ class SearchAgainError(Exception):
 
     def __init__(self, discretisation: Discretisation) -> None:
         self.discretisation = discretisation
+
+
+def on_enough_nodes(
+    discretiser: Discretiser,
+    discretisation: Discretisation,
+    solved_on: Callable[[Discretisation], tuple[T, float]],
+    errors: list[tuple[int, float]],
+) -> T:
+    """The answer on the first discretisation where its error meets the tolerance, or from which that stops falling.
+
+    The nodes and the error of each round are added to `errors`.
+    """
+    while True:
+        answer, error = solved_on(discretisation)
+        errors.append((discretisation.nodes, error))
+        stalled = len(errors) > _PATIENCE and error > errors[-_PATIENCE][1] / 2
+        if error <= discretiser.tolerance or stalled or not (following := discretiser.after(discretisation, errors)):
+            return answer
+        discretisation = following
 
 
 class Convergence(ABC):
@@ -109,10 +133,12 @@ class Convergence(ABC):
         """The final points, unless a test on their own nodes shows that the search must be done again there."""
         return solved
 
-    def _climb(self, sample: SolvedCurves, to: Discretisation) -> SolvedCurves:
-        """The sample on the first discretisation that meets the tolerance, or from which its error stops falling."""
+    def _climb(self, sample: SolvedCurves, first: Discretisation) -> SolvedCurves:
+        """The sample on as many nodes as the tolerance needs."""
         latest, errors, self.trusted = sample, list[tuple[int, float]](), None
-        while True:
+
+        def solved_on(to: Discretisation) -> tuple[SolvedCurves, float]:
+            nonlocal latest
             try:
                 refined = self.carried(latest, to)
             except NotConvergedError:
@@ -121,17 +147,16 @@ class Convergence(ABC):
                 raise SearchAgainError(to)
             try:
                 latest = self.carried(refined, self.discretiser.finer(to))
-                error = min(_SAFETY * self.change(refined, latest) + _ROUNDING, 1.0)
+                error = min(SAFETY * self.change(refined, latest) + _ROUNDING, 1.0)
             except NotConvergedError:
                 latest, error = refined, 1.0
             if error > self.tolerance and not errors and refined is not sample:
-                errors.append((sample.discretisation.nodes, _SAFETY * self.change(sample, refined) + _ROUNDING))
-            errors.append((to.nodes, error))
+                errors.append((sample.discretisation.nodes, SAFETY * self.change(sample, refined) + _ROUNDING))
             self.trusted = self.trusted or (refined if error < _TRUSTED_MOVE else None)
-            self.error_estimate, stalled = error, len(errors) > _PATIENCE and error > errors[-_PATIENCE][1] / 2
-            if error <= self.tolerance or stalled or not (following := self.discretiser.after(to, errors)):
-                return refined
-            to = following
+            self.error_estimate = error
+            return refined, error
+
+        return on_enough_nodes(self.discretiser, first, solved_on, errors)
 
     def _refined(self, found: SolvedCurves, least: Discretisation | None) -> SolvedCurves:
         start, checked = found.discretisation, self.points_to_check(found)

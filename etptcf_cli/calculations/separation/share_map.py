@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import groupby, pairwise, product
 
 import numpy as np
 
+from etptcf_cli.calculations.convergence import SAFETY, on_enough_nodes
+from etptcf_cli.calculations.discretisation import Discretisation
 from etptcf_cli.calculations.separation.cuts import WholeSample
 from etptcf_cli.calculations.separation.shares import SharesAtCut, converged_shares, share_change
 from etptcf_cli.calculations.separation.surface import MapState, Passage, Surface
@@ -20,7 +23,6 @@ _NARROW = 28  # with no more nodes and few phases, boundaries are sharp and flas
 _SPARE_NODES = 8  # beyond those that the first few states need; a map that misses its tolerance is solved again
 OUT_OF_SCOPE = 0.01  # of the separated material, in phases past the packing limit
 _FOR_A_CROSSING, _FOR_A_REPORT = 3, 90  # flashes, as a rule
-_MOST_ROUNDS = 4
 
 
 def concentrations(thinnest: float, densest: float, count: int) -> Array:
@@ -39,6 +41,7 @@ class MapMaker:
         self.passages: dict[tuple[float, int, int], Passage] = {}
         """By level, and twice the indices of the middle of their edge."""
         self.node_error = self.cut_error = 0.0
+        self._last: Discretisation | None = None
         self._lay_out(False)
 
     @property
@@ -84,26 +87,19 @@ class MapMaker:
         self._lay_out(
             len(discretisation.sigma) <= _NARROW and min(len(each.ln_rho) for each in pilot.solved.points) < 3
         )
-        errors, before = list[tuple[int, float]](), None
-        for _ in range(_MOST_ROUNDS):
-            surface = Surface(solver, discretisation, self._count)
-            if before:
-                self.flashed, self.passages = (
-                    dict(zip(self.flashed, surface.carried(list(self.flashed.values()), before), strict=True)),
-                    {},
-                )
-            surface.grid(np.log(self.temperature), self.ln_packing, self.flashed)
-            edges = self._edges()
-            found = surface.passages(list(edges.values()), whole_test=False)
-            self.passages = {edge: passage for edge, passage in zip(edges, found, strict=True) if passage}
-            self.node_error = self._node_error(surface)
-            errors.append((discretisation.nodes, self.node_error))
-            if self.node_error <= self.sample.tolerance or not (
-                more := solver.discretiser.after(discretisation, errors)
-            ):
-                break
-            before, discretisation = discretisation, more
-        return surface
+        return on_enough_nodes(solver.discretiser, discretisation, partial(self._solved_on, solver), [])
+
+    def _solved_on(self, solver: SharesAtCut, discretisation: Discretisation) -> tuple[Surface, float]:
+        surface = Surface(solver, discretisation, self._count)
+        if self._last:
+            carried = surface.carried(list(self.flashed.values()), self._last)
+            self.flashed, self.passages = dict(zip(self.flashed, carried, strict=True)), {}
+        surface.grid(np.log(self.temperature), self.ln_packing, self.flashed)
+        edges = self._edges()
+        found = surface.passages(list(edges.values()), whole_test=False)
+        self.passages = {edge: passage for edge, passage in zip(edges, found, strict=True) if passage}
+        self._last, self.node_error = discretisation, self._node_error(surface)
+        return surface, self.node_error
 
     def _node_error(self, surface: Surface) -> float:
         """Where the share is steep, a line may be off by the tolerance in its position rather than in its share."""
@@ -114,7 +110,7 @@ class MapMaker:
         new = solver.carried(old, solver.discretiser.finer(coarse))
         before, after, kept = solver.shares(old), solver.shares(new), np.array([point.stable for point in new.points])
         steepness = np.array([1.0] * len(self.flashed) + [max(passage.steepness, 1) for passage in crossings])
-        return 2 * share_change(before[kept], (before + (after - before) / steepness)[kept])
+        return SAFETY * share_change(before[kept], (before + (after - before) / steepness)[kept])
 
     def table(self) -> ShareMap:
         cells = list(product(range(len(self.temperature)), range(len(self.ln_packing))))
