@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from etptcf_cli.calculations.profiles import stored_size_distribution
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.records.outcomes import (
+    RECORD_TYPES,
     BinodalRecord,
     CloudShadowRecord,
     CriticalRecord,
@@ -21,6 +22,7 @@ from etptcf_cli.records.outcomes import (
     SeparationRecord,
     SpinodalRecord,
     StateRecord,
+    by_command,
 )
 from etptcf_cli.records.points import Points
 from etptcf_cli.report.dataset import as_dataset
@@ -95,16 +97,10 @@ class FitResult(Result, FitRecord): ...
 class SeparationResult(Result, SeparationRecord): ...
 
 
-RESULT_TYPES: dict[str, type[Result]] = {
-    kind.command: kind
-    for kind in (
-        StateResult,
-        CriticalResult,
-        CloudShadowResult,
-        BinodalResult,
-        FlashResult,
-        SpinodalResult,
-        FitResult,
-        SeparationResult,
-    )
-}
+RESULT_TYPES = by_command(Result)
+RESULT_TYPES |= {name: type("Result", (Result, RECORD_TYPES[name]), {}) for name in RECORD_TYPES.keys() - RESULT_TYPES}
+"""A command needs a class above only to give its result a name that users can import."""
+
+
+def as_result(record: Record) -> Result:
+    return RESULT_TYPES[record.command](**vars(record))

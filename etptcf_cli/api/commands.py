@@ -9,7 +9,7 @@ from typing import Any, TypedDict, TypeVar, Unpack, cast
 from threadpoolctl import threadpool_limits
 
 from etptcf_cli.calculations.calculation import GridStep, Observer
-from etptcf_cli.calculations.commands import CALCULATIONS
+from etptcf_cli.calculations.commands import calculation_of
 from etptcf_cli.errors import SolverError
 from etptcf_cli.inputs.config_reader import from_objects
 from etptcf_cli.inputs.contents import with_contents
@@ -27,7 +27,6 @@ from etptcf_cli.records.config import (
 )
 from etptcf_cli.records.job import Job
 from etptcf_cli.results import (
-    RESULT_TYPES,
     BinodalResult,
     CloudShadowResult,
     CriticalResult,
@@ -37,6 +36,7 @@ from etptcf_cli.results import (
     SeparationResult,
     SpinodalResult,
     StateResult,
+    as_result,
 )
 
 R = TypeVar("R", bound=Result)
@@ -72,8 +72,8 @@ def _bar(command: str) -> Iterator[Observer]:
 
 def solved(command: str, job: Job, observer: Observer | None = None) -> tuple[Result, BaseException | None]:
     with threadpool_limits(1):  # the matrices are small, so threads only cost time
-        record, error = CALCULATIONS[command](with_contents(job, command), observer).run()
-    return RESULT_TYPES[command](**vars(record)), error
+        record, error = calculation_of(command, with_contents(job, command), observer).run()
+    return as_result(record), error
 
 
 def _run(kind: type[R], options: Options, **sections: Any) -> R:
@@ -158,5 +158,4 @@ def load(path: str | PathLike[str]) -> Result:
     """The result in a file that a command or `Result.save` wrote."""
     from etptcf_cli.storage import result_file
 
-    record = result_file.load(Path(path))
-    return RESULT_TYPES[record.command](**vars(record))
+    return as_result(result_file.load(Path(path)))

@@ -12,6 +12,7 @@ import numpy as np
 
 from etptcf_cli.api.commands import solved
 from etptcf_cli.batch.summary import headline, rows_of
+from etptcf_cli.commands import COMMANDS
 from etptcf_cli.errors import InputError, describe, exit_status
 from etptcf_cli.inputs.config_reader import Template, template_of
 from etptcf_cli.inputs.config_values import canonical, check_key
@@ -19,7 +20,7 @@ from etptcf_cli.inputs.toml_source import Source
 from etptcf_cli.records.config import MOST_RUNS, Config
 from etptcf_cli.records.frames import optional
 from etptcf_cli.records.sweep import STATE_KEYS, Grid
-from etptcf_cli.results import RESULT_TYPES, Result
+from etptcf_cli.results import Result
 
 
 @dataclass(frozen=True)
@@ -75,8 +76,8 @@ def sweep(
     one job, a script must call this under `if __name__ == "__main__":`.
     """
     name = (command if isinstance(command, str) else command.__name__).replace("_", "-")
-    if name not in RESULT_TYPES:
-        raise InputError(f'"{name}" cannot be swept. The command must be one of: {", ".join(RESULT_TYPES)}.')
+    if name not in COMMANDS:
+        raise InputError(f'"{name}" cannot be swept. The command must be one of: {", ".join(COMMANDS)}.')
     grid = Grid({canonical(key): _plain(values) for key, values in vary.items()})
     for key in grid.axes:
         check_key(Source("vary", {}), key)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from etptcf_cli.calculations.commands import CALCULATIONS
+from etptcf_cli.calculations.commands import calculation_of
 from etptcf_cli.errors import describe, exit_status
 from etptcf_cli.inputs.contents import with_contents
 from etptcf_cli.records.job import Job
@@ -47,8 +47,8 @@ def compute(task: Task, inputs: Mapping[str, bytes]) -> Answer:
         )
     _use_one_thread()
     try:
-        result, error = CALCULATIONS[task.command](
-            with_contents(Job(task.job.config, inputs, task.job.source), task.command), None
+        result, error = calculation_of(
+            task.command, with_contents(Job(task.job.config, inputs, task.job.source), task.command), None
         ).run()
         contents = result_file.to_bytes(replace(result, job=task.job))
         return Answer(exit_status(error), describe(error) if error else None, contents, as_json(result))

@@ -1,29 +1,14 @@
 """The calculation behind each command."""
 
-from collections.abc import Callable
+from importlib import import_module
 
 from etptcf_cli.calculations.calculation import Calculation, Observer
-from etptcf_cli.calculations.diagrams import Binodal, CloudShadow, Critical, Spinodal
-from etptcf_cli.calculations.fit_mayer import FitMayer
-from etptcf_cli.calculations.flash import Flash
-from etptcf_cli.calculations.solve_state import SolveState
+from etptcf_cli.commands import COMMANDS
 from etptcf_cli.records.job import Job
 from etptcf_cli.records.outcomes import Record
 
 
-def _separation(job: Job, observer: Observer | None) -> Calculation[Record]:
-    from etptcf_cli.calculations.separation.command import SeparationCommand  # which no other command has to wait for
-
-    return SeparationCommand(job, observer)
-
-
-CALCULATIONS: dict[str, Callable[[Job, Observer | None], Calculation[Record]]] = {
-    "solve-state": SolveState,
-    "critical": Critical,
-    "cloud-shadow": CloudShadow,
-    "binodal": Binodal,
-    "flash": Flash,
-    "spinodal": Spinodal,
-    "fit-mayer": FitMayer,
-    "separation": _separation,
-}
+def calculation_of(command: str, job: Job, observer: Observer | None = None) -> Calculation[Record]:
+    """The job must have its contents read. Only this command's code is imported."""
+    module, name = COMMANDS[command].calculation.split(":")
+    return getattr(import_module(f"etptcf_cli.calculations.{module}"), name)(job, observer)

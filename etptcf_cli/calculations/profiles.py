@@ -7,6 +7,7 @@ import numpy as np
 from etptcf_cli.calculations.discretisation import Discretisation
 from etptcf_cli.calculations.fluid import Fluid
 from etptcf_cli.calculations.problem import Problem
+from etptcf_cli.commands import COMMANDS
 from etptcf_cli.errors import InputError
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.numerics.arrays import Array, log_sum_exp
@@ -103,8 +104,8 @@ def stored_size_distribution(result: Record, points: Points, sigma: Array) -> Ar
     """The same for the points of a finished result, at any diameters. It is zero outside the parent's range."""
     if result.job.config.distribution.kind == "measured":
         raise InputError(_NO_DENSITY)
-    problem = Problem(result.job)
-    coldest = problem.states[0].min() if result.command in ("flash", "solve-state") else problem.temperature_range[0]
+    problem, is_at_states = Problem(result.job), COMMANDS[result.command].reads == ("state.",)
+    coldest = problem.states[0].min() if is_at_states else problem.temperature_range[0]
     assert result.parent
     nodes = Rule(problem.coating.core(result.parent.sigma), np.log(np.maximum(result.parent.weight, 1e-300)))
     discretisation = Discretisation(Fluid(problem, coldest, result.fit), len(nodes.sizes), _STORED_DIGITS, nodes)

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, TypeAlias
 from typer import Argument, Option
 
 from etptcf_cli.cli.options import RunOptions
+from etptcf_cli.commands import COMMANDS
 from etptcf_cli.errors import InputError
 
 ConfigFile: TypeAlias = Annotated[
@@ -28,17 +29,6 @@ Force: TypeAlias = Annotated[
     bool, Option("--force", help="Replace files that etptcf did not write, but never an input.")
 ]
 
-HELP = {
-    "separation": "How much of a sample separates: in given states, and over a map.",
-    "cloud-shadow": "The cloud and shadow curves, tested for stability.",
-    "binodal": "The coexisting phases of one parent density, as it cools.",
-    "spinodal": "The limit of local stability.",
-    "critical": "Every critical point in the temperature range.",
-    "flash": "The stable phases at one temperature and density.",
-    "solve-state": "The thermodynamics and bonding of a homogeneous state.",
-    "fit-mayer": "Fit the paper's Yukawa terms to the Mayer functions.",
-}
-
 
 def _solving(name: str) -> Callable[..., None]:
     def command(
@@ -56,7 +46,7 @@ def _solving(name: str) -> Callable[..., None]:
 
         run(name, config, RunOptions(overrides or [], output, as_json, quiet, plot, force))
 
-    command.__doc__ = HELP[name]
+    command.__doc__ = COMMANDS[name].help
     return command
 
 
@@ -108,8 +98,8 @@ def sweep(
     force: Force = False,
 ) -> None:
     """Run a command on a grid, on all cores or a cluster."""
-    if command not in HELP:
-        raise InputError(f'"{command}" cannot be swept. The command must be one of: {", ".join(HELP)}.')
+    if command not in COMMANDS:
+        raise InputError(f'"{command}" cannot be swept. The command must be one of: {", ".join(COMMANDS)}.')
     if sum(map(bool, (jobs, scheduler, scheduler_file))) > 1:
         raise InputError(
             "--jobs is for this machine, and --scheduler or --scheduler-file for a cluster. Give one of them."
@@ -189,9 +179,9 @@ def reproduce(
     run(output, kernel, as_json, quiet, force)
 
 
-COMMANDS: dict[str, Callable[..., None]] = {
+HANDLERS: dict[str, Callable[..., None]] = {
     "init": init,
     "sizes": sizes,
-    **{name: _solving(name) for name in HELP},
+    **{name: _solving(name) for name in COMMANDS},
     **{command.__name__: command for command in (sweep, plot, show, export, reproduce)},
 }

@@ -4,26 +4,19 @@ from typing import Any
 
 from typer.core import TyperGroup
 
-EXAMPLES = {
+from etptcf_cli.commands import COMMANDS
+
+EXAMPLES: dict[str, dict[str, str]] = {
     "Getting started": {"init": "--sample"},
-    "A real sample": {
-        "sizes": "sizes.csv --set distribution.column=Length --plot",
-        "separation": "etptcf.toml --plot",
-    },
-    "Phase diagrams": {
-        "cloud-shadow": "--set distribution.d_sigma=0.2 --plot",
-        "binodal": "--set distribution.d_sigma=0.2 --set binodal.density=0.1",
-        "spinodal": "--set distribution.d_sigma=0.2 --set temperature.report=0.15",
-        "critical": "--set distribution.d_sigma=0.3",
-    },
-    "Given states": {
-        "flash": "etptcf.toml --set state.density=0.2",
-        "solve-state": "etptcf.toml --set state.density=0.4 --json",
-    },
+    "A real sample": {"sizes": "sizes.csv --set distribution.column=Length --plot"},
+    "Phase diagrams": {},
+    "Given states": {},
     "Many runs": {"sweep": "critical --vary distribution.d_sigma=0.05:0.5:10 --plot"},
     "Stored results": {"show": "result.h5", "plot": "result.h5 -o figure.pdf", "export": "result.h5"},
-    "The paper": {"reproduce": "--output paper", "fit-mayer": "--set model.n_yukawa=4 -o fit.h5"},
+    "The paper": {"reproduce": "--output paper"},
 }
+for _command in COMMANDS.values():
+    EXAMPLES[_command.group][_command.name] = _command.example
 
 
 def example_of(name: str) -> str:

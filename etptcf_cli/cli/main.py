@@ -32,7 +32,7 @@ def _stop_on_signals() -> None:
 def _run() -> None:
     import typer
 
-    from etptcf_cli.cli.arguments import COMMANDS
+    from etptcf_cli.cli.arguments import HANDLERS
     from etptcf_cli.cli.help import Grouped, example_of
     from etptcf_cli.cli.streams import guarded
 
@@ -54,7 +54,7 @@ def _run() -> None:
         Start with: etptcf init && etptcf cloud-shadow etptcf.toml --plot
         """
 
-    for name, command in COMMANDS.items():
+    for name, command in HANDLERS.items():
         app.command(name, epilog=example_of(name))(guarded(command))
     app(prog_name="etptcf")
 

@@ -5,7 +5,7 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from etptcf_cli.calculations.commands import CALCULATIONS
+from etptcf_cli.calculations.commands import calculation_of
 from etptcf_cli.cli.options import RunOptions
 from etptcf_cli.cli.present import present
 from etptcf_cli.cli.progress import TraceProgress
@@ -40,7 +40,7 @@ def run(command: str, config: Path | None, options: RunOptions) -> None:
     overrides = config_reader.read_overrides(options.overrides)
     job = template.job(overrides)
     progress = TraceProgress()
-    calculation = CALCULATIONS[command](with_contents(job, command), None if options.quiet else progress.show)
+    calculation = calculation_of(command, with_contents(job, command), None if options.quiet else progress.show)
     path = target(
         options.output or result_file.default_path(config.stem if config else result_file.NO_CONFIG, command, job)
     )

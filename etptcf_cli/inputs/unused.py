@@ -2,33 +2,28 @@
 
 from collections.abc import Collection, Iterator
 
+from etptcf_cli.commands import COMMANDS, OPTIONAL_TABLES, RANGE
 from etptcf_cli.records.job import Job
 
 _OF_THE_FIT = ("model.n_yukawa", "model.fit", "model.fit_criterion")
-_REPORT = "temperature.report"
 _SHARES = "separation."
-
-# The starts of the keys that each command does not read.
-_UNREAD = {
-    "cloud-shadow": (_SHARES, "state.", "binodal."),
-    "spinodal": (_SHARES, "state.", "binodal."),
-    "binodal": (
-        _SHARES,
-        "state.",
-    ),
-    "critical": (_SHARES, "state.", "binodal.", _REPORT),
-    "flash": (_SHARES, "binodal.", _REPORT),
-    "solve-state": (_SHARES, "binodal.", _REPORT),
-    "separation": ("binodal.",),
-    "fit-mayer": (_SHARES, "state.", "binodal.", "numerics.", "attraction.", "model.bonds", _REPORT),
-}
+_READ_BY_A_FIT = (
+    "distribution.",
+    "material.",
+    "output.",
+    "model.kernel",
+    "model.phi0_deg",
+    "model.n_yukawa",
+    "model.fit_",
+    *RANGE,
+)
 
 
 def _reason(command: str, job: Job, key: str) -> str | None:
     model, fits = job.config.model, command == "fit-mayer"
     fits_now = fits or (model.kernel == "yukawa" and not model.fit)
-    range_is_unread = command in ("flash", "solve-state") and not fits_now and key.startswith("temperature.")
-    if key.startswith(_UNREAD[command]) or range_is_unread or (fits and key == "model.fit"):
+    is_read = key.startswith(COMMANDS[command].reads + RANGE * fits_now) or not key.startswith(OPTIONAL_TABLES)
+    if not (key.startswith(_READ_BY_A_FIT) if fits else is_read):
         return f"{command} does not read it"
     if key.startswith(_SHARES) and not (job.config.temperature.min or job.config.temperature.min_k):
         return "with [state] and no [temperature], there is no map"

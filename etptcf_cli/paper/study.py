@@ -6,7 +6,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any, TypeVar
 
-from etptcf_cli.calculations.commands import CALCULATIONS
+from etptcf_cli.calculations.commands import calculation_of
 from etptcf_cli.inputs import toml_source
 from etptcf_cli.inputs.config_reader import Template
 from etptcf_cli.inputs.contents import with_contents
@@ -51,7 +51,7 @@ def compute(kernel: str, folder: Path, count: Callable[[str], None], force: bool
     def run(kind: type[R], name: str, **overrides: Any) -> R:
         text = files("etptcf_cli.paper").joinpath("configs", f"{name}.toml").read_bytes()
         job = Template(toml_source.parse(text, name), Path()).job({"model.kernel": kernel, **overrides})
-        result, error = CALCULATIONS[kind.command](with_contents(job, kind.command), None).run()
+        result, error = calculation_of(kind.command, with_contents(job, kind.command), None).run()
         result_file.save(result, paths[name, kind.command], force)
         if error:
             raise error

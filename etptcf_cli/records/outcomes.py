@@ -1,16 +1,19 @@
 """What each command finds. The classes of `etptcf_cli.results` add what a user can do with it."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
+from etptcf_cli.commands import COMMANDS
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.phases.equilibrium import Kind
 from etptcf_cli.records.job import Job
 from etptcf_cli.records.laboratory import Laboratory
 from etptcf_cli.records.points import KernelDistance, ParentNodes, Points, SampleSummary, Thermodynamics
 from etptcf_cli.records.shares import Lines, MaterialBySize, ShareMap, Shares
+
+R = TypeVar("R", bound="Record")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -114,16 +117,14 @@ class SeparationRecord(Record):
     """Where the quality lines cross the `report` temperatures."""
 
 
-RECORD_TYPES: dict[str, type[Record]] = {
-    kind.command: kind
-    for kind in (
-        StateRecord,
-        CriticalRecord,
-        CloudShadowRecord,
-        BinodalRecord,
-        FlashRecord,
-        SpinodalRecord,
-        FitRecord,
-        SeparationRecord,
-    )
-}
+def by_command(base: type[R]) -> dict[str, type[R]]:
+    """For each command, the most general class under `base` that is its own."""
+    found, kinds = dict[str, type[R]](), [base]
+    for kind in kinds:
+        kinds += [each for each in kind.__subclasses__() if each.__module__ == base.__module__]
+        if hasattr(kind, "command"):
+            found.setdefault(kind.command, kind)
+    return found
+
+
+RECORD_TYPES = {name: by_command(Record)[name] for name in COMMANDS}

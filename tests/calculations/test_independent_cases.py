@@ -5,7 +5,7 @@ import json
 import pytest
 from helpers import DATA, assert_close
 
-from etptcf_cli.calculations.commands import CALCULATIONS
+from etptcf_cli.calculations.commands import calculation_of
 from etptcf_cli.inputs.config_reader import Template
 from etptcf_cli.inputs.toml_source import Source
 from etptcf_cli.report.json_output import as_json
@@ -17,7 +17,7 @@ CASES = json.loads((DATA / "independent_cases.json").read_text())
 @pytest.mark.parametrize("name", CASES)
 def test_case_is_reproduced_and_survives_its_file(name):
     case = CASES[name]
-    result, error = CALCULATIONS[case["command"]](Template(Source(name, case["config"]), DATA).job(), None).run()
+    result, error = calculation_of(case["command"], Template(Source(name, case["config"]), DATA).job(), None).run()
     assert error is None
     assert result.error_estimate <= 1e-8
     assert_close(as_json(result), case["expect"], case["rtol"])

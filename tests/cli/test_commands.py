@@ -207,7 +207,7 @@ def test_a_quick_question_needs_no_config(folder):
 def test_help_groups_every_command_and_gives_it_an_example():
     listed = run("--help").stdout
     assert "Phase diagrams:" in listed
-    assert all(f"\n  {name} " in listed and f"etptcf {name} " in example_of(name) for name in arguments.COMMANDS)
+    assert all(f"\n  {name} " in listed and f"etptcf {name} " in example_of(name) for name in arguments.HANDLERS)
     assert "etptcf critical --set" in run("critical", "--help").stdout
 
 

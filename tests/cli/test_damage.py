@@ -15,8 +15,9 @@ from hypothesis import strategies as st
 import etptcf_cli as etptcf
 from etptcf_cli.batch import summary
 from etptcf_cli.batch.sweep import Sweep
-from etptcf_cli.calculations.commands import CALCULATIONS
+from etptcf_cli.calculations.commands import calculation_of
 from etptcf_cli.cli import export, plot, show
+from etptcf_cli.commands import COMMANDS
 from etptcf_cli.inputs.config_reader import read_overrides, read_template
 from etptcf_cli.inputs.config_values import known_keys
 from etptcf_cli.inputs.grid import parse_grid
@@ -44,11 +45,11 @@ KEYS = st.sampled_from(sorted(known_keys()))
 
 
 @settings(max_examples=400, suppress_health_check=SHARED_FOLDER)
-@given(st.lists(st.tuples(KEYS, VALUES), max_size=2), st.sampled_from(sorted(CALCULATIONS)))
+@given(st.lists(st.tuples(KEYS, VALUES), max_size=2), st.sampled_from(sorted(COMMANDS)))
 def test_any_override_gives_a_calculation_or_an_input_error(folder, pairs, command):
     with contextlib.suppress(etptcf.InputError):
         job = read_template(Path("c.toml"), command).job(read_overrides(f"{key}={value}" for key, value in pairs))
-        assert CALCULATIONS[command](job, None).problem.job is job
+        assert calculation_of(command, job, None).problem.job is job
 
 
 @settings(max_examples=300, suppress_health_check=SHARED_FOLDER)
@@ -112,7 +113,7 @@ def test_a_damaged_file_is_used_or_refused(results, folder, random):
         use(Path("d.h5"), drawn=random.random() < 0.15)
 
 
-@pytest.mark.parametrize("command", sorted(CALCULATIONS))
+@pytest.mark.parametrize("command", sorted(COMMANDS))
 @pytest.mark.parametrize("steps", [1, 30])
 def test_an_incomplete_file_can_be_shown_plotted_and_exported(command, steps, folder):
     left = iter(range(steps - 1))
@@ -122,7 +123,7 @@ def test_an_incomplete_file_can_be_shown_plotted_and_exported(command, steps, fo
             raise KeyboardInterrupt
 
     settings = {"binodal.density": 0.1, "model.phi0_deg": 9.5, "state.density": list(np.linspace(0.01, 0.3, 31))}
-    result, _ = CALCULATIONS[command](read_template(Path("c.toml"), command).job(settings), interrupt).run()
+    result, _ = calculation_of(command, read_template(Path("c.toml"), command).job(settings), interrupt).run()
     path = result_file.save(replace(result, complete=False), Path("i.h5"))
     if result.parent or result.fit:
         use(path)

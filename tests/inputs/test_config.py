@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 import etptcf_cli as etptcf
 from etptcf_cli import InputError
-from etptcf_cli.calculations.commands import CALCULATIONS
+from etptcf_cli.calculations.commands import calculation_of
+from etptcf_cli.commands import COMMANDS
 from etptcf_cli.inputs.config_reader import read_overrides, read_template
 from etptcf_cli.inputs.config_values import known_keys
 from etptcf_cli.records.job import as_toml, fingerprint
@@ -81,7 +82,7 @@ def test_other_spellings_give_the_same_job(contents, tmp_path):
 )
 def test_a_wrong_config_is_explained(contents, message, tmp_path):
     with pytest.raises(InputError, match=message):
-        CALCULATIONS["critical"](job_of(tmp_path / "c.toml", contents), None)
+        calculation_of("critical", job_of(tmp_path / "c.toml", contents), None)
 
 
 def test_overrides(tmp_path):
@@ -118,8 +119,8 @@ def test_shipped_configs_are_valid_and_resolve_to_themselves(path, tmp_path):
 def assert_valid_or_explained(path, contents):
     try:
         job = job_of(path, contents)
-        for calculation in CALCULATIONS.values():
-            calculation(job, None)
+        for command in COMMANDS:
+            calculation_of(command, job, None)
     except InputError as error:
         assert re.match(r".*c\.toml.*: \S", str(error))
     else:

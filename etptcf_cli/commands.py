@@ -1,0 +1,98 @@
+"""The commands that solve. The command line, the API, sweeps and result files all read this one table.
+
+It imports nothing else, so that --help is quick.
+"""
+
+from typing import NamedTuple
+
+RANGE = ("temperature.min", "temperature.max")
+OPTIONAL_TABLES = ("temperature.", "state.", "binodal.", "separation.")
+"""The starts of the keys that only some commands read."""
+
+
+class Command(NamedTuple):
+    name: str
+    calculation: str
+    """Its class, as module:name within `calculations`."""
+    reads: tuple[str, ...]
+    """The starts of the optional keys that it reads."""
+    group: str
+    """In --help, as are the next two."""
+    help: str
+    example: str
+
+    @property
+    def function(self) -> str:
+        """Its name in the API."""
+        return self.name.replace("-", "_")
+
+
+COMMANDS = {
+    command.name: command
+    for command in (
+        Command(
+            "separation",
+            "separation.command:SeparationCommand",
+            reads=("state.", "temperature.", "separation."),
+            group="A real sample",
+            help="How much of a sample separates: in given states, and over a map.",
+            example="etptcf.toml --plot",
+        ),
+        Command(
+            "cloud-shadow",
+            "diagrams:CloudShadow",
+            reads=("temperature.",),
+            group="Phase diagrams",
+            help="The cloud and shadow curves, tested for stability.",
+            example="--set distribution.d_sigma=0.2 --plot",
+        ),
+        Command(
+            "binodal",
+            "diagrams:Binodal",
+            reads=("temperature.", "binodal."),
+            group="Phase diagrams",
+            help="The coexisting phases of one parent density, as it cools.",
+            example="--set distribution.d_sigma=0.2 --set binodal.density=0.1",
+        ),
+        Command(
+            "spinodal",
+            "diagrams:Spinodal",
+            reads=("temperature.",),
+            group="Phase diagrams",
+            help="The limit of local stability.",
+            example="--set distribution.d_sigma=0.2 --set temperature.report=0.15",
+        ),
+        Command(
+            "critical",
+            "diagrams:Critical",
+            reads=RANGE,
+            group="Phase diagrams",
+            help="Every critical point in the temperature range.",
+            example="--set distribution.d_sigma=0.3",
+        ),
+        Command(
+            "flash",
+            "flash:Flash",
+            reads=("state.",),
+            group="Given states",
+            help="The stable phases at one temperature and density.",
+            example="etptcf.toml --set state.density=0.2",
+        ),
+        Command(
+            "solve-state",
+            "solve_state:SolveState",
+            reads=("state.",),
+            group="Given states",
+            help="The thermodynamics and bonding of a homogeneous state.",
+            example="etptcf.toml --set state.density=0.4 --json",
+        ),
+        Command(
+            "fit-mayer",
+            "fit_mayer:FitMayer",
+            reads=RANGE,
+            group="The paper",
+            help="Fit the paper's Yukawa terms to the Mayer functions.",
+            example="--set model.n_yukawa=4 -o fit.h5",
+        ),
+    )
+}
