@@ -1,60 +1,38 @@
 """Phase diagrams of polydisperse dipolar hard spheres (ferrofluids), by the ETPT-CF theory.
 
-The names below are the Python API. They are imported on first use, so that the command line starts quickly.
+The names of `etptcf_cli.api` are here too. They are imported on first use, so that the command line starts quickly.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from etptcf_cli.errors import EtptcfError, InputError, SolverError
-from etptcf_cli.version import __version__
+from etptcf_cli.commands import COMMANDS as _COMMANDS
+from etptcf_cli.errors import EtptcfError as EtptcfError
+from etptcf_cli.errors import InputError as InputError
+from etptcf_cli.errors import SolverError as SolverError
+from etptcf_cli.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from etptcf_cli.api.commands import cloud_shadow, critical, fit_mayer, flash, solve_state
-    from etptcf_cli.records.config import (
-        Attraction,
-        Binodal,
-        Distribution,
-        Material,
-        Numerics,
-        Separation,
-        State,
-        Temperature,
-        Theory,
+    from etptcf_cli.api import *  # noqa: F403
+else:
+    _TABLES = (
+        "Attraction",
+        "Binodal",
+        "Distribution",
+        "Material",
+        "Numerics",
+        "Separation",
+        "State",
+        "Temperature",
+        "Theory",
     )
+    _FUNCTIONS = (*(command.function for command in _COMMANDS.values()), "load", "sweep")
+    __all__ = sorted((*_TABLES, *_FUNCTIONS, "EtptcfError", "InputError", "SolverError", "__version__"))
 
-__all__ = [
-    "Attraction",
-    "Binodal",
-    "Distribution",
-    "EtptcfError",
-    "InputError",
-    "Material",
-    "Numerics",
-    "Separation",
-    "SolverError",
-    "State",
-    "Temperature",
-    "Theory",
-    "__version__",
-    "binodal",
-    "cloud_shadow",
-    "critical",
-    "fit_mayer",
-    "flash",
-    "load",
-    "separation",
-    "solve_state",
-    "spinodal",
-    "sweep",
-]
+    def __getattr__(name: str) -> object:
+        if name in __all__:
+            return getattr(import_module("etptcf_cli.api"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
-
-def __getattr__(name: str) -> object:
-    if name in __all__:
-        return getattr(import_module("etptcf_cli.api"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return __all__
+    def __dir__() -> list[str]:
+        return __all__

@@ -4,50 +4,14 @@ The arguments are the tables of a config. A wrong one raises `InputError`. If a 
 whose `partial` holds the incomplete result.
 """
 
-from etptcf_cli.api.commands import (
-    Options,
-    binodal,
-    cloud_shadow,
-    critical,
-    fit_mayer,
-    flash,
-    load,
-    separation,
-    solve_state,
-    spinodal,
-)
-from etptcf_cli.api.sweeps import sweep
-from etptcf_cli.records.config import (
-    Attraction,
-    Binodal,
-    Distribution,
-    Material,
-    Numerics,
-    Separation,
-    State,
-    Temperature,
-    Theory,
-)
-
-__all__ = [
-    "Attraction",
-    "Binodal",
-    "Distribution",
-    "Material",
-    "Numerics",
-    "Options",
-    "Separation",
-    "State",
-    "Temperature",
-    "Theory",
-    "binodal",
-    "cloud_shadow",
-    "critical",
-    "fit_mayer",
-    "flash",
-    "load",
-    "separation",
-    "solve_state",
-    "spinodal",
-    "sweep",
-]
+from etptcf_cli.api.commands import *  # noqa: F403
+from etptcf_cli.api.sweeps import sweep as sweep
+from etptcf_cli.records.config import Attraction as Attraction
+from etptcf_cli.records.config import Binodal as Binodal
+from etptcf_cli.records.config import Distribution as Distribution
+from etptcf_cli.records.config import Material as Material
+from etptcf_cli.records.config import Numerics as Numerics
+from etptcf_cli.records.config import Separation as Separation
+from etptcf_cli.records.config import State as State
+from etptcf_cli.records.config import Temperature as Temperature
+from etptcf_cli.records.config import Theory as Theory
