@@ -1,6 +1,8 @@
 """Results in a notebook: as frames, as HTML and on a user's axes; and sweeps from Python."""
 
+import multiprocessing
 import os
+import time
 import tomllib
 from pathlib import Path
 
@@ -102,3 +104,15 @@ def test_a_command_in_a_notebook_cell_draws_without_its_back_end(folder):
 def test_the_notebook_extra_has_what_xarray_needs_for_a_result_file():
     extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
     assert any(name.startswith("h5netcdf") for name in extras["notebook"])
+
+
+def test_a_sweep_shows_its_bar_and_spares_other_processes(capsys):
+    other = multiprocessing.get_context("spawn").Process(target=time.sleep, args=(60,))
+    other.start()
+    runs = etptcf.sweep(
+        "solve-state", {"model.phi0_deg": [9, 10]}, jobs=2, progress=True, distribution=EQUAL, state=STATES
+    )
+    assert other.is_alive()
+    other.kill()
+    assert "2/2" in capsys.readouterr().err
+    assert [run.result.job.config.model.phi0_deg for run in runs] == [9, 10]

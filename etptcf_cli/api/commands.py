@@ -6,13 +6,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypedDict, TypeVar, Unpack, cast
 
-from threadpoolctl import threadpool_limits
-
+from etptcf_cli.batch.worker import solve
 from etptcf_cli.calculations.calculation import GridStep, Observer
-from etptcf_cli.calculations.commands import calculation_of
 from etptcf_cli.errors import SolverError
 from etptcf_cli.inputs.config_reader import from_objects
-from etptcf_cli.inputs.contents import with_contents
 from etptcf_cli.records.config import (
     Attraction,
     Binodal,
@@ -25,7 +22,6 @@ from etptcf_cli.records.config import (
     Temperature,
     Theory,
 )
-from etptcf_cli.records.job import Job
 from etptcf_cli.results import (
     BinodalResult,
     CloudShadowResult,
@@ -58,22 +54,20 @@ class Options(TypedDict, total=False):
 @contextmanager
 def _bar(command: str) -> Iterator[Observer]:
     """It counts the states of a grid or map, and else the points that are traced."""
-    from tqdm import tqdm
+    from etptcf_cli.report.progress import progress_bar
 
-    with tqdm(desc=command, unit=" points") as bar:
+    with progress_bar() as bar:
+        task = bar.add_task(command, total=None)
 
         def show(step: object) -> None:
-            bar.total = step.total if isinstance(step, GridStep) else None
-            bar.update(step.done - bar.n if isinstance(step, GridStep) else 1)
+            if isinstance(step, GridStep):
+                bar.update(task, completed=step.done, total=step.total)
+            else:
+                bar.advance(task)
 
         yield show
-        bar.total = bar.n = max(bar.n, 1)
-
-
-def solved(command: str, job: Job, observer: Observer | None = None) -> tuple[Result, BaseException | None]:
-    with threadpool_limits(1):  # the matrices are small, so threads only cost time
-        record, error = calculation_of(command, with_contents(job, command), observer).run()
-    return as_result(record), error
+        done = max(bar.tasks[0].completed, 1)
+        bar.update(task, completed=done, total=done)
 
 
 def _run(kind: type[R], options: Options, **sections: Any) -> R:
@@ -81,7 +75,8 @@ def _run(kind: type[R], options: Options, **sections: Any) -> R:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     sections |= options
     with _bar(kind.command) if sections.pop("progress", False) else nullcontext() as observer:
-        result, error = solved(kind.command, from_objects(Config(**sections), kind.command), observer)
+        record, error = solve(kind.command, from_objects(Config(**sections), kind.command), observer)
+    result = as_result(record)
     if isinstance(error, SolverError):
         error.partial = result
     if error:

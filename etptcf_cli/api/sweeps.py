@@ -1,26 +1,24 @@
 """A sweep from Python. Its results stay in memory."""
 
-import multiprocessing
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from etptcf_cli.api.commands import solved
+from etptcf_cli.batch.pools import LocalPool, ThisProcess
+from etptcf_cli.batch.runner import Ended, run_grid
 from etptcf_cli.batch.summary import headline, rows_of
 from etptcf_cli.commands import COMMANDS
-from etptcf_cli.errors import InputError, describe, exit_status
-from etptcf_cli.inputs.config_reader import Template, template_of
+from etptcf_cli.errors import InputError
+from etptcf_cli.inputs.config_reader import template_of
 from etptcf_cli.inputs.config_values import canonical, check_key
 from etptcf_cli.inputs.toml_source import Source
 from etptcf_cli.records.config import MOST_RUNS, Config
 from etptcf_cli.records.frames import optional
 from etptcf_cli.records.sweep import STATE_KEYS, Grid
-from etptcf_cli.results import Result
+from etptcf_cli.results import Result, as_result
 
 
 @dataclass(frozen=True)
@@ -48,16 +46,6 @@ class Runs(list[Run]):
         return optional("pandas").DataFrame(rows)
 
 
-def _run(command: str, template: Template, settings: dict[str, Any]) -> Run:
-    try:
-        result, error = solved(command, template.job(settings))
-    except InputError as refusal:
-        return Run(settings, None, refusal.status, str(refusal))
-    if isinstance(error, KeyboardInterrupt):
-        raise error
-    return Run(settings, result, exit_status(error), describe(error) if error else None)
-
-
 def _plain(values: Iterable[Any]) -> list[Any]:
     return [value.tolist() if isinstance(value, np.generic | np.ndarray) else value for value in values]
 
@@ -83,20 +71,17 @@ def sweep(
         check_key(Source("vary", {}), key)
     if not grid.axes or not 0 < len(grid) <= MOST_RUNS:
         raise InputError(f"vary needs at least one key, and must give from 1 to {MOST_RUNS:,} runs.")
-    with ExitStack() as stack:
-        each: Callable[..., Iterator[Run]] = map
-        if jobs > 1:
-            pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
-            each = pool.map
-            stack.callback(pool.shutdown, cancel_futures=True)
-        ending: Iterable[Run] = each(
-            partial(_run, name, template_of(Config(**tables), name)), map(grid.settings, range(len(grid)))
-        )
+    template, ended = template_of(Config(**tables), name), dict[int, Run]()
+    with closing(LocalPool(jobs) if jobs > 1 else ThisProcess()) as pool, ExitStack() as stack:
+        answers: Iterable[Ended] = run_grid(name, grid, template.job, pool)
         if progress:
-            from tqdm import tqdm
+            from etptcf_cli.report.progress import progress_bar
 
-            ending = tqdm(ending, "sweep", len(grid), unit=" runs")
-        runs = Runs(ending)
+            answers = stack.enter_context(progress_bar()).track(answers, len(grid), description="sweep")
+        for index, job, answer in answers:
+            result = as_result(replace(answer.record, job=job)) if answer.record and job else None
+            ended[index] = Run(grid.settings(index), result, answer.status, answer.reason)
+    runs = Runs(ended[index] for index in range(len(grid)))
     if all(run.status == InputError.status for run in runs):
         raise InputError(f"No run is valid. {runs[0].reason}")
     return runs

@@ -56,6 +56,24 @@ class Pool(ABC):
             yield index, self._lost(task, error) if error else future.result()
 
 
+class ThisProcess(Pool):
+    """One run at a time, with no worker."""
+
+    def _start(self, task: Task) -> Future[Answer]:
+        future: Future[Answer] = Future()
+        future.set_result(compute(task, task.job.inputs))
+        return future
+
+    def submit(self, index: int, task: Task) -> Iterator[tuple[int, Answer]]:
+        yield index, self._start(task).result()
+
+    def _workers(self) -> int:
+        return 1
+
+    def close(self) -> None:
+        """There is nothing to end."""
+
+
 @contextlib.contextmanager
 def _deaf_to_hangups() -> Iterator[None]:
     """The processes that start meanwhile leave SIGHUP to this one, which gets it afterwards."""
@@ -86,6 +104,8 @@ class LocalPool(Pool):
         super().__init__()
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         self._jobs = min(jobs or cores, _MOST_ON_WINDOWS) if sys.platform == "win32" else jobs or cores
+        self._others = set(multiprocessing.active_children())
+        """Those of the program that asked for the sweep."""
         self._executor = self._new(self._jobs)
 
     @staticmethod
@@ -115,7 +135,7 @@ class LocalPool(Pool):
             alone.shutdown(wait=False)
 
     def close(self) -> None:
-        for process in multiprocessing.active_children():
+        for process in set(multiprocessing.active_children()) - self._others:
             process.kill()
         # One that died within an answer would leave the pool reading for ever, unless our own end of that pipe closes.
         if answers := getattr(self._executor, "_result_queue", None):

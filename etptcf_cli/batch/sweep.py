@@ -5,12 +5,14 @@ import itertools
 from collections import ChainMap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import msgspec
 
 from etptcf_cli.batch.pools import Pool
-from etptcf_cli.batch.worker import Answer, Task
+from etptcf_cli.batch.runner import run_grid
+from etptcf_cli.batch.worker import Answer
 from etptcf_cli.errors import InputError, OutputError
 from etptcf_cli.inputs import config_reader
 from etptcf_cli.inputs.config_reader import Template
@@ -146,28 +148,21 @@ class Sweep:
 
     def run(self, pool: Pool, outputs: Outputs) -> Iterator[Run]:
         """Every run, in the order in which they end."""
-        out: dict[int, tuple[Path, Job]] = {}
+        paths: dict[int, Path] = {}
 
-        def stored(index: int, answer: Answer) -> Run:
-            (path, job), file = out.pop(index), None
+        def stored(index: int, job: Job) -> Answer | None:
+            paths[index], fields = _own_file(result_file.default_path(self.stem, self.command, job), outputs)
+            return Answer(0, fields=fields) if fields else None
+
+        job_of = partial(self.template.job, self.overrides)
+        for index, job, (status, reason, contents, fields, _) in run_grid(
+            self.command, self.grid, job_of, pool, stored
+        ):
+            path, is_reused = paths.pop(index, Path()), bool(fields and not contents)
             try:
-                if answer.contents:
-                    contents = result_file.with_inputs(answer.contents, job)
-                    file = str(result_file.store(contents, answer.status == 0, path, outputs))
+                if job and contents:
+                    path = result_file.store(result_file.with_inputs(contents, job), status == 0, path, outputs)
             except OutputError as error:
-                return Run(index, error.status, str(error), None, False, (answer.fields or {}) | {"complete": False})
-            return Run(index, answer.status, answer.reason, file, False, answer.fields or {})
-
-        for index in range(len(self.grid)):
-            try:
-                job = self.template.job(self.overrides, self.grid.settings(index))
-            except InputError as error:
-                yield Run(index, error.status, str(error), None, False, {})
-                continue
-            path, fields = _own_file(result_file.default_path(self.stem, self.command, job), outputs)
-            if fields:
-                yield Run(index, 0, None, str(path), True, fields)
-                continue
-            out[index] = path, job
-            yield from (stored(*ended) for ended in pool.submit(index, Task(self.command, job, code_fingerprint())))
-        yield from (stored(*ended) for ended in pool.drain())
+                yield Run(index, error.status, str(error), None, False, (fields or {}) | {"complete": False})
+            else:
+                yield Run(index, status, reason, str(path) if fields else None, is_reused, fields or {})

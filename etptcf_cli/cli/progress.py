@@ -58,18 +58,10 @@ class _Log:
 
 def _bar() -> "Progress":
     from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress, TextColumn
 
-    columns = (*Progress.get_default_columns(), TextColumn("left"), MofNCompleteColumn())
-    console = Console(file=streams.Messages())
-    return Progress(
-        *columns,
-        console=console,
-        transient=True,
-        redirect_stdout=False,
-        redirect_stderr=False,
-        speed_estimate_period=600,
-    )
+    from etptcf_cli.report.progress import progress_bar
+
+    return progress_bar(Console(file=streams.Messages()), transient=True)
 
 
 class TraceProgress:
