@@ -16,8 +16,8 @@ from etptcf_cli.inputs.config_reader import template_of
 from etptcf_cli.inputs.config_values import canonical, check_key
 from etptcf_cli.inputs.toml_source import Source
 from etptcf_cli.records.config import MOST_RUNS, Config
-from etptcf_cli.records.frames import optional
 from etptcf_cli.records.sweep import STATE_KEYS, Grid
+from etptcf_cli.records.tables import optional
 from etptcf_cli.results import Result, as_result
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from etptcf_cli.numerics.arrays import Array, Index, Mask, column
-from etptcf_cli.records.frames import ByPoint
+from etptcf_cli.records.tables import Table
 
 TEMPERATURE_UNITS, DENSITY_UNITS = "d0^2/(k_B sigma0^3)", "sigma0^-3"
 
@@ -16,7 +16,7 @@ T = TypeVar("T", bound=Any)
 
 
 @dataclass(frozen=True, eq=False)
-class Points(ByPoint):
+class Points(Table):
     """States of the parent, each with its phases. A point with fewer phases than the table has zeros for the rest.
 
     On a cloud curve, phase 0 is the parent and the others are shadows. Elsewhere the phases are by rising density.

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from etptcf_cli.numerics.arrays import Array, Index, Mask, column
-from etptcf_cli.records.frames import ByPoint
 from etptcf_cli.records.points import DENSITY_UNITS, TEMPERATURE_UNITS
+from etptcf_cli.records.tables import Table
 
 
 @dataclass(frozen=True, eq=False)
-class Shares(ByPoint):
+class Shares(Table):
     """States of the sample. Part 0 of each is the supernatant, and part 1 the other phases pooled: the sediment."""
 
     temperature: Array = column("point", units=TEMPERATURE_UNITS, about="T*")
@@ -44,7 +44,7 @@ class MaterialBySize:
 
 
 @dataclass(frozen=True, eq=False)
-class ShareMap(ByPoint):
+class ShareMap(Table):
     """A grid of states, isotherm by isotherm, and then the states on each side of every jump."""
 
     temperature: Array = column("point", units=TEMPERATURE_UNITS, about="T*")
@@ -57,7 +57,7 @@ class ShareMap(ByPoint):
 
 
 @dataclass(frozen=True, eq=False)
-class Lines(ByPoint):
+class Lines(Table):
     """Points on the lines of a map."""
 
     share: Array = column("point", about="the separated share of a quality line; 0 on the other lines")

@@ -4,9 +4,9 @@ from dataclasses import is_dataclass
 from typing import Any
 
 from etptcf_cli.errors import InputError
-from etptcf_cli.records.frames import optional, variables
 from etptcf_cli.records.job import as_toml
 from etptcf_cli.records.outcomes import Record, SeparationRecord, StateRecord
+from etptcf_cli.records.tables import optional, variables
 
 _MAIN_FIRST = "curve", "critical_points", "states", "map", "points", "fit"
 

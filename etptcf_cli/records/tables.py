@@ -23,7 +23,7 @@ def variables(table: Any) -> dict[str, tuple[tuple[str, ...], Any, dict[str, str
     }
 
 
-class ByPoint:
+class Table:
     """A dataclass whose arrays all run along its points."""
 
     def to_pandas(self) -> Any:
