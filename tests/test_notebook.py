@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 import etptcf_cli as etptcf
 from etptcf_cli import Distribution, Material, State, Temperature
+from etptcf_cli.report import csv_output
 
 STATES = State(temperature=[0.15, 0.2], density=0.1)
 
@@ -116,3 +117,45 @@ def test_a_sweep_shows_its_bar_and_spares_other_processes(capsys):
     other.kill()
     assert "2/2" in capsys.readouterr().err
     assert [run.result.job.config.model.phi0_deg for run in runs] == [9, 10]
+
+
+MAGNETITE = Material(saturation_magnetisation_ka_per_m=480, mean_diameter_nm=18, shell_thickness_nm=1.5)
+WARM_AND_COLD = State(temperature_k=[260, 400], volume_fraction=0.05)
+
+
+@pytest.mark.parametrize(("command", "table"), [(etptcf.flash, "points"), (etptcf.separation, "states")])
+def test_json_csv_pandas_and_xarray_agree_on_every_quantity_of_a_phase(command, table):
+    result = command(beta(0.2), WARM_AND_COLD, material=MAGNETITE)
+    states, frame, dataset = result.to_json()["states"], getattr(result, table).to_pandas(), result.to_xarray()
+    in_csv, prefixes = csv_output.tables_of(result)[table], getattr(result, table).phase_prefixes
+    assert (
+        frame.temperature_k.tolist() == in_csv["temperature_k"] == dataset.temperature_k.values.tolist() == [260, 400]
+    )
+    phases = states[0].get("phases") or [states[0]["supernatant"], states[0]["sediment"]]
+    assert {"mean_diameter_nm", "mean_dipole", "chain_length_a"} < phases[0].keys()
+    for index, (prefix, phase) in enumerate(zip(prefixes, phases, strict=True)):
+        for name, value in phase.items():
+            assert value == frame[prefix + name][0] == in_csv[prefix + name][0] == dataset[name][0, index]
+    assert in_csv[prefixes[1] + "mean_diameter_nm"][1] is None
+    assert np.isnan([frame[prefixes[1] + "mean_diameter_nm"][1], dataset.mean_diameter_nm[1, 1]]).all()
+
+
+def test_a_gas_too_thin_for_a_float_is_still_a_phase():
+    spheres = Distribution(kind="monodisperse", dipole_factor=0)
+    result = etptcf.flash(
+        spheres, State(temperature=0.002, density=0.1), attraction=etptcf.Attraction(depth=0.28, range=0.1)
+    )
+    frame = result.points.to_pandas()
+    assert frame.phase_1_density[0] == 0
+    assert frame.phase_1_volume_fraction[0] + frame.phase_2_volume_fraction[0] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("rows", [[True, False], np.array([False, True]), slice(1, None), [1, 0, -1], [], 1])
+def test_every_table_selects_as_numpy_does(rows):
+    shares, state = (
+        command(EQUAL, WARM_AND_COLD, material=MAGNETITE) for command in (etptcf.separation, etptcf.solve_state)
+    )
+    expected = np.atleast_1d(np.array([260, 400])[rows]).tolist()
+    assert shares.states[rows].to_pandas().temperature_k.tolist() == expected
+    assert state.points[rows].to_pandas().temperature_k.tolist() == expected
+    assert len(state.thermodynamics[rows]) == len(expected)

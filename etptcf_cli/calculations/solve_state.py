@@ -100,7 +100,7 @@ class SolveState(AtStates[StateRecord]):
 
     def _thermodynamics(self, discretisation: Discretisation, temperature: Array, density: Array) -> Thermodynamics:
         own = self._structure(discretisation, temperature, density)
-        stability, yukawa = np.empty(0, str), {}
+        stability, yukawa = np.empty(0, str), dict[str, Any]()
         if len(density):
             stability, near = _stability(self._rough.mixture, temperature, density)
             if near.any():

@@ -10,9 +10,10 @@ from etptcf_cli.calculations.discretisation import Discretisation
 from etptcf_cli.model.dipolar import Structure
 from etptcf_cli.numerics.arrays import Array, softmax
 from etptcf_cli.phases.equilibrium import Curve
-from etptcf_cli.records.points import ParentNodes, Points
+from etptcf_cli.records.points import OF_A_PHASE, ParentNodes, Points
 
 _GAS = 0.1  # the packing fraction below which a phase gives the pressure without cancellation
+_COMPARED_ELSEWHERE = ("density", "packing_fraction", "volume_fraction", "mean_sigma")
 
 PRESSURE_FLOOR = 1e-2
 """Of the ideal gas's: the pressure of a homogeneous state, or of liquids alone, can pass through zero."""
@@ -111,9 +112,8 @@ def points_change(old: Points, new: Points) -> float:
     changes = [
         relative_change(old.pressure, new.pressure, pressure_floor),
         relative_change(old.mean_sigma, new.mean_sigma),
-        relative_change(old.std_sigma, new.std_sigma, SPREAD_FLOOR),
     ]
-    for name in ("chain_length_a", "chain_length_b", "mean_dipole"):
-        if getattr(new, name) is not None:
+    for name in (each.name for each in OF_A_PHASE if each.name not in _COMPARED_ELSEWHERE):
+        if getattr(new, name, None) is not None:
             changes.append(relative_change(getattr(old, name), getattr(new, name), SPREAD_FLOOR))
     return max(changes)

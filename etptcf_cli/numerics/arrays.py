@@ -23,7 +23,23 @@ def softmax(values: Array, axis: int = -1) -> Array:
     return shares / shares.sum(axis=axis, keepdims=True)
 
 
-def column(*dimensions: str, about: str, units: str = "1", optional: bool = False) -> Any:
-    """A field that is an array with named dimensions. An optional one is None where it has no meaning."""
-    metadata = {"dimensions": dimensions, "about": about, "units": units}
+def column(
+    *dimensions: str,
+    about: str,
+    units: str = "1",
+    optional: bool = False,
+    dtype: type = float,
+    heading: str | None = None,
+    twin: Any = None,
+    json: str | None = "",
+    if_solved: bool = False,
+) -> Any:
+    """A field that is an array with named dimensions. Files, JSON, CSV, pandas, xarray and the screen follow from it.
+
+    An `optional` one is None where it has no meaning. A quantity of a phase is on the screen if it has a `heading`.
+    Its `twin` is the same in laboratory units. `json` is another name for it there, or None to leave it out. With
+    `if_solved`, a state that failed has no such value.
+    """
+    metadata = {"dimensions": dimensions, "about": about, "units": units, "dtype": dtype, "heading": heading}
+    metadata |= {"twin": twin, "json": json, "if_solved": if_solved}
     return field(default=None, metadata=metadata) if optional else field(metadata=metadata)

@@ -1,6 +1,6 @@
 """What each command finds. The classes of `etptcf_cli.results` add what a user can do with it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, TypeVar
 
 import numpy as np
@@ -12,8 +12,20 @@ from etptcf_cli.records.job import Job
 from etptcf_cli.records.laboratory import Laboratory
 from etptcf_cli.records.points import KernelDistance, ParentNodes, Points, SampleSummary, Thermodynamics
 from etptcf_cli.records.shares import Lines, MaterialBySize, ShareMap, Shares
+from etptcf_cli.records.tables import Table
 
 R = TypeVar("R", bound="Record")
+
+_MAIN_FIRST = (
+    "curve",
+    "states",
+    "map",
+    "lines",
+    "points",
+    "critical_points",
+    "hidden_critical_points",
+    "three_phase_points",
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -33,6 +45,16 @@ class Record:
     laboratory: Laboratory | None = None
     fit: YukawaFit | None = None
     distance_from_exact: KernelDistance | None = None
+
+    def __post_init__(self) -> None:
+        for name, table in self.tables().items():
+            if table.laboratory != self.laboratory:
+                object.__setattr__(self, name, replace(table, laboratory=self.laboratory))
+
+    def tables(self) -> dict[str, Table]:
+        """Its tables of points or states, the main one first."""
+        tables = {name: table for name, table in vars(self).items() if isinstance(table, Table)}
+        return {name: tables[name] for name in (*_MAIN_FIRST, *tables) if name in tables}
 
     def __repr__(self) -> str:
         return f"<{self.command} result: complete={self.complete}, error_estimate={self.error_estimate}>"

@@ -1,10 +1,15 @@
-"""A table of arrays as an xarray dataset or a pandas frame, with its units. Both libraries are optional."""
+"""What follows from the declaration of a table's columns: selecting rows, laboratory units, and flat tables."""
 
-from dataclasses import fields
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from importlib import import_module
-from typing import Any
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from etptcf_cli.numerics.arrays import Mask
+from etptcf_cli.records.laboratory import Laboratory
 
 
 def optional(name: str) -> Any:
@@ -14,38 +19,102 @@ def optional(name: str) -> Any:
         raise ImportError(f"This needs {name}. Install it with: pip install {name}") from None
 
 
-def variables(table: Any) -> dict[str, tuple[tuple[str, ...], Any, dict[str, str]]]:
-    """The dimensions, values and attributes of each array of a dataclass."""
-    return {
-        field.name: (about["dimensions"], values, {"units": about["units"], "long_name": about["about"]})
-        for field in fields(table)
-        if (about := field.metadata) and (values := getattr(table, field.name)) is not None
-    }
+class Column(NamedTuple):
+    name: str
+    values: Any
+    """An array, or None if the column has no meaning here."""
+    dimensions: tuple[str, ...]
+    units: str
+    about: str
+    declared: Mapping[str, Any]
+    """All that `column` was given; for a twin, what the reduced column was."""
+    is_twin: bool = False
+
+    @property
+    def heading(self) -> str | None:
+        return self.declared["twin"].heading if self.is_twin else self.declared["heading"]
 
 
+def columns_of(table: Any, laboratory: Laboratory | None = None, every_twin: bool = False) -> Iterator[Column]:
+    """Those of a dataclass or its class, each followed by its twin if there is a laboratory to convert it."""
+    for field in fields(table):
+        if not (declared := field.metadata):
+            continue
+        values = None if isinstance(table, type) else getattr(table, field.name)
+        phase = getattr(table, "phase_dimension", "phase")
+        dimensions = tuple(phase if name == "phase" else name for name in declared["dimensions"])
+        yield Column(field.name, values, dimensions, declared["units"], declared["about"], declared)
+        if (twin := declared["twin"]) and (laboratory or every_twin):
+            converted = twin.convert(laboratory, values) if laboratory and values is not None else None
+            yield Column(twin.name, converted, dimensions, twin.units, twin.about, declared, True)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Table:
     """A dataclass whose arrays all run along its points."""
 
+    phase_dimension: ClassVar[str] = "phase"
+    laboratory: Laboratory | None = None
+    """That of its result, which is where a file has it."""
+
+    def arrays(self) -> dict[str, Any]:
+        return {column.name: column.values for column in columns_of(self) if column.values is not None}
+
+    def __len__(self) -> int:
+        return len(next(iter(self.arrays().values())))
+
+    def __getitem__(self, rows: ArrayLike | slice) -> Self:
+        """Some of the points, by a mask, a slice or indices, as numpy selects them. One index gives a table of one."""
+        if not isinstance(rows, slice):
+            rows = np.atleast_1d(rows) if np.size(rows) else np.empty(0, np.intp)
+        return replace(self, **{name: values[rows] for name, values in self.arrays().items()})
+
+    @property
+    def solved(self) -> Mask:
+        return np.ones(len(self), bool)
+
+    @property
+    def present(self) -> Mask:
+        """Which phases each point has: (point, phase)."""
+        return np.zeros((len(self), 0), bool)
+
+    @property
+    def phase_prefixes(self) -> Sequence[str]:
+        count = self.present.shape[1]
+        return [f"phase_{phase + 1}_" * (count > 1) for phase in range(count)]
+
+    def columns(self) -> Iterator[Column]:
+        """Every column, with the twins. Values that do not exist are masked."""
+        for column in columns_of(self, self.laboratory):
+            if column.values is not None and column.dimensions[1:] == (self.phase_dimension,):
+                column = column._replace(values=np.ma.array(column.values, mask=~self.present))
+            elif column.values is not None and column.declared["if_solved"]:
+                mask = np.broadcast_to(~self.solved, column.values.T.shape).T
+                column = column._replace(values=np.ma.array(column.values, mask=mask))
+            yield column
+
+    def flat(self, prefixes: Sequence[str] | None = None) -> dict[str, Column]:
+        """One value for each point under each name: a phase's have its prefix, and a range's end in _low and _high."""
+        flat: dict[str, Column] = {}
+        for column in sorted(self.columns(), key=lambda each: (each.is_twin, len(each.dimensions))):
+            if column.values is None:
+                continue
+            if column.dimensions == ("point",):
+                flat[column.name] = column
+            names = [f"{column.name}_low", f"{column.name}_high"] if column.dimensions[1:] == ("end",) else []
+            if column.dimensions[1:] == (self.phase_dimension,):
+                names = [prefix + column.name for prefix in prefixes or self.phase_prefixes]
+            flat |= {name: column._replace(values=column.values[:, index]) for index, name in enumerate(names)}
+        return flat
+
     def to_pandas(self) -> Any:
         """A row for each point, and columns for each phase, empty if it is absent. The units are in `attrs`."""
-        columns, units, density = dict[str, Any](), dict[str, str](), getattr(self, "density", None)
-        for name, (dimensions, values, attributes) in variables(self).items():
-            own = {name: values} if values.ndim == 1 else {}
-            if dimensions[1:] == ("end",):
-                own = {f"{name}_low": values[:, 0], f"{name}_high": values[:, 1]}
-            elif dimensions[1:] in (("phase",), ("part",)) and density is not None:
-                count = values.shape[1]
-                prefixes = (
-                    ("supernatant_", "sediment_")
-                    if "part" in dimensions
-                    else [f"phase_{i + 1}_" * (count > 1) for i in range(count)]
-                )
-                own = {
-                    prefix + name: each
-                    for prefix, each in zip(prefixes, np.where(density > 0, values, np.nan).T, strict=True)
-                }
-            columns |= own
-            units |= dict.fromkeys(own, attributes["units"])
-        frame = optional("pandas").DataFrame(columns)
-        frame.attrs["units"] = units
+        flat = self.flat()
+        frame = optional("pandas").DataFrame({name: filled(column.values) for name, column in flat.items()})
+        frame.attrs["units"] = {name: column.units for name, column in flat.items()}
         return frame
+
+
+def filled(values: Any) -> Any:
+    """With NaN for what is masked."""
+    return values.astype(float).filled(np.nan) if np.ma.is_masked(values) else np.ma.getdata(values)

@@ -2,21 +2,46 @@
 
 import csv
 import io
-from collections.abc import Mapping
-from dataclasses import fields
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.records.laboratory import CORE, CORE_OF_SIGMA, KELVIN
 from etptcf_cli.records.outcomes import CloudShadowRecord, Record, SeparationRecord, StateRecord
-from etptcf_cli.records.points import Points
+from etptcf_cli.records.points import ParentNodes, Points, Thermodynamics
+from etptcf_cli.records.shares import Shares
+from etptcf_cli.records.tables import Table
 from etptcf_cli.storage.outputs import Outputs
 
 Columns: TypeAlias = Mapping[str, list[Any]]
 
-_ORDER = ("curve", "points", "critical_points", "hidden_critical_points", "three_phase_points", "spinodal")
+# Scripts count on the names and the order of the columns that were released. Any other column comes after these.
+_OF_POINTS = (
+    "temperature_k",
+    "temperature",
+    "parent_density",
+    "parent_packing_fraction",
+    "pressure",
+    "stable",
+    "kind",
+    "branch",
+    "phase_count",
+)
+_OF_A_PART = ("density", "packing_fraction", "volume_fraction", "mean_sigma", "std_sigma")
+_OF_SHARES = (
+    "temperature_k",
+    "temperature",
+    "density",
+    "packing_fraction",
+    "separated_share",
+    "share_past_cut",
+    "interval_low",
+    "interval_high",
+)
+_OF_HOMOGENEOUS_STATES = ("free_energy_excess", "energy", "stability")
 
 
 def _cell(value: Any) -> Any:
@@ -38,28 +63,33 @@ def write(columns: Columns, path: Path, outputs: Outputs) -> Path:
     return outputs.write(path, "csv", as_text(columns).encode(errors="replace"))
 
 
-def phase_names(result: Record, points: Points) -> list[str]:
-    count = points.density.shape[1]
-    if count == 1:
-        return [""]
-    if isinstance(result, CloudShadowRecord):
-        return ["cloud_", "shadow_"] if count == 2 else ["cloud_", "shadow_1_", "shadow_2_"]
-    return [f"phase_{phase + 1}_" for phase in range(count)]
+def _in_order(arrays: Mapping[str, Any], first: Sequence[str] = ()) -> Columns:
+    return {name: arrays[name].tolist() for name in dict.fromkeys((*first, *arrays)) if name in arrays}
 
 
-def _points(result: Record, points: Points) -> dict[str, list[Any]]:
-    arrays = {field.name: values for field in fields(points) if (values := getattr(points, field.name)) is not None}
-    if not result.job.config.distribution.has_own_dipoles:  # scripts may count on the places of the columns
-        arrays.pop("mean_dipole", None)
-    columns = {name: values.tolist() for name, values in arrays.items() if values.ndim == 1}
-    columns["pressure"] = np.ma.array(points.pressure, mask=points.phase_count == 0).tolist()  # of a state that failed
-    if result.laboratory:
-        columns = {"temperature_k": (points.temperature * result.laboratory.kelvin).tolist()} | columns
-    for phase, prefix in enumerate(phase_names(result, points)):
-        for name, values in arrays.items():
-            if values.ndim == 2:
-                columns[prefix + name] = np.ma.array(values[:, phase], mask=phase >= points.phase_count).tolist()
-    return columns
+def _flat(result: Record, table: Table) -> Columns:
+    """A row for each point."""
+    prefixes, first = table.phase_prefixes, ["temperature_k"]
+    if isinstance(result, CloudShadowRecord) and len(prefixes) > 1:
+        prefixes = ["cloud_", "shadow_"] if len(prefixes) == 2 else ["cloud_", "shadow_1_", "shadow_2_"]
+    flat = table.flat(prefixes) | (result.thermodynamics.flat() if isinstance(result, StateRecord) else {})
+    arrays = {name: column.values for name, column in flat.items()}
+    if isinstance(table, Shares):
+        arrays = {name.removeprefix("parent_"): values for name, values in arrays.items()}
+        first = [*_OF_SHARES, *(prefix + name for prefix in prefixes for name in _OF_A_PART)]
+    elif isinstance(table, Points):
+        own_dipoles = ["mean_dipole"] * result.job.config.distribution.has_own_dipoles
+        of_a_phase = *_OF_A_PART, "chain_length_a", "chain_length_b", *own_dipoles
+        first = [*_OF_POINTS, *(prefix + name for prefix in prefixes for name in of_a_phase), *_OF_HOMOGENEOUS_STATES]
+    return _in_order(arrays, first)
+
+
+def _by_size(result: Record, arrays: dict[str, Any], first: Sequence[str] = ()) -> Columns:
+    """A row for each point and size, from arrays that broadcast, with the laboratory twins of those that have one."""
+    for name, twin in (("temperature", KELVIN), ("sigma", CORE_OF_SIGMA), ("core", CORE)):
+        if result.laboratory and name in arrays:
+            arrays[twin.name] = twin.convert(result.laboratory, arrays[name])
+    return _in_order(dict(zip(arrays, map(np.ravel, np.broadcast_arrays(*arrays.values())), strict=True)), first)
 
 
 def _dipoles(result: Record) -> dict[str, Array]:
@@ -67,104 +97,62 @@ def _dipoles(result: Record) -> dict[str, Array]:
     return {} if dipole is None else {"dipole": dipole}
 
 
-def _distributions(result: Record, points: Points) -> Columns:
-    """One row for each point, phase and size: F(σ) for a continuous parent, or else the fractions on the nodes."""
-    assert result.parent
-    sizes, parent, values, name = result.parent.sigma, result.parent.weight, points.fraction, "fraction"
-    if (
-        points.size_distribution is not None
-        and result.parent.size is not None
-        and result.parent.size_distribution is not None
-    ):
-        sizes, parent, values, name = (
-            result.parent.size,
-            result.parent.size_distribution,
-            points.size_distribution,
-            "distribution",
-        )
-    point, phase, size = np.nonzero(np.broadcast_to((points.density > 0)[..., None], values.shape))
-    columns = {
+def _distributions(result: Record, parent: ParentNodes, points: Points) -> Columns:
+    """For each point and phase: F(σ) for a continuous parent, or else the fractions on the nodes."""
+    point, phase = np.nonzero(points.present)
+    of_phases = {
         "temperature": points.temperature[point],
         "parent_density": points.parent_density[point],
         "phase": phase + 1,
         "density": points.density[point, phase],
-        "sigma": sizes[size],
-        name: values[point, phase, size],
-        f"parent_{name}": parent[size],
     }
-    columns |= {key: dipole[size] for key, dipole in _dipoles(result).items() if name == "fraction"}
-    return {key: column.tolist() for key, column in columns.items()}
+    of_sizes: dict[str, Any] = {"sigma": parent.sigma, "fraction": points.fraction[point, phase]}
+    of_sizes |= {"parent_fraction": parent.weight} | _dipoles(result)
+    if points.size_distribution is not None and parent.size is not None:
+        of_sizes = {"sigma": parent.size, "distribution": points.size_distribution[point, phase]}
+        of_sizes["parent_distribution"] = parent.size_distribution
+    return _by_size(result, {name: values[:, None] for name, values in of_phases.items()} | of_sizes)
 
 
-def _of_separation(result: SeparationRecord) -> dict[str, Columns]:
-    """The share of a state that was not solved is an empty cell."""
-    states, tables = result.states, dict[str, dict[str, Any]]()
-    if len(states):
-        solved, split = states.phase_count > 0, states.phase_count > 1
-        tables["states"] = {
-            "temperature": states.temperature,
-            "density": states.parent_density,
-            "packing_fraction": states.parent_packing_fraction,
-        }
-        tables["states"] |= {
-            name: np.ma.array(getattr(states, name), mask=~solved) for name in ("separated_share", "share_past_cut")
-        }
-        if states.interval is not None:
-            tables["states"] |= {
-                f"interval_{end}": np.ma.array(states.interval[:, i], mask=~solved)
-                for i, end in enumerate(("low", "high"))
-            }
-        for index, (part, present) in enumerate((("supernatant", solved), ("sediment", split))):
-            for name in ("density", "packing_fraction", "volume_fraction", "mean_sigma", "std_sigma"):
-                tables["states"][f"{part}_{name}"] = np.ma.array(getattr(states, name)[:, index], mask=~present)
-    if result.map:
-        tables["map"] = vars(result.map) | {
-            "separated_share": np.ma.array(result.map.separated_share, mask=~result.map.converged)
-        }
-    tables |= {name: dict(vars(lines)) for name in ("lines", "points") if len(lines := getattr(result, name))}
-    if len(states):
-        state, size = np.indices(states.separated_by_size.shape).reshape(2, -1)
-        tables["sizes"] = {
-            "temperature": states.temperature[state],
-            "packing_fraction": states.parent_packing_fraction[state],
-            "core": result.material.core[size],
-            "material_share": result.material.share[size],
-            "separated": states.separated_by_size.ravel(),
-        }
-    for name, table in tables.items():
-        tables[name] = (
-            {"temperature_k": (table["temperature"] * result.laboratory.kelvin).round(9)} | table
-            if result.laboratory
-            else table
-        )
-    return {name: {key: column.tolist() for key, column in table.items()} for name, table in tables.items()}
+def _nodes(result: StateRecord, parent: ParentNodes) -> Columns:
+    more = result.thermodynamics
+    arrays = {
+        "temperature": result.points.temperature[:, None],
+        "density": result.points.parent_density[:, None],
+        "sigma": parent.sigma,
+        "weight": parent.weight,
+        "mu_excess": more.mu_excess,
+        "kappa_a": more.kappa[:, 0],
+        "kappa_b": more.kappa[:, 1],
+    }
+    return _by_size(result, arrays | _dipoles(result))
+
+
+def _separated_by_size(result: SeparationRecord) -> Columns:
+    arrays = {
+        "temperature": result.states.temperature[:, None],
+        "packing_fraction": result.states.parent_packing_fraction[:, None],
+        "core": result.material.core,
+        "material_share": result.material.share,
+        "separated": result.states.separated_by_size,
+    }
+    return _by_size(result, arrays, ["temperature_k"])
 
 
 def tables_of(result: Record) -> dict[str, Columns]:
     """The result's tables by name, the main one first. Other tables are left out if they are empty."""
-    if isinstance(result, SeparationRecord):
-        return _of_separation(result)
     tables: dict[str, Columns] = {}
-    for name in _ORDER:
-        if (points := getattr(result, name, None)) is not None and (len(points) or not tables):
-            tables[name] = _points(result, points)
-    if isinstance(result, StateRecord) and result.parent:
-        more, states = result.thermodynamics, len(result.points)
-        extra = {name: getattr(more, name).tolist() for name in ("free_energy_excess", "energy", "stability")}
-        tables["points"] = {**tables["points"], **extra}
-        by_node = {
-            "temperature": result.points.temperature[:, None],
-            "density": result.points.parent_density[:, None],
-            "sigma": result.parent.sigma,
-            "weight": result.parent.weight,
-            "mu_excess": more.mu_excess,
-            "kappa_a": more.kappa[:, 0],
-            "kappa_b": more.kappa[:, 1],
-        } | _dipoles(result)
-        shape = (states, len(result.parent.sigma))
-        tables["nodes"] = {name: np.broadcast_to(values, shape).ravel().tolist() for name, values in by_node.items()}
-    elif (points := getattr(result, "points", None)) is not None and len(points) and points.density.shape[1] > 1:
-        tables["sizes"] = _distributions(result, points)
+    for name, table in result.tables().items():
+        is_main = not tables and not isinstance(result, SeparationRecord)
+        if (len(table) or is_main) and not isinstance(table, Thermodynamics):
+            tables[name] = _flat(result, table)
+    points = getattr(result, "points", None)
+    if isinstance(result, SeparationRecord):
+        tables |= {"sizes": _separated_by_size(result)} if len(result.states) else {}
+    elif isinstance(result, StateRecord) and result.parent:
+        tables["nodes"] = _nodes(result, result.parent)
+    elif result.parent and points and points.density.shape[1] > 1:
+        tables["sizes"] = _distributions(result, result.parent, points)
     if result.fit:
         temperature = np.linspace(result.fit.domain.temperature_min, result.fit.domain.temperature_max, 8)
         sigma = np.linspace(result.fit.domain.sigma_min, result.fit.domain.sigma_max, 20)

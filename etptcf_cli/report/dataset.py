@@ -1,37 +1,45 @@
 """One table of a result as an xarray dataset."""
 
 from dataclasses import is_dataclass
+from functools import partial
 from typing import Any
 
 from etptcf_cli.errors import InputError
 from etptcf_cli.records.job import as_toml
+from etptcf_cli.records.laboratory import Laboratory
 from etptcf_cli.records.outcomes import Record, SeparationRecord, StateRecord
-from etptcf_cli.records.tables import optional, variables
+from etptcf_cli.records.tables import Table, columns_of, filled, optional
 
-_MAIN_FIRST = "curve", "critical_points", "states", "map", "points", "fit"
+
+def _variables(table: Any, laboratory: Laboratory | None) -> dict[str, tuple[tuple[str, ...], Any, dict[str, str]]]:
+    """The dimensions, values and attributes of each array. They are those of the result file, and their twins."""
+    twins = (
+        {each.name: filled(each.values) for each in table.columns() if each.is_twin} if isinstance(table, Table) else {}
+    )
+    return {
+        each.name: (each.dimensions, twins.get(each.name, each.values), {"units": each.units, "long_name": each.about})
+        for each in columns_of(table, laboratory)
+        if each.values is not None
+    }
 
 
 def as_dataset(result: Record, name: str | None) -> Any:
+    variables = partial(_variables, laboratory=result.laboratory)
     tables = {key: table for key, table in vars(result).items() if is_dataclass(table) and variables(table)}
     has_no_states = isinstance(result, SeparationRecord) and result.map and not len(result.states)
-    name = name or ("map" if has_no_states else next((key for key in _MAIN_FIRST if key in tables), ""))
+    name = name or ("map" if has_no_states else next(iter(result.tables()), "fit"))
     if name not in tables:
         raise InputError(f'This result has no table "{name}". It has: {", ".join(tables)}.')
     arrays = variables(tables[name])
     if isinstance(result, StateRecord) and name == "points":
         arrays |= variables(result.thermodynamics)
-    if result.laboratory and "temperature" in arrays:
-        dimensions, values, _ = arrays["temperature"]
-        arrays["temperature_k"] = (
-            dimensions,
-            values * result.laboratory.kelvin,
-            {"units": "K", "long_name": "temperature"},
-        )
     used = {dimension for dimensions, *_ in arrays.values() for dimension in dimensions}
     known = variables(result.parent) if result.parent else {}
     known |= variables(result.material) if isinstance(result, SeparationRecord) else {}
     scales = {
-        key: known[key] for key in ("sigma", "dipole", "size", "core") if key in known and known[key][0][0] in used
+        key: known[key]
+        for key in ("sigma", "dipole", "size", "core", "diameter_nm")
+        if key in known and known[key][0][0] in used
     }
     arrays = {key: value for key, value in arrays.items() if key not in scales}
     if result.parent and result.parent.sizes_repeat:  # as in the result file

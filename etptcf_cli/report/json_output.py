@@ -2,15 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import asdict
-from functools import partial
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from etptcf_cli.model.yukawa_kernel import YukawaFit
-from etptcf_cli.records.laboratory import Laboratory
 from etptcf_cli.records.outcomes import (
     BinodalRecord,
     CloudShadowRecord,
     CriticalRecord,
+    FitRecord,
     FlashRecord,
     Record,
     SeparationRecord,
@@ -18,123 +19,88 @@ from etptcf_cli.records.outcomes import (
     StateRecord,
 )
 from etptcf_cli.records.points import Points
-from etptcf_cli.records.shares import Lines, Shares
+from etptcf_cli.records.tables import Table
 
 Json: TypeAlias = dict[str, Any]
 
 
-class _Rows:
-    """Turns points into objects, with laboratory units beside the reduced ones if there are any."""
+class _Objects:
+    """The rows of a table as objects, with laboratory units beside the reduced ones if there are any."""
 
-    def __init__(self, laboratory: Laboratory | None) -> None:
-        self.laboratory = laboratory
+    def __init__(self, table: Table) -> None:
+        self.table, self._of_state, self._of_phase = table, dict[str, Any](), dict[str, Any]()
+        for column in table.columns():
+            is_of_phase = column.dimensions[1:] == (table.phase_dimension,)
+            if column.declared["json"] is not None and (is_of_phase or column.dimensions[1:] in ((), ("end",))):
+                name = column.name if column.is_twin else column.declared["json"] or column.name
+                values = None if column.values is None else column.values.tolist()
+                (self._of_phase if is_of_phase else self._of_state)[name] = values
+        self._phases = table.present.sum(axis=1).tolist()
 
-    def each(self, points: Points, row: Callable[[Points, int], Json]) -> list[Json]:
-        return [row(points, index) for index in range(len(points))]
+    def each(self, row: "Callable[[_Objects, int], Json]") -> list[Json]:
+        return [row(self, index) for index in range(len(self._phases))]
 
-    def temperature(self, value: float | None, key: str = "temperature") -> Json:
-        if not self.laboratory:
-            return {key: value and float(value)}
-        return {key: value and float(value), f"{key}_k": value and float(f"{value * self.laboratory.kelvin:.15g}")}
-
-    def parent(self, points: Points | Shares, index: int, prefix: str = "") -> Json:
-        return self.temperature(points.temperature[index]) | {
-            f"{prefix}density": float(points.parent_density[index]),
-            f"{prefix}packing_fraction": float(points.parent_packing_fraction[index]),
+    def state(self, index: int, prefix: str = "") -> Json:
+        """The `prefix` is for the parent's density and packing."""
+        own = {name: values and values[index] for name, values in self._of_state.items()}
+        return {
+            prefix * (name in ("density", "packing_fraction")) + name: None if value == [None, None] else value
+            for name, value in own.items()
         }
 
-    def state(self, points: Points, index: int, prefix: str = "") -> Json:
-        return self.parent(points, index, prefix) | {"pressure": float(points.pressure[index])}
+    def phase(self, index: int, phase: int, prefix: str = "", skip: tuple[str, ...] = ()) -> Json:
+        columns = self._of_phase.items()
+        return {prefix + name: values and values[index][phase] for name, values in columns if name not in skip}
 
-    def phase(
-        self, points: Points | Shares, index: int, phase: int, prefix: str = "", skip: tuple[str, ...] = ()
-    ) -> Json:
-        names = (
-            "density",
-            "packing_fraction",
-            "volume_fraction",
-            "mean_sigma",
-            "std_sigma",
-            "mean_dipole",
-            "chain_length_a",
-            "chain_length_b",
-        )
-        columns = {name: getattr(points, name) for name in names if name not in skip}
-        values: Json = {
-            name: None if column is None else float(column[index, phase]) for name, column in columns.items()
-        }
-        if self.laboratory:
-            values["mean_diameter_nm"] = self.laboratory.core_nm(values["mean_sigma"])
-        return {prefix + name: value for name, value in values.items()}
+    def phases(self, index: int) -> list[Json]:
+        return [self.phase(index, phase) for phase in range(self._phases[index])]
 
-    def phases(self, points: Points, index: int) -> Json:
-        return {"phases": [self.phase(points, index, phase) for phase in range(points.phase_count[index])]}
+    def flash(self, index: int) -> Json:
+        return self.state(index) | {"converged": bool(self._phases[index]), "phases": self.phases(index)}
 
-    def flash(self, points: Points, index: int) -> Json:
-        failed = not points.phase_count[index]
-        mark = {"converged": not failed} | ({"pressure": None} if failed else {})
-        return self.state(points, index) | mark | self.phases(points, index)
+    def binodal(self, index: int) -> Json:
+        return self.state(index, "parent_") | {"phases": self.phases(index)}
 
-    def binodal(self, points: Points, index: int) -> Json:
-        return self.state(points, index, "parent_") | self.phases(points, index)
+    def cloud(self, index: int) -> Json:
+        chains = {key: value for key, value in self.phase(index, 0, "cloud_").items() if "chain" in key}
+        return self.state(index, "cloud_") | chains | self.phase(index, 1, "shadow_", ("volume_fraction",))
 
-    def transition(self, points: Points, index: int) -> Json:
-        return self.binodal(points, index) | {"kind": str(points.kind[index])}
+    def three_phase(self, index: int) -> Json:
+        shadows = [self.phase(index, phase, skip=("volume_fraction",)) for phase in (1, 2)]
+        return self.state(index, "cloud_") | {"shadow_densities": [s["density"] for s in shadows], "shadows": shadows}
 
-    def cloud(self, points: Points, index: int) -> Json:
-        own = self.phase(points, index, 0, "cloud_")
-        chains = {key: value for key, value in own.items() if "chain" in key}
-        return (
-            self.state(points, index, "cloud_") | chains | self.phase(points, index, 1, "shadow_", ("volume_fraction",))
-        )
+    def end(self, index: int) -> Json:
+        return {key: value for key, value in self.state(index, "cloud_").items() if key != "pressure"}
 
-    def three_phase(self, points: Points, index: int) -> Json:
-        shadows = [self.phase(points, index, phase, skip=("volume_fraction",)) for phase in (1, 2)]
-        return self.state(points, index, "cloud_") | {
-            "shadow_densities": [s["density"] for s in shadows],
-            "shadows": shadows,
-        }
-
-    def end(self, points: Points, index: int) -> Json:
-        return self.parent(points, index, "cloud_") | {"reason": str(points.kind[index]) or "not settled"}
+    def shares(self, index: int) -> Json:
+        supernatant, sediment, *_ = *self.phases(index), None, None
+        return self.state(index) | {"converged": bool(supernatant), "supernatant": supernatant, "sediment": sediment}
 
 
-def _state(result: StateRecord, rows: _Rows, index: int) -> Json:
-    more, bonds = result.thermodynamics, result.job.config.model.bonds
-    state = rows.state(result.points, index) | rows.phase(result.points, index, 0, skip=("density", "volume_fraction"))
-    state |= {
-        "free_energy_excess": float(more.free_energy_excess[index]),
-        "energy": float(more.energy[index]),
-        "stability": str(more.stability[index]),
-        "sigma": result.parent.sigma.tolist() if result.parent else [],
-        "dipole": result.parent.dipole.tolist() if result.parent and result.parent.dipole is not None else None,
-        "weight": result.parent.weight.tolist() if result.parent else [],
-        "mu_excess": more.mu_excess[index].tolist(),
-    }
-    for site, name in enumerate("ab"):
-        state[f"kappa_{name}"] = more.kappa[index, site].tolist()
-        state[f"bond_fractions_{name}"] = more.bond_fractions[index, site, : bonds[site] + 1].tolist()
-    for key in ("yukawa_constants", "yukawa_rates", "yukawa_amplitudes"):
-        if (values := getattr(more, key)) is not None:
-            state[key] = dict(zip("ab", values[index].tolist(), strict=True))
-    return state
+def _objects(table: Table, row: Callable[[_Objects, int], Json] = _Objects.state) -> list[Json]:
+    return _Objects(table).each(row)
 
 
-def _shares(states: Shares, rows: _Rows, index: int) -> Json:
-    solved = bool(states.phase_count[index])
-    return rows.parent(states, index) | {
-        "converged": solved,
-        "separated_share": float(states.separated_share[index]) if solved else None,
-        "share_past_cut": float(states.share_past_cut[index]) if solved else None,
-        "separated_share_interval": states.interval[index].tolist() if solved and states.interval is not None else None,
-        "supernatant": rows.phase(states, index, 0) if solved else None,
-        "sediment": rows.phase(states, index, 1) if states.phase_count[index] > 1 else None,
-    }
+def _with_kinds(points: Points, row: Callable[[_Objects, int], Json], key: str, otherwise: str = "") -> list[Json]:
+    return [each | {key: str(kind) or otherwise} for each, kind in zip(_objects(points, row), points.kind, strict=True)]
 
 
-def _crossing(points: Lines, rows: _Rows, index: int) -> Json:
-    place = {name: float(getattr(points, name)[index]) for name in ("density", "packing_fraction")}
-    return {"share": float(points.share[index])} | rows.temperature(points.temperature[index]) | place
+def _homogeneous_states(result: StateRecord, rows: slice) -> list[Json]:
+    assert result.parent
+    more, bonds, points = result.thermodynamics[rows], result.job.config.model.bonds, _Objects(result.points[rows])
+    nodes = {name: getattr(result.parent, name) for name in ("sigma", "dipole", "weight")}
+    states = _objects(more)
+    for index, state in enumerate(states):
+        state |= points.state(index) | points.phase(index, 0, skip=("density", "volume_fraction"))
+        state |= {name: None if values is None else values.tolist() for name, values in nodes.items()}
+        state["mu_excess"] = more.mu_excess[index].tolist()
+        for site, name in enumerate("ab"):
+            state[f"kappa_{name}"] = more.kappa[index, site].tolist()
+            state[f"bond_fractions_{name}"] = more.bond_fractions[index, site, : bonds[site] + 1].tolist()
+        for key in ("yukawa_constants", "yukawa_rates", "yukawa_amplitudes"):
+            if (values := getattr(more, key)) is not None:
+                state[key] = dict(zip("ab", values[index].tolist(), strict=True))
+    return states
 
 
 def _one_or_list(result: Record, states: list[Json]) -> Json:
@@ -157,40 +123,36 @@ def _fit(fit: YukawaFit) -> Json:
 
 def own_fields(result: Record, most_states: int | None) -> Json:
     """The fields that belong to the result's command."""
-    rows, fields = _Rows(result.laboratory), {}
+    rows, fields = slice(most_states), dict[str, Any]()
     if isinstance(result, CriticalRecord):
-        fields["critical_points"] = rows.each(result.critical_points, rows.state)
-        fields["hidden_critical_points"] = rows.each(result.hidden_critical_points, rows.state)
+        fields = {name: _objects(getattr(result, name)) for name in ("critical_points", "hidden_critical_points")}
     match result:
-        case StateRecord() | FlashRecord():
-            row = (
-                partial(_state, result, rows) if isinstance(result, StateRecord) else partial(rows.flash, result.points)
-            )
-            return _one_or_list(result, [row(index) for index in range(len(result.points))[:most_states]])
+        case StateRecord():
+            return _one_or_list(result, _homogeneous_states(result, rows))
+        case FlashRecord():
+            return _one_or_list(result, _objects(result.points[rows], _Objects.flash))
         case SeparationRecord():
-            return {
-                "states": [_shares(result.states, rows, index) for index in range(len(result.states))[:most_states]],
-                "points": [_crossing(result.points, rows, index) for index in range(len(result.points))],
-            }
+            return {"states": _objects(result.states[rows], _Objects.shares), "points": _objects(result.points)}
         case SpinodalRecord():
-            return {"points": rows.each(result.points, rows.state)}
+            return {"points": _objects(result.points)}
         case BinodalRecord():
-            return {
-                "points": rows.each(result.points, rows.binodal),
-                "transitions": rows.each(result.transitions, rows.transition),
-            }
+            transitions = _with_kinds(result.transitions, _Objects.binodal, "kind")
+            return {"points": _objects(result.points, _Objects.binodal), "transitions": transitions}
         case CloudShadowRecord():
+            top = fields["max_temperature"] = result.max_temperature
+            if result.laboratory:
+                fields["max_temperature_k"] = top and result.laboratory.in_kelvin(np.array([top])).item()
             return fields | {
-                **rows.temperature(result.max_temperature, "max_temperature"),
-                "three_phase_points": rows.each(result.three_phase_points, rows.three_phase),
-                "points": rows.each(result.points, rows.cloud),
-                "ends": rows.each(result.ends, rows.end),
+                "three_phase_points": _objects(result.three_phase_points, _Objects.three_phase),
+                "points": _objects(result.points, _Objects.cloud),
+                "ends": _with_kinds(result.ends, _Objects.end, "reason", "not settled"),
             }
         case CriticalRecord():
             return fields
-    return (
-        _fit(result.fit) if result.fit else {"n_yukawa": result.job.config.model.n_yukawa, "max_relative_error": None}
-    )
+        case FitRecord():
+            unmade = {"n_yukawa": result.job.config.model.n_yukawa, "max_relative_error": None}
+            return _fit(result.fit) if result.fit else unmade
+    return {name: _objects(table, _Objects.binodal) for name, table in result.tables().items()}
 
 
 def as_json(result: Record, file: str | None = None, most_states: int | None = None) -> Json:

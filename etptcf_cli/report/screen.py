@@ -12,30 +12,19 @@ from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from etptcf_cli.records.points import OF_A_PHASE, Phases
 from etptcf_cli.records.sweep import NOT_RUN, STATE_KEYS
+from etptcf_cli.records.tables import columns_of
 from etptcf_cli.report.json_output import Json
 
-_HEADINGS = {
-    "temperature": "T*",
-    "temperature_k": "T / K",
-    "density": "rho*",
-    "cloud_density": "cloud rho*",
-    "parent_density": "parent rho*",
-    "shadow_density": "shadow rho*",
+_HEADINGS = {each.name: each.heading for each in columns_of(Phases, every_twin=True) if each.heading}
+_HEADINGS |= {
+    f"{whose}_{name}": f"{whose} {heading}".replace("fraction", "fr.")
+    for whose in ("cloud", "parent", "shadow")
+    for name, heading in _HEADINGS.items()
+}
+_HEADINGS |= {
     "shadow_densities": "shadows' rho*",
-    "mean_sigma": "<sigma>",
-    "shadow_mean_sigma": "shadow <sigma>",
-    "mean_diameter_nm": "core / nm",
-    "shadow_mean_diameter_nm": "shadow core / nm",
-    "packing_fraction": "vol. fraction",
-    "cloud_packing_fraction": "cloud vol. fr.",
-    "parent_packing_fraction": "parent vol. fr.",
-    "shadow_packing_fraction": "shadow vol. fr.",
-    "volume_fraction": "share of V",
-    "chain_length_a": "L_A",
-    "chain_length_b": "L_B",
-    "mean_dipole": "<dipole>",
-    "shadow_mean_dipole": "shadow <dipole>",
     "diameter_nm": "diameter / nm",
     "read_as": "read as",
     "kappa_a": "kappa_A",
@@ -46,16 +35,7 @@ _THEORY_ERROR = "The theory's own error is far larger: its energies are up to 38
 _BRIEF_ROWS = 6  # with their titles, the warnings and the sentences, these fill a screen of 24 lines
 _LABORATORY = ("temperature_k", "packing_fraction", "_nm")
 _STATE = ("temperature", "temperature_k", "density", "packing_fraction", "pressure")
-_PHASE = (
-    "density",
-    "packing_fraction",
-    "volume_fraction",
-    "mean_sigma",
-    "mean_diameter_nm",
-    "mean_dipole",
-    "chain_length_a",
-    "chain_length_b",
-)
+_PHASE = [each.name for each in OF_A_PHASE if each.heading]
 
 
 def plain(value: Any, digits: int = 7) -> Text:
@@ -232,6 +212,11 @@ def _tables(fields: Json) -> Iterator[RenderableType]:
             yield from show(title, rows, "site", "measure", "largest", "rms", digits=3)
         case "sweep":
             yield from _sweep(fields)
+        case "critical":
+            pass
+        case _:  # a command with no layout of its own
+            parent = (*temperature, "parent_density")
+            yield from show("Phases", by_phase(fields["points"], *parent), *parent, *_PHASE, digits=6)
 
 
 def _answers(fields: Json) -> int:

@@ -7,15 +7,8 @@ import numpy as np
 
 from etptcf_cli.records.outcomes import CloudShadowRecord, FitRecord, Record, SeparationRecord, StateRecord
 from etptcf_cli.records.points import Points
+from etptcf_cli.records.tables import columns_of
 
-_DTYPE_KINDS = {
-    "stable": "b",
-    "kind": "U",
-    "stability": "U",
-    "branch": "i",
-    "phase_count": "i",
-}  # else floats
-_DTYPE_KINDS |= dict.fromkeys(("too_dense", "converged", "on_grid"), "b")
 _FIXED_LENGTHS = {"site": 2, "measure": 2, "power": 2, "part": 2, "end": 2}
 
 
@@ -26,13 +19,13 @@ def _require(holds: object, complaint: str) -> None:
 
 def check_arrays(table: Any, name: str, lengths: dict[str, int]) -> None:
     """Each array has its type, is finite, and agrees with the others on the length of each dimension."""
-    for field in fields(table):
-        if not field.metadata or (values := getattr(table, field.name)) is None:
+    for column in columns_of(table):
+        if (values := column.values) is None:
             continue
-        where, dimensions = f"{name}/{field.name}", field.metadata["dimensions"]
+        where, dimensions = f"{name}/{column.name}", column.dimensions
         shape = tuple(lengths.setdefault(*pair) for pair in zip(dimensions, values.shape, strict=False))
         _require(values.ndim == len(dimensions) and values.shape == shape, f"{where} has the wrong shape")
-        _require(values.dtype.kind == _DTYPE_KINDS.get(field.name, "f"), f"{where} has the wrong type")
+        _require(values.dtype.kind == np.dtype(column.declared["dtype"]).kind, f"{where} has the wrong type")
         _require(values.dtype.kind != "f" or np.isfinite(values).all(), f"{where} has values that are not finite")
 
 

@@ -5,7 +5,7 @@ import io
 import math
 import typing
 from collections.abc import Iterator
-from dataclasses import MISSING, Field, fields, is_dataclass
+from dataclasses import MISSING, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ import msgspec
 import numpy as np
 
 from etptcf_cli.errors import InputError
+from etptcf_cli.records.tables import Column, Table, columns_of
 from etptcf_cli.version import __version__, code_fingerprint
 
 FORMAT_VERSION = 1
@@ -70,12 +71,9 @@ def write_array(group: h5py.Group, name: str, values: Any, dimensions: tuple[str
         h5py.h5ds.attach_scale(dataset.id, h5py.h5d.open(group.id, dimension.encode()), axis)  # `dims` is slower
 
 
-def _write_column(group: h5py.Group, field: Field[Any], values: Any, scales: dict[str, np.ndarray]) -> None:
+def _write_column(group: h5py.Group, column: Column, scales: dict[str, np.ndarray]) -> None:
     """With a "dipole" among the `scales`, sizes repeat. Then the nodes are numbered, and both are their coordinates."""
-    dimensions, attributes = (
-        field.metadata["dimensions"],
-        {"units": field.metadata["units"], "long_name": field.metadata["about"]},
-    )
+    dimensions, attributes = column.dimensions, {"units": column.units, "long_name": column.about}
     if "dipole" in scales and "sigma" in dimensions:
         dimensions = tuple("species" if name == "sigma" else name for name in dimensions)
         for name, units in (("sigma", "sigma0"), ("dipole", "d0")):
@@ -83,22 +81,23 @@ def _write_column(group: h5py.Group, field: Field[Any], values: Any, scales: dic
                 write_array(group, name, scales[name], ("species",), units=units, long_name=_SCALES[name])
         attributes["coordinates"] = "sigma dipole"
     for name in dimensions:
-        if name in scales and name != field.name and name not in group:
+        if name in scales and name != column.name and name not in group:
             write_array(group, name, scales[name], (name,), units="sigma0", long_name=_SCALES[name])
-    if field.name not in group:
-        write_array(group, field.name, values, dimensions, **attributes)
+    if column.name not in group:
+        write_array(group, column.name, column.values, dimensions, **attributes)
 
 
 def write_fields(group: h5py.Group, record: Any, scales: dict[str, np.ndarray], skip: tuple[str, ...] = ()) -> None:
     """Arrays become datasets, dataclasses subgroups, and other values attributes. None is left out."""
+    columns, skip = {each.name: each for each in columns_of(record)}, skip + ("laboratory",) * isinstance(record, Table)
     for field in fields(record):
         value = getattr(record, field.name)
         if value is None or field.name in skip:
             continue
         if is_dataclass(value):
             write_fields(group.create_group(field.name), value, scales)
-        elif field.metadata:
-            _write_column(group, field, value, scales)
+        elif field.name in columns:
+            _write_column(group, columns[field.name], scales)
         elif isinstance(value, tuple):
             if value:
                 group.attrs[field.name] = [text(sentence) for sentence in value]

@@ -25,6 +25,7 @@ _PHASE_COLUMN = (
     r"(cloud_|shadow_(\d_)?|phase_\d+_)?"
     r"(density|(packing|volume)_fraction|(mean|std)_sigma|mean_dipole|chain_length_[ab])"
 )
+# The columns of the first releases. Those that were declared since come after them.
 _HEADERS = (
     "(temperature_k,)?temperature,parent_density,parent_packing_fraction,pressure,stable,kind,branch,phase_count"
     f"(,{_PHASE_COLUMN})+(,free_energy_excess,energy,stability)?",
@@ -36,7 +37,7 @@ _HEADERS = (
     "(temperature_k,)?(share,temperature,density,packing_fraction,kind,branch"
     "|temperature,packing_fraction,core,material_share,separated)",
     "claim,computed,holds",
-    r"([a-z]+\.\w+,)+(\w+,)*status,reason,file(,\w+)*",
+    r"([a-z]+\.\w+,)+(\w+,)*status,reason,file",
 )
 
 
@@ -57,11 +58,22 @@ def _is_result(path: Path) -> bool:
         return bool({"format_version", "command", "config", "complete"} <= file.attrs.keys())
 
 
+def _declared_column() -> str:
+    """A pattern for the name of any column of any table."""
+    from etptcf_cli.records import points, shares, tables
+
+    kinds: list[type] = [points.ParentNodes, shares.MaterialBySize, tables.Table]
+    for kind in kinds:
+        kinds += kind.__subclasses__()
+    names = {column.name for kind in kinds for column in tables.columns_of(kind, every_twin=True)}
+    return rf"(cloud_|shadow_(\d_)?|phase_\d+_|supernatant_|sediment_)?({'|'.join(sorted(names))})(_low|_high)?"
+
+
 def _is_table(path: Path) -> bool:
     """One of our headers, over rows that nobody has added to."""
     with path.open(encoding="utf-8", newline="") as file:
         header = file.readline(100_000)
-        if not re.fullmatch(f"({'|'.join(_HEADERS)})\n", header):
+        if not re.fullmatch(f"({'|'.join(_HEADERS)})(,{_declared_column()})*\n", header):
             return False
         return all(len(row) == header.count(",") + 1 for row in csv.reader(file))
 

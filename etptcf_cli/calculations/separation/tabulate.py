@@ -1,6 +1,8 @@
 """From flashed states to the supernatant and the sediment of the whole sample."""
 
 from collections.abc import Sequence
+from dataclasses import MISSING, fields
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +12,9 @@ from etptcf_cli.calculations.tabulate import tabulate
 from etptcf_cli.numerics.arrays import Array, log_sum_exp, softmax
 from etptcf_cli.parents.continuous import Continuous, Truncated
 from etptcf_cli.phases.equilibrium import Equilibrium
+from etptcf_cli.records.points import OF_A_PHASE
 from etptcf_cli.records.shares import Lines, MaterialBySize, Shares
+from etptcf_cli.records.tables import columns_of
 
 _BINS, _COUNTED_BINS = 200, 40
 _DRAWN = 1e-7  # of the material, beyond the last bin of a parent that has a density
@@ -42,8 +46,13 @@ def separated_fraction(nodes: Array, point: Equilibrium, supernatant: int, cores
 
 
 def no_shares(material: MaterialBySize) -> Shares:
-    by_state, by_part, by_size = np.empty(0), np.empty((0, 2)), np.empty((0, len(material.core)))
-    return Shares(*[by_state] * 3, np.empty(0, np.intp), *[by_state] * 2, *[by_part] * 5, by_size)  # type: ignore[call-arg, arg-type]
+    lengths = {"point": 0, "part": 2, "bin": len(material.core)}
+    needed = {field.name for field in fields(Shares) if field.default is MISSING}
+    columns = (each for each in columns_of(Shares) if each.name in needed)
+    empty: dict[str, Any] = {
+        c.name: np.empty([lengths[name] for name in c.dimensions], c.declared["dtype"]) for c in columns
+    }
+    return Shares(**empty)
 
 
 def tabulate_shares(converged: Converged, material: MaterialBySize) -> Shares:
@@ -62,10 +71,20 @@ def tabulate_shares(converged: Converged, material: MaterialBySize) -> Shares:
 
     number = amounts @ species.number
     mean = ratio(amounts @ species.sigma, number)
-    chains = (
-        None if lengths is None else ratio(np.matvec(particles, lengths), particles.sum(axis=2))
-        for lengths in (phases.chain_length_a, phases.chain_length_b)
-    )
+    # A quantity of the phases is pooled as its mean over the particles, unless it is given below.
+    pooled: dict[str, Any] = {
+        each.name: ratio(np.matvec(particles, values), particles.sum(axis=2))
+        for each in OF_A_PHASE
+        if (values := getattr(phases, each.name, None)) is not None
+    }
+    pooled |= {
+        "density": ratio(number, volume),
+        "packing_fraction": ratio(np.matvec(volumes, phases.packing_fraction), volume),
+        "volume_fraction": volume,
+        "mean_sigma": mean,
+        "std_sigma": np.sqrt(np.maximum(ratio(amounts @ species.sigma_squared, number) - mean**2, 0)),
+        "mean_dipole": ratio(amounts @ species.dipole, number),
+    }
     by_size = [
         separated_fraction(discretisation.rule.sizes, point, each.supernatant, material.core)
         for point, each in zip(solved.points, phase_shares, strict=True)
@@ -78,15 +97,8 @@ def tabulate_shares(converged: Converged, material: MaterialBySize) -> Shares:
         phase_count=phases.phase_count,
         separated_share=np.array([each.share for each in phase_shares]),
         share_past_cut=np.array([each.past_cut for each in phase_shares]),
-        density=ratio(number, volume),
-        packing_fraction=ratio(np.matvec(volumes, phases.packing_fraction), volume),
-        volume_fraction=volume,
-        mean_sigma=mean,
-        std_sigma=np.sqrt(np.maximum(ratio(amounts @ species.sigma_squared, number) - mean**2, 0)),
         separated_by_size=np.array(by_size),
-        chain_length_a=next(chains),
-        chain_length_b=next(chains),
-        mean_dipole=ratio(amounts @ species.dipole, number),
+        **pooled,
     )
 
 
