@@ -65,7 +65,10 @@ def split(system: System, first: Solution, second: Solution, t: float = 0.5) -> 
 
 
 def estimate_root(first: Solution, second: Solution, coordinate: int, value: float) -> float:
-    """The fraction at which the cubic between two points takes a value that lies between theirs."""
+    """The fraction at which the cubic between two points takes a value that lies between theirs.
+
+    It is on the path of every diagram, where importing scipy's root finder would cost more than all its calls.
+    """
     span = length(first, second)
     a, b = float(first.y[coordinate]) - value, float(second.y[coordinate]) - value
     da, db = span * float(first.direction[coordinate]), span * float(second.direction[coordinate])

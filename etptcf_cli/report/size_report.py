@@ -7,6 +7,7 @@ import numpy as np
 import tomli_w
 from rich.console import RenderableType
 from rich.text import Text
+from scipy.special import ndtr
 
 from etptcf_cli.records.size_table import NANOMETRES, SizeTable
 from etptcf_cli.report.json_output import Json
@@ -19,7 +20,7 @@ def _lognormal(sizes: SizeTable) -> Json:
     fractions = np.bincount(which, sizes.fractions[sizes.fractions > 0])
     centre = float(fractions @ np.log(cores))
     width = math.sqrt(fractions @ (np.log(cores) - centre) ** 2)
-    fitted = np.array([math.erfc(z) / 2 for z in (centre - np.log(cores)) / (math.sqrt(2) * width + 1e-300)])
+    fitted = ndtr((np.log(cores) - centre) / (width + 1e-300))
     distance = float(np.abs(np.cumsum(fractions) - fractions / 2 - fitted).max()) if len(cores) > 1 else 0.0
     return {"median_diameter_nm": math.exp(centre), "width": width, "distance": distance}
 

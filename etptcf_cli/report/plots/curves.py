@@ -48,17 +48,22 @@ def cloud_and_shadow(
 
 def _strands(curve: Points) -> list[list[tuple[int, int]]]:
     """The (point, phase) of each phase as it is followed along a binodal. Phases come, go and change their order."""
+    from scipy.optimize import linear_sum_assignment
+    from scipy.spatial.distance import cdist
+
     positions = np.stack([np.log(curve.density + 1e-300), 10 * curve.mean_sigma], axis=-1)
     strands: list[list[tuple[int, int]]] = []
     for row, count in enumerate(curve.phase_count):
         # Two cloud points in a row enclose a stretch where the parent is stable.
         reentry = row > 0 and (np.count_nonzero(curve.volume_fraction[row - 1 : row + 1], axis=1) == 1).all()
-        loose, phases = [s for s in strands if s[-1][0] == row - 1 and not reentry], list(range(count))
-        while loose and phases:
-            gaps = np.linalg.norm(np.array([positions[s[-1]] for s in loose])[:, None] - positions[row, phases], axis=2)
-            strand, phase = divmod(int(gaps.argmin()), len(phases))
-            loose.pop(strand).append((row, phases.pop(phase)))
-        strands += [[(row, phase)] for phase in phases]
+        loose = [strand for strand in strands if strand[-1][0] == row - 1 and not reentry]
+        matched: list[int] = []
+        if loose:
+            gaps = cdist([positions[strand[-1]] for strand in loose], positions[row, :count], "sqeuclidean")
+            chosen, matched = (each.tolist() for each in linear_sum_assignment(gaps))
+            for strand, phase in zip(chosen, matched, strict=True):
+                loose[strand].append((row, phase))
+        strands += [[(row, phase)] for phase in range(count) if phase not in matched]
     return strands
 
 
