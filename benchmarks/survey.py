@@ -55,20 +55,23 @@ def _within(seconds):
             signal.setitimer(signal.ITIMER_PROF, 0)
 
 
-def examine(seed, limit=0):
+def judge(command, settings, seed=0, limit=0):
     """The verdict on one problem, the features of its answer, and a message."""
-    with tempfile.TemporaryDirectory() as folder:
-        (command, settings), start = random_problem(seed, folder), time.perf_counter()
-        entry = {"seed": seed, "command": command, "features": []}
-        try:
-            with _within(limit):
-                result = getattr(etptcf, command)(**settings)
-        except (etptcf.SolverError, _Stopped) as error:
-            verdict = "stopped" if isinstance(error, _Stopped) else "unfinished"
-            return entry | {"verdict": verdict, "message": str(error), "seconds": time.perf_counter() - start}
+    entry, start = {"seed": seed, "command": command, "features": []}, time.perf_counter()
+    try:
+        with _within(limit):
+            result = getattr(etptcf, command)(**settings)
+    except (etptcf.SolverError, _Stopped) as error:
+        verdict = "stopped" if isinstance(error, _Stopped) else "unfinished"
+        return entry | {"verdict": verdict, "message": str(error), "seconds": time.perf_counter() - start}
     entry["seconds"], (faults, features) = time.perf_counter() - start, _CHECKS[command]
     found = "; ".join(faults(result, np.random.default_rng(10**6 + seed)))
     return entry | {"verdict": "wrong" if found else "right", "message": found, "features": features(result)}
+
+
+def examine(seed, limit=0):
+    with tempfile.TemporaryDirectory() as folder:
+        return judge(*random_problem(seed, folder), seed, limit)
 
 
 def _run(seeds, jobs, limit, log):

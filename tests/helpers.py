@@ -3,6 +3,7 @@ import json
 import subprocess
 import sys
 import threading
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -107,3 +108,9 @@ def read_sizes(contents, **keys):
 def mean_nm(contents, **keys):
     sizes = read_sizes(contents, **keys)
     return sizes.mean * sizes.reading.nanometres
+
+
+def hard_problem(name):
+    """The keyword arguments of the API for a config in tests/data/hard."""
+    tables = tomllib.loads((DATA / "hard" / f"{name}.toml").read_text())
+    return {key: getattr(etptcf, "Theory" if key == "model" else key.title())(**own) for key, own in tables.items()}

@@ -6,14 +6,28 @@ import numpy as np
 import pytest
 import survey
 from checks import diagram, phases
-from helpers import TRACE
+from helpers import TRACE, hard_problem
 
 import etptcf_cli as etptcf
 
 
-@pytest.mark.parametrize("seed", [1, 3, 4, 5, 7, 8, 9, 30, 42, 53, 136])
+@pytest.mark.parametrize("seed", [1, 3, 4, 5, 7, 8, 9])
 def test_the_scan_agrees(seed):
     entry = survey.examine(seed)
+    assert entry["verdict"] == "right", entry["message"]
+
+
+@pytest.mark.parametrize(
+    ("command", "name"),
+    [
+        ("separation", "five_species_near_the_coupling_limit"),
+        ("separation", "hot_and_wide_with_a_whole_tail"),
+        ("flash", "equal_spheres_at_the_coupling_limit"),
+        ("cloud_shadow", "shadows_much_like_the_parent"),
+    ],
+)
+def test_the_scan_agrees_on_a_hard_parent(command, name):
+    entry = survey.judge(command, hard_problem(name))
     assert entry["verdict"] == "right", entry["message"]
 
 
@@ -46,7 +60,7 @@ def test_the_scan_notices_a_phase_that_a_flash_has_missed():
 
 
 def test_a_solver_that_takes_too_long_is_stopped():
-    assert survey.examine(82, limit=0.2)["verdict"] == "stopped"
+    assert survey.judge("separation", hard_problem("dozens_of_alike_liquids"), limit=0.2)["verdict"] == "stopped"
 
 
 @pytest.mark.filterwarnings("error")

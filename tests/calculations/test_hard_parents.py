@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from checks.problems import random_problem
-from helpers import EQUAL
+from helpers import DATA, EQUAL, hard_problem
 from numpy.testing import assert_allclose
 
 import etptcf_cli as etptcf
@@ -15,7 +14,7 @@ from etptcf_cli.calculations.discretisation import Discretiser
 from etptcf_cli.calculations.flash import Flashing
 from etptcf_cli.calculations.problem import Problem
 from etptcf_cli.calculations.solved import SolvedCurves
-from etptcf_cli.inputs.config_reader import from_objects
+from etptcf_cli.inputs.config_reader import from_objects, read_template
 from etptcf_cli.inputs.contents import with_contents
 from etptcf_cli.phases import are_stable, find_phases, find_spinodal
 from etptcf_cli.phases.cloud.seeds import seed_from_bracket
@@ -30,15 +29,11 @@ from etptcf_cli.phases.steps import reflected_slopes
 from etptcf_cli.records.config import Config
 
 
-@pytest.fixture
-def discretiser(tmp_path):
-    def of_seed(seed):
-        command, settings = random_problem(seed, tmp_path)
-        problem = Problem(with_contents(from_objects(Config(**settings)), ""))
-        coldest = problem.temperature_range[0] if command == "cloud_shadow" else problem.states[0][0]
-        return Discretiser(problem, coldest, None)
-
-    return of_seed
+def discretiser(name):
+    """That of a config in tests/data/hard, which says what is hard about it."""
+    problem = Problem(with_contents(read_template(DATA / "hard" / f"{name}.toml").job(), ""))
+    coldest = problem.states[0][0] if problem.config.state.temperature else problem.temperature_range[0]
+    return Discretiser(problem, coldest, None)
 
 
 def test_chains_that_cannot_branch_never_split():
@@ -50,8 +45,8 @@ def test_chains_that_cannot_branch_never_split():
     assert not len(result.curve)
 
 
-def test_a_spinodal_turns_the_corner_between_two_modes(discretiser):
-    mixture = discretiser(1048).first().mixture
+def test_a_spinodal_turns_the_corner_between_two_modes():
+    mixture = discretiser("trace_with_two_soft_modes").first().mixture
     found = find_spinodal(mixture, 0.0212, 0.0213)
     assert not found.unsettled
     first, second = (point for branch in found.branches for point in branch if point.kind == "corner")
@@ -63,12 +58,11 @@ def test_a_spinodal_turns_the_corner_between_two_modes(discretiser):
 
 
 @pytest.mark.parametrize(
-    ("seed", "temperature", "ln_density", "packing"), [(1220, 0.65088, -14.45, 0.4), (1100, 0.0239, -140, 0.7)]
+    ("name", "temperature", "ln_density", "packing"),
+    [("counted_sizes_in_a_well", 0.65088, -14.45, 0.4), ("dimers_in_a_cold_well", 0.0239, -140, 0.7)],
 )
-def test_a_gas_is_unstable_to_a_dense_liquid_of_its_largest_particles(
-    discretiser, seed, temperature, ln_density, packing
-):
-    mixture = discretiser(seed).with_nodes(22, 6).mixture
+def test_a_gas_is_unstable_to_a_dense_liquid_of_its_largest_particles(name, temperature, ln_density, packing):
+    mixture = discretiser(name).with_nodes(22, 6).mixture
     gas = homogeneous(mixture, temperature, np.exp(ln_density))
     liquid = packing / mixture.volumes[-1] * np.append(np.full(21, 1e-20), 1)
     excess = mixture.model.evaluate(np.full(2, temperature), np.array([np.exp(gas.ln_rho[0]), liquid]))
@@ -79,22 +73,22 @@ def test_a_gas_is_unstable_to_a_dense_liquid_of_its_largest_particles(
     assert not are_stable(mixture, [gas])[0]
 
 
-def test_a_flash_drains_one_of_two_thin_gases(discretiser):
-    cold = discretiser(1193)
+def test_a_flash_drains_one_of_two_thin_gases():
+    cold = discretiser("two_thin_gases")
     mixture, (temperature, density) = cold.first().mixture, cold.fluid.problem.states
     point = find_phases(mixture, temperature[2], density[2])
     assert np.count_nonzero(mixture.packing(point.ln_rho) < 1e-3) == 1
     assert_allclose(point.volume_fractions @ np.exp(point.ln_rho), density[2] * np.exp(mixture.ln_weights), rtol=1e-9)
 
 
-def test_an_error_that_digits_do_not_lower_gets_many_more_nodes(discretiser):
-    of_many_phases, errors = discretiser(1081), [(81, 1e-4), (96, 8e-8), (108, 8e-8), (112, 8e-8)]
+def test_an_error_that_digits_do_not_lower_gets_many_more_nodes():
+    of_many_phases, errors = discretiser("a_dozen_narrow_liquids"), [(81, 1e-4), (96, 8e-8), (108, 8e-8), (112, 8e-8)]
     assert of_many_phases.after(of_many_phases.with_nodes(108, 10.5), errors[:3]).nodes == 112
     assert of_many_phases.after(of_many_phases.with_nodes(112, 13.5), errors).nodes > 140
 
 
-def test_a_dense_parent_is_unstable_to_a_liquid_of_its_small_particles(discretiser):
-    mixture, temperature = discretiser(556).first().mixture, 0.41953
+def test_a_dense_parent_is_unstable_to_a_liquid_of_its_small_particles():
+    mixture, temperature = discretiser("small_spheres_in_the_holes").first().mixture, 0.41953
     parent, liquid = homogeneous(mixture, temperature, 0.95), np.array([-0.084, -5.1, -6.0, -0.395, -4.14, -6.09])
     excess = mixture.model.evaluate(np.full(2, temperature), np.exp([parent.ln_rho[0], liquid]))
     gradient = liquid + excess.mu[1] - parent.ln_rho[0] - excess.mu[0]
@@ -102,22 +96,22 @@ def test_a_dense_parent_is_unstable_to_a_liquid_of_its_small_particles(discretis
     assert not are_stable(mixture, [parent])[0]
 
 
-def test_a_flash_draws_a_trace_of_long_chains_from_a_liquid(discretiser):
-    cold = discretiser(670)
+def test_a_flash_draws_a_trace_of_long_chains_from_a_liquid():
+    cold = discretiser("trace_of_long_chains")
     mixture, (temperature, density) = cold.first().mixture, cold.fluid.problem.states
     point = find_phases(mixture, temperature[2], density[2])
     assert len(point.ln_rho) > 1
     assert_allclose(point.volume_fractions @ np.exp(point.ln_rho), density[2] * np.exp(mixture.ln_weights), rtol=1e-9)
 
 
-def test_the_spinodal_of_a_trace_of_chains_has_no_false_critical_point(discretiser):
-    found = find_critical_points(discretiser(544).first().mixture, 0.158, 0.16)
+def test_the_spinodal_of_a_trace_of_chains_has_no_false_critical_point():
+    found = find_critical_points(discretiser("spinodal_of_a_trace").first().mixture, 0.158, 0.16)
     assert min(point.density for branch in found.spinodal.branches for point in branch) < 1e-25
     assert not [point for point in found.points if point.density < 1e-20]
 
 
-def test_a_cloud_point_is_placed_hundreds_of_powers_of_e_down(discretiser):
-    mixture, temperature = discretiser(784).with_nodes(12, 4).mixture, 0.00214292
+def test_a_cloud_point_is_placed_hundreds_of_powers_of_e_down():
+    mixture, temperature = discretiser("cloud_point_at_1e_minus_140").with_nodes(12, 4).mixture, 0.00214292
     cloud = CloudBranches(mixture, temperature, 1.1 * temperature, unwatched)
     seed_from_bracket(cloud, Bracket(temperature, -2000, -8))
     ((_, density),) = cloud.beyond_packing
@@ -148,8 +142,8 @@ def test_a_flash_on_many_nodes_is_tested_from_its_minima_on_fewer(density):
         assert raised.value.discretisation.nodes == 12
 
 
-def test_a_flash_parts_the_stiff_liquids_of_a_very_deep_well(discretiser):
-    cold = discretiser(245)
+def test_a_flash_parts_the_stiff_liquids_of_a_very_deep_well():
+    cold = discretiser("stiff_liquids")
     mixture, (temperature, density) = cold.with_nodes(22, 4).mixture, cold.fluid.problem.states
     point = find_phases(mixture, temperature[0], density[0])
     assert np.count_nonzero(mixture.packing(point.ln_rho) > 0.8) > 2
@@ -175,9 +169,9 @@ needs_long_double = pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-18, reas
 
 
 @needs_long_double
-def test_the_model_keeps_the_digits_of_extended_densities(discretiser):
+def test_the_model_keeps_the_digits_of_extended_densities():
     """Gibbs and Duhem's dP = Σρᵢ dμᵢ, over a step so short that a double would give it to three digits."""
-    nodes = discretiser(533).with_nodes(12, 9)
+    nodes = discretiser("flat_between_liquids").with_nodes(12, 9)
     rho = nodes.rule.weights * 0.6 / nodes.mixture.mean_volume * np.ones((2, 1), np.longdouble)
     rho[1] *= 1 + 1e-13 * np.linspace(0, 1, 12)
     mu, pressure = nodes.model.extended_potentials(np.full(2, 0.07), rho)
@@ -185,17 +179,17 @@ def test_the_model_keeps_the_digits_of_extended_densities(discretiser):
 
 
 @needs_long_double
-def test_alike_liquids_get_their_volumes_past_the_rounding_of_a_double(tmp_path):
+def test_alike_liquids_get_their_volumes_past_the_rounding_of_a_double():
     """The same liquids share out each of these parents, since the gas holds nothing. So their volumes are in scale."""
-    result = etptcf.flash(**random_problem(947, tmp_path)[1])
+    result = etptcf.flash(**hard_problem("six_alike_liquids"))
     liquids = result.points.volume_fraction[:, 1:] / result.points.parent_density[:, None]
     assert liquids.shape == (3, 6)
     assert_allclose(liquids, liquids[[0, 0, 0]], rtol=1e-9)
 
 
 @needs_long_double
-def test_a_flash_is_finished_with_steps_shorter_than_a_double_allows(discretiser):
-    cold = discretiser(947)
+def test_a_flash_is_finished_with_steps_shorter_than_a_double_allows():
+    cold = discretiser("six_alike_liquids")
     mixture, (temperature, density) = cold.with_nodes(32, 9).mixture.with_room, cold.fluid.problem.states
     point = find_phases(mixture, temperature[1], density[1])
     nudged = replace(point, ln_rho=point.ln_rho * (1 + 1e-15))
