@@ -29,6 +29,12 @@ class Column(NamedTuple):
     declared: Mapping[str, Any]
     """All that `column` was given; for a twin, what the reduced column was."""
     is_twin: bool = False
+    missing: Any = False
+    """Where a value does not exist. numpy's masked arrays would add to the start of every command."""
+
+    def filled(self, blank: float | None) -> Any:
+        """The values, with NaN or None for those that are missing."""
+        return np.where(self.missing, np.array(blank), self.values) if np.any(self.missing) else self.values
 
     @property
     def heading(self) -> str | None:
@@ -84,13 +90,12 @@ class Table:
         return [f"phase_{phase + 1}_" * (count > 1) for phase in range(count)]
 
     def columns(self) -> Iterator[Column]:
-        """Every column, with the twins. Values that do not exist are masked."""
+        """Every column, with the twins, and with what is missing from it."""
         for column in columns_of(self, self.laboratory):
-            if column.values is not None and column.dimensions[1:] == (self.phase_dimension,):
-                column = column._replace(values=np.ma.array(column.values, mask=~self.present))
+            if column.dimensions[1:] == (self.phase_dimension,):
+                column = column._replace(missing=~self.present)
             elif column.values is not None and column.declared["if_solved"]:
-                mask = np.broadcast_to(~self.solved, column.values.T.shape).T
-                column = column._replace(values=np.ma.array(column.values, mask=mask))
+                column = column._replace(missing=np.broadcast_to(~self.solved, column.values.T.shape).T)
             yield column
 
     def flat(self, prefixes: Sequence[str] | None = None) -> dict[str, Column]:
@@ -104,17 +109,14 @@ class Table:
             names = [f"{column.name}_low", f"{column.name}_high"] if column.dimensions[1:] == ("end",) else []
             if column.dimensions[1:] == (self.phase_dimension,):
                 names = [prefix + column.name for prefix in prefixes or self.phase_prefixes]
-            flat |= {name: column._replace(values=column.values[:, index]) for index, name in enumerate(names)}
+            missing = np.broadcast_to(column.missing, column.values.shape)
+            for index, name in enumerate(names):
+                flat[name] = column._replace(values=column.values[:, index], missing=missing[:, index])
         return flat
 
     def to_pandas(self) -> Any:
         """A row for each point, and columns for each phase, empty if it is absent. The units are in `attrs`."""
         flat = self.flat()
-        frame = optional("pandas").DataFrame({name: filled(column.values) for name, column in flat.items()})
+        frame = optional("pandas").DataFrame({name: column.filled(np.nan) for name, column in flat.items()})
         frame.attrs["units"] = {name: column.units for name, column in flat.items()}
         return frame
-
-
-def filled(values: Any) -> Any:
-    """With NaN for what is masked."""
-    return values.astype(float).filled(np.nan) if np.ma.is_masked(values) else np.ma.getdata(values)

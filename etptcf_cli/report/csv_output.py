@@ -73,7 +73,7 @@ def _flat(result: Record, table: Table) -> Columns:
     if isinstance(result, CloudShadowRecord) and len(prefixes) > 1:
         prefixes = ["cloud_", "shadow_"] if len(prefixes) == 2 else ["cloud_", "shadow_1_", "shadow_2_"]
     flat = table.flat(prefixes) | (result.thermodynamics.flat() if isinstance(result, StateRecord) else {})
-    arrays = {name: column.values for name, column in flat.items()}
+    arrays = {name: column.filled(None) for name, column in flat.items()}
     if isinstance(table, Shares):
         arrays = {name.removeprefix("parent_"): values for name, values in arrays.items()}
         first = [*_OF_SHARES, *(prefix + name for prefix in prefixes for name in _OF_A_PART)]

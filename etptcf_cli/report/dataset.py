@@ -4,17 +4,19 @@ from dataclasses import is_dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from etptcf_cli.errors import InputError
 from etptcf_cli.records.job import as_toml
 from etptcf_cli.records.laboratory import Laboratory
 from etptcf_cli.records.outcomes import Record, SeparationRecord, StateRecord
-from etptcf_cli.records.tables import Table, columns_of, filled, optional
+from etptcf_cli.records.tables import Table, columns_of, optional
 
 
 def _variables(table: Any, laboratory: Laboratory | None) -> dict[str, tuple[tuple[str, ...], Any, dict[str, str]]]:
     """The dimensions, values and attributes of each array. They are those of the result file, and their twins."""
     twins = (
-        {each.name: filled(each.values) for each in table.columns() if each.is_twin} if isinstance(table, Table) else {}
+        {each.name: each.filled(np.nan) for each in table.columns() if each.is_twin} if isinstance(table, Table) else {}
     )
     return {
         each.name: (each.dimensions, twins.get(each.name, each.values), {"units": each.units, "long_name": each.about})
