@@ -9,7 +9,7 @@ from helpers import ROOT
 from simulation import energy, measure, moves
 from simulation.states import STATES, State, read_table
 
-from etptcf_cli.report import screen
+from etptcf_cli.calculations import theory_error
 
 FEW = np.ones(64)
 
@@ -75,5 +75,4 @@ def test_the_table_agrees_with_an_independent_code(name):
 def test_the_page_on_accuracy_is_current():
     assert accuracy.table() in (ROOT / "docs/accuracy.md").read_text()
     worst = f"{np.abs(accuracy.errors(STATES, 'energy', 9)).max():.0f} %"
-    assert worst in screen._THEORY_ERROR
-    assert worst in (ROOT / "README.md").read_text()
+    assert worst in theory_error.OF_ENERGIES

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
 
-from etptcf_cli.calculations import fits, remarks
+from etptcf_cli.calculations import fits, remarks, theory_error
 from etptcf_cli.calculations.calculation import Calculation, Observer
 from etptcf_cli.calculations.convergence import Convergence
 from etptcf_cli.calculations.discretisation import Discretiser
@@ -23,6 +23,9 @@ R = TypeVar("R", bound=Record, covariant=True)
 
 
 class CurveCalculation(Calculation[R], Convergence):
+    is_homogeneous = False
+    """Whether its answer is about single phases, and not about a phase boundary."""
+
     def __init__(self, job: Job, observer: Observer | None = None) -> None:
         Calculation.__init__(self, Problem(job), observer)
         Convergence.__init__(self, self.problem.tolerance)
@@ -76,7 +79,9 @@ class CurveCalculation(Calculation[R], Convergence):
         solved, complete = self.so_far(), shared["complete"]
         discretisation = solved.discretisation
         distance = fits.distance_from_exact(discretisation, solved.points) if self.fit and complete else None
-        own = {"error_estimate": self.error_estimate, "parent": parent_nodes(discretisation)}
+        parent = parent_nodes(discretisation)
+        line = theory_error.in_a_line(self.problem, parent, self.is_homogeneous)
+        own = {"error_estimate": self.error_estimate, "parent": parent, "theory_error": line}
         result = self.build(solved, shared | own | {"distance_from_exact": distance})
         warnings = (
             *result.warnings,

@@ -24,8 +24,7 @@ def left_out(problem: Problem) -> str:
         has, lacks = f"dipoles, hard spheres and {problem.forces.names} that was given", ""
     return (
         f"The theory has only {has}. It leaves out {lacks}soft or charged coatings, applied fields and solid phases, "
-        "any of which can make a real sample separate. It is approximate: simulations have not confirmed its critical "
-        "point for equal spheres."
+        "any of which can make a real sample separate."
     )
 
 

@@ -42,7 +42,7 @@ def _stability(mixture: Mixture, temperature: Array, density: Array) -> tuple[ND
 
 
 class SolveState(AtStates[StateRecord]):
-    block_size = 1000
+    block_size, is_homogeneous = 1000, True
     _last: tuple[object, Structure] | None = None
 
     @cached_property

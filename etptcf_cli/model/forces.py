@@ -8,9 +8,12 @@ from etptcf_cli.model.coating import Coating
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.model.kernel import Kernel
 from etptcf_cli.model.terms import Interaction, Term
-from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.numerics.arrays import Array, Mask
 
 _PER_COUPLING = 3  # a particle in a dipolar liquid gains about this many times its contact energy
+# The least binding by an attraction, in dipolar contact energies, with which simulation found a transition. For a Yukawa
+# well it is ε ℓ (1 + ℓ/σ) = 0.02 d²/σ³.
+_WEAKEST_CONFIRMED = 0.3
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,10 @@ class Forces:
         """The dipolar coupling at T* = 1 that would bind a liquid as strongly as the others do."""
         sigma = self.coating.sigma(np.asarray(cores))
         return sum(each.binding(sigma, np.maximum(sigma, 1)) / _PER_COUPLING for each in self.others)
+
+    def are_dipoles_alone(self, sigma: Array, dipole: Array) -> Mask:
+        """Whether a liquid of such particles is bound by next to nothing but its dipoles."""
+        return sum(each.binding(sigma, sigma) for each in self.others) < _WEAKEST_CONFIRMED * dipole**2 / sigma**3
 
     def coupling(self, cores: Array | float, factors: Array | None = None) -> Array:
         """The contact coupling of equal particles at T* = 1, with the others counted in."""

@@ -40,6 +40,8 @@ class Record:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     """Answers in words, such as that there is no critical point."""
+    theory_error: str | None = None
+    """A line on how far the theory itself can be trusted."""
     parent: ParentNodes | None = None
     sample: SampleSummary | None = None
     laboratory: Laboratory | None = None

@@ -163,6 +163,7 @@ def as_json(result: Record, file: str | None = None, most_states: int | None = N
         "warnings": list(result.warnings),
         "notes": list(result.notes),
         "error_estimate": result.error_estimate,
+        "theory_error": result.theory_error,
     }
     if result.parent:
         fields["nodes"] = len(result.parent.sigma)

@@ -31,7 +31,7 @@ _HEADINGS |= {
     "kappa_b": "kappa_B",
 }
 _LABORATORY_DIGITS = 4  # more would claim what no theory of a real sample knows
-_THEORY_ERROR = "The theory's own error is far larger: its energies are up to 38 % off those of simulations."
+_IN_OLDER_FILES = "The theory's own error is far larger."
 _BRIEF_ROWS = 6  # with their titles, the warnings and the sentences, these fill a screen of 24 lines
 _LABORATORY = ("temperature_k", "packing_fraction", "_nm")
 _STATE = ("temperature", "temperature_k", "density", "packing_fraction", "pressure")
@@ -224,6 +224,12 @@ def _answers(fields: Json) -> int:
     return len(fields["notes"]) - ("material" in fields) if fields["command"] == "separation" else 0
 
 
+def _has_ranges(fields: Json) -> bool:
+    """Whether the answer is states that each say how far to trust them, and no map."""
+    states = fields.get("states", ())
+    return bool(states) and all(state.get("separated_share_range") for state in states) and not fields["theory_error"]
+
+
 def _sentences(fields: Json) -> Iterator[str]:
     if sample := fields.get("sample"):
         mean, spread = sample["mean_diameter"], sample["std_diameter"]
@@ -239,7 +245,8 @@ def _sentences(fields: Json) -> Iterator[str]:
     yield from fields["notes"][_answers(fields) :]
     if fields.get("nodes") and fields["error_estimate"] is not None:
         yield f"Estimated relative error of the solver: {fields['error_estimate']:.1e} (nodes: {fields['nodes']})."
-        yield _THEORY_ERROR
+        if not _has_ranges(fields):
+            yield fields["theory_error"] or _IN_OLDER_FILES
     if not fields["complete"]:
         yield "This result is INCOMPLETE."
 

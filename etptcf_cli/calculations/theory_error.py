@@ -1,0 +1,32 @@
+"""What simulation has shown of the theory's own error (docs/accuracy.md), in a line for the user."""
+
+import numpy as np
+
+from etptcf_cli.calculations.problem import Problem
+from etptcf_cli.records.config import Theory
+from etptcf_cli.records.points import ParentNodes
+
+OF_ENERGIES = "Against simulation, the theory's energies are off by up to 38 %."
+_OF_TEMPERATURES = "Against simulation, the theory's temperatures are off by up to 15 % either way"
+UNCONFIRMED = "simulation has not confirmed separation by dipoles alone"
+
+
+def unmeasured_settings(problem: Problem) -> str:
+    """The settings with which no phase boundary was held against simulation, in words; empty if there are none."""
+    given, measured = problem.config.model, Theory()
+    settings = {
+        f"phi0_deg = {given.phi0_deg:g}": given.phi0_deg != measured.phi0_deg,
+        f"bonds = {list(given.bonds)}": given.bonds != measured.bonds,
+        "the Yukawa kernel": given.kernel == "yukawa",
+    }
+    return " and ".join(words for words, differs in settings.items() if differs)
+
+
+def in_a_line(problem: Problem, parent: ParentNodes, of_energies: bool = False) -> str:
+    if settings := unmeasured_settings(problem):
+        return f"With {settings}, the theory's own error has not been measured. It is far larger than the solver's."
+    if of_energies:
+        return OF_ENERGIES
+    assert parent.dipole is not None
+    is_alone = problem.forces.are_dipoles_alone(*np.array([parent.sigma, parent.dipole]) @ parent.weight)
+    return f"{_OF_TEMPERATURES}; {UNCONFIRMED}." if is_alone else f"{_OF_TEMPERATURES}."
