@@ -69,6 +69,10 @@ class CurveCalculation(Calculation[R], Convergence):
     def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> R:
         """The result of some curves, of which any group may be missing."""
 
+    def answer(self, solved: SolvedCurves) -> list[Equilibrium]:
+        """The points that were asked for, without those that only lead to them."""
+        return solved.points
+
     def points_of(self, solved: SolvedCurves, name: str, phases: int | None = None) -> Points:
         return tabulate(solved.discretisation, solved.curves.get(name, ()), phases, self.given)
 
@@ -87,7 +91,7 @@ class CurveCalculation(Calculation[R], Convergence):
             *result.warnings,
             *solved.warnings,
             *remarks.on_phases(discretisation, [point for point in solved.points if point.stable]),
-            *remarks.on_approximations(discretisation, solved.points),
+            *remarks.on_approximations(discretisation, self.answer(solved)),
         )
         tables: dict[str, Any] = {
             name: on_species(discretisation, table) for name, table in vars(result).items() if isinstance(table, Points)

@@ -72,6 +72,9 @@ class Critical(_OverRange[CriticalRecord]):
     def points_to_check(self, solved: SolvedCurves) -> list[Equilibrium]:
         return [point for point in solved.points if point.kind is Kind.CRITICAL]
 
+    def answer(self, solved: SolvedCurves) -> list[Equilibrium]:
+        return self.points_to_check(solved)
+
     def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> CriticalRecord:
         tables = self.critical_tables(solved)
         what = "stable critical point" if len(tables["hidden_critical_points"]) else "critical point"
@@ -125,6 +128,9 @@ class CloudShadow(_OverRange[CloudShadowRecord]):
         cloud = (point for curve in solved.curves["cloud"] for point in curve if point.stable)
         reported = [p for p in cloud if np.isclose(p.temperature, self.problem.report, rtol=1e-11, atol=0).any()]
         return solved if are_stable(solved.discretisation.mixture, reported).all() else None
+
+    def answer(self, solved: SolvedCurves) -> list[Equilibrium]:
+        return [point for curve in solved.curves.get("cloud", ()) for point in curve if point.stable]
 
     def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> CloudShadowRecord:
         discretisation, tables, curve = (

@@ -40,10 +40,13 @@ def _material_fractions(discretisation: Discretisation, point: Equilibrium) -> A
 def on_approximations(discretisation: Discretisation, points: Sequence[Equilibrium]) -> Iterator[str]:
     """Warn of each term that is out of its range for a noticeable part of the material."""
     for interaction in discretisation.problem.forces.others:
-        for point in points:
+        for point in sorted(points, key=lambda point: -point.temperature):
             outside, words = interaction.out_of_range(discretisation.sigma, point.temperature)
             if outside.any() and (_material_fractions(discretisation, point) @ outside).max() > _NOTICEABLE:
-                yield f"{words} for sizes that hold over {100 * _NOTICEABLE:g} % of the sample or of the sediment."
+                yield (
+                    f"{words} at {discretisation.problem.spoken(point.temperature)}, for sizes that hold over "
+                    f"{100 * _NOTICEABLE:g} % of the sample or of the sediment. There and below, trust the answer less."
+                )
                 break
 
 

@@ -131,3 +131,16 @@ def test_both_kernels_take_the_attraction(fit_file):
 def test_what_cannot_be_solved_is_refused(parent, keys, message):
     with pytest.raises(etptcf.InputError, match=message):
         etptcf.critical(parent, **keys)
+
+
+def test_the_warning_of_a_deep_well_follows_the_answer_and_names_no_direction():
+    def warnings(well_range, coldest):
+        spheres = etptcf.Distribution(kind="monodisperse", dipole_factor=0)
+        span, well = Temperature(min=coldest, max=2), Attraction(depth=1, range=well_range)
+        return etptcf.critical(spheres, span, attraction=well).warnings
+
+    assert warnings(1 / 1.8, 0.3) == warnings(1 / 1.8, 1) == ()
+    (warning,) = warnings(1 / 8, 0.3)
+    assert warnings(1 / 8, 0.4) == (warning,)
+    assert "at T* = 0.43" in warning
+    assert "stronger" not in warning
