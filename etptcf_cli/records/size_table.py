@@ -1,5 +1,6 @@
 """The sizes that were read from a table."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -44,6 +45,13 @@ class Row(NamedTuple):
         return f"{self.written:.4g} (line {self.line})"
 
 
+class LognormalFit(NamedTuple):
+    median: float
+    width: float
+    distance: float
+    """The largest gap between its running total and the table's."""
+
+
 @dataclass(frozen=True)
 class SizeTable:
     """Core diameters in the file's unit, and their number fractions. A very long table has its like rows merged."""
@@ -81,6 +89,18 @@ class SizeTable:
     @property
     def spread(self) -> float:
         return float(np.sqrt(self.fractions @ (self.diameters - self.mean) ** 2))
+
+    @cached_property
+    def lognormal(self) -> LognormalFit:
+        """The most likely one, by number."""
+        from scipy.special import ndtr
+
+        cores, which = np.unique(self.diameters[self.fractions > 0], return_inverse=True)
+        fractions = np.bincount(which, self.fractions[self.fractions > 0])
+        offsets = np.log(cores) - (centre := float(fractions @ np.log(cores)))
+        width = math.sqrt(fractions @ offsets**2)
+        gaps = np.cumsum(fractions) - fractions / 2 - ndtr(offsets / (width + 1e-300))
+        return LognormalFit(math.exp(centre), width, float(np.abs(gaps).max()) if len(cores) > 1 else 0.0)
 
     @cached_property
     def parent(self) -> Sample:

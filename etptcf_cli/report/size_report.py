@@ -1,13 +1,10 @@
 """What was read from a size table, for `etptcf sizes`: its moments, a lognormal fit, and the keys that read it."""
 
-import math
 from collections.abc import Iterator
 
-import numpy as np
 import tomli_w
 from rich.console import RenderableType
 from rich.text import Text
-from scipy.special import ndtr
 
 from etptcf_cli.records.size_table import NANOMETRES, SizeTable
 from etptcf_cli.report.json_output import Json
@@ -15,14 +12,8 @@ from etptcf_cli.report.screen import as_text, plain, table
 
 
 def _lognormal(sizes: SizeTable) -> Json:
-    """The most likely lognormal, by number. Its `distance` is the largest gap between the two running totals."""
-    cores, which = np.unique(sizes.diameters[sizes.fractions > 0] * sizes.reading.nanometres, return_inverse=True)
-    fractions = np.bincount(which, sizes.fractions[sizes.fractions > 0])
-    centre = float(fractions @ np.log(cores))
-    width = math.sqrt(fractions @ (np.log(cores) - centre) ** 2)
-    fitted = ndtr((np.log(cores) - centre) / (width + 1e-300))
-    distance = float(np.abs(np.cumsum(fractions) - fractions / 2 - fitted).max()) if len(cores) > 1 else 0.0
-    return {"median_diameter_nm": math.exp(centre), "width": width, "distance": distance}
+    median, width, distance = sizes.lognormal
+    return {"median_diameter_nm": median * sizes.reading.nanometres, "width": width, "distance": distance}
 
 
 def of_sizes(sizes: SizeTable, keys: Json) -> Json:
