@@ -3,10 +3,11 @@
 from collections.abc import Collection, Iterator
 
 from etptcf_cli.commands import COMMANDS, OPTIONAL_TABLES, RANGE
+from etptcf_cli.records.config import State
 from etptcf_cli.records.job import Job
 
 _OF_THE_FIT = ("model.n_yukawa", "model.fit", "model.fit_criterion")
-_SHARES = "separation."
+_SHARES = "separation.shares"
 _READ_BY_A_FIT = (
     "distribution.",
     "material.",
@@ -27,6 +28,8 @@ def _reason(command: str, job: Job, key: str) -> str | None:
         return f"{command} does not read it"
     if key.startswith(_SHARES) and not (job.config.temperature.min or job.config.temperature.min_k):
         return "with [state] and no [temperature], there is no map"
+    if key == "separation.range" and job.config.state == State():
+        return "only the states under [state] have a range"
     if key in _OF_THE_FIT and model.kernel == "exact" and not fits:
         return 'the config has kernel = "exact". Set model.kernel = "yukawa" too'
     if key == "model.fit_criterion" and not fits_now:

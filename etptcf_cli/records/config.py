@@ -123,9 +123,10 @@ class Binodal(Section, frozen=True, kw_only=True):
 
 
 class Separation(Section, frozen=True, kw_only=True):
-    """The separated shares at which a map has its quality lines."""
+    """The shares at which a map has its quality lines, and whether each state gets the range of the theory's error."""
 
     shares: list[_Share] | None = None
+    range: bool | None = None
 
 
 class Material(Section, frozen=True, kw_only=True):

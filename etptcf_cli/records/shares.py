@@ -36,6 +36,17 @@ class Shares(Phases):
         json="separated_share_interval",
         if_solved=True,
     )
+    separated_share_range: Array | None = column(
+        "point", "end", about="the least and the most share within the theory's error", optional=True, if_solved=True
+    )
+    dipoles_alone: Mask | None = column(
+        "point",
+        about="whether a sediment is bound by next to nothing but dipoles",
+        optional=True,
+        dtype=bool,
+        if_solved=True,
+    )
+    core_volume_fraction: Array | None = column("point", about="the cores' share of the volume", optional=True)
 
 
 @dataclass(frozen=True, eq=False)

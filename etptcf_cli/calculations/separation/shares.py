@@ -1,6 +1,8 @@
 """The separated share of flashed states, converged in the nodes and in the cut."""
 
 from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,13 +12,17 @@ from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
 from etptcf_cli.calculations.flash import Flashing
 from etptcf_cli.calculations.separation.cuts import CutSample, WholeSample, cuts_of
 from etptcf_cli.calculations.solved import SolvedCurves
+from etptcf_cli.errors import InputError, SolverError
 from etptcf_cli.model.yukawa_kernel import YukawaFit
-from etptcf_cli.numerics.arrays import Array, log_sum_exp
+from etptcf_cli.numerics.arrays import Array, Mask, log_sum_exp
 from etptcf_cli.phases.equilibrium import Equilibrium
 from etptcf_cli.phases.protocol import Mixture
 
 TINY_SHARE = 1e-6
 """A smaller share needs only this absolute accuracy."""
+
+ROUGH = 1e-2
+"""The relative error that the end of a range or an interval may have. It is shown with two digits."""
 
 _FOCUSED_NODES = 34  # a tail that reaches its cut has many phases, and fewer nodes than these merge some
 _SLACK = 1e-6  # of the tolerance: a trial phase that lies no further below the plane hardly moves the share
@@ -121,6 +127,17 @@ class Converged(NamedTuple):
     def shares(self) -> Array:
         return self.solver.shares(self.solved)
 
+    @property
+    def is_solved(self) -> Mask:
+        return np.array([point.stable for point in self.solved.points], bool)
+
+    def part(self, rows: slice) -> "Converged":
+        """Some of the states."""
+        solver = copy(self.solver)
+        solver.states = self.solver.states[0][rows], self.solver.states[1][rows]
+        solved = replace(self.solved, curves={"states": (tuple(self.solved.points[rows]),)})
+        return self._replace(solver=solver, solved=solved, earlier=None)
+
 
 def converged_shares(
     sample: WholeSample,
@@ -143,3 +160,20 @@ def converged_shares(
         last = new
     assert last
     return last
+
+
+def attempted_shares(
+    sample: WholeSample, fit: YukawaFit | None, states: tuple[Array, Array], tolerance: float
+) -> Converged | None:
+    """The same for states that the user did not ask for, and so may be out of reach: None if they are."""
+    span = float(states[0].min()), float(states[0].max())
+    try:
+        sample.check_coupling(span[0], "state.temperature")
+        return converged_shares(sample, span, fit, states, tolerance / sample.tolerance)
+    except (InputError, SolverError, ArithmeticError, np.linalg.LinAlgError):
+        return None
+
+
+def rough_shares(sample: WholeSample, fit: YukawaFit | None, states: tuple[Array, Array]) -> Converged | None:
+    found = attempted_shares(sample, fit, states, ROUGH)
+    return found if found and max(found.node_error, found.cut_error) <= ROUGH else None

@@ -94,6 +94,7 @@ def tabulate_shares(converged: Converged, material: MaterialBySize) -> Shares:
         temperature=temperature,
         parent_density=density,
         parent_packing_fraction=np.array([float(f"{x:.15g}") for x in density * solver.cut.sample.mean_volume]),
+        core_volume_fraction=density * solver.cut.sample.mean_core_volume,
         phase_count=phases.phase_count,
         separated_share=np.array([each.share for each in phase_shares]),
         share_past_cut=np.array([each.past_cut for each in phase_shares]),
