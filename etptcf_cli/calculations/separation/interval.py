@@ -1,4 +1,4 @@
-"""The 95 % interval that a finite count of particles leaves the share.
+"""The 95 % interval that a finite count of particles leaves the share, as far as the counted sizes go.
 
 It is Rubin's Bayesian bootstrap: each particle gets a random exponential weight. The replicas are ranked by their
 first-order effect on the share, and the mean parent of those around each end is flashed in full. As in Fay and Feuer's
