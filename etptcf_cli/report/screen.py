@@ -27,6 +27,8 @@ _HEADINGS |= {
     "shadow_densities": "shadows' rho*",
     "diameter_nm": "diameter / nm",
     "read_as": "read as",
+    "separated_share_range_low": "range\nfrom",
+    "separated_share_range_high": "range\nto",
     "kappa_a": "kappa_A",
     "kappa_b": "kappa_B",
 }
@@ -124,6 +126,10 @@ def _sweep(fields: Json) -> Iterator[RenderableType]:
     yield from table("Runs that did not finish", failed, ("run", "reason"))
 
 
+def _span(ends: list[float] | None) -> str | None:
+    return " to ".join(f"{float(f'{100 * end:.2g}'):g}" for end in ends) if ends else None
+
+
 def _separation(fields: Json, show: Callable[..., Iterator[RenderableType]]) -> Iterator[RenderableType]:
     temperature, size = ("temperature_k", "mean_diameter_nm") if "material" in fields else ("temperature", "mean_sigma")
 
@@ -131,7 +137,8 @@ def _separation(fields: Json, show: Callable[..., Iterator[RenderableType]]) -> 
         share, ends = state["separated_share"], state["separated_share_interval"]
         cells = {
             "separated %": "not converged" if share is None else 100 * share,
-            "interval of 95 %": ends and [100 * end for end in ends],
+            "theory's range %": _span(state["separated_share_range"]),
+            "count's interval %": _span(ends),
         }
         for part in ("supernatant", "sediment"):
             phase = state[part] or {}

@@ -8,17 +8,20 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from etptcf_cli.calculations import remarks
+from etptcf_cli.calculations import remarks, theory_error
 from etptcf_cli.calculations.calculation import Calculation, GridStep, Observer
 from etptcf_cli.calculations.diagrams import CloudShadow
 from etptcf_cli.calculations.discretisation import Discretisation
 from etptcf_cli.calculations.separation import words
 from etptcf_cli.calculations.separation.crossings import find_crossings
 from etptcf_cli.calculations.separation.cuts import WholeSample
+from etptcf_cli.calculations.separation.dilution import Diluted, dense_liquids
 from etptcf_cli.calculations.separation.interval import intervals
-from etptcf_cli.calculations.separation.share_map import OUT_OF_SCOPE, MapMaker
-from etptcf_cli.calculations.separation.shares import converged_shares
+from etptcf_cli.calculations.separation.ranges import MOST_BY_DEFAULT, solve_with_ends, with_range
+from etptcf_cli.calculations.separation.share_map import MapMaker
+from etptcf_cli.calculations.separation.shares import Converged
 from etptcf_cli.calculations.separation.tabulate import material_by_size, no_shares, tabulate_lines, tabulate_shares
+from etptcf_cli.calculations.separation.uncounted import with_uncounted_sizes
 from etptcf_cli.errors import InputError, NotConvergedError, SolverError, ToleranceError
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.numerics.quadrature import Rule
@@ -50,6 +53,11 @@ class SeparationCommand(Calculation[SeparationRecord]):
         self.discretisation: Discretisation | None = None
         self.node_error, self.cut_error, self._flashes = 0.0, 0.0, 0
         self.warnings: list[str] = []
+        self.notes: list[str] = []
+        self.diluted: list[Diluted] = []
+        asked = job.config.separation.range
+        is_wanted = len(self.states[0]) <= MOST_BY_DEFAULT if asked is None else asked
+        self.has_range = is_wanted and not theory_error.unmeasured_settings(sample)
         self.failed: list[tuple[float, float]] = []
 
     def _count(self, flashes: int) -> None:
@@ -58,33 +66,30 @@ class SeparationCommand(Calculation[SeparationRecord]):
             expected = len(self.states[0]) + (self.map.expected if self.map else 0)
             self.observer(GridStep(self._flashes, max(expected, self._flashes + self.sample.has_map)))
 
-    def _solve_states(self) -> None:
-        for start in range(0, len(self.states[0]), _BLOCK):
-            temperature, density = (values[start : start + _BLOCK] for values in self.states)
-            converged = converged_shares(
-                self.sample, (temperature.min(), temperature.max()), self.fit, (temperature, density)
-            )
-            block, table = tabulate_shares(converged, self.material), self.sample.size_table
-            self.blocks.append(replace(block, interval=intervals(converged, table)) if table and table.count else block)
-            self.discretisation = converged.solved.discretisation
-            self.node_error, self.cut_error = (
-                max(self.node_error, converged.node_error),
-                max(self.cut_error, converged.cut_error),
-            )
-            self.failed += [
-                (temperature[i], block.parent_packing_fraction[i]) for i in np.flatnonzero(block.phase_count == 0)
-            ]
-            self.warnings += words.on_counted_particles(converged)
-            self.warnings += remarks.on_approximations(converged.solved.discretisation, converged.solved.points)
-            if any(
-                each.past_packing > OUT_OF_SCOPE * each.share
-                for each in converged.solver.phase_shares(converged.solved)
-            ):
-                self.warnings.append(
-                    "Part of the sediment is denser than numerics.max_packing. The theory knows no solids, so it is "
-                    "out of scope there."
-                )
-            self._count(len(block))
+    def _with_interval(self, block: Shares, converged: Converged) -> Shares:
+        if not (table := self.sample.size_table) or not table.count:
+            return block
+        states = block.temperature, block.parent_packing_fraction
+        ends, all_solved = with_uncounted_sizes(self.sample, *states, intervals(converged, table))
+        self.warnings += words.on_uncounted_sizes(table, all_solved)
+        return replace(block, interval=ends)
+
+    def _add_errors(self, node_error: float, cut_error: float) -> None:
+        self.node_error, self.cut_error = max(self.node_error, node_error), max(self.cut_error, cut_error)
+
+    def _solve_block(self, states: tuple[Array, Array]) -> None:
+        converged, ends = solve_with_ends(self.sample, self.material, self.fit, states, self.has_range)
+        block = with_range(self.sample, tabulate_shares(converged, self.material), ends)
+        self.blocks.append(self._with_interval(block, converged))
+        self.discretisation = converged.solved.discretisation
+        self._add_errors(converged.node_error, converged.cut_error)
+        self.failed += zip(block.temperature[~block.solved], block.parent_packing_fraction[~block.solved], strict=True)
+        self.notes += words.on_unsolved_ends(ends)
+        self.warnings += words.on_counted_particles(converged)
+        self.warnings += remarks.on_approximations(self.discretisation, converged.solved.points)
+        self.warnings += words.on_solids(converged)
+        self._count(len(block))
+        self.diluted += dense_liquids(converged, words.MOST_SPOKEN - len(self.diluted))
 
     def _solve_map(self) -> None:
         self.map = MapMaker(self.sample, self.fit, self._count)
@@ -94,17 +99,14 @@ class SeparationCommand(Calculation[SeparationRecord]):
             surface.discretisation, [state.point for state in self.map.flashed.values()]
         )
         self.discretisation = self.discretisation or surface.discretisation
-        self.node_error, self.cut_error = (
-            max(self.node_error, self.map.node_error),
-            max(self.cut_error, self.map.cut_error),
-        )
+        self._add_errors(self.map.node_error, self.map.cut_error)
         try:
             found = find_crossings(self.sample, self.fit, surface)
         finally:
             self.failed += [tuple(np.exp(state.position)) for state in surface.failed]
         states = np.column_stack([found.temperature, np.exp(found.ln_packing)])
         self.crossings = [(QUALITY_LINE, level, state[None]) for level, state in zip(found.level, states, strict=True)]
-        self.node_error, self.cut_error = max(self.node_error, found.node_error), max(self.cut_error, found.cut_error)
+        self._add_errors(found.node_error, found.cut_error)
 
     def _add_cloud_curve(self) -> None:
         try:
@@ -145,15 +147,19 @@ class SeparationCommand(Calculation[SeparationRecord]):
             self.map.table() if self.map else None,
         )
         rule = self.discretisation.rule if self.discretisation else Rule(self.material.core[:1], np.zeros(1))
+        parent = ParentNodes(sample.coating.sigma(rule.sizes), rule.weights, dipole=sample.dipoles(rule))
         return SeparationRecord(
             error_estimate=max(self.node_error, self.cut_error) if self.discretisation else None,
             warnings=(*remarks.on_report(sample), *self.warnings),
             notes=(
                 *words.answers(sample, states, self.material, share_map if shared["complete"] else None),
+                *(words.on_dense_liquid(sample, each) for each in self.diluted),
+                *dict.fromkeys(self.notes),
                 *sample.notes,
                 *[remarks.left_out(sample)] * bool(sample.laboratory),
             ),
-            parent=ParentNodes(sample.coating.sigma(rule.sizes), rule.weights, dipole=sample.dipoles(rule)),
+            theory_error=None if self.has_range and not sample.has_map else theory_error.in_a_line(sample, parent),
+            parent=parent,
             states=states,
             material=self.material,
             map=share_map,
@@ -163,7 +169,9 @@ class SeparationCommand(Calculation[SeparationRecord]):
         )
 
     def solve(self) -> None:
-        self._solve_states()
+        temperature, density = self.states
+        for start in range(0, len(density), _BLOCK):
+            self._solve_block((temperature[start : start + _BLOCK], density[start : start + _BLOCK]))
         if self.sample.has_map:
             self._solve_map()
             self._add_cloud_curve()

@@ -1,18 +1,24 @@
 """The answer in words, with only the digits that mean something; and what a user should know beside it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import SupportsFloat
 
 import numpy as np
 
 from etptcf_cli.calculations.separation.cuts import WholeSample
+from etptcf_cli.calculations.separation.dilution import Diluted
+from etptcf_cli.calculations.separation.ranges import COLDER, HOTTER, End
+from etptcf_cli.calculations.separation.share_map import OUT_OF_SCOPE
 from etptcf_cli.calculations.separation.shares import TINY_SHARE, Converged
 from etptcf_cli.calculations.separation.tabulate import separated_fraction
+from etptcf_cli.calculations.separation.uncounted import contradicts_lognormal
+from etptcf_cli.calculations.theory_error import UNCONFIRMED
 from etptcf_cli.records.shares import MaterialBySize, ShareMap, Shares
+from etptcf_cli.records.size_table import SizeTable
 
-_MOST_SPOKEN = 4  # states; more are a table
+MOST_SPOKEN = 4  # states; more are a table
 _MOSTLY = 0.9  # of the separated material
-_ALL_BUT = 0.999
+_ALL_BUT = 0.99
 _FEW_PARTICLES = 10
 
 
@@ -37,31 +43,50 @@ def state_in_words(sample: WholeSample, temperature: float, packing: float) -> s
     return f"{_temperature(sample, temperature)} and {100 * packing:.3g} % by volume"
 
 
+def _two_digits(share: SupportsFloat) -> str:
+    """In per cent. What is too small to have digits is 0."""
+    return _percent(share, 2) if float(share) >= TINY_SHARE else "0"
+
+
+def _amount(sample: WholeSample, share: float) -> str:
+    table = sample.size_table
+    if share < TINY_SHARE:
+        if table and table.count:
+            return f"{'next to ' * bool(share)}none of the {table.count:,} particles that were counted"
+        return f"less than a millionth of {_material(sample)}" if share else "nothing"
+    return f"{'over 99' if share > _ALL_BUT else _percent(share, 2)} % of {_material(sample)}"
+
+
+def _trust(states: Shares, row: int) -> Iterator[str]:
+    """What the theory's error leaves open, and what the count does."""
+    if states.separated_share_range is not None:
+        low, high = map(_two_digits, states.separated_share_range[row])
+        is_unconfirmed = states.dipoles_alone is not None and states.dipoles_alone[row]
+        span = f"that is {low} to {high} %" if low != high else "that does not change"
+        yield f"Within its known error {span}{f': {UNCONFIRMED}' * bool(is_unconfirmed)}."
+    if states.interval is not None:
+        low, high = map(_two_digits, states.interval[row])
+        if states.separated_share[row] < TINY_SHARE:
+            span = f"up to {high} %" if high != "0" else "less than a millionth"
+            yield f"The count leaves room for {span} (95 % interval, if it missed a lognormal tail)."
+        elif low != high:
+            yield f"The count of particles leaves {low} to {high} % (95 % interval, with at most a lognormal tail)."
+
+
 def _of_state(sample: WholeSample, states: Shares, material: MaterialBySize, row: int) -> str:
     at = f"At {state_in_words(sample, states.temperature[row], states.parent_packing_fraction[row])}"
-    share, ends = states.separated_share[row], None if states.interval is None else states.interval[row]
+    share = states.separated_share[row]
     if not states.phase_count[row]:
         return f"{at}, the state could not be solved."
+    words = " ".join([f"{at}, the theory separates {_amount(sample, share)}.", *_trust(states, row)])
     if share < TINY_SHARE:
-        amount = "nothing separates" if not share else f"less than a millionth of {_material(sample)} separates"
-        doubt = (
-            f" The count of particles leaves room for {_percent(ends[1], 2)} %."
-            if ends is not None and ends[1] > TINY_SHARE
-            else ""
-        )
-        return f"{at}, {amount}.{doubt}"
-    digits = 3 if ends is None or np.ptp(ends) < 0.1 * share else 2
-    amount = "nearly all" if share > _ALL_BUT else f"{_percent(share, digits + (share > 0.99))} %"
-    words = f"{at}, {amount} of {_material(sample)} separates"
-    if ends is not None and ends[0] <= _ALL_BUT:
-        low, high = (_percent(end, digits) for end in ends)
-        words += f" (95 % interval from the count of particles: {low} to {high} %)"
+        return words
     separated = np.cumsum(material.share * states.separated_by_size[row])
     first = int(np.searchsorted(separated, (1 - _MOSTLY) * separated[-1]))
     words += (
-        f". It is mostly cores of {_size(sample, material.core[first], 2)} and above. "
+        f" What separates is mostly cores of {_size(sample, material.core[first], 2)} and above. "
         if first and share < 0.5 and sample.large_are_strong
-        else ". "
+        else " "
     )
     words += f"What stays has a mean core of {_size(sample, float(sample.coating.core(states.mean_sigma[row, 0])))}."
     if (volume := states.volume_fraction[row, 0]) < 0.5:
@@ -71,7 +96,7 @@ def _of_state(sample: WholeSample, states: Shares, material: MaterialBySize, row
 
 def answers(sample: WholeSample, states: Shares, material: MaterialBySize, share_map: ShareMap | None) -> Iterator[str]:
     solved = np.flatnonzero(states.phase_count)
-    if len(states) <= _MOST_SPOKEN:
+    if len(states) <= MOST_SPOKEN:
         yield from (_of_state(sample, states, material, row) for row in range(len(states)))
     elif len(solved):
         for name, pick in (("least", np.argmin), ("most", np.argmax)):
@@ -85,6 +110,39 @@ def answers(sample: WholeSample, states: Shares, material: MaterialBySize, share
         nothing = "nothing separates" if not most else "less than a millionth separates"
         where = f"from {span} and up to {_percent(share_map.packing_fraction.max())} % by volume"
         yield f"On the map, {where}, {amount if most >= TINY_SHARE else nothing}."
+
+
+def on_dense_liquid(sample: WholeSample, state: Diluted) -> str:
+    return (
+        f"At {state_in_words(sample, state.temperature, state.packing)}, the sample is itself the dense liquid, so "
+        f"little leaves it. Diluting it makes the share jump: at {100 * state.diluted_packing:.2g} % by volume, "
+        f"the theory separates {_amount(sample, state.diluted_share)}."
+    )
+
+
+def on_unsolved_ends(ends: Sequence[End]) -> Iterator[str]:
+    for end, factor, bound in zip(ends, (COLDER, HOTTER), ("reaches 100 %", "starts at 0"), strict=False):
+        if not end.is_solved.all():
+            yield f"A state could not be solved at {factor:g} of its temperature, so its range {bound}."
+
+
+def on_uncounted_sizes(table: SizeTable, all_solved: bool) -> Iterator[str]:
+    if contradicts_lognormal(table):
+        yield (
+            f"The counted sizes contradict a lognormal: their running total is up to "
+            f"{100 * table.lognormal.distance:.0f} % from the nearest one's. The interval assumes its tail for the "
+            "sizes that were not counted, so it may be too wide or too narrow."
+        )
+    if not all_solved:
+        yield "A tail that was fitted to the counted sizes could not be solved, so an interval reaches 0 or 100 %."
+
+
+def on_solids(converged: Converged) -> Iterator[str]:
+    if any(each.past_packing > OUT_OF_SCOPE * each.share for each in converged.solver.phase_shares(converged.solved)):
+        yield (
+            "Part of the sediment is denser than numerics.max_packing. The theory knows no solids, so it is out of "
+            "scope there."
+        )
 
 
 def on_counted_particles(converged: Converged) -> Iterator[str]:

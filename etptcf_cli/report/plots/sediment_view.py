@@ -47,6 +47,10 @@ def _draw_sizes(axes: Axes, result: SeparationRecord, row: int | None, pen: Pen,
         axes.set_xlim(min(map(min, visible)), max(map(max, visible)))
 
 
+def _two_digits(value: float) -> str:
+    return f"{float(f'{value:.2g}'):g}"
+
+
 def sediment_figure(layers: Layers) -> Figure:
     """The first few states of one result side by side, or the first of each of several results together."""
     results = [(result, pen) for result, pen in layers if isinstance(result, SeparationRecord)]
@@ -65,7 +69,11 @@ def sediment_figure(layers: Layers) -> Figure:
                     else f"T* = {states.temperature[row]:.4g}"
                 )
                 packing, share = 100 * states.parent_packing_fraction[row], 100 * states.separated_share[row]
-                axes.set_title(f"{at}, {packing:.3g} vol. %: {share:.3g} % separates", size=8.5)
+                title = f"{at}, {packing:.3g} vol. %: {_two_digits(share)} % separates"
+                if states.separated_share_range is not None:
+                    low, high = map(_two_digits, 100 * states.separated_share_range[row])
+                    title += f"\n({low} to {high} % within the theory's error)"
+                axes.set_title(title, size=8.5)
     for axes in panels if are_by_species(layers) else ():
         scale = np.vectorize(laboratory.core_nm) if laboratory else np.asarray
         spread_by_species(axes, results[0][0], scale, " nm" * bool(laboratory))
