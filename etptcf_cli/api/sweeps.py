@@ -16,7 +16,7 @@ from etptcf_cli.inputs.config_reader import template_of
 from etptcf_cli.inputs.config_values import canonical, check_key
 from etptcf_cli.inputs.toml_source import Source
 from etptcf_cli.records.config import MOST_RUNS, Config
-from etptcf_cli.records.sweep import STATE_KEYS, Grid
+from etptcf_cli.records.sweep import RANGE_KEYS, STATE_KEYS, Grid
 from etptcf_cli.records.tables import optional
 from etptcf_cli.results import Result, as_result
 
@@ -41,7 +41,7 @@ class Runs(list[Run]):
             fields = run.result.to_json() if run.result and not run.status else {}
             ending = {"status": run.status, "reason": run.reason}
             for row in rows_of(fields) or [headline(fields)]:
-                state = {key: row.pop(key) for key in STATE_KEYS if key in row}
+                state = {key: row.pop(key) for key in (*STATE_KEYS, *RANGE_KEYS) if key in row}
                 rows.append(run.settings | row | ending | state)
         return optional("pandas").DataFrame(rows)
 

@@ -6,14 +6,23 @@ import numpy as np
 
 from etptcf_cli.batch.sweep import Run, Sweep
 from etptcf_cli.errors import EtptcfError
-from etptcf_cli.records.sweep import NOT_RUN, STATE_KEYS, Row, Summary
+from etptcf_cli.records.sweep import NOT_RUN, RANGE_KEYS, STATE_KEYS, Row, Summary
 from etptcf_cli.report.json_output import Json
 
-_STATE_FIELDS = ("pressure", "energy", "free_energy_excess", "chain_length_a", "chain_length_b", "separated_share")
+_STATE_FIELDS = (
+    "pressure",
+    "energy",
+    "free_energy_excess",
+    "chain_length_a",
+    "chain_length_b",
+    "separated_share",
+    *RANGE_KEYS,
+)
 
 
 def _numbers_of(state: Json) -> Json:
-    return {key: state[key] for key in (*_STATE_FIELDS, "phases") if key in state}
+    ends = dict(zip(RANGE_KEYS, state.get("separated_share_range") or (), strict=False))
+    return {key: state[key] for key in (*_STATE_FIELDS, "phases") if key in state} | ends
 
 
 def headline(fields: Json) -> Row:

@@ -11,8 +11,8 @@ from etptcf_cli.model.terms import Interaction, Term
 from etptcf_cli.numerics.arrays import Array, Mask
 
 _PER_COUPLING = 3  # a particle in a dipolar liquid gains about this many times its contact energy
-# The least binding by an attraction, in dipolar contact energies, with which simulation found a transition. For a Yukawa
-# well it is ε ℓ (1 + ℓ/σ) = 0.02 d²/σ³.
+# The least binding by an attraction, in dipolar contact energies, with which simulation found a transition. For a
+# Yukawa well it is ε ℓ (1 + ℓ/σ) = 0.02 d²/σ³.
 _WEAKEST_CONFIRMED = 0.3
 
 

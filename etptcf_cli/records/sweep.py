@@ -14,6 +14,7 @@ from etptcf_cli.records.job import Job
 NOT_RUN = "It was not run: the sweep was stopped."
 STATE_KEYS = ("temperature", "temperature_k", "density", "packing_fraction")
 """The columns that say which state of its run a row is."""
+RANGE_KEYS = ("separated_share_range_low", "separated_share_range_high")
 
 Row: TypeAlias = dict[str, float | None]
 

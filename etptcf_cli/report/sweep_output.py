@@ -7,7 +7,7 @@ import numpy as np
 
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.records.job import as_tables
-from etptcf_cli.records.sweep import NOT_RUN, STATE_KEYS, Summary
+from etptcf_cli.records.sweep import NOT_RUN, RANGE_KEYS, STATE_KEYS, Summary
 from etptcf_cli.report.json_output import Json
 
 
@@ -30,14 +30,14 @@ def _as_lists(columns: dict[str, Array]) -> dict[str, list[float | None]]:
 
 
 def columns(summary: Summary) -> dict[str, list[Any]]:
-    """A row for each state. Those columns that say which state it is come last."""
+    """A row for each state. The columns that say which it is, and its range, come after those of the first releases."""
     run, numbers = summary.rows()
     ending = {"status": summary.status.tolist(), "reason": summary.reasons, "file": summary.files}
     settings, ending = (
         {name: [column[index] for index in run.tolist()] for name, column in by_run.items()}
         for by_run in (summary.grid.columns(), ending)
     )
-    states = {name: numbers.pop(name) for name in STATE_KEYS if name in numbers}
+    states = {name: numbers.pop(name) for name in (*STATE_KEYS, *RANGE_KEYS) if name in numbers}
     return settings | _as_lists(numbers) | ending | _as_lists(states)
 
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from etptcf_cli.errors import InputError
 from etptcf_cli.numerics.arrays import Array, Index
-from etptcf_cli.records.sweep import Summary
+from etptcf_cli.records.sweep import RANGE_KEYS, Summary
 from etptcf_cli.report.plots import style
 
 _MOST_LABELS = 14
@@ -58,6 +58,12 @@ def _horizontal(panels: Sequence[Axes], summaries: Sequence[Summary]) -> list[Ar
     return [np.array([words.index(str(value)) for value in values], float) for values in axes]
 
 
+def _draw_range(axes: Axes, x: Array, low: Array, high: Array, colour: str) -> None:
+    axes.fill_between(x, low, high, color=colour, alpha=0.12, linewidth=0)
+    axes.vlines(x, low, high, color=colour, alpha=0.35, linewidth=0.8)
+    style.line(axes, [np.nan] * 2, [np.nan] * 2, "within the theory's error", color=colour, alpha=0.15, linewidth=7)
+
+
 def draw(named: Sequence[tuple[str, Summary]], quantity: str | None = None) -> Figure:
     first, summaries = named[0][1], [summary for _, summary in named]
     if quantity and quantity not in first.quantities:
@@ -68,7 +74,7 @@ def draw(named: Sequence[tuple[str, Summary]], quantity: str | None = None) -> F
     found = [
         name for name, values in first.rows()[1].items() if name in first.quantities and not np.isnan(values).all()
     ]
-    preferred = [name for name in found if f"{name}_k" not in found and name != "error_estimate"]
+    preferred = [name for name in found if f"{name}_k" not in found and name not in ("error_estimate", *RANGE_KEYS)]
     names = [quantity] if quantity else (preferred or found or ["error_estimate"])[:2]
     with style.styled():
         figure, panels = style.panels(len(names))
@@ -91,6 +97,9 @@ def draw(named: Sequence[tuple[str, Summary]], quantity: str | None = None) -> F
                         markersize=4,
                         **pen,
                     )
+                    if column == "separated_share" and RANGE_KEYS[0] in columns:
+                        low, high = (columns[end][order] for end in RANGE_KEYS)
+                        _draw_range(axes, x[positions][order], low, high, pen["color"])
                     axes.set(xlabel=key, ylabel=column.replace("_k", " / K").replace("_", " "))
                 number += 1
         if not all(summary.complete for summary in summaries):
