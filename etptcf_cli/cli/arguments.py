@@ -169,6 +169,9 @@ def reproduce(
     kernel: Annotated[
         Literal["exact", "yukawa"], Option(help="The exact Mayer functions, or the paper's fit.")
     ] = "exact",
+    overrides: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change the theory, as in model.phi0_deg=20.")
+    ] = None,
     as_json: AsJson = False,
     quiet: Quiet = False,
     force: Force = False,
@@ -176,7 +179,7 @@ def reproduce(
     """Redo the paper's 13 figures, and test each of its claims."""
     from etptcf_cli.cli.reproduce import run
 
-    run(output, kernel, as_json, quiet, force)
+    run(output, kernel, overrides or [], as_json, quiet, force)
 
 
 HANDLERS: dict[str, Callable[..., None]] = {

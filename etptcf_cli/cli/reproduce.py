@@ -6,13 +6,14 @@ from pathlib import Path
 from etptcf_cli.cli import streams
 from etptcf_cli.cli.progress import counting
 from etptcf_cli.errors import EtptcfError
+from etptcf_cli.inputs.config_reader import read_overrides
 from etptcf_cli.paper import reproduction
 from etptcf_cli.report import screen
 
 
-def run(output: Path, kernel: str, as_json: bool, quiet: bool, force: bool) -> None:
+def run(output: Path, kernel: str, overrides: list[str], as_json: bool, quiet: bool, force: bool) -> None:
     with counting("reproduce", reproduction.STEPS, quiet) as count:
-        fields = reproduction.reproduce(output, kernel, count, force)
+        fields = reproduction.reproduce(output, kernel, count, force, read_overrides(overrides))
     if as_json:
         streams.out(json.dumps(fields, allow_nan=False) + "\n")
     else:

@@ -32,6 +32,12 @@ def _ratio(points: Points) -> Array:
     return _length("a", points) / _length("b", points)
 
 
+def _range(study: Study, share: float = 1.0) -> tuple[float, float]:
+    """The paper's range of temperature, or the part of it up to that share of its top."""
+    span = study.clouds[0].job.config.temperature
+    return span.min or 0.0, share * (span.max or 0.0)
+
+
 def _full_diagram(
     study: Study, d_sigma: float, quantity: Quantity, label: str, reference: bool = True
 ) -> tuple[Figure, Axes]:
@@ -53,13 +59,13 @@ def _phase_diagram(study: Study, d_sigma: float) -> Figure:
         axes,
         [0.1],
         [0.155],
-        "simulation (approximate)",
+        "the simulation that the paper cites",
         linestyle="",
         marker="s",
         color="#555555",
         markerfacecolor="white",
     )
-    axes.set_ylim(0.13, 0.2 if d_sigma > 0.2 else 0.18)
+    axes.set_ylim(_range(study, 1 if d_sigma > 0.2 else 0.9))
     return figure
 
 
@@ -73,7 +79,7 @@ def _all_diagrams(study: Study) -> Figure:
                 style.line(axes, curve.density[rows, phase], curve.temperature[rows], f"Dσ = {d_sigma}, {name}", **pen)
     for d_sigma in SPREADS:
         curves.critical_points(axes, study.clouds[d_sigma], _density, _PEN)
-    axes.set(xlabel=DENSITY, ylabel=TEMPERATURE, ylim=(0.13, 0.2), title="cloud and shadow curves")
+    axes.set(xlabel=DENSITY, ylabel=TEMPERATURE, ylim=_range(study), title="cloud and shadow curves")
     return figure
 
 
@@ -140,7 +146,8 @@ def _three_phases(study: Study) -> Figure:
     return figure
 
 
-def draw_all(study: Study) -> Iterator[Figure]:
+def draw_all(study: Study, changed: str = "") -> Iterator[Figure]:
+    """Each figure says over it what was `changed` from the usual settings."""
     binodal = study.binodals[0.2]
     makers: list[Callable[[], Figure]] = [
         *(partial(_phase_diagram, study, d_sigma) for d_sigma in SPREADS),
@@ -156,5 +163,7 @@ def draw_all(study: Study) -> Iterator[Figure]:
     for make in makers:
         with style.styled():
             figure = make()
+            if changed:
+                figure.suptitle(style.plain(changed), fontsize=9.5, **style.AS_WRITTEN)
             style.legend(figure)
         yield figure

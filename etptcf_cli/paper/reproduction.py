@@ -10,6 +10,7 @@ import numpy as np
 
 from etptcf_cli.paper import figures, study
 from etptcf_cli.paper.claims import Claim, claims_of
+from etptcf_cli.records.job import Layer
 from etptcf_cli.report import csv_output
 from etptcf_cli.report.json_output import Json
 from etptcf_cli.report.plots import plot_file
@@ -22,8 +23,9 @@ _ALLOWED_DRIFT = {"exact": (1e-6, 1e-8), "yukawa": (1e-4, 1e-6)}
 
 _PHI0 = (
     "These use phi0 = 9 degrees. The paper prints 20, but its temperatures are those of 9; "
-    "that is our inference, not a correction by its authors."
+    "that is our inference, not a correction by its authors. --set model.phi0_deg=20 draws the printed value."
 )
+_NO_CLAIMS = "The claims were not tested: with these settings, some of the points that they speak of do not exist."
 
 
 def drift(claims: list[Claim], stored: Mapping[str, Json], kernel: str) -> Iterator[str]:
@@ -38,18 +40,22 @@ def drift(claims: list[Claim], stored: Mapping[str, Json], kernel: str) -> Itera
                 yield f"{claim.key}, {name}: computed {values}, stored {wanted}."
 
 
-def reproduce(folder: Path, kernel: str, count: Callable[[str], None], force: bool = False) -> Json:
+def reproduce(
+    folder: Path, kernel: str, count: Callable[[str], None], force: bool = False, settings: Layer | None = None
+) -> Json:
+    """With other `settings` the numbers are not held against the stored ones."""
+    changed = ", ".join(f"{key} = {value}" for key, value in (settings or {}).items())
     paths = [folder / f"figure-{number:02}.png" for number in range(1, figures.COUNT + 1)]
     outputs, table, numbers = Outputs(force), folder / "claims.csv", folder / f"{kernel}.json"
     for path in paths:
         outputs.check(path, "png")
     outputs.check(table, "csv")
     outputs.check(numbers, "json")
-    results = study.compute(kernel, folder / "results", count, force)
-    for figure, path in zip(figures.draw_all(results), paths, strict=True):
+    results = study.compute(kernel, folder / "results", count, force, settings)
+    for figure, path in zip(figures.draw_all(results, changed), paths, strict=True):
         count(str(plot_file.save(figure, path, outputs)))
 
-    claims = claims_of(results)
+    claims = claims_of(results) if results.has_every_point or not settings else []
     csv_output.write(
         {name: [getattr(c, name) for c in claims] for name in ("claim", "computed", "holds")}, table, outputs
     )
@@ -62,10 +68,13 @@ def reproduce(folder: Path, kernel: str, count: Callable[[str], None], force: bo
         "complete": True,
         "file": str(table),
         "warnings": list(results.clouds[0.2].warnings),
-        "notes": [f"{sum(c.holds for c in claims)} of {len(claims)} claims hold.", _PHI0],
+        "notes": [
+            f"{sum(c.holds for c in claims)} of {len(claims)} claims hold." if claims else _NO_CLAIMS,
+            f"These use {changed}, so they were not held against the stored numbers." if settings else _PHI0,
+        ],
         "error_estimate": max(result.error_estimate or 0 for result in solved),
         "kernel": kernel,
         "figures": [str(path) for path in paths],
         "claims": [asdict(claim) | {"computed": claim.computed} for claim in claims],
-        "drifted": list(drift(claims, stored, kernel)),
+        "drifted": [] if settings else list(drift(claims, stored, kernel)),
     }

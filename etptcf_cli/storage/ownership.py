@@ -80,7 +80,9 @@ def _is_table(path: Path) -> bool:
 
 def _is_list_of_claims(path: Path) -> bool:
     claims = json.loads(path.read_bytes())
-    return bool(claims) and all(claim.keys() == {"holds", "numbers"} for claim in claims.values())
+    return (bool(claims) or path.read_bytes() == b"{\n\n}\n") and all(
+        claim.keys() == {"holds", "numbers"} for claim in claims.values()
+    )
 
 
 def _has_our_page(width: float, height: float) -> bool:
