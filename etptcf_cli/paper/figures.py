@@ -18,6 +18,8 @@ from etptcf_cli.report.plots.size_view import draw_distribution
 
 COUNT = 13
 _PEN = Pen()
+_LOOKS = ("gas", 2, "white"), ("liquid", 1, None), ("second liquid", 3, "#BBBBBB")
+"""The name, the dashes and the face of the markers."""
 
 
 def _density(points: Points) -> Array:
@@ -99,20 +101,21 @@ def _distributions(
 
 
 def _by_temperature(result: Record, points: Points, temperatures: list[float], shown: slice, title: str) -> Figure:
-    """Gases are dotted and liquids dashed, as in the paper. Each temperature has its own marker."""
+    """Gases are dotted and liquids dashed, as in the paper. Each temperature has its own marker.
+
+    Above the critical temperature both shadows are liquids. That of the dense parent is then dash-dotted.
+    """
     figure, (axes,) = style.panels(1)
     phases = []
     for index, temperature in enumerate(temperatures):
+        liquids = 0
         for row in np.flatnonzero(points.temperature == temperature):
             for phase in range(2)[shown]:
-                liquid = points.density[row, phase] > points.density[row, 1 - phase]
+                liquids += (is_liquid := points.density[row, phase] > points.density[row, 1 - phase])
+                name, dash, face = _LOOKS[min(liquids, 2) if is_liquid else 0]
                 markers = {"marker": style.MARKERS[index], "markevery": (0.03 * index, 0.16), "markersize": 3.5}
-                pen = _PEN.style(
-                    1 + index, 1 if liquid else 2, linewidth=1.1, markerfacecolor=None if liquid else "white", **markers
-                )
-                phases.append(
-                    (points[np.array([row])], phase, f"{'liquid' if liquid else 'gas'}, T* = {temperature}", pen)
-                )
+                pen = _PEN.style(1 + index, dash, linewidth=1.1, markerfacecolor=face, **markers)
+                phases.append((points[row], phase, f"{name}, T* = {temperature}", pen))
     _distributions(axes, result, phases, title)
     return figure
 

@@ -4,7 +4,7 @@ import json
 from dataclasses import replace
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, run, run_json
 
 from etptcf_cli.paper import figures, study
 from etptcf_cli.paper.claims import claims_of
@@ -37,5 +37,17 @@ def test_the_paper(results):
         figure.legends and all(axes.get_xlabel() and axes.get_ylabel() for axes in figure.axes) for figure in drawn
     )
 
+    for figure in drawn[8:10]:
+        looks = [(line.get_color(), line.get_markerfacecolor()) for line in figure.axes[0].lines]
+        assert len(set(looks)) == len(looks) == len(figure.legends[0].get_texts())
+
     page = (ROOT / "docs/paper.md").read_text()
     assert all(f"| {claim.claim} | {claim.computed} |" in page.replace("\\", "") for claim in claims)
+
+
+def test_the_figures_can_be_drawn_at_the_printed_angle(folder):
+    fields = run_json("reproduce", "--set", "model.phi0_deg=20", "-o", "printed")
+    (claim,) = (claim for claim in fields["claims"] if claim["key"] == "simulation")
+    assert (claim["holds"], claim["numbers"]["T_c"]) == (False, [pytest.approx(0.2119, abs=5e-5)])
+    assert (fields["drifted"], len(list(folder.glob("printed/*.png")))) == ([], 13)
+    assert "the paper's" in run("reproduce", "--set", "distribution.d_sigma=0.4", status=2).stderr
