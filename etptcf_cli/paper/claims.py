@@ -57,7 +57,8 @@ def _diagrams(study: Study) -> Iterator[Claim]:
     t_c, rho_c = (np.concatenate([getattr(c, name) for c in critical]) for name in ("temperature", "parent_density"))
     yield _claim(
         "simulation",
-        "The monodisperse critical point agrees with simulation (T* 0.15 to 0.16, rho* within 20 % of 0.1).",
+        "The monodisperse critical point agrees with the old simulation that the paper cites (T* 0.15 to 0.16, rho* "
+        "within 20 % of 0.1). Later simulations, and ours, find no such point.",
         0.15 <= t_c[0] <= 0.16 and abs(rho_c[0] / 0.1 - 1) < 0.2,
         {"T_c": t_c[0], "rho_c": rho_c[0]},
     )
