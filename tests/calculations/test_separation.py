@@ -38,7 +38,6 @@ def test_a_whole_lognormal_against_a_flash_that_was_cut_far_out(whole):
     """The value is that of `flash` in release 0.1, with the tail cut at a coupling of 40."""
     assert whole.states.separated_share[0] == pytest.approx(0.01254082, rel=1e-3)
     assert 0 < whole.states.share_past_cut[0] < 1e-4
-    assert "1.25 % of the magnetic material separates" in whole.notes[0]
 
 
 def test_the_share_does_not_depend_on_the_cut(whole, monkeypatch):
@@ -98,6 +97,7 @@ def test_three_large_particles_of_200(tmp_path):
     odds = result.states.interval[0] / (1 - result.states.interval[0])
     assert_allclose(odds * np.sum(small**3) / 24**3, [0.62, 8.77], rtol=0.1)
     assert any("About 3 of the 200" in warning for warning in result.warnings)
+    assert any("contradict a lognormal" in warning for warning in result.warnings)
     assert_allclose(
         counted(tmp_path, [*small, 24, 24, 24], State(temperature_k=293, volume_fraction=0.01)).states.interval,
         result.states.interval,

@@ -134,7 +134,7 @@ def on_uncounted_sizes(table: SizeTable, all_solved: bool) -> Iterator[str]:
             "sizes that were not counted, so it may be too wide or too narrow."
         )
     if not all_solved:
-        yield "A tail that was fitted to the counted sizes could not be solved, so an interval reaches 0 or 100 %."
+        yield "A tail that was fitted to the counted sizes could not be solved, so an interval reaches 100 %."
 
 
 def on_solids(converged: Converged) -> Iterator[str]:
