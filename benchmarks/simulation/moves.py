@@ -11,12 +11,12 @@ import numpy as np
 from simulation.energy import LONGEST_WAVE, ROOM, all_wave_terms, compiled, pair_energy, surroundings, wave_terms
 
 _JUMPS = 0.4  # of the moves
-_SHELL, _ON_AXIS, _ALIGNED = 1.12, 0.88, 0.75  # a bond's region: in contact distances, and two cosines with the partner
+BOND_SHELL, _ON_AXIS, _ALIGNED = 1.12, 0.88, 0.75  # a bond's region: in contact distances, and two cosines
 _STEPS, _TURNS = (0.02, 0.6), (0.1, 1.5)  # each move draws its own scale from these, so that none needs tuning
 
 
 @compiled
-def _in_cone(rng, axis, cosine, out):
+def in_cone(rng, axis, cosine, out):
     """A direction that is even within a cone around an axis of any length."""
     z, angle = 1 - (1 - cosine) * rng.random(), 2 * math.pi * rng.random()
     length = math.sqrt(axis[0] ** 2 + axis[1] ** 2 + axis[2] ** 2)
@@ -27,17 +27,37 @@ def _in_cone(rng, axis, cosine, out):
 
 
 @compiled
+def bond_density(contact, square, along, aligned):
+    """The density with which `into_bond` proposes a place and a direction, over that of an even direction.
+
+    `along` is the offset times the partner's direction, and `aligned` the cosine between the two dipoles.
+    """
+    if square < (BOND_SHELL * contact) ** 2 and along**2 > _ON_AXIS**2 * square and aligned > _ALIGNED:
+        return 2 / (1 - _ALIGNED) / (4 * math.pi / 3 * (BOND_SHELL**3 - 1) * contact**3 * (1 - _ON_AXIS))
+    return 0.0
+
+
+@compiled
+def into_bond(rng, partner_place, partner_dipole, contact, place, moment):
+    """Fill in a place and a direction that are head to tail with a partner."""
+    in_cone(rng, partner_dipole, _ON_AXIS, place)
+    distance = contact * (1 + (BOND_SHELL**3 - 1) * rng.random()) ** (1 / 3)
+    distance *= 1 if rng.random() < 0.5 else -1
+    for axis in range(3):
+        place[axis] = partner_place[axis] + distance * place[axis]
+    in_cone(rng, partner_dipole, _ALIGNED, moment)
+
+
+@compiled
 def _proposal_density(box, i, moment, near, strength, partners):
     """Of a jump that ends with this moment and these surroundings."""
     density, dipole, sigma = 1 / box.side**3, box.dipole, box.sigma
     for j in range(len(sigma)):
         contact = (sigma[i] + sigma[j]) / 2
-        if near[3, j] < (_SHELL * contact) ** 2 and strength[j] > 0:
-            along = dipole[0, j] * near[0, j] + dipole[1, j] * near[1, j] + dipole[2, j] * near[2, j]
+        if near[3, j] < (BOND_SHELL * contact) ** 2 and strength[j] > 0:
+            along = (dipole[0, j] * near[0, j] + dipole[1, j] * near[1, j] + dipole[2, j] * near[2, j]) / strength[j]
             aligned = dipole[0, j] * moment[0] + dipole[1, j] * moment[1] + dipole[2, j] * moment[2]
-            if along**2 > (_ON_AXIS * strength[j]) ** 2 * near[3, j] and aligned > _ALIGNED * strength[i] * strength[j]:
-                volume = 4 * math.pi / 3 * (_SHELL**3 - 1) * contact**3 * (1 - _ON_AXIS)
-                density += 2 / (1 - _ALIGNED) / volume / partners
+            density += bond_density(contact, near[3, j], along, aligned / (strength[i] * strength[j])) / partners
     return density
 
 
@@ -46,27 +66,22 @@ def _jump(box, rng, i, magnetic, place, moment):
     if rng.random() < 0.5:
         for axis in range(3):
             place[axis] = box.side * rng.random()
-        _in_cone(rng, box.dipole[:, i], -1.0, moment)
+        in_cone(rng, box.dipole[:, i], -1.0, moment)
         return
     j = i
     while j == i:
         j = magnetic[int(rng.random() * len(magnetic))]
-    _in_cone(rng, box.dipole[:, j], _ON_AXIS, place)
-    distance = (box.sigma[i] + box.sigma[j]) / 2 * (1 + (_SHELL**3 - 1) * rng.random()) ** (1 / 3)
-    distance *= 1 if rng.random() < 0.5 else -1
-    for axis in range(3):
-        place[axis] = box.position[axis, j] + distance * place[axis]
-    _in_cone(rng, box.dipole[:, j], _ALIGNED, moment)
+    into_bond(rng, box.position[:, j], box.dipole[:, j], (box.sigma[i] + box.sigma[j]) / 2, place, moment)
 
 
 @compiled
-def _step(box, rng, i, has_dipole, place, moment):
+def small_step(rng, old_place, old_dipole, has_dipole, place, moment):
     scale = rng.random()
     step, turn = _STEPS[0] * (_STEPS[1] / _STEPS[0]) ** scale, _TURNS[0] * (_TURNS[1] / _TURNS[0]) ** scale
     for axis in range(3):
-        place[axis], moment[axis] = box.position[axis, i] + step * (2 * rng.random() - 1), 0
+        place[axis], moment[axis] = old_place[axis] + step * (2 * rng.random() - 1), 0
     if has_dipole:
-        _in_cone(rng, box.dipole[:, i], math.cos(turn), moment)
+        in_cone(rng, old_dipole, math.cos(turn), moment)
 
 
 @compiled
@@ -89,7 +104,7 @@ def sweep(box, temperature, rng, sweeps):
         if jumps:
             _jump(box, rng, i, magnetic, place, moment)
         else:
-            _step(box, rng, i, strength[i] > 0, place, moment)
+            small_step(rng, box.position[:, i], box.dipole[:, i], strength[i] > 0, place, moment)
         if surroundings(box, i, place, near):
             continue
         for axis in range(3):
