@@ -6,7 +6,8 @@ import accuracy
 import numpy as np
 import pytest
 from helpers import ROOT
-from simulation import energy, measure, moves
+from simulation import coexistence, energy, measure, moves
+from simulation.grand_canonical import Fluid
 from simulation.states import STATES, State, read_table
 
 from etptcf_cli.calculations import theory_error
@@ -76,3 +77,19 @@ def test_the_page_on_accuracy_is_current():
     assert accuracy.table() in (ROOT / "docs/accuracy.md").read_text()
     worst = f"{np.abs(accuracy.errors(STATES, 'energy', 9)).max():.0f} %"
     assert worst in theory_error.OF_ENERGIES
+
+
+def test_inserted_hard_spheres_against_carnahan_and_starling():
+    spheres = Fluid(np.ones(1), np.zeros(1), np.ones(1), depth=0.0, range=1.0, side=6.0)
+    (density, potential, _), _ = coexistence.isotherm(spheres, 1.0, 0.4, 2_000_000, seed=0, bins=8)
+    eta = np.pi / 6 * density
+    expected = np.log(density) + (8 * eta - 9 * eta**2 + 3 * eta**3) / (1 - eta) ** 3
+    assert potential[1:] == pytest.approx(
+        expected[1:], abs=0.07
+    )  # the box is small, and one particle is 1 to 6 % of it
+
+
+def test_insertions_into_bonds_give_the_energy_of_a_closed_box():
+    dipoles = Fluid(np.ones(1), np.ones(1), np.ones(1), depth=0.0, range=1.0, side=8.0)
+    (density, _, mean), _ = coexistence.isotherm(dipoles, 0.25, 0.12, 4_000_000, seed=0, bins=6)
+    assert np.interp(0.1, density, mean) == pytest.approx(read_table()[State("equal", 0.25, 0.1)]["energy"], rel=0.03)
