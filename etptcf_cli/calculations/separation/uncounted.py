@@ -22,6 +22,7 @@ _TAIL = 3  # widths above the median, about where the sizes that separate begin;
 _WIDTHS = 7  # on each side, beyond which a law holds under 1e-11 of the particles
 _LEAST_LN_WEIGHT = -600  # below which a weight would round to 0
 _NARROWEST = 1e-4  # a smaller width is that of equal particles
+_WIDEST = 1.5  # a handful of particles allow more, and then anything may separate
 _LILLIEFORS = 1.03  # over √count, the distance from a lognormal that 1 in 100 of its own counts pass
 _ROUNDING = 0.01  # what bins may add to that distance
 
@@ -30,14 +31,19 @@ def contradicts_lognormal(table: SizeTable) -> bool:
     return table.lognormal.distance > _LILLIEFORS / math.sqrt(table.count or 1) + _ROUNDING
 
 
-def _heaviest_lognormal(sample: WholeSample, table: SizeTable, count: int) -> WholeSample:
-    """The same material, with the median and width at the point of their 95 % ellipse that has the most in the tail.
+def _heaviest_lognormal(table: SizeTable, count: int) -> tuple[float, float]:
+    """The median and the width at the point of their 95 % region that has the most in the tail.
 
-    Their logarithms have the standard errors width/√count and 1/√(2 count).
+    Their standard errors are width/√count and width/√(2 count), with the width of that point and not the sample's. This
+    gives the tolerance limit of a normal distribution.
     """
     along = _STANDARD_ERRORS / math.sqrt(count * (1 + _TAIL**2 / 2))
-    median = table.lognormal.median / table.mean * math.exp(along * table.lognormal.width)
-    width = table.lognormal.width * math.exp(along * _TAIL / 2)
+    width = table.lognormal.width * math.sqrt(count / (count - 1)) / (1 - along * _TAIL / 2)
+    return table.lognormal.median / table.mean * math.exp(along * width), width
+
+
+def _with_sizes(sample: WholeSample, median: float, width: float) -> WholeSample:
+    """The same material, with this lognormal."""
     bounds = math.exp(-_WIDTHS * width), math.exp(_WIDTHS * width + 3 * width**2)
     rule = Lognormal(width, bounds).between(*bounds)
     exact = replace(sample.config.model, kernel="exact")  # a Yukawa fit would not cover the tail
@@ -54,9 +60,10 @@ def with_uncounted_sizes(sample: WholeSample, temperature: Array, packing: Array
     """
     table = sample.size_table
     assert table and table.count
-    if table.lognormal.width < _NARROWEST:
+    if table.count == 1 or table.lognormal.width < _NARROWEST:
         return counted, True
-    fitted = _heaviest_lognormal(sample, table, table.count)
-    found = rough_shares(fitted, None, (temperature, packing / fitted.mean_volume))
+    median, width = _heaviest_lognormal(table, table.count)
+    fitted = _with_sizes(sample, median, width) if width < _WIDEST else None
+    found = fitted and rough_shares(fitted, None, (temperature, packing / fitted.mean_volume))
     upper = np.where(found.is_solved, found.shares, 1) if found else 1
     return np.column_stack([counted[:, 0], np.maximum(counted[:, 1], upper)]), bool(found and found.is_solved.all())
