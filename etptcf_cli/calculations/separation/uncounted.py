@@ -60,9 +60,9 @@ def with_uncounted_sizes(sample: WholeSample, temperature: Array, packing: Array
     """
     table = sample.size_table
     assert table and table.count
-    if table.count == 1 or table.lognormal.width < _NARROWEST:
+    if table.count > 1 and table.lognormal.width < _NARROWEST:
         return counted, True
-    median, width = _heaviest_lognormal(table, table.count)
+    median, width = _heaviest_lognormal(table, table.count) if table.count > 1 else (1, math.inf)
     fitted = _with_sizes(sample, median, width) if width < _WIDEST else None
     found = fitted and rough_shares(fitted, None, (temperature, packing / fitted.mean_volume))
     upper = np.where(found.is_solved, found.shares, 1) if found else 1
