@@ -162,7 +162,7 @@ def test_every_state_has_a_row(command, densities, column, folder):
     screen = run(*arguments).stdout
     assert all(f"{value:.6g}" in screen for value in expected)
     (axes,) = sweep_plot.draw([("", summary_file.load(Path("s.h5"), parse_grid))], column).axes
-    assert sorted(y for line in axes.lines for y in line.get_ydata()) == sorted(expected)
+    assert sorted(y for line in axes.lines for y in line.get_ydata() if y >= 0) == sorted(expected)
     tables = {"distribution": beta(0.2), "state": etptcf.State(temperature=0.15, density=densities)}
     frame = etptcf.sweep(command, {"model.phi0_deg": [9, 10]}, **tables).to_pandas()
     assert frame[column].tolist() == pytest.approx(expected)
@@ -173,3 +173,14 @@ def test_every_binodal_has_a_row(folder):
     (entry,) = run_json("sweep", "binodal", "c.toml", *grid)["runs"]
     onsets = [(point["parent_density"], point["temperature"]) for point in entry["transitions"]]
     assert [(row["density"], row["onset_temperature"]) for row in entry["rows"]] == onsets
+
+
+def test_a_sweep_shows_the_range_of_each_share(folder):
+    arguments = "sweep", "separation", "c.toml", "--vary", "model.phi0_deg=9,10", "-o", "s.h5"
+    measured, unmeasured = (each["states"][0]["separated_share_range"] for each in run_json(*arguments)["runs"])
+    rows = list(csv.DictReader(Path("s.csv").read_text().splitlines()))
+    assert [row["separated_share_range_high"] for row in rows] == [repr(measured[1]), ""]
+    assert unmeasured is None
+    assert f"{measured[1]:.4g}" in run(*arguments).stdout
+    (axes,) = sweep_plot.draw([("", summary_file.load(Path("s.h5"), parse_grid))], "separated_share").axes
+    assert axes.collections[1].get_segments()[0].tolist() == [[9, measured[0]], [9, measured[1]]]

@@ -19,7 +19,7 @@ def test_the_sample_config_runs_and_is_stored_drawn_and_exported(folder):
     assert Path(fields.pop("plot")).exists()
     assert Path(fields.pop("plot_of_sizes")).exists()
     assert run_json("show", "r.h5") == fields
-    assert run("show", "r.h5").stdout.startswith("At 293 K and 10 % by volume, 1.25 %")
+    assert run("show", "r.h5").stdout.startswith("At 293 K and 10 % by volume, the theory separates 1.3 %")
     for _ in range(2):  # the second time, the tables are known as ours
         assert run("export", "r.h5").stdout.split() == ["r.csv", "r-map.csv", "r-lines.csv", "r-sizes.csv"]
     run("plot", "r.h5", "-o", "m.svg")
