@@ -26,6 +26,7 @@ survey: .venv/with-base
 
 simulate: .venv/with-simulate
 	$(BIN)/python benchmarks/simulate.py
+	$(BIN)/python benchmarks/simulate_boundaries.py
 	$(BIN)/python benchmarks/accuracy.py
 
 # An environment is whole once this stamp is there. One that was cut short while it was made is made again.

@@ -1,7 +1,7 @@
 """Grand-canonical Monte Carlo, with a transition matrix over the number of particles N.
 
-Every attempt to insert or delete adds its unbiased chance of success to the matrix, from which ln P(N) follows. The walk
-itself is biased by −ln P(N), so that it spends as long between the gas and the liquid as in them.
+Every attempt to insert or delete adds its unbiased chance of success to the matrix, from which ln P(N) follows. The
+walk itself is biased by −ln P(N), so that it spends as long between the gas and the liquid as in either.
 
 The dipoles interact through a conducting reaction field, which is cut at half the box. Ewald's sum would cost ten times
 as much. The attraction is cut there too, and beyond it the fluid is taken as uniform.
