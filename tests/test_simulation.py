@@ -4,9 +4,11 @@ from pathlib import Path
 
 import accuracy
 import numpy as np
+import phase_boundaries
 import pytest
 from helpers import ROOT
 from simulation import coexistence, energy, measure, moves
+from simulation.boundaries import read_results
 from simulation.grand_canonical import Fluid
 from simulation.states import STATES, State, read_table
 
@@ -74,7 +76,8 @@ def test_the_table_agrees_with_an_independent_code(name):
 
 
 def test_the_page_on_accuracy_is_current():
-    assert accuracy.table() in (ROOT / "docs/accuracy.md").read_text()
+    for table in accuracy.tables():
+        assert table in (ROOT / "docs/accuracy.md").read_text()
     worst = f"{np.abs(accuracy.errors(STATES, 'energy', 9)).max():.0f} %"
     assert worst in theory_error.OF_ENERGIES
 
@@ -93,3 +96,20 @@ def test_insertions_into_bonds_give_the_energy_of_a_closed_box():
     dipoles = Fluid(np.ones(1), np.ones(1), np.ones(1), depth=0.0, range=1.0, side=8.0)
     (density, _, mean), _ = coexistence.isotherm(dipoles, 0.25, 0.12, 4_000_000, seed=0, bins=6)
     assert np.interp(0.1, density, mean) == pytest.approx(read_table()[State("equal", 0.25, 0.1)]["energy"], rel=0.03)
+
+
+def test_the_critical_temperatures_agree_with_other_codes():
+    points = list(phase_boundaries.critical_points())
+    ours = {point[:3]: point.temperature for point in points if point.source == phase_boundaries.OURS}
+    others = [point for point in points if point.source != phase_boundaries.OURS and point[:3] in ours]
+    assert len(others) == 5
+    assert [ours[point[:3]] for point in others] == pytest.approx([point.temperature for point in others], rel=0.02)
+
+
+def test_dipoles_alone_have_no_loop_in_their_isotherm():
+    """The first bin is left out: its few particles cannot make a long chain."""
+    result = read_results()["dipoles alone"]
+    potential, error = result["value"][1, 1:], result["error"][1, 1:]
+    falls = np.triu(np.subtract.outer(potential, potential) / np.hypot.outer(error, error))
+    assert falls.max() < 2
+    assert potential[-1] > potential[0] + 2 * np.hypot(error[0], error[-1])

@@ -2,16 +2,15 @@
 
 import count_interval
 import numpy as np
-import pandas as pd
 import pytest
-from helpers import DATA, EQUAL
+from helpers import EQUAL
 from numpy.testing import assert_allclose
+from phase_boundaries import tie_lines
 
 import etptcf_cli as etptcf
 from etptcf_cli import Attraction, Distribution, Material, Separation, State, Temperature, Theory
 
 ROOM = State(temperature_k=293, volume_fraction=0.1)
-TIE_LINES = dict(list(pd.read_csv(DATA / "independent_tie_lines.csv").groupby("fluid")))
 
 
 def magnetite(median=10, width=0.25, state=ROOM, **tables):
@@ -20,20 +19,12 @@ def magnetite(median=10, width=0.25, state=ROOM, **tables):
 
 
 @pytest.mark.parametrize("liquid", [0.01, 0.05, 0.3])
-@pytest.mark.parametrize("fluid", TIE_LINES)
-def test_the_range_holds_the_share_of_a_simulated_tie_line(fluid, liquid):
-    """Any mixture of a simulated gas and its liquid is a parent whose share the lever rule gives."""
-    line = TIE_LINES[fluid]
-    parent, first = (1 - liquid) * line.gas + liquid * line.liquid, line.iloc[0]
-    material = line.sigma**3 * ((line.dipole > 0) | (not line.dipole.any()))
-    species = {"sigma": list(line.sigma), "fraction": list(parent), "dipole_factor": list(line.dipole)}
-    states = etptcf.separation(
-        Distribution(kind="discrete", dipole_exponent=0, **species),
-        State(temperature=first.temperature, density=parent.sum()),
-        attraction=Attraction(depth=first.depth, range=first.range),
-    ).states
+@pytest.mark.parametrize("line", list(tie_lines()), ids=lambda line: f"{line.fluid}, {line.source}")
+def test_the_range_holds_the_share_of_a_simulated_tie_line(line, liquid):
+    """Any mixture of a simulated gas and its liquid is a parent whose share is known."""
+    states = line.theory(liquid, with_range=True)
     low, high = states.separated_share_range[0]
-    assert low <= liquid * (line.liquid @ material) / (parent @ material) <= high
+    assert low <= line.true_share(liquid) <= high
     assert not states.dipoles_alone[0]
 
 
@@ -138,3 +129,10 @@ def test_a_count_in_which_nothing_separates_gives_its_upper_end(tmp_path):
     assert f"room for up to {100 * result.states.interval[0, 1]:.2g} %" in result.notes[0]
     assert result.states.interval[0, 1] > 0.01
     assert not any("contradict" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("sizes", ["10", "9\n12"])
+def test_one_or_two_particles_leave_everything_open(tmp_path, sizes):
+    (tmp_path / "s.txt").write_text(sizes)
+    parent = Distribution(kind="measured", file=str(tmp_path / "s.txt"))
+    assert etptcf.separation(parent, ROOM, material=count_interval.MAGNETITE).states.interval.tolist() == [[0, 1]]
