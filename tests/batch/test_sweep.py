@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 import os
 import shutil
 import signal
@@ -162,7 +163,7 @@ def test_every_state_has_a_row(command, densities, column, folder):
     screen = run(*arguments).stdout
     assert all(f"{value:.6g}" in screen for value in expected)
     (axes,) = sweep_plot.draw([("", summary_file.load(Path("s.h5"), parse_grid))], column).axes
-    assert sorted(y for line in axes.lines for y in line.get_ydata() if y >= 0) == sorted(expected)
+    assert sorted(y for line in axes.lines for y in line.get_ydata() if math.isfinite(y)) == sorted(expected)
     tables = {"distribution": beta(0.2), "state": etptcf.State(temperature=0.15, density=densities)}
     frame = etptcf.sweep(command, {"model.phi0_deg": [9, 10]}, **tables).to_pandas()
     assert frame[column].tolist() == pytest.approx(expected)
