@@ -8,7 +8,7 @@ from etptcf_cli.cli.progress import counting
 from etptcf_cli.errors import EtptcfError
 from etptcf_cli.inputs.config_reader import read_overrides
 from etptcf_cli.paper import reproduction
-from etptcf_cli.report import screen
+from etptcf_cli.report import screen, terminal
 
 
 def run(output: Path, kernel: str, overrides: list[str], as_json: bool, quiet: bool, force: bool) -> None:
@@ -24,6 +24,6 @@ def run(output: Path, kernel: str, overrides: list[str], as_json: bool, quiet: b
         table = screen.table(
             f"The paper's claims, on the {kernel} kernel", rows, ("claim", "computed", "holds"), ruled=True
         )
-        streams.out(screen.as_text(table, [*fields["notes"], f"Figures and results: {output}"]))
+        streams.out(terminal.as_text(table, [*fields["notes"], f"Figures and results: {output}"]))
     if fields["drifted"]:
         raise EtptcfError("These numbers have drifted from their stored values:\n" + "\n".join(fields["drifted"]))

@@ -3,11 +3,9 @@
 from collections.abc import Iterator
 from html import escape
 
-from rich.console import RenderableType
-from rich.table import Table
-
 from etptcf_cli.report import screen
 from etptcf_cli.report.json_output import Json
+from etptcf_cli.report.terminal import Item, Listing
 
 MOST_ROWS = 20
 
@@ -32,14 +30,12 @@ def _in_words(fields: Json) -> Iterator[str]:
         yield f"At {_temperature(fields)} the homogeneous fluid is {fields['stability']}."
 
 
-def _html(item: RenderableType) -> str:
-    if not isinstance(item, Table):
+def _html(item: Item | str) -> str:
+    if not isinstance(item, Listing):
         return f"<p>{escape(str(item))}</p>" if str(item) else ""
-    head = "".join(f"<th>{escape(str(column.header))}</th>" for column in item.columns)
+    head = "".join(f"<th>{escape(column.heading)}</th>" for column in item.columns)
     rows = list(zip(*(column.cells for column in item.columns), strict=True))
-    body = "".join(
-        "<tr>" + "".join(f"<td>{escape(str(cell))}</td>" for cell in row) + "</tr>" for row in rows[:MOST_ROWS]
-    )
+    body = "".join("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in rows[:MOST_ROWS])
     more = f"<p>These are the first {MOST_ROWS} rows.</p>" * (len(rows) > MOST_ROWS)
     return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{more}"
 

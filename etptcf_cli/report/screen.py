@@ -1,21 +1,15 @@
-"""Results as rich tables, drawn from their JSON objects."""
+"""Results as tables and sentences, drawn from their JSON objects."""
 
-import io
 import re
-import shutil
-import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
 
-from rich import box
-from rich.console import Console, RenderableType
-from rich.table import Table
 from rich.text import Text
 
 from etptcf_cli.records.points import OF_A_PHASE, Phases
 from etptcf_cli.records.sweep import NOT_RUN, STATE_KEYS
 from etptcf_cli.records.tables import columns_of
 from etptcf_cli.report.json_output import Json
+from etptcf_cli.report.terminal import Column, Item, Listing, as_text, cell, plain
 
 _HEADINGS = {each.name: each.heading for each in columns_of(Phases, every_twin=True) if each.heading}
 _HEADINGS |= {
@@ -40,36 +34,29 @@ _STATE = ("temperature", "temperature_k", "density", "packing_fraction", "pressu
 _PHASE = [each.name for each in OF_A_PHASE if each.heading]
 
 
-def plain(value: Any, digits: int = 7) -> Text:
-    """Any value as plain text: brackets are not markup here, and control characters do not reach the terminal."""
-    if isinstance(value, list):
-        return Text(", ").join(plain(entry, digits) for entry in value)
-    words = "-" if value is None else f"{value:.{digits}g}" if isinstance(value, float) else str(value)
-    return Text("".join(letter if letter.isprintable() else "?" for letter in words))
-
-
 def table(
     title: str, rows: Sequence[Json], keys: Iterable[str], digits: int = 7, ruled: bool = False
-) -> Iterator[RenderableType]:
+) -> Iterator[Item]:
     """A table of those keys that the rows have; nothing if there are no rows."""
     if not rows:
         return
-    keys = [key for key in keys if any(row.get(key) is not None for row in rows)]
-    result = Table(box=box.SIMPLE_HEAD, leading=ruled, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    for key in keys:
-        is_text = any(isinstance(row.get(key), str) for row in rows)
-        heading = _HEADINGS.get(key) or (key if len(key) < 12 else re.sub("[ _]", "\n", key, count=1))
-        result.add_column(Text(heading), justify="left" if is_text else "right", no_wrap=not is_text, overflow="fold")
-    for row in rows:
-        result.add_row(*(plain(row.get(key, ""), digits) for key in keys))
-    yield from (Text(title, "bold"), result, Text())
+    columns = [
+        Column(
+            _HEADINGS.get(key) or (key if len(key) < 12 else re.sub("[ _]", "\n", key, count=1)),
+            [cell(row.get(key, ""), digits) for row in rows],
+            any(isinstance(row.get(key), str) for row in rows),
+        )
+        for key in keys
+        if any(row.get(key) is not None for row in rows)
+    ]
+    yield from (Text(title, "bold"), Listing(columns, ruled), Text())
 
 
 def _digits(fields: Json, wanted: int) -> int:
     return min(wanted, _LABORATORY_DIGITS) if "material" in fields else wanted
 
 
-def _states(fields: Json) -> Iterator[RenderableType]:
+def _states(fields: Json) -> Iterator[Item]:
     if "states" in fields:
         yield from table(
             "States",
@@ -105,7 +92,7 @@ def _states(fields: Json) -> Iterator[RenderableType]:
     yield from table("Yukawa constants", constants, ("site", "n", "z", "C_1", "C_2"))
 
 
-def _sweep(fields: Json) -> Iterator[RenderableType]:
+def _sweep(fields: Json) -> Iterator[Item]:
     runs = [run for run in fields["runs"] if run["reason"] != NOT_RUN]  # which a note counts
     has_several = any(len(run["rows"]) > 1 for run in runs)
     state = ("temperature_k", "packing_fraction") if "material" in fields else ("temperature", "density")
@@ -130,7 +117,7 @@ def _span(ends: list[float] | None) -> str | None:
     return " to ".join(f"{float(f'{100 * end:.2g}'):g}" for end in ends) if ends else None
 
 
-def _separation(fields: Json, show: Callable[..., Iterator[RenderableType]]) -> Iterator[RenderableType]:
+def _separation(fields: Json, show: Callable[..., Iterator[Item]]) -> Iterator[Item]:
     temperature, size = ("temperature_k", "mean_diameter_nm") if "material" in fields else ("temperature", "mean_sigma")
 
     def row(state: Json) -> Json:
@@ -154,8 +141,8 @@ def _separation(fields: Json, show: Callable[..., Iterator[RenderableType]]) -> 
     yield from show("Quality lines", crossings, "share", temperature, "density", "packing_fraction", digits=4)
 
 
-def _tables(fields: Json) -> Iterator[RenderableType]:
-    def show(title: str, rows: Sequence[Json], *keys: str, digits: int = 7) -> Iterator[RenderableType]:
+def _tables(fields: Json) -> Iterator[Item]:
+    def show(title: str, rows: Sequence[Json], *keys: str, digits: int = 7) -> Iterator[Item]:
         hidden = (() if "material" in fields else _LABORATORY) + (() if "own_dipoles" in fields else ("dipole",))
         return table(title, rows, (key for key in keys if not key.endswith(hidden)), _digits(fields, digits))
 
@@ -258,35 +245,6 @@ def _sentences(fields: Json) -> Iterator[str]:
         yield "This result is INCOMPLETE."
 
 
-def as_text(items: Iterable[RenderableType], files: Iterable[str] = ()) -> str:
-    """Tables and sentences for standard output. A table of numbers is made wider than the terminal before it is cut."""
-    terminal, columns = sys.stdout is not None and sys.stdout.isatty(), shutil.get_terminal_size((120, 0)).columns
-    stream = io.TextIOWrapper(
-        buffer := io.BytesIO(), getattr(sys.stdout, "encoding", None) or "utf-8", "replace", newline=""
-    )
-    console = Console(file=stream, force_terminal=terminal, width=columns, height=50)
-    for item in items:
-        needed = 0
-        if isinstance(item, Table):
-            wide = console.options.update_width(10_000)
-            cells = (
-                [console.measure(cell, options=wide).maximum for cell in (c.header, *c.cells)] for c in item.columns
-            )
-            needed = (
-                sum(
-                    2 + min(max(widths), 1000 if c.no_wrap else 16)
-                    for widths, c in zip(cells, item.columns, strict=True)
-                )
-                - 2
-            )
-        console.width = max(columns, needed)
-        console.print(item, soft_wrap=isinstance(item, Text) and not terminal)
-    for line in files:
-        console.print(plain(line), soft_wrap=True)
-    stream.flush()
-    return buffer.getvalue().decode(stream.encoding)
-
-
 def _rows(fields: Json) -> int:
     """About how many rows the tables of a result have."""
     lists = (value for key, value in fields.items() if isinstance(value, list) and key not in ("warnings", "notes"))
@@ -297,7 +255,7 @@ def _rows(fields: Json) -> int:
     )
 
 
-def items(fields: Json) -> list[RenderableType]:
+def items(fields: Json) -> list[Item]:
     """The answer, the tables and the sentences of a result."""
     answer = [*map(plain, fields["notes"][: _answers(fields)]), *[Text()] * bool(_answers(fields))]
     return [*answer, *_tables(fields), *map(plain, _sentences(fields))]

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 import tomli_w
-from rich.console import RenderableType
 from rich.text import Text
 
 from etptcf_cli.records.size_table import NANOMETRES, SizeTable
 from etptcf_cli.report.json_output import Json
-from etptcf_cli.report.screen import as_text, plain, table
+from etptcf_cli.report.screen import table
+from etptcf_cli.report.terminal import Item, as_text, plain
 
 
 def _lognormal(sizes: SizeTable) -> Json:
@@ -76,7 +76,7 @@ def _sentences(fields: Json) -> Iterator[str]:
         yield f"The mean diameter is {sample['mean_diameter']:.4g}, and the spread {share}."
 
 
-def _items(fields: Json) -> Iterator[RenderableType]:
+def _items(fields: Json) -> Iterator[Item]:
     for name in ("sheets", "records"):
         rows = [{"number": number, "name": each} for number, each in enumerate(fields[name], 1)]
         yield from table(name.capitalize(), rows, ("number", "name"))
