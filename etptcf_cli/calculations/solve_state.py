@@ -27,13 +27,18 @@ _DOUBT = 0.025  # a distance or eigenvalue this near to zero on the rough discre
 _UNSTABLE = -1e-12  # an eigenvalue below this is negative beyond rounding
 
 
-def _stability(mixture: Mixture, temperature: Array, density: Array) -> tuple[NDArray[np.str_], Mask]:
-    """Whether the parent is stable, metastable or unstable in each state; and whether that is a near thing."""
+def _stability(
+    mixture: Mixture, temperature: Array, density: Array, is_final: bool = False
+) -> tuple[NDArray[np.str_], Mask]:
+    """Whether the parent is stable, metastable or unstable in each state; and whether that is a near thing.
+
+    If the answer `is_final`, that no longer matters, and the first trial phase below a plane settles it.
+    """
     states = isotherms.at_states(mixture, temperature, np.log(density))
     stability = np.where(states.unstable | (states.eigenvalue < _UNSTABLE), "unstable", "metastable")
     near = np.abs(states.eigenvalue) < _DOUBT
     if len(rows := np.flatnonzero(stability == "metastable")):
-        minima = find_minima(mixture, states.planes[rows])
+        minima = find_minima(mixture, states.planes[rows], first_only=is_final)
         stability[rows[minima.stable_planes(len(rows))]] = "stable"
         lowest = np.full(len(rows), np.inf)
         np.minimum.at(lowest, minima.plane, minima.distance)
@@ -104,7 +109,7 @@ class SolveState(AtStates[StateRecord]):
         if len(density):
             stability, near = _stability(self._rough.mixture, temperature, density)
             if near.any():
-                stability[near] = _stability(discretisation.mixture, temperature[near], density[near])[0]
+                stability[near] = _stability(discretisation.mixture, temperature[near], density[near], is_final=True)[0]
         if isinstance(kernel := discretisation.model.association.kernel, YukawaKernel) and len(density):
             yukawa = {
                 "yukawa_constants": kernel.constants(temperature, own.s, density),
