@@ -10,6 +10,8 @@ import numpy as np
 from etptcf_cli.numerics import continuation
 from etptcf_cli.numerics.arrays import Array, softmax
 
+SAME_PHASE = 1e-5
+"""Phases are one if their `phase_distance` is less. A last step of Newton's method may be as long."""
 AT_CRITICAL = 1e-8
 """A temperature within this share of a critical one is that one: its shadow cannot be told from the parent."""
 BESIDE_CRITICAL = 2e-7

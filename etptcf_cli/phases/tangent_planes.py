@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from etptcf_cli.numerics.arrays import Array, Index, Mask
-from etptcf_cli.phases.equilibrium import Equilibrium, phase_distance
+from etptcf_cli.phases.equilibrium import SAME_PHASE, Equilibrium, phase_distance
 from etptcf_cli.phases.protocol import Mixture
 
 ROUNDING = 2e-13
@@ -31,7 +31,7 @@ class Planes:
     pressure: Array
     known: Array
     """ln ρᵢ: (B, phases, N)."""
-    same_phase_distance: float = 1e-5
+    same_phase_distance: float = SAME_PHASE
     """A trial this near to a known phase is that phase."""
 
     @classmethod

@@ -11,7 +11,7 @@ from etptcf_cli.numerics.arrays import Index, Mask
 from etptcf_cli.numerics.curves import solve
 from etptcf_cli.numerics.linear import batches
 from etptcf_cli.phases.coexistence import FIXED_STATE, Coexistence
-from etptcf_cli.phases.equilibrium import Equilibrium
+from etptcf_cli.phases.equilibrium import SAME_PHASE, Equilibrium
 from etptcf_cli.phases.flash.newton_step import (
     CLOSE,
     MOST_SHRINKAGE,
@@ -33,7 +33,6 @@ _SETTLING = 1.0  # from a step this short, a phase that is still not convex will
 _FIRST_STEPS = 4  # unless it has taken fewer than these, as the halves of a phase that has just parted
 _CREEPING = 2  # nor will it after so many whole steps in a row, which its instability keeps short
 _MOST_PARTINGS = 8  # rounds with no more phases than before; those that keep parting and meeting are left to the test
-_MET = 1e-5  # nearer phases are one
 _VANISHING = 1e-3  # a phase with less than this share of the species that make it up is dropped once it has
 _SHRINKING, _SHRINKING_IN_DOUBT = 2, 5  # shrunk for more than so many steps, or these if a phase is not convex
 _COLLAPSING = 30  # or twice, if its step is to lose this many times its volume
@@ -43,7 +42,7 @@ def _without(mixture: Mixture, splits: Splits, gone: Index) -> tuple[Splits, Mas
     """The splits with that phase of each left out. Its volume goes to the phase that it has met, if any."""
     rows, volumes = np.arange(len(gone)), splits.volumes.copy()
     gaps = splits.gaps[rows, gone]
-    volumes[rows, gaps.argmin(axis=1)] += np.where(gaps.min(axis=1) < _MET, volumes[rows, gone], 0)
+    volumes[rows, gaps.argmin(axis=1)] += np.where(gaps.min(axis=1) < SAME_PHASE, volumes[rows, gone], 0)
     kept = np.arange(volumes.shape[1]) != gone[:, None]
     volumes = volumes[kept].reshape(len(gone), -1)
     ln_rho = splits.ln_rho[kept].reshape(*volumes.shape, -1)
@@ -91,7 +90,7 @@ class _Minimiser:
 
         patience = np.where(newton.convex, _SHRINKING, _SHRINKING_IN_DOUBT)[:, None]
         patience = np.where(newton.growth < -_COLLAPSING, 1, patience)
-        gone = ((self.shrinking > patience) & (share < _VANISHING)) | (gaps < _MET)
+        gone = ((self.shrinking > patience) & (share < _VANISHING)) | (gaps < SAME_PHASE)
         # Two thin gases of one pressure can trade volume at no cost, so the step that would drain one has no length.
         gone |= (self.step_fraction <= _STALLED)[:, None] & (newton.growth * _STALLED <= -MOST_SHRINKAGE)
         if (losing := gone.any(axis=1) & ~solved & ~unfinished).any():
