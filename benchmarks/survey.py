@@ -1,6 +1,7 @@
 """Check the answers to seeded random problems against a scan of the tangent-plane distance.
 
     python benchmarks/survey.py [--count 1000] [--first 0] [--jobs 2] [--limit 300] [--log runs/survey.jsonl]
+    python benchmarks/survey.py --hard
 
 Seeds that the log holds as right are not run again, so a stopped survey resumes; delete it to start anew.
 A solver is stopped after `--limit` seconds of processor time, which needs a POSIX system; 0 is no limit.
@@ -29,6 +30,7 @@ from checks.problems import random_problem
 import etptcf_cli as etptcf
 
 _MOST_UNFINISHED = 0.003
+_HARD = 533, 556, 756, 920, 1100, 1220  # the quick seeds on which a search or its check has failed before
 _CHECKS = {
     "cloud_shadow": (diagram.faults, diagram.features),
     "flash": (phases.flash_faults, lambda result: phases.features(result.points)),
@@ -95,11 +97,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--count", type=int, default=1000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--hard", action="store_true", help="only the seeds that have been hard")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--limit", type=float, default=300)
     parser.add_argument("--log", type=Path, default=Path("runs/survey.jsonl"))
     options = parser.parse_args()
-    entries = _run(range(options.first, options.first + options.count), options.jobs, options.limit, options.log)
+    seeds = _HARD if options.hard else range(options.first, options.first + options.count)
+    entries = _run(seeds, options.jobs, options.limit, options.log)
     for command in _CHECKS:
         counts = Counter(
             name for each in entries if each["command"] == command for name in (each["verdict"], *each["features"])
