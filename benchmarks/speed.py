@@ -88,12 +88,11 @@ def measurements():
         yield name, ours, theirs, "of FeOs's 8-component envelope", ours / theirs, workloads.AGAINST_FEOS[name][1]
         yield name, None, None, "MB at the peak", peak_megabytes(*job), 300
     with tempfile.TemporaryDirectory() as folder:
-        states, table = (
-            (*ETPTCF, *workloads.many_states(), "--json"),
-            (*ETPTCF, *workloads.long_table(folder), "--json"),
-        )
-        *times, theirs = race(5, (process(*states), 1), (process(*table), 1), (feos_peer.envelope(8), 1))
-        yield "solve-state, 10,000 states", times[0], theirs, "of its 8-component envelope", times[0] / theirs, 2.5
+        states, table = (*ETPTCF, *workloads.many_states()), (*ETPTCF, *workloads.long_table(folder), "--json")
+        works = process(*states, "--json"), process(*table), process(*states), feos_peer.envelope(8)
+        *times, theirs = race(5, *((work, 1) for work in works))
+        for name, ours in ("10,000 states, as JSON", times[0]), ("10,000 states, as a table", times[2]):
+            yield name, ours, theirs, "of its 8-component envelope", ours / theirs, 2.5
         yield "a size table of 99 MB", times[1], theirs, "of its 8-component envelope", times[1] / theirs, 5
         yield "a size table of 99 MB", None, None, "MB at the peak", peak_megabytes(*table), 500
     diagram()

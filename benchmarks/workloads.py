@@ -19,7 +19,7 @@ _SIZES = np.linspace(0.8, 1.25, 256)
 
 # Each job, and the most time that it may take, as a multiple of that of FeOs's envelope of 8 components.
 AGAINST_FEOS = {
-    "the paper's diagram": (_job("cloud-shadow"), 0.35),
+    "the paper's diagram": (_job("cloud-shadow"), 0.3),
     "a wide cloud curve": (
         _job(
             "cloud-shadow",
@@ -27,7 +27,7 @@ AGAINST_FEOS = {
             material=_MAGNETITE,
             temperature={"min_k": 250, "max_k": 400, "report_k": [300]},
         ),
-        1,
+        0.5,
     ),
     "a wide flash": (
         _job(
@@ -38,10 +38,10 @@ AGAINST_FEOS = {
         ),
         0.5,
     ),
-    "a cold cloud curve": (_job("cloud-shadow", temperature={"min": 0.04, "max": 0.2, "report": [0.05]}), 1),
+    "a cold cloud curve": (_job("cloud-shadow", temperature={"min": 0.04, "max": 0.2, "report": [0.05]}), 0.9),
     "100 flashes": (
         _job("flash", state={"temperature": np.linspace(0.13, 0.175, 10), "density": np.linspace(0.02, 0.29, 10)}),
-        0.5,
+        0.35,
     ),
     "256 species": (
         _job(
@@ -50,7 +50,7 @@ AGAINST_FEOS = {
         ),
         1,
     ),
-    "one separated share": (_job("separation", _WHOLE), 0.5),
+    "one share, with its range": (_job("separation", _WHOLE), 0.6),
     "a separation map": (_job("separation", _WHOLE, temperature={"min_k": 250, "max_k": 400}), 3),
 }
 
