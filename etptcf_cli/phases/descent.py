@@ -27,6 +27,7 @@ _SETTLED = 0.02  # a step that changes the phase and the distance by less than t
 _TOGETHER = 0.1  # two trial phases this close, as a share of their way to a known phase, are in one basin
 _EVAPORATED, _EVAPORATING = 0.01, 0.2  # below this packing, and thinning by this factor, sizes mix freely
 _BAND, _FAR, _LIQUID = 0.2, 0.5, 0.1  # a liquid that may take only this share of its step, of a band or so, is sliding
+_NEAR_THE_PLANE = 0.1  # a lower trial phase takes long steps because the free energy is flat, and must go on by itself
 _SHIFTED, _MOST_SHIFT = 0.05, 1e-3  # beside a critical point, rounding shifts a known phase by this share of the gap
 
 
@@ -108,7 +109,7 @@ class _Tracks:
             (move.step_fraction < _FAR)
             & (np.abs(change) > _BAND / 2)
             & (move.packing > _LIQUID)
-            & ~move.below
+            & (move.distance > _NEAR_THE_PLANE)
             & ~dropped
         )
         rows, follows = np.flatnonzero(sliding), np.zeros(len(trials), bool)

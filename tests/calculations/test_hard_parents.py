@@ -25,7 +25,9 @@ from etptcf_cli.phases.flash.rounding import finished
 from etptcf_cli.phases.flash.search import homogeneous
 from etptcf_cli.phases.isotherms import Bracket
 from etptcf_cli.phases.local_stability import stability_matrix
+from etptcf_cli.phases.stability import find_minima
 from etptcf_cli.phases.steps import reflected_slopes
+from etptcf_cli.phases.tangent_planes import Planes
 from etptcf_cli.records.config import Config
 
 
@@ -71,6 +73,16 @@ def test_a_gas_is_unstable_to_a_dense_liquid_of_its_largest_particles(name, temp
         < excess.pressure[1] - excess.pressure[0]
     )
     assert not are_stable(mixture, [gas])[0]
+
+
+@pytest.mark.parametrize("name", ["warm_schulz_past_its_cloud_point", "warm_beta_past_its_cloud_point"])
+def test_trial_phases_near_the_plane_do_not_wait_for_others(name):
+    nodes = discretiser(name)
+    mixture, (temperature, density) = nodes.first().mixture, nodes.fluid.problem.states
+    plane = Planes.of(mixture, [homogeneous(mixture, temperature[0], density[0])])
+    (liquid,) = np.exp(find_minima(mixture, plane).ln_rho[:1])
+    free_energy = mixture.model.evaluate(temperature, liquid[None]).free_energy[0]
+    assert free_energy + liquid @ (np.log(liquid) - 1 - plane.potential[0]) + plane.pressure[0] < -1e-6
 
 
 def test_a_flash_drains_one_of_two_thin_gases():
