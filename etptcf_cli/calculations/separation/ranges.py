@@ -18,7 +18,7 @@ from etptcf_cli.records.shares import MaterialBySize, Shares
 
 COLDER, HOTTER = 0.8, 1.2
 MOST_BY_DEFAULT = 20
-"""States that get a range unasked. It takes two or three times as long as the shares alone."""
+"""States that get a range unasked. It takes up to three times as long as the shares alone."""
 
 
 class End(NamedTuple):
