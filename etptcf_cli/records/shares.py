@@ -87,3 +87,8 @@ class Lines(Table):
 
 
 QUALITY_LINE, JUMP, CLOUD_CURVE = "quality line", "jump", "cloud curve"
+
+
+def in_per_cent(share: float) -> str:
+    """With the two digits that a share is shown with."""
+    return f"{float(f'{100 * share:.2g}'):g}"

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from rich.text import Text
 
 from etptcf_cli.records.points import OF_A_PHASE, Phases
+from etptcf_cli.records.shares import in_per_cent
 from etptcf_cli.records.sweep import NOT_RUN, STATE_KEYS
 from etptcf_cli.records.tables import columns_of
 from etptcf_cli.report.json_output import Json
@@ -114,7 +115,7 @@ def _sweep(fields: Json) -> Iterator[Item]:
 
 
 def _span(ends: list[float] | None) -> str | None:
-    return " to ".join(f"{float(f'{100 * end:.2g}'):g}" for end in ends) if ends else None
+    return " to ".join(map(in_per_cent, ends)) if ends else None
 
 
 def _separation(fields: Json, show: Callable[..., Iterator[Item]]) -> Iterator[Item]:

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from etptcf_cli.errors import InputError
 from etptcf_cli.records.laboratory import Laboratory
 from etptcf_cli.records.outcomes import SeparationRecord
+from etptcf_cli.records.shares import in_per_cent
 from etptcf_cli.report.plots import style
 from etptcf_cli.report.plots.pen import Layers, Pen, in_laboratory_units
 from etptcf_cli.report.plots.species import are_by_species, spread_by_species
@@ -47,10 +48,6 @@ def _draw_sizes(axes: Axes, result: SeparationRecord, row: int | None, pen: Pen,
         axes.set_xlim(min(map(min, visible)), max(map(max, visible)))
 
 
-def _two_digits(value: float) -> str:
-    return f"{float(f'{value:.2g}'):g}"
-
-
 def sediment_figure(layers: Layers) -> Figure:
     """The first few states of one result side by side, or the first of each of several results together."""
     results = [(result, pen) for result, pen in layers if isinstance(result, SeparationRecord)]
@@ -68,10 +65,10 @@ def sediment_figure(layers: Layers) -> Figure:
                     if laboratory
                     else f"T* = {states.temperature[row]:.4g}"
                 )
-                packing, share = 100 * states.parent_packing_fraction[row], 100 * states.separated_share[row]
-                title = f"{at}, {packing:.3g} vol. %: {_two_digits(share)} % separates"
+                packing, share = 100 * states.parent_packing_fraction[row], states.separated_share[row]
+                title = f"{at}, {packing:.3g} vol. %: {in_per_cent(share)} % separates"
                 if states.separated_share_range is not None:
-                    low, high = map(_two_digits, 100 * states.separated_share_range[row])
+                    low, high = map(in_per_cent, states.separated_share_range[row])
                     title += f"\n({low} to {high} % within the theory's error)"
                 axes.set_title(title, size=8.5)
     for axes in panels if are_by_species(layers) else ():
