@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etptcf_cli.calculations.separation.shares import Converged, rough_shares
+from etptcf_cli.calculations.separation.shares import Converged, attempted_shares
 from etptcf_cli.phases.local_stability import lowest_eigenvalue
 
 _DILUTIONS = np.geomspace(0.02, 0.9, 16)
@@ -39,7 +39,7 @@ def dense_liquids(converged: Converged, most: int) -> list[Diluted]:
             if eigenvalues.min() < 0 and own.share < 1 - _JUMP:
                 dilutions[row] = float(f"{_DILUTIONS[eigenvalues.argmin()] * density[row] * sample.mean_volume:.2g}")
     rows, packings = list(dilutions), np.array(list(dilutions.values()))
-    diluted = rough_shares(sample, solver.fit, (temperature[rows], packings / sample.mean_volume)) if rows else None
+    diluted = attempted_shares(sample, solver.fit, (temperature[rows], packings / sample.mean_volume)) if rows else None
     return [
         Diluted(temperature[row], density[row] * sample.mean_volume, packing, share)
         for row, packing, share in zip(rows, packings, diluted.shares if diluted else (), strict=False)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from etptcf_cli.calculations.separation.cuts import WholeSample, cuts_of
-from etptcf_cli.calculations.separation.shares import Converged, attempted_shares, converged_shares, rough_shares
+from etptcf_cli.calculations.separation.shares import Converged, attempted_shares, converged_shares
 from etptcf_cli.calculations.separation.tabulate import tabulate_shares
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array, Mask
@@ -52,7 +52,7 @@ def _together(sample: WholeSample, temperature: Array, density: Array) -> list[C
         return None
     states = np.outer([1, COLDER, HOTTER], temperature).ravel(), np.tile(density, 3)
     found = attempted_shares(sample, None, states, sample.tolerance)
-    if not found or max(found.node_error, found.cut_error) > sample.tolerance or not found.is_solved.all():
+    if not found or not found.is_solved.all():
         return None
     return [found.part(slice(start, start + len(density))) for start in range(0, 3 * len(density), len(density))]
 
@@ -62,7 +62,7 @@ def _apart(sample: WholeSample, material: MaterialBySize, temperature: Array, de
     end = _end(sample, material, None, len(density))
     for value in np.unique(temperature):
         rows = np.flatnonzero(temperature == value)
-        found = _end(sample, material, rough_shares(sample, None, (temperature[rows], density[rows])), len(rows))
+        found = _end(sample, material, attempted_shares(sample, None, (temperature[rows], density[rows])), len(rows))
         for whole, own in zip(end, found, strict=True):
             whole[rows] = own
     return end

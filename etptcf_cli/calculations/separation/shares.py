@@ -21,7 +21,7 @@ from etptcf_cli.phases.protocol import Mixture
 TINY_SHARE = 1e-6
 """A smaller share needs only this absolute accuracy."""
 
-ROUGH = 1e-2
+_ROUGH = 1e-2
 """The relative error that the end of a range or an interval may have. It is shown with two digits."""
 
 _FOCUSED_NODES = 34  # a tail that reaches its cut has many phases, and fewer nodes than these merge some
@@ -163,17 +163,13 @@ def converged_shares(
 
 
 def attempted_shares(
-    sample: WholeSample, fit: YukawaFit | None, states: tuple[Array, Array], tolerance: float
+    sample: WholeSample, fit: YukawaFit | None, states: tuple[Array, Array], tolerance: float = _ROUGH
 ) -> Converged | None:
-    """The same for states that the user did not ask for, and so may be out of reach: None if they are."""
+    """The same for states that the user did not ask for: None if they are out of reach, or miss the tolerance."""
     span = float(states[0].min()), float(states[0].max())
     try:
         sample.check_coupling(span[0], "state.temperature")
-        return converged_shares(sample, span, fit, states, tolerance / sample.tolerance)
+        found = converged_shares(sample, span, fit, states, tolerance / sample.tolerance)
     except (InputError, SolverError, ArithmeticError, np.linalg.LinAlgError):
         return None
-
-
-def rough_shares(sample: WholeSample, fit: YukawaFit | None, states: tuple[Array, Array]) -> Converged | None:
-    found = attempted_shares(sample, fit, states, ROUGH)
-    return found if found and max(found.node_error, found.cut_error) <= ROUGH else None
+    return found if max(found.node_error, found.cut_error) <= tolerance else None

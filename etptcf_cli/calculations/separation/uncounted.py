@@ -11,7 +11,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from etptcf_cli.calculations.separation.cuts import WholeSample
-from etptcf_cli.calculations.separation.shares import rough_shares
+from etptcf_cli.calculations.separation.shares import attempted_shares
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.parents.continuous import Lognormal
 from etptcf_cli.parents.discrete import Sample
@@ -64,6 +64,6 @@ def with_uncounted_sizes(sample: WholeSample, temperature: Array, packing: Array
         return counted, True
     median, width = _heaviest_lognormal(table, table.count) if table.count > 1 else (1, math.inf)
     fitted = _with_sizes(sample, median, width) if width < _WIDEST else None
-    found = fitted and rough_shares(fitted, None, (temperature, packing / fitted.mean_volume))
+    found = fitted and attempted_shares(fitted, None, (temperature, packing / fitted.mean_volume))
     upper = np.where(found.is_solved, found.shares, 1) if found else 1
     return np.column_stack([counted[:, 0], np.maximum(counted[:, 1], upper)]), bool(found and found.is_solved.all())
