@@ -27,21 +27,21 @@ def dense_liquids(converged: Converged, most: int) -> list[Diluted]:
     """
     solver, mixture = converged.solver, converged.solved.discretisation.mixture
     sample, (temperature, density), dilutions = solver.cut.sample, solver.states, dict[int, float]()
-    for row, (point, own) in enumerate(
-        zip(converged.solved.points, solver.phase_shares(converged.solved), strict=True)
-    ):
-        if len(dilutions) < most and point.stable and mixture.packing(point.ln_rho[own.supernatant]) > _GAS:
+    phase_shares = solver.phase_shares(converged.solved)
+    for row, (point, own) in enumerate(zip(converged.solved.points, phase_shares, strict=True)):
+        may_jump = len(dilutions) < most and point.stable and own.share < 1 - _JUMP
+        if may_jump and mixture.packing(point.ln_rho[own.supernatant]) > _GAS:
             rho, at = (
                 np.outer(_DILUTIONS, np.exp(point.ln_rho[own.supernatant])),
                 np.full(len(_DILUTIONS), point.temperature),
             )
             eigenvalues = lowest_eigenvalue(mixture, at, rho, mixture.model.evaluate(at, rho).hessian)
-            if eigenvalues.min() < 0 and own.share < 1 - _JUMP:
+            if eigenvalues.min() < 0:
                 dilutions[row] = float(f"{_DILUTIONS[eigenvalues.argmin()] * density[row] * sample.mean_volume:.2g}")
     rows, packings = list(dilutions), np.array(list(dilutions.values()))
     diluted = attempted_shares(sample, solver.fit, (temperature[rows], packings / sample.mean_volume)) if rows else None
     return [
         Diluted(temperature[row], density[row] * sample.mean_volume, packing, share)
         for row, packing, share in zip(rows, packings, diluted.shares if diluted else (), strict=False)
-        if share > converged.shares[row] + _JUMP
+        if share > phase_shares[row].share + _JUMP
     ]
