@@ -8,9 +8,8 @@ from etptcf_cli.cli.options import RunOptions
 from etptcf_cli.cli.present import warn
 from etptcf_cli.errors import InputError
 from etptcf_cli.inputs import config_reader
-from etptcf_cli.inputs.size_tables.roles import NO_WEIGHTS
 from etptcf_cli.inputs.size_tables.sizes import doubt_of_unit, read_size_table
-from etptcf_cli.inputs.size_tables.table import OpenChoiceError, Table
+from etptcf_cli.inputs.size_tables.table import NO_WEIGHTS, OpenChoiceError, Table
 from etptcf_cli.inputs.toml_source import Source, shorten
 from etptcf_cli.records.job import Job, as_tables
 from etptcf_cli.records.size_table import NANOMETRES, Reading

@@ -10,13 +10,10 @@ import numpy as np
 
 from etptcf_cli.inputs.size_tables import shapes
 from etptcf_cli.inputs.size_tables.numbers import ERROR_CELL, MAY_GROUP, edges_of, roughly, starts_with_number
-from etptcf_cli.inputs.size_tables.table import OpenChoiceError, Table, listed
+from etptcf_cli.inputs.size_tables.table import NO_WEIGHTS, OpenChoiceError, Table, listed
 from etptcf_cli.inputs.toml_source import shorten
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.records.config import Distribution
-
-NO_WEIGHTS = "none"
-"""The `weight_column` that says that each row is one particle."""
 
 _BASELINE = 0.2  # of the largest weight; an instrument's may dip this far below zero
 _ALIKE = 2  # the factor within which two columns may be sizes of the same particles

@@ -15,6 +15,9 @@ from etptcf_cli.inputs.text import blocks
 from etptcf_cli.inputs.toml_source import shorten
 from etptcf_cli.records.config import Distribution
 
+NO_WEIGHTS = "none"
+"""The `weight_column` that says that each row is one particle."""
+
 _QUOTED = re.compile(r'(?<![^,;\t|\n ])"(?:[^"]|""){0,2000}"(?![^,;\t|\n ])')
 _HOLDS_A_ROW = re.compile(r"\n[^\n]*\d[,;\t|][-+]?\d|\n[-+\d.,]+\n")
 _MOST_LISTED = 40
@@ -124,7 +127,7 @@ class Table:
             if isinstance(given.column, tuple)
             else (given.column, given.weight_column)
         )
-        wanted = [key for key in keys if isinstance(key, str) and key.lower() != "none" and not key.isdigit()]
+        wanted = [key for key in keys if isinstance(key, str) and key.lower() != NO_WEIGHTS and not key.isdigit()]
         if workbook.is_workbook(data):
             text = iter([self._open_sheet(data, given)])
         elif given.sheet:
