@@ -113,3 +113,10 @@ def test_dipoles_alone_have_no_loop_in_their_isotherm():
     falls = np.triu(np.subtract.outer(potential, potential) / np.hypot.outer(error, error))
     assert falls.max() < 2
     assert potential[-1] > potential[0] + 2 * np.hypot(error[0], error[-1])
+
+
+def test_the_quoted_error_of_the_temperatures_is_current():
+    points = phase_boundaries.critical_points()
+    worst = f"up to {max(abs(phase_boundaries._error(point)) for point in points):.0f} %"
+    assert worst in theory_error._OF_TEMPERATURES
+    assert worst in (ROOT / "README.md").read_text()
