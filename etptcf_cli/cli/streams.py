@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Any, TextIO
 
 from etptcf_cli.errors import EtptcfError, InputError, OutputError, describe, exit_status
+from etptcf_cli.report.wrapping import wrapped
 
 _IS_TERMINAL = bool(sys.stdout and sys.stdout.isatty())  # asked now, since one that has been closed no longer says so
 
@@ -67,9 +68,7 @@ def say(message: str) -> None:
     """On a terminal it is wrapped between words. A log gets it on one line, where it can be searched."""
     lines = printable(message).split("\n")
     if width := Messages().columns():
-        import textwrap
-
-        lines = [textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False) for line in lines]
+        lines = [wrapped(line, width) for line in lines]
     Messages().write("\n".join(lines) + "\n")
 
 

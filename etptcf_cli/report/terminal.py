@@ -3,7 +3,6 @@
 import io
 import shutil
 import sys
-import textwrap
 from collections.abc import Iterable
 from typing import Any, NamedTuple, TypeAlias
 
@@ -12,6 +11,8 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+from etptcf_cli.report.wrapping import wrapped
 
 _GAP = 2  # between columns
 _NARROWEST_TEXT = 16  # to which a column of words is wrapped
@@ -78,12 +79,6 @@ def _print_listing(console: Console, listing: Listing) -> None:
         console.file.writelines((" " * _GAP).join(row) + "\n" for row in rows)
 
 
-def _wrapped(sentence: str, columns: int) -> str:
-    """Between words, and never between a number and its per cent sign."""
-    tied = sentence.replace(" %", "\xa0%")
-    return textwrap.fill(tied, columns, break_long_words=False, break_on_hyphens=False).replace("\xa0%", " %")
-
-
 def as_text(items: Iterable[Item], files: Iterable[str] = ()) -> str:
     terminal, columns = sys.stdout is not None and sys.stdout.isatty(), shutil.get_terminal_size((120, 0)).columns
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
@@ -94,7 +89,7 @@ def as_text(items: Iterable[Item], files: Iterable[str] = ()) -> str:
         if isinstance(item, Listing):
             _print_listing(console, item)
         else:
-            console.print(Text(_wrapped(item.plain, columns), item.style) if terminal else item, soft_wrap=True)
+            console.print(Text(wrapped(item.plain, columns), item.style) if terminal else item, soft_wrap=True)
     for line in files:
         console.print(plain(line), soft_wrap=True)
     stream.flush()
