@@ -19,7 +19,7 @@ from etptcf_cli.numerics.quadrature import Rule
 from etptcf_cli.parents.continuous import Beta, Lognormal, Schulz, Truncated
 from etptcf_cli.parents.discrete import Discrete
 from etptcf_cli.parents.parent import Parent
-from etptcf_cli.records.concentrations import concentration_of
+from etptcf_cli.records.concentrations import Concentration, concentration_of
 from etptcf_cli.records.config import MOST_COUPLING, MOST_RUNS, PAPER_SIZES, Config, Distribution
 from etptcf_cli.records.job import Job
 from etptcf_cli.records.laboratory import Laboratory, in_reduced_sizes, reference_core_nm
@@ -229,6 +229,11 @@ class Problem:
         """In the unit of the hard spheres' volume."""
         return float(np.pi / 6 * self.fine_rule.weights @ (self.fine_rule.sizes / (1 + self.coating.ratio)) ** 3)
 
+    def own_concentration(self, unit: Concentration, packing: float) -> float:
+        """A packing fraction of the parent, with the shells, as a data sheet would give it."""
+        cores = np.array(packing * self.mean_core_volume / self.mean_volume)
+        return float(unit.from_core_fraction(cores, self.laboratory))
+
     @property
     def _state_densities(self) -> list[float]:
         given = self.config.state
@@ -239,9 +244,7 @@ class Problem:
         values, limit = np.array(_as_list(getattr(given, concentration.key))), self.config.numerics.max_packing
         densities = concentration.to_core_fraction(values, self.laboratory) / self.mean_core_volume
         if (packing := densities.max() * self.mean_volume) > limit * (1 + 1e-9):
-            most = concentration.from_core_fraction(
-                np.array(limit * self.mean_core_volume / self.mean_volume), self.laboratory
-            )
+            most = self.own_concentration(concentration, limit)
             raise self.error(
                 f"state.{concentration.key} = {values.max():g} is a packing fraction of {packing:.4g} with the shells, "
                 f"above numerics.max_packing = {limit:g}. It must be at most {most:.4g}."

@@ -174,10 +174,7 @@ def on_shells(problem: Problem) -> Iterator[str]:
 def on_concentrations(problem: Problem) -> Iterator[str]:
     """The least and the most of those under [state], beside the volume fractions that they are."""
     if concentration := concentration_of(problem.config.state):
-        for density in sorted({problem.states[1].min(), problem.states[1].max()}):
-            value = concentration.from_core_fraction(density * problem.mean_core_volume, problem.laboratory)
-            packing = 100 * density * problem.mean_volume
-            yield (
-                f"A concentration of {concentration.in_words(float(value))} is {packing:.3g} % by volume, with "
-                "the shells."
-            )
+        packings = problem.states[1] * problem.mean_volume
+        for packing in sorted({packings.min(), packings.max()}):
+            own = concentration.in_words(problem.own_concentration(concentration, packing))
+            yield f"A concentration of {own} is {100 * packing:.3g} % by volume, with the shells."

@@ -42,8 +42,12 @@ class Concentration(NamedTuple):
             return 1.0
         return (laboratory.core_density_g_per_ml or 1) / (laboratory.carrier_density_g_per_ml or 1)
 
+    def in_its_unit(self, value: float) -> float:
+        """A fraction is said in per cent."""
+        return value if self.of_cores_alone else 100 * value
+
     def in_words(self, value: float) -> str:
-        return f"{value * (1 if self.of_cores_alone else 100):.4g} {self.unit}"
+        return f"{self.in_its_unit(value):.4g} {self.unit}"
 
 
 _MS, _CORE = "saturation_magnetisation_ka_per_m", "core_density_g_per_ml"

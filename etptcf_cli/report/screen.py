@@ -125,9 +125,7 @@ def _separation(fields: Json, show: Callable[..., Iterator[Item]]) -> Iterator[I
     units = [each for each in CONCENTRATIONS if each.key == fields.get("concentration_key")]
 
     def place(state: Json) -> Json:
-        given = {
-            each.unit: state[each.key] * (1 if each.of_cores_alone else 100) for each in units if each.key in state
-        }
+        given = {each.unit: each.in_its_unit(state[each.key]) for each in units if each.key in state}
         return {temperature: f"{state[temperature]:.4g}", **given, "vol.\n%": 100 * state["packing_fraction"]}
 
     def shares(state: Json) -> Json:

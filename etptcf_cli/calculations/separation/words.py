@@ -45,8 +45,8 @@ def _concentration(sample: WholeSample, packing: float, digits: int = 3) -> str:
     by_volume = f"{100 * packing:.{digits}g} % by volume"
     if not (unit := concentration_of(sample.config.state)):
         return by_volume
-    value = unit.from_core_fraction(np.array(packing * sample.mean_core_volume / sample.mean_volume), sample.laboratory)
-    return f"{unit.in_words(float(value))} ({by_volume}{' with the shells' * bool(sample.coating.ratio)})"
+    own = unit.in_words(sample.own_concentration(unit, packing))
+    return f"{own} ({by_volume}{' with the shells' * bool(sample.coating.ratio)})"
 
 
 def state_in_words(sample: WholeSample, temperature: float, packing: float) -> str:
