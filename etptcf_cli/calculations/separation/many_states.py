@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from etptcf_cli.calculations.separation.cuts import WholeSample, cuts_of
-from etptcf_cli.calculations.separation.shares import STRETCH, Converged, SharesAtCut, spread_out
+from etptcf_cli.calculations.separation.shares import Converged, SharesAtCut, state_gaps
 from etptcf_cli.calculations.solved import SolvedCurves
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array, Index
@@ -44,8 +44,8 @@ def _followed(solver: SharesAtCut, seed: Seed) -> SolvedCurves:
     found = {count: seed.point if seed.point.ln_rho.shape[1] == len(mixture.volumes) else None}
     temperature = np.append(solver.states[0], seed.point.temperature)
     density = np.append(solver.states[1] * solver.cut.particles, seed.point.density)
-    places = np.column_stack([STRETCH * np.log(temperature), spread_out(np.log(density * mixture.mean_volume))])
-    gaps, size = np.linalg.norm(places[:, None] - places, axis=2), 1
+    places = np.column_stack([temperature, np.log(density * mixture.mean_volume)])
+    gaps, size = state_gaps(places[:, None], places), 1
     while others := [row for row in range(count) if row not in found]:
         known = list(found)
         wave, size = sorted(others, key=lambda row: gaps[row, known].min())[:size], 3 * size

@@ -64,6 +64,12 @@ def spread_out(ln_packing: Array) -> Array:
     return ln_packing + np.exp(ln_packing) / _LIQUID_STEP
 
 
+def state_gaps(first: Array, second: Array) -> Array:
+    """How unlike the phases of states (..., 2) may be, which are given as T* and ln φ."""
+    across = spread_out(first[..., 1]) - spread_out(second[..., 1])
+    return np.hypot(across, STRETCH * np.log(first[..., 0] / second[..., 0]))
+
+
 def share_change(old: Array, new: Array) -> float:
     """The largest relative change. For tiny shares, a change as large as they are counts as one of 1e-3."""
     largest = np.maximum(old, new)

@@ -11,7 +11,14 @@ import numpy as np
 from etptcf_cli.calculations.convergence import SAFETY, on_enough_nodes
 from etptcf_cli.calculations.discretisation import Discretisation
 from etptcf_cli.calculations.separation.cuts import CutSample
-from etptcf_cli.calculations.separation.shares import STRETCH, PhaseShares, SharesAtCut, share_change, spread_out
+from etptcf_cli.calculations.separation.shares import (
+    STRETCH,
+    PhaseShares,
+    SharesAtCut,
+    share_change,
+    spread_out,
+    state_gaps,
+)
 from etptcf_cli.calculations.solved import SolvedCurves
 from etptcf_cli.calculations.workers import count_states
 from etptcf_cli.model.yukawa_kernel import YukawaFit
@@ -252,8 +259,5 @@ class _Bracket:
 
 
 def nearest(states: Sequence[MapState], position: Position) -> MapState:
-    def distance(state: MapState) -> float:
-        across = np.diff(spread_out(np.array([state.position.ln_packing, position.ln_packing]))).item()
-        return math.hypot(across, STRETCH * math.log(state.position.temperature / position.temperature))
-
-    return min(states, key=distance)
+    gaps = state_gaps(np.array([state.position for state in states]), np.array(position))
+    return states[int(gaps.argmin())]
