@@ -27,6 +27,8 @@ class Strip:
 
     cold: Sequence[MapState]
     hot: Sequence[MapState]
+    inherited_path: list[tuple[int, int]] | None = None
+    """A part of a strip keeps the rungs of the whole."""
 
     @cached_property
     def _rows(self) -> tuple[strips.Row, strips.Row]:
@@ -34,7 +36,7 @@ class Strip:
 
     @cached_property
     def _path(self) -> list[tuple[int, int]]:
-        return strips.rungs(*self._rows)
+        return self.inherited_path or strips.rungs(*self._rows)
 
     @cached_property
     def rungs(self) -> list[tuple[MapState, MapState]]:
@@ -89,9 +91,7 @@ class Strip:
     def _part(self, first: int, last: int) -> "Strip":
         path = self._path[first : last + 1]
         (i, j), (m, n) = path[0], path[-1]
-        part = Strip(self.cold[i : m + 1], self.hot[j : n + 1])
-        part.__dict__["_path"] = [(a - i, b - j) for a, b in path]  # it keeps its rungs
-        return part
+        return Strip(self.cold[i : m + 1], self.hot[j : n + 1], [(a - i, b - j) for a, b in path])
 
     def triangles(self) -> Iterator[Triangle]:
         """None lies across a jump."""
