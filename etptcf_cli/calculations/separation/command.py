@@ -99,15 +99,17 @@ class SeparationCommand(Calculation[SeparationRecord]):
         self.map = maker = MapMaker(self.sample, self.fit, self.workers, self._say)
         own = (shares := self.shares)[shares.solved]
         maker.make(list(map(Position, own.temperature, np.log(own.parent_packing_fraction))), own.separated_share)
-        self.warnings += remarks.on_approximations(maker.discretisation, [each.point for each in maker.states.values()])
+        self.warnings += remarks.on_approximations(
+            maker.discretisation, [each.point for each in maker.chart.states.values()]
+        )
         self.rule = maker.discretisation.rule
-        self._add_errors(max(state.error for state in maker.states.values()), maker.cut_error)
+        self._add_errors(max(state.error for state in maker.chart.states.values()), maker.cut_error)
         self._say("solving the crossings at the report temperatures")
         surface = Surface(maker.plan)
         try:
             found = find_crossings(self.sample, self.fit, surface)
         finally:
-            needed = *(maker.states[position] for position in maker.grid), *surface.failed
+            needed = *(maker.chart.states[position] for position in maker.grid), *surface.failed
             self.failed += [state.position.state for state in needed if not state.is_solved]
         states = np.column_stack([found.temperature, np.exp(found.ln_packing)])
         self.crossings = [(QUALITY_LINE, level, state[None]) for level, state in zip(found.level, states, strict=True)]

@@ -7,24 +7,21 @@ from functools import partial
 import numpy as np
 
 from etptcf_cli.calculations.separation.cuts import WholeSample
+from etptcf_cli.calculations.separation.map.chart import WRONG, Chart
 from etptcf_cli.calculations.separation.map.isotherm import solved_isotherm
-from etptcf_cli.calculations.separation.map.lines import Crossing, chained, quality_lines
-from etptcf_cli.calculations.separation.map.mesh import Edge, Strip, Triangle
+from etptcf_cli.calculations.separation.map.lines import Crossing, quality_lines
+from etptcf_cli.calculations.separation.map.mesh import Strip
 from etptcf_cli.calculations.separation.map.surface import MapState, Plan, Position, Surface, concentrations, nearest
 from etptcf_cli.calculations.separation.shares import OUT_OF_SCOPE, SharesAtCut, converged_shares
 from etptcf_cli.calculations.solved import SolvedCurves
 from etptcf_cli.calculations.workers import Workers
 from etptcf_cli.model.yukawa_kernel import YukawaFit
-from etptcf_cli.numerics import strips
 from etptcf_cli.numerics.arrays import Array
-from etptcf_cli.records.shares import JUMP, QUALITY_LINE, MapMesh, MapTest, ShareMap, on_colour_scale
+from etptcf_cli.records.shares import JUMP, QUALITY_LINE, MapMesh, MapTest, ShareMap
 
 _THINNEST, _DENSEST = 1e-6, 0.4  # by volume
 _SMOOTH_GRID, _FINE_GRID = (4, 13), (7, 25)  # isotherms and concentrations, before any is added
 _NARROW = 28  # with no more nodes and few phases, boundaries are sharp and flashes cheap: that gets the fine grid
-_PIXEL = np.array([1 / 180, 0.03])  # of the range of temperature, and in ln φ; a strip of two is not halved
-_END_OF_A_JUMP = 8  # pixels, to within which it is sought; the colours around it are tested like all others
-_WRONG = 0.18  # in ln share: a test state that is further from the map makes it add an isotherm there
 _GRID_FOR_A_TEST = 6  # concentrations of the first grid, for each pair of test states on a test isotherm
 _TESTS = 3  # rounds, each on new states
 _MOST_STATES = 5000  # what is still in doubt then is left unresolved
@@ -56,15 +53,9 @@ class MapMaker:
     ) -> None:
         self.sample, self.fit, self._workers, self._say = sample, fit, workers, say
         self._densest = min(_DENSEST, sample.config.numerics.max_packing)
-        self.states: dict[Position, MapState] = {}
+        self.chart = Chart(sample.temperature_range)
         self.cut_error = 0.0
         self.test: MapTest | None = None
-        self._settled: list[Strip] = []
-        self._in_doubt: dict[Strip, tuple[float, tuple[float, ...]]] = {}
-        """Each with the temperature of the isotherm that it is to get, and the ln φ which that must have."""
-        self._on_sides: dict[Edge, MapState] = {}
-        """The ends of later isotherms, and (next) the points of lines, by the edges that they lie on."""
-        self._on_lines: dict[Edge, MapState] = {}
         self._lines: list[tuple[float, list[Position]]] = []
         self._lay_out(_SMOOTH_GRID)
 
@@ -72,7 +63,6 @@ class MapMaker:
         coldest, hottest = self.sample.temperature_range
         self._temperatures: list[float] = np.linspace(coldest, hottest, grid[0] if coldest < hottest else 1).tolist()
         self._ln_packing: list[float] = concentrations(_THINNEST, self._densest, np.linspace(0, 1, grid[1])).tolist()
-        self._pixel = _PIXEL * [hottest - coldest, 1]
 
     @property
     def grid(self) -> list[Position]:
@@ -97,34 +87,22 @@ class MapMaker:
         shares = solver.phase_shares(SolvedCurves(self.discretisation, {"": (tuple(points),)}))
         return list(map(MapState, (Position(hottest, x) for x in ln_packing.tolist()), points, shares))
 
-    def _kept(self, states: Sequence[MapState]) -> list[MapState]:
-        """Two strips that share a side both solve its middle."""
-        return [self.states.setdefault(state.position, state) for state in states]
-
-    def _sort(self, strip: Strip, doubtful: dict[float, Array]) -> None:
-        coldest, hottest = strip.span
-        for in_doubt, part in strip.parts(doubtful, hottest - coldest > _END_OF_A_JUMP * self._pixel[0]):
-            if in_doubt and hottest - coldest > 2 * self._pixel[0]:
-                self._in_doubt[part] = (coldest + hottest) / 2, ()
-            else:
-                self._settled.append(part)
-
     def _first_isotherms(self, seeds: list[MapState]) -> None:
         """Each one in the middle is a test of what its neighbours foretell."""
         rows: dict[int, list[MapState]] = {}
         grids = ([Position(temperature, x) for x in self._ln_packing] for temperature in self._temperatures)
         for index, row in self._workers.each([partial(_isotherm, self.plan, grid, seeds) for grid in grids]):
-            rows[index] = self._kept(row)
-            self._in_doubt = {Strip(rows[i], rows[i + 1]): (0.0, ()) for i in sorted(rows) if i + 1 in rows}
+            rows[index] = self.chart.kept(row)
+            self.chart.in_doubt = {Strip(rows[i], rows[i + 1]): (0.0, ()) for i in sorted(rows) if i + 1 in rows}
         missed = {i: Strip(rows[i - 1], rows[i + 1]).missed(rows[i]) for i in range(1, len(rows) - 1)}
-        unsorted, self._in_doubt = list(self._in_doubt), {}
+        unsorted, self.chart.in_doubt = list(self.chart.in_doubt), {}
         for index, strip in enumerate(unsorted):
-            self._sort(strip, {self._temperatures[i]: missed[i] for i in (index, index + 1) if i in missed})
+            self.chart.sort(strip, {self._temperatures[i]: missed[i] for i in (index, index + 1) if i in missed})
 
     def _refine(self) -> None:
-        while self._in_doubt and len(self.states) < _MOST_STATES:
+        while self.chart.in_doubt and len(self.chart.states) < _MOST_STATES:
             self._say("refining the map")
-            doubts = sorted(self._in_doubt.items(), key=lambda each: -len(each[0].rungs))  # the longest first
+            doubts = sorted(self.chart.in_doubt.items(), key=lambda each: -len(each[0].rungs))  # the longest first
             work = [
                 partial(
                     _isotherm, self.plan, strip.positions(at, (*self._ln_packing, *more)), [*strip.cold, *strip.hot]
@@ -132,48 +110,8 @@ class MapMaker:
                 for strip, (at, more) in doubts
             ]
             rows = dict(self._workers.each(work))
-            for index, (strip, (at, _)) in enumerate(doubts):
-                row = self._kept(rows[index])
-                missed = {at: strip.missed(row)}
-                for end in (0, -1):
-                    self._on_sides.setdefault(frozenset(strip.rungs[end]), row[end])
-                del self._in_doubt[strip]
-                self._sort(Strip(strip.cold, row), missed)
-                self._sort(Strip(row, strip.hot), missed)
-
-    def triangles(self, of: Sequence[Strip]) -> list[Triangle]:
-        whole = (triangle for strip in of for triangle in strip.triangles())
-        return list(strips.divided(strips.divided(whole, self._on_sides), self._on_lines))
-
-    def _errors(self, positions: Sequence[Position], shares: Array) -> Array:
-        """In ln share, of what the map shows at the positions, or within a pixel of them. It is NaN off the map."""
-        triangles = [each for each in self.triangles(self._settled) if all(state.is_solved for state in each)]
-        corners = np.reshape([[state.position for state in each] for each in triangles], (-1, 3, 2))
-        values = on_colour_scale(np.reshape([[state.share for state in each] for each in triangles], (-1, 3)))
-        errors = []
-        for position, value in zip(positions, on_colour_scale(shares), strict=True):
-            here = strips.interpolated(corners, values, np.array([position]))[0] - value
-            if abs(here) > _WRONG:
-                around = position + self._pixel * np.array([[0, 1], [0, -1], [1, 0], [-1, 0]])
-                near = np.append(strips.interpolated(corners, values, around) - value, here)
-                here = 0 if np.nanmin(near) < 0 < np.nanmax(near) else np.nanmin(np.abs(near))
-            errors.append(abs(here))
-        return np.array(errors)
-
-    def _doubt(self, position: Position) -> None:
-        """Ask for an isotherm through a place where the map is wrong."""
-        temperature, x = position
-        for strip in self._settled:
-            coldest, hottest = strip.span
-            if coldest <= temperature <= hottest and np.ptp(np.sign(strip.foretold(temperature)[0] - x)):
-                self._settled.remove(strip)
-                for in_doubt, part in strip.parts({temperature: np.array([x])}):
-                    if in_doubt:
-                        margin = (hottest - coldest) / 16
-                        self._in_doubt[part] = float(np.clip(temperature, coldest + margin, hottest - margin)), (x,)
-                    else:
-                        self._settled.append(part)
-                return
+            for index, (strip, _) in enumerate(doubts):
+                self.chart.halve(strip, rows[index])
 
     def _random_isotherms(self, seed: int) -> Iterator[list[Position]]:
         """One in each even part of the range. Half their places are spread as the page is, and half are denser."""
@@ -186,26 +124,25 @@ class MapMaker:
 
     def _test(self, attempt: int, given: Sequence[Position], shares: Array) -> None:
         self._say("testing the map")
-        known = [each for _, each in sorted(self.states.items()) if each.is_solved]
+        known = [each for _, each in sorted(self.chart.states.items()) if each.is_solved]
         rows = self._random_isotherms(attempt)
         work = [partial(_apart, self.plan, row, [nearest(known, each) for each in row]) for row in rows if known]
         found = dict(self._workers.each(work))
         tested = [state for index in sorted(found) for state in found[index] if state.is_solved]
         positions = [*(state.position for state in tested), *given]
-        errors = self._errors(positions, np.append([state.share for state in tested], shares))
-        for index in np.flatnonzero(errors > _WRONG).tolist():
-            self._doubt(positions[index])
+        errors = self.chart.errors(positions, np.append([state.share for state in tested], shares))
+        for index in np.flatnonzero(errors > WRONG).tolist():
+            self.chart.doubt(positions[index])
         if len(own := np.expm1(errors[: len(tested)][np.isfinite(errors[: len(tested)])])):
             self.test = MapTest(len(own), float(np.median(own)), float(own.max()))
 
     def _solve_lines(self) -> None:
-        """The mesh is then cut through their points, so that the colours change at the lines."""
         self._say("solving the lines of the map")
-        triangles, page = self.triangles(self._settled), np.ptp(self.grid, axis=0)
+        triangles, page = self.chart.triangles(self.chart.settled), np.ptp(self.grid, axis=0)
         levels = sorted(self.sample.config.separation.shares or ())
         lines = [line for level in levels for line in quality_lines(triangles, level, page)]
         crossings = list(dict.fromkeys(crossing for line in lines for crossing in line))
-        edges = [(self.states[first], self.states[second], level) for first, second, level in crossings]
+        edges = [(self.chart.states[first], self.chart.states[second], level) for first, second, level in crossings]
         pieces = math.ceil(len(edges) / _IN_A_PIECE)
         pieces += pieces % 2 * (pieces > 1)  # an even number suits two cores
         work = [partial(_crossings, self.plan, edges[start::pieces]) for start in range(pieces)]
@@ -215,10 +152,7 @@ class MapMaker:
                 crossing: state for crossing, state in zip(crossings[start::pieces], states, strict=True) if state
             }
         for crossing in (each for each in crossings if each in solved):
-            low, high = sorted((self.states[crossing.first], self.states[crossing.second]), key=lambda each: each.share)
-            while lower := self._on_lines.get(frozenset((low, high))):  # the crossing of a lower level
-                low = lower
-            self._on_lines[frozenset((low, high))] = self.states[solved[crossing].position] = solved[crossing]
+            self.chart.cut_at(crossing, solved[crossing])
         for line in lines:
             if found := [solved[each].position for each in line if each in solved]:
                 self._lines.append((line[0].level, found))
@@ -232,27 +166,21 @@ class MapMaker:
         for attempt in range(_TESTS * (len(self._temperatures) > 1)):
             self._refine()
             self._test(attempt, given, shares)
-            if not self._in_doubt:
+            if not self.chart.in_doubt:
                 break
         self._solve_lines()
 
     def tables(self) -> tuple[ShareMap, MapMesh]:
-        positions = list(dict.fromkeys([*self.grid, *sorted(self.states)]))
-        states = [self.states.get(position) for position in positions]
+        positions = list(dict.fromkeys([*self.grid, *sorted(self.chart.states)]))
+        states = [self.chart.states.get(position) for position in positions]
         temperature, packing = np.array(positions)[:, 0], np.exp(np.array(positions)[:, 1])
         share, past = np.array([(each.share, each.of_phases.past_packing) if each else (0.0, 0.0) for each in states]).T
         converged = np.array([bool(state and state.is_solved) for state in states])
         density, on_grid = packing / self.sample.mean_volume, np.arange(len(states)) < len(self.grid)
         table = ShareMap(temperature, density, packing, share, past > OUT_OF_SCOPE * share, converged, on_grid)
-        rows = {position: row for row, position in enumerate(positions)}
-        settled, in_doubt = self.triangles(self._settled), self.triangles(list(self._in_doubt))
-        corners = np.array([[rows[state.position] for state in each] for each in (*settled, *in_doubt)], int).reshape(
-            -1, 3
-        )
-        return table, MapMesh(corners, (np.arange(len(corners)) < len(settled)) & converged[corners].all(axis=1))
+        return table, self.chart.mesh(positions)
 
     def lines(self) -> Iterator[tuple[str, float, list[Position]]]:
         """The kind, the level and the positions of each line. A quality line goes up to a jump, and ends there."""
         yield from ((QUALITY_LINE, level, line) for level, line in self._lines)
-        pieces = [piece for strip in (*self._settled, *self._in_doubt) for piece in strip.jumps()]
-        yield from ((JUMP, 0.0, line) for line in chained(pieces))
+        yield from ((JUMP, 0.0, line) for line in self.chart.jumps())
