@@ -1,11 +1,10 @@
 """The options of every command that solves."""
 
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class RunOptions:
+class RunOptions(NamedTuple):
     overrides: list[str]
     output: Path | None
     as_json: bool

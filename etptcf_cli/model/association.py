@@ -9,6 +9,7 @@ I is the symmetric matrix of bond volumes. Its off-diagonal blocks, if any, bond
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,8 +29,7 @@ _RELAXATION = [(float(1 / point), np.array(1 - 1 / point)) for point in (*_POINT
 _ONE = np.array(1.0)  # numpy is quicker with an array than with a float
 
 
-@dataclass(frozen=True)
-class Bonding:
+class Bonding(NamedTuple):
     """The solved association of a batch of states. Every array has the shape of c, (..., M)."""
 
     c: Array
@@ -132,7 +132,7 @@ class Sites:
             if (worst := np.abs(residual).max()) < rounding:
                 return bonding
             off = ~(np.abs(residual).max(axis=-1) < rounding)
-            unsolved = Bonding(*(each[off] for each in vars(bonding).values()))
+            unsolved = Bonding(*(each[off] for each in bonding))
             step = response(volumes[off], unsolved, (residual * target)[off][..., None], target[off])[..., 0]
             c[off] *= np.exp(step / np.maximum(np.abs(step).max(axis=-1, keepdims=True) / 2, 1))
         raise NotConvergedError(f"The association equations did not converge (residual {worst:.1e}).")

@@ -1,6 +1,6 @@
 """The forces between particles of any size: how strongly they bind, and the model that they give on some species."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,7 @@ _PER_COUPLING = 3  # a particle in a dipolar liquid gains about this many times 
 _WEAKEST_CONFIRMED = 0.3
 
 
-@dataclass(frozen=True)
-class Forces:
+class Forces(NamedTuple):
     """Sizes here are those of the cores, and energies are in the unit of T*."""
 
     coating: Coating

@@ -1,7 +1,6 @@
 """The Newton solver. It works on a batch of independent systems at once."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -28,8 +27,7 @@ class Linearised(NamedTuple):
     """How much a unit change of each unknown matters (B, U). Trace species matter little."""
 
 
-@dataclass(frozen=True)
-class Roots:
+class Roots(NamedTuple):
     """The outcome for each system. Rows that did not converge hold their starting guess."""
 
     x: Array

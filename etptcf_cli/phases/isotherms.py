@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -36,8 +35,7 @@ class Bracket(NamedTuple):
         return min(self.stable, self.unstable), max(self.stable, self.unstable)
 
 
-@dataclass(frozen=True)
-class Isotherms:
+class Isotherms(NamedTuple):
     """States of the parent in the order of temperature, then density."""
 
     ln_density: Array

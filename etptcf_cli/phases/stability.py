@@ -80,8 +80,8 @@ def find_minima(mixture: Mixture, planes: Planes, first_only: bool = False) -> M
     for rows in batches(range(len(planes.temperature)), 2 * len(mixture.volumes)):
         some = planes[np.array(rows)]
         minima = descend(mixture, some, *starts(mixture, some), first_only)
-        parts.append(replace(minima, plane=minima.plane + rows[0]))
-    return Minima(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+        parts.append(minima._replace(plane=minima.plane + rows[0]))
+    return Minima(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def are_stable(mixture: Mixture, points: Sequence[Equilibrium]) -> Mask:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -57,8 +58,7 @@ class Planes:
         )
 
 
-@dataclass(frozen=True)
-class Minima:
+class Minima(NamedTuple):
     """The local minima other than the known phases, in the order of their planes and then of their distances."""
 
     plane: Index

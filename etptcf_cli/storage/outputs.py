@@ -3,8 +3,8 @@
 import os
 import stat
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from etptcf_cli.errors import InputError, OutputError
 from etptcf_cli.storage import atomic
@@ -30,8 +30,7 @@ def is_same_file(first: Path, second: Path) -> bool:
         return False
 
 
-@dataclass(frozen=True)
-class Outputs:
+class Outputs(NamedTuple):
     """What one command may write."""
 
     force: bool = False
