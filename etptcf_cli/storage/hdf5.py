@@ -21,6 +21,8 @@ FORMAT_VERSION = 1
 
 _TEXT = h5py.string_dtype()
 _TEXT_TYPE, _SCALAR = h5py.h5t.py_create(_TEXT, logical=True), h5py.h5s.create(h5py.h5s.SCALAR)
+_UNDATED = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+_UNDATED.set_obj_track_times(False)  # so that a result that repeats itself has the same bytes
 _SIGNS_OF_DAMAGE = (
     OSError,
     LookupError,
@@ -52,26 +54,31 @@ def write_header(file: h5py.File, command: str, config: str, complete: bool) -> 
     file.attrs.update(header, code=code_fingerprint(), complete=np.int8(complete))
 
 
+def _has(group: h5py.Group, name: str) -> bool:
+    return bool(group.id.links.exists(name.encode()))
+
+
 def write_array(group: h5py.Group, name: str, values: Any, dimensions: tuple[str, ...], **attributes: str) -> None:
     """A dataset with a dimension scale on each axis. An axis that has no scale yet is numbered from 0."""
-    values = np.asarray(values)
+    values = np.asarray(values, order="C")
     if values.dtype.kind in "UO":
-        dataset = group.create_dataset(name, values.shape, _TEXT, data=values.astype(object))
+        values = values.astype(_TEXT)
     elif values.dtype == bool:
-        dataset = group.create_dataset(name, data=values.astype(np.int8))
-        attributes["dtype"] = "bool"  # as xarray marks it
-    else:
-        dataset = group.create_dataset(name, data=values)
-    for key, value in attributes.items():  # a third of the time of `dataset.attrs`
-        h5py.h5a.create(dataset.id, key.encode(), _TEXT_TYPE, _SCALAR).write(np.array(value, _TEXT))
+        values, attributes["dtype"] = values.astype(np.int8), "bool"  # as xarray marks it
+    # A result has over a hundred arrays, and these calls take half the time of `create_dataset`, `attrs` and `dims`.
+    kind, shape = h5py.h5t.py_create(values.dtype, logical=True), h5py.h5s.create_simple(values.shape)
+    dataset = h5py.h5d.create(group.id, name.encode(), kind, shape, dcpl=_UNDATED)
+    dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, values)
+    for key, value in attributes.items():
+        h5py.h5a.create(dataset, key.encode(), _TEXT_TYPE, _SCALAR).write(np.array(value, _TEXT))
     if dimensions == (name,):
-        dataset.make_scale(name)
+        h5py.h5ds.set_scale(dataset, name.encode())
         return
     for axis, dimension in enumerate(dimensions):
-        if not group.id.links.exists(dimension.encode()):
+        if not _has(group, dimension):
             about = _SCALES.get(dimension, f"the {dimension.replace('_', ' ')}, numbered from 0")
             write_array(group, dimension, np.arange(values.shape[axis]), (dimension,), units="1", long_name=about)
-        h5py.h5ds.attach_scale(dataset.id, h5py.h5d.open(group.id, dimension.encode()), axis)  # `dims` is slower
+        h5py.h5ds.attach_scale(dataset, h5py.h5d.open(group.id, dimension.encode()), axis)
 
 
 def _write_column(group: h5py.Group, column: Column, scales: dict[str, np.ndarray]) -> None:
@@ -80,13 +87,13 @@ def _write_column(group: h5py.Group, column: Column, scales: dict[str, np.ndarra
     if "dipole" in scales and "sigma" in dimensions:
         dimensions = tuple("species" if name == "sigma" else name for name in dimensions)
         for name, units in (("sigma", "sigma0"), ("dipole", "d0")):
-            if name not in group:
+            if not _has(group, name):
                 write_array(group, name, scales[name], ("species",), units=units, long_name=_SCALES[name])
         attributes["coordinates"] = "sigma dipole"
     for name in dimensions:
-        if name in scales and name != column.name and name not in group:
+        if name in scales and name != column.name and not _has(group, name):
             write_array(group, name, scales[name], (name,), units="sigma0", long_name=_SCALES[name])
-    if column.name not in group:
+    if not _has(group, column.name):
         write_array(group, column.name, column.values, dimensions, **attributes)
 
 
