@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from etptcf_cli.errors import InputError, NotConvergedError
 from etptcf_cli.numerics.arrays import Array, Mask
-from etptcf_cli.numerics.linear import solve_near_identity
+from etptcf_cli.numerics.linear import diagonal
 
 _FLOOR = 1e-170  # stands for c = 0, so that ln c and I/c stay finite
 _ROUNDING = 135  # of ln c in a sum over some hundred species, in units of the last bit: 3e-14 for a double
@@ -153,12 +153,13 @@ class Sites:
         return terms / terms.sum(axis=-1, keepdims=True)
 
 
-def response(volumes: Array, bonding: Bonding, sources: Array, target: Array, accuracy: float = 0.0) -> Array:
+def response(volumes: Array, bonding: Bonding, sources: Array, target: Array) -> Array:
     """The changes of ln c (..., M, K) that cancel K changes of Is at fixed c, where Is = `target`."""
     scale = np.reciprocal(target)[..., None]
-    return solve_near_identity(
-        volumes * (bonding.s * bonding.elasticity)[..., None, :] * scale, sources * scale, accuracy
-    )
+    jacobian = volumes * (bonding.s * bonding.elasticity)[..., None, :] * scale
+    diagonal(jacobian)[...] += 1 + 2e-16  # the last bit keeps it regular where unlike sites are saturated
+    solution = np.linalg.solve(np.asarray(jacobian, float), np.asarray(sources * scale, float))
+    return np.asarray(solution, sources.dtype)  # LAPACK has no extended precision
 
 
 def associate(volumes: ArrayLike, density: ArrayLike, bonds: ArrayLike) -> Association:

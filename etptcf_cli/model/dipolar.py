@@ -82,7 +82,7 @@ class DipolarAssociation(Term):
 
         # How ln c follows each density at fixed I, each moment, and ln T; and the two parts of dμ that follow.
         sources = np.concatenate([volumes.values * bonding.u[:, :, None], slopes], axis=3)
-        dln_c = response(volumes.values, bonding, sources, bonding.c, self.kernel.rates.accuracy)
+        dln_c = response(volumes.values, bonding, sources, bonding.c)
         of_sites = dln_c * (-bonding.c * bonding.u)[..., None]
         of_sites = of_sites[:, 0] + of_sites[:, 1]
         of_moments = (slopes[..., moments] * (bonding.s * bonding.elasticity)[..., None]).mT @ dln_c[..., species:]
