@@ -16,7 +16,7 @@ from etptcf_cli.calculations.solved import SolvedCurves
 from etptcf_cli.calculations.tabulate import points_change, tabulate
 from etptcf_cli.errors import NotConvergedError, ToleranceError, UnsettledError
 from etptcf_cli.numerics.newton import TOLERANCE
-from etptcf_cli.phases import refine
+from etptcf_cli.phases import movement, refine
 from etptcf_cli.phases.equilibrium import AT_CRITICAL, Equilibrium, Kind
 
 T = TypeVar("T")
@@ -123,14 +123,14 @@ class Convergence(ABC):
         if not first_rise:
             return True
         meshes = old.discretisation.mixture, new.discretisation.mixture
-        moved = refine.distance(old.points, meshes[0], new.points, meshes[1], of_energies=True)
+        moved = movement.distance(old.points, meshes[0], new.points, meshes[1], of_energies=True)
         return moved < _TRUSTED_MOVE and not (old.borderline and old.discretisation is self.coarsest)
 
     def change(self, old: SolvedCurves, new: SolvedCurves) -> float:
         """The largest relative change of anything that is reported of the stable points."""
         coarse, fine = old.discretisation, new.discretisation
         pairs = [pair for pair in zip(old.points, new.points, strict=True) if pair[0].stable]
-        change = refine.distance([a for a, _ in pairs], coarse.mixture, [b for _, b in pairs], fine.mixture)
+        change = movement.distance([a for a, _ in pairs], coarse.mixture, [b for _, b in pairs], fine.mixture)
         alike = [(a, b) for a, b in pairs if a.kind is not Kind.TURNING and len(a.ln_rho) == len(b.ln_rho)]
         before, after = tabulate(coarse, [tuple(a for a, _ in alike)]), tabulate(fine, [tuple(b for _, b in alike)])
         return max(change, points_change(before, after))

@@ -15,7 +15,7 @@ from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.quadrature import Rule, interpolation_matrix
 from etptcf_cli.parents.discrete import Discrete
-from etptcf_cli.phases import refine
+from etptcf_cli.phases.movement import LN_THIN
 from etptcf_cli.phases.protocol import Mixture
 
 Errors: TypeAlias = Sequence[tuple[int, float]]
@@ -96,7 +96,7 @@ class Discretiser:
         def miss(nodes: int) -> float:
             finer = tilted_sums(nodes + 8)  # each is a binding energy, and a large one may err in proportion
             return float(
-                (np.abs(tilted_sums(nodes) - finer) / np.maximum(np.abs(finer) / refine.LN_THIN * of_energies, 1)).max()
+                (np.abs(tilted_sums(nodes) - finer) / np.maximum(np.abs(finer) / LN_THIN * of_energies, 1)).max()
             )
 
         nodes = _FEWEST_NODES
