@@ -92,7 +92,11 @@ class Convergence(ABC):
         return
 
     def refine(self, points: Sequence[Equilibrium], coarse: Discretisation, fine: Discretisation) -> list[Equilibrium]:
-        return refine.polish(points, coarse.mixture, fine.mixture, coarse.interpolation_to(fine), self.last_step)
+        searched = (self.solved.discretisation if self.solved else coarse).mixture
+        polisher = refine.Polisher(
+            coarse.mixture, fine.mixture, coarse.interpolation_to(fine), self.last_step, searched
+        )
+        return polisher.polish(points)
 
     def carried(self, solved: SolvedCurves, to: Discretisation) -> SolvedCurves:
         """The same points, solved on another discretisation."""

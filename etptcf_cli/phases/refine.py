@@ -1,13 +1,13 @@
 """Solving known points again on a finer rule of the same parent."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from etptcf_cli.errors import NotConvergedError
-from etptcf_cli.numerics.arrays import Array, Index, log_sum_exp
-from etptcf_cli.numerics.curves import correct, solve
+from etptcf_cli.numerics.arrays import Array, log_sum_exp
+from etptcf_cli.numerics.curves import Solution, correct, solve
 from etptcf_cli.numerics.linear import batches
 from etptcf_cli.numerics.newton import TOLERANCE
 from etptcf_cli.phases.coexistence import Coexistence
@@ -19,19 +19,20 @@ from etptcf_cli.phases.spinodal import Spinodal
 from etptcf_cli.phases.system import PhaseSystem
 
 _CLOSE = 1e-3  # for nearer phases, a short step does not yet leave its square
+_ROUGH = 2 / 3  # with at most this share of the nodes, the search's rule gives the spinodal's Jacobian for less
+_FIRST_SECANT, _LONGEST_SECANT = 0.002, 0.2  # along a curve; after the first, one step of Newton's method is enough
+_MOST_SECANTS, _LEVEL = 10, 1e-10  # what the temperature's coordinate may still gain at a turning point
 
 
 def _system(mixture: Mixture, point: Equilibrium, rough: Mixture | None = None) -> PhaseSystem:
-    if point.equations is Equations.COEXISTENCE:
-        return Coexistence.of(mixture, point)
-    return Spinodal(mixture, rough) if point.equations is Equations.SPINODAL else CriticalConditions(mixture)
+    return Coexistence.of(mixture, point) if point.equations is Equations.COEXISTENCE else Spinodal(mixture, rough)
 
 
 def transferred_phases(ln_rho: Array, coarse: Mixture, fine: Mixture, interpolation: Array) -> Array:
-    """A guess of the phases (K, N) on the finer rule. Each is the parent times a smooth function of size."""
+    """A guess of the phases (..., N) on the finer rule. Each is the parent times a smooth function of size."""
     guess = (ln_rho - coarse.ln_weights) @ interpolation.T + fine.ln_weights
     packings = [log_sum_exp(x + np.log(mixture.volumes)) for x, mixture in ((ln_rho, coarse), (guess, fine))]
-    return guess + (packings[0] - packings[1])[:, None]
+    return guess + (packings[0] - packings[1])[..., None]
 
 
 def transfer(point: Equilibrium, coarse: Mixture, fine: Mixture, interpolation: Array) -> Equilibrium:
@@ -41,25 +42,25 @@ def transfer(point: Equilibrium, coarse: Mixture, fine: Mixture, interpolation: 
 def _turning_points(system: PhaseSystem, x: Array, normals: Array) -> Array:
     """On another rule the temperature turns at a slightly different place, which matters where the curve is flat."""
 
-    def solved(guess: Array, rows: Index) -> tuple[Array, Array, Array]:
+    def solved(guess: Array, rows: list[int]) -> list[Solution]:
         solutions = [solution for solution in correct(system, guess, normals[rows]) if solution]
         if len(solutions) < len(rows):
             raise NotConvergedError(f"A turning point near {system.describe(guess[0])} was lost on more nodes.")
-        return (
-            np.array([k.x for k in solutions]),
-            np.array([k.tangent for k in solutions]),
-            np.array([k.direction[TEMPERATURE] for k in solutions]),
-        )
+        return solutions
 
-    rows, step = np.arange(len(x)), np.full(len(x), 0.02)
-    x, tangent, slope = solved(x, rows)
-    for _ in range(10):  # the secant method on the slope
-        before = slope[rows]
-        moved, tangent[rows], slope[rows] = solved(x[rows] + step[rows, None] * tangent[rows], rows)
-        x[rows], step[rows] = moved, np.clip(step[rows] * slope[rows] / (before - slope[rows] + 1e-300), -0.2, 0.2)
-        if not len(rows := np.flatnonzero(np.abs(step * slope) > 1e-10)):
-            return x
-    raise NotConvergedError(f"A turning point near {system.describe(x[rows[0]])} was lost on more nodes.")
+    steps = dict.fromkeys(range(len(x)), _FIRST_SECANT)
+    best = solved(x, list(steps))
+    for _ in range(_MOST_SECANTS):  # on the slope, from whichever of two points is the more level
+        guesses = np.array([best[row].x + step * best[row].tangent for row, step in steps.items()])
+        for row, moved in zip(list(steps), solved(guesses, list(steps)), strict=True):
+            rate = (best[row].direction - moved.direction)[TEMPERATURE] / steps.pop(row) + 1e-300
+            best[row] = min(best[row], moved, key=lambda solution: abs(solution.direction[TEMPERATURE]))
+            slope = best[row].direction[TEMPERATURE]
+            if abs(slope * (step := np.clip(slope / rate, -_LONGEST_SECANT, _LONGEST_SECANT))) > _LEVEL:
+                steps[row] = step
+        if not steps:
+            return np.array([solution.x for solution in best])
+    raise NotConvergedError(f"A turning point near {system.describe(x[min(steps)])} was lost on more nodes.")
 
 
 def _may_shift(point: Equilibrium) -> bool:
@@ -69,54 +70,71 @@ def _may_shift(point: Equilibrium) -> bool:
     )
 
 
-def _with_its_critical_point(
-    point: Equilibrium, coarse: Mixture, fine: Mixture, interpolation: Array
-) -> Equilibrium | None:
-    """A cloud point right beside a critical point, on the same straight line through that point on the finer rule."""
-    state = np.log([point.density, point.temperature])
-    if not ((before := solve_critical(coarse, state)) and (after := solve_critical(fine, state))):
-        return None
-    ratio = np.log(point.temperature / after.temperature) / np.log(point.temperature / before.temperature)
-    ln_rho = after.ln_rho + ratio * (point.ln_rho - before.ln_rho) @ interpolation.T
-    near = phase_distance(*ln_rho) < 2 * BESIDE_CRITICAL
-    return replace(point, ln_rho=ln_rho, density=float(np.exp(ln_rho[0]).sum())) if near else None
+def _is_beside_critical(point: Equilibrium) -> bool:
+    is_cloud_point = len(point.ln_rho) == 2 and not point.kind and not point.volume_fractions[1]
+    return is_cloud_point and bool(phase_distance(*point.ln_rho) < 2 * BESIDE_CRITICAL)
 
 
-def polish(
-    points: Sequence[Equilibrium], coarse: Mixture, fine: Mixture, interpolation: Array, tolerance: float
-) -> list[Equilibrium]:
-    """The same points on the finer rule, solved in one batch for each set of equations."""
-    groups: dict[tuple[object, ...], list[int]] = {}
-    polished = list(points)
-    for index, point in enumerate(points):
-        beside = len(point.ln_rho) == 2 and not point.kind and phase_distance(*point.ln_rho) < 2 * BESIDE_CRITICAL
-        if (
-            beside
-            and not point.volume_fractions[1]
-            and (moved := _with_its_critical_point(point, coarse, fine, interpolation))
-        ):
-            polished[index] = moved
-            continue
-        shape = point.equations, len(point.held), len(point.ln_rho), np.count_nonzero(point.volume_fractions)
-        groups.setdefault(shape, []).append(index)
-    for indices in (part for group in groups.values() for part in batches(group, 2 * len(fine.volumes))):
-        system = _system(fine, points[indices[0]], coarse if 3 * len(coarse.volumes) <= 2 * len(fine.volumes) else None)
-        guess = np.array([system.unknowns(transfer(points[i], coarse, fine, interpolation)) for i in indices])
+class Polisher:
+    """Solves points of the coarse rule again on the fine one. `searched` is the rule on which they were found."""
+
+    def __init__(
+        self, coarse: Mixture, fine: Mixture, interpolation: Array, tolerance: float, searched: Mixture
+    ) -> None:
+        self.coarse, self.fine, self.interpolation, self.tolerance = coarse, fine, interpolation, tolerance
+        self._rough = searched if len(searched.volumes) <= _ROUGH * len(fine.volumes) else None
+        self._critical_points: dict[tuple[float, float], Equilibrium] = {}
+
+    def _critical(self, point: Equilibrium) -> Equilibrium:
+        """A diagram has each twice: alone, and as two equal phases on the cloud curve."""
+        if (state := (point.density, point.temperature)) not in self._critical_points:
+            system = CriticalConditions(self.fine)
+            roots = solve(system, np.log([state]), point.held[None], tolerance=self.tolerance)
+            self._critical_points[state] = system.point(roots.require(system.describe, "on more nodes")[0], point.held)
+        new = self._critical_points[state]
+        ln_rho = new.ln_rho.repeat(len(point.ln_rho), axis=0)
+        return replace(point, temperature=new.temperature, density=new.density, ln_rho=ln_rho)
+
+    def _beside_critical(self, point: Equilibrium) -> Equilibrium | None:
+        """A cloud point right beside a critical point, on the same straight line through it on the fine rule."""
+        state = np.log([point.density, point.temperature])
+        if not ((before := solve_critical(self.coarse, state)) and (after := solve_critical(self.fine, state))):
+            return None
+        ratio = np.log(point.temperature / after.temperature) / np.log(point.temperature / before.temperature)
+        ln_rho = after.ln_rho + ratio * (point.ln_rho - before.ln_rho) @ self.interpolation.T
+        near = phase_distance(*ln_rho) < 2 * BESIDE_CRITICAL
+        return replace(point, ln_rho=ln_rho, density=float(np.exp(ln_rho[0]).sum())) if near else None
+
+    def _alike(self, points: Sequence[Equilibrium]) -> Iterator[Equilibrium]:
+        """Points that solve one set of equations."""
+        before, system = _system(self.coarse, points[0]), _system(self.fine, points[0], self._rough)
+        phases, held = np.array([point.ln_rho for point in points]), np.array([point.held for point in points])
+        moved = zip(points, transferred_phases(phases, self.coarse, self.fine, self.interpolation), strict=True)
+        guess = np.array([system.unknowns(replace(point, ln_rho=ln_rho)) for point, ln_rho in moved])
+
         # A point keeps its place along its curve. But a density that was held stays that density, not that packing.
-        before = _system(coarse, points[indices[0]])
-        place = before.coordinates(np.array([before.unknowns(points[i]) for i in indices]))[0]
-        free = [points[i].kind is not Kind.PACKING for i in indices]
+        place = before.coordinates(np.array([before.unknowns(point) for point in points]))[0]
+        free = [point.kind is not Kind.PACKING for point in points]
         place[free, PARENT] = system.coordinates(guess)[0][free, PARENT]
-        held = np.array([points[i].held for i in indices])
-        close = any(0 < phase_distance(points[i].ln_rho[0], points[i].ln_rho[-1]) < _CLOSE for i in indices)
-        roots = solve(system, guess, held, np.matvec(held, place), TOLERANCE if close else tolerance)
-        polished_x = roots.require(system.describe, "on more nodes")
-        if turns := [row for row, index in enumerate(indices) if _may_shift(points[index])]:
-            polished_x[turns] = _turning_points(system, polished_x[turns], held[turns, 0])
-        for index, x in zip(indices, polished_x, strict=True):
-            old = points[index]
-            new = system.point(x, old.held)
-            ln_rho = np.broadcast_to(new.ln_rho, (len(old.ln_rho), new.ln_rho.shape[1]))
-            volumes = old.volume_fractions if old.kind is Kind.CRITICAL else new.volume_fractions
-            polished[index] = replace(new, ln_rho=ln_rho, volume_fractions=volumes, kind=old.kind, stable=old.stable)
-    return polished
+        gaps = phase_distance(phases[:, 0], phases[:, -1])
+        tolerance = TOLERANCE if ((gaps > 0) & (gaps < _CLOSE)).any() else self.tolerance
+        solved = solve(system, guess, held, np.matvec(held, place), tolerance).require(system.describe, "on more nodes")
+        if turns := [row for row, point in enumerate(points) if _may_shift(point)]:
+            solved[turns] = _turning_points(system, solved[turns], held[turns, 0])
+        for old, x in zip(points, solved, strict=True):
+            yield replace(system.point(x, old.held), kind=old.kind, stable=old.stable)
+
+    def polish(self, points: Sequence[Equilibrium]) -> list[Equilibrium]:
+        groups: dict[tuple[object, ...], list[Equilibrium]] = {}
+        polished: dict[Equilibrium, Equilibrium] = {}
+        for point in points:
+            if point.equations is Equations.CRITICAL:
+                polished[point] = self._critical(point)
+            elif _is_beside_critical(point) and (moved := self._beside_critical(point)):
+                polished[point] = moved
+            else:
+                shape = point.equations, len(point.held), len(point.ln_rho), np.count_nonzero(point.volume_fractions)
+                groups.setdefault(shape, []).append(point)
+        for alike in (part for group in groups.values() for part in batches(group, 2 * len(self.fine.volumes))):
+            polished.update(zip(alike, self._alike(alike), strict=True))
+        return [polished[point] for point in points]
