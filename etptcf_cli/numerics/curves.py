@@ -1,5 +1,6 @@
 """Systems of equations, and solved points on the curves that they define."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -95,4 +96,4 @@ def correct(
 
 
 def length(first: Solution, second: Solution) -> float:
-    return float(np.linalg.norm(second.y - first.y))
+    return math.dist(first.y.tolist(), second.y.tolist())

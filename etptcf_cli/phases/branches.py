@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import groupby, pairwise
+from itertools import compress, groupby, pairwise
 from typing import TypeAlias
 
 import numpy as np
 
-from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.numerics.arrays import Array, Index
 from etptcf_cli.numerics.between import between, estimate_root, fraction, interpolate, lies_between, locate
 from etptcf_cli.numerics.continuation import Limit, trace
 from etptcf_cli.numerics.curves import Solution, length
@@ -134,15 +134,16 @@ def insert(branch: Branch, index: int, solution: Solution) -> Solution:
     return branch[index + 1]
 
 
-def _side(solution: Solution, value: float) -> int:
-    """Whether a point is colder than a temperature coordinate (−1), at it (0) or hotter (1)."""
-    offset, same = solution.y[TEMPERATURE] - value, _AT_CRITICAL if solution.kind == Kind.CRITICAL else _SAME
-    return int(offset > same) - int(offset < -same)
+def _sides(branch: Sequence[Solution], value: float) -> Index:
+    """Whether each point is colder than a temperature coordinate (−1), at it (0) or hotter (1)."""
+    offsets = np.array([solution.y[TEMPERATURE] for solution in branch]) - value
+    same = np.array([_AT_CRITICAL if solution.kind == Kind.CRITICAL else _SAME for solution in branch])
+    return (offsets > same).astype(int) - (offsets < -same)
 
 
 def _crossings(branch: Branch, value: float) -> list[tuple[Solution, Solution, float]]:
-    sides = [_side(solution, value) for solution in branch]
-    return [(branch[i], branch[i + 1], value) for i in range(len(branch) - 1) if sides[i] * sides[i + 1] < 0]
+    sides = _sides(branch, value)
+    return [(branch[i], branch[i + 1], value) for i in np.flatnonzero(sides[:-1] * sides[1:] < 0)]
 
 
 def _beside_critical(system: PhaseSystem, a: Solution, b: Solution, value: float) -> Solution | None:
@@ -156,17 +157,15 @@ def _beside_critical(system: PhaseSystem, a: Solution, b: Solution, value: float
     return None
 
 
-def _is_at(solution: Solution, value: float) -> bool:
-    return not _side(solution, value)
+def _points_at(branch: Sequence[Solution], value: float) -> list[Solution]:
+    return list(compress(branch, _sides(branch, value) == 0))
 
 
 def crosses(branches: Iterable[Branch], temperature: float, ln_lower: float, ln_upper: float) -> bool:
     """Whether a part of a branch that is not known to be unstable crosses an isotherm between two ln ρ."""
     value = coordinates.of_temperature(temperature)
     for branch in branches:
-        found = [
-            solution.x[LN_DENSITY] for solution in branch if _is_at(solution, value) and solution.stable is not False
-        ]
+        found = [solution.x[LN_DENSITY] for solution in _points_at(branch, value) if solution.stable is not False]
         for a, b, _ in _crossings(branch, value):
             if a.stable is not False and b.stable is not False:
                 found.append(interpolate(a, b, estimate_root(a, b, TEMPERATURE, value)).x[LN_DENSITY])
@@ -195,20 +194,19 @@ def cut(
         for (a, b, _), solution in zip(crossings, solutions, strict=True):
             solution.stable = a.stable and b.stable
         _weave(branch, zip((a for a, *_ in crossings), solutions, strict=True))
-        for solution in branch:
-            if solution.kind not in (Kind.TURNING, Kind.PACKING) and any(_is_at(solution, value) for value in values):
+        for solution in (each for value in values for each in _points_at(branch, value)):
+            if solution.kind not in (Kind.TURNING, Kind.PACKING):
                 solution.held = np.eye(len(solution.y))[TEMPERATURE]
-        outside = [_side(solution, low) < 0 or _side(solution, high) > 0 for solution in branch]
+        outside = ((_sides(branch, low) < 0) | (_sides(branch, high) > 0)).tolist()
         if branch[-1].kind == Kind.LOOP and any(outside):  # open the loop where it is cut anyway
             start, branch[0].kind = outside.index(True), Kind.REGULAR
             branch, outside = branch[start:-1] + branch[:start], outside[start:-1] + outside[:start]
         for left_out, group in groupby(zip(branch, outside, strict=True), lambda pair: pair[1]):
             if not left_out:
                 parts.append([solution for solution, _ in group])
-    for part in parts:
-        for end in (part[0], part[-1]):
-            if _is_at(end, low) or _is_at(end, high):
-                end.kind = Kind.COLDEST if _is_at(end, low) else Kind.HOTTEST
+    for value, kind in ((high, Kind.HOTTEST), (low, Kind.COLDEST)):
+        for end in _points_at([end for part in parts for end in (part[0], part[-1])], value):
+            end.kind = kind
     oriented = [part if part[0].y[PARENT] <= part[-1].y[PARENT] else part[::-1] for part in parts]
     return sorted(oriented, key=lambda part: part[0].y[PARENT])
 
