@@ -22,6 +22,8 @@ Branch: TypeAlias = list[Solution]
 
 _LONGEST_LINE, _FEWEST_LINES = 0.6, 50  # a long curve is drawn small, so its lines may be longer
 _BULGE = 0.05  # of a piece, as its length times its turn, for each unit of the longest line
+_MOST_FLAT_SPLITS, _SHORTEST_FLAT = 4, 0.02  # two turns within a shorter piece are too small to be seen
+_MOST_NARROWINGS, _LEAST_FRACTION = 12, 1e-3  # of a piece with a turn; a guess on its very end would gain nothing
 _SAME = 1e-10  # coordinates that differ by less are equal
 _AT_CRITICAL = AT_CRITICAL / coordinates.LN_T_UNIT
 
@@ -79,28 +81,40 @@ def _flattest(first: Solution, second: Solution) -> float | None:
     return float(t) if slope / min(start, end, key=abs) < 0.5 else None
 
 
+def _turns(first: Solution, second: Solution) -> bool:
+    return bool(first.direction[TEMPERATURE] * second.direction[TEMPERATURE] < 0)
+
+
+def _guess_of_turn(first: Solution, second: Solution) -> float | None:
+    """The fraction of the way at which the temperature turns; None if it gains nothing more over the nearer point."""
+    before, after = first.direction[TEMPERATURE], second.direction[TEMPERATURE]
+    if min(before**2, after**2) / abs(before - after) * length(first, second) < _SAME:  # slope × distance
+        return None
+    return float(min(max(before / (before - after), _LEAST_FRACTION), 1 - _LEAST_FRACTION))
+
+
+def _narrowed_turns(system: PhaseSystem, pieces: list[tuple[Solution, Solution]]) -> list[Solution]:
+    """Where the temperature turns in each piece, by false position. The pieces are narrowed in place."""
+    for _ in range(_MOST_NARROWINGS):
+        guesses = {row: (*piece, t) for row, piece in enumerate(pieces) if (t := _guess_of_turn(*piece))}
+        for (row, (a, b, _)), middle in zip(guesses.items(), between(system, [*guesses.values()]), strict=True):
+            if middle:
+                pieces[row] = (middle, b) if _turns(middle, b) else (a, middle)
+    return [min(piece, key=lambda solution: abs(solution.direction[TEMPERATURE])) for piece in pieces]
+
+
 def add_turning_points(system: PhaseSystem, branch: Branch) -> None:
     """Add the points where the temperature turns, so that it is monotonic between any two."""
-    for _ in range(4):
-        pieces = [(a, b, t) for a, b in pairwise(branch) if length(a, b) > 0.02 and (t := _flattest(a, b))]
-        _weave(branch, zip((a for a, *_ in pieces), between(system, pieces), strict=True))
-    for index in range(len(branch) - 2, -1, -1):
-        a, b = branch[index], branch[index + 1]
-        if a.direction[TEMPERATURE] * b.direction[TEMPERATURE] >= 0:
-            continue
-        for _ in range(12):
-            before, after = a.direction[TEMPERATURE], b.direction[TEMPERATURE]
-            # What the temperature can still gain, beyond the nearer end, is of the order of slope × distance.
-            if min(before**2, after**2) / abs(before - after) * length(a, b) < _SAME:
-                break
-            t = min(max(before / (before - after), 1e-3), 1 - 1e-3)
-            if not (solution := between(system, [(a, b, t)])[0]):
-                break
-            a, b = (solution, b) if solution.direction[TEMPERATURE] * before > 0 else (a, solution)
-        turning = min(a, b, key=lambda solution: abs(solution.direction[TEMPERATURE]))
+    for _ in range(_MOST_FLAT_SPLITS):
+        flat = [(a, b, t) for a, b in pairwise(branch) if length(a, b) > _SHORTEST_FLAT and (t := _flattest(a, b))]
+        if not flat:
+            break
+        _weave(branch, zip((a for a, *_ in flat), between(system, flat), strict=True))
+    pieces = [piece for piece in pairwise(branch) if _turns(*piece)]
+    for piece, turning in zip(pieces, _narrowed_turns(system, list(pieces)), strict=True):
         turning.kind = turning.kind or Kind.TURNING
-        if turning not in branch[index : index + 2]:
-            branch.insert(index + 1, turning)
+        if turning not in piece:
+            _weave(branch, [(piece[0], turning)])
 
 
 def piece_through(branch: Branch, y: Array, direction: Array | None = None) -> int | None:
