@@ -40,7 +40,7 @@ def ln_coefficients(phi0_deg: float, terms: int) -> Array:
     ln_factor = np.where(j <= k, (m - j) * math.log(4) - ln_factorial[2 * m] - 2 * ln_factorial[j], -np.inf)
     with np.errstate(divide="ignore"):
         sites = np.stack([np.log(caps) + np.log(caps + 2 * band), 2 * np.log(band)])
-        return log_sum_exp(sites[:, m, j] + ln_factor)
+        return np.ascontiguousarray(log_sum_exp(sites[:, m, j] + ln_factor))
 
 
 def series_terms(phi0_deg: float, coupling: Array) -> Array:

@@ -1,5 +1,7 @@
 """Interpolation between Chebyshev points."""
 
+from functools import cache
+
 import numpy as np
 
 from etptcf_cli.numerics.arrays import Array
@@ -10,6 +12,7 @@ def chebyshev_points(count: int) -> Array:
     return -np.cos(np.pi * (np.arange(count) + 0.5) / count)
 
 
+@cache
 def chebyshev_transform(count: int) -> Array:
     """The matrix that turns values at `chebyshev_points(count)` into the coefficients of their series."""
     transform = np.polynomial.chebyshev.chebvander(chebyshev_points(count), count - 1).T * (2 / count)
