@@ -55,7 +55,7 @@ class YukawaAttraction(Term):
 
         free_energy = np.vecdot(p, q)
         mu = self._pair_function.gradient(transform, q[..., None]) + np.vecmat(p, dq) @ self._sizes
-        mixed = phi.T @ (transform.dp[:, :, 0].mT @ dq) @ self._sizes
+        mixed = phi.T @ (transform.dp[..., 0] @ dq) @ self._sizes
         hessian = phi.T @ self._pair_function.curvature(transform, q[..., None]) @ phi + mixed + mixed.mT
         return Excess(
             free_energy=free_energy,

@@ -54,7 +54,7 @@ class Batches:
             runs = zip(distinct.tolist(), map(slice, starts, [*starts[1:], None]), strict=True)
             return IsothermVolumes(self._tables, list(runs), transform)
         if distinct.tobytes() != self._temperatures:
-            self._envelopes, self._temperatures = self._kernel.envelopes(distinct)[:, None], distinct.tobytes()
+            self._envelopes, self._temperatures = self._kernel.envelopes(distinct), distinct.tobytes()
         group = math.gcd(len(temperature), *starts)
         are_alike = group * len(starts) == len(temperature)
         envelopes = self._envelopes if are_alike else self._envelopes[is_new[::group].cumsum() - 1]

@@ -104,7 +104,7 @@ class ExactKernel:
         mean = _mean_pair_function(self.pivots, rates, terms)
         self._basis = _basis(mean, self.pivots, rates).T
         projected = np.tensordot(np.stack([self._basis, -self._powers * self._basis]), mean, 1)
-        self.weights = np.einsum("drabq,abx->darbxq", projected, self.pivots.size_factors(), order="C")
+        self.weights = np.einsum("drabq,abx->dabrxq", projected, self.pivots.size_factors(), order="C")
 
         pair = np.empty((len(sigma), len(sigma)), dtype=np.intp)
         pair[first, second] = pair[second, first] = np.arange(len(first))

@@ -38,8 +38,8 @@ class Tables:
     def _weights_on_nodes(self) -> Array:
         """W with its pivots interpolated: (value or heat, N, N, r, x q)."""
         weights, spread = self._kernel.weights, self._kernel.pivots.interpolation
-        (_, pivots, terms), species = weights.shape[:3], len(spread)
-        half = spread @ weights.reshape(2, pivots, terms, pivots, -1).swapaxes(2, 3).reshape(2, pivots, pivots, -1)
+        (_, pivots, _, terms), species = weights.shape[:4], len(spread)
+        half = spread @ weights.reshape(2, pivots, pivots, -1)
         return (spread @ half.reshape(2, pivots, -1)).reshape(2, species, species, terms, -1)
 
     def at(self, temperature: float, of_heat: bool = False) -> Array:
@@ -86,7 +86,7 @@ class IsothermVolumes:
         return (self._s.reshape(len(acted), 1, -1) @ acted).reshape(self.transform.p.shape)
 
     def slopes(self, thermal: bool) -> Array:
-        slopes = self._partners @ self.transform.dp.reshape(*self._p.shape, -1)
+        slopes = self._partners @ self.transform.dp.reshape(len(self._p), -1, self._p.shape[1]).mT
         if thermal:
             slopes = np.concatenate([slopes, self._heat @ self._p[..., None]], axis=2)
         return slopes.reshape(*self._s.shape, -1)

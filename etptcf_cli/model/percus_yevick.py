@@ -10,6 +10,7 @@ few combinations of the densities, the R moments ξ = Φρ, and derivatives are 
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,18 +27,17 @@ def _exponential_remainder(x: Array) -> Array:
     return np.where(x < 1, series, 0.5 - (x + np.expm1(-x)) / x**2)
 
 
-@dataclass(frozen=True)
-class Transform:
+class Transform(NamedTuple):
     """The transform in B states at Q rates."""
 
     p: Array
     """2z (P₃, P₁, P₂): (B, 3, Q)."""
     dp: Array
-    """∂p/∂ξ: (B, 3, Q, R)."""
+    """∂p/∂ξ: (B, R, 3, Q)."""
     reciprocal: Array
     """1/D: (B, Q)."""
     dln_d: Array
-    """∂ ln D/∂ξ: (B, Q, R)."""
+    """∂ ln D/∂ξ: (B, R, Q)."""
 
 
 class PercusYevick:
@@ -57,10 +57,11 @@ class PercusYevick:
         kept = values >= _MARGIN * accuracy * values[0]
         self.moments = right[kept] * sigma**3
         """Φ: (R, N)."""
-        self._slopes = b, alpha, gamma = (norms * left[:, kept] * values[kept]).reshape(3, len(rates), -1)
-        self._d_slopes = np.stack([-gamma, 2 * alpha, -b])
-        self._d_hessian = np.einsum("xqi,xqj->qij", self._slopes, self._d_slopes).reshape(len(rates), -1)
-        self._by_moment = self._slopes.reshape(-1, len(self.moments)).T
+        self._by_moment = np.ascontiguousarray((norms * left[:, kept] * values[kept]).T)
+        self._slopes = self._by_moment.reshape(len(self.moments), 3, -1)
+        b, alpha, gamma = self._slopes.swapaxes(0, 1)
+        self._d_slopes = np.stack([-gamma, 2 * alpha, -b], axis=1)
+        self._d_hessian = np.einsum("ixq,jxq->qij", self._slopes, self._d_slopes, order="C").reshape(len(rates), -1)
         self._by_density = self.moments.T @ self._by_moment
 
     def transform(self, density: Array) -> Transform:
@@ -71,21 +72,19 @@ class PercusYevick:
         linear = linear.reshape(len(density), 3, -1) + self._empty
         reciprocal = 1 / (linear[:, 1] ** 2 - linear[:, 0] * linear[:, 2])
         p = linear * reciprocal[:, None]
-        dln_d = np.einsum("bxq,xqi->bqi", p, self._d_slopes)
-        dp = self._slopes * reciprocal[:, None, :, None]
-        dp -= p[..., None] * dln_d[:, None]
+        dln_d = np.einsum("bxq,ixq->biq", p, self._d_slopes)
+        dp = self._slopes * reciprocal[:, None, None]
+        dp -= p[:, None] * dln_d[:, :, None]
         return Transform(p, dp, reciprocal, dln_d)
 
     def gradient(self, transform: Transform, factors: Array) -> Array:
         """The gradient (B, N) in the densities of Σ factors · p, for constant factors (B, 3, Q)."""
-        states = len(factors)
-        return (
-            np.vecmat(factors.reshape(states, -1), transform.dp.reshape(states, -1, len(self.moments))) @ self.moments
-        )
+        dp = transform.dp.reshape(len(factors), len(self.moments), -1)
+        return np.matvec(dp, factors.reshape(len(factors), -1)) @ self.moments
 
     def curvature(self, transform: Transform, factors: Array) -> Array:
         """The Hessian (B, R, R) in the moments of Σ factors · p, for constant factors (B, 3, Q)."""
-        mixed = np.einsum("bxq,bxqi->bqi", factors, transform.dp).mT @ transform.dln_d
+        mixed = np.einsum("bxq,bixq->biq", factors, transform.dp) @ transform.dln_d.mT
         direct = ((factors * transform.p).sum(axis=1) * transform.reciprocal) @ self._d_hessian
         return -(mixed + mixed.mT + direct.reshape(mixed.shape))
 

@@ -102,7 +102,7 @@ class YukawaKernel:
         ends = np.array([sigma.min() / 2, sigma.max() * 2])
         self.pivots = Pivots(ends, np.abs(sigma[:, None] - ends[::-1]) / np.ptp(ends))
         selection = np.eye(2 * rates.count).reshape(2, rates.count, -1)
-        self.weights = np.einsum("dqr,abx->darbxq", selection, self.pivots.size_factors(), order="C")
+        self.weights = np.einsum("dqr,abx->dabrxq", selection, self.pivots.size_factors(), order="C")
 
     @staticmethod
     def rates_for(digits: float, typical_sigma: float) -> Rates:
