@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from etptcf_cli.model.percus_yevick import Transform
 from etptcf_cli.numerics.arrays import Array
 
 T = TypeVar("T")
+Volumes: TypeAlias = BondVolumes | IsothermVolumes
 
 _CACHED = 50_000  # entries of the matrices of a chunk: more would leave the processor's cache
 
@@ -43,19 +44,25 @@ class Batches:
     """Makes the bond volumes of batches. States in a row at one temperature share its part, as does the next batch."""
 
     def __init__(self, kernel: Kernel) -> None:
-        self._kernel, self._tables, self._temperatures = kernel, Tables(kernel), b""
+        self._kernel = kernel
+        self._tables = Tables(kernel)
+        self._kept: tuple[dict[float, int], Any] = {}, None
+        """The envelopes that were last computed, and the row of each temperature in them."""
 
-    def bond_volumes(self, temperature: Array, transform: Transform) -> BondVolumes | IsothermVolumes:
-        is_new = np.ones(len(temperature), bool)
-        np.not_equal(temperature[1:], temperature[:-1], out=is_new[1:])
-        starts, distinct = is_new.nonzero()[0].tolist(), temperature[is_new]
+    def _envelopes_at(self, temperatures: list[float]) -> Any:
+        if not self._kept[0].keys() >= set(temperatures):
+            distinct = {each: row for row, each in enumerate(dict.fromkeys(temperatures))}
+            self._kept = distinct, self._kernel.envelopes(np.array(list(distinct)))
+        known, envelopes = self._kept
+        rows = [known[each] for each in temperatures]
+        return envelopes if rows == list(known.values()) else envelopes[rows]
+
+    def bond_volumes(self, temperature: Array, transform: Transform) -> Volumes:
+        starts = [0, *((temperature[1:] != temperature[:-1]).nonzero()[0] + 1).tolist()]
         is_extended = transform.p.dtype != float  # the rounding of a table would spoil its digits
+        distinct = temperature[starts].tolist()
         if self._tables.would_pay(len(temperature), distinct) and not is_extended:
-            runs = zip(distinct.tolist(), map(slice, starts, [*starts[1:], None]), strict=True)
+            runs = zip(distinct, map(slice, starts, [*starts[1:], None]), strict=True)
             return IsothermVolumes(self._tables, list(runs), transform)
-        if distinct.tobytes() != self._temperatures:
-            self._envelopes, self._temperatures = self._kernel.envelopes(distinct), distinct.tobytes()
-        group = math.gcd(len(temperature), *starts)
-        are_alike = group * len(starts) == len(temperature)
-        envelopes = self._envelopes if are_alike else self._envelopes[is_new[::group].cumsum() - 1]
+        envelopes = self._envelopes_at(temperature[:: math.gcd(len(temperature), *starts)].tolist())
         return BondVolumes(self._kernel, envelopes, transform)

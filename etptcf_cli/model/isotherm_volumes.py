@@ -27,12 +27,12 @@ class Tables:
         self._kept: dict[tuple[float, bool], Array] = {}
         self._asked = Counter[float]()
 
-    def would_pay(self, states: int, temperatures: Array) -> bool:
+    def would_pay(self, states: int, temperatures: list[float]) -> bool:
         """Whether they would for a batch. Its states count towards the tables of its temperatures."""
         if states < _IN_A_BATCH * len(temperatures) or self._size > _LARGEST_TABLE:
             return False
-        self._asked.update(dict.fromkeys(keys := temperatures.tolist(), states // len(keys)))
-        return sum(self._asked[key] for key in keys) >= _IN_ALL * len(keys)
+        self._asked.update(dict.fromkeys(temperatures, states // len(temperatures)))
+        return sum(self._asked[each] for each in temperatures) >= _IN_ALL * len(temperatures)
 
     @cached_property
     def _weights_on_nodes(self) -> Array:

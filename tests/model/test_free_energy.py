@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import quad
 
 import etptcf_cli as etptcf
+from etptcf_cli.errors import SolverError
 from etptcf_cli.model import mayer
 from etptcf_cli.model.coating import Coating
 from etptcf_cli.model.exact_kernel import ExactKernel
@@ -241,3 +242,11 @@ def test_many_states_of_a_temperature_get_what_each_gets_alone():
     for row in (0, 69, 70, 114):
         for name, alone in vars(model.evaluate(temperature[[row]], density[[row]], thermal=True)).items():
             assert_allclose(getattr(together, name)[row], alone[0], rtol=1e-11)
+
+
+def test_a_temperature_that_was_refused_leaves_nothing_behind():
+    model, density = exact_model(), 0.3 * SHARES[None]
+    model.evaluate(np.array([0.2]), density)
+    for _ in range(2):
+        with pytest.raises(SolverError, match="colder"):
+            model.evaluate(np.array([0.05]), density)
