@@ -7,18 +7,33 @@ linear in the transform p of the pair function, and smooth in both sizes. So it 
 from which L interpolates it. Unlike a factorisation of I itself, this keeps the relative accuracy of every Iᵢⱼ.
 """
 
+import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from etptcf_cli.model.percus_yevick import Rates
 from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.numerics.chebyshev import chebyshev_interpolation, chebyshev_points
 
 
 class Pivots(NamedTuple):
     sigma: Array
     interpolation: Array
     """L: (N, pivot)."""
+
+    @classmethod
+    def of(cls, sigma: Array, accuracy: float, to_a_pole: float) -> "Pivots":
+        """Chebyshev points in ln σ, unless the nodes themselves are as few.
+
+        They carry a function with that accuracy if it has no pole within `to_a_pole` of the real axis.
+        """
+        x = np.log(sigma)
+        middle, half = (x.max() + x.min()) / 2, np.ptp(x) / 2 + 1e-300
+        count = max(math.ceil(math.log(2 / accuracy) / math.asinh(to_a_pole / half)), 2) if accuracy else len(sigma)
+        if len(sigma) <= count:
+            return cls(sigma, np.eye(len(sigma)))
+        return cls(np.exp(middle + half * chebyshev_points(count)), chebyshev_interpolation(count, (x - middle) / half))
 
     def size_factors(self) -> Array:
         """1, σₐ + σ_b and σₐσ_b, which multiply the three parts x of the transform: (pivot, pivot, 3)."""
