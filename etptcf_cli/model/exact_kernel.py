@@ -16,35 +16,33 @@ import numpy as np
 from etptcf_cli.model.kernel import Pivots
 from etptcf_cli.model.pair_series import PairSeries
 from etptcf_cli.model.percus_yevick import PercusYevick, Rates
-from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.numerics.arrays import Array, Index
 
 _TO_A_POLE = 3  # of ḡ_k, in ln σ; measured from the error of the interpolation
 _SAMPLE_PACKINGS = np.linspace(0, 0.6, 24)  # of the states from which the basis is taken
-_LN_LOW_RATES, _TERMS_AT_LOW_RATES = 2, 10  # of zσ; later terms have less than e⁻⁸⁰ of their weight there
+_EARLY_TERMS, _LN_LOWEST_RATES = 10, (-11, 2)  # of zσ, for those and for later terms, which have no weight below
 _HEAT_WEIGHT = 0.02  # of T ∂/∂T in that sample, against ḡ_k: its factor 2k is up to some hundreds
 
 
-def _gamma_averages(rates: Rates, terms: int, contact: Array) -> Array:
-    """The interpolation weights of the rates, averaged for each term and contact distance: (k, contact, Q).
+def _gamma_averages(rates: Rates, terms: Index, ln_lowest: float, contact: Array) -> Array:
+    """The interpolation weights of the rates, averaged for each term k and contact distance: (k, contact, Q).
 
-    The trapezoid rule in ln z errs by exp(−2π²/(6k step²)), which this step keeps below 1e-15.
+    The trapezoid rule in ln zσ errs by exp(−2π²/(6k step²)), which this step keeps below 1e-15.
     """
-    shape = 6 * np.arange(1, terms + 1)[:, None] - 1
-    step = min(0.05, 0.75 / math.sqrt(6 * terms))
-    ln_x = np.arange(-11, math.log(6 * terms + 10 * math.sqrt(6 * terms) + 30), step)
+    shape, most = 6 * terms[:, None] - 1, 6 * terms[-1]
+    ln_x = np.arange(ln_lowest, math.log(most + 10 * math.sqrt(most) + 30), min(0.05, 0.75 / math.sqrt(most)))
     ratio = ln_x - np.log(shape)
     density = np.exp(np.maximum(shape * (ratio - np.expm1(ratio)), -200))
-    density /= density.sum(axis=1, keepdims=True)
-    z, low = np.exp(ln_x)[:, None] / contact, ln_x < _LN_LOW_RATES
-    averages = rates.averaged(density[:, ~low], z[~low])
-    averages[:_TERMS_AT_LOW_RATES] += rates.averaged(density[:_TERMS_AT_LOW_RATES, low], z[low])
-    return averages
+    return rates.averaged(density / density.sum(axis=1, keepdims=True), np.exp(ln_x)[:, None] / contact)
 
 
 def _mean_pair_function(pivots: Pivots, rates: Rates, terms: int) -> Array:
     """The weights that turn the transform, with its factors of size, into ḡ_k: (k, pivot, pivot, Q)."""
     contact, pair = np.unique(np.add.outer(pivots.sigma, pivots.sigma).ravel() / 2, return_inverse=True)
-    averages = _gamma_averages(rates, terms, contact) * np.outer(6 * np.arange(terms) + 3, contact**-2)[..., None]
+    k = np.arange(1, terms + 1)
+    parts = zip(np.split(k, [_EARLY_TERMS]), _LN_LOWEST_RATES, strict=True)
+    averages = np.concatenate([_gamma_averages(rates, own, lowest, contact) for own, lowest in parts if len(own)])
+    averages *= np.outer(6 * k - 3, contact**-2)[..., None]
     return averages[:, pair.reshape(len(pivots.sigma), -1)]
 
 
