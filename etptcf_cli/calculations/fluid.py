@@ -10,6 +10,7 @@ from etptcf_cli.calculations.problem import Problem
 from etptcf_cli.model.exact_kernel import ExactKernel
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.model.kernel import Kernel
+from etptcf_cli.model.narrow_kernel import NarrowKernel
 from etptcf_cli.model.yukawa_kernel import YukawaFit, YukawaKernel
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.numerics.quadrature import Rule
@@ -69,10 +70,11 @@ class Fluid:
     def model(self, sigma: Array, dipole: Array, digits: float) -> DipolarHardSpheres:
         theory = self.problem.config.model
         if self.fit:
-            kernel: Kernel = YukawaKernel(sigma, self.fit, YukawaKernel.rates_for(digits, self._typical_sigma))
+            kernel: Kernel | NarrowKernel = YukawaKernel(
+                sigma, self.fit, YukawaKernel.rates_for(digits, self._typical_sigma)
+            )
         else:
             lowest_iterate = (0.99 - OVERSHOOT) * self.limits[0]  # with 1 % to spare for finite differences
-            kernel = ExactKernel(
-                sigma, dipole, theory.phi0_deg, lowest_iterate, ExactKernel.rates_for(digits, self._typical_sigma)
-            )
+            given = sigma, dipole, theory.phi0_deg, lowest_iterate, ExactKernel.rates_for(digits, self._typical_sigma)
+            kernel = NarrowKernel.if_quicker(*given) or ExactKernel(*given)
         return self.problem.forces.model(kernel, dipole)

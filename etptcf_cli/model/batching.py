@@ -11,11 +11,12 @@ import numpy as np
 from etptcf_cli.model.bond_volumes import BondVolumes
 from etptcf_cli.model.isotherm_volumes import IsothermVolumes, Tables
 from etptcf_cli.model.kernel import Kernel
+from etptcf_cli.model.narrow_kernel import NarrowKernel, NarrowVolumes
 from etptcf_cli.model.percus_yevick import Transform
 from etptcf_cli.numerics.arrays import Array
 
 T = TypeVar("T")
-Volumes: TypeAlias = BondVolumes | IsothermVolumes
+Volumes: TypeAlias = BondVolumes | IsothermVolumes | NarrowVolumes
 
 _CACHED = 50_000  # entries of the matrices of a chunk: more would leave the processor's cache
 
@@ -43,9 +44,9 @@ def in_chunks(compute: Callable[[Array, Array], T], temperature: Array, density:
 class Batches:
     """Makes the bond volumes of batches. States in a row at one temperature share its part, as does the next batch."""
 
-    def __init__(self, kernel: Kernel) -> None:
+    def __init__(self, kernel: Kernel | NarrowKernel) -> None:
         self._kernel = kernel
-        self._tables = Tables(kernel)
+        self._tables = None if isinstance(kernel, NarrowKernel) else Tables(kernel)
         self._kept: tuple[dict[float, int], Any] = {}, None
         """The envelopes that were last computed, and the row of each temperature in them."""
 
@@ -61,8 +62,10 @@ class Batches:
         starts = [0, *((temperature[1:] != temperature[:-1]).nonzero()[0] + 1).tolist()]
         is_extended = transform.p.dtype != float  # the rounding of a table would spoil its digits
         distinct = temperature[starts].tolist()
-        if self._tables.would_pay(len(temperature), distinct) and not is_extended:
+        if self._tables and self._tables.would_pay(len(temperature), distinct) and not is_extended:
             runs = zip(distinct, map(slice, starts, [*starts[1:], None]), strict=True)
             return IsothermVolumes(self._tables, list(runs), transform)
         envelopes = self._envelopes_at(temperature[:: math.gcd(len(temperature), *starts)].tolist())
+        if isinstance(self._kernel, NarrowKernel):
+            return NarrowVolumes(self._kernel, envelopes, transform)
         return BondVolumes(self._kernel, envelopes, transform)

@@ -14,10 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from etptcf_cli.model.association import Bonding, Sites, response
-from etptcf_cli.model.batching import Batches
-from etptcf_cli.model.bond_volumes import BondVolumes
-from etptcf_cli.model.isotherm_volumes import IsothermVolumes
+from etptcf_cli.model.batching import Batches, Volumes
 from etptcf_cli.model.kernel import Kernel
+from etptcf_cli.model.narrow_kernel import NarrowKernel
 from etptcf_cli.model.percus_yevick import PercusYevick
 from etptcf_cli.model.terms import Term
 from etptcf_cli.numerics.arrays import Array
@@ -45,7 +44,7 @@ class Structure:
 class _Solved(NamedTuple):
     """A batch of states with the association solved."""
 
-    volumes: BondVolumes | IsothermVolumes
+    volumes: Volumes
     bonding: Bonding
     factors: Array
     pressure: Array
@@ -57,12 +56,12 @@ class DipolarAssociation(Term):
 
     holds_ideal_pressure = True  # long chains leave little of it
 
-    def __init__(self, kernel: Kernel, bonds: tuple[int, int] = (2, 2)) -> None:
+    def __init__(self, kernel: Kernel | NarrowKernel, bonds: tuple[int, int] = (2, 2)) -> None:
         self.kernel, self.bonds = kernel, bonds
         self._batches, self._sites = Batches(kernel), Sites(np.array(bonds)[:, None])
         self._pair_function = PercusYevick(kernel.sigma, kernel.rates.values, kernel.rates.accuracy)
 
-    def bond_volumes(self, temperature: Array, density: Array) -> BondVolumes | IsothermVolumes:
+    def bond_volumes(self, temperature: Array, density: Array) -> Volumes:
         return self._batches.bond_volumes(temperature, self._pair_function.transform(density))
 
     def _solve(self, temperature: Array, density: Array) -> _Solved:

@@ -10,6 +10,7 @@ from etptcf_cli.model.batching import in_chunks, keep_freed_memory
 from etptcf_cli.model.dipolar import DipolarAssociation, Structure
 from etptcf_cli.model.hard_spheres import HardSpheres
 from etptcf_cli.model.kernel import Kernel
+from etptcf_cli.model.narrow_kernel import NarrowKernel
 from etptcf_cli.model.terms import Sum, Term
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.phases.protocol import Excess
@@ -18,7 +19,7 @@ from etptcf_cli.phases.protocol import Excess
 class DipolarHardSpheres(Sum):
     """The ETPT-CF model on a kernel, with at most `bonds` bonds on sites A and B."""
 
-    def __init__(self, kernel: Kernel, bonds: tuple[int, int] = (2, 2), *more: Term) -> None:
+    def __init__(self, kernel: Kernel | NarrowKernel, bonds: tuple[int, int] = (2, 2), *more: Term) -> None:
         keep_freed_memory()
         spheres, self.association = HardSpheres(kernel.sigma), DipolarAssociation(kernel, bonds)
         super().__init__(spheres.volumes, spheres, self.association, *more)

@@ -7,6 +7,7 @@ import numpy as np
 from etptcf_cli.model.coating import Coating
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.model.kernel import Kernel
+from etptcf_cli.model.narrow_kernel import NarrowKernel
 from etptcf_cli.model.terms import Interaction, Term
 from etptcf_cli.numerics.arrays import Array, Mask
 
@@ -32,7 +33,7 @@ class Forces(NamedTuple):
     def other_terms(self, sigma: Array, dipole: Array) -> list[Term]:
         return [each.term(sigma, dipole) for each in self.others]
 
-    def model(self, kernel: Kernel, dipole: Array) -> DipolarHardSpheres:
+    def model(self, kernel: Kernel | NarrowKernel, dipole: Array) -> DipolarHardSpheres:
         return DipolarHardSpheres(kernel, self.bonds, *self.other_terms(kernel.sigma, dipole))
 
     def other_coupling(self, cores: Array | float) -> Array | float:

@@ -16,6 +16,7 @@ from etptcf_cli.model.exact_kernel import ExactKernel
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.model.hard_spheres import HardSpheres
 from etptcf_cli.model.isotherm_volumes import IsothermVolumes
+from etptcf_cli.model.narrow_kernel import NarrowKernel
 from etptcf_cli.model.percus_yevick import PercusYevick, Rates
 from etptcf_cli.model.yukawa_kernel import YukawaKernel
 
@@ -224,6 +225,55 @@ def test_the_low_rank_model_against_the_full_one(smallest, largest, shell, tempe
     assert_allclose(low.mu, full.mu, rtol=0, atol=20 * 10.0**-digits)
     assert_allclose(low.df_dt, full.df_dt, rtol=20 * 10.0**-digits)
     assert_allclose(low.hessian * density[:, None], full.hessian * density[:, None], rtol=0, atol=100 * 10.0**-digits)
+
+
+@pytest.mark.parametrize("digits", [4, 9])
+@pytest.mark.parametrize(
+    ("smallest", "largest", "exponent", "phi0"),
+    [(0.85, 1.3, 3, 9), (0.7, 1.4, 3, 30), (0.6, 1.5, 1.5, 9), (0.8, 1.1, 0, 9), (0.9, 1.2, 3, 0), (0.9, 1.2, 3, 90)],
+)
+def test_the_narrow_kernel_against_the_general_one_with_more_digits(smallest, largest, exponent, phi0, digits):
+    sigma, rng = np.linspace(smallest, largest, 70), np.random.default_rng(0)
+    shapes = np.exp(-((np.log(sigma / rng.choice(sigma, (12, 1))) / rng.uniform(0.05, 0.4, (12, 1))) ** 2) / 2)
+    density = shapes * (np.resize([1e-30, 1e-3, 0.1, 0.4], 12) / (shapes @ (np.pi / 6 * sigma**3)))[:, None]
+    temperature, given = np.geomspace(0.05, 0.6, 6).repeat(2), (sigma, sigma**exponent, phi0, 0.05)
+    kernels = (
+        ExactKernel(*given, ExactKernel.rates_for(13, 1)),
+        NarrowKernel.if_quicker(*given, ExactKernel.rates_for(digits, 1)),
+    )
+    full, narrow = (DipolarHardSpheres(kernel).evaluate(temperature, density, True) for kernel in kernels)
+    error = 20 * 10.0**-digits
+    assert_allclose(narrow.mu, full.mu, rtol=0, atol=error)
+    assert_allclose(narrow.df_dt, full.df_dt, rtol=error)
+    assert_allclose(narrow.dmu_dt, full.dmu_dt, rtol=5 * error, atol=error)
+    assert_allclose(narrow.hessian * density[:, None], full.hessian * density[:, None], rtol=0, atol=5 * error)
+
+
+def test_the_narrow_kernel_is_a_free_energy_in_its_own_right():
+    """However few its digits, its derivatives in the densities are exact."""
+    sigma = np.linspace(0.85, 1.3, 20)
+    model = DipolarHardSpheres(NarrowKernel.if_quicker(sigma, sigma**3, 9, 0.1, ExactKernel.rates_for(3, 1)))
+    rho, change = 0.02 / sigma**3, 0.02 * np.cos(9 * sigma)
+    state = at(model, 0.12, rho)
+    assert_allclose(
+        state.mu @ change, derivative(lambda h: at(model, 0.12, rho + h * change).free_energy, 1e-2), rtol=1e-9
+    )
+    assert_allclose(state.hessian @ change, derivative(lambda h: at(model, 0.12, rho + h * change).mu, 1e-2), atol=1e-9)
+
+
+def test_the_narrow_kernel_with_dipoles_too_weak_for_a_float():
+    sigma = np.linspace(0.85, 1.3, 20)
+    kernel = NarrowKernel.if_quicker(sigma, 1e-100 * sigma**3, 9, 0.1, ExactKernel.rates_for(3, 1))
+    assert not DipolarHardSpheres(kernel).association.bond_volumes(np.ones(1), np.full((1, 20), 0.01)).values.any()
+
+
+def test_the_narrow_kernel_is_only_for_many_sizes_whose_dipoles_follow_a_power():
+    sigma, rest = np.linspace(0.85, 1.3, 60), (9, 0.1, ExactKernel.rates_for(9, 1))
+    assert NarrowKernel.if_quicker(sigma, 2 * sigma**3, *rest)
+    for dipole in ((sigma - 0.2) ** 3, sigma**3 * np.resize([1, 1.01], 60), sigma**3 * (sigma > 0.9)):
+        assert not NarrowKernel.if_quicker(sigma, dipole, *rest)
+    assert not NarrowKernel.if_quicker(sigma[::3], sigma[::3] ** 3, *rest)
+    assert not NarrowKernel.if_quicker(np.ones(60), sigma, *rest)
 
 
 @pytest.mark.parametrize("bonds", [(2, 2), (1, 3), (3, 1)])
