@@ -6,11 +6,13 @@ A real phase is wider than a peak. The peak's own μᵢ say how much of each spe
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from etptcf_cli.numerics.arrays import Array, Index, Mask, log_sum_exp
+from etptcf_cli.numerics.linear import batches
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.tangent_planes import Planes
 
@@ -95,21 +97,21 @@ class TrialSample:
         self._density = self._packing / self._mean_volumes
         self._isotherms: dict[float, tuple[Array, Array]] = {}
 
-    def _on_isotherm(self, temperature: float) -> tuple[Array, Array]:
+    def _add_isotherms(self, temperatures: Sequence[float]) -> None:
         """The free energy; and the values and slopes of μᵢ − Pvᵢ, which hardly feels a small error of the pressure."""
-        if temperature not in self._isotherms:
-            density = self._evaluated / self._mean_volumes
-            rho = (density[..., None] * self._fractions[:, None]).reshape(density.size, -1)
-            excess = self._model.evaluate(np.full(len(rho), temperature), rho)
-            dmu, number = np.matvec(excess.hessian, rho), density.reshape(-1, 1)  # d/d ln η
-            pressure, dp = excess.pressure[:, None], np.vecdot(rho, 1 + dmu)[:, None]
-            values = np.hstack([excess.free_energy[:, None] / number, excess.mu - pressure * self._volumes])
-            slopes = np.hstack([pressure / number - 1, dmu - dp * self._volumes]).reshape(*density.shape, -1)
-            slopes *= ((1 - self._evaluated) ** 2 / self._evaluated)[:, None]
-            both = np.hstack([values.reshape(slopes.shape), slopes])
-            ideal = np.log(self._density) - 1 + np.vecdot(self._fractions, self._ln_fractions)[:, None]
+        density = np.tile(self._evaluated / self._mean_volumes, (len(temperatures), 1, 1))
+        rho = (density[..., None] * self._fractions[:, None]).reshape(density.size, -1)
+        excess = self._model.evaluate(np.repeat(temperatures, density[0].size), rho)
+        dmu, number = np.matvec(excess.hessian, rho), density.reshape(-1, 1)  # d/d ln η
+        pressure, dp = excess.pressure[:, None], np.vecdot(rho, 1 + dmu)[:, None]
+        values = np.hstack([excess.free_energy[:, None] / number, excess.mu - pressure * self._volumes])
+        slopes = np.hstack([pressure / number - 1, dmu - dp * self._volumes]).reshape(*density.shape, -1)
+        slopes *= ((1 - self._evaluated) ** 2 / self._evaluated)[:, None]
+        ideal = np.log(self._density) - 1 + np.vecdot(self._fractions, self._ln_fractions)[:, None]
+        for temperature, both in zip(
+            temperatures, np.concatenate([values.reshape(slopes.shape), slopes], 2), strict=True
+        ):
             self._isotherms[temperature] = ideal + both[..., 0] @ self._spline, both[..., 1:]
-        return self._isotherms[temperature]
 
     def _tables(self, temperature: Array) -> list[Array]:
         """At each temperature. Many that are close, as along a curve, share a few isotherms."""
@@ -117,7 +119,10 @@ class TrialSample:
         few = np.geomspace(own[0], own[-1], 1 + math.ceil(math.log(own[-1] / own[0], _ISOTHERM_RATIO)))
         isotherms = min(own, few, key=len)
         weights = np.array([np.interp(-1 / temperature, -1 / isotherms, hat) for hat in np.eye(len(isotherms))])
-        tables = zip(*map(self._on_isotherm, isotherms.tolist()), strict=True)
+        missing = [each for each in isotherms.tolist() if each not in self._isotherms]
+        for some in batches(missing, math.isqrt(self._fractions.size * _EVALUATED * len(self._volumes))):
+            self._add_isotherms(some)
+        tables = zip(*(self._isotherms[each] for each in isotherms.tolist()), strict=True)
         return [np.tensordot(weights.T, np.array(table), 1) for table in tables]
 
     def _lowest(self, distance: Array) -> tuple[Index, Index, Index]:
