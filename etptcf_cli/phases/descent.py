@@ -21,7 +21,6 @@ _BACKTRACK = 0.3  # the factor on a step that went uphill
 _CREEPING = 1  # a trial phase that has gone uphill more often than this may be in a narrow valley that bends
 _WORTH_BENDING = 1e-3  # of the gain that a step promised; with less, the valley has only led back to its start
 _STALLED = 1e-9  # the share of a Newton step at which a trial phase is wedged against the ceiling or rounding
-_CONVERGED = 1e-7  # a whole Newton step this short leaves only rounding
 _BASIN, _FALLING = 0.4, 0.2  # a whole step from this near a known phase, to this share of the way, ends in that phase
 _SETTLED = 0.02  # a step that changes the phase and the distance by less than this share cannot change the sign
 _SHIFTED, _MOST_SHIFT = 0.05, 1e-3  # beside a critical point, rounding shifts a known phase by this share of the gap
@@ -55,7 +54,7 @@ def _ends_in_a_known_phase(move: _Move, same: Array) -> Mask:
 
 def _has_a_certain_sign(move: _Move) -> Mask:
     near = move.stride < _SETTLED * np.minimum(move.to_known.min(axis=1), 1)
-    return move.whole & ((near & (move.gain < _SETTLED * np.abs(move.distance))) | (move.stride < _CONVERGED))
+    return move.whole & near & (move.gain < _SETTLED * np.abs(move.distance))
 
 
 class _Trials:
