@@ -2,16 +2,18 @@
 
 import numpy as np
 import pytest
-from helpers import exact_model
+from helpers import exact_model, hard_problem
 
 from etptcf_cli import Attraction, Distribution, Material, Theory
 from etptcf_cli.calculations.discretisation import Discretiser
 from etptcf_cli.calculations.problem import Problem
+from etptcf_cli.calculations.separation.cuts import WholeSample, cuts_of
+from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.inputs.config_reader import from_objects
 from etptcf_cli.inputs.contents import with_contents
 from etptcf_cli.phases import Mixture, descent, find_critical_points, find_phases, stability, steps, trial_sample
 from etptcf_cli.phases.equilibrium import phase_distance
-from etptcf_cli.phases.tangent_planes import Planes
+from etptcf_cli.phases.tangent_planes import ROUNDING, Planes, rounding
 from etptcf_cli.records.config import Config
 
 
@@ -127,11 +129,23 @@ def test_close_temperatures_share_isotherms_and_hardly_move_a_start(monkeypatch)
     assert phase_distance(shared, exact).mean() < 0.02 < phase_distance(coarse, exact).mean()
 
 
-def test_every_size_of_a_wide_parent_is_within_a_tenth_of_a_peak():
-    mixture, _ = plane_of(*A_GAS_OF_A_WIDE_PARENT[:4], LONG_TAIL)
-    peaks, _ = trial_sample._peaks(mixture)
-    ln_sizes = np.log(mixture.volumes) / 3
-    assert np.abs(ln_sizes[:, None] - ln_sizes[peaks.argmax(axis=1)]).min(axis=1).max() < 0.1
+def test_peaks_within_a_tenth_of_every_size_start_nearer_to_the_liquids(monkeypatch):
+    def miss():
+        mixture, _ = plane_of(0.15, 0.05, 24, {}, LONG_TAIL)
+        liquids = find_phases(mixture, 0.15, 0.05)
+        _, starts = trial_sample.TrialSample(mixture).local_minima(Planes.of(mixture, [liquids]))
+        dense = liquids.ln_rho[mixture.packing(liquids.ln_rho) > 0.1]
+        return phase_distance(starts[:, None], dense).min(axis=0).max()
+
+    near = miss()
+    monkeypatch.setattr(trial_sample, "_REACH_OF_A_PEAK", np.inf)
+    assert near < 0.5 * miss()
+
+
+def test_the_sample_of_many_materials_costs_no_more_than_its_most_peaks(monkeypatch):
+    many = discrete(np.linspace(0.9, 1.1, 40), np.ones(40), dipole_factor=np.resize([1, 0.5, 0.8], 40))
+    mixture, planes = plane_of(0.15, 0.05, 40, {}, many)
+    assert evaluations(monkeypatch, mixture, lambda: trial_sample.TrialSample(mixture).local_minima(planes)) <= 16 * 5
 
 
 def test_narrow_peaks_lead_to_the_liquids_of_a_wide_parent_sooner(monkeypatch):
@@ -180,15 +194,38 @@ def test_a_liquid_is_not_undercut_by_one_of_another_packing(monkeypatch):
     assert not is_proven_unstable(*plane_of(*LIQUIDS_OF_UNLIKE_PACKING))
 
 
-@pytest.mark.parametrize(("module", "rule"), [(descent, "_BASIN"), (descent, "_SETTLED")])
-def test_a_short_cut_saves_work_and_changes_no_answer(monkeypatch, isotherm, module, rule):
+@pytest.mark.parametrize(
+    ("module", "rule", "without"), [(descent, "_BASIN", 0), (descent, "_SETTLED", 0), (stability, "_DILUTE", 1e-30)]
+)
+def test_a_short_cut_saves_work_and_changes_no_answer(monkeypatch, isotherm, module, rule, without):
     mixture, planes = isotherm
     answers = [stability.find_minima(mixture, planes).stable_planes(50)]
     quick = evaluations(monkeypatch, mixture, lambda: stability.find_minima(mixture, planes))
-    monkeypatch.setattr(module, rule, 0)
+    monkeypatch.setattr(module, rule, without)
     slow = evaluations(monkeypatch, mixture, lambda: answers.append(stability.find_minima(mixture, planes)))
     assert quick < 0.95 * slow
     assert (answers[0] == answers[1].stable_planes(50)).all()
+
+
+TWO_FAINT_TRACES = discrete([0.93118324, 1.00024844, 2.47143774, 1.65297847], [1, 1, 1.09197372e-07, 6.68042854e-09])
+A_VALLEY_THAT_LEADS_BACK = 1.24304155, 1.5947751e-05, 4, {"phi0_deg": 35.1521672}, TWO_FAINT_TRACES
+TWO_COATED = discrete([0.75869101, 1.05996435], [0.0690212, 0.9309788], dipole_exponent=2.58417367)
+A_VALLEY_THAT_BENDS = 0.008859369, 0.99541126, 2, {"phi0_deg": 33.9625639, "bonds": (1, 1)}, TWO_COATED, 1.14630903
+
+
+@pytest.mark.parametrize(
+    ("rule", "without", "problem"),
+    [("_CREEPING", np.inf, A_VALLEY_THAT_BENDS), ("_WORTH_BENDING", 0, A_VALLEY_THAT_LEADS_BACK)],
+)
+def test_without_a_rule_a_trial_phase_creeps_along_a_valley(monkeypatch, rule, without, problem):
+    def work():
+        mixture, planes = plane_of(*problem)
+        starts = stability.starts(mixture.with_room, planes)
+        return evaluations(monkeypatch, mixture, lambda: descent.descend(mixture.with_room, planes, *starts))
+
+    quick = work()
+    monkeypatch.setattr(descent, rule, without)
+    assert quick < 0.7 * work()
 
 
 def test_no_step_leaps_over_a_basin(isotherm):
@@ -206,3 +243,53 @@ def test_no_step_leaps_over_a_basin(isotherm):
 def test_an_ideal_gas_takes_its_whole_step(isotherm):
     gas, step = np.array([[-40.0, -90, -60]]), np.array([[-20, 55, 3]])
     assert (steps.take_step(isotherm[0], gas, step) == gas + step).all()
+
+
+def test_a_gas_of_long_chains_does_not_thin_out_without_end(monkeypatch):
+    mixture, planes = plane_of(0.02159056, 0.59830737, 1, {"phi0_deg": 7.36198376}, {"kind": "monodisperse"})
+    stability.find_minima(mixture.with_room, planes)
+    monkeypatch.setattr(steps, "_FREE_GAS", 1e-300)
+    with pytest.raises(NotConvergedError):
+        stability.find_minima(mixture.with_room, planes)
+
+
+def test_rounding_does_not_make_a_gas_of_long_chains_unstable(monkeypatch):
+    model, rho = exact_model(np.ones(1), coldest=0.007), np.geomspace(1e-84, 1e-80, 50)[:, None]
+    temperature = np.full(50, 0.007)
+    assert (model.pressure_slopes(temperature, rho) > 0).all()
+    hessian = model.evaluate(temperature, rho).hessian
+    assert steps.convex_slopes(rho, hessian)[1].all()
+    monkeypatch.setattr(steps, "_LEAST_SLOPE", 0)
+    assert not steps.convex_slopes(rho, hessian)[1].all()
+
+
+def test_the_allowance_for_rounding_grows_with_the_binding():
+    """The same liquid, but for its last bits, is at the distance zero from its own plane."""
+    model = exact_model(bonds=(40, 40), coldest=0.01)
+    rho = np.outer(1 + 2e-16 * np.arange(200), [0.2, 0.2, 0.2])
+    excess = model.evaluate(np.full(200, 0.01), rho)
+    potential = np.log(rho) + excess.mu
+    distance = np.abs(np.vecdot(rho, potential - potential[0]) - excess.pressure + excess.pressure[0])
+    assert ROUNDING * rho[0].sum() < distance.max() < rounding(rho[0], excess.mu[0])
+
+
+def test_starts_that_end_in_one_minimum_give_it_once(isotherm):
+    mixture, planes = isotherm
+    liquids = mixture.parent(np.log(np.linspace(0.4, 0.6, 5)))
+    minima = descent.descend(mixture, planes, np.full(5, 30), liquids)
+    assert (len(minima.plane), len(minima.of(30))) == (5, 1)
+
+
+def test_a_start_in_a_very_deep_well_keeps_the_digits_of_its_traces(monkeypatch):
+    sample = WholeSample(from_objects(Config(**hard_problem("dozens_of_alike_liquids"))))
+    temperature, density = sample.states
+    cut = cuts_of(sample, temperature[0], temperature[0])[0]
+    mixture = Discretiser(cut, temperature[0], None).with_nodes(34, 4).mixture
+    planes = Planes.touching(mixture, temperature, mixture.parent(np.log(density)[:, None]))
+
+    def last_bit():
+        return np.spacing(np.abs(stability.starts(mixture.with_room, planes)[1]).max())
+
+    assert last_bit() < 1e-10
+    monkeypatch.setattr(trial_sample, "_LN_ABSENT", -np.inf)
+    assert last_bit() > 1
