@@ -21,6 +21,7 @@ from etptcf_cli.phases.cloud.seeds import seed_from_bracket
 from etptcf_cli.phases.cloud.traced import CloudBranches
 from etptcf_cli.phases.critical import find_critical_points
 from etptcf_cli.phases.equilibrium import unwatched
+from etptcf_cli.phases.flash import minimise, splits
 from etptcf_cli.phases.flash.rounding import finished
 from etptcf_cli.phases.flash.search import homogeneous
 from etptcf_cli.phases.isotherms import Bracket
@@ -160,6 +161,17 @@ def test_a_flash_parts_the_stiff_liquids_of_a_very_deep_well():
     point = find_phases(mixture, temperature[0], density[0])
     assert np.count_nonzero(mixture.packing(point.ln_rho) > 0.8) > 2
     assert_allclose(point.volume_fractions @ np.exp(point.ln_rho), density[0] * np.exp(mixture.ln_weights), rtol=1e-9)
+
+
+def test_a_flash_goes_on_from_a_saddle_that_is_too_flat_to_solve(monkeypatch):
+    """Among dozens of liquids, rounding keeps such a split from parting and from being solved. Here that is forced."""
+    cold = discretiser("stiff_liquids")
+    mixture, (temperature, density) = cold.with_nodes(22, 4).mixture, cold.fluid.problem.states
+    expected, saddles = find_phases(mixture, temperature[0], density[0]), []
+    monkeypatch.setattr(splits, "_PLAINLY_UNSTABLE", -np.inf)
+    monkeypatch.setattr(minimise, "coexisting", lambda _, guesses: saddles.extend(guesses) or {})
+    assert_allclose(find_phases(mixture, temperature[0], density[0]).densities, expected.densities, rtol=1e-6)
+    assert saddles
 
 
 def test_a_step_turns_round_the_unstable_modes_alone():

@@ -27,7 +27,9 @@ from etptcf_cli.phases.protocol import Mixture
 _MOST_ITERATIONS = 500
 _BACKTRACK, _STALLED = 0.4, 1e-15  # the factor on a step that went uphill, and the share of a step that is nothing
 _NEARLY = 1e-3  # from a step this short, as a share of the gap between the phases, Newton's method can finish
-_FLAT = 1e-7  # the same where a phase is not convex, so that the step is only a guess
+# The same where a phase is not convex, so that the step is only a guess. It counts once for each short step so far,
+# since a split that leaves a saddle doubles its steps, while rounding keeps them as they are.
+_FLAT = 1e-7
 _PATIENCE = 4  # steps from there, after which rounding is to blame, and more digits or other equations take over
 _SETTLING = 1.0  # from a step this short, a phase that is still not convex will not become so
 _FIRST_STEPS = 4  # unless it has taken fewer than these, as the halves of a phase that has just parted
@@ -81,7 +83,9 @@ class _Minimiser:
         length[(newton.growth < -MOST_SHRINKAGE).any(axis=1)] = np.inf
         self.nearly += length < _NEARLY
         solved = newton.convex & (gap > CLOSE) & (length < self.tolerance)
-        unfinished = ~solved & np.where(newton.convex, (self.nearly > _PATIENCE * (gap > CLOSE)), length < _FLAT)
+        unfinished = ~solved & np.where(
+            newton.convex, (self.nearly > _PATIENCE * (gap > CLOSE)), length < _FLAT * self.nearly
+        )
         if solved.any():
             last, possible = stepped(self.mixture, self.splits, newton, np.where(solved, 1.0, 0.0))
             self.solved |= last.take(solved := solved & possible).points()
@@ -129,11 +133,16 @@ class _Minimiser:
             self.steps += 1
 
 
-def minimise(
-    mixture: Mixture, starts: Mapping[int, Equilibrium], tolerance: float, may_part: bool = True
-) -> dict[int, Equilibrium]:
+def minimise(mixture: Mixture, starts: Mapping[int, Equilibrium], tolerance: float) -> dict[int, Equilibrium]:
     """The coexisting phases that each numbered start leads to. Those that lead to none are left out."""
-    mixture, solved = mixture.with_room, dict[int, Equilibrium]()
+    return brought_to_rest(mixture, starts, tolerance, may_part=True)[0]
+
+
+def brought_to_rest(
+    mixture: Mixture, starts: Mapping[int, Equilibrium], tolerance: float, may_part: bool
+) -> tuple[dict[int, Equilibrium], dict[int, Equilibrium]]:
+    """The same; and the splits that came to rest unsolved, as on a saddle that is too flat for Newton's method."""
+    mixture, solved, unsolved = mixture.with_room, dict[int, Equilibrium](), dict[int, Equilibrium]()
     most, idle = 0, 0
     while starts:
         changed: dict[int, Equilibrium] = {}
@@ -152,9 +161,10 @@ def minimise(
                 solved |= minimiser.solved | finished(mixture, minimiser.unfinished, tolerance)
                 rest = {state: guess for state, guess in minimiser.unfinished.items() if state not in solved}
                 solved |= coexisting(mixture, rest)
+                unsolved |= {state: guess for state, guess in rest.items() if state not in solved}
                 changed |= minimiser.changed
         starts = changed
-    return solved
+    return solved, unsolved
 
 
 def coexisting(mixture: Mixture, guesses: Mapping[int, Equilibrium]) -> dict[int, Equilibrium]:

@@ -17,7 +17,7 @@ from etptcf_cli.numerics.newton import TOLERANCE
 from etptcf_cli.phases.coexistence import FIXED_STATE
 from etptcf_cli.phases.descent import descend
 from etptcf_cli.phases.equilibrium import Equilibrium, Kind, phase_distance
-from etptcf_cli.phases.flash.minimise import minimise
+from etptcf_cli.phases.flash.minimise import brought_to_rest, minimise
 from etptcf_cli.phases.flash.splits import Splits
 from etptcf_cli.phases.flash.starts import joined_by, parted
 from etptcf_cli.phases.protocol import Mixture
@@ -68,13 +68,13 @@ def _is_same(a: Equilibrium, b: Equilibrium) -> bool:
 def _flash(mixture: Mixture, starts: dict[int, Equilibrium], tolerance: float, slack: float) -> dict[int, Equilibrium]:
     stable: dict[int, Equilibrium] = {}
     afresh = {state: homogeneous(mixture, start.temperature, start.density) for state, start in starts.items()}
-    points = afresh | minimise(mixture, starts, tolerance)
+    points, saddles = afresh | minimise(mixture, starts, tolerance), dict[int, Equilibrium]()
     for _ in range(_MOST_ROUNDS):
-        if not points:
+        if not (points := saddles | points):  # a saddle is no answer, but the test shows the way down from it
             break
         points |= parted(mixture, points)
         trials, starts = new_phases(mixture, points, slack), {}
-        stable |= {state: point for state, point in points.items() if state not in trials}
+        stable |= {state: point for state, point in points.items() if state not in trials and state not in saddles}
         for splits in Splits.of({state: points[state] for state in trials}):
             starts |= joined_by(mixture.with_room, splits, np.array([trials[state] for state in splits.state.tolist()]))
         before, points = points, minimise(mixture, starts, tolerance)
@@ -84,7 +84,8 @@ def _flash(mixture: Mixture, starts: dict[int, Equilibrium], tolerance: float, s
             for state, start in starts.items()
             if state not in points or _is_same(points[state], before[state])
         }
-        points |= minimise(mixture, stuck, tolerance, may_part=False)
+        solved, unsolved = brought_to_rest(mixture, stuck, tolerance, may_part=False)
+        points, saddles = points | solved, {state: each for state, each in unsolved.items() if state not in points}
     return stable
 
 
