@@ -2,7 +2,7 @@
 
 import functools
 
-__version__ = "0.4.0"
+__version__ = "0.4.1"
 
 
 @functools.cache
