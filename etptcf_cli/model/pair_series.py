@@ -4,7 +4,7 @@ With the contact coupling aᵢⱼ, and any factors U_k on its terms, that is 4π
 U_k = 1 it is the bond volume at zero density.
 """
 
-from itertools import pairwise
+from itertools import pairwise, starmap
 
 import numpy as np
 
@@ -31,18 +31,24 @@ class PairSeries:
         """The pair of any two species."""
         self.pair[first, second] = self.pair[second, first] = np.arange(len(first))
 
-        ends = np.linspace(0, len(first), min(len(first) // _PAIRS_IN_A_BAND, _MOST_BANDS - 1) + 2).astype(int).tolist()
-        self._bands = [(slice(start, stop), float(coupling[stop - 1])) for start, stop in pairwise(ends)]
         self._coldest = coldest
         self._strongest = float(coupling.max()) or coldest  # any scale serves where there are no dipoles
         self.terms = mayer.terms_needed(self._strongest / coldest)
         self.powers = 2.0 * np.arange(1, self.terms + 1)
         self._ln_coefficients = mayer.ln_coefficients(phi0_deg, self.terms) - np.log(3 * self.powers - 3)
-        self._by_pair = np.maximum(
-            np.outer(self.powers, np.log(np.maximum(coupling / self._strongest, 1e-300))), _LN_NEGLIGIBLE
+        ends = np.linspace(0, len(first), min(len(first) // _PAIRS_IN_A_BAND, _MOST_BANDS - 1) + 2).astype(int).tolist()
+        self._bands = [
+            (pairs, float(coupling[pairs][-1]), self._by_pair(coupling[pairs], contact[pairs]))
+            for pairs in starmap(slice, pairwise(ends))
+        ]
+
+    def _by_pair(self, coupling: Array, contact: Array) -> Array:
+        """4πσᵢⱼ³ (aᵢⱼ/a_max)^(2k), for as many terms as the strongest of these pairs needs: (k, pair)."""
+        powers = self.powers[: mayer.terms_needed(coupling[-1] / self._coldest)]
+        ln_ratio = np.log(np.maximum(coupling / self._strongest, 1e-300))
+        return np.exp(np.maximum(np.outer(powers, ln_ratio), _LN_NEGLIGIBLE)) * (
+            4 * np.pi * contact**3 * (coupling > 0)
         )
-        np.exp(self._by_pair, out=self._by_pair)
-        self._by_pair *= 4 * np.pi * contact**3 * (coupling > 0)
 
     def sums(self, temperature: Array, factors: Array) -> Array:
         """At the temperatures (B,), for each row of the factors (r, k): (B, site, r, pair)."""
@@ -52,8 +58,8 @@ class PairSeries:
         ln_coupling = np.log(self._strongest / temperature)[:, None, None]
         series = np.exp(self._ln_coefficients[:, terms] + self.powers[terms] * ln_coupling)[:, :, None]
         series = (series * factors[:, terms]).reshape(-1, series.shape[3])
-        by_pair = np.empty((len(series), self._by_pair.shape[1]))
-        for pairs, strongest in self._bands:
-            own = slice(mayer.terms_needed(strongest / coldest))
-            np.matmul(series[:, own], self._by_pair[own, pairs], out=by_pair[:, pairs])
+        by_pair = np.empty((len(series), len(self.members[0])))
+        for pairs, strongest, band in self._bands:
+            own = slice(min(mayer.terms_needed(strongest / coldest), len(band)))
+            np.matmul(series[:, own], band[own], out=by_pair[:, pairs])
         return by_pair.reshape(len(temperature), 2, len(factors), -1)
