@@ -21,6 +21,7 @@ from etptcf_cli.numerics.arrays import Array, Index
 _TO_A_POLE = 3  # of ḡ_k, in ln σ; measured from the error of the interpolation
 _SAMPLE_PACKINGS = np.linspace(0, 0.6, 24)  # of the states from which the basis is taken
 _EARLY_TERMS, _LN_LOWEST_RATES = 10, (-11, 2)  # of zσ, for those and for later terms, which have no weight below
+_ROUNDING = 2e-16  # lower singular values are noise, and keeping their hundreds of vectors would take gigabytes
 _HEAT_WEIGHT = 0.02  # of T ∂/∂T in that sample, against ḡ_k: its factor 2k is up to some hundreds
 
 
@@ -59,7 +60,7 @@ def _basis(mean: Array, pivots: Pivots, rates: Rates) -> Array:
     sample /= np.linalg.norm(sample, axis=0)
     sample = np.hstack([sample, sample * _HEAT_WEIGHT * np.arange(1, len(mean) + 1)[:, None]])
     vectors, values, _ = np.linalg.svd(sample, full_matrices=False)
-    return vectors[:, values > rates.accuracy * values[0]]
+    return vectors[:, values > max(rates.accuracy, _ROUNDING) * values[0]]
 
 
 class ExactKernel:

@@ -249,6 +249,12 @@ def test_the_narrow_kernel_against_the_general_one_with_more_digits(smallest, la
     assert_allclose(narrow.hessian * density[:, None], full.hessian * density[:, None], rtol=0, atol=5 * error)
 
 
+def test_digits_past_rounding_add_no_vectors_of_noise_to_the_basis():
+    sigma = np.linspace(0.5, 1.8, 30)
+    enough, most = (len(ExactKernel(sigma, sigma**3, 9, 0.04, ExactKernel.rates_for(n, 1)).basis) for n in (14, 21))
+    assert enough < most < 2 * enough
+
+
 def test_the_narrow_kernel_is_a_free_energy_in_its_own_right():
     """However few its digits, its derivatives in the densities are exact."""
     sigma = np.linspace(0.85, 1.3, 20)
