@@ -27,7 +27,9 @@ _FEWEST_NODES, _MOST_SEARCH_NODES = 6, 96
 _SUM_ROUNDING = 1e-12
 _SPARE_DIGITS, _MORE_DIGITS = 1, 1.5  # beyond the tolerance, and for each rise
 _MOST_DIGITS = 21  # past rounding, only the rates grow; a phase beyond close packing needs them
-_MOST_CHOSEN_NODES = 384  # a dozen narrow phases in a wide parent may need more than a user can ask for
+# More than a user can ask for. In a thin gas at the highest coupling, the bonding is a sharp step in size, which was
+# measured to need up to 560.
+_MOST_CHOSEN_NODES = 640
 _MANY_NODES = 160  # from here a further round costs more than a few digits that may not be needed
 _AIM = 0.2  # of the tolerance: a prediction that just misses it would cost a whole further round
 _SMOOTH_NODES, _SHARP_ERROR = 20, 1e-6  # a parent that needs more, for less error, has phases that are sharper still;

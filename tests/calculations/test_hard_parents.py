@@ -26,6 +26,7 @@ from etptcf_cli.phases.flash.rounding import finished
 from etptcf_cli.phases.flash.search import homogeneous
 from etptcf_cli.phases.isotherms import Bracket
 from etptcf_cli.phases.local_stability import stability_matrix
+from etptcf_cli.phases.spinodal import Spinodal
 from etptcf_cli.phases.stability import find_minima
 from etptcf_cli.phases.steps import reflected_slopes
 from etptcf_cli.phases.tangent_planes import Planes
@@ -121,6 +122,14 @@ def test_the_spinodal_of_a_trace_of_chains_has_no_false_critical_point():
     found = find_critical_points(discretiser("spinodal_of_a_trace").first().mixture, 0.158, 0.16)
     assert min(point.density for branch in found.spinodal.branches for point in branch) < 1e-25
     assert not [point for point in found.points if point.density < 1e-20]
+
+
+def test_a_sharp_step_in_the_bonding_of_a_gas_gets_the_nodes_that_it_needs():
+    curve = etptcf.spinodal(**hard_problem("sharp_step_in_a_thin_gas")).curve
+    finer = discretiser("sharp_step_in_a_thin_gas").with_nodes(700, 13).mixture
+    either_side = np.log([curve.parent_density[0], curve.temperature[0]]) + np.outer([-1e-8, 1e-8], [1, 0])
+    thinner, denser = Spinodal(finer).conditions(either_side[None]).ravel()
+    assert thinner > 0 > denser
 
 
 def test_a_cloud_point_is_placed_hundreds_of_powers_of_e_down():
