@@ -12,6 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from etptcf_cli.numerics.arrays import Array, Index, Mask, log_sum_exp
+from etptcf_cli.numerics.cubics import hermite_weights
 from etptcf_cli.numerics.linear import batches
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.tangent_planes import Planes
@@ -69,16 +70,6 @@ def _with_holes_filled(mixture: Mixture, peaks: Array, are_neighbours: Mask) -> 
     return np.vstack([peaks, filled - log_sum_exp(filled)]), are_neighbours
 
 
-def _cubic_weights(nodes: Array, x: Array) -> Array:
-    """Of the values and the slopes at the nodes, for Hermite's spline at x. Importing scipy's would slow a start."""
-    left = np.clip(np.searchsorted(nodes, x) - 1, 0, len(nodes) - 2)
-    width = np.diff(nodes)[left]
-    t, weights, each = (x - nodes[left]) / width, np.zeros((2, len(nodes), len(x))), np.arange(len(x))
-    weights[:, left, each] = (1 + 2 * t) * (1 - t) ** 2, width * t * (1 - t) ** 2
-    weights[:, left + 1, each] = t**2 * (3 - 2 * t), -width * t**2 * (1 - t)
-    return weights.reshape(-1, len(x))
-
-
 class TrialSample:
     """Its tables have the axes (peak, packing fraction), and its free energies are for one particle."""
 
@@ -93,7 +84,7 @@ class TrialSample:
         roots = np.sqrt(self._packing)  # closer together where critical points lie
         self._evaluated = np.linspace(roots[0], roots[-1], _EVALUATED) ** 2
         # What hard spheres add is a parabola in η/(1 − η).
-        self._spline = _cubic_weights(*(eta / (1 - eta) for eta in (self._evaluated, self._packing)))
+        self._spline = hermite_weights(*(eta / (1 - eta) for eta in (self._evaluated, self._packing)))
         self._density = self._packing / self._mean_volumes
         self._isotherms: dict[float, tuple[Array, Array]] = {}
 
