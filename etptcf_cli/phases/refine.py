@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from etptcf_cli.errors import NotConvergedError
-from etptcf_cli.numerics.arrays import Array, log_sum_exp
+from etptcf_cli.numerics.arrays import Array, Mask, log_sum_exp
+from etptcf_cli.numerics.between import SHORTEST
+from etptcf_cli.numerics.cubics import local_cubic
 from etptcf_cli.numerics.curves import Solution, correct, solve
 from etptcf_cli.numerics.linear import batches
 from etptcf_cli.numerics.newton import TOLERANCE
@@ -22,6 +24,7 @@ _CLOSE = 1e-3  # for nearer phases, a short step does not yet leave its square
 _ROUGH = 2 / 3  # with at most this share of the nodes, the search's rule gives the spinodal's Jacobian for less
 _FIRST_SECANT, _LONGEST_SECANT = 0.002, 0.2  # along a curve; after the first, one step of Newton's method is enough
 _MOST_SECANTS, _LEVEL = 10, 1e-10  # what the temperature's coordinate may still gain at a turning point
+_LEADING, _FEWEST_TO_LEAD = 3, 20  # one point in so many is solved first; of fewer, they are too far apart to help
 
 
 def _system(mixture: Mixture, point: Equilibrium, rough: Mixture | None = None) -> PhaseSystem:
@@ -105,8 +108,26 @@ class Polisher:
         near = phase_distance(*ln_rho) < 2 * BESIDE_CRITICAL
         return replace(point, ln_rho=ln_rho, density=float(np.exp(ln_rho[0]).sum())) if near else None
 
+    def _solved(self, system: PhaseSystem, guess: Array, held: Array, place: Array, tolerance: float) -> Array:
+        """A few points go first. How far they move foretells the others, most of which then need one step, not two."""
+        solved, values = guess.copy(), np.matvec(held, place)
+
+        def solve_rows(chosen: Mask) -> None:
+            for rows in map(np.array, batches(np.flatnonzero(chosen).tolist(), 2 * len(self.fine.volumes))):
+                roots = solve(system, solved[rows], held[rows], values[rows], tolerance)
+                solved[rows] = roots.require(system.describe, "on more nodes")
+
+        leads = np.arange(len(guess)) % (_LEADING if len(guess) >= _FEWEST_TO_LEAD else 1) == 0
+        leads[-1] = True
+        solve_rows(leads)
+        if not leads.all():
+            arc = np.append(0, np.linalg.norm(np.diff(place, axis=0), axis=1) + SHORTEST).cumsum()
+            solved[~leads] += local_cubic(arc[leads], (solved - guess)[leads], arc[~leads])
+            solve_rows(~leads)
+        return solved
+
     def _alike(self, points: Sequence[Equilibrium]) -> Iterator[Equilibrium]:
-        """Points that solve one set of equations."""
+        """Points that solve one set of equations, in their order along the curves."""
         before, system = _system(self.coarse, points[0]), _system(self.fine, points[0], self._rough)
         phases, held = np.array([point.ln_rho for point in points]), np.array([point.held for point in points])
         moved = zip(points, transferred_phases(phases, self.coarse, self.fine, self.interpolation), strict=True)
@@ -118,7 +139,7 @@ class Polisher:
         place[free, PARENT] = system.coordinates(guess)[0][free, PARENT]
         gaps = phase_distance(phases[:, 0], phases[:, -1])
         tolerance = TOLERANCE if ((gaps > 0) & (gaps < _CLOSE)).any() else self.tolerance
-        solved = solve(system, guess, held, np.matvec(held, place), tolerance).require(system.describe, "on more nodes")
+        solved = self._solved(system, guess, held, place, tolerance)
         if turns := [row for row, point in enumerate(points) if _may_shift(point)]:
             solved[turns] = _turning_points(system, solved[turns], held[turns, 0])
         for old, x in zip(points, solved, strict=True):
@@ -135,6 +156,6 @@ class Polisher:
             else:
                 shape = point.equations, len(point.held), len(point.ln_rho), np.count_nonzero(point.volume_fractions)
                 groups.setdefault(shape, []).append(point)
-        for alike in (part for group in groups.values() for part in batches(group, 2 * len(self.fine.volumes))):
+        for alike in groups.values():
             polished.update(zip(alike, self._alike(alike), strict=True))
         return [polished[point] for point in points]
