@@ -17,12 +17,17 @@ from etptcf_cli.phases.protocol import Excess
 
 
 class DipolarHardSpheres(Sum):
-    """The ETPT-CF model on a kernel, with at most `bonds` bonds on sites A and B."""
+    """The ETPT-CF model on a kernel, with at most `bonds` bonds on sites A and B.
 
-    def __init__(self, kernel: Kernel | NarrowKernel, bonds: tuple[int, int] = (2, 2), *more: Term) -> None:
+    Without `dipoles` the association is that of an ideal gas, so the sum leaves it out and is several times as quick.
+    """
+
+    def __init__(
+        self, kernel: Kernel | NarrowKernel, bonds: tuple[int, int] = (2, 2), *more: Term, dipoles: bool = True
+    ) -> None:
         keep_freed_memory()
         spheres, self.association = HardSpheres(kernel.sigma), DipolarAssociation(kernel, bonds)
-        super().__init__(spheres.volumes, spheres, self.association, *more)
+        super().__init__(spheres.volumes, spheres, *[self.association] * dipoles, *more)
 
     def evaluate(self, temperature: Array, density: Array, thermal: bool = False) -> Excess:
         return in_chunks(partial(super().evaluate, thermal=thermal), temperature, density)
@@ -35,8 +40,8 @@ class DipolarHardSpheres(Sum):
 
     def extended_potentials(self, temperature: Array, density: Array) -> tuple[Array, Array]:
         """The excess chemical potentials and the pressures, in extended precision if the densities are."""
-        structure = self.structure(temperature, density)
-        return structure.mu, structure.pressure
+        whole = (self.structure if self.association in self.terms else self.evaluate)(temperature, density)
+        return whole.mu, whole.pressure
 
     def structure(self, temperature: Array, density: Array) -> Structure:
         """The bonding of states, with their whole pressure and excess chemical potentials. The batch may be empty."""

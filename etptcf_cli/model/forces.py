@@ -34,7 +34,8 @@ class Forces(NamedTuple):
         return [each.term(sigma, dipole) for each in self.others]
 
     def model(self, kernel: Kernel | NarrowKernel, dipole: Array) -> DipolarHardSpheres:
-        return DipolarHardSpheres(kernel, self.bonds, *self.other_terms(kernel.sigma, dipole))
+        others = self.other_terms(kernel.sigma, dipole)
+        return DipolarHardSpheres(kernel, self.bonds, *others, dipoles=bool(dipole.any()))
 
     def other_coupling(self, cores: Array | float) -> Array | float:
         """The dipolar coupling at T* = 1 that would bind a liquid as strongly as the others do."""

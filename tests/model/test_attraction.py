@@ -55,3 +55,15 @@ def test_the_low_rank_form_holds_when_size_does_not_order_the_dipoles():
         for rates in (ExactKernel.rates_for(9, 1.3), Rates(40, 5))
     )
     assert_allclose(low.mu, full.mu, rtol=1e-8, atol=1e-8)
+
+
+@pytest.mark.parametrize("bonds", [(2, 2), (1, 4)])
+def test_with_no_dipoles_the_association_may_be_left_out(bonds):
+    parts = ExactKernel(SIGMA, np.zeros(4), 9, 0.2, Rates(24)), bonds, YukawaAttraction(SIGMA, Well(0.4, 0.5))
+    whole, bare = DipolarHardSpheres(*parts), DipolarHardSpheres(*parts, dipoles=False)
+    rho = 0.3 * np.array([0.1, 0.4, 0.3, 0.2])
+    for name, values in vars(at(whole, 0.3, rho)).items():
+        assert_allclose(getattr(at(bare, 0.3, rho), name), values, rtol=1e-13)
+    state = np.array([0.3]), rho[None].astype(np.longdouble)
+    for own, expected in zip(bare.extended_potentials(*state), whole.extended_potentials(*state), strict=True):
+        assert_allclose(own, expected, rtol=100 * np.finfo(np.longdouble).eps)
