@@ -21,7 +21,7 @@ from etptcf_cli.phases.cloud.seeds import seed_from_bracket
 from etptcf_cli.phases.cloud.traced import CloudBranches
 from etptcf_cli.phases.critical import find_critical_points
 from etptcf_cli.phases.equilibrium import unwatched
-from etptcf_cli.phases.flash import minimise, splits
+from etptcf_cli.phases.flash import minimise, search, splits
 from etptcf_cli.phases.flash.rounding import finished
 from etptcf_cli.phases.flash.search import homogeneous
 from etptcf_cli.phases.isotherms import Bracket
@@ -176,11 +176,22 @@ def test_a_flash_goes_on_from_a_saddle_that_is_too_flat_to_solve(monkeypatch):
     """Among dozens of liquids, rounding keeps such a split from parting and from being solved. Here that is forced."""
     cold = discretiser("stiff_liquids")
     mixture, (temperature, density) = cold.with_nodes(22, 4).mixture, cold.fluid.problem.states
-    expected, saddles = find_phases(mixture, temperature[0], density[0]), []
+    expected, tested, test = find_phases(mixture, temperature[0], density[0]), [], search.new_phases
     monkeypatch.setattr(splits, "_PLAINLY_UNSTABLE", -np.inf)
-    monkeypatch.setattr(minimise, "coexisting", lambda _, guesses: saddles.extend(guesses) or {})
+    monkeypatch.setattr(
+        search, "new_phases", lambda own, points, slack: tested.extend(points.values()) or test(own, points, slack)
+    )
     assert_allclose(find_phases(mixture, temperature[0], density[0]).densities, expected.densities, rtol=1e-6)
-    assert saddles
+    assert not all(point.stable for point in tested)
+
+
+def test_a_flash_that_its_start_misleads_begins_again_from_the_parent():
+    cold = discretiser("stiff_liquids")
+    mixture, (temperature, density) = cold.with_nodes(22, 4).mixture, cold.fluid.problem.states
+    expected = find_phases(mixture, temperature[0], density[0])
+    overpacked = replace(expected, ln_rho=expected.ln_rho + 1)
+    assert not minimise.minimise(mixture, {0: overpacked}, 1e-7)
+    assert_allclose(find_phases(mixture, temperature[0], density[0], overpacked).densities, expected.densities)
 
 
 def test_a_step_turns_round_the_unstable_modes_alone():

@@ -63,6 +63,8 @@ class _Minimiser:
         self.may_part = np.full(len(splits.state), may_part)
         self.solved: dict[int, Equilibrium] = {}
         self.unfinished: dict[int, Equilibrium] = {}
+        self.saddles: dict[int, Equilibrium] = {}
+        """At rest with a phase that is not convex. Solving them would take long, and give no answer."""
         self.changed: dict[int, Equilibrium] = {}
 
     def _keep(self, rows: Mask) -> None:
@@ -90,7 +92,9 @@ class _Minimiser:
             last, possible = stepped(self.mixture, self.splits, newton, np.where(solved, 1.0, 0.0))
             self.solved |= last.take(solved := solved & possible).points()
         if unfinished.any():
-            self.unfinished |= self.splits.take(unfinished).points()
+            on_a_saddle = ~newton.convex & (gap > CLOSE)
+            self.unfinished |= self.splits.take(unfinished & ~on_a_saddle).points()
+            self.saddles |= self.splits.take(unfinished & on_a_saddle).points()
 
         patience = np.where(newton.convex, _SHRINKING, _SHRINKING_IN_DOUBT)[:, None]
         patience = np.where(newton.growth < -_COLLAPSING, 1, patience)
@@ -135,14 +139,14 @@ class _Minimiser:
 
 def minimise(mixture: Mixture, starts: Mapping[int, Equilibrium], tolerance: float) -> dict[int, Equilibrium]:
     """The coexisting phases that each numbered start leads to. Those that lead to none are left out."""
-    return brought_to_rest(mixture, starts, tolerance, may_part=True)[0]
+    return {state: point for state, point in brought_to_rest(mixture, starts, tolerance).items() if point.stable}
 
 
 def brought_to_rest(
-    mixture: Mixture, starts: Mapping[int, Equilibrium], tolerance: float, may_part: bool
-) -> tuple[dict[int, Equilibrium], dict[int, Equilibrium]]:
-    """The same; and the splits that came to rest unsolved, as on a saddle that is too flat for Newton's method."""
-    mixture, solved, unsolved = mixture.with_room, dict[int, Equilibrium](), dict[int, Equilibrium]()
+    mixture: Mixture, starts: Mapping[int, Equilibrium], tolerance: float, may_part: bool = True
+) -> dict[int, Equilibrium]:
+    """The same, with the splits that came to rest unsolved, as on a flat saddle. Those are not `stable`."""
+    mixture, solved = mixture.with_room, dict[int, Equilibrium]()
     most, idle = 0, 0
     while starts:
         changed: dict[int, Equilibrium] = {}
@@ -160,11 +164,11 @@ def brought_to_rest(
                 minimiser.run()
                 solved |= minimiser.solved | finished(mixture, minimiser.unfinished, tolerance)
                 rest = {state: guess for state, guess in minimiser.unfinished.items() if state not in solved}
+                solved |= {state: replace(guess, stable=False) for state, guess in (rest | minimiser.saddles).items()}
                 solved |= coexisting(mixture, rest)
-                unsolved |= {state: guess for state, guess in rest.items() if state not in solved}
                 changed |= minimiser.changed
         starts = changed
-    return solved, unsolved
+    return solved
 
 
 def coexisting(mixture: Mixture, guesses: Mapping[int, Equilibrium]) -> dict[int, Equilibrium]:

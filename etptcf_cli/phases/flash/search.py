@@ -17,7 +17,7 @@ from etptcf_cli.numerics.newton import TOLERANCE
 from etptcf_cli.phases.coexistence import FIXED_STATE
 from etptcf_cli.phases.descent import descend
 from etptcf_cli.phases.equilibrium import Equilibrium, Kind, phase_distance
-from etptcf_cli.phases.flash.minimise import brought_to_rest, minimise
+from etptcf_cli.phases.flash.minimise import brought_to_rest, coexisting
 from etptcf_cli.phases.flash.splits import Splits
 from etptcf_cli.phases.flash.starts import joined_by, parted
 from etptcf_cli.phases.protocol import Mixture
@@ -66,26 +66,26 @@ def _is_same(a: Equilibrium, b: Equilibrium) -> bool:
 
 
 def _flash(mixture: Mixture, starts: dict[int, Equilibrium], tolerance: float, slack: float) -> dict[int, Equilibrium]:
-    stable: dict[int, Equilibrium] = {}
-    afresh = {state: homogeneous(mixture, start.temperature, start.density) for state, start in starts.items()}
-    points, saddles = afresh | minimise(mixture, starts, tolerance), dict[int, Equilibrium]()
+    """Splits that came to rest unsolved are no answer, but the test shows the way down from them."""
+    stable, points = dict[int, Equilibrium](), brought_to_rest(mixture, starts, tolerance)
     for _ in range(_MOST_ROUNDS):
-        if not (points := saddles | points):  # a saddle is no answer, but the test shows the way down from it
+        if not points:
             break
         points |= parted(mixture, points)
         trials, starts = new_phases(mixture, points, slack), {}
-        stable |= {state: point for state, point in points.items() if state not in trials and state not in saddles}
+        passed = {state: point for state, point in points.items() if state not in trials}
+        stable |= {state: point for state, point in passed.items() if point.stable}
         for splits in Splits.of({state: points[state] for state in trials}):
             starts |= joined_by(mixture.with_room, splits, np.array([trials[state] for state in splits.state.tolist()]))
-        before, points = points, minimise(mixture, starts, tolerance)
+        before, points = points, brought_to_rest(mixture, starts, tolerance)
         # Parting a phase is a short cut that may go uphill, and so end nowhere or where the round began.
         stuck = {
             state: start
             for state, start in starts.items()
             if state not in points or _is_same(points[state], before[state])
         }
-        solved, unsolved = brought_to_rest(mixture, stuck, tolerance, may_part=False)
-        points, saddles = points | solved, {state: each for state, each in unsolved.items() if state not in points}
+        points |= brought_to_rest(mixture, stuck, tolerance, may_part=False)
+        points |= coexisting(mixture.with_room, {state: each for state, each in passed.items() if not each.stable})
     return stable
 
 
@@ -99,6 +99,9 @@ def flash_all(
     """
     try:
         stable = _flash(mixture, dict(enumerate(starts)), tolerance, slack)
+        misled = ((state, start) for state, start in enumerate(starts) if state not in stable and len(start.ln_rho) > 1)
+        afresh = {state: homogeneous(mixture, start.temperature, start.density) for state, start in misled}
+        stable |= _flash(mixture, afresh, tolerance, slack)
     except NotConvergedError:  # which one state raises for all its batch
         halves = (starts[: len(starts) // 2], starts[len(starts) // 2 :]) if len(starts) > 1 else ()
         stable = dict(enumerate(point for half in halves for point in flash_all(mixture, half, tolerance, slack)))
