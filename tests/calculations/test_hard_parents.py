@@ -194,6 +194,23 @@ def test_a_flash_that_its_start_misleads_begins_again_from_the_parent():
     assert_allclose(find_phases(mixture, temperature[0], density[0], overpacked).densities, expected.densities)
 
 
+def test_a_flash_follows_a_valley_that_bends_in_fewer_steps_if_one_may_end_uphill(monkeypatch):
+    cold, newton_step, steps = discretiser("flat_between_liquids"), minimise.newton_step, []
+    coarse, fine, (temperature, density) = cold.with_nodes(24, 4), cold.with_nodes(36, 4), cold.fluid.problem.states
+    (start,) = Flashing.transferred([find_phases(coarse.mixture, temperature[0], density[0])], coarse, fine)
+    monkeypatch.setattr(minimise, "newton_step", lambda *given: steps.append(1) or newton_step(*given))
+
+    def packings_and_steps():
+        steps.clear()
+        return fine.mixture.packing(find_phases(fine.mixture, temperature[0], density[0], start).ln_rho), len(steps)
+
+    packings, few = packings_and_steps()
+    monkeypatch.setattr(minimise, "_STEPS_FROM_UPHILL", 0)
+    same, many = packings_and_steps()
+    assert_allclose(packings, same, rtol=1e-5)
+    assert few < 0.7 * many
+
+
 def test_a_step_turns_round_the_unstable_modes_alone():
     rng = np.random.default_rng(0)
     rho, half = rng.uniform(0.1, 1, (1, 6)), rng.normal(size=(1, 6, 6))

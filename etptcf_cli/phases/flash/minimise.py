@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from etptcf_cli.numerics.arrays import Index, Mask
+from etptcf_cli.numerics.arrays import Array, Index, Mask
 from etptcf_cli.numerics.curves import solve
 from etptcf_cli.numerics.linear import batches
 from etptcf_cli.phases.coexistence import FIXED_STATE, Coexistence
@@ -26,6 +26,7 @@ from etptcf_cli.phases.protocol import Mixture
 
 _MOST_ITERATIONS = 500
 _BACKTRACK, _STALLED = 0.4, 1e-15  # the factor on a step that went uphill, and the share of a step that is nothing
+_STEPS_FROM_UPHILL = 1  # among a dozen alike liquids, this saves up to two thirds of the steps; more gain little
 _NEARLY = 1e-3  # from a step this short, as a share of the gap between the phases, Newton's method can finish
 # The same where a phase is not convex, so that the step is only a guess. It counts once for each short step so far,
 # since a split that leaves a saddle doubles its steps, while rounding keeps them as they are.
@@ -69,7 +70,7 @@ class _Minimiser:
 
     def _keep(self, rows: Mask) -> None:
         if not rows.all():
-            self.splits, self.newton = self.splits.take(rows), NewtonStep._make(column[rows] for column in self.newton)
+            self.splits, self.newton = self.splits.take(rows), self.newton.take(rows)
             self.step_fraction, self.shrinking, self.nearly = (
                 self.step_fraction[rows],
                 self.shrinking[rows],
@@ -114,19 +115,28 @@ class _Minimiser:
             parting[parting] = possible
         self._keep(~(solved | unfinished | losing | parting) & (self.step_fraction > _STALLED))
 
-    def _advance(self) -> None:
-        trial, possible = stepped(self.mixture, self.splits, self.newton, self.step_fraction)
-        self.step_fraction *= _BACKTRACK
-        if not len(rows := np.flatnonzero(possible)):
-            return
-        newton = newton_step(self.mixture, trial := trial.take(rows))
-        downhill = newton.energy <= self.newton.energy[rows] + newton.rounding
-        step_fraction, rows = safe_step_fraction(self.mixture, trial, newton)[downhill], rows[downhill]
-        for mine, new in zip((*self.splits, *self.newton), (*trial, *newton), strict=True):
-            mine[rows] = new[downhill]
+    def _accept(self, rows: Index, splits: Splits, newton: NewtonStep, step_fraction: Array) -> None:
+        for mine, new in zip((*self.splits, *self.newton), (*splits, *newton), strict=True):
+            mine[rows] = new
         self.step_fraction[rows] = step_fraction
-        self.creeping[rows] = np.where((step_fraction == 1) & ~self.newton.convex[rows], self.creeping[rows] + 1, 0)
-        self.shrinking[rows] = np.where(newton.growth[downhill] < -MOST_SHRINKAGE, self.shrinking[rows] + 1, 0)
+        self.creeping[rows] = np.where((step_fraction == 1) & ~newton.convex, self.creeping[rows] + 1, 0)
+        self.shrinking[rows] = np.where(newton.growth < -MOST_SHRINKAGE, self.shrinking[rows] + 1, 0)
+
+    def _advance(self) -> None:
+        """A step that ends uphill may only have left a valley that bends, so the next is tried from its end."""
+        rows, trial, newton = np.arange(len(self.step_fraction)), self.splits, self.newton
+        fraction, self.step_fraction = self.step_fraction, _BACKTRACK * self.step_fraction
+        for _ in range(1 + _STEPS_FROM_UPHILL):
+            trial, possible = stepped(self.mixture, trial, newton, fraction)
+            if not len(rows := rows[possible]):
+                return
+            newton = newton_step(self.mixture, trial := trial.take(possible))
+            fraction = safe_step_fraction(self.mixture, trial, newton)
+            down = newton.energy <= self.newton.energy[rows] + newton.rounding
+            self._accept(rows[down], trial.take(down), newton.take(down), fraction[down])
+            if down.all():
+                return
+            rows, trial, newton, fraction = rows[~down], trial.take(~down), newton.take(~down), fraction[~down]
 
     def run(self) -> None:
         for _ in range(_MOST_ITERATIONS):

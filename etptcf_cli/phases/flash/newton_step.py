@@ -31,6 +31,9 @@ class NewtonStep(NamedTuple):
     stride: Array
     """The length of the step in each phase. A trace that binds to itself counts as much as a majority."""
 
+    def take(self, rows: Mask) -> "NewtonStep":
+        return NewtonStep._make(column[rows] for column in self)
+
     def volume_change(self, own_shares: Array) -> Array:
         """The largest relative change of a volume. A phase that has only just appeared counts for less, since it
         knows its volume no better than the parent knows its distance from it."""
