@@ -177,7 +177,8 @@ def test_every_binodal_has_a_row(folder):
 
 
 def test_a_sweep_shows_the_range_of_each_share(folder):
-    arguments = "sweep", "separation", "c.toml", "--vary", "model.phi0_deg=9,10", "-o", "s.h5"
+    Path("state.toml").write_text("[distribution]\nd_sigma = 0.2\n[state]\ntemperature = 0.15\ndensity = 0.1\n")
+    arguments = "sweep", "separation", "state.toml", "--vary", "model.phi0_deg=9,10", "-o", "s.h5"
     measured, unmeasured = (each["states"][0]["separated_share_range"] for each in run_json(*arguments)["runs"])
     rows = list(csv.DictReader(Path("s.csv").read_text().splitlines()))
     assert [row["separated_share_range_high"] for row in rows] == [repr(measured[1]), ""]
