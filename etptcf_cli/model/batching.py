@@ -18,16 +18,18 @@ from etptcf_cli.numerics.arrays import Array
 T = TypeVar("T")
 Volumes: TypeAlias = BondVolumes | IsothermVolumes | NarrowVolumes
 
-_CACHED = 50_000  # entries of the matrices of a chunk: more would leave the processor's cache
+_CACHED = 100_000  # entries of the matrices of a chunk; more were measured to be no quicker
 
 
 @functools.cache
 def keep_freed_memory() -> None:
     """glibc hands large freed blocks back to the system, so that each batch would fault in its pages anew.
 
-    Once it has seen one of this size freed, it keeps all smaller ones. Elsewhere this does nothing.
+    Once it has seen one of the first size freed, it keeps all smaller ones. numpy asks for huge pages for the second,
+    which spare the arrays that later take its place most of their faults. Elsewhere this does nothing.
     """
-    np.empty(30_000_000, np.uint8)
+    for size in 30_000_000, 29_000_000:
+        np.empty(size, np.uint8)
 
 
 def in_chunks(compute: Callable[[Array, Array], T], temperature: Array, density: Array) -> T:
