@@ -30,7 +30,8 @@ from checks.problems import random_problem
 import etptcf_cli as etptcf
 
 _MOST_UNFINISHED = 0.003
-_HARD = 236, 533, 556, 756, 920, 1100, 1220, 30200, 50270  # quick seeds on which a search or its check once failed
+# Quick seeds on which a search or its check once failed, or took minutes.
+_HARD = 236, 533, 556, 756, 920, 1100, 1220, 30200, 50270, 80271
 _CHECKS = {
     "cloud_shadow": (diagram.faults, diagram.features),
     "flash": (phases.flash_faults, lambda result: phases.features(result.points)),
