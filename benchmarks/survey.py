@@ -31,7 +31,7 @@ import etptcf_cli as etptcf
 
 _MOST_UNFINISHED = 0.003
 # Quick seeds on which a search or its check once failed, or took minutes.
-_HARD = 236, 533, 556, 756, 920, 1100, 1220, 30200, 50270, 80271
+_HARD = 236, 533, 556, 756, 920, 1100, 1220, 30054, 30200, 50270, 80271, 123222, 123274
 _CHECKS = {
     "cloud_shadow": (diagram.faults, diagram.features),
     "flash": (phases.flash_faults, lambda result: phases.features(result.points)),

@@ -14,7 +14,7 @@ from etptcf_cli.model.association import Sites
 from etptcf_cli.model.hard_spheres import HardSpheres
 from etptcf_cli.model.percus_yevick import PercusYevick, Rates
 
-_RATES = 36  # which carry the pair function to 13 digits
+_RATES = 48  # which were measured to give μ within 2e-8 even in a very cold liquid of the smallest particles
 _STRONGEST = 170  # coupling
 _CACHED = 50_000  # bond volumes of one site that stay in the processor's cache
 _LN_U = np.linspace(-25, 28, 6500)

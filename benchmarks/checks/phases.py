@@ -10,8 +10,9 @@ from etptcf_cli.calculations.tabulate import tabulate
 from etptcf_cli.records.points import ParentNodes
 
 _BALANCE, _POTENTIAL, _BELOW = 1e-7, 1e-5, -1e-6
-_DIGITS, _DENSE_DIGITS = 10, 13  # of the model on which a separation's phases are flashed again
-_DENSE = 0.7  # a packing fraction
+# Of the model on which a separation's phases are flashed again. With fewer, the μ of a very cold or dense liquid was
+# measured to be off by more than the scan allows.
+_DIGITS = 16
 _SHARE = 2e-3  # its tolerance, once for each of the two results that are compared
 
 
@@ -54,10 +55,7 @@ def separation_faults(result, rng):
     ):
         yield "the supernatant and the sediment do not add up to the sample"
     solver, solved, *_ = converged_shares(sample, sample.temperature_range, None, sample.states)
-    densest = max(solved.discretisation.mixture.packing(point.ln_rho).max() for point in solved.points)
-    fine = solver.discretiser.with_nodes(
-        solved.discretisation.nodes + 6, _DENSE_DIGITS if densest > _DENSE else _DIGITS
-    )
+    fine = solver.discretiser.with_nodes(solved.discretisation.nodes + 6, _DIGITS)
     solver.last_step = 1e-7
     again = solver.search(fine)
     shares = solver.shares(again)
