@@ -1,11 +1,13 @@
 """Showing a result: it goes to standard output, and its warnings to standard error."""
 
 import json
+from collections.abc import Iterator
 
 from etptcf_cli.cli import streams
 from etptcf_cli.report.json_output import Json
 
 _BRIEF_WARNINGS = 4
+_ITEMS_AT_ONCE = 100  # the text of 10,000 states is 30 MB, and writing it whole would copy it three times
 
 
 def warn(warnings: list[str], brief: bool = False) -> None:
@@ -16,13 +18,33 @@ def warn(warnings: list[str], brief: bool = False) -> None:
         streams.warn(f"There are {len(warnings) - len(shown)} more warnings, which etptcf show prints.")
 
 
+def _pieces(fields: Json) -> Iterator[str]:
+    yield "{"
+    for index, (key, value) in enumerate(fields.items()):
+        yield f"{', ' * bool(index)}{json.dumps(key)}: "
+        if isinstance(value, list):
+            yield "["
+            for start in range(0, len(value), _ITEMS_AT_ONCE):
+                yield ", " * bool(start) + json.dumps(value[start : start + _ITEMS_AT_ONCE], allow_nan=False)[1:-1]
+            yield "]"
+        else:
+            yield json.dumps(value, allow_nan=False)
+    yield "}\n"
+
+
+def print_json(fields: Json) -> None:
+    """The line that `json.dumps` gives, written a piece at a time."""
+    for piece in _pieces(fields):
+        streams.out(piece)
+
+
 def present(fields: Json, as_object: bool, brief: bool = False) -> None:
     """After a signal it is `brief`: no more than a screen."""
     warn(fields["warnings"], brief)
     if as_object:
         for note in fields["notes"]:
             streams.say(note)
-        streams.out(json.dumps(fields, allow_nan=False) + "\n")
+        print_json(fields)
     else:
         from etptcf_cli.report.screen import render
 

@@ -1,9 +1,9 @@
 """`etptcf reproduce`."""
 
-import json
 from pathlib import Path
 
 from etptcf_cli.cli import streams
+from etptcf_cli.cli.present import print_json
 from etptcf_cli.cli.progress import counting
 from etptcf_cli.errors import EtptcfError
 from etptcf_cli.inputs.config_reader import read_overrides
@@ -15,7 +15,7 @@ def run(output: Path, kernel: str, overrides: list[str], as_json: bool, quiet: b
     with counting("reproduce", reproduction.STEPS, quiet) as count:
         fields = reproduction.reproduce(output, kernel, count, force, read_overrides(overrides))
     if as_json:
-        streams.out(json.dumps(fields, allow_nan=False) + "\n")
+        print_json(fields)
     else:
         rows = [
             {"claim": c["claim"], "computed": c["computed"], "holds": "yes" if c["holds"] else "NO"}

@@ -1,11 +1,10 @@
 """`etptcf sizes`: what a size table holds, and how it is read. It solves nothing."""
 
-import json
 from pathlib import Path
 
 from etptcf_cli.cli import streams
 from etptcf_cli.cli.options import RunOptions
-from etptcf_cli.cli.present import warn
+from etptcf_cli.cli.present import print_json, warn
 from etptcf_cli.errors import InputError
 from etptcf_cli.inputs import config_reader
 from etptcf_cli.inputs.size_tables.sizes import doubt_of_unit, read_size_table
@@ -96,5 +95,8 @@ def run(file: Path, options: RunOptions) -> None:
 
 
 def _show(fields: Json, options: RunOptions) -> None:
-    streams.out(json.dumps(fields, allow_nan=False) + "\n" if options.as_json else size_report.render(fields))
+    if options.as_json:
+        print_json(fields)
+    else:
+        streams.out(size_report.render(fields))
     warn(fields["warnings"])
