@@ -95,8 +95,10 @@ def measurements():
         states, table = (*ETPTCF, *workloads.many_states()), (*ETPTCF, *workloads.long_table(folder), "--json")
         works = process(*states, "--json"), process(*table), process(*states), feos_peer.envelope(8)
         *times, theirs = race(5, *((work, 1) for work in works))
-        for name, ours in ("10,000 states, as JSON", times[0]), ("10,000 states, as a table", times[2]):
+        for form, ours, flags in ("JSON", times[0], ["--json"]), ("a table", times[2], []):
+            name = f"10,000 states, as {form}"
             yield name, ours, theirs, "of its 8-component envelope", ours / theirs, 2.5
+            yield name, None, None, "MB at the peak", peak_megabytes(*states, *flags), 300
         yield "a size table of 99 MB", times[1], theirs, "of its 8-component envelope", times[1] / theirs, 5
         yield "a size table of 99 MB", None, None, "MB at the peak", peak_megabytes(*table), 500
     diagram()
