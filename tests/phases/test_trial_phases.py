@@ -257,7 +257,8 @@ def test_rounding_does_not_make_a_gas_of_long_chains_unstable(monkeypatch):
     model, rho = exact_model(np.ones(1), coldest=0.007), np.geomspace(1e-84, 1e-80, 50)[:, None]
     temperature = np.full(50, 0.007)
     assert (model.pressure_slopes(temperature, rho) > 0).all()
-    hessian = model.evaluate(temperature, rho).hessian
+    last_bits = 1 + np.linspace(-2e-15, 2e-15, 50)[:, None, None]  # which differ from one machine to the next
+    hessian = model.evaluate(temperature, rho).hessian * last_bits
     assert steps.convex_slopes(rho, hessian)[1].all()
     monkeypatch.setattr(steps, "_LEAST_SLOPE", 0)
     assert not steps.convex_slopes(rho, hessian)[1].all()
