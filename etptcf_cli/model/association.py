@@ -153,12 +153,17 @@ class Sites:
         return terms / terms.sum(axis=-1, keepdims=True)
 
 
+def jacobian(relative_volumes: Array, bonding: Bonding) -> Array:
+    """∂ ln(c/Is)/∂ ln c (..., M, M), given Iᵢⱼ/(Is)ᵢ. It is diagonally dominant, since the elasticity is below 1."""
+    matrix = np.asarray(relative_volumes * (bonding.s * bonding.elasticity)[..., None, :], float)
+    diagonal(matrix)[...] += 1 + 2e-16  # the last bit keeps it regular where unlike sites are saturated
+    return matrix
+
+
 def response(volumes: Array, bonding: Bonding, sources: Array, target: Array) -> Array:
     """The changes of ln c (..., M, K) that cancel K changes of Is at fixed c, where Is = `target`."""
     scale = np.reciprocal(target)[..., None]
-    jacobian = volumes * (bonding.s * bonding.elasticity)[..., None, :] * scale
-    diagonal(jacobian)[...] += 1 + 2e-16  # the last bit keeps it regular where unlike sites are saturated
-    solution = np.linalg.solve(np.asarray(jacobian, float), np.asarray(sources * scale, float))
+    solution = np.linalg.solve(jacobian(volumes * scale, bonding), np.asarray(sources * scale, float))
     return np.asarray(solution, sources.dtype)  # LAPACK has no extended precision
 
 

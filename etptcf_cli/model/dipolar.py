@@ -13,13 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etptcf_cli.model.association import Bonding, Sites, response
+from etptcf_cli.model.association import Bonding, Sites, jacobian, response
 from etptcf_cli.model.batching import Batches, Volumes
 from etptcf_cli.model.kernel import Kernel
 from etptcf_cli.model.narrow_kernel import NarrowKernel
 from etptcf_cli.model.percus_yevick import PercusYevick
 from etptcf_cli.model.terms import Term
 from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.numerics.inverse import dominant_inverse
 from etptcf_cli.phases.protocol import Excess
 
 
@@ -76,21 +77,24 @@ class DipolarAssociation(Term):
 
     def evaluate(self, temperature: Array, density: Array, thermal: bool = False) -> Excess:
         volumes, bonding, factors, pressure, mu = self._solve(temperature, density)
-        species, phi, slopes = density.shape[1], self._pair_function.moments, volumes.slopes(thermal)
+        phi, slopes = self._pair_function.moments, volumes.slopes(thermal)
         moments = slice(len(phi))
 
-        # How ln c follows each density at fixed I, each moment, and ln T; and the two parts of dμ that follow.
-        sources = np.concatenate([volumes.values * bonding.u[:, :, None], slopes], axis=3)
-        dln_c = response(volumes.values, bonding, sources, bonding.c)
-        of_sites = dln_c * (-bonding.c * bonding.u)[..., None]
-        of_sites = of_sites[:, 0] + of_sites[:, 1]
-        of_moments = (slopes[..., moments] * (bonding.s * bonding.elasticity)[..., None]).mT @ dln_c[..., species:]
-        of_moments = of_moments[:, 0] + of_moments[:, 1]
+        # How ln c follows each density at fixed I; and each moment and ln T, with the two parts of dμ that follow.
+        scale, bonds = np.reciprocal(bonding.c)[..., None], (bonding.c * bonding.u)[..., None]
+        relative_volumes = volumes.values * scale
+        inverse = dominant_inverse(jacobian(relative_volumes, bonding))
+        by_density = inverse @ relative_volumes
+        by_density *= bonding.u[:, :, None]
+        by_density *= bonds
+        dln_c = inverse @ (slopes * scale)
+        of_sites = -(bonds * dln_c).sum(axis=1)
+        of_moments = ((slopes[..., moments] * (bonding.s * bonding.elasticity)[..., None]).mT @ dln_c).sum(axis=1)
 
         # The Hessian is symmetric, so its terms in Φ are one half and that half's transpose.
         inner = 0.5 * of_moments[..., moments] - 0.25 * self._pair_function.curvature(volumes.transform, factors)
-        half = (of_sites[..., species:][..., moments] + phi.T @ inner) @ phi
-        hessian = of_sites[..., :species] + half + half.mT
+        half = (of_sites[..., moments] + phi.T @ inner) @ phi
+        hessian = half + half.mT - by_density[:, 0] - by_density[:, 1]
         excess = Excess(bonding.free_energy(density[:, None]).sum(axis=1), pressure, mu, hessian)
         if not thermal:
             return excess
