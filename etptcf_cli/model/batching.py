@@ -18,7 +18,8 @@ from etptcf_cli.numerics.arrays import Array
 T = TypeVar("T")
 Volumes: TypeAlias = BondVolumes | IsothermVolumes | NarrowVolumes
 
-_CACHED = 100_000  # entries of the matrices of a chunk; more were measured to be no quicker
+_CACHED = 400_000  # entries of the matrices of a chunk; more were measured to be no quicker
+_MATRICES = 4  # that a state holds at once for each site, besides the envelopes of a temperature that few share
 
 
 @functools.cache
@@ -32,11 +33,19 @@ def keep_freed_memory() -> None:
         np.empty(size, np.uint8)
 
 
-def in_chunks(compute: Callable[[Array, Array], T], temperature: Array, density: Array) -> T:
+def _chunk_size(kernel: Kernel | NarrowKernel, temperature: Array) -> int:
+    """An even number of states, since the two phases of a point share its temperature."""
+    envelopes = 0 if isinstance(kernel, NarrowKernel) else kernel.weights.shape[3]
+    changes = np.count_nonzero(temperature[1:] != temperature[:-1])
+    matrices = _MATRICES + envelopes * min(2 * changes / max(len(temperature), 1), 1)
+    return 2 * max(int(_CACHED / (2 * matrices * len(kernel.sigma) ** 2)), 2)
+
+
+def in_chunks(
+    compute: Callable[[Array, Array], T], kernel: Kernel | NarrowKernel, temperature: Array, density: Array
+) -> T:
     """A dataclass of arrays by state, computed a few states at a time."""
-    # An even number, since the two phases of a point share its temperature.
-    size = 2 * max(_CACHED // (2 * density.shape[1] ** 2), 2)
-    if len(density) <= 1.5 * size:
+    if len(density) <= 1.5 * (size := _chunk_size(kernel, temperature)):
         return compute(temperature, density)
     parts: list[Any] = [compute(temperature[i : i + size], density[i : i + size]) for i in range(0, len(density), size)]
     names = [name for name, value in vars(parts[0]).items() if value is not None]

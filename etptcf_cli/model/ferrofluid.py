@@ -30,7 +30,7 @@ class DipolarHardSpheres(Sum):
         super().__init__(spheres.volumes, spheres, *[self.association] * dipoles, *more)
 
     def evaluate(self, temperature: Array, density: Array, thermal: bool = False) -> Excess:
-        return in_chunks(partial(super().evaluate, thermal=thermal), temperature, density)
+        return in_chunks(partial(super().evaluate, thermal=thermal), self.association.kernel, temperature, density)
 
     def pressure_slopes(self, temperature: Array, density: Array) -> Array:
         others = (term.evaluate(temperature, density).hessian for term in self.terms if term is not self.association)
@@ -45,7 +45,7 @@ class DipolarHardSpheres(Sum):
 
     def structure(self, temperature: Array, density: Array) -> Structure:
         """The bonding of states, with their whole pressure and excess chemical potentials. The batch may be empty."""
-        return in_chunks(self._structure, temperature, density)
+        return in_chunks(self._structure, self.association.kernel, temperature, density)
 
     def _structure(self, temperature: Array, density: Array) -> Structure:
         own = self.association.structure(temperature, density)
