@@ -1,7 +1,11 @@
 """Showing a result: it goes to standard output, and its warnings to standard error."""
 
+import contextlib
 import json
 from collections.abc import Iterator
+from typing import Any
+
+import msgspec
 
 from etptcf_cli.cli import streams
 from etptcf_cli.report.json_output import Json
@@ -18,6 +22,14 @@ def warn(warnings: list[str], brief: bool = False) -> None:
         streams.warn(f"There are {len(warnings) - len(shown)} more warnings, which etptcf show prints.")
 
 
+def _text(items: list[Any]) -> str:
+    """msgspec is far quicker with numbers. But it escapes no letter, knows no numpy, and would hide NaN as null."""
+    with contextlib.suppress(TypeError, UnicodeError):
+        if b"null" not in (plain := msgspec.json.encode(items)):
+            return msgspec.json.format(plain, indent=0).decode("ascii")
+    return json.dumps(items, allow_nan=False)
+
+
 def _pieces(fields: Json) -> Iterator[str]:
     yield "{"
     for index, (key, value) in enumerate(fields.items()):
@@ -25,7 +37,7 @@ def _pieces(fields: Json) -> Iterator[str]:
         if isinstance(value, list):
             yield "["
             for start in range(0, len(value), _ITEMS_AT_ONCE):
-                yield ", " * bool(start) + json.dumps(value[start : start + _ITEMS_AT_ONCE], allow_nan=False)[1:-1]
+                yield ", " * bool(start) + _text(value[start : start + _ITEMS_AT_ONCE])[1:-1]
             yield "]"
         else:
             yield json.dumps(value, allow_nan=False)
@@ -33,7 +45,7 @@ def _pieces(fields: Json) -> Iterator[str]:
 
 
 def print_json(fields: Json) -> None:
-    """The line that `json.dumps` gives, written a piece at a time."""
+    """One line of ASCII, written a piece at a time."""
     for piece in _pieces(fields):
         streams.out(piece)
 
