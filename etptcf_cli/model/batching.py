@@ -35,7 +35,7 @@ def keep_freed_memory() -> None:
 
 def _chunk_size(kernel: Kernel | NarrowKernel, temperature: Array) -> int:
     """An even number of states, since the two phases of a point share its temperature."""
-    envelopes = 0 if isinstance(kernel, NarrowKernel) else kernel.weights.shape[3]
+    envelopes = 0 if isinstance(kernel, NarrowKernel) else kernel.weights.shape[2]
     changes = np.count_nonzero(temperature[1:] != temperature[:-1])
     matrices = _MATRICES + envelopes * min(2 * changes / max(len(temperature), 1), 1)
     return 2 * max(int(_CACHED / (2 * matrices * len(kernel.sigma) ** 2)), 2)

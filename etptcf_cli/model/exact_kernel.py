@@ -72,9 +72,7 @@ class ExactKernel:
         mean = _mean_pair_function(self.pivots, rates, self.series.terms)
         self.basis = np.ascontiguousarray(_basis(mean, self.pivots, rates).T)
         projected = np.tensordot(np.stack([self.basis, -self.series.powers * self.basis]), mean, 1)
-        self.weights = np.einsum("drabq,abx->dabrxq", projected, self.pivots.size_factors(), order="C")
-        pair = self.series.pair
-        self._unpacked = pair[:, None] + (pair.max() + 1) * np.arange(len(self.basis))[:, None]
+        self.weights = np.einsum("drabq,abx->darbxq", projected, self.pivots.size_factors(), order="C")
 
     @staticmethod
     def rates_for(digits: float, typical_sigma: float) -> Rates:
@@ -82,4 +80,4 @@ class ExactKernel:
         return Rates(math.ceil(2.7 * digits), 6.5 / typical_sigma, 10.0 ** -min(digits, 16.5))
 
     def envelopes(self, temperature: Array) -> Array:
-        return self.series.sums(temperature, self.basis).reshape(len(temperature), 2, -1).take(self._unpacked, axis=2)
+        return self.series.sums(temperature, self.basis).take(self.series.pair, axis=3)

@@ -37,7 +37,7 @@ class Tables:
     @cached_property
     def _weights_on_nodes(self) -> Array:
         """W with its pivots interpolated: (value or heat, N, N, r, x q)."""
-        weights, spread = self._kernel.weights, self._kernel.pivots.interpolation
+        weights, spread = self._kernel.weights.swapaxes(2, 3), self._kernel.pivots.interpolation
         (_, pivots, _, terms), species = weights.shape[:4], len(spread)
         half = spread @ weights.reshape(2, pivots, pivots, -1)
         return (spread @ half.reshape(2, pivots, -1)).reshape(2, species, species, terms, -1)
@@ -47,7 +47,7 @@ class Tables:
         if (key := (temperature, of_heat)) not in self._kept:
             if len(self._kept) * self._size > _KEPT:
                 del self._kept[next(iter(self._kept))]
-            envelope = self._kernel.envelopes(np.array([temperature]))[0].transpose(1, 3, 0, 2)
+            envelope = self._kernel.envelopes(np.array([temperature]))[0].transpose(2, 3, 0, 1)
             table = np.ascontiguousarray(envelope) @ self._weights_on_nodes[int(of_heat)]
             self._kept[key] = np.ascontiguousarray(table.transpose(2, 0, 1, 3))
         return self._kept[key]

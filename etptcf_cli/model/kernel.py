@@ -1,6 +1,6 @@
 """The low-rank shape that both kernels give the bond volume. Each of a few terms r has two factors:
 
-    Iᵢⱼ = 4π ∫ r² gᵢⱼ f̄ dr = Σ_r Eᵢᵣⱼ(T) Gᵢᵣⱼ(ρ),       Gᵢᵣⱼ = Σ_ab Lᵢₐ Lⱼ_b Σ_xq W_abr,xq p_xq(ρ)
+    Iᵢⱼ = 4π ∫ r² gᵢⱼ f̄ dr = Σ_r Eᵣᵢⱼ(T) Gᵣᵢⱼ(ρ),       Gᵣᵢⱼ = Σ_ab Lᵢₐ Lⱼ_b Σ_xq W_arb,xq p_xq(ρ)
 
 E spans hundreds of powers of e, so it is computed for every pair of nodes; but it depends on temperature alone. G is
 linear in the transform p of the pair function, and smooth in both sizes. So it is needed only for a few pivot sizes,
@@ -46,7 +46,7 @@ class Kernel(Protocol):
     rates: Rates
     pivots: Pivots
     weights: Array
-    """W, and then the same for T ∂I/∂T: (2, pivot, pivot, r, 3, Q)."""
+    """W, and then the same for T ∂I/∂T: (2, pivot, r, pivot, 3, Q)."""
 
     def envelopes(self, temperature: Array) -> Array:
-        """E at the temperatures (B,): (B, site, N, r, N)."""
+        """E at the temperatures (B,): (B, site, r, N, N)."""

@@ -52,7 +52,7 @@ class NarrowKernel:
         self._basis = np.vstack([np.ones(self._on_pivots.terms), on_pivots.basis])
         spread = on_pivots.pivots.interpolation
         on_pairs = spread[first, :, None] * spread[second, None]
-        weights = np.tensordot(on_pairs, on_pivots.weights[..., 0, :], ((1, 2), (1, 2)))
+        weights = np.tensordot(on_pairs, on_pivots.weights[..., 0, :], ((1, 2), (1, 3)))
         self._weights = weights.swapaxes(1, 2).reshape(len(first), len(on_pivots.basis), -1)
 
     @classmethod
@@ -86,10 +86,11 @@ class NarrowVolumes:
 
     def __init__(self, kernel: NarrowKernel, envelopes: Envelopes, transform: Transform) -> None:
         self._kernel, self._table, self.transform = kernel, envelopes.table, transform
-        self._bare, spread = envelopes.bare[:, None], kernel.interpolation
-        values = (spread @ self._on_pivots(transform.p[:, None])).reshape(-1, spread.shape[1]) @ spread.T
-        values = values.reshape(len(self._bare), -1, *self._bare.shape[2:])
-        values *= self._bare
+        self._bare, spread = envelopes.bare, kernel.interpolation
+        self._across = np.ascontiguousarray(spread.T)
+        values = (spread @ self._on_pivots(transform.p[:, None])).reshape(-1, spread.shape[1]) @ self._across
+        values = values.reshape(len(self._bare), -1, *self._bare.shape[1:])
+        values *= self._bare[:, None]
         self.values = np.maximum(values, 0, out=values).reshape(len(transform.p), *values.shape[2:])
 
     def _on_pivots(self, p: Array, of_heat: bool = False) -> Array:
@@ -99,7 +100,7 @@ class NarrowVolumes:
         return by_pair.take(self._kernel.pair, axis=3)
 
     def act_on(self, s: Array) -> None:
-        self._partners = Partners(self._bare, self._kernel.interpolation, s)
+        self._partners = Partners(self._bare[:, :, None], self._across, s)
         by_pair = self._partners.both[:, None].take(self._kernel.entries, axis=3)
         self._both = (by_pair * self._kernel.both_ways).reshape(len(self._table), -1, self._table.shape[1])
 

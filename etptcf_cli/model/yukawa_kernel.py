@@ -102,7 +102,7 @@ class YukawaKernel:
         ends = np.array([sigma.min() / 2, sigma.max() * 2])
         self.pivots = Pivots(ends, np.abs(sigma[:, None] - ends[::-1]) / np.ptp(ends))
         selection = np.eye(2 * rates.count).reshape(2, rates.count, -1)
-        self.weights = np.einsum("dqr,abx->dabrxq", selection, self.pivots.size_factors(), order="C")
+        self.weights = np.einsum("dqr,abx->darbxq", selection, self.pivots.size_factors(), order="C")
 
     @staticmethod
     def rates_for(digits: float, typical_sigma: float) -> Rates:
@@ -113,10 +113,10 @@ class YukawaKernel:
         # The imaginary part of an analytic function of T(1 + ih) is h T times its derivative, exactly to rounding.
         at: Any = temperature * (1 + 1j * _COMPLEX_STEP)
         amplitudes, spread = self.fit.amplitudes(self.sigma, at), self.rates.interpolation(self.fit.rates(at))
-        left = amplitudes.mT[..., None, :] * spread.mT[:, :, None]  # (B, site, N, Q, n)
+        left = amplitudes.mT[:, :, None] * spread.mT[..., None, :]  # (B, site, Q, N, n)
         value = left.real @ amplitudes.real[:, :, None]
         slope = (left.imag @ amplitudes.real[:, :, None] + left.real @ amplitudes.imag[:, :, None]) / _COMPLEX_STEP
-        return np.concatenate([value, slope], axis=3)
+        return np.concatenate([value, slope], axis=2)
 
     def constants(self, temperature: Array, s: Array, density: Array) -> Array:
         """The paper's 4 N_Y constants C = Σᵢ σᵢ^(j−1) Aₙ(σᵢ) sᵢ/ρ, from s (B, site, N) and ρ (B,): (B, site, n, j)."""
