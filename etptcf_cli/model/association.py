@@ -24,8 +24,7 @@ _ROUNDING = 135  # of ln c in a sum over some hundred species, in units of the l
 # Steps c ← c + ω(Is − c). For like sites the Jacobian has its eigenvalues in [1, 2], so with 1/ω at Chebyshev points of
 # that interval each step gains a factor of six, at a fraction of the cost of Newton's.
 _POINTS = 1.5 + 0.5 * np.cos(np.pi * (np.array([4, 1, 8, 3, 6, 0, 9, 2, 7, 5]) + 0.5) / 10)
-_LAST_POINTS = 1.5, 1.85, 1.15  # without these, one state in eight would need a step of Newton's
-_RELAXATION = [(float(1 / point), np.array(1 - 1 / point)) for point in (*_POINTS, *_POINTS, *_LAST_POINTS)]
+_RELAXATION = 2 * [(float(1 / point), np.array(1 - 1 / point)) for point in _POINTS]
 _ONE = np.array(1.0)  # numpy is quicker with an array than with a float
 
 
@@ -114,9 +113,9 @@ class Sites:
         """The unique solution with c ≥ 0, for bond volumes I (..., M, M) and densities (..., M)."""
         weighted = volumes * density[..., None, :]
         total = np.matvec(weighted, np.ones(weighted.shape[-1])) + _FLOOR
-        c = total / np.sqrt(1 + total * self._per_bond)
-        for _ in range(2):  # these steps are safe at any distance
-            c = np.sqrt(c) * np.sqrt(np.matvec(weighted, self._room(c)) + _FLOOR)
+        # Two steps that are safe at any distance: a whole one gives c its shape, and a geometric mean its scale.
+        c = np.matvec(weighted, self._room(total / np.sqrt(1 + total * self._per_bond))) + _FLOOR
+        c = np.sqrt(c) * np.sqrt(np.matvec(weighted, self._room(c)) + _FLOOR)
         for rate, rest in _RELAXATION:
             target = np.matvec(weighted, self._room(c, rate))
             c *= rest
