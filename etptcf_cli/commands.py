@@ -51,7 +51,7 @@ COMMANDS = {
         ),
         Command(
             "binodal",
-            "diagrams:Binodal",
+            "binodal:Binodal",
             reads=("temperature.", "binodal."),
             group="Phase diagrams",
             help="The coexisting phases of one parent density, as it cools.",

@@ -1,30 +1,24 @@
-"""The calculations over a range of temperature: `critical`, `spinodal`, `cloud-shadow` and `binodal`."""
+"""The calculations over a range of temperature: `critical`, `spinodal` and `cloud-shadow`."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
 from etptcf_cli.calculations import remarks
-from etptcf_cli.calculations.calculation import Observer
 from etptcf_cli.calculations.curves import CurveCalculation
 from etptcf_cli.calculations.discretisation import Discretisation
 from etptcf_cli.calculations.solved import SolvedCurves
 from etptcf_cli.calculations.tabulate import tabulate, with_size_distributions
 from etptcf_cli.errors import SolverError
-from etptcf_cli.phases.binodal import trace_binodal
 from etptcf_cli.phases.cloud import find_cloud_diagram
 from etptcf_cli.phases.critical import find_critical_points
 from etptcf_cli.phases.equilibrium import Equilibrium, Kind
-from etptcf_cli.phases.isotherms import highest_split
 from etptcf_cli.phases.spinodal import find_spinodal
 from etptcf_cli.phases.stability import are_stable
-from etptcf_cli.records.config import MOST_COUPLING
-from etptcf_cli.records.job import Job
-from etptcf_cli.records.outcomes import BinodalRecord, CloudShadowRecord, CriticalRecord, Record, SpinodalRecord
+from etptcf_cli.records.outcomes import CloudShadowRecord, CriticalRecord, Record, SpinodalRecord
 from etptcf_cli.records.points import Points
 
 R = TypeVar("R", bound=Record, covariant=True)
@@ -32,7 +26,7 @@ R = TypeVar("R", bound=Record, covariant=True)
 _MARGIN = 1e-4  # more than the relative error of a temperature on the discretisation of the search
 
 
-class _OverRange(CurveCalculation[R]):
+class OverRange(CurveCalculation[R]):
     def reported(self, curve: Points) -> Points:
         """The points at the `report` temperatures, by temperature and then density."""
         points = curve[np.isin(curve.temperature, self.problem.report)]
@@ -57,7 +51,7 @@ class _OverRange(CurveCalculation[R]):
         return replace(table := self.points_of(solved, "spinodal"), stable=np.zeros(len(table), bool))
 
 
-class Critical(_OverRange[CriticalRecord]):
+class Critical(OverRange[CriticalRecord]):
     def search(self, discretisation: Discretisation) -> SolvedCurves:
         found = find_critical_points(discretisation.mixture, *self.span, self.watch)
         curves = {"critical points": (found.points,), "spinodal": found.spinodal.branches}
@@ -82,7 +76,7 @@ class Critical(_OverRange[CriticalRecord]):
         return CriticalRecord(notes=notes, **tables, **shared)
 
 
-class Spinodal(_OverRange[SpinodalRecord]):
+class Spinodal(OverRange[SpinodalRecord]):
     def search(self, discretisation: Discretisation) -> SolvedCurves:
         found = find_spinodal(discretisation.mixture, *self.span, self.problem.report, self.watch)
         return SolvedCurves(discretisation, {"spinodal": found.branches}, found.unsettled + found.unresolved)
@@ -108,7 +102,7 @@ def _check_densities(cloud: list[Equilibrium]) -> None:
         )
 
 
-class CloudShadow(_OverRange[CloudShadowRecord]):
+class CloudShadow(OverRange[CloudShadowRecord]):
     def search(self, discretisation: Discretisation) -> SolvedCurves:
         diagram = find_cloud_diagram(discretisation.mixture, *self.span, self.problem.report, self.watch)
         _check_densities([point for branch in diagram.branches for point in branch])
@@ -156,91 +150,5 @@ class CloudShadow(_OverRange[CloudShadowRecord]):
             warnings=tuple(remarks.on_report(self.problem)),
             notes=notes,
             **tables,
-            **shared,
-        )
-
-
-class _CriticalDensity(Critical):
-    """The critical points in a window of temperature that is not the config's."""
-
-    def __init__(self, binodal: "Binodal", coldest: float, hottest: float) -> None:
-        self._window = (coldest, hottest)
-        super().__init__(binodal.problem.job, binodal.observer)
-        self.fit = binodal.fit
-
-    @property
-    def span(self) -> tuple[float, float]:
-        return self._window
-
-    def search(self, discretisation: Discretisation) -> SolvedCurves:
-        if not (top := highest_split(discretisation.mixture, *self.span, 1.3, local=True)):
-            return SolvedCurves(discretisation)
-        found = find_critical_points(discretisation.mixture, self.span[0], top, self.watch)
-        stable = tuple(point for point in found.points if point.stable)
-        return SolvedCurves(discretisation, {"critical points": (stable[-1:],)}, found.spinodal.unsettled)
-
-
-class Binodal(_OverRange[BinodalRecord]):
-    def __init__(self, job: Job, observer: Observer | None = None) -> None:
-        super().__init__(job, observer)
-        given = job.config.binodal
-        wanted = given.density if isinstance(given.density, list) else [given.density] if given.density else []
-        numbers = [value for value in wanted if not isinstance(value, str)]
-        self.densities = self.problem.densities("binodal", numbers, given.volume_fraction)
-        self.critical_indices = [index for index, value in enumerate(wanted) if value == "critical"]
-
-    @property
-    def given(self) -> Sequence[float]:
-        return (*super().given, *self.densities)
-
-    @cached_property
-    def coarsest(self) -> Discretisation:
-        """To pass through the critical point, the search needs enough nodes to have it at the converged density."""
-        first = self.discretiser.first()
-        return self.discretiser.after(first) or first if self.critical_indices and not self.discretiser.fixed else first
-
-    def _critical_density(self) -> float:
-        """That of the hottest stable critical point. The cold window is searched only if the hot one has none."""
-        coldest = self.span[0]
-        strongest = self.problem.strongest or coldest  # bare hard spheres are alike at any temperature
-        middle = max(min(coldest, strongest / 20), strongest / MOST_COUPLING)
-        windows = [(middle, 2 * strongest), (strongest / MOST_COUPLING, middle)]
-        for window in [self.discretiser.fluid.limits] if self.fit else windows:
-            if window[0] < window[1] and (found := _CriticalDensity(self, *window).converge().points):
-                return found[0].density
-        where = "inside the temperature range of the Yukawa fit" if self.fit else "at any temperature"
-        raise self.problem.error(
-            f'binodal.density = "critical", but this parent has no stable critical point {where}. '
-            "Give a number instead, for example --set binodal.density=0.1."
-        )
-
-    def prepare(self) -> None:
-        super().prepare()
-        density = self._critical_density() if self.critical_indices else 0.0
-        for index in self.critical_indices:
-            self.densities.insert(index, density)
-
-    def search(self, discretisation: Discretisation) -> SolvedCurves:
-        curves = [
-            trace_binodal(discretisation.mixture, rho, *self.span, self.problem.report, self.watch)
-            for rho in self.densities
-        ]
-        return SolvedCurves(discretisation, {"binodal": tuple(curves)})
-
-    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> BinodalRecord:
-        by_density = [tuple(point.by_density() for point in curve) for curve in solved.curves.get("binodal", ())]
-        table = tabulate(solved.discretisation, by_density, given=self.given)
-        points = table[np.isin(table.temperature, self.problem.report) & (table.kind == Kind.REGULAR)]
-        split = table.phase_count > 1
-        curve = table[
-            split & (table.packing_fraction.max(axis=1) <= solved.discretisation.mixture.max_packing * (1 + 1e-9))
-        ]
-        return BinodalRecord(
-            curve=curve,
-            points=with_size_distributions(
-                solved.discretisation, points[np.lexsort((points.temperature, points.branch))]
-            ),
-            warnings=tuple(remarks.on_report(self.problem)),
-            notes=() if split.any() else self.nothing_found("transition at this density", shared),
             **shared,
         )
