@@ -7,7 +7,7 @@ from etptcf_cli.calculations.discretisation import Discretisation
 from etptcf_cli.phases.equilibrium import Curve, Equilibrium
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SolvedCurves:
     """Named groups of curves, all solved on one discretisation."""
 

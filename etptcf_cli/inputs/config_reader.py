@@ -20,7 +20,7 @@ from etptcf_cli.storage.ownership import is_hdf5
 _FORMER_DEFAULTS = {"distribution.quantity": "diameter", "distribution.weighting": "number"}
 
 
-@dataclass
+@dataclass(eq=False)
 class Template:
     """A config as it was read. Overrides make jobs of it, and its input files are read only once for all of them."""
 

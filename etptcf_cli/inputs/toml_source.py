@@ -32,7 +32,7 @@ def shorten(text: str) -> str:
     return text if len(text) <= 100 else text[:97] + "..."
 
 
-@dataclass
+@dataclass(eq=False)
 class Source:
     """A config file, or what stands in for one."""
 

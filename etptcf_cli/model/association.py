@@ -49,7 +49,7 @@ class Bonding(NamedTuple):
         return (0.5 * self.s * self.c - density * self.ln_s).sum(axis=-1)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Association:
     """One solved state of the general theory."""
 

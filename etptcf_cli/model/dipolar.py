@@ -24,7 +24,7 @@ from etptcf_cli.numerics.inverse import dominant_inverse
 from etptcf_cli.phases.protocol import Excess
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Structure:
     """How the particles of B states are bonded, and the first derivatives of the free energy."""
 

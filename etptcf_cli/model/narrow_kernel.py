@@ -25,7 +25,7 @@ _LEAST_STEEPNESS = 0.8  # of ln of the coupling against ln σ; below it, other p
 _POWER_LAW = 1e-13  # the scatter of ln d that rounding leaves
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Envelopes:
     """What depends on the temperature alone, for G groups of states."""
 

@@ -8,7 +8,7 @@ import numpy as np
 from etptcf_cli.numerics.arrays import Array, log_sum_exp
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Rule:
     """Rising sizes (N,), and ln of their number fractions. Logarithms keep the weights of a thin tail."""
 

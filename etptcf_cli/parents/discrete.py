@@ -12,7 +12,7 @@ from etptcf_cli.numerics.quadrature import Rule, gauss_rule
 _BINS = 4096
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Discrete:
     """Distinct species, by rising size and then dipole. Their rule is exact, so it has a node for each."""
 

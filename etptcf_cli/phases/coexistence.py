@@ -49,7 +49,7 @@ class _Phases(NamedTuple):
     importance: Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Coexistence(PhaseSystem):
     """`bulk` phases that share the parent's particles, and `shadows` that have no volume."""
 

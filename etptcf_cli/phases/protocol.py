@@ -14,7 +14,7 @@ OVERSHOOT = 0.1
 """The share by which an iterate may pass the limits of temperature."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Excess:
     """B states of N species. Everything is divided by k_B T, and all but the pressure is in excess of the ideal gas."""
 

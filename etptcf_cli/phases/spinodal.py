@@ -30,7 +30,7 @@ _ROUND_THE_CORNER = 0.02, 0.1, 0.004  # lengths to try, all far beyond that sten
 _SAME_CORNER = 2e-3  # two branches stop short of their corner by about the stencil, over the angle between them
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Spinodal(PhaseSystem):
     """One equation in ln ρ and ln T of the parent."""
 

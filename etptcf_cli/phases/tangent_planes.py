@@ -22,7 +22,7 @@ def rounding(rho: Array, mu: Array) -> Array:
     return ROUNDING * np.vecdot(rho, np.maximum(np.abs(mu) / _USUAL_MU, 1))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Planes:
     """B tangent planes, and the phases that are known to touch them."""
 

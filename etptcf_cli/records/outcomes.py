@@ -65,6 +65,8 @@ class Record:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class StateRecord(Record):
+    """Homogeneous states of the parent."""
+
     command = "solve-state"
     points: Points
     thermodynamics: Thermodynamics
@@ -72,12 +74,16 @@ class StateRecord(Record):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class FlashRecord(Record):
+    """The phases of the parent in given states."""
+
     command = "flash"
     points: Points
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class CriticalRecord(Record):
+    """Critical points, and the spinodal that they lie on."""
+
     command = "critical"
     critical_points: Points
     hidden_critical_points: Points
@@ -86,17 +92,17 @@ class CriticalRecord(Record):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class CurveRecord(Record):
+    """A curve over a range of temperature."""
+
     curve: Points
     points: Points
     """The stable points of the curve at the `report` temperatures."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class SpinodalRecord(CurveRecord):
     command = "spinodal"
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class BinodalRecord(CurveRecord):
     command = "binodal"
 
@@ -108,6 +114,8 @@ class BinodalRecord(CurveRecord):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class CloudShadowRecord(CriticalRecord, CurveRecord):
+    """The cloud and shadow curves, with their special points."""
+
     command = "cloud-shadow"
     three_phase_points: Points
 
@@ -126,13 +134,14 @@ class CloudShadowRecord(CriticalRecord, CurveRecord):
         return float(stable.temperature.max())
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class FitRecord(Record):
     command = "fit-mayer"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class SeparationRecord(Record):
+    """The shares that separate in given states, and perhaps a map of them."""
+
     command = "separation"
     states: Shares
     material: MaterialBySize
