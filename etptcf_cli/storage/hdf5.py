@@ -20,7 +20,8 @@ from etptcf_cli.version import __version__, code_fingerprint
 FORMAT_VERSION = 1
 
 _TEXT = h5py.string_dtype()
-_TEXT_TYPE, _SCALAR = h5py.h5t.py_create(_TEXT, logical=True), h5py.h5s.create(h5py.h5s.SCALAR)
+_TEXT_TYPE, _TEXT_IN_MEMORY = h5py.h5t.py_create(_TEXT, logical=True), h5py.h5t.py_create(_TEXT)
+_SCALAR = h5py.h5s.create(h5py.h5s.SCALAR)
 _UNDATED = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
 _UNDATED.set_obj_track_times(False)  # so that a result that repeats itself has the same bytes
 _SIGNS_OF_DAMAGE = (
@@ -70,7 +71,7 @@ def write_array(group: h5py.Group, name: str, values: Any, dimensions: tuple[str
     dataset = h5py.h5d.create(group.id, name.encode(), kind, shape, dcpl=_UNDATED)
     dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, values)
     for key, value in attributes.items():
-        h5py.h5a.create(dataset, key.encode(), _TEXT_TYPE, _SCALAR).write(np.array(value, _TEXT))
+        h5py.h5a.create(dataset, key.encode(), _TEXT_TYPE, _SCALAR).write(np.array(value, _TEXT), _TEXT_IN_MEMORY)
     if dimensions == (name,):
         h5py.h5ds.set_scale(dataset, name.encode())
         return
