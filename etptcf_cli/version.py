@@ -2,7 +2,7 @@
 
 import functools
 
-__version__ = "0.4.1"
+__version__ = "0.4.2"
 
 
 @functools.cache
