@@ -1,4 +1,4 @@
-"""Files that release 7f60ed5 wrote, each with the JSON that it showed of them."""
+"""Files that earlier releases wrote, each with the JSON that its release showed of it."""
 
 import json
 import shutil
@@ -6,10 +6,12 @@ import shutil
 import pytest
 from helpers import DATA, assert_close, run, run_json
 
+RELEASED = sorted(path.stem for path in DATA.glob("*-*.json"))
 
-@pytest.mark.parametrize("kind", ["separation", "own-dipoles", "sweep"])
-def test_a_released_file_opens_whole(kind, folder):
-    shutil.copy(DATA / (name := f"7f60ed5-{kind}.h5"), folder)
-    assert_close(run_json("show", name), json.loads((DATA / f"7f60ed5-{kind}.json").read_text()), 1e-14)
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_a_released_file_opens_whole(name, folder):
+    shutil.copy(DATA / f"{name}.h5", folder)
+    assert_close(run_json("show", f"{name}.h5"), json.loads((DATA / f"{name}.json").read_text()), 1e-14)
     for command in ("show", "export", "plot"):
-        run(command, name)
+        run(command, f"{name}.h5")
