@@ -1,4 +1,5 @@
 import contextlib
+import io
 import json
 import subprocess
 import sys
@@ -7,8 +8,10 @@ import tomllib
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import etptcf_cli as etptcf
+from etptcf_cli.cli import main
 from etptcf_cli.inputs.config_reader import read_template
 from etptcf_cli.inputs.size_tables.sizes import read_size_table
 from etptcf_cli.model.exact_kernel import ExactKernel
@@ -48,6 +51,18 @@ def job_of(path, contents, **overrides):
 
 
 def run(*arguments, status=0, **options):
+    """Run the command and check its exit status: in this process, unless `options` are given for another."""
+    if options:
+        return run_installed(*arguments, status=status, **options)
+    out, err = (io.TextIOWrapper(io.BytesIO(), "utf-8", newline="", write_through=True) for _ in range(2))
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err), pytest.raises(SystemExit) as end:
+        main.run(list(map(str, arguments)))
+    done = subprocess.CompletedProcess(arguments, end.value.code, *(s.buffer.getvalue().decode() for s in (out, err)))
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def run_installed(*arguments, status=0, **options):
     """Run the installed command, and check its exit status and that it shows no traceback."""
     done = subprocess.run([ETPTCF, *map(str, arguments)], capture_output=True, text=True, timeout=240, **options)
     assert "Traceback" not in done.stderr, done.stderr

@@ -32,7 +32,8 @@ def _stop_on_signals() -> None:
             signal.signal(kind, stop)
 
 
-def _run() -> None:
+def run(arguments: list[str]) -> None:
+    """Run a command line in this process. It ends by raising SystemExit."""
     import typer
 
     from etptcf_cli.cli.arguments import HANDLERS
@@ -57,10 +58,10 @@ def _run() -> None:
         Start with: etptcf init && etptcf cloud-shadow etptcf.toml --plot
         """
 
-    asked = [name for name in sys.argv[1:2] if name in HANDLERS]  # the others would only take time to set up
+    asked = [name for name in arguments[:1] if name in HANDLERS]  # the others would only take time to set up
     for name in asked or HANDLERS:
         app.command(name, epilog=example_of(name))(guarded(HANDLERS[name]))
-    app(prog_name="etptcf")
+    app(arguments, prog_name="etptcf")
 
 
 def main() -> None:
@@ -69,10 +70,10 @@ def main() -> None:
         os.environ[variable] = "1"
     os.environ.pop("MPLBACKEND", None)  # a notebook passes on its own, and writing a file needs none
     gc.set_threshold(400_000)  # imports make many objects and no garbage
-    _run.__code__ = _run.__code__.replace(co_stacksize=_STACK_SLOTS)
+    run.__code__ = run.__code__.replace(co_stacksize=_STACK_SLOTS)
     try:
         _stop_on_signals()
-        _run()
+        run(sys.argv[1:])
     except KeyboardInterrupt as error:
         sys.exit(exit_status(error))
     finally:

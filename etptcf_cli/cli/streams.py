@@ -46,20 +46,19 @@ class Messages(io.StringIO):
     """Standard error, for progress and warnings. A failure to write it is ignored."""
 
     encoding = getattr(sys.stderr, "encoding", "utf-8")
-    _stream = sys.stderr
 
     def write(self, text: str) -> int:
         with contextlib.suppress(OSError):
-            _write(self._stream, text)
+            _write(sys.stderr, text)
         return len(text)
 
     def isatty(self) -> bool:
-        return self._stream is not None and self._stream.isatty()
+        return sys.stderr is not None and sys.stderr.isatty()
 
     def columns(self) -> int:
         """The width of its terminal, or 0."""
         try:
-            return os.get_terminal_size(self._stream.fileno()).columns if self.isatty() else 0
+            return os.get_terminal_size(sys.stderr.fileno()).columns if self.isatty() else 0
         except (OSError, ValueError):
             return 0
 
