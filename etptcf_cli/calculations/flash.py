@@ -43,6 +43,11 @@ def _phase_counts(solved: SolvedCurves) -> list[int]:
     return [len(point.ln_rho) for point in solved.points]
 
 
+def _is_crowded(point: Equilibrium, discretisation: Discretisation) -> bool:
+    """Whether its phases cling to the nodes. The species of a discrete parent are all the nodes that it has."""
+    return _NODES_FOR_A_PHASE * len(point.ln_rho) > len(discretisation.sigma) >= discretisation.nodes
+
+
 class Flashing(Convergence):
     """How flashes are refined. A state may gain or lose a phase on other nodes, and one that fails keeps its place."""
 
@@ -54,6 +59,10 @@ class Flashing(Convergence):
     def transferred(points: Sequence[Equilibrium], coarse: Discretisation, fine: Discretisation) -> list[Equilibrium]:
         interpolation = coarse.interpolation_to(fine)
         return [transfer(point, coarse.mixture, fine.mixture, interpolation) for point in points]
+
+    def needs_every_phase(self, solved: SolvedCurves) -> bool:
+        """Whether the answer depends on nodes that resolve each phase. Its error is measured either way."""
+        return True
 
     def flashed(
         self, states: tuple[Array, Array], discretisation: Discretisation, near: SolvedCurves | None
@@ -69,10 +78,11 @@ class Flashing(Convergence):
             points = flash_all(step.mixture, starts, self.last_step, self.slack)
             near, more = SolvedCurves(step, {"states": (tuple(points),)}), round(_MORE_NODES * step.nodes)
             needed = _NODES_FOR_A_PHASE * max(len(point.ln_rho) for point in points)
-            is_crowded = needed > len(step.sigma) >= step.nodes
+            if not self.needs_every_phase(near):
+                return near
             if step.nodes < discretisation.nodes:
                 step = self.discretiser.with_nodes(more, step.digits) if more < discretisation.nodes else discretisation
-            elif is_crowded and not self.discretiser.fixed:
+            elif any(_is_crowded(point, step) for point in points) and not self.discretiser.fixed:
                 step = self.discretiser.with_nodes(int(min(more, needed + self.most_spare_nodes)), step.digits)
             else:
                 return near
@@ -82,7 +92,9 @@ class Flashing(Convergence):
 
     def refine(self, points: Sequence[Equilibrium], coarse: Discretisation, fine: Discretisation) -> list[Equilibrium]:
         guesses = self.transferred(points, coarse, fine)
-        solved = minimise(fine.mixture, {i: guess for i, guess in enumerate(guesses) if guess.stable}, self.last_step)
+        # Phases that cling to the old nodes are found sooner from nothing than they are moved to their places.
+        starts = {i: guess for i, guess in enumerate(guesses) if guess.stable and not _is_crowded(points[i], coarse)}
+        solved = minimise(fine.mixture, starts, self.last_step)
         solved |= parted(fine.mixture, solved)
         again = [i for i in range(len(points)) if i not in solved]
         afresh = [homogeneous(fine.mixture, points[i].temperature, points[i].density) for i in again]

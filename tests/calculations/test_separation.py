@@ -171,3 +171,16 @@ def test_many_states_that_follow_each_other_get_the_shares_that_each_gets_alone(
     alone = etptcf.separation(parent, State(temperature_k=330, volume_fraction=fractions), **tables)
     assert_allclose(many.states.parent_packing_fraction, fractions * 2)
     assert_allclose(many.states.separated_share[4:], alone.states.separated_share, rtol=1e-3)
+
+
+def test_a_sample_that_separates_wholly_is_not_solved_liquid_by_liquid():
+    """Its sediment parts into more liquids with every node that is added: 11 on 33 nodes, and 19 on 73."""
+    result = etptcf.separation(
+        Distribution(kind="lognormal", width=0.25),
+        State(temperature_k=293, magnetisation_mt=44),
+        separation=Separation(range=False),
+        material=magnetite(median_diameter_nm=10),
+        attraction=etptcf.Attraction(depth_k=300, range_nm=28),
+    )
+    assert result.states.separated_share[0] == pytest.approx(1, abs=1e-12)
+    assert len(result.parent.sigma) < 40

@@ -21,7 +21,7 @@ from etptcf_cli.parents.discrete import Discrete
 from etptcf_cli.parents.parent import Parent
 from etptcf_cli.records.config import MOST_COUPLING, MOST_NODES
 
-_CONDENSING = 13  # the coupling around which sizes leave the fluid, within a few per cent of size; nodes crowd there
+_CONDENSING = 13  # the coupling around which sizes leave the fluid, within a few per cent of size
 _FIRST_COUPLING = 32  # at the hottest temperature; a cut there errs by up to 1e-3
 _FURTHER = 1.5  # the factor on the coupling from one cut to the next
 _ABOVE_MEDIAN = 2  # a cut is at least this factor in coupling above the median particle
@@ -160,10 +160,14 @@ def _cuts_by_share(sample: WholeSample) -> list[CutSample]:
 
 
 def cuts_of(sample: WholeSample, coldest: float, hottest: float) -> list[CutSample]:
-    """Ever further cuts for a range of temperature. The last is none, or is at the limit of the coupling."""
+    """Ever further cuts for a range of temperature. The last is none, or is at the limit of the coupling.
+
+    The nodes crowd around the size that condenses, unless next to all of the material lies above it.
+    """
     if not sample.large_are_strong:
         return _cuts_by_share(sample)
-    rule, focus = sample.fine_rule, sample.size_with(_CONDENSING * math.sqrt(coldest * hottest))
+    rule, condensing = sample.fine_rule, sample.size_with(_CONDENSING * math.sqrt(coldest * hottest))
+    focus = condensing if condensing > sample.size_with_beyond(1 - sample.tolerance) else None
     limit, strongest = MOST_COUPLING * coldest, float(sample.forces.coupling(sample.top))
     median = float(sample.forces.coupling(rule.sizes[np.searchsorted(np.cumsum(rule.weights), 0.5)]))
     is_cheap = isinstance(sample.parent, Beta) or len(rule.sizes) <= FEW_SPECIES

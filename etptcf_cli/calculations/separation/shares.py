@@ -33,6 +33,9 @@ _ROUGH = 1e-2
 _LIQUID_STEP = 0.055  # in packing fraction, which changes a liquid about as much as a factor of e does a gas
 _FOCUSED_NODES = 34  # a tail that reaches its cut has many phases, and fewer nodes than these merge some
 _SLACK = 1e-6  # of the tolerance: a trial phase that lies no further below the plane hardly moves the share
+_NOTHING_LEFT = (
+    0.1  # of the tolerance, in a supernatant; the fewest nodes were measured to miss it by 13 %, not tenfold
+)
 _LEFT = 0.5  # of the last change of a share; each further cut was measured to change it a third as much or less
 
 
@@ -126,6 +129,13 @@ class SharesAtCut(Flashing):
     def shares(self, solved: SolvedCurves) -> Array:
         return np.array([each.share for each in self.phase_shares(solved)])
 
+    def needs_every_phase(self, solved: SolvedCurves) -> bool:
+        """The sediment counts only by what it leaves in the supernatant.
+
+        A deep well parts it into ever more liquids as nodes are added, and these cannot move a share that is all.
+        """
+        return bool((1 - self.shares(solved) > _NOTHING_LEFT * self.tolerance).any())
+
     def change(self, old: SolvedCurves, new: SolvedCurves) -> float:
         """Of the shares, and of the parent's volume, on which the concentrations rest even where nothing separates."""
         solved = [point.stable for point in new.points]
@@ -179,6 +189,8 @@ def converged_shares(
         cut.tolerance *= tighter
         solver = SharesAtCut(cut, float(states[0].min()), fit, states, last.solved if last else None)
         new = Converged(solver, solver.converged(), solver.error_estimate or 0.0)
+        if not solver.needs_every_phase(new.solved):  # nor then does it need the largest sizes
+            return new
         if last and cut.size:
             new = new._replace(cut_error=float(new.cut_errors(last).max()), earlier=last)
             if new.cut_error <= cut.tolerance:
