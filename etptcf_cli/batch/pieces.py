@@ -22,10 +22,11 @@ def _warm_up() -> None:
 
 class OnCores(Workers):
     def __init__(self, jobs: int | None) -> None:
-        self._jobs, self._start = jobs or cores(), time.monotonic()
+        self._jobs, self._start = jobs, time.monotonic()
         self._pool: LocalPool[Piece] | None = None
 
     def expect_much(self) -> None:
+        self._jobs = self._jobs or cores()
         if self._jobs > 1 and not self._pool:
             self._pool = LocalPool(self._jobs)
             for _ in range(min(self._jobs, _AT_FIRST)):

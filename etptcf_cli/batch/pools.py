@@ -20,8 +20,10 @@ _MOST_ON_WINDOWS = 61  # the most processes that one pool can wait for there
 
 
 def cores() -> int:
-    """How many this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """How many this process may use, within its affinity and a container's quota."""
+    from loky import cpu_count
+
+    return cpu_count()
 
 
 class Pool(ABC, Generic[T]):

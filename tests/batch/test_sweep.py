@@ -186,3 +186,15 @@ def test_a_sweep_shows_the_range_of_each_share(folder):
     assert f"{measured[1]:.4g}" in run(*arguments).stdout
     (axes,) = sweep_plot.draw([("", summary_file.load(Path("s.h5"), parse_grid))], "separated_share").axes
     assert axes.collections[1].get_segments()[0].tolist() == [[9, measured[0]], [9, measured[1]]]
+
+
+def test_a_containers_quota_limits_the_cores(monkeypatch, tmp_path):
+    (quota := tmp_path / "cpu.max").write_text("100000 100000\n")
+    real_open, exists = open, os.path.exists
+
+    def redirected(path):
+        return quota if path == "/sys/fs/cgroup/cpu.max" else path
+
+    monkeypatch.setattr("builtins.open", lambda path, *rest, **keys: real_open(redirected(path), *rest, **keys))
+    monkeypatch.setattr(os.path, "exists", lambda path: exists(redirected(path)))
+    assert pools.cores() == 1
