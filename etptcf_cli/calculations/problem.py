@@ -20,7 +20,7 @@ from etptcf_cli.parents.continuous import Beta, Lognormal, Schulz, Truncated
 from etptcf_cli.parents.discrete import Discrete
 from etptcf_cli.parents.parent import Parent
 from etptcf_cli.records.concentrations import Concentration, concentration_of
-from etptcf_cli.records.config import MOST_COUPLING, MOST_RUNS, PAPER_SIZES, Config, Distribution
+from etptcf_cli.records.config import MOST_COUPLING, MOST_RUNS, PAPER_SIZES, TOLERANCE, Config, Distribution
 from etptcf_cli.records.job import Job
 from etptcf_cli.records.laboratory import Laboratory, in_reduced_sizes, reference_core_nm
 
@@ -64,7 +64,7 @@ class Problem:
     def __init__(self, job: Job) -> None:
         self.job, material = job, job.config.material
         self.config = structs.replace(job.config, distribution=in_reduced_sizes(job.config.distribution, material))
-        self.size_table, self.tolerance = job.sizes, job.config.numerics.tolerance
+        self.size_table, self.tolerance = job.sizes, job.config.numerics.tolerance or TOLERANCE
         self.laboratory: Laboratory | None = None
         self.coating = Coating(0.0, *_dipole_law(self.config.distribution))
         if material:

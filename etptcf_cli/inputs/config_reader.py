@@ -11,7 +11,7 @@ from etptcf_cli.errors import InputError
 from etptcf_cli.inputs import config_rules, config_values, toml_source
 from etptcf_cli.inputs.text import read_bytes
 from etptcf_cli.inputs.toml_source import COMMAND_LINE, Source, shorten
-from etptcf_cli.records.config import FILE_KEYS, MOST_MEGABYTES, Config, Numerics
+from etptcf_cli.records.config import FILE_KEYS, MOST_MEGABYTES, Config
 from etptcf_cli.records.job import Job, Layer, Origin, as_tables
 from etptcf_cli.storage.outputs import Outputs
 from etptcf_cli.storage.ownership import is_hdf5
@@ -110,8 +110,6 @@ def template_of(config: Config, command: str = "") -> Template:
         tables = as_tables(config)
     except TypeError as error:
         raise InputError(f"The settings are not valid: {error}") from None
-    if config.numerics.tolerance is Numerics().tolerance:  # the very default, so it was not given
-        del tables["numerics"]["tolerance"]
     return Template(Source("The settings", tables), Path(), command=command)
 
 

@@ -8,7 +8,7 @@ from etptcf_cli.inputs.config_values import build
 from etptcf_cli.inputs.size_tables.units import unit_named
 from etptcf_cli.inputs.toml_source import Source, shorten
 from etptcf_cli.records.concentrations import CONCENTRATIONS
-from etptcf_cli.records.config import PAPER_SIZES, PAPER_TEMPERATURES
+from etptcf_cli.records.config import PAPER_SIZES, PAPER_TEMPERATURES, TOLERANCE
 from etptcf_cli.records.laboratory import Laboratory, in_reduced_sizes
 from etptcf_cli.records.materials import MATERIALS, material_named
 
@@ -298,3 +298,4 @@ def resolve(source: Source, values: dict[str, Any], command: str) -> None:
     _attraction(source, values)
     has_range = command != "separation" or _separation(values)
     _default(values, (_PAPER if has_range else {}) | {"binodal.density": "critical"})
+    values.setdefault("numerics.tolerance", TOLERANCE)

@@ -24,6 +24,7 @@ MOST_ENTRIES = {
 MOST_MEGABYTES = 100
 MOST_CELLS = 10_000_000
 """Of the sheet that is read. It is held whole, the empty cells between its corners too."""
+TOLERANCE = 1e-8
 PAPER_SIZES = (0.85, 1.2947)
 PAPER_TEMPERATURES = (0.13, 0.2)
 FILE_KEYS = {"distribution.file": "sizes", "model.fit": "fit"}
@@ -180,7 +181,7 @@ class Numerics(Section, frozen=True, kw_only=True):
     """The accuracy that is asked for, and the densest phase in scope."""
 
     nodes: _Nodes | Literal["auto"] = "auto"
-    tolerance: Annotated[float, Meta(gt=0, le=1, description="a number above 0, up to 1")] = 1e-8
+    tolerance: Annotated[float, Meta(gt=0, le=1, description="a number above 0, up to 1")] | None = None
     max_packing: Annotated[float, Meta(ge=0.01, le=0.74, description="a number from 0.01 to 0.74")] = 0.55
 
 
