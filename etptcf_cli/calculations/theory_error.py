@@ -18,6 +18,7 @@ def unmeasured_settings(problem: Problem) -> str:
         f"phi0_deg = {given.phi0_deg:g}": given.phi0_deg != measured.phi0_deg,
         f"bonds = {list(given.bonds)}": given.bonds != measured.bonds,
         "the Yukawa kernel": given.kernel == "yukawa",
+        **{f"the {each.name}": not each.is_simulated for each in problem.forces.others},
     }
     return " and ".join(words for words, differs in settings.items() if differs)
 

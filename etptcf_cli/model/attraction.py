@@ -21,6 +21,7 @@ _DEEP = 1.5  # εσ/T* at which pairs begin to bind
 @dataclass(frozen=True)
 class Well(Interaction):
     name = "attraction"
+    is_simulated = True
     depth: float
     """ε, in the unit of T*."""
     range: float

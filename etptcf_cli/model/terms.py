@@ -26,6 +26,8 @@ class Interaction(ABC):
 
     name: ClassVar[str]
     """What messages call it, after "the"."""
+    is_simulated: ClassVar[bool] = False
+    """Whether the theory's error with it was measured against simulation. If not, no result claims to know it."""
 
     @abstractmethod
     def term(self, sigma: Array, dipole: Array) -> Term: ...
