@@ -67,6 +67,19 @@ def test_only_magnetic_species_are_material():
     assert_allclose(etptcf.separation(HALF, state).states.separated_share, magnetic[1] / 0.1, rtol=1e-3)
 
 
+def test_the_share_is_continuous_in_a_weak_dipole():
+    state = State(temperature=0.13, density=0.1)
+    none, weak = (etptcf.separation(species([1, 1], [1, 1], [each, 1]), state).states for each in (0, 1e-6))
+    assert_allclose(weak.separated_share, none.separated_share, rtol=1e-4)
+
+
+def test_the_share_counts_dipoles_whatever_their_exponent():
+    parent = Distribution(kind="discrete", sigma=[0.8, 1.2], fraction=[1, 1], dipole_exponent=1)
+    flash = etptcf.flash(parent, state := State(temperature=0.16, density=0.1)).points
+    moments = flash.mean_dipole[0] * flash.density[0] * flash.volume_fraction[0]
+    assert_allclose(etptcf.separation(parent, state).states.separated_share, moments[1] / moments.sum(), rtol=1e-3)
+
+
 def test_hard_spheres_have_no_transition():
     parent = Distribution(d_sigma=0.2, dipole_factor=0)
     assert not len(etptcf.cloud_shadow(parent).curve)

@@ -50,8 +50,9 @@ class WholeSample(Problem):
         return self.size_with_beyond(_NEGLIGIBLE) if isinstance(self.parent, Truncated) else self.parent.bounds[1]
 
     def size_with_beyond(self, share: float) -> float:
-        """The first size past which there is less than this share of the material."""
-        beyond = np.cumsum((self.fine_rule.weights * self.fine_rule.sizes**3)[::-1])[::-1]
+        """The first size past which there is less than this share of the cores' volume, and of the dipoles."""
+        power = max(self.coating.exponent, 3)
+        beyond = np.cumsum((self.fine_rule.weights * self.fine_rule.sizes**power)[::-1])[::-1]
         return float(np.append(self.fine_rule.sizes[beyond < share * beyond[0]], self.parent.bounds[1])[0])
 
     @property
@@ -78,8 +79,10 @@ class WholeSample(Problem):
         return super().temperature_range if self.has_map else (min(self.states[0]), max(self.states[0]))
 
     def material(self, cores: Array, factors: Array | None = None) -> Array:
-        """The magnetic material in one particle. If no species has a dipole, every core counts."""
-        return cores**3 * (1 if factors is None else factors > 0)
+        """The magnetic material in one particle: its dipole, as a magnetometer counts. With none, its core's volume."""
+        if not self.coating.factor:
+            return cores**3
+        return cores**self.coating.exponent * (1 if factors is None else factors)
 
     def size_with(self, energy: float) -> float:
         """The core whose contact coupling at T* = 1 is this."""
