@@ -20,10 +20,10 @@ from etptcf_cli.inputs.config_rules import alternatives_to
 from etptcf_cli.inputs.grid import parse_grid
 from etptcf_cli.inputs.unused import unused_settings
 from etptcf_cli.records.config import FILE_KEYS
-from etptcf_cli.records.job import Job, Layer, Origin, fingerprint
+from etptcf_cli.records.job import Job, Layer, Origin
 from etptcf_cli.records.sweep import Grid
 from etptcf_cli.report.json_output import Json, as_json
-from etptcf_cli.storage import hdf5, result_file
+from etptcf_cli.storage import hdf5, migration, result_file
 from etptcf_cli.storage.outputs import Outputs
 from etptcf_cli.storage.ownership import is_hdf5
 from etptcf_cli.version import code_fingerprint
@@ -63,6 +63,8 @@ def _stored_grid(config: Path | None) -> tuple[list[str], str | None, str]:
         return [], None, config.stem if config else result_file.NO_CONFIG
     with hdf5.opened(config, str(config)) as file:
         vary = [str(axis) for axis in file.attrs.get("vary", ())]
+        if vary and file.attrs["format_version"] == 1:
+            vary = migration.new_axes(str(config), vary, dict(file.attrs))
         return vary, file.attrs.get("swept_command"), str(file.attrs.get("stem", config.stem)).replace("/", "_")
 
 
@@ -105,27 +107,7 @@ class Sweep:
         files = {**base.origin.files, **template.readable(named, set(grid.axes) if vary else set())}
         base = msgspec.structs.replace(base, origin=Origin(base.origin.layers, files))
         repeats = not vary and not overrides and stored_command == command
-        sweep = cls(command, stem, template, overrides, tuple(vary or stored_vary), grid, base, repeats)
-        if config and not vary and len(layers) == 1:
-            sweep.check_against_names(config)
-        return sweep
-
-    def check_against_names(self, summary: Path) -> None:
-        """A summary of release 0.1 has only its first run's settings. Its runs' names tell whether those are enough."""
-        with hdf5.opened(summary, str(summary)) as file:
-            command, names = file.attrs["swept_command"], hdf5.read_array(file["file"]).tolist()
-        for index, name in enumerate(
-            names if {"model.kernel", "distribution.kind", *FILE_KEYS} & {*self.grid.axes} else ()
-        ):
-            try:
-                same = not name or fingerprint(command, self.template.job(self.grid.settings(index))) in name
-            except InputError:
-                same = False
-            if not same:
-                raise InputError(
-                    f"{summary}: this summary is from release 0.1, and lacks settings or files of its run "
-                    f"{self.grid.spoken(index)}. Repeat the sweep from its config."
-                )
+        return cls(command, stem, template, overrides, tuple(vary or stored_vary), grid, base, repeats)
 
     @property
     def warnings(self) -> list[str]:

@@ -16,9 +16,6 @@ from etptcf_cli.records.job import Job, Layer, Origin, as_tables
 from etptcf_cli.storage.outputs import Outputs
 from etptcf_cli.storage.ownership import is_hdf5
 
-# Release 0.1 filled these in; now a table's own header may settle them.
-_FORMER_DEFAULTS = {"distribution.quantity": "diameter", "distribution.weighting": "number"}
-
 
 @dataclass(eq=False)
 class Template:
@@ -79,18 +76,6 @@ def _resolve(source: Source, layers: Sequence[Layer], command: str = "") -> tupl
     return given, values
 
 
-def _without_defaults(config: Config, name: str) -> Layer:
-    """What was given, as far as a resolved config tells: a value that equals its default counts as not given."""
-    source = Source(name, as_tables(config))
-    layer = {key: value for key, value in config_values.flatten(source).items() if _FORMER_DEFAULTS.get(key) != value}
-    resolved = config_values.build(_resolve(source, [layer])[1])
-    for key in reversed(list(layer)):  # the kernel's default depends on the keys after it
-        fewer = {other: value for other, value in layer.items() if other != key}
-        with contextlib.suppress(InputError):
-            layer = fewer if config_values.build(_resolve(source, [fewer])[1]) == resolved else layer
-    return layer
-
-
 def read_template(path: Path | None, command: str = "") -> Template:
     """Read a TOML config, or the config and inputs that a result file holds. With none, --set says everything."""
     if path is None:
@@ -98,9 +83,7 @@ def read_template(path: Path | None, command: str = "") -> Template:
     if is_hdf5(path) or (path.suffix.lower() in (".h5", ".hdf5") and os.path.isfile(path)):
         from etptcf_cli.storage.result_file import read_job
 
-        job = read_job(path)
-        layers = job.origin.layers or (_without_defaults(job.config, str(path)),)
-        return Template(Source(str(path), {}), path.parent, Origin(layers, job.origin.files), command=command)
+        return Template(Source(str(path), {}), path.parent, read_job(path).origin, command=command)
     return Template(toml_source.parse(read_bytes(path, "config", 1), str(path)), path.parent, command=command)
 
 

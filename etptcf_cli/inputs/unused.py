@@ -46,7 +46,11 @@ def unused_settings(command: str, job: Job, typed: Collection[str]) -> Iterator[
     """
     deciding = {"model.kernel", "distribution.kind"} & {*typed}  # a sweep over these needs keys that only some runs use
     keys = [key for key in typed if not (deciding and key in (*_OF_THE_FIT, "numerics.nodes"))]
-    if not deciding and command != "fit-mayer" and {"model.kernel", "model.fit"} <= job.origin.layers[0].keys():
+    if (
+        not deciding
+        and command != "fit-mayer"
+        and any({"model.kernel", "model.fit"} <= layer.keys() for layer in job.origin.layers)
+    ):
         keys.append("model.fit")
     for key in dict.fromkeys(keys):
         if reason := _reason(command, job, key):

@@ -17,7 +17,7 @@ from etptcf_cli.errors import InputError
 from etptcf_cli.records.tables import Column, Table, columns_of
 from etptcf_cli.version import __version__, code_fingerprint
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _TEXT = h5py.string_dtype()
 _TEXT_TYPE, _TEXT_IN_MEMORY = h5py.h5t.py_create(_TEXT, logical=True), h5py.h5t.py_create(_TEXT)

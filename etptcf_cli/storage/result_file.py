@@ -16,7 +16,7 @@ from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.records.config import FILE_KEYS, Config
 from etptcf_cli.records.job import Job, Origin, as_toml, fingerprint, layers_as_toml
 from etptcf_cli.records.outcomes import RECORD_TYPES, Record
-from etptcf_cli.storage import consistency, hdf5
+from etptcf_cli.storage import consistency, hdf5, migration
 from etptcf_cli.storage.outputs import Outputs
 from etptcf_cli.storage.ownership import is_hdf5, is_ours
 
@@ -71,12 +71,16 @@ def with_inputs(contents: bytes, job: Job) -> bytes:
 
 
 def job_of(file: h5py.File, name: str) -> Job:
-    config = msgspec.convert(tomllib.loads(file.attrs["config"]), Config)
+    tables = tomllib.loads(file.attrs["config"])
+    layers = tomllib.loads(file.attrs.get("settings", "layer = []"))["layer"]
+    if file.attrs["format_version"] == 1:
+        layers = migration.new_layers(file.attrs.get("swept_command", file.attrs["command"]), tables, layers)
+        tables = tables if "swept_command" in file.attrs else migration.new_config(tables)  # a summary only shows it
+    config = msgspec.convert(tables, Config)
     named = {"sizes": config.distribution.file, "fit": config.model.fit}
     job = Job(config, {key: file["inputs"][key][...].tobytes() for key in named if named[key]}, name)
     others = (data for key, data in file.get("inputs", {}).items() if key.startswith("other_"))
     files = _used_files(job) | {(data.attrs["key"], data.attrs["file"]): data[...].tobytes() for data in others}
-    layers = tomllib.loads(file.attrs.get("settings", "layer = []"))["layer"]
     return msgspec.structs.replace(job, origin=Origin(msgspec.convert(layers, tuple[dict[str, Any], ...]), files))
 
 

@@ -95,7 +95,7 @@ def test_an_isotherm_is_a_list_of_states(folder):
 def test_h5py_and_xarray_read_a_result_unaided(diagram, tmp_path):
     path = diagram.save(tmp_path / "r.h5")
     with h5py.File(path) as file:
-        assert (file.attrs["format_version"], file.attrs["command"], file.attrs["complete"]) == (1, "cloud-shadow", 1)
+        assert (file.attrs["format_version"], file.attrs["command"], file.attrs["complete"]) == (2, "cloud-shadow", 1)
         assert file["curve/density"].attrs["units"] == "sigma0^-3"
     with xarray.open_datatree(path, engine="h5netcdf") as tree:
         curve = tree["curve"]
@@ -122,7 +122,7 @@ def test_other_files_get_a_clear_message(diagram, folder):
     Path("empty.h5").touch()
     shutil.copy(whole, "newer.h5")
     with h5py.File("newer.h5", "r+") as newer, h5py.File("foreign.h5", "w") as foreign:
-        newer.attrs["format_version"] = 2
+        newer.attrs["format_version"] = 3
         foreign["x"] = [1, 2]
     for name, words in (
         ("cut", "truncated"),

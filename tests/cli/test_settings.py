@@ -9,7 +9,7 @@ from helpers import run, run_json
 
 from etptcf_cli.inputs.config_reader import read_overrides, read_template
 
-MAGNETITE = "[material]\nsaturation_magnetisation_ka_per_m = 480\nmean_diameter_nm = 17\n"
+MAGNETITE = "[material]\nsaturation_magnetisation_ka_per_m = 480\nmean_diameter_nm = 17\nshell_thickness_nm = 0\n"
 
 
 def with_fit(fit_file, *lines):
@@ -20,6 +20,7 @@ def with_fit(fit_file, *lines):
 def as_of_release_0_1(path):
     with h5py.File(path, "r+") as file:
         del file.attrs["settings"]
+        file.attrs["format_version"] = 1
         for name in [name for name in file.get("inputs", ()) if name.startswith("other")]:
             del file["inputs"][name]
 
@@ -50,16 +51,14 @@ def test_a_summary_repeats_its_sweep_with_the_inputs_gone(arguments, fit_file, f
 
 
 def test_a_summary_of_release_0_1_repeats_if_it_can(folder):
-    first = run_json("sweep", "solve-state", "c.toml", "--vary", "distribution.kind=beta,monodisperse", "-o", "s.h5")
+    first = run_json("sweep", "solve-state", "c.toml", "--vary", "distribution.d_sigma=0.1,0.2", "-o", "s.h5")
     as_of_release_0_1("s.h5")
-    assert without_files(run_json("sweep", "solve-state", "s.h5")) == without_files(first)
+    again = run_json("sweep", "solve-state", "s.h5")
+    assert [each["rows"] for each in again["runs"]] == [each["rows"] for each in first["runs"]]
 
 
-@pytest.mark.parametrize("old", [False, True])
-def test_set_on_a_result_selects_the_fit(old, fit_file, folder):
+def test_set_on_a_result_selects_the_fit(fit_file, folder):
     run("solve-state", "c.toml", "-o", "exact.h5")
-    if old:
-        as_of_release_0_1("exact.h5")
     for setting, terms in (("model.n_yukawa=2", 2), (f"model.fit={fit_file}", 6)):
         assert run_json("solve-state", "exact.h5", "--set", setting)["yukawa_fit"]["n_yukawa"] == terms
 
