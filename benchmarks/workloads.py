@@ -14,7 +14,7 @@ def _job(command, config=PAPER, **sections):
     return command, config, *one_core, *(f"--set={key}={np.asarray(value).tolist()}" for key, value in keys)
 
 
-_MAGNETITE = {"saturation_magnetisation_ka_per_m": 480, "mean_diameter_nm": 10, "shell_thickness_nm": 2}
+_MAGNETITE = {"saturation_magnetisation_ka_per_m": 480, "median_diameter_nm": 10, "shell_thickness_nm": 2}
 _WIDE = {"kind": "lognormal", "width": 0.25}
 _SIZES = np.linspace(0.8, 1.25, 256)
 _MAP = {"min_k": 250, "max_k": 400}

@@ -56,7 +56,7 @@ def random_problem(seed, folder):
     bonds = tuple(rng.integers(1, 5, 2).tolist()) if rng.random() < 0.25 else (2, 2)
     settings = {"model": etptcf.Theory(phi0_deg=rng.uniform(5, 40), bonds=bonds)}
     if rng.random() < 0.5:
-        size = {} if kind == "measured" else {"mean_diameter_nm": 10}
+        size = {} if kind == "measured" else {f"{'median' if kind == 'lognormal' else 'mean'}_diameter_nm": 10}
         settings["material"] = etptcf.Material(
             saturation_magnetisation_ka_per_m=480, shell_thickness_nm=rng.uniform(0.3, 3), **size
         )

@@ -3,11 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from etptcf_cli.numerics.arrays import log_sum_exp, softmax
-from etptcf_cli.numerics.quadrature import Rule
-from etptcf_cli.parents.continuous import Lognormal, Schulz
 from etptcf_cli.records.concentrations import concentration_of
-from etptcf_cli.records.config import PAPER_SIZES, PAPER_TEMPERATURES, Config, Material
+from etptcf_cli.records.config import PAPER_TEMPERATURES, Config, Material
 from etptcf_cli.records.laboratory import KA_PER_M_IN_A_TESLA, Laboratory
 from etptcf_cli.records.materials import MATERIALS
 
@@ -18,8 +15,6 @@ _WEAKEST_KA_PER_M, _STRONGEST_KA_PER_M, _STRONGEST_TESLA = 150, 2000, 2.5
 _SMALLEST_CORE_NM, _LARGEST_CORE_NM = 1.5, 50
 # A thinner shell is less than an atom, and surfactants are 1 to 4 nm long.
 _THINNEST_SHELL_NM, _THICKEST_SHELL_NM = 0.1, 10
-
-_NOTICEABLE, _NARROW = 0.01, 0.01  # a share of the particles, and a width of which no cut removes that
 
 _WIDEST = 1  # no fluid has this width, and no geometric standard deviation is less
 
@@ -127,27 +122,4 @@ def on_default_range(config: Config, laboratory: Laboratory | None) -> Iterator[
         yield (
             f"The range of temperature has the paper's default in T*, and for this material is {coldest:.3g} to "
             f"{hottest:.3g} K. Set temperature.min_k and temperature.max_k to choose it in kelvin."
-        )
-
-
-def on_default_cut(config: Config) -> Iterator[str]:
-    """The paper's range of sizes leaves little of a wide parent."""
-    given = config.distribution
-    cuts = given.sigma_min or 0.0, given.sigma_max or math.inf
-    if (given.width or 0) < _NARROW or (cuts[0] != PAPER_SIZES[0] and cuts[1] != PAPER_SIZES[1]):
-        return
-    kind, width = Lognormal if given.kind == "lognormal" else Schulz, given.width or 0
-
-    def part(lower: float, upper: float) -> Rule:
-        return (parent := kind.within(width, lower, upper)).between(*parent.bounds)
-
-    own = cuts[0] * (cuts[0] != PAPER_SIZES[0]), math.inf if cuts[1] == PAPER_SIZES[1] else cuts[1]
-    left, uncut = part(*cuts), part(*own)
-    if (removed := -math.expm1(log_sum_exp(left.ln_weights) - log_sum_exp(uncut.ln_weights))) > _NOTICEABLE:
-        weights = softmax(left.ln_weights)
-        spread = math.sqrt(weights @ left.sizes**2 / (weights @ left.sizes) ** 2 - 1)
-        yield (
-            f"The default cut, sigma_min = {cuts[0]:g} and sigma_max = {cuts[1]:g}, removes {100 * removed:.1f} % of "
-            f"the particles, and leaves a spread of {100 * spread:.1f} %. Set those keys; with 0 and inf, "
-            "`etptcf separation` leaves the tails uncut."
         )

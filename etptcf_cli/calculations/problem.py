@@ -25,6 +25,7 @@ from etptcf_cli.records.job import Job
 from etptcf_cli.records.laboratory import Laboratory, in_reduced_sizes, reference_core_nm
 
 _NARROWEST = 1e-8  # a smaller spread has an effect, its square, that is below rounding
+_SUGGESTED_TAIL = 0.01  # of the material; a cut that leaves out less soon meets the limit of the coupling
 _SMALLEST_CORE = 1e-3  # where a whole lower tail ends if its small cores are the strong ones
 
 
@@ -73,7 +74,7 @@ class Problem:
                 table.mean * table.reading.nanometres if table else reference_core_nm(material, job.config.distribution)
             )
             self.laboratory = Laboratory.of(material, core)
-            self.coating = replace(self.coating, ratio=2 * material.shell_thickness_nm / core)
+            self.coating = replace(self.coating, ratio=2 * self.laboratory.shell_thickness_nm / core)
         self.forces = Forces(self.coating, self.config.model.bonds, (*_interactions(self.config, self.laboratory),))
 
     def error(self, complaint: str) -> InputError:
@@ -86,7 +87,6 @@ class Problem:
             *(self.size_table.warnings if self.size_table else ()),
             *plausibility.on_units(self.config, self.laboratory, table),
             *of_range,
-            *plausibility.on_default_cut(self.config),
         ]
 
     @property
@@ -99,11 +99,20 @@ class Problem:
     def parent(self) -> Parent:
         if self.config.distribution.sigma_max == math.inf and isinstance(self.whole_parent, Truncated):
             raise self.error(
-                "this parent has no largest size. Some size in it is always large enough to condense, so it has no "
-                "cloud curve and is never one phase. Ask how much separates with `etptcf separation`, or cut the tail "
-                "with distribution.sigma_max or max_diameter_nm."
+                "this command needs a largest size. With none, some size is always large enough to condense, so the "
+                f"parent has no cloud curve and is never one phase. {self._on_cutting(self.whole_parent)} "
+                "`etptcf separation` takes the whole sample, and says how much of it separates."
             )
         return self.whole_parent
+
+    def _on_cutting(self, parent: Truncated) -> str:
+        size = parent.size_with_beyond(_SUGGESTED_TAIL)
+        suggestion = f"distribution.sigma_max = {size:.3g}"
+        if self.laboratory:
+            suggestion = (
+                f"distribution.max_diameter_nm = {size * self.laboratory.core_diameter_nm:.3g} (or {suggestion})"
+            )
+        return f"Cut the tail, for example at {suggestion}, which leaves out {100 * _SUGGESTED_TAIL:g} % by volume."
 
     @cached_property
     def whole_parent(self) -> Parent:

@@ -13,7 +13,9 @@ from etptcf_cli.records.laboratory import Laboratory, in_reduced_sizes
 from etptcf_cli.records.materials import MATERIALS, material_named
 
 _RANGE = {"sigma_min": PAPER_SIZES[0], "sigma_max": PAPER_SIZES[1], "min_diameter_nm": None, "max_diameter_nm": None}
-_WHOLE = {"distribution.sigma_min": 0.0, "distribution.sigma_max": math.inf}
+_WHOLE = _RANGE | {"sigma_min": 0.0, "sigma_max": math.inf}
+_SHELL = "material.shell_thickness_nm"
+_RELATIVE_SIZES = 0.5, 2  # a list that lies wholly outside these is not in units of its own mean
 _MEAN, _MEDIAN = "material.mean_diameter_nm", "material.median_diameter_nm"
 _NEEDED = object()
 _OF_A_TABLE = (
@@ -37,8 +39,8 @@ _KINDS: dict[str, dict[str, Any]] = {
     "beta": {"d_sigma": None, **_RANGE},
     "monodisperse": {},
     "discrete": {"sigma": _NEEDED, "fraction": _NEEDED},
-    "lognormal": {"width": _NEEDED, "geometric_sd": None, **_RANGE, "weighting": None},
-    "schulz": {"width": _NEEDED, **_RANGE},
+    "lognormal": {"width": _NEEDED, "geometric_sd": None, **_WHOLE, "weighting": None},
+    "schulz": {"width": _NEEDED, **_WHOLE},
     "measured": {"file": _NEEDED, "sizes": None, "weights": None} | dict.fromkeys(_OF_A_TABLE),
 }
 _OF_EVERY_KIND = {"dipole_factor": None, "dipole_exponent": None}
@@ -91,7 +93,6 @@ def _one_of_each(source: Source, values: dict[str, Any]) -> None:
 
 
 def _median(source: Source, values: dict[str, Any], kind: str) -> None:
-    """A lognormal that is given by its median is not cut, unless the user cuts it."""
     if kind == "lognormal" and values.get("distribution.weighting") in ("area", "intensity"):
         raise source.error(
             "distribution.weighting", 'the distribution.weighting of a lognormal must be "number" or "volume".'
@@ -99,7 +100,6 @@ def _median(source: Source, values: dict[str, Any], kind: str) -> None:
     if _MEDIAN in values:
         if kind != "lognormal":
             raise source.error(_MEDIAN, f'{_MEDIAN} is for kind = "lognormal", not "{kind}". Use {_MEAN}.')
-        _default(values, _WHOLE)
     elif kind == "lognormal" and values.get("distribution.weighting") == "volume":
         raise source.error(
             "distribution.weighting", f'weighting = "volume" says what {_MEDIAN} is, so it needs that key.'
@@ -122,8 +122,15 @@ def _size_table(source: Source, values: dict[str, Any]) -> None:
         )
 
 
-def _distribution(source: Source, values: dict[str, Any]) -> None:
+def _distribution(source: Source, values: dict[str, Any], command: str) -> None:
     kind = values.setdefault("distribution.kind", "beta")
+    has_sizes = kind != "beta" or "distribution.d_sigma" in values
+    if not has_sizes and command != "fit-mayer" and any(key.startswith("material.") for key in values):
+        raise source.error(
+            "material",
+            "[material] needs the spread of the sizes. Most samples are lognormal: under [distribution], give kind = "
+            '"lognormal" and a width, such as 0.25. For a table of sizes, give kind = "measured" and its file.',
+        )
     keys = {f"distribution.{key}": default for key, default in (_KINDS[kind] | _OF_EVERY_KIND).items()}
     for key in [key for key in values if key.startswith("distribution.") and key not in {*keys, "distribution.kind"}]:
         if source.rank[key] >= source.rank.get("distribution.kind", 0):  # a later change of kind drops the old keys
@@ -173,7 +180,7 @@ def _cuts(source: Source, values: dict[str, Any]) -> None:
         lower, upper = reduced.sigma_min or 0.0, reduced.sigma_max or math.inf
         first, second = keys = [next(key for key in group if key in values) for group in _CUTS]
         given = f"{first} = {values[first]:g} and {second} = {values[second]:g} are not allowed"
-        for key, size, uncut in zip(keys, (lower, upper), _WHOLE.values(), strict=True):
+        for key, size, uncut in zip(keys, (lower, upper), (0, math.inf), strict=True):
             if not 1e-3 <= size <= 1e3 and (kind == "beta" or size != uncut):
                 span = "from 0.001 to 1000" + " times the mean or median core" * key.endswith("_nm")
                 span += "" if kind == "beta" else f", or {uncut:g} for no cut"
@@ -243,6 +250,21 @@ def _material(source: Source, values: dict[str, Any]) -> None:
         raise source.error(
             "material", f"[material] needs {_MEAN}, unless the sizes are measured; or for a lognormal, {_MEDIAN}."
         )
+    if _SHELL not in values:
+        raise source.error(
+            "material",
+            f"[material] needs {_SHELL}, the thickness of the surfactant and of any dead layer. The answer depends "
+            "strongly on it. Oleic acid is about 2 nm thick; for bare particles, give 0.",
+        )
+    sizes = values.get("distribution.sigma", [1])
+    if min(sizes) > _RELATIVE_SIZES[1] or max(sizes) < _RELATIVE_SIZES[0]:
+        raise source.error(
+            "distribution.sigma",
+            f"distribution.sigma is in units of {_MEAN}, which gives cores of {min(sizes) * values[_MEAN]:.4g} to "
+            f'{max(sizes) * values[_MEAN]:.4g} nm. For diameters in nm, use kind = "measured" with sizes = [...] and '
+            f"weights = [...], and leave out {_MEAN}. If these cores are meant, give their mean as {_MEAN}, and sigma "
+            "relative to it.",
+        )
     _conversions(source, values)
 
 
@@ -290,7 +312,7 @@ def resolve(source: Source, values: dict[str, Any], command: str) -> None:
     """Check and complete the values by table.key, in place."""
     _one_of_each(source, values)
     _no_empty_lists(source, values)
-    _distribution(source, values)
+    _distribution(source, values, command)
     _dipoles(source, values)
     _model(values)
     _material(source, values)

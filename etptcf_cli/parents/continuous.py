@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from etptcf_cli.numerics.arrays import Array, log_sum_exp
+from etptcf_cli.numerics.arrays import Array, log_sum_exp, softmax
 from etptcf_cli.numerics.quadrature import Rule, beta_rule
 
 _WHOLE_WIDTHS = 14  # a tail beyond so many widths holds under 1e-40 of a lognormal
@@ -134,6 +134,12 @@ class Truncated(Continuous):
         ln_sizes = (edges[:-1, None] + step * unit.sizes).ravel()
         ln_weights = np.tile(unit.ln_weights, len(edges) - 1) + math.log(step) + ln_sizes
         return Rule(np.exp(ln_sizes), ln_weights + self.ln_shape(np.exp(ln_sizes)))
+
+    def size_with_beyond(self, share: float, power: float = 3) -> float:
+        """The first size past which there is less than this share of the sum of this power of the size."""
+        rule = self.between(*self.bounds)
+        beyond = np.cumsum(softmax(rule.ln_weights + power * np.log(rule.sizes))[::-1])[::-1]
+        return float(np.append(rule.sizes[beyond < share], self.bounds[1])[0])
 
     @classmethod
     def within(cls, width: float, lower: float, upper: float) -> Self:

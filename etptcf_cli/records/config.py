@@ -165,7 +165,7 @@ class Material(Section, frozen=True, kw_only=True):
     ) = None
     mean_diameter_nm: _Nanometres | None = None
     median_diameter_nm: _Nanometres | None = None
-    shell_thickness_nm: Annotated[float, Meta(ge=0, le=1e6, description="a number from 0 to 1e6, in nm")] = 0.0
+    shell_thickness_nm: Annotated[float, Meta(ge=0, le=1e6, description="a number from 0 to 1e6, in nm")] | None = None
     name: str | None = None
     saturation_magnetisation_emu_per_g: (
         Annotated[float, Meta(ge=1e-3, le=1e3, description="a number from 0.001 to 1000, in emu/g")] | None

@@ -46,7 +46,7 @@ class Laboratory:
         return cls(
             magnetisation,
             core_diameter_nm,
-            given.shell_thickness_nm,
+            given.shell_thickness_nm or 0.0,
             name,
             density,
             given.carrier_density_g_per_ml,
@@ -75,10 +75,13 @@ class Laboratory:
 
 
 def reference_core_nm(material: Material, sizes: Distribution) -> float:
-    """The core of size 1, unless the sizes are measured: the given mean, or the median by number."""
-    if material.median_diameter_nm:
-        return material.median_diameter_nm * math.exp(-3 * (sizes.weighting == "volume") * (sizes.spread or 0) ** 2)
-    return material.mean_diameter_nm or 1.0
+    """The core of size 1, unless the sizes are measured: the median by number of a lognormal, and else the mean."""
+    variance = (sizes.spread or 0) ** 2 if sizes.kind == "lognormal" else 0
+    if not material.median_diameter_nm:
+        return (material.mean_diameter_nm or 1.0) * math.exp(-variance / 2)
+    if sizes.weighting == "volume":
+        return material.median_diameter_nm * math.exp(-3 * variance)
+    return material.median_diameter_nm
 
 
 def in_reduced_sizes(sizes: Distribution, material: Material | None) -> Distribution:

@@ -1,5 +1,7 @@
 """How much of a sample separates."""
 
+import re
+
 import numpy as np
 import pytest
 from helpers import EQUAL, beta, discrete
@@ -71,7 +73,8 @@ def test_a_median_by_volume_is_another_median_by_number(whole):
 
 
 @pytest.mark.parametrize(
-    "parent", [beta(0.3), discrete([0.8, 1, 1.3], [3, 5, 1]), EQUAL, Distribution(kind="schulz", width=0.05)]
+    "parent",
+    [beta(0.3), discrete([0.8, 1, 1.3], [3, 5, 1]), EQUAL, Distribution(kind="schulz", width=0.05, sigma_max=1.3)],
 )
 def test_it_agrees_with_flash(parent):
     state = State(temperature=[0.14, 0.3], density=[0.01, 0.2])
@@ -148,20 +151,25 @@ def test_the_tolerance_is_its_own_unless_one_is_given():
     assert etptcf.separation(beta(0.2), state, numerics=Numerics(tolerance=1e-8)).error_estimate < 1e-8
 
 
-def test_the_other_commands_take_a_whole_lower_tail_but_no_upper():
-    with pytest.raises(etptcf.InputError, match=r"separation.*sigma_max"):
+def test_the_other_commands_ask_for_a_largest_size_and_suggest_one():
+    with pytest.raises(etptcf.InputError, match=r"max_diameter_nm = 2(\S+) .*sigma_max.* 1 % .*separation") as refusal:
         etptcf.critical(Distribution(kind="lognormal", width=0.25), material=magnetite(median_diameter_nm=10))
-    whole, cut = (etptcf.critical(Distribution(kind="schulz", width=0.05, sigma_min=lower)) for lower in (0, 0.6))
+    suggested = float(re.search(r"max_diameter_nm = (\S+)", str(refusal.value))[1])
+    assert stats.lognorm(0.25, scale=10 * np.exp(3 * 0.25**2)).sf(suggested) == pytest.approx(0.01, rel=0.15)
+    span = Temperature(min=0.15, max=0.2)
+    parents = (Distribution(kind="schulz", width=0.05, sigma_min=lower, sigma_max=1.3) for lower in (None, 0.6))
+    whole, cut = (etptcf.critical(parent, span) for parent in parents)
     assert_allclose(whole.critical_points.temperature, cut.critical_points.temperature, rtol=1e-8)
 
 
-def test_the_default_cut_is_warned_of():
-    (warning,) = etptcf.solve_state(
-        Distribution(kind="lognormal", width=0.3), State(temperature=1, density=0.1)
-    ).warnings
-    removed = 1 - np.diff(stats.lognorm(0.3).cdf([0.85, 1.2947]))[0]
-    assert f"removes {100 * removed:.1f} %" in warning
-    assert "spread of 11.8 %" in warning
+@pytest.mark.parametrize(("kind", "share"), [("lognormal", 0.047554), ("schulz", 0.015337)])
+def test_a_mean_diameter_is_the_mean_of_the_whole_sample(kind, share):
+    state = State(temperature_k=293, core_volume_fraction=0.05)
+    result = etptcf.separation(Distribution(kind=kind, width=0.3), state, material=magnetite(mean_diameter_nm=10))
+    states = result.states
+    mean = np.vecdot(states.volume_fraction * states.density, states.mean_sigma) / states.parent_density
+    assert_allclose(result.laboratory.core_nm(mean), 10, rtol=1e-3)
+    assert_allclose(states.separated_share, share, rtol=2e-3)
 
 
 def test_many_states_that_follow_each_other_get_the_shares_that_each_gets_alone():

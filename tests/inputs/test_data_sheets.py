@@ -109,6 +109,7 @@ def test_cuts_in_nm_are_core_diameters(folder):
     assert_allclose(cut.states[1] * cut.mean_core_volume, 0.04)
 
 
+DISCRETE = SHEET.replace('"lognormal"\nwidth = 0.25', '"discrete"\nfraction = [9, 1]').replace("median", "mean")
 UNNAMED = SHEET.replace('name = "magnetite"', "saturation_magnetisation_ka_per_m = 480")
 
 
@@ -127,7 +128,10 @@ UNNAMED = SHEET.replace('name = "magnetite"', "saturation_magnetisation_ka_per_m
         (SHEET, "material.saturation_magnetization_t=1", r"mean material.saturation_magnetisation_t\?"),
         (SHEET, "state.magnetisation=44", "magnetisation_mt or state.magnetisation_gauss or"),
         (SHEET, "material.density=5", "core_density_g_per_ml or"),
-        (SHEET, "state.temperature_c=20", r"The keys of \[state\] are"),
+        (SHEET.replace("shell_thickness_nm = 2", ""), "output.label=x", "needs material.shell_thickness_nm"),
+        (SHEET.replace('kind = "lognormal"\nwidth = 0.25', ""), "output.label=x", "Most samples are lognormal"),
+        (DISCRETE, "distribution.sigma=[8, 20]", "cores of 80 to 200 nm.*sizes = "),
+        (DISCRETE, "distribution.sigma=[0.008, 0.02]", "cores of 0.08 to 0.2 nm.*sizes = "),
         (SHEET, "state.weight_fraction=0.1", r"The keys of \[state\] are"),
         (SHEET, "material.hydrodynamic_diameter_nm=20", r"The keys of \[material\] are"),
     ],
@@ -177,4 +181,8 @@ def test_sizes_from_an_array_are_read_as_those_of_a_file(folder):
 )
 def test_bad_arrays(given, message):
     with pytest.raises(etptcf.InputError, match=message):
-        shares(Distribution(kind="measured", **given), State(temperature_k=293, density=0.1), Material(name="cobalt"))
+        shares(
+            Distribution(kind="measured", **given),
+            State(temperature_k=293, density=0.1),
+            Material(name="cobalt", shell_thickness_nm=1),
+        )

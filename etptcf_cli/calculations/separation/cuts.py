@@ -51,9 +51,8 @@ class WholeSample(Problem):
 
     def size_with_beyond(self, share: float) -> float:
         """The first size past which there is less than this share of the cores' volume, and of the dipoles."""
-        power = max(self.coating.exponent, 3)
-        beyond = np.cumsum((self.fine_rule.weights * self.fine_rule.sizes**power)[::-1])[::-1]
-        return float(np.append(self.fine_rule.sizes[beyond < share * beyond[0]], self.parent.bounds[1])[0])
+        assert isinstance(self.parent, Truncated)
+        return self.parent.size_with_beyond(share, max(self.coating.exponent, 3))
 
     @property
     def large_are_strong(self) -> bool:
@@ -170,7 +169,8 @@ def cuts_of(sample: WholeSample, coldest: float, hottest: float) -> list[CutSamp
     if not sample.large_are_strong:
         return _cuts_by_share(sample)
     rule, condensing = sample.fine_rule, sample.size_with(_CONDENSING * math.sqrt(coldest * hottest))
-    focus = condensing if condensing > sample.size_with_beyond(1 - sample.tolerance) else None
+    volumes = rule.weights * rule.sizes**3
+    focus = condensing if volumes[rule.sizes < condensing].sum() > sample.tolerance * volumes.sum() else None
     limit, strongest = MOST_COUPLING * coldest, float(sample.forces.coupling(sample.top))
     median = float(sample.forces.coupling(rule.sizes[np.searchsorted(np.cumsum(rule.weights), 0.5)]))
     is_cheap = isinstance(sample.parent, Beta) or len(rule.sizes) <= FEW_SPECIES

@@ -47,7 +47,9 @@ def _sample(result: Record) -> Iterator[str]:
     if median := config.material.median_diameter_nm:
         yield f"median {median:g} nm by {config.distribution.weighting or 'number'}"
     else:
-        yield f"{'number mean' if result.sample else 'core'} {laboratory.core_diameter_nm:.3g} nm"
+        core = config.material.mean_diameter_nm or laboratory.core_diameter_nm
+        is_mean = config.distribution.kind not in ("discrete", "monodisperse")
+        yield f"{'number mean' if is_mean else 'core'} {core:.3g} nm"
     yield style.plain(_sizes(config.distribution))
     yield f"shell {laboratory.shell_thickness_nm:g} nm"
     yield from ["own dipoles"] * config.distribution.has_own_dipoles
