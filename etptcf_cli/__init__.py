@@ -18,6 +18,7 @@ else:
     _TABLES = (
         "Attraction",
         "Binodal",
+        "Confirm",
         "Distribution",
         "Material",
         "Numerics",

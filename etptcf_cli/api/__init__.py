@@ -8,6 +8,7 @@ from etptcf_cli.api.commands import *  # noqa: F403
 from etptcf_cli.api.sweeps import sweep as sweep
 from etptcf_cli.records.config import Attraction as Attraction
 from etptcf_cli.records.config import Binodal as Binodal
+from etptcf_cli.records.config import Confirm as Confirm
 from etptcf_cli.records.config import Distribution as Distribution
 from etptcf_cli.records.config import Material as Material
 from etptcf_cli.records.config import Numerics as Numerics

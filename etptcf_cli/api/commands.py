@@ -16,6 +16,7 @@ from etptcf_cli.records.config import (
     Attraction,
     Binodal,
     Config,
+    Confirm,
     Distribution,
     Material,
     Numerics,
@@ -50,6 +51,7 @@ class Options(TypedDict, total=False):
     material: Material | None
     numerics: Numerics
     attraction: Attraction | None
+    confirm: Confirm
     progress: bool
     """Whether to show a bar on standard error."""
 

@@ -40,7 +40,7 @@ class AtStates(CurveCalculation[R]):
         """The temperatures and densities of the block at hand."""
         self._blocks: list[_Block] = []
 
-    @property
+    @cached_property
     def span(self) -> tuple[float, float]:
         return float(self.problem.states[0].min()), float(self.problem.states[0].max())
 

@@ -12,6 +12,7 @@ from etptcf_cli.calculations.diagrams import Critical, OverRange
 from etptcf_cli.calculations.discretisation import Discretisation
 from etptcf_cli.calculations.solved import SolvedCurves
 from etptcf_cli.calculations.tabulate import tabulate, with_size_distributions
+from etptcf_cli.calculations.temperature_range import default_range
 from etptcf_cli.phases.binodal import trace_binodal
 from etptcf_cli.phases.critical import find_critical_points
 from etptcf_cli.phases.equilibrium import Kind
@@ -25,12 +26,13 @@ class _CriticalDensity(Critical):
     """The critical points in a window of temperature that is not the config's."""
 
     def __init__(self, binodal: "Binodal", coldest: float, hottest: float) -> None:
-        self._window = (coldest, hottest)
+        self._window, self._fit_range = (coldest, hottest), binodal.span
         super().__init__(binodal.problem.job, binodal.observer)
         self.fit = binodal.fit
 
-    @property
+    @cached_property
     def span(self) -> tuple[float, float]:
+        self.problem.temperature_range = self._fit_range
         return self._window
 
     def search(self, discretisation: Discretisation) -> SolvedCurves:
@@ -44,11 +46,21 @@ class _CriticalDensity(Critical):
 class Binodal(OverRange[BinodalRecord]):
     def __init__(self, job: Job, observer: Observer | None = None) -> None:
         super().__init__(job, observer)
-        given = job.config.binodal
-        wanted = given.density if isinstance(given.density, list) else [given.density] if given.density else []
-        numbers = [value for value in wanted if not isinstance(value, str)]
-        self.densities = self.problem.densities("binodal", numbers, given.volume_fraction)
-        self.critical_indices = [index for index, value in enumerate(wanted) if value == "critical"]
+        self.densities = self._given_densities()
+        self.critical_indices = [index for index, value in enumerate(self._wanted) if value == "critical"]
+
+    @property
+    def _wanted(self) -> Sequence[float | str]:
+        density = self.problem.config.binodal.density
+        return density if isinstance(density, list) else [density] if density else []
+
+    def _given_densities(self) -> list[float]:
+        numbers = [value for value in self._wanted if not isinstance(value, str)]
+        return self.problem.densities("binodal", numbers, self.problem.config.binodal.volume_fraction)
+
+    def default_range(self) -> tuple[float, float]:
+        densities = self._given_densities()
+        return default_range(self.problem, sorted({min(densities), max(densities)}) if densities else ())
 
     @property
     def given(self) -> Sequence[float]:

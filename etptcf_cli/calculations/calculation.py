@@ -10,6 +10,7 @@ import numpy as np
 
 from etptcf_cli.calculations import fits, remarks
 from etptcf_cli.calculations.problem import Problem
+from etptcf_cli.calculations.unusual import refuse_unusual
 from etptcf_cli.calculations.workers import Workers
 from etptcf_cli.errors import SolverError, describe
 from etptcf_cli.model.yukawa_fit import FitStep
@@ -63,6 +64,7 @@ class Calculation(ABC, Generic[R]):
     def __init__(self, problem: Problem, observer: Observer | None) -> None:
         self.problem, self.observer, self.fit = problem, observer, problem.job.fit
         self.workers = Workers()
+        refuse_unusual(problem, self.temperature_tables)
 
     def tell(self, progress: Progress) -> None:
         if self.observer:
@@ -91,7 +93,7 @@ class Calculation(ABC, Generic[R]):
         shared = {"job": problem.job, "sample": sample, "laboratory": problem.laboratory, "fit": self.fit}
         result = self.record(shared | {"complete": error is None})
         warnings = (
-            *(doubt for name in self.temperature_tables for doubt in problem.doubts(name)),
+            *(table.warnings if table else ()),
             *result.warnings,
             *(remarks.on_fit(self.fit, result.distance_from_exact) if self.fit and result.parent else ()),
             *([f"{describe(error)} This result is incomplete."] if error else ()),

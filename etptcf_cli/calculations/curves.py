@@ -33,7 +33,7 @@ class CurveCalculation(Calculation[R], Convergence):
         self.check_fit(*span)
         self._traced: list[Step] = []
 
-    @property
+    @cached_property
     def span(self) -> tuple[float, float]:
         """The lowest and highest temperature."""
         return self.problem.temperature_range

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,6 +13,7 @@ from etptcf_cli.calculations.curves import CurveCalculation
 from etptcf_cli.calculations.discretisation import Discretisation
 from etptcf_cli.calculations.solved import SolvedCurves
 from etptcf_cli.calculations.tabulate import tabulate, with_size_distributions
+from etptcf_cli.calculations.temperature_range import default_range
 from etptcf_cli.errors import SolverError
 from etptcf_cli.phases.cloud import find_cloud_diagram
 from etptcf_cli.phases.critical import find_critical_points
@@ -19,7 +21,7 @@ from etptcf_cli.phases.equilibrium import Equilibrium, Kind
 from etptcf_cli.phases.spinodal import find_spinodal
 from etptcf_cli.phases.stability import are_stable
 from etptcf_cli.records.outcomes import CloudShadowRecord, CriticalRecord, Record, SpinodalRecord
-from etptcf_cli.records.points import Points
+from etptcf_cli.records.points import Points, TemperatureRange
 
 R = TypeVar("R", bound=Record, covariant=True)
 
@@ -27,6 +29,18 @@ _MARGIN = 1e-4  # more than the relative error of a temperature on the discretis
 
 
 class OverRange(CurveCalculation[R]):
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        self.problem.temperature_range = self.problem.range_with(self.default_range)
+        return self.problem.temperature_range
+
+    def default_range(self) -> tuple[float, float]:
+        return default_range(self.problem)
+
+    def record(self, shared: dict[str, Any]) -> R:
+        result = super().record(shared | {"temperature_range": TemperatureRange(*self.span)})
+        return replace(result, notes=(*remarks.on_liquid_range(self.problem), *result.notes))
+
     def reported(self, curve: Points) -> Points:
         """The points at the `report` temperatures, by temperature and then density."""
         points = curve[np.isin(curve.temperature, self.problem.report)]

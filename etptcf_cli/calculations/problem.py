@@ -1,7 +1,7 @@
 """A job in the terms of the theory: its parent, its temperatures and densities in reduced units, and its limits."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -19,10 +19,24 @@ from etptcf_cli.numerics.quadrature import Rule
 from etptcf_cli.parents.continuous import Beta, Lognormal, Schulz, Truncated
 from etptcf_cli.parents.discrete import Discrete
 from etptcf_cli.parents.parent import Parent
-from etptcf_cli.records.concentrations import Concentration, concentration_of
-from etptcf_cli.records.config import MOST_COUPLING, MOST_RUNS, PAPER_SIZES, TOLERANCE, Config, Distribution
+from etptcf_cli.records.concentrations import Concentration, concentration_of, laboratory_of
+from etptcf_cli.records.config import (
+    MOST_COUPLING,
+    MOST_RUNS,
+    PAPER_SIZES,
+    PAPER_TEMPERATURES,
+    TOLERANCE,
+    Config,
+    Distribution,
+)
 from etptcf_cli.records.job import Job
-from etptcf_cli.records.laboratory import Laboratory, in_reduced_sizes, reference_core_nm
+from etptcf_cli.records.laboratory import (
+    ZERO_CELSIUS,
+    Laboratory,
+    given_temperatures,
+    in_reduced_sizes,
+    reference_core_nm,
+)
 
 _NARROWEST = 1e-8  # a smaller spread has an effect, its square, that is below rounding
 _SUGGESTED_TAIL = 0.01  # of the material; a cut that leaves out less soon meets the limit of the coupling
@@ -73,27 +87,17 @@ class Problem:
             core = (
                 table.mean * table.reading.nanometres if table else reference_core_nm(material, job.config.distribution)
             )
-            self.laboratory = Laboratory.of(material, core)
+            self.laboratory = laboratory_of(material, job.config.state, core)
             self.coating = replace(self.coating, ratio=2 * self.laboratory.shell_thickness_nm / core)
         self.forces = Forces(self.coating, self.config.model.bonds, (*_interactions(self.config, self.laboratory),))
 
     def error(self, complaint: str) -> InputError:
         return InputError(f"{self.job.source}: {complaint}")
 
-    def doubts(self, table: str) -> list[str]:
-        """Warnings about the settings of a command whose temperatures are in this table."""
-        of_range = plausibility.on_default_range(self.config, self.laboratory) if table == "temperature" else ()
-        return [
-            *(self.size_table.warnings if self.size_table else ()),
-            *plausibility.on_units(self.config, self.laboratory, table),
-            *of_range,
-        ]
-
     @property
     def notes(self) -> tuple[str, ...]:
-        return *(self.size_table.notes if self.size_table else ()), *plausibility.on_bulk_values(
-            self.config, self.laboratory
-        )
+        of_sizes = self.size_table.notes if self.size_table else ()
+        return *of_sizes, *plausibility.on_magnetisation(self.config, self.laboratory)
 
     @cached_property
     def parent(self) -> Parent:
@@ -190,29 +194,41 @@ class Problem:
                 f"{f', with {self.forces.names} counted in' * bool(self.forces.others)}. The limit is "
                 f"{MOST_COUPLING:g}: the lowest that would do is {self.spoken(lowest)}."
                 + (f" {self.size_table.on_outliers}" if self.size_table and is_largest else "")
-                + "".join(f" {doubt}" for doubt in self.doubts(key.split(".")[0]))
             )
 
-    def _temperatures(self, reduced: float | list[float] | None, kelvin: float | list[float] | None) -> list[float]:
-        if kelvin is not None and self.laboratory:
-            return [value / self.laboratory.kelvin for value in _as_list(kelvin)]
-        return [] if reduced is None else _as_list(reduced)
+    def temperatures(self, key: str) -> list[float]:
+        """The values of one of the `TEMPERATURE_KEYS` as T*, in whichever unit they were given."""
+        given, values = given_temperatures(self.config, key)
+        if given == key or not self.laboratory:
+            return values
+        zero = ZERO_CELSIUS if given.endswith("_c") else 0
+        return [(value + zero) / self.laboratory.kelvin for value in values]
 
-    @cached_property
-    def temperature_range(self) -> tuple[float, float]:
-        given = self.config.temperature
-        (coldest,), (hottest,) = self._temperatures(given.min, given.min_k), self._temperatures(given.max, given.max_k)
+    def range_with(self, default: Callable[[], tuple[float, float]]) -> tuple[float, float]:
+        """The range of temperature. An end that was not given is the default's, moved to hold all that was given."""
+        given_min, given_max = self.temperatures("temperature.min"), self.temperatures("temperature.max")
+        if given_min and given_max:
+            (coldest,), (hottest,) = given_min, given_max
+        else:
+            (low, high), report = default(), self.wanted_report
+            below = [value * low / high for value in given_max if value <= low]
+            above = [value * high / low for value in given_min if value >= high]
+            coldest, hottest = min(given_min or [low, *report, *below]), max(given_max or [high, *report, *above])
         if coldest > hottest:
             raise self.error(
                 f"temperature.min gives {self.spoken(coldest)}, which is above temperature.max, {self.spoken(hottest)}."
-                + "".join(f" {doubt}" for doubt in self.doubts("temperature"))
             )
-        self.check_coupling(coldest, "temperature.min_k" if given.min_k else "temperature.min")
+        self.check_coupling(coldest, given_temperatures(self.config, "temperature.min")[0])
         return coldest, hottest
+
+    @cached_property
+    def temperature_range(self) -> tuple[float, float]:
+        """A command that draws a diagram sets its own. This one is for a Yukawa fit."""
+        return self.range_with(lambda: PAPER_TEMPERATURES)
 
     @property
     def wanted_report(self) -> list[float]:
-        return sorted(set(self._temperatures(self.config.temperature.report, self.config.temperature.report_k)))
+        return sorted(set(self.temperatures("temperature.report")))
 
     @cached_property
     def report(self) -> tuple[float, ...]:
@@ -277,13 +293,14 @@ class Problem:
     @cached_property
     def states(self) -> tuple[Array, Array]:
         """The temperature and density of each state under [state]: isotherm by isotherm, in the order given."""
-        given = self.config.state
-        temperatures = self._temperatures(given.temperature, given.temperature_k)
+        temperatures = self.temperatures("state.temperature")
         densities = self._state_densities
-        for key, values in (("temperature", temperatures), ("density", densities)):
+        needed = ("temperature", temperatures, "temperature_c = 20"), ("density", densities, "volume_fraction = 0.1")
+        for key, values, in_laboratory_units in needed:
             if not values:
-                raise self.error(f"this command needs state.{key}, for example {key} = 0.15 under [state].")
+                example = in_laboratory_units if self.laboratory else f"{key} = 0.15"
+                raise self.error(f"this command needs state.{key}, for example {example} under [state].")
         if len(temperatures) * len(densities) > MOST_RUNS:
             raise self.error(f"[state] has {len(temperatures) * len(densities):,} states; the limit is {MOST_RUNS:,}.")
-        self.check_coupling(min(temperatures), "state.temperature_k" if given.temperature_k else "state.temperature")
+        self.check_coupling(min(temperatures), given_temperatures(self.config, "state.temperature")[0])
         return np.repeat(temperatures, len(densities)), np.tile(densities, len(temperatures))

@@ -105,6 +105,8 @@ def stored_size_distribution(result: Record, points: Points, sigma: Array) -> Ar
     if result.job.config.distribution.kind == "measured":
         raise InputError(_NO_DENSITY)
     problem, is_at_states = Problem(result.job), COMMANDS[result.command].reads == ("state.",)
+    if span := result.temperature_range:
+        problem.temperature_range = span.min, span.max
     coldest = problem.states[0].min() if is_at_states else problem.temperature_range[0]
     assert result.parent
     nodes = Rule(problem.coating.core(result.parent.sigma), np.log(np.maximum(result.parent.weight, 1e-300)))

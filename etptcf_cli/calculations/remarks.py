@@ -16,6 +16,7 @@ from etptcf_cli.records.config import MOST_COUPLING
 from etptcf_cli.records.points import KernelDistance
 
 _FEW = 5
+_LIQUID_KELVIN = 200, 500  # from where light hydrocarbons freeze to where oils decompose
 _NOTICEABLE = 0.01  # a share of the material
 
 
@@ -128,6 +129,18 @@ def on_fit(fit: YukawaFit, distance: KernelDistance | None) -> Iterator[str]:
     yield sentence + ". The error estimate covers the solver only, not this."
 
 
+def on_liquid_range(problem: Problem) -> Iterator[str]:
+    """A range that was found around the transition may be one in which no ferrofluid exists."""
+    if not (problem.laboratory and problem.strongest) or problem.temperatures("temperature.max"):
+        return
+    coldest, hottest = (end * problem.laboratory.kelvin for end in problem.temperature_range)
+    around = f"No range was given, so this one is around the hottest transition: {coldest:.3g} to {hottest:.4g} K."
+    if hottest < _LIQUID_KELVIN[0]:
+        yield f"{around} Any carrier is frozen there. While it is liquid, the sample is one phase."
+    elif coldest > _LIQUID_KELVIN[1]:
+        yield f"{around} No carrier is liquid there. At room temperature, this sample is far below its transition."
+
+
 def on_no_transition(problem: Problem, what: str) -> Iterator[str]:
     """Say that `what` is not in the range. To a user in a laboratory, say too how far off a transition is."""
     coldest, hottest = problem.temperature_range
@@ -177,4 +190,4 @@ def on_concentrations(problem: Problem) -> Iterator[str]:
         packings = problem.states[1] * problem.mean_volume
         for packing in sorted({packings.min(), packings.max()}):
             own = concentration.in_words(problem.own_concentration(concentration, packing))
-            yield f"A concentration of {own} is {100 * packing:.3g} % by volume, with the shells."
+            yield f"With the shells, {own} is {100 * packing:.3g} % by volume."

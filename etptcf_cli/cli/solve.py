@@ -14,7 +14,7 @@ from etptcf_cli.errors import OutputError, describe
 from etptcf_cli.inputs import config_reader
 from etptcf_cli.inputs.contents import with_contents
 from etptcf_cli.inputs.unused import unused_settings
-from etptcf_cli.records.config import State, Temperature
+from etptcf_cli.records.config import State
 from etptcf_cli.records.outcomes import Record
 from etptcf_cli.report.json_output import as_json
 from etptcf_cli.storage import atomic, result_file
@@ -58,7 +58,7 @@ def run(command: str, config: Path | None, options: RunOptions) -> None:
         options.force, *([config] if config and not result_file.holds(config, command, job) else [])
     )
     outputs.check(path, "hdf5")
-    both_views = command == "separation" and job.config.state != State() and job.config.temperature != Temperature()
+    both_views = command == "separation" and job.config.state != State() and job.config.asks_for_a_map
     views_by_ending = {".png": "auto"} | ({"-sizes.png": "sizes"} if both_views else {}) if options.plot else {}
     for ending in views_by_ending:
         outputs.check(beside(path, ending), "png")

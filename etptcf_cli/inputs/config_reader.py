@@ -72,7 +72,7 @@ def _resolve(source: Source, layers: Sequence[Layer], command: str = "") -> tupl
     """The checked values as they were given, and as they are once defaults are added and keys dropped."""
     source = replace(source, rank={key: rank for rank, layer in enumerate(layers) for key in layer})
     given = {key: config_values.check_value(source, key, layers[rank][key]) for key, rank in source.rank.items()}
-    config_rules.resolve(source, values := dict(given), command)
+    config_rules.resolve(source, layers, values := dict(given), command)
     return given, values
 
 

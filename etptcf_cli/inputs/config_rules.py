@@ -1,14 +1,16 @@
 """Checking the keys of a config against each other, and filling in the defaults that depend on other keys."""
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
-from etptcf_cli.inputs.config_values import build
+from etptcf_cli.inputs.config_values import build, canonical, check_key
 from etptcf_cli.inputs.size_tables.units import unit_named
 from etptcf_cli.inputs.toml_source import Source, shorten
-from etptcf_cli.records.concentrations import CONCENTRATIONS
-from etptcf_cli.records.config import PAPER_SIZES, PAPER_TEMPERATURES, TOLERANCE
+from etptcf_cli.records.concentrations import CONCENTRATIONS, FLUID_MAGNETISATIONS
+from etptcf_cli.records.config import PAPER_SIZES, TEMPERATURE_KEYS, TOLERANCE
+from etptcf_cli.records.job import Layer
 from etptcf_cli.records.laboratory import Laboratory, in_reduced_sizes
 from etptcf_cli.records.materials import MATERIALS, material_named
 
@@ -31,8 +33,7 @@ _OF_A_TABLE = (
     "keep",
 )
 
-# The defaults of `separation` where they are its own. Its range is that in which carriers are liquid.
-_SHARES, _SHARE_TOLERANCE, _KELVIN = (0.001, 0.01, 0.1, 0.5), 1e-3, {"temperature.min": 250.0, "temperature.max": 400.0}
+_SHARES, _SHARE_TOLERANCE = (0.001, 0.01, 0.1, 0.5), 1e-3  # the defaults of `separation`
 
 # The keys of each kind of parent, with their defaults. `fit-mayer` has no use for d_sigma, so it is asked for later.
 _KINDS: dict[str, dict[str, Any]] = {
@@ -51,11 +52,14 @@ _CUTS = (
     ("distribution.sigma_max", "distribution.max_diameter_nm"),
 )
 
+_CONCENTRATIONS = ("state.density", "state.volume_fraction", *(f"state.{each.key}" for each in CONCENTRATIONS))
+_OF_THE_FLUID = tuple(f"state.{each.key}" for each in FLUID_MAGNETISATIONS)
+_OF_THE_CORES = tuple(key for key in _CONCENTRATIONS if key not in _OF_THE_FLUID)
+
 # Keys that say the same in different units. The first is the one that a default is given to.
 _ALTERNATIVES = (
-    *((f"temperature.{key}", f"temperature.{key}_k") for key in ("min", "max", "report")),
-    ("state.temperature", "state.temperature_k"),
-    ("state.density", "state.volume_fraction", *(f"state.{each.key}" for each in CONCENTRATIONS)),
+    *((key, f"{key}_k", f"{key}_c") for key in TEMPERATURE_KEYS),
+    _CONCENTRATIONS,
     ("binodal.density", "binodal.volume_fraction"),
     ("attraction.depth", "attraction.depth_k"),
     ("attraction.range", "attraction.range_nm"),
@@ -65,7 +69,6 @@ _ALTERNATIVES = (
     _MAGNETISATIONS,
     *_CUTS,
 )
-_PAPER = {"temperature.min": PAPER_TEMPERATURES[0], "temperature.max": PAPER_TEMPERATURES[1]}
 
 
 def alternatives_to(key: str) -> set[str]:
@@ -81,9 +84,16 @@ def _default(values: dict[str, Any], defaults: dict[str, Any]) -> None:
     values |= {key: value for key, value in defaults.items() if value is not None and not _is_given(values, key)}
 
 
-def _one_of_each(source: Source, values: dict[str, Any]) -> None:
-    """Of the keys for one quantity, that of the last command line wins."""
-    for group in _ALTERNATIVES:
+def _one_of_each(source: Source, values: dict[str, Any], is_paired: bool) -> None:
+    """Of the keys for one quantity, that of the last command line wins.
+
+    A concentration and a magnetisation that were given together are two quantities, and each may be set again.
+    """
+    groups = list(_ALTERNATIVES)
+    if is_paired:
+        groups.remove(_CONCENTRATIONS)
+        groups += [_OF_THE_CORES, _OF_THE_FLUID]
+    for group in groups:
         given = sorted((key for key in group if key in values), key=source.rank.__getitem__)
         for earlier, later in pairwise(given):
             if source.rank[earlier] == source.rank[later]:
@@ -228,11 +238,37 @@ def _model(values: dict[str, Any]) -> None:
         values.setdefault("model.n_yukawa", 6)
 
 
+def _pair(source: Source, values: dict[str, Any]) -> bool:
+    """Whether [state] has both an amount of cores and a magnetisation, which together give that of the cores."""
+    given = [key for key in (*_OF_THE_CORES, *_OF_THE_FLUID) if key in values]
+    if len(given) < 2:
+        return False
+    amount, magnetisation = given
+    both = f"{amount} and {magnetisation} together give the cores' magnetisation"
+    if amount in ("state.density", "state.volume_fraction"):
+        raise source.error(
+            amount,
+            f"{amount} and {magnetisation} both give the concentration. Give one of them. A data sheet's volume "
+            "fraction is state.core_volume_fraction, which may stand beside the magnetisation.",
+        )
+    for key in _MAGNETISATIONS:
+        if key in values:
+            raise source.error(key, f"{both}, and so does {key}. Leave one of the three out.")
+    for key in given:
+        if isinstance(values[key], list) and len(values[key]) > 1:
+            raise source.error(
+                key, f"{both}, so each must be one number. For several concentrations, give {_MAGNETISATIONS[0]}."
+            )
+    return True
+
+
 def _material(source: Source, values: dict[str, Any]) -> None:
     if not any(key.startswith("material.") for key in values):
         for key in values:
-            if key.endswith(("_k", "_nm")) or any(key == f"state.{each.key}" and each.needs for each in CONCENTRATIONS):
-                unit = "kelvin" if key.endswith("_k") else "nm" if key.endswith("_nm") else "laboratory units"
+            if key.endswith(("_k", "_c", "_nm")) or any(
+                key == f"state.{each.key}" and each.needs for each in CONCENTRATIONS
+            ):
+                unit = {"k": "kelvin", "c": "degrees Celsius", "nm": "nm"}.get(key.split("_")[-1], "laboratory units")
                 raise source.error(key, f"{key} is in {unit}, which needs a [material] table.")
         return
     if (name := values.get("material.name")) and not material_named(name):
@@ -242,7 +278,8 @@ def _material(source: Source, values: dict[str, Any]) -> None:
             f'material.name = "{shorten(name)}" is not known. It must be one of {names}, or their formulas. For '
             f"another material, leave it out and give {_MAGNETISATIONS[0]}.",
         )
-    if not (name or _is_given(values, _MAGNETISATIONS[0])):
+    is_paired = _pair(source, values)
+    if not (name or is_paired or _is_given(values, _MAGNETISATIONS[0])):
         raise source.error("material", f'[material] needs {_MAGNETISATIONS[0]}, or a name such as "magnetite".')
     if (measured := values["distribution.kind"] == "measured") and _MEAN in values:
         raise source.error(_MEAN, f"{_MEAN} is not allowed with a measured table, which sets the mean diameter itself.")
@@ -275,6 +312,13 @@ def _conversions(source: Source, values: dict[str, Any]) -> None:
     laboratory, needs = Laboratory.of(config.material, 1), {_MAGNETISATIONS[1]: ("core_density_g_per_ml",)}
     for key, names in (needs | {f"state.{each.key}": each.needs for each in CONCENTRATIONS}).items():
         for name in names if key in values else ():
+            if "magnetisation" in name:  # which is known to be given, in one way or another
+                if config.distribution.has_own_dipoles:
+                    raise source.error(
+                        key,
+                        f"{key} says nothing of the volume if the dipoles have a factor or an exponent of their own.",
+                    )
+                continue
             if name == "iron_fraction" and not laboratory.iron_fraction:
                 raise source.error(
                     key,
@@ -283,10 +327,6 @@ def _conversions(source: Source, values: dict[str, Any]) -> None:
                 )
             if not getattr(laboratory, name):
                 raise source.error(key, f"{key} needs material.{name}{', or a material.name' * ('core' in name)}.")
-            if "magnetisation" in name and config.distribution.has_own_dipoles:
-                raise source.error(
-                    key, f"{key} says nothing of the volume if the dipoles have a factor or an exponent of their own."
-                )
 
 
 def _no_empty_lists(source: Source, values: dict[str, Any]) -> None:
@@ -295,22 +335,17 @@ def _no_empty_lists(source: Source, values: dict[str, Any]) -> None:
             raise source.error(key, f"{key} is an empty list. It needs at least one value.")
 
 
-def _separation(values: dict[str, Any]) -> bool:
-    """Fill in the defaults of that command, and say whether it is to draw a map."""
-    sections = {key.split(".")[0] for key in values}
-    values.setdefault("numerics.tolerance", _SHARE_TOLERANCE)
-    if "state" in sections and "temperature" not in sections:
-        return False
-    values.setdefault("separation.shares", list(_SHARES))
-    for key, kelvin in _KELVIN.items():
-        if "material" in sections and key not in values:
-            values.setdefault(f"{key}_k", kelvin)
-    return True
+def _confirmed(source: Source, values: dict[str, Any]) -> None:
+    if "confirm.unusual" in values:
+        values["confirm.unusual"] = [canonical(key) for key in values["confirm.unusual"]]
+        for key in values["confirm.unusual"]:
+            check_key(source, key)
 
 
-def resolve(source: Source, values: dict[str, Any], command: str) -> None:
+def resolve(source: Source, layers: Sequence[Layer], values: dict[str, Any], command: str) -> None:
     """Check and complete the values by table.key, in place."""
-    _one_of_each(source, values)
+    is_paired = any(layer.keys() & _OF_THE_CORES and layer.keys() & _OF_THE_FLUID for layer in layers)
+    _one_of_each(source, values, is_paired)
     _no_empty_lists(source, values)
     _distribution(source, values, command)
     _dipoles(source, values)
@@ -318,6 +353,9 @@ def resolve(source: Source, values: dict[str, Any], command: str) -> None:
     _material(source, values)
     _cuts(source, values)
     _attraction(source, values)
-    has_range = command != "separation" or _separation(values)
-    _default(values, (_PAPER if has_range else {}) | {"binodal.density": "critical"})
+    _confirmed(source, values)
+    _default(values, {"binodal.density": "critical"})
+    if command == "separation":
+        values.setdefault("numerics.tolerance", _SHARE_TOLERANCE)
+        values.setdefault("separation.shares", list(_SHARES))
     values.setdefault("numerics.tolerance", TOLERANCE)

@@ -12,6 +12,7 @@ _READ_BY_A_FIT = (
     "distribution.",
     "material.",
     "output.",
+    "confirm.",
     "model.kernel",
     "model.phi0_deg",
     "model.n_yukawa",
@@ -26,7 +27,7 @@ def _reason(command: str, job: Job, key: str) -> str | None:
     is_read = key.startswith(COMMANDS[command].reads + RANGE * fits_now) or not key.startswith(OPTIONAL_TABLES)
     if not (key.startswith(_READ_BY_A_FIT) if fits else is_read):
         return f"{command} does not read it"
-    if key.startswith(_SHARES) and not (job.config.temperature.min or job.config.temperature.min_k):
+    if key.startswith(_SHARES) and not job.config.asks_for_a_map:
         return "with [state] and no [temperature], there is no map"
     if key == "separation.range" and job.config.state == State():
         return "only the states under [state] have a range"

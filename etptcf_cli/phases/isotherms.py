@@ -1,7 +1,7 @@
 """A survey of the parent along isotherms. It finds where curves must be, and so seeds and checks their tracing."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -170,14 +170,19 @@ def stability(mixture: Mixture, isotherms: Isotherms) -> Mask:
         wanted |= is_dip(closest)
 
 
-def highest_split(mixture: Mixture, coldest: float, hottest: float, ratio: float, local: bool) -> float | None:
+def highest_split(
+    mixture: Mixture, coldest: float, hottest: float, ratio: float, local: bool, densities: Sequence[float] = ()
+) -> float | None:
     """A temperature within `ratio` above the hottest at which the parent is unstable at some density, if any.
 
-    With `local`, only the spinodal counts.
+    With `local`, only the spinodal counts. With `densities`, which must rise, only those count.
     """
 
     def splits(temperature: float) -> bool:
-        survey = sample(mixture, np.array([temperature]))
+        if densities:
+            survey = at_states(mixture, np.full(len(densities), temperature), np.log(densities))
+        else:
+            survey = sample(mixture, np.array([temperature]))
         return bool(survey.unstable.any() or not (local or stability(mixture, survey).all()))
 
     above = hottest

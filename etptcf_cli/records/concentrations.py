@@ -1,10 +1,13 @@
 """The ways in which a data sheet gives a concentration, and their conversion to the cores' share of the volume."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from etptcf_cli.numerics.arrays import Array
-from etptcf_cli.records.config import State
+from etptcf_cli.records.config import Material, State
 from etptcf_cli.records.laboratory import KA_PER_M_IN_A_TESLA, Laboratory
 
 
@@ -47,16 +50,20 @@ class Concentration(NamedTuple):
         return value if self.of_cores_alone else 100 * value
 
     def in_words(self, value: float) -> str:
-        return f"{self.in_its_unit(value):.4g} {self.unit}"
+        """A bare "44 mT" would read as an applied field."""
+        amount = f"{self.in_its_unit(value):.4g} {self.unit}"
+        return f"a saturation magnetisation of {amount}" if _MS in self.needs else amount
 
 
 _MS, _CORE = "saturation_magnetisation_ka_per_m", "core_density_g_per_ml"
-CONCENTRATIONS = (
-    Concentration("core_volume_fraction", "% cores by volume"),
-    Concentration("mass_fraction", "% cores by mass", needs=(_CORE, "carrier_density_g_per_ml")),
+FLUID_MAGNETISATIONS = (
     Concentration("magnetisation_mt", "mT", lambda each: 1e3 * _magnetisation(each) / KA_PER_M_IN_A_TESLA, (_MS,)),
     Concentration("magnetisation_gauss", "G", lambda each: 1e4 * _magnetisation(each) / KA_PER_M_IN_A_TESLA, (_MS,)),
     Concentration("magnetisation_ka_per_m", "kA/m", _magnetisation, (_MS,)),
+)
+CONCENTRATIONS = (
+    Concentration("core_volume_fraction", "% cores by volume"),
+    Concentration("mass_fraction", "% cores by mass", needs=(_CORE, "carrier_density_g_per_ml")),
     Concentration("concentration_mg_per_ml", "mg/ml", _milligrams, (_CORE,)),
     Concentration(
         "iron_mg_per_ml",
@@ -64,9 +71,24 @@ CONCENTRATIONS = (
         lambda each: _milligrams(each) * (each.iron_fraction or 0),
         (_CORE, "iron_fraction"),
     ),
+    *FLUID_MAGNETISATIONS,
 )
 
 
+def concentrations_of(state: State) -> list[Concentration]:
+    """Those that a [state] is given in, besides the density and the volume fraction. A second is a magnetisation."""
+    return [each for each in CONCENTRATIONS if getattr(state, each.key) is not None]
+
+
 def concentration_of(state: State) -> Concentration | None:
-    """The one that a [state] is given in, unless that is the density or the volume fraction."""
-    return next((each for each in CONCENTRATIONS if getattr(state, each.key) is not None), None)
+    return next(iter(concentrations_of(state)), None)
+
+
+def laboratory_of(material: Material, state: State, core_diameter_nm: float) -> Laboratory:
+    """An amount of cores and the fluid's magnetisation together give that of the cores, in place of the bulk value."""
+    laboratory, given = Laboratory.of(material, core_diameter_nm), concentrations_of(state)
+    if len(given) < 2:
+        return laboratory
+    of_unit_cores = replace(laboratory, saturation_magnetisation_ka_per_m=1.0)
+    cores, fluid = (each.to_core_fraction(np.array(getattr(state, each.key)), of_unit_cores).item() for each in given)
+    return replace(laboratory, saturation_magnetisation_ka_per_m=fluid / cores)

@@ -17,6 +17,7 @@ MOST_ENTRIES = {
     "temperature": 5000,  # each is solved and tested, and 1,000 take half a minute
     "binodal": 1000,
     "separation": 1000,
+    "confirm": 100,
     "distribution.sizes": MOST_RUNS,
     "distribution.weights": MOST_RUNS,
 }
@@ -27,11 +28,16 @@ MOST_CELLS = 10_000_000
 TOLERANCE = 1e-8
 PAPER_SIZES = (0.85, 1.2947)
 PAPER_TEMPERATURES = (0.13, 0.2)
+TEMPERATURE_KEYS = ("state.temperature", "temperature.min", "temperature.max", "temperature.report")
+"""Each is T*, and may end in _k or _c instead."""
 FILE_KEYS = {"distribution.file": "sizes", "model.fit": "fit"}
 """The keys that name a file, and what a job calls its contents."""
 
 _Size: TypeAlias = Annotated[float, Meta(ge=1e-3, le=1e3, description="a number from 0.001 to 1000")]
 _Temperature: TypeAlias = Annotated[float, Meta(gt=0, le=1e12, description="a number above 0, up to 1e12")]
+_Celsius: TypeAlias = Annotated[
+    float, Meta(gt=-273.15, le=1e12, description="a number above -273.15, in degrees Celsius")
+]
 _Density: TypeAlias = Annotated[float, Meta(ge=1e-120, description="a number from 1e-120 up")]
 _Amount: TypeAlias = Annotated[float, Meta(ge=0, description="a number from 0 up")]
 _Nanometres: TypeAlias = Annotated[float, Meta(ge=0.1, le=1e6, description="a number from 0.1 to 1e6, in nm")]
@@ -117,7 +123,7 @@ class Theory(Section, frozen=True, kw_only=True):
 
 
 class Temperature(Section, frozen=True, kw_only=True):
-    """The range of a diagram, and where it is solved exactly: as T*, or in kelvin."""
+    """The range of a diagram, and where it is solved exactly: as T*, in kelvin or in degrees Celsius."""
 
     min: _Temperature | None = None
     max: _Temperature | None = None
@@ -125,6 +131,9 @@ class Temperature(Section, frozen=True, kw_only=True):
     min_k: _Temperature | None = None
     max_k: _Temperature | None = None
     report_k: list[_Temperature] | None = None
+    min_c: _Celsius | None = None
+    max_c: _Celsius | None = None
+    report_c: list[_Celsius] | None = None
 
 
 class State(Section, frozen=True, kw_only=True):
@@ -141,6 +150,7 @@ class State(Section, frozen=True, kw_only=True):
     magnetisation_ka_per_m: _Densities | None = None
     concentration_mg_per_ml: _Densities | None = None
     iron_mg_per_ml: _Densities | None = None
+    temperature_c: _Celsius | list[_Celsius] | None = None
 
 
 class Binodal(Section, frozen=True, kw_only=True):
@@ -192,6 +202,12 @@ class Output(Section, frozen=True, kw_only=True):
     label: str | None = None
 
 
+class Confirm(Section, frozen=True, kw_only=True):
+    """The keys, as table.key, whose values are meant although they look like another unit."""
+
+    unusual: list[str] | None = None
+
+
 class Config(Section, frozen=True, kw_only=True):
     """All the settings."""
 
@@ -205,3 +221,9 @@ class Config(Section, frozen=True, kw_only=True):
     numerics: Numerics = Numerics()
     output: Output = Output()
     attraction: Attraction | None = None
+    confirm: Confirm = Confirm()
+
+    @property
+    def asks_for_a_map(self) -> bool:
+        """Of `separation`."""
+        return self.temperature != Temperature() or self.state == State()

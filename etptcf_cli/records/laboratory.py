@@ -9,13 +9,14 @@ import numpy as np
 from msgspec.structs import replace
 
 from etptcf_cli.numerics.arrays import Array
-from etptcf_cli.records.config import Distribution, Material
+from etptcf_cli.records.config import Config, Distribution, Material
 from etptcf_cli.records.materials import material_named
 
 T = TypeVar("T", float, Array)
 
 _MU0_OVER_4PI = 1e-7  # T m/A
 _BOLTZMANN = 1.380649e-23  # J/K
+ZERO_CELSIUS = 273.15  # K
 KA_PER_M_IN_A_TESLA = 1e-3 / (4 * math.pi * _MU0_OVER_4PI)
 
 
@@ -72,6 +73,15 @@ class Laboratory:
         """To 15 digits, which gives back a temperature as it was typed."""
         distinct, which = np.unique(temperature, return_inverse=True)
         return np.array([float(f"{value:.15g}") for value in (distinct * self.kelvin).tolist()])[which]
+
+
+def given_temperatures(config: Config, key: str) -> tuple[str, list[float]]:
+    """The one of key, key_k and key_c that was given, and its values."""
+    table, name = key.split(".")
+    for ending in ("_k", "_c", ""):
+        if (value := getattr(getattr(config, table), name + ending)) is not None:
+            return key + ending, value if isinstance(value, list) else [value]
+    return key, []
 
 
 def reference_core_nm(material: Material, sizes: Distribution) -> float:

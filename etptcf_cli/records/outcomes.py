@@ -11,7 +11,14 @@ from etptcf_cli.phases.equilibrium import Kind
 from etptcf_cli.records.concentrations import concentration_of
 from etptcf_cli.records.job import Job
 from etptcf_cli.records.laboratory import Laboratory
-from etptcf_cli.records.points import KernelDistance, ParentNodes, Points, SampleSummary, Thermodynamics
+from etptcf_cli.records.points import (
+    KernelDistance,
+    ParentNodes,
+    Points,
+    SampleSummary,
+    TemperatureRange,
+    Thermodynamics,
+)
 from etptcf_cli.records.shares import Lines, MapMesh, MapTest, MaterialBySize, ShareMap, Shares
 from etptcf_cli.records.tables import Table
 
@@ -48,6 +55,7 @@ class Record:
     laboratory: Laboratory | None = None
     fit: YukawaFit | None = None
     distance_from_exact: KernelDistance | None = None
+    temperature_range: TemperatureRange | None = None
 
     def __post_init__(self) -> None:
         for name, table in self.tables().items():

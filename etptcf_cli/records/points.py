@@ -151,3 +151,11 @@ class KernelDistance:
     """The largest, over the pairs of sizes in a sample of the result's phases."""
     critical_temperature: float | None = None
     critical_density: float | None = None
+
+
+@dataclass(frozen=True)
+class TemperatureRange:
+    """That of a diagram or a map as T*, whether it was given or found."""
+
+    min: float
+    max: float

@@ -1,7 +1,7 @@
 """Results as JSON objects. The tables on the screen are drawn from the same objects."""
 
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -169,6 +169,7 @@ def as_json(result: Record, file: str | None = None, most_states: int | None = N
         "notes": list(result.notes),
         "error_estimate": result.error_estimate,
         "theory_error": result.theory_error,
+        "temperature_range": list(astuple(result.temperature_range)) if result.temperature_range else None,
     }
     if result.parent:
         fields["nodes"] = len(result.parent.sigma)

@@ -63,7 +63,7 @@ def test_other_spellings_give_the_same_job(contents, tmp_path):
         ("[distribution]\nd_sigma = 0.2\nD_sigma = 0.3", "twice"),
         ("[distribution]\nwidth = 0.1", 'no meaning for kind = "beta"'),
         ("[distribution]", "needs distribution.d_sigma"),
-        ("[distribution]\nd_sigma = 0.2\n[temperature]\nmin = 0.3", "above temperature.max"),
+        ("[distribution]\nd_sigma = 0.2\n[temperature]\nmin = 0.3\nmax = 0.2", "above temperature.max"),
         ("[distribution]\nd_sigma = 0.2\n[temperature]\nmin_k = 270", r"needs a \[material\]"),
         ('[distribution]\nkind = "discrete"\nsigma = [1, 2]\nfraction = [1]', "equally many"),
         ('[output]\nlabel = "Größe"'.encode("cp1252"), "line 2.*UTF-8"),

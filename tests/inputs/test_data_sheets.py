@@ -123,7 +123,10 @@ UNNAMED = SHEET.replace('name = "magnetite"', "saturation_magnetisation_ka_per_m
         (SHEET, "state.mass_fraction=18", "not in per cent"),
         (SHEET, "material.name=nickel", "is not known"),
         (SHEET, "distribution.geometric_sd=0.25", "its logarithm is the width"),
-        (SHEET + "magnetisation_mt = 44", "output.label=x", "say the same thing"),
+        (SHEET + "iron_mg_per_ml = 44", "output.label=x", "say the same thing"),
+        (SHEET + "magnetisation_mt = 22", "state.volume_fraction=0.1", "core_volume_fraction, which may stand"),
+        (SHEET + "magnetisation_mt = [11, 22]", "output.label=x", "each must be one number"),
+        (UNNAMED + "magnetisation_mt = 22", "output.label=x", "Leave one of the three out"),
         (SHEET + "[attraction]\nhamaker = 20", "output.label=x", "first guess for attraction.depth_k"),
         (SHEET, "material.saturation_magnetization_t=1", r"mean material.saturation_magnetisation_t\?"),
         (SHEET, "state.magnetisation=44", "magnetisation_mt or state.magnetisation_gauss or"),
@@ -146,9 +149,19 @@ def test_too_much_is_refused_in_its_own_unit(folder):
         _ = problem("state.magnetisation_mt=200", "distribution.max_diameter_nm=30").states
 
 
-def test_a_width_that_is_a_factor_gets_a_warning(folder):
-    assert "geometric_sd" in " ".join(problem("distribution.width=1.3").doubts("state"))
-    assert not problem("distribution.geometric_sd=3").doubts("state")
+@pytest.mark.parametrize(
+    ("amount", "cores"), [("core_volume_fraction = 0.05", 0.05), ("concentration_mg_per_ml = 259", 0.05)]
+)
+def test_an_amount_and_a_magnetisation_give_that_of_the_cores(amount, cores, folder):
+    sample = problem(text=SHEET.replace("core_volume_fraction = 0.04", f"{amount}\nmagnetisation_mt = 22"))
+    assert_allclose(sample.laboratory.saturation_magnetisation_ka_per_m, 22e-3 / (4e-7 * math.pi) / 1e3 / cores)
+    assert "give the cores a saturation magnetisation of 350 kA/m" in sample.notes[0]
+    assert not any("480" in note for note in sample.notes)
+
+
+def test_either_of_a_pair_can_be_set_again(folder):
+    sample = problem("state.magnetisation_ka_per_m=16", text=SHEET + "magnetisation_mt = 22")
+    assert_allclose(sample.laboratory.saturation_magnetisation_ka_per_m, 400)
 
 
 def test_sizes_from_an_array_are_read_as_those_of_a_file(folder):

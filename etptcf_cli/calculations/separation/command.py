@@ -22,13 +22,14 @@ from etptcf_cli.calculations.separation.map.surface import Position, Surface
 from etptcf_cli.calculations.separation.ranges import MOST_BY_DEFAULT
 from etptcf_cli.calculations.separation.tabulate import material_by_size, no_shares, tabulate_lines
 from etptcf_cli.calculations.workers import counting_states
+from etptcf_cli.commands import RANGE
 from etptcf_cli.errors import InputError, NotConvergedError, SolverError, ToleranceError
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.numerics.quadrature import Rule
-from etptcf_cli.records.config import State
+from etptcf_cli.records.config import Confirm, State, Temperature
 from etptcf_cli.records.job import Job
 from etptcf_cli.records.outcomes import SeparationRecord
-from etptcf_cli.records.points import ParentNodes, joined
+from etptcf_cli.records.points import ParentNodes, TemperatureRange, joined
 from etptcf_cli.records.shares import CLOUD_CURVE, QUALITY_LINE, Shares
 
 _BLOCK, _COSTLY_BLOCK = 100, 20  # states; those of a tail that needs a cut have many phases
@@ -36,11 +37,12 @@ _FEW_STATES = 6  # up to so many are as quick to flash from nothing
 
 
 class SeparationCommand(Calculation[SeparationRecord]):
+    temperature_tables = ("state", "temperature")
+
     def __init__(self, job: Job, observer: Observer | None = None) -> None:
         super().__init__(sample := WholeSample(job), observer)
         self.sample = sample
         self.states = sample.states if job.config.state != State() else (np.empty(0), np.empty(0))
-        self.temperature_tables = ("state",) * bool(len(self.states[0])) + ("temperature",) * sample.has_map
         temperatures = [*sample.temperature_range, *self.states[0]]
         if job.config.model.kernel == "yukawa" and sample.config.distribution.sigma_max == math.inf:
             raise sample.error('a Yukawa fit cannot cover a parent with no largest size. Use kernel = "exact".')
@@ -116,8 +118,12 @@ class SeparationCommand(Calculation[SeparationRecord]):
         self._add_errors(found.node_error, found.cut_error)
 
     def _add_cloud_curve(self) -> None:
+        job, confirmed = self.sample.job, self.sample.config.confirm.unusual or []
         try:
-            cloud = CloudShadow(msgspec.structs.replace(self.sample.job, fit=self.fit))
+            coldest, hottest = self.sample.temperature_range
+            span, confirm = Temperature(min=coldest, max=hottest), Confirm(unusual=[*confirmed, *RANGE])
+            config = msgspec.structs.replace(job.config, temperature=span, confirm=confirm)
+            cloud = CloudShadow(msgspec.structs.replace(job, config=config, fit=self.fit))
         except InputError:  # a whole tail, or one past the limit of the coupling, has none
             return
         self._say("tracing the cloud curve")
@@ -184,6 +190,7 @@ class SeparationCommand(Calculation[SeparationRecord]):
             ),
             theory_error=None if self.has_range and not sample.has_map else theory_error.in_a_line(sample, parent),
             parent=parent,
+            temperature_range=TemperatureRange(*sample.temperature_range) if sample.has_map else None,
             states=self.shares,
             material=self.material,
             map=share_map,

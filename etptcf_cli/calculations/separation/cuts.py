@@ -13,6 +13,7 @@ import numpy as np
 
 from etptcf_cli.calculations.fluid import FEW_SPECIES
 from etptcf_cli.calculations.problem import Problem
+from etptcf_cli.calculations.temperature_range import default_range
 from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.quadrature import Rule
 from etptcf_cli.parents import discrete
@@ -27,6 +28,8 @@ _FURTHER = 1.5  # the factor on the coupling from one cut to the next
 _ABOVE_MEDIAN = 2  # a cut is at least this factor in coupling above the median particle
 _CHEAP_COUPLING = 100  # a beta parent, or a few species, need no cut below this
 _NEGLIGIBLE = 1e-11  # a tail with less of the material is none
+_NOTICEABLE = 0.01  # a share of the material
+_LIQUID_KELVIN = 250, 400  # the map of a real sample covers the range in which carriers are liquid
 _TAILS = 1e-5, 1e-7, 1e-9  # of the material, past each cut where the coupling does not set them
 
 
@@ -71,11 +74,21 @@ class WholeSample(Problem):
 
     @property
     def has_map(self) -> bool:
-        return bool(self.config.temperature.min or self.config.temperature.min_k)
+        return self.config.asks_for_a_map
 
     @cached_property
     def temperature_range(self) -> tuple[float, float]:
-        return super().temperature_range if self.has_map else (min(self.states[0]), max(self.states[0]))
+        return self.range_with(self._default_range) if self.has_map else (min(self.states[0]), max(self.states[0]))
+
+    def _default_range(self) -> tuple[float, float]:
+        """A whole tail has no hottest transition, so it is that of all but the last of the material."""
+        if self.laboratory:
+            return _LIQUID_KELVIN[0] / self.laboratory.kelvin, _LIQUID_KELVIN[1] / self.laboratory.kelvin
+        if not isinstance(self.parent, Truncated):
+            return default_range(self)
+        bulk = Problem(self.job)
+        bulk.parent = replace(self.parent, bounds=(self.parent.bounds[0], self.size_with_beyond(_NOTICEABLE)))
+        return default_range(bulk)
 
     def material(self, cores: Array, factors: Array | None = None) -> Array:
         """The magnetic material in one particle: its dipole, as a magnetometer counts. With none, its core's volume."""

@@ -14,6 +14,7 @@ from etptcf_cli.calculations.separation.tabulate import separated_fraction
 from etptcf_cli.calculations.separation.uncounted import contradicts_lognormal
 from etptcf_cli.calculations.theory_error import UNCONFIRMED
 from etptcf_cli.records.concentrations import concentration_of
+from etptcf_cli.records.laboratory import ZERO_CELSIUS, given_temperatures
 from etptcf_cli.records.shares import FAINTEST, MapMesh, MapTest, MaterialBySize, ShareMap, Shares
 from etptcf_cli.records.size_table import SizeTable
 
@@ -32,8 +33,13 @@ def _size(sample: WholeSample, core: float, digits: int = 3) -> str:
     return np.format_float_positional(core * scale, digits, unique=False, fractional=False, trim="-") + unit
 
 
-def _temperature(sample: WholeSample, temperature: float) -> str:
-    return f"{temperature * sample.laboratory.kelvin:.4g} K" if sample.laboratory else f"T* = {temperature:.4g}"
+def _temperature(sample: WholeSample, temperature: float, key: str = "state.temperature") -> str:
+    """In the unit in which that key was given."""
+    if not sample.laboratory:
+        return f"T* = {temperature:.4g}"
+    kelvin = temperature * sample.laboratory.kelvin
+    is_celsius = given_temperatures(sample.config, key)[0].endswith("_c")
+    return f"{round(kelvin - ZERO_CELSIUS, 6) + 0:.4g} °C" if is_celsius else f"{kelvin:.4g} K"
 
 
 def _material(sample: WholeSample) -> str:
@@ -128,7 +134,9 @@ def on_map(sample: WholeSample, share_map: ShareMap, given: Shares, test: MapTes
     between = f"{_two_digits(least)} to {_percent(most, 2)} %"
     amount = f"{'nearly all' if least > _ALL_BUT else between} of {_material(sample)} separates"
     nothing = "nothing separates" if not most else "less than a millionth separates"
-    span = f"from {_temperature(sample, coldest)} to {_temperature(sample, hottest)}"
+    span = (
+        f"from {_temperature(sample, coldest, 'temperature.min')} to {_temperature(sample, hottest, 'temperature.max')}"
+    )
     span += f" and up to {_percent(packing.max())} % by volume"
     yield f"On the map, {span}, {amount if most >= TINY_SHARE else nothing}."
     if test and most >= FAINTEST:

@@ -18,13 +18,8 @@ def _say_if_empty(axes: Axes, layers: Layers, words: str) -> None:
     if not axes.has_data():
         axes.text(0.5, 0.5, words, ha="center", transform=axes.transAxes)
         result, pen = layers[0]
-        given = result.job.config.temperature
-        limits = [
-            k if k and pen.kelvin != 1 else (reduced or 0) * pen.kelvin
-            for reduced, k in ((given.min, given.min_k), (given.max, given.max_k))
-        ]
-        if 0 < limits[0] < limits[1]:
-            axes.set_ylim(*limits)
+        if (span := result.temperature_range) and span.min < span.max:
+            axes.set_ylim(span.min * pen.kelvin, span.max * pen.kelvin)
 
 
 def diagram_figure(layers: Layers) -> Figure:
