@@ -23,11 +23,12 @@ def unmeasured_settings(problem: Problem) -> str:
     return " and ".join(words for words, differs in settings.items() if differs)
 
 
-def in_a_line(problem: Problem, parent: ParentNodes, of_energies: bool = False) -> str:
+def in_a_line(problem: Problem, parent: ParentNodes, of_energies: bool = False, on_dipoles: bool = True) -> str:
+    """`on_dipoles` is false where the answer has said already that separation by dipoles alone is unconfirmed."""
     if settings := unmeasured_settings(problem):
         return f"With {settings}, the theory's own error has not been measured. It is far larger than the solver's."
     if of_energies:
         return OF_ENERGIES
     assert parent.dipole is not None
     is_alone = problem.forces.are_dipoles_alone(*np.array([parent.sigma, parent.dipole]) @ parent.weight)
-    return f"{_OF_TEMPERATURES}; {UNCONFIRMED}." if is_alone else f"{_OF_TEMPERATURES}."
+    return f"{_OF_TEMPERATURES}; {UNCONFIRMED}." if is_alone and on_dipoles else f"{_OF_TEMPERATURES}."

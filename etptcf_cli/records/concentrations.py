@@ -49,6 +49,10 @@ class Concentration(NamedTuple):
         """A fraction is said in per cent."""
         return value if self.of_cores_alone else 100 * value
 
+    @property
+    def heading(self) -> str:
+        return f"saturation {self.unit}" if _MS in self.needs else self.unit
+
     def in_words(self, value: float) -> str:
         """A bare "44 mT" would read as an applied field."""
         amount = f"{self.in_its_unit(value):.4g} {self.unit}"

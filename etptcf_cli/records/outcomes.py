@@ -171,7 +171,10 @@ class SeparationRecord(Record):
         by_volume = [f"{100 * each:.3g} vol. %" for each in self.states.parent_packing_fraction]
         if not ((unit := concentration_of(self.job.config.state)) and (own := self.own_concentrations())):
             return by_volume
-        return [f"{unit.in_words(value)} ({words})" for value, words in zip(own[unit.key], by_volume, strict=True)]
+        return [
+            f"{unit.in_words(value).removeprefix('a ')} ({words})"
+            for value, words in zip(own[unit.key], by_volume, strict=True)
+        ]
 
 
 def by_command(base: type[R]) -> dict[str, type[R]]:

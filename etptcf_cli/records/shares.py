@@ -47,6 +47,9 @@ class Shares(Phases):
         if_solved=True,
     )
     core_volume_fraction: Array | None = column("point", about="the cores' share of the volume", optional=True)
+    verdict: NDArray[np.str_] | None = column(
+        "point", about="the answer in a word or two", optional=True, dtype=str, if_solved=True
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -125,7 +125,7 @@ def _separation(fields: Json, show: Callable[..., Iterator[Item]]) -> Iterator[I
     units = [each for each in CONCENTRATIONS if each.key == fields.get("concentration_key")]
 
     def place(state: Json) -> Json:
-        given = {each.unit: each.in_its_unit(state[each.key]) for each in units if each.key in state}
+        given = {each.heading: each.in_its_unit(state[each.key]) for each in units if each.key in state}
         return {temperature: f"{state[temperature]:.4g}", **given, "vol.\n%": 100 * state["packing_fraction"]}
 
     def shares(state: Json) -> Json:
@@ -133,6 +133,7 @@ def _separation(fields: Json, show: Callable[..., Iterator[Item]]) -> Iterator[I
             "separated\n%": "not converged" if state["separated_share"] is None else 100 * state["separated_share"],
             "theory's range %": _span(state["separated_share_range"]),
             "count's interval %": _span(state["separated_share_interval"]),
+            "verdict": state["verdict"],
         }
 
     def parts(state: Json) -> Json:
@@ -143,9 +144,23 @@ def _separation(fields: Json, show: Callable[..., Iterator[Item]]) -> Iterator[I
             cells[f"{part} {_HEADINGS[size]}"] = phase.get(size)
         return cells
 
-    for title, cells in ("States", shares), ("What stays and what separates", parts):
-        rows = [place(state) | cells(state) for state in fields["states"]]
-        yield from table(title, rows, rows[0] if rows else (), 3)
+    if len(fields["states"]) == 1:  # whose place and share are in the notes
+        (state,) = fields["states"]
+        rows = [
+            {
+                "part": part,
+                "volume\nshare / %": 100 * phase["volume_fraction"],
+                "particles\nvol. / %": 100 * phase["packing_fraction"],
+                size: phase[size],
+            }
+            for part in ("supernatant", "sediment")
+            if state["sediment"] and (phase := state[part])
+        ]
+        yield from table("What stays and what separates", rows, rows[0] if rows else (), 3)
+    else:
+        for title, cells in ("States", shares), ("What stays and what separates", parts):
+            rows = [place(state) | cells(state) for state in fields["states"]]
+            yield from table(title, rows, rows[0] if rows else (), 3)
     crossings = fields["points"]
     yield from show(
         "Where each share is reached", crossings, "share", temperature, "density", "packing_fraction", digits=4

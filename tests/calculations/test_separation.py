@@ -129,7 +129,7 @@ def test_equal_spheres_cross_by_the_lever_rule_and_jump_on_the_dense_side():
     )
     assert set(result.lines.kind) == {"quality line", "jump", "cloud curve"}
     dense = etptcf.separation(EQUAL, State(temperature=0.14, density=0.9 * liquid))
-    assert "smaller part of the volume" in dense.notes[0]
+    assert "smaller part of the volume" in " ".join(dense.notes)
 
 
 def test_a_state_that_fails_is_named_and_the_map_kept(monkeypatch):

@@ -1,5 +1,7 @@
 """How far an answer says that it can be trusted: the theory's error, the count's, and the jump."""
 
+import re
+
 import count_interval
 import numpy as np
 import pytest
@@ -31,15 +33,23 @@ def test_the_range_holds_the_share_of_a_simulated_tie_line(line, liquid):
     assert not states.dipoles_alone[0]
 
 
-def test_the_sentence_that_can_be_quoted():
-    assert (
-        magnetite()
-        .notes[0]
-        .startswith(
-            "At 293 K and 10 % by volume, the theory separates 1.3 % of the magnetic material. Within its known error "
-            "that is 0 to 2.5 %: simulation has not confirmed separation by dipoles alone."
-        )
+def test_the_answer_opens_with_its_verdict():
+    assert magnetite().notes[:3] == (
+        "Mostly stable: about 1.3 % of the magnetic material separates.",
+        "That is at 293 K and 10 % by volume.",
+        "Within the theory's error, the share is 0 to 2.5 %: simulation has not confirmed separation by dipoles alone.",
     )
+
+
+@pytest.mark.parametrize(
+    ("temperature", "verdict", "words"),
+    [(0.3, "separates", "Separates: about 9"), (0.49, "cannot tell", "phase boundary"), (1, "stable", "nothing")],
+)
+def test_a_range_from_little_to_most_is_no_answer(temperature, verdict, words):
+    well = Attraction(depth=0.25, range=0.5556)
+    result = etptcf.separation(EQUAL, State(temperature=temperature, density=0.1), attraction=well)
+    assert result.states.verdict.tolist() == [verdict]
+    assert words in result.notes[0]
 
 
 def test_the_ends_are_the_shares_at_the_other_temperatures():
@@ -49,7 +59,7 @@ def test_the_ends_are_the_shares_at_the_other_temperatures():
     alone = magnetite(state=others, attraction=well, separation=Separation(range=False)).states
     assert alone.separated_share_range is None
     assert_allclose(result.states.separated_share_range[0], np.sort(alone.separated_share), rtol=2e-3)
-    assert "confirmed" not in result.notes[0]
+    assert "confirmed" not in " ".join(result.notes)
     assert result.states.core_volume_fraction[0] == pytest.approx(0.1 / 2.45, rel=2e-3)
 
 
@@ -66,7 +76,7 @@ def test_where_dipoles_count_as_alone(factor, is_alone):
 def test_a_state_that_separates_only_when_colder_says_so():
     result = etptcf.separation(EQUAL, State(temperature=0.17, density=0.1))
     assert (result.states.separated_share[0], result.states.dipoles_alone[0]) == (0, True)
-    assert "separates nothing. Within its known error that is 0 to 9" in result.notes[0]
+    assert re.fullmatch(r"Cannot tell: anything from 0 to 9\d % .* by dipoles alone\.", result.notes[0])
 
 
 @pytest.mark.parametrize("model", [Theory(phi0_deg=20), Theory(bonds=(1, 1)), Theory(kernel="yukawa")])
@@ -112,7 +122,7 @@ def test_a_sample_that_is_the_dense_liquid_is_told_what_diluting_does():
     assert_allclose(result.states.separated_share, [0.967, 0.0169], rtol=5e-3)
     (note,) = (note for note in result.notes if "dense liquid" in note)
     assert note.startswith("At 293 K and 19 % by volume")
-    assert "at 4.8 % by volume, the theory separates 83 %" in note
+    assert "at 4.8 % by volume, the theory separates about 83 %" in note
     diluted = magnetite(20, 0.1, State(temperature_k=293, volume_fraction=0.048))
     assert diluted.states.separated_share[0] == pytest.approx(0.83, abs=0.005)
     assert not any("dense liquid" in note for note in diluted.notes)
@@ -136,7 +146,7 @@ def test_a_count_in_which_nothing_separates_gives_its_upper_end(tmp_path):
         Distribution(kind="measured", file=str(tmp_path / "s.txt")), ROOM, material=count_interval.MAGNETITE
     )
     assert "none of the 120 particles that were counted" in result.notes[0]
-    assert f"room for up to {100 * result.states.interval[0, 1]:.2g} %" in result.notes[0]
+    assert f"leaves 0 to {100 * result.states.interval[0, 1]:.2g} %" in " ".join(result.notes)
     assert result.states.interval[0, 1] > 0.01
     assert not any("contradict" in warning for warning in result.warnings)
 

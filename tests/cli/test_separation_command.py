@@ -19,7 +19,7 @@ def test_the_sample_config_runs_and_is_stored_drawn_and_exported(folder):
     assert Path(fields.pop("plot")).exists()
     assert Path(fields.pop("plot_of_sizes")).exists()
     assert run_json("show", "r.h5") == fields
-    assert run("show", "r.h5").stdout.startswith("At 293 K and 10 % by volume, the theory separates 1.3 %")
+    assert run("show", "r.h5").stdout.startswith("Mostly stable: about 1.3 %")
     for _ in range(2):  # the second time, the tables are known as ours
         assert run("export", "r.h5").stdout.split() == ["r.csv", "r-map.csv", "r-lines.csv", "r-sizes.csv"]
     run("plot", "r.h5", "-o", "m.svg")
@@ -65,7 +65,7 @@ def test_a_signal_keeps_the_finished_states_of_a_grid(jobs, folder):
 def test_the_answer_comes_before_the_map_and_a_signal_keeps_both_so_far(folder):
     Path("m.toml").write_text(NO_MAP.replace("0.2", "0.1").replace("= 10", "= 20") + "[temperature]\n")
     with start("separation", "m.toml", "--jobs", "1", "-o", "r.h5") as process:
-        while "the theory separates" not in (line := process.stderr.readline()):
+        while "may separate" not in (line := process.stderr.readline()):
             assert "map" not in line
         while "states done" not in line or int(line.split()[-1]) < 45:
             line = process.stderr.readline()

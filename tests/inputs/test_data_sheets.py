@@ -76,10 +76,10 @@ def test_the_answer_and_the_plots_speak_the_sheets_language():
         material=Material(name="Fe3O4", median_diameter_nm=10, shell_thickness_nm=2),
         attraction=Attraction(depth_k=0, range_nm=2),
     )
-    assert result.notes[0].startswith(
-        "At 293 K and 24.13 mT (9.8 % by volume with the shells), the theory separates 1.3 %"
+    assert (
+        result.notes[1]
+        == "That is at 293 K and a saturation magnetisation of 24.13 mT (9.8 % by volume with the shells)."
     )
-    assert "by number" in result.notes[0]
     assert any("For magnetite" in note and "480 kA/m" in note and "density" not in note for note in result.notes)
     figure = result.plot()
     assert "24.13 mT (9.8 vol. %)" in figure.axes[0].get_title()

@@ -17,6 +17,7 @@ from etptcf_cli.calculations.separation.ranges import End, solve_with_ends, with
 from etptcf_cli.calculations.separation.shares import Converged
 from etptcf_cli.calculations.separation.tabulate import tabulate_shares
 from etptcf_cli.calculations.separation.uncounted import with_uncounted_sizes
+from etptcf_cli.calculations.separation.verdict import extremes, verdict_of
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.numerics.quadrature import Rule
@@ -60,6 +61,7 @@ def _tabulated(sample: WholeSample, material: MaterialBySize, converged: Converg
         interval, all_solved = with_uncounted_sizes(sample, shares.temperature, shares.parent_packing_fraction, counted)
         shares = replace(shares, interval=interval)
         warnings += words.on_uncounted_sizes(table, all_solved)
+    shares = replace(shares, verdict=np.array([str(verdict_of(*ends)) for ends in zip(*extremes(shares), strict=True)]))
     discretisation = converged.solved.discretisation
     warnings += words.on_counted_particles(converged)
     warnings += remarks.on_approximations(discretisation, converged.solved.points)

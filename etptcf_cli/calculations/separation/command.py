@@ -168,6 +168,7 @@ class SeparationCommand(Calculation[SeparationRecord]):
         solved_on = blocks[-1].rule if blocks else self.rule
         rule = solved_on or Rule(self.material.core[:1], np.zeros(1))
         parent = ParentNodes(sample.coating.sigma(rule.sizes), rule.weights, dipole=sample.dipoles(rule))
+        on_error = theory_error.in_a_line(sample, parent, on_dipoles=not words.is_unconfirmed(self.shares))
         map_notes, map_warnings = list[str](), list[str]()
         if maker and share_map and mesh and shared["complete"]:
             map_notes = list(words.on_map(sample, share_map, self.shares, maker.test))
@@ -188,7 +189,7 @@ class SeparationCommand(Calculation[SeparationRecord]):
                 *sample.notes,
                 *[remarks.left_out(sample)] * bool(sample.laboratory),
             ),
-            theory_error=None if self.has_range and not sample.has_map else theory_error.in_a_line(sample, parent),
+            theory_error=None if self.has_range and not sample.has_map else on_error,
             parent=parent,
             temperature_range=TemperatureRange(*sample.temperature_range) if sample.has_map else None,
             states=self.shares,

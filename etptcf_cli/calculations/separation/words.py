@@ -1,7 +1,7 @@
 """The answer in words, with only the digits that mean something; and what a user should know beside it."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import SupportsFloat
 
 import numpy as np
@@ -12,13 +12,15 @@ from etptcf_cli.calculations.separation.ranges import COLDER, HOTTER, End
 from etptcf_cli.calculations.separation.shares import OUT_OF_SCOPE, TINY_SHARE, Converged
 from etptcf_cli.calculations.separation.tabulate import separated_fraction
 from etptcf_cli.calculations.separation.uncounted import contradicts_lognormal
+from etptcf_cli.calculations.separation.verdict import Verdict, extremes, is_open
 from etptcf_cli.calculations.theory_error import UNCONFIRMED
 from etptcf_cli.records.concentrations import concentration_of
 from etptcf_cli.records.laboratory import ZERO_CELSIUS, given_temperatures
 from etptcf_cli.records.shares import FAINTEST, MapMesh, MapTest, MaterialBySize, ShareMap, Shares
 from etptcf_cli.records.size_table import SizeTable
 
-MOST_SPOKEN = 4  # states; more are a table
+MOST_SPOKEN = 4  # states that get a note on dilution
+_NEAR_A_BOUNDARY = "a phase boundary lies within the theory's error, which is up to 15 % in temperature"
 _MOSTLY = 0.9  # of the separated material
 _ALL_BUT = 0.99
 _FEW_PARTICLES = 10
@@ -68,57 +70,92 @@ def _amount(sample: WholeSample, share: float) -> str:
     table = sample.size_table
     if share < TINY_SHARE:
         if table and table.count:
-            return f"{'next to ' * bool(share)}none of the {table.count:,} particles that were counted"
+            return f"{'next to none' if share else 'none'} of the {table.count:,} particles that were counted"
         return f"less than a millionth of {_material(sample)}" if share else "nothing"
-    return f"{'over 99' if share > _ALL_BUT else _percent(share, 2)} % of {_material(sample)}"
+    return f"{'over 99' if share > _ALL_BUT else f'about {_percent(share, 2)}'} % of {_material(sample)}"
 
 
-def _trust(states: Shares, row: int) -> Iterator[str]:
-    """What the theory's error leaves open, and what the count does."""
-    if states.separated_share_range is not None:
-        low, high = map(_two_digits, states.separated_share_range[row])
-        is_unconfirmed = states.dipoles_alone is not None and states.dipoles_alone[row]
-        span = f"that is {low} to {high} %" if low != high else "that does not change"
-        yield f"Within its known error {span}{f': {UNCONFIRMED}' * bool(is_unconfirmed)}."
-    if states.interval is not None:
-        low, high = map(_two_digits, states.interval[row])
-        if states.separated_share[row] < TINY_SHARE:
-            span = f"up to {high} %" if high != "0" else "less than a millionth"
-            yield f"The count leaves room for {span} (95 % interval, if it missed a lognormal tail)."
-        elif low != high:
-            yield f"The count of particles leaves {low} to {high} % (95 % interval, with at most a lognormal tail)."
+def _span(ends: Iterable[SupportsFloat]) -> str:
+    return f"{' to '.join(map(_two_digits, ends))} %"
 
 
-def _of_state(sample: WholeSample, states: Shares, material: MaterialBySize, row: int) -> str:
-    at = f"At {state_in_words(sample, states.temperature[row], states.parent_packing_fraction[row])}"
-    share = states.separated_share[row]
-    if not states.phase_count[row]:
-        return f"{at}, the state could not be solved."
-    words = " ".join([f"{at}, the theory separates {_amount(sample, share)}.", *_trust(states, row)])
-    if share < TINY_SHARE:
-        return words
-    separated = np.cumsum(material.share * states.separated_by_size[row])
+def is_unconfirmed(states: Shares) -> bool:
+    """Whether the answer says that its range starts at 0 for that reason."""
+    return states.separated_share_range is not None and bool(np.any(states.dipoles_alone))
+
+
+def _why_open(states: Shares) -> str:
+    """For states of which one cannot tell."""
+    reasons = []
+    if states.separated_share_range is not None and any(is_open(*ends) for ends in states.separated_share_range):
+        reasons.append(UNCONFIRMED if is_unconfirmed(states) else _NEAR_A_BOUNDARY)
+    if states.interval is not None and (not reasons or any(is_open(*ends) for ends in states.interval)):
+        reasons.append("too few particles were counted to know the largest sizes")
+    return ", and ".join(reasons)
+
+
+def _on_range(state: Shares) -> Iterator[str]:
+    if state.separated_share_range is not None:
+        if len({*map(_two_digits, ends := state.separated_share_range[0])}) > 1:
+            reason = f": {UNCONFIRMED}" if is_unconfirmed(state) else ""
+            yield f"Within the theory's error, the share is {_span(ends)}{reason}."
+        else:
+            yield "That holds throughout the theory's known error."
+
+
+def _on_count(state: Shares) -> Iterator[str]:
+    if state.interval is not None and len({*map(_two_digits, ends := state.interval[0])}) > 1:
+        yield f"The count of particles leaves {_span(ends)} (95 % interval, with at most a lognormal tail)."
+
+
+def _on_one_state(sample: WholeSample, state: Shares, material: MaterialBySize) -> Iterator[str]:
+    assert state.verdict is not None
+    place = state_in_words(sample, state.temperature[0], state.parent_packing_fraction[0])
+    share, verdict = state.separated_share[0], state.verdict[0]
+    if not state.solved[0]:
+        yield f"At {place}, the state could not be solved."
+        return
+    if verdict == Verdict.CANNOT_TELL:
+        span = _span(end[0] for end in extremes(state))
+        yield f"Cannot tell: anything from {span} may separate, because {_why_open(state)}."
+        yield f"That is at {place}. Taken as exact, the theory separates {_amount(sample, share)}."
+    else:
+        hedge = "" if verdict == Verdict.STABLE or share >= TINY_SHARE else "in the theory, "
+        yield f"{verdict.capitalize()}: {hedge}{_amount(sample, share)} separates."
+        yield f"That is at {place}."
+        yield from _on_range(state)
+    yield from _on_count(state)
+    separated = np.cumsum(material.share * state.separated_by_size[0])
     first = int(np.searchsorted(separated, (1 - _MOSTLY) * separated[-1]))
-    words += (
-        f" What separates is mostly cores of {_size(sample, material.core[first], 2)} and above. "
-        if first and share < 0.5 and sample.large_are_strong
-        else " "
-    )
-    mean = _size(sample, float(sample.coating.core(states.mean_sigma[row, 0])))
-    words += f"What stays has a mean core of {mean} by number."
-    if (volume := states.volume_fraction[row, 0]) < 0.5:
-        words += f" That supernatant is the smaller part of the volume, {_percent(volume, 2)} %; the rest is denser."
-    return words
+    if first and TINY_SHARE <= share < 0.5 and sample.large_are_strong:
+        yield f"What separates is mostly cores of {_size(sample, material.core[first], 2)} and above."
+    if state.volume_fraction[0, 0] < 0.5:
+        yield "The supernatant is the smaller part of the volume; the rest is denser."
+
+
+def _on_many_states(states: Shares) -> Iterator[str]:
+    """The table has their numbers."""
+    assert states.verdict is not None
+    counts = {each: count for each in Verdict if (count := np.count_nonzero(states.verdict == each))}
+    if len(counts) == 1:
+        yield f"{next(iter(counts)).capitalize()}, in all {len(states)} states."
+    else:
+        yield f"It depends on the state: {', '.join(f'{each} in {count}' for each, count in counts.items())}."
+    reason = _why_open(states[states.verdict == Verdict.CANNOT_TELL]) if Verdict.CANNOT_TELL in counts else ""
+    if reason:
+        yield f"Where one cannot tell, that is because {reason}."
+    if is_unconfirmed(states) and UNCONFIRMED not in reason:
+        yield f"A range starts at 0 where {UNCONFIRMED}."
+    if count := np.count_nonzero(states.volume_fraction[:, 0] < 0.5):
+        yield f"In {count} of the states the supernatant is the smaller part of the volume; the rest is denser."
 
 
 def on_states(sample: WholeSample, states: Shares, material: MaterialBySize) -> Iterator[str]:
-    solved = np.flatnonzero(states.phase_count)
-    if len(states) <= MOST_SPOKEN:
-        yield from (_of_state(sample, states, material, row) for row in range(len(states)))
-    elif len(solved):
-        for name, pick in (("least", np.argmin), ("most", np.argmax)):
-            row = solved[pick(states.separated_share[solved])]
-            yield f"The {name} of {len(states)} states: {_of_state(sample, states, material, row)}"
+    """The verdict first."""
+    if len(states) == 1:
+        yield from _on_one_state(sample, states, material)
+    elif states.solved.any():
+        yield from _on_many_states(states[states.solved])
 
 
 def on_map(sample: WholeSample, share_map: ShareMap, given: Shares, test: MapTest | None) -> Iterator[str]:
