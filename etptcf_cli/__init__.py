@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from etptcf_cli.commands import COMMANDS as _COMMANDS
 from etptcf_cli.errors import EtptcfError as EtptcfError
+from etptcf_cli.errors import EtptcfWarning as EtptcfWarning
 from etptcf_cli.errors import InputError as InputError
 from etptcf_cli.errors import SolverError as SolverError
 from etptcf_cli.version import __version__ as __version__
@@ -28,7 +29,9 @@ else:
         "Theory",
     )
     _FUNCTIONS = (*(command.function for command in _COMMANDS.values()), "load", "run", "sweep")
-    __all__ = sorted((*_TABLES, *_FUNCTIONS, "EtptcfError", "InputError", "SolverError", "__version__"))
+    __all__ = sorted(
+        (*_TABLES, *_FUNCTIONS, "EtptcfError", "EtptcfWarning", "InputError", "SolverError", "__version__")
+    )
 
     def __getattr__(name: str) -> object:
         if name in __all__:

@@ -42,6 +42,10 @@ class OutputError(EtptcfError):
     """A result could not be written."""
 
 
+class EtptcfWarning(UserWarning):
+    """One of a result's `warnings`, as the Python API issues it."""
+
+
 class Terminated(KeyboardInterrupt):
     """The process was asked to end by SIGTERM, or lost its terminal."""
 

@@ -159,3 +159,14 @@ def test_every_table_selects_as_numpy_does(rows):
     assert shares.states[rows].to_pandas().temperature_k.tolist() == expected
     assert state.points[rows].to_pandas().temperature_k.tolist() == expected
     assert len(state.thermodynamics[rows]) == len(expected)
+
+
+def test_python_warns_at_the_users_own_line(tmp_path):
+    span = Temperature(min=0.15, max=0.2, report=[0.3])
+    with pytest.warns(etptcf.EtptcfWarning, match="outside the temperature range") as caught:
+        path = etptcf.spinodal(EQUAL, span).save(tmp_path / "r.h5")
+        etptcf.load(path)
+        etptcf.run("spinodal", path)
+        runs = etptcf.sweep("spinodal", {"model.phi0_deg": [9, 10]}, distribution=EQUAL, temperature=span)
+    assert [each.filename for each in caught] == 4 * [__file__]
+    assert runs.to_pandas().warnings.str.contains("outside").all()

@@ -6,7 +6,7 @@ import etptcf_cli as etptcf
 from etptcf_cli.calculations.problem import Problem
 from etptcf_cli.inputs.config_reader import from_objects
 from etptcf_cli.inputs.contents import with_contents
-from etptcf_cli.records.config import MOST_COUPLING, Config
+from etptcf_cli.records.config import MOST_COUPLING, TEMPERATURE_KEYS, Config
 
 KINDS = "beta", "lognormal", "schulz", "discrete", "trace", "measured", "lognormal", "discrete", "monodisperse"
 COMMANDS = "cloud_shadow", "flash", "separation", "flash"
@@ -55,6 +55,7 @@ def random_problem(seed, folder):
     keys = _sizes(rng, kind, folder)
     bonds = tuple(rng.integers(1, 5, 2).tolist()) if rng.random() < 0.25 else (2, 2)
     settings = {"model": etptcf.Theory(phi0_deg=rng.uniform(5, 40), bonds=bonds)}
+    settings["confirm"] = etptcf.Confirm(unusual=list(TEMPERATURE_KEYS))  # a large trace needs a T* of thousands of K
     if rng.random() < 0.5:
         size = {} if kind == "measured" else {f"{'median' if kind == 'lognormal' else 'mean'}_diameter_nm": 10}
         settings["material"] = etptcf.Material(

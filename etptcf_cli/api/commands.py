@@ -1,6 +1,7 @@
 """Each command in one call."""
 
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from os import PathLike
 from pathlib import Path
@@ -10,7 +11,7 @@ from etptcf_cli.batch.pieces import OnCores
 from etptcf_cli.batch.worker import solve
 from etptcf_cli.calculations.calculation import Answered, GridStep, Observer, Progress, Stage
 from etptcf_cli.commands import COMMANDS
-from etptcf_cli.errors import InputError, SolverError
+from etptcf_cli.errors import EtptcfWarning, InputError, SolverError
 from etptcf_cli.inputs.config_reader import from_objects, read_template
 from etptcf_cli.records.config import (
     Attraction,
@@ -81,12 +82,20 @@ def _bar(command: str) -> Iterator[Observer]:
         bar.update(task, description=command, completed=done, total=done)
 
 
+def warn_of(texts: Iterable[str], depth: int) -> None:
+    """Each once, at the user's own line, which is `depth` calls above the caller's."""
+    for text in dict.fromkeys(texts):
+        warnings.warn(text, EtptcfWarning, stacklevel=depth + 2)
+
+
 def _run(kind: type[R], options: Options, jobs: int = 1, **sections: Any) -> R:
     if unknown := options.keys() - Options.__optional_keys__:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     sections |= options
     progress = sections.pop("progress", False)
-    return cast(R, _solved(kind.command, from_objects(Config(**sections), kind.command), progress, jobs))
+    result = _solved(kind.command, from_objects(Config(**sections), kind.command), progress, jobs)
+    warn_of(result.warnings, depth=2)
+    return cast(R, result)
 
 
 def _solved(command: str, job: Job, progress: bool, jobs: int) -> Result:
@@ -105,7 +114,9 @@ def run(
 ) -> Result:
     """The result of a command, such as "separation", on a TOML config or a result file. No file is written."""
     name = command_named(command)
-    return _solved(name, read_template(Path(config), name).job(), progress, jobs)
+    result = _solved(name, read_template(Path(config), name).job(), progress, jobs)
+    warn_of(result.warnings, depth=1)
+    return result
 
 
 def command_named(command: str | Callable[..., Result]) -> str:
@@ -189,4 +200,6 @@ def load(path: str | PathLike[str]) -> Result:
     """The result in a file that a command or `Result.save` wrote."""
     from etptcf_cli.storage import result_file
 
-    return as_result(result_file.load(Path(path)))
+    result = as_result(result_file.load(Path(path)))
+    warn_of(result.warnings, depth=1)
+    return result

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from etptcf_cli.api.commands import command_named
+from etptcf_cli.api.commands import command_named, warn_of
 from etptcf_cli.batch.pools import LocalPool, ThisProcess
 from etptcf_cli.batch.runner import Ended, run_grid
 from etptcf_cli.batch.summary import headline, rows_of
@@ -42,7 +42,7 @@ class Runs(list[Run]):
             ending = {"status": run.status, "reason": run.reason}
             for row in rows_of(fields) or [headline(fields)]:
                 state = {key: row.pop(key) for key in (*STATE_KEYS, *RANGE_KEYS) if key in row}
-                rows.append(run.settings | row | ending | state)
+                rows.append(run.settings | row | ending | state | {"warnings": " ".join(fields.get("warnings", ()))})
         return optional("pandas").DataFrame(rows)
 
 
@@ -82,4 +82,11 @@ def sweep(
     runs = Runs(ended[index] for index in range(len(grid)))
     if all(run.status == InputError.status for run in runs):
         raise InputError(f"No run is valid. {runs[0].reason}")
+    failures = [
+        f"The run with {grid.spoken(index)} failed: {run.reason}" for index, run in enumerate(runs) if run.status
+    ]
+    warn_of(
+        [*failures[:1], *(text for run in runs if run.result and not run.status for text in run.result.warnings)],
+        depth=1,
+    )
     return runs

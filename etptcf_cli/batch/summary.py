@@ -92,4 +92,7 @@ def record(summary: Summary, run: Run) -> None:
     summary.reasons[run.index], summary.files[run.index] = run.reason or "", run.file or ""
     summary.reused[run.index], summary.status[run.index] = run.reused, run.status
     failure = f"{run.reason} This result is incomplete."  # which is listed as the run's reason
-    summary.warned.update(list(dict.fromkeys(text for text in run.fields.get("warnings", ()) if text != failure)))
+    warnings = list(dict.fromkeys(text for text in run.fields.get("warnings", ()) if text != failure))
+    summary.warned.update(warnings)
+    if warnings:
+        summary.warnings[run.index] = " ".join(warnings)

@@ -60,6 +60,8 @@ class Summary:
     """How many runs each distinct warning touches."""
     states: dict[int, dict[str, Array]] = field(default_factory=dict)
     """For each run that has a list of states, their quantities and their own temperatures and densities."""
+    warnings: dict[int, str] = field(default_factory=dict)
+    """Those of each run that has any, in one text."""
 
     def rows(self) -> tuple[Index, dict[str, Array]]:
         """The run of each row, and the columns. A run has a row for each of its states, or else one."""

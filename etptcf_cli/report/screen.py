@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from rich.text import Text
@@ -31,6 +32,7 @@ _HEADINGS |= {
 }
 _LABORATORY_DIGITS = 4  # more would claim what no theory of a real sample knows
 _IN_OLDER_FILES = "The theory's own error is far larger."
+_WARNING_LETTERS = 40  # enough to tell which it is; standard error has them whole
 _BRIEF_ROWS = 6  # with their titles, the warnings and the sentences, these fill a screen of 24 lines
 _LABORATORY = ("temperature_k", "packing_fraction", "_nm")
 _STATE = ("temperature", "temperature_k", "density", "packing_fraction", "pressure")
@@ -104,6 +106,10 @@ def _sweep(fields: Json) -> Iterator[Item]:
         | {key: row[key] for key in state if key in row and has_several}
         | {key: value for key, value in row.items() if key not in ("error_estimate", *STATE_KEYS)}
         | {"status": "failed" if run["status"] else "reused" if run["reused"] else "done"}
+        | {
+            "warnings": run["warning_text"]
+            and textwrap.shorten(run["warning_text"], _WARNING_LETTERS, placeholder=" ...")
+        }
         for run in runs
         for row in run["rows"]
     ]

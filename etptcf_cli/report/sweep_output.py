@@ -38,7 +38,8 @@ def columns(summary: Summary) -> dict[str, list[Any]]:
         for by_run in (summary.grid.columns(), ending)
     )
     states = {name: numbers.pop(name) for name in (*STATE_KEYS, *RANGE_KEYS) if name in numbers}
-    return settings | _as_lists(numbers) | ending | _as_lists(states)
+    warnings = [summary.warnings.get(index, "") for index in run.tolist()]
+    return settings | _as_lists(numbers) | ending | _as_lists(states) | {"warnings": warnings}
 
 
 def as_json(summary: Summary, file: Path | None) -> Json:
@@ -56,6 +57,7 @@ def as_json(summary: Summary, file: Path | None) -> Json:
             "reused": bool(reused),
             "summary": {name: column[index] for name, column in quantities.items()},
             "rows": rows[index],
+            "warning_text": summary.warnings.get(index),
         }
         for index, (status, reused) in enumerate(zip(summary.status.tolist(), summary.reused.tolist(), strict=True))
     ]

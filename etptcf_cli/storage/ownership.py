@@ -73,7 +73,7 @@ def _is_table(path: Path) -> bool:
     """One of our headers, over rows that nobody has added to."""
     with path.open(encoding="utf-8", newline="") as file:
         header = file.readline(100_000)
-        if not re.fullmatch(f"({'|'.join(_HEADERS)})(,{_declared_column()})*\n", header):
+        if not re.fullmatch(f"({'|'.join(_HEADERS)})(,{_declared_column()})*(,warnings)?\n", header):
             return False
         return all(len(row) == header.count(",") + 1 for row in csv.reader(file))
 

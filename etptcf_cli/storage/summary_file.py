@@ -21,6 +21,7 @@ _ABOUT = {
     "reused": "whether the run's file was there already",
     "reason": "why the run did not finish",
     "file": "the run's result file",
+    "run_warnings": "the run's warnings",
     "text": "a warning",
     "runs": "how many runs have this warning",
 }
@@ -55,6 +56,7 @@ def to_bytes(summary: Summary) -> bytes:
         )
         file.attrs["quantities"] = json.dumps(list(summary.quantities))
         lists = summary.grid.columns() | {"reason": summary.reasons, "file": summary.files}
+        lists["run_warnings"] = [summary.warnings.get(index, "") for index in range(len(summary.grid))]
         arrays = {name: _as_array(values) for name, values in lists.items()} | summary.quantities
         for name, values in (arrays | {"status": summary.status, "reused": summary.reused}).items():
             about = _ABOUT.get(name, name if name in lists else name.replace("_", " "))
@@ -103,6 +105,7 @@ def load(path: Path, parse_grid: Callable[[Sequence[str]], Grid]) -> Summary:
         if "warnings" in file:
             texts, counts = hdf5.read_array(file["warnings/text"]), hdf5.read_array(file["warnings/runs"])
             warned = {str(text): int(count) for text, count in zip(texts, counts, strict=True)}
+        by_run = column("run_warnings", str).tolist() if "run_warnings" in file else []
         return Summary(
             command=str(file.attrs["swept_command"]),
             stem=str(file.attrs.get("stem", path.stem)),
@@ -116,4 +119,5 @@ def load(path: Path, parse_grid: Callable[[Sequence[str]], Grid]) -> Summary:
             quantities={name: column(name, float) for name in json.loads(file.attrs["quantities"])},
             warned=Counter(warned),
             states=_states(file["states"], len(grid)) if "states" in file else {},
+            warnings={index: text for index, text in enumerate(by_run) if text},
         )

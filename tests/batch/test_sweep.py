@@ -107,11 +107,15 @@ def test_a_killed_worker_costs_no_run(folder):
 
 def test_each_warning_is_shown_once_with_its_runs(folder):
     grid = "--vary", "model.phi0_deg=8,9,10", "--vary", "temperature.report=0.15,0.3"
+    grid += "--set", "temperature.max=0.2"
     done = run("sweep", "spinodal", "c.toml", *grid, "-o", "s.h5", "--quiet")
     (warning,) = run_json("show", "s.h5")["warnings"]
     assert warning.startswith("In 3 of 6 runs: These report temperatures are outside")
     assert done.stderr == f"warning: {warning}\n"
     assert run("sweep", "spinodal", "s.h5", "--quiet", "--json").stderr == done.stderr  # of runs that are reused
+    cells = [row["warnings"] for row in csv.DictReader(Path("s.csv").read_text().splitlines())]
+    assert cells == 3 * ["", warning.removeprefix("In 3 of 6 runs: ")]
+    assert " ".join(done.stdout.split()).count("These report") == 3
 
 
 @pytest.mark.parametrize("axis", ["temperature.min=0.001,0.002", "distribution.d_sigma=5,6"])
