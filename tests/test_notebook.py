@@ -78,7 +78,7 @@ def test_a_sweep_keeps_a_refused_run_in_its_place(jobs):
 
 
 def test_a_result_in_laboratory_units_shows_four_digits_and_keeps_all():
-    material = Material(saturation_magnetisation_ka_per_m=480, mean_diameter_nm=18.123456)
+    material = Material(saturation_magnetisation_ka_per_m=480, mean_diameter_nm=18.123456, shell_thickness_nm=0)
     result = etptcf.flash(
         discrete([1, 1.1], [9, 1]), State(temperature_k=293.15678, volume_fraction=0.0123456), material=material
     )

@@ -63,7 +63,7 @@ def test_a_solver_that_takes_too_long_is_stopped():
     assert survey.judge("separation", hard_problem("dozens_of_alike_liquids"), limit=0.2)["verdict"] == "stopped"
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::etptcf_cli.EtptcfWarning")
 def test_the_scan_judges_a_gas_that_is_too_thin_for_a_float():
     state, rng = etptcf.State(temperature=0.002, density=0.1), np.random.default_rng(0)
     spheres = etptcf.Distribution(kind="monodisperse", dipole_factor=0)

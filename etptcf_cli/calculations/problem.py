@@ -110,13 +110,15 @@ class Problem:
         return self.whole_parent
 
     def _on_cutting(self, parent: Truncated) -> str:
-        size = parent.size_with_beyond(_SUGGESTED_TAIL)
+        size = max(parent.size_with_beyond(_SUGGESTED_TAIL), PAPER_SIZES[1])
         suggestion = f"distribution.sigma_max = {size:.3g}"
         if self.laboratory:
             suggestion = (
                 f"distribution.max_diameter_nm = {size * self.laboratory.core_diameter_nm:.3g} (or {suggestion})"
             )
-        return f"Cut the tail, for example at {suggestion}, which leaves out {100 * _SUGGESTED_TAIL:g} % by volume."
+        return (
+            f"Cut the tail, for example at {suggestion}, which leaves out under {100 * _SUGGESTED_TAIL:g} % by volume."
+        )
 
     @cached_property
     def whole_parent(self) -> Parent:

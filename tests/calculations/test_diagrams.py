@@ -204,7 +204,9 @@ def test_the_dilute_spinodal_of_long_chains_follows_its_limit():
 @pytest.mark.parametrize("kind", ["lognormal", "schulz"])
 @pytest.mark.parametrize("width", [1e-6, 1e-12])
 def test_a_vanishing_width_gives_equal_spheres(kind, width):
-    narrow, equal = (etptcf.critical(p).critical_points for p in (etptcf.Distribution(kind=kind, width=width), EQUAL))
+    narrow, equal = (
+        etptcf.critical(p).critical_points for p in (etptcf.Distribution(kind=kind, width=width, sigma_max=1.3), EQUAL)
+    )
     assert_allclose(narrow.temperature, equal.temperature, rtol=1e-8)
 
 

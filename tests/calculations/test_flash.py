@@ -89,7 +89,7 @@ def test_a_binodal_of_nearly_the_critical_density(diagram, offset):
 
 
 def test_curves_end_at_the_packing_limit():
-    parent, limit = etptcf.Distribution(kind="lognormal", width=0.03), etptcf.Numerics(max_packing=0.17)
+    parent, limit = etptcf.Distribution(kind="lognormal", width=0.03, sigma_max=1.3), etptcf.Numerics(max_packing=0.17)
     diagram = etptcf.cloud_shadow(parent, numerics=limit)
     assert_allclose(diagram.ends.packing_fraction[diagram.ends.kind == "packing limit"].max(axis=1), 0.17, rtol=1e-9)
     binodal = etptcf.binodal(parent, binodal=Binodal(density=0.1), numerics=limit)

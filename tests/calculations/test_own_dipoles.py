@@ -143,7 +143,7 @@ def test_both_kernels_take_the_attraction(fit_file):
 )
 def test_what_cannot_be_solved_is_refused(parent, keys, message):
     with pytest.raises(etptcf.InputError, match=message):
-        etptcf.critical(parent, **keys)
+        etptcf.critical(parent, Temperature(min=0.13, max=0.2), **keys)
 
 
 def test_the_warning_of_a_deep_well_follows_the_answer_and_names_no_direction():

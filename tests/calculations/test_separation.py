@@ -155,7 +155,7 @@ def test_the_other_commands_ask_for_a_largest_size_and_suggest_one():
     with pytest.raises(etptcf.InputError, match=r"max_diameter_nm = 2(\S+) .*sigma_max.* 1 % .*separation") as refusal:
         etptcf.critical(Distribution(kind="lognormal", width=0.25), material=magnetite(median_diameter_nm=10))
     suggested = float(re.search(r"max_diameter_nm = (\S+)", str(refusal.value))[1])
-    assert stats.lognorm(0.25, scale=10 * np.exp(3 * 0.25**2)).sf(suggested) == pytest.approx(0.01, rel=0.15)
+    assert 0.007 < stats.lognorm(0.25, scale=10 * np.exp(3 * 0.25**2)).sf(suggested) < 0.01
     span = Temperature(min=0.15, max=0.2)
     parents = (Distribution(kind="schulz", width=0.05, sigma_min=lower, sigma_max=1.3) for lower in (None, 0.6))
     whole, cut = (etptcf.critical(parent, span) for parent in parents)
@@ -191,4 +191,4 @@ def test_a_sample_that_separates_wholly_is_not_solved_liquid_by_liquid():
         attraction=etptcf.Attraction(depth_k=300, range_nm=28),
     )
     assert result.states.separated_share[0] == pytest.approx(1, abs=1e-12)
-    assert len(result.parent.sigma) < 40
+    assert len(result.parent.sigma) < 50

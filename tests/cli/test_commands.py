@@ -239,7 +239,7 @@ def on_a_terminal(*arguments, columns=80):
 
 
 def test_a_warning_wraps_between_words(folder):
-    arguments = "critical", "c.toml", "--quiet", "--set", "model.phi0_deg=0.5", "--set", "state.density=0.2"
+    arguments = "critical", "c.toml", "--quiet", "--set", "model.fit_criterion=absolute", "--set", "state.density=0.2"
     lines = on_a_terminal(*arguments, columns=40).decode().splitlines()
     assert max(map(len, lines)) <= 40
     assert " ".join(lines).split() == run(*arguments).stderr.split() != []
