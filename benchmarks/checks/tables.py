@@ -11,7 +11,7 @@ import numpy as np
 import openpyxl
 
 from etptcf_cli import Distribution, InputError
-from etptcf_cli.inputs.size_tables.sizes import read_size_table
+from etptcf_cli.sizes.sizes import read_size_table
 
 POWERS = {"number": 0, "volume": 3, "intensity": 6}
 SIZES = {

@@ -7,14 +7,15 @@ from etptcf_cli.cli.options import RunOptions
 from etptcf_cli.cli.present import print_json, warn
 from etptcf_cli.errors import InputError
 from etptcf_cli.inputs import config_reader
-from etptcf_cli.inputs.size_tables.sizes import doubt_of_unit, read_size_table
-from etptcf_cli.inputs.size_tables.table import NO_WEIGHTS, OpenChoiceError, Table
-from etptcf_cli.inputs.toml_source import Source, shorten
+from etptcf_cli.inputs.toml_source import Source
 from etptcf_cli.records.job import Job, as_tables
 from etptcf_cli.records.size_table import NANOMETRES, Reading
 from etptcf_cli.report import size_report
 from etptcf_cli.report.json_output import Json
+from etptcf_cli.sizes.sizes import doubt_of_unit, read_size_table
+from etptcf_cli.sizes.table import NO_WEIGHTS, OpenChoiceError, Table
 from etptcf_cli.storage.ownership import is_hdf5
+from etptcf_cli.text import shorten
 
 
 def _keys(job: Job, table: Table, reading: Reading) -> Json:

@@ -9,12 +9,12 @@ from typing import Any
 
 from etptcf_cli.errors import InputError
 from etptcf_cli.inputs import config_rules, config_values, toml_source
-from etptcf_cli.inputs.text import read_bytes
-from etptcf_cli.inputs.toml_source import COMMAND_LINE, Source, shorten
+from etptcf_cli.inputs.toml_source import COMMAND_LINE, Source
 from etptcf_cli.records.config import FILE_KEYS, MOST_MEGABYTES, Config
 from etptcf_cli.records.job import Job, Layer, Origin, as_tables
 from etptcf_cli.storage.outputs import Outputs
 from etptcf_cli.storage.ownership import is_hdf5
+from etptcf_cli.text import read_bytes, shorten
 
 
 @dataclass(eq=False)

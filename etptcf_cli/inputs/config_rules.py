@@ -6,13 +6,14 @@ from itertools import pairwise
 from typing import Any
 
 from etptcf_cli.inputs.config_values import build, canonical, check_key
-from etptcf_cli.inputs.size_tables.units import unit_named
-from etptcf_cli.inputs.toml_source import Source, shorten
+from etptcf_cli.inputs.toml_source import Source
 from etptcf_cli.records.concentrations import CONCENTRATIONS, FLUID_MAGNETISATIONS
 from etptcf_cli.records.config import PAPER_SIZES, TEMPERATURE_KEYS, TOLERANCE
 from etptcf_cli.records.job import Layer
 from etptcf_cli.records.laboratory import Laboratory, in_reduced_sizes
 from etptcf_cli.records.materials import MATERIALS, material_named
+from etptcf_cli.sizes.units import unit_named
+from etptcf_cli.text import shorten
 
 _RANGE = {"sigma_min": PAPER_SIZES[0], "sigma_max": PAPER_SIZES[1], "min_diameter_nm": None, "max_diameter_nm": None}
 _WHOLE = _RANGE | {"sigma_min": 0.0, "sigma_max": math.inf}

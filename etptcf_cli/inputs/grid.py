@@ -8,9 +8,9 @@ from typing import Any
 from etptcf_cli.errors import InputError
 from etptcf_cli.inputs.config_reader import read_value, split_assignment
 from etptcf_cli.inputs.config_values import is_text
-from etptcf_cli.inputs.toml_source import shorten
 from etptcf_cli.records.config import MOST_RUNS
 from etptcf_cli.records.sweep import Grid
+from etptcf_cli.text import shorten
 
 
 def _too_many(runs: int | float) -> InputError:

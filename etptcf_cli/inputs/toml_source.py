@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from etptcf_cli.errors import InputError
-from etptcf_cli.inputs.text import decode
+from etptcf_cli.text import decode, shorten
 
 COMMAND_LINE = "the command line"
 """What messages call the config, if there is none."""
@@ -24,12 +24,6 @@ _HINTS = (
     (r"^\s*\w+\s*:", "write key = value, not key: value"),
 )
 _LIST_WITH_DECIMAL_COMMAS = re.compile(r"^\s*(?!bonds)\w+\s*=\s*\[\s*\d+,\d+(\s*,\s+\d+(,\d+)?)+\s*\]", re.IGNORECASE)
-
-
-def shorten(text: str) -> str:
-    """Users' text, made fit for one line of a message."""
-    text = "".join(letter if letter.isprintable() else "?" for letter in text[:101])
-    return text if len(text) <= 100 else text[:97] + "..."
 
 
 @dataclass(eq=False)

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from helpers import run, run_json
 
-REST = "[material]\nsaturation_magnetisation_ka_per_m = 480\nshell_thickness_nm = 0\n[state]\ntemperature_k = 300\nvolume_fraction = 1e-6\n"
+REST = "[material]\nsaturation_magnetisation_ka_per_m = 480\nshell_thickness_nm = 0\n"
+REST += "[state]\ntemperature_k = 300\nvolume_fraction = 1e-6\n"
 
 
 def test_a_table_is_described_and_its_keys_can_be_pasted(folder):

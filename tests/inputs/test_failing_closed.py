@@ -6,8 +6,7 @@ import pytest
 from checks.tables import verdict
 from helpers import mean_nm, read_sizes
 
-from etptcf_cli import InputError
-from etptcf_cli.inputs import text
+from etptcf_cli import InputError, text
 
 SIZES, SHARES = (6, 8, 10, 12, 14, 16), (5, 20, 35, 25, 10, 5)
 BY_NUMBER = 10.6

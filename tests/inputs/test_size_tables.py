@@ -8,10 +8,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import etptcf_cli as etptcf
-from etptcf_cli import Distribution, InputError
-from etptcf_cli.inputs import text
-from etptcf_cli.inputs.size_tables import sizes as size_table
-from etptcf_cli.inputs.size_tables.sizes import read_size_table
+from etptcf_cli import Distribution, InputError, text
+from etptcf_cli.sizes import sizes as size_table
+from etptcf_cli.sizes.sizes import read_size_table
 
 SIZES = [9.5, 10.25, 12.125]
 IMAGEJ = " ,Area,Angle,Length\n1,5.5,-37.5,9.5\n2,5.25,81.5,10.25\n3,6.5,12.5,12.125\n"

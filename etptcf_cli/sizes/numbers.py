@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from etptcf_cli.errors import InputError
-from etptcf_cli.inputs.toml_source import shorten
 from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.text import shorten
 
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,'’ \u00a0\u202f]*|[.,]\d+)([eE][-+]?\d+)?")
 EDGE = r"(?!0\d)\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?"  # with a leading zero it is a label, such as ImageJ's 0012-0345

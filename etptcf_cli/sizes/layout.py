@@ -9,9 +9,9 @@ from itertools import islice, takewhile
 from typing import ClassVar
 
 from etptcf_cli.errors import InputError
-from etptcf_cli.inputs.size_tables.headings import Heading, is_unit
-from etptcf_cli.inputs.size_tables.lines import SPACES, cells_of, choose_delimiter, is_content, is_rule, split
-from etptcf_cli.inputs.size_tables.numbers import (
+from etptcf_cli.sizes.headings import Heading, is_unit
+from etptcf_cli.sizes.lines import SPACES, cells_of, choose_delimiter, is_content, is_rule, split
+from etptcf_cli.sizes.numbers import (
     ERROR_CELL,
     MAY_GROUP,
     edges_of,
@@ -21,9 +21,9 @@ from etptcf_cli.inputs.size_tables.numbers import (
     is_value,
     suffix_of,
 )
-from etptcf_cli.inputs.size_tables.summaries import is_summary_label
-from etptcf_cli.inputs.size_tables.units import unit_named
-from etptcf_cli.inputs.toml_source import shorten
+from etptcf_cli.sizes.summaries import is_summary_label
+from etptcf_cli.sizes.units import unit_named
+from etptcf_cli.text import shorten
 
 _NEAR_LINES = 3  # above the header, in which a title may still speak of the columns
 _MOST_TRIED = 10  # lines that have the wanted names, as the header

@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
 
-from etptcf_cli.inputs.size_tables.units import Unit, normal, unit_in, unit_named
+from etptcf_cli.sizes.units import Unit, normal, unit_in, unit_named
 
 # Patterns for whole words, in lower case and without accents.
 _DIAMETER = r"(?:dia|diam|dia?met\w*|durchmesser|диаметр|直径|ecd)"

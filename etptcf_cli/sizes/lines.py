@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable, Iterator
 
 from etptcf_cli.errors import InputError
-from etptcf_cli.inputs.size_tables.numbers import EDGE, ERROR_CELL, is_number, is_value
-from etptcf_cli.inputs.size_tables.units import unit_named
+from etptcf_cli.sizes.numbers import EDGE, ERROR_CELL, is_number, is_value
+from etptcf_cli.sizes.units import unit_named
 
 SPACES = " "
 _COMMENTS = ("#", "//", "%", '"#')

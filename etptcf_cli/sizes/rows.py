@@ -9,10 +9,12 @@ from typing import Any, NamedTuple, TypeAlias, cast
 import numpy as np
 
 from etptcf_cli.errors import InputError
-from etptcf_cli.inputs.size_tables import summaries
-from etptcf_cli.inputs.size_tables.headings import Heading, weighting_in
-from etptcf_cli.inputs.size_tables.lines import is_content, is_rule, with_commas_in_text
-from etptcf_cli.inputs.size_tables.numbers import (
+from etptcf_cli.numerics.arrays import Array, Index
+from etptcf_cli.records.size_table import Reading
+from etptcf_cli.sizes import summaries
+from etptcf_cli.sizes.headings import Heading, weighting_in
+from etptcf_cli.sizes.lines import is_content, is_rule, with_commas_in_text
+from etptcf_cli.sizes.numbers import (
     LARGEST,
     OTHER_MARK,
     NumberColumn,
@@ -22,11 +24,9 @@ from etptcf_cli.inputs.size_tables.numbers import (
     roughly,
     suffix_of,
 )
-from etptcf_cli.inputs.size_tables.table import Table
-from etptcf_cli.inputs.size_tables.units import unit_named
-from etptcf_cli.inputs.toml_source import shorten
-from etptcf_cli.numerics.arrays import Array, Index
-from etptcf_cli.records.size_table import Reading
+from etptcf_cli.sizes.table import Table
+from etptcf_cli.sizes.units import unit_named
+from etptcf_cli.text import shorten
 
 Following: TypeAlias = Sequence[tuple[int, list[str]]]
 """The line number and the cells of the next few rows."""

@@ -12,10 +12,10 @@ from itertools import islice, pairwise
 
 import numpy as np
 
-from etptcf_cli.inputs.size_tables.headings import Heading
-from etptcf_cli.inputs.size_tables.layout import Layout
-from etptcf_cli.inputs.size_tables.lines import cells_of, is_content
-from etptcf_cli.inputs.size_tables.numbers import is_number, roughly
+from etptcf_cli.sizes.headings import Heading
+from etptcf_cli.sizes.layout import Layout
+from etptcf_cli.sizes.lines import cells_of, is_content
+from etptcf_cli.sizes.numbers import is_number, roughly
 
 _MEMBER = re.compile(r"(.*?)\s*\[\d+\]\s*(.*)")
 _MOST_TITLES = 50  # lines above the header

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
-from etptcf_cli.inputs.size_tables import shapes
-from etptcf_cli.inputs.size_tables.headings import Heading, folded, weighting_in
-from etptcf_cli.inputs.size_tables.roles import Roles
-from etptcf_cli.inputs.size_tables.table import OpenChoiceError, Table
-from etptcf_cli.inputs.size_tables.units import unit_in, unit_named
-from etptcf_cli.inputs.toml_source import shorten
 from etptcf_cli.records.config import Distribution
 from etptcf_cli.records.size_table import Reading
+from etptcf_cli.sizes import shapes
+from etptcf_cli.sizes.headings import Heading, folded, weighting_in
+from etptcf_cli.sizes.roles import Roles
+from etptcf_cli.sizes.table import OpenChoiceError, Table
+from etptcf_cli.sizes.units import unit_in, unit_named
+from etptcf_cli.text import shorten
 
 T = TypeVar("T")
 

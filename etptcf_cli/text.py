@@ -101,3 +101,9 @@ def blocks(data: bytes, name: str, expected: str = "") -> tuple[Iterator[str], b
 def decode(data: bytes, name: str) -> Text:
     text, guessed = blocks(data, name)
     return Text("\n".join(text).split("\n"), guessed)
+
+
+def shorten(text: str) -> str:
+    """Users' text, made fit for one line of a message."""
+    text = "".join(letter if letter.isprintable() else "?" for letter in text[:101])
+    return text if len(text) <= 100 else text[:97] + "..."

@@ -6,14 +6,13 @@ from dataclasses import dataclass, field
 from itertools import chain
 
 from etptcf_cli.errors import InputError
-from etptcf_cli.inputs.size_tables import workbook
-from etptcf_cli.inputs.size_tables.headings import Heading
-from etptcf_cli.inputs.size_tables.layout import Layout, find_layout, has_names
-from etptcf_cli.inputs.size_tables.lines import cells_of, is_content
-from etptcf_cli.inputs.size_tables.wide import WideHeader, find_wide_header
-from etptcf_cli.inputs.text import blocks
-from etptcf_cli.inputs.toml_source import shorten
 from etptcf_cli.records.config import Distribution
+from etptcf_cli.sizes import workbook
+from etptcf_cli.sizes.headings import Heading
+from etptcf_cli.sizes.layout import Layout, find_layout, has_names
+from etptcf_cli.sizes.lines import cells_of, is_content
+from etptcf_cli.sizes.wide import WideHeader, find_wide_header
+from etptcf_cli.text import blocks, shorten
 
 NO_WEIGHTS = "none"
 """The `weight_column` that says that each row is one particle."""

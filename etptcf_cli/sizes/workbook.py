@@ -19,8 +19,8 @@ from typing import Any
 from xml.etree import ElementTree
 
 from etptcf_cli.errors import InputError
-from etptcf_cli.inputs.size_tables.numbers import MAY_GROUP, NO_STORED_VALUE
 from etptcf_cli.records.config import MOST_CELLS, MOST_MEGABYTES
+from etptcf_cli.sizes.numbers import MAY_GROUP, NO_STORED_VALUE
 
 _ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _NUMBER = r"\d[\d.,e+-]*"

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from etptcf_cli.inputs.size_tables import shapes
-from etptcf_cli.inputs.size_tables.numbers import ERROR_CELL, MAY_GROUP, edges_of, roughly, starts_with_number
-from etptcf_cli.inputs.size_tables.table import NO_WEIGHTS, OpenChoiceError, Table, listed
-from etptcf_cli.inputs.toml_source import shorten
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.records.config import Distribution
+from etptcf_cli.sizes import shapes
+from etptcf_cli.sizes.numbers import ERROR_CELL, MAY_GROUP, edges_of, roughly, starts_with_number
+from etptcf_cli.sizes.table import NO_WEIGHTS, OpenChoiceError, Table, listed
+from etptcf_cli.text import shorten
 
 _BASELINE = 0.2  # of the largest weight; an instrument's may dip this far below zero
 _ALIKE = 2  # the factor within which two columns may be sizes of the same particles

@@ -4,14 +4,14 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from etptcf_cli.inputs.size_tables import shapes
-from etptcf_cli.inputs.size_tables.choice import Chooser
-from etptcf_cli.inputs.size_tables.rows import RowReader, Rows
-from etptcf_cli.inputs.size_tables.table import Table
-from etptcf_cli.inputs.size_tables.units import unit_named
 from etptcf_cli.numerics.arrays import Array, Index, Mask
 from etptcf_cli.records.config import Distribution
 from etptcf_cli.records.size_table import NANOMETRES, Reading, Row, SizeTable
+from etptcf_cli.sizes import shapes
+from etptcf_cli.sizes.choice import Chooser
+from etptcf_cli.sizes.rows import RowReader, Rows
+from etptcf_cli.sizes.table import Table
+from etptcf_cli.sizes.units import unit_named
 
 _LARGEST = 5  # rows that are remembered with their lines
 _MOST_KEPT = 1_000_000  # rows; a longer table is merged as it is read, which bounds its memory

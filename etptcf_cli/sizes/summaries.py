@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from etptcf_cli.inputs.size_tables.headings import folded
 from etptcf_cli.numerics.arrays import Array, Mask
+from etptcf_cli.sizes.headings import folded
 
 _WORDS = (
     "mean|average|avg|median|mode|min|minimum|max|maximum|total|sum|count|variance|sd|s d|std|stdev|std ?dev|st dev|sem"
