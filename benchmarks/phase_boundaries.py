@@ -44,7 +44,7 @@ class TieLine(NamedTuple):
 
     def true_share(self, liquid):
         """By the lever rule."""
-        material = self.sigma**3 * ((self.dipole > 0) | (not self.dipole.any()))
+        material = self.dipole if self.dipole.any() else self.sigma**3
         return liquid * (self.liquid @ material) / (self.parent(liquid) @ material)
 
     def theory(self, liquid, factor=1.0, with_range=False):
