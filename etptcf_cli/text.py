@@ -1,27 +1,19 @@
-"""Reading users' text files, however they were saved."""
+"""Users' files as bytes and as text, and users' text in a message."""
 
-import codecs
-import re
-from collections import deque
-from collections.abc import Iterator
+import math
 from pathlib import Path
 from typing import NamedTuple
 
 from etptcf_cli.errors import InputError
 
-_BLOCK = 1_000_000  # bytes
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Any other code page comes out garbled. The last takes every byte, so there is always a match.
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
 
 
 class Text(NamedTuple):
-    lines: list[str]
-    guessed: bool
-    """Whether the file is in a legacy code page, which nothing in it names."""
+    contents: str
+    is_unicode: bool
+    """If not, it is in a legacy code page, which nothing in the file names."""
 
 
 def read_bytes(path: Path, what: str, megabytes: int) -> bytes:
@@ -37,70 +29,16 @@ def read_bytes(path: Path, what: str, megabytes: int) -> bytes:
     raise InputError(f"{path}: the {what} is larger than the limit of {megabytes} MB.")
 
 
-def _unicode_encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
-    if max(even, odd) > min(len(data), 2000) / 8:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"
-
-
-def _legacy(start: bytes, expected: str) -> str:
-    """The Western code page, unless another spells the word that should be there."""
-
-    def spells(encoding: str) -> bool:
-        return expected.casefold() in start.decode(encoding, errors="replace").casefold()
-
-    if spells("cp1252"):
-        return "cp1252"
+def decode(data: bytes, name: str) -> Text:
     from charset_normalizer import from_bytes
 
-    guesses = [match.encoding for match in from_bytes(start)]
-    common = "cp1250", "cp1251", "cp1253", "cp850", "mac_roman", "cp932", "gbk", "cp949"
-    return next(filter(spells, (*guesses, *common)), "cp1252")
-
-
-def _pieces(data: bytes, encoding: str, errors: str) -> Iterator[str]:
-    start = len(codecs.BOM_UTF8) * data.startswith(codecs.BOM_UTF8)
-    return codecs.iterdecode((data[i : i + _BLOCK] for i in range(start, len(data), _BLOCK)), encoding, errors)
-
-
-def blocks(data: bytes, name: str, expected: str = "") -> tuple[Iterator[str], bool]:
-    """The text in blocks of whole lines, so that a large file is never held twice; and whether its encoding is guessed.
-
-    A word that is `expected` in it settles which legacy code page it has. Each block lacks its last line end.
-    """
-    encoding, guessed = _unicode_encoding(data), False
-    try:
-        deque(_pieces(data, encoding, "strict"), maxlen=0)
-    except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise InputError(f"{name}: this is not a text file, or it is damaged {encoding.upper()}.") from None
-        encoding, guessed = _legacy(data[:100_000], expected), True
-
-    def clean(text: str) -> str:
-        if "\x00" in (text := text.lstrip("\ufeff").rstrip("\x1a\x00")):
-            raise InputError(f"{name}: this is not a text file.")
-        text = text.replace("\r\n", "\n") if "\r\r" not in text else re.sub("\r+\n", "\n", text)
-        return text.replace("\r", "\n")
-
-    def whole_lines() -> Iterator[str]:
-        rest = ""
-        for piece in _pieces(data, encoding, "replace"):
-            end = (rest.rfind("\n") + 1) or (rest.rstrip("\r").rfind("\r") + 1)
-            if end:
-                yield clean(rest[:end])[:-1]
-            rest = rest[end:] + piece
-        yield clean(rest)
-
-    return whole_lines(), guessed
-
-
-def decode(data: bytes, name: str) -> Text:
-    text, guessed = blocks(data, name)
-    return Text("\n".join(text).split("\n"), guessed)
+    # With so small a sample it weighs no letters, and takes the first encoding in which the bytes are valid.
+    match = from_bytes(
+        data, steps=1, chunk_size=1, threshold=math.inf, cp_isolation=_ENCODINGS, preemptive_behaviour=False
+    ).best()
+    if not match or "\x00" in (contents := str(match).strip("\ufeff\x00\x1a")):
+        raise InputError(f"{name}: this is not a text file that can be read. Save it as UTF-8.")
+    return Text(contents, match.encoding.startswith("utf"))
 
 
 def shorten(text: str) -> str:

@@ -16,7 +16,7 @@ from etptcf_cli.inputs.config_reader import read_template
 from etptcf_cli.model.exact_kernel import ExactKernel
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.model.percus_yevick import Rates
-from etptcf_cli.sizes.sizes import read_size_table
+from etptcf_cli.sizes.reader import read_size_table
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT / "tests" / "data"

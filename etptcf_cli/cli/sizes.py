@@ -8,55 +8,52 @@ from etptcf_cli.cli.present import print_json, warn
 from etptcf_cli.errors import InputError
 from etptcf_cli.inputs import config_reader
 from etptcf_cli.inputs.toml_source import Source
-from etptcf_cli.records.job import Job, as_tables
 from etptcf_cli.records.size_table import NANOMETRES, Reading
 from etptcf_cli.report import size_report
 from etptcf_cli.report.json_output import Json
-from etptcf_cli.sizes.sizes import doubt_of_unit, read_size_table
-from etptcf_cli.sizes.table import NO_WEIGHTS, OpenChoiceError, Table
+from etptcf_cli.sizes.questions import NO_WEIGHTS
+from etptcf_cli.sizes.reader import SizeFile
+from etptcf_cli.sizes.refusal import OpenQuestionsError, as_toml
 from etptcf_cli.storage.ownership import is_hdf5
 from etptcf_cli.text import shorten
 
 
-def _keys(job: Job, table: Table, reading: Reading) -> Json:
+def _keys(file: SizeFile) -> Json:
     """The [distribution] table that reads the same, and leaves nothing to the file."""
-    names = [heading.name for heading in table.layout.headings]
-
-    def called(column: int) -> str | int:
-        return names[column] if names[column] and names.count(names[column]) == 1 else column + 1
-
+    reading, names = file.reading, [file.interview.name_of(column) for column in file.reading.sizes]
     keys: Json = {
-        "sheet": table.sheet,
-        "record": table.record,
-        "column": called(reading.sizes[0]) if len(reading.sizes) == 1 else list(map(called, reading.sizes)),
-        "weight_column": NO_WEIGHTS if reading.weights is None else called(reading.weights),
+        "column": names[0] if len(names) == 1 else names,
+        "weight_column": NO_WEIGHTS,
         "quantity": reading.quantity,
-        "unit": reading.unit if reading.unit in NANOMETRES else None,
-        "weighting": None if reading.weights is None else reading.weighting,
-        "cumulative": None if reading.weights is None else reading.cumulative,
     }
-    return as_tables(job.config)["distribution"] | {key: value for key, value in keys.items() if value is not None}
+    if reading.unit in NANOMETRES:
+        keys["unit"] = reading.unit
+    if reading.weights is not None:
+        keys["weight_column"] = file.interview.name_of(reading.weights)
+        keys |= {key: getattr(reading, key) for key in ("weighting", "cumulative", "weights_per", "bin_position")}
+    return file.keys() | keys
 
 
-def _found(table: Table, reading: Reading | None) -> Json:
+def _found(file: SizeFile, reading: Reading | None) -> Json:
     roles = {reading.weights: "weights"} | dict.fromkeys(reading.sizes, "sizes") if reading else {}
     columns = [
         {
             "number": index + 1,
             "name": heading.name,
             "unit": heading.unit and heading.unit.name + {1: ""}.get(heading.unit.power, f"^{heading.unit.power}"),
-            "first": shorten(table.layout.sample[0][index]),
+            "first": shorten(file.table.sample[0][index]),
             "read_as": roles.get(index),
         }
-        for index, heading in enumerate(table.layout.headings)
-        if heading.name or table.layout.numeric[index]
+        for index, heading in enumerate(file.table.headings)
+        if heading.name or file.table.is_numeric(index)
     ]
     return {
         "command": "sizes",
-        "file": table.name,
-        "sheets": table.sheets,
-        "records": table.records,
+        "file": file.name,
+        "sheets": file.sheets,
+        "records": file.records,
         "columns": columns,
+        "questions": list(file.open),
     }
 
 
@@ -70,21 +67,18 @@ def run(file: Path, options: RunOptions) -> None:
         raise InputError(
             f'{file} has kind = "{given.kind}", and so no size table. That needs kind = "measured" and a file.'
         )
-    table, outputs = Table(given.file), template.outputs(options.force, file)
+    table = SizeFile(job.inputs["sizes"], given, material.shell_thickness_nm if material else None, needs_unit=True)
+    outputs = template.outputs(options.force, file)
     try:
-        sizes = read_size_table(job.inputs["sizes"], given, material.shell_thickness_nm if material else None, table)
-    except OpenChoiceError as choice:  # for a table with no config, the list of what it holds is the answer
-        _show(
-            _found(table, None)
-            | {"sample": None, "notes": [], "warnings": [] if is_config else [f"{choice} Give it with --set."]},
-            options,
-        )
+        sizes = table.read()
+    except OpenQuestionsError as questions:  # for a table with no config, they are the answer
         if is_config or options.plot or options.output:
             raise
+        asked = {"sample": None, "toml": as_toml(table.keys(), table.open), "notes": [], "warnings": [str(questions)]}
+        _show(_found(table, None) | asked, options)
         return
-    doubts = [f"{table.name}: {doubt}"] if (doubt := doubt_of_unit(sizes)) else []
-    fields = _found(table, sizes.reading) | size_report.of_sizes(sizes, _keys(job, table, sizes.reading))
-    fields |= {"notes": list(sizes.notes), "warnings": [*sizes.warnings, *doubts]}
+    fields = _found(table, sizes.reading) | size_report.of_sizes(sizes, keys := _keys(table))
+    fields |= {"toml": as_toml(keys, table.open), "notes": list(sizes.notes), "warnings": list(sizes.warnings)}
     if options.plot or options.output:
         from etptcf_cli.report.plots import histogram, plot_file
 

@@ -65,9 +65,9 @@ class Messages(io.StringIO):
 
 def say(message: str) -> None:
     """On a terminal it is wrapped between words. A log gets it on one line, where it can be searched."""
-    lines = printable(message).split("\n")
+    lines = printable(message).rstrip().split("\n")
     if width := Messages().columns():
-        lines = [wrapped(line, width) for line in lines]
+        lines[0] = wrapped(lines[0], width)  # any others are tables, or text to paste
     Messages().write("\n".join(lines) + "\n")
 
 

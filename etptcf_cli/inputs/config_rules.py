@@ -32,6 +32,9 @@ _OF_A_TABLE = (
     "record",
     "sheet",
     "keep",
+    "bin_position",
+    "weights_per",
+    "header_rows",
 )
 
 _SHARES, _SHARE_TOLERANCE = (0.001, 0.01, 0.1, 0.5), 1e-3  # the defaults of `separation`
@@ -174,7 +177,7 @@ def _lists(source: Source, values: dict[str, Any], of_sizes: str, of_amounts: st
 
 
 def _listed_sizes(source: Source, values: dict[str, Any]) -> None:
-    for key in (f"distribution.{name}" for name in ("column", "weight_column", "record", "sheet")):
+    for key in (f"distribution.{name}" for name in ("column", "weight_column", "record", "sheet", "header_rows")):
         if key in values and source.rank[key] >= source.rank["distribution.sizes"]:
             raise source.error(key, f"{key} is for a file, and has no meaning with distribution.sizes.")
         values.pop(key, None)

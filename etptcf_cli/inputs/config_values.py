@@ -114,6 +114,8 @@ def check_key(source: Source, key: str) -> None:
 def check_value(source: Source, key: str, value: Any) -> Any:
     """The value of a key in its proper type."""
     check_key(source, key)
+    if value == "?" and key.startswith("distribution."):
+        raise source.error(key, f'{key} is still "?". Put your answer in its place.')
     limit = MOST_ENTRIES.get(key) or MOST_ENTRIES.get(key.split(".")[0]) or math.inf
     if isinstance(value, list | tuple) and len(value) > limit:
         raise source.error(key, f"{key} has {len(value):,} entries; the limit is {limit:,}.")

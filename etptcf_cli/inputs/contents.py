@@ -13,7 +13,7 @@ from etptcf_cli.records.size_table import SizeTable
 
 @lru_cache(maxsize=1)  # a sweep asks for the same table in every run
 def _size_table(data: bytes, given: Distribution, shell_nm: float | None) -> SizeTable:
-    from etptcf_cli.sizes.sizes import read_size_table
+    from etptcf_cli.sizes.reader import read_size_table
 
     return read_size_table(data, given, shell_nm)
 
@@ -36,8 +36,6 @@ def with_contents(job: Job, command: str) -> Job:
     if "sizes" in job.inputs:
         sizes = _size_table(job.inputs["sizes"], given, shell_nm)
     elif given.sizes:
-        from etptcf_cli.sizes.sizes import listed_size_table
-
-        sizes = listed_size_table(given, shell_nm)
+        sizes = _size_table.__wrapped__(b"", given, shell_nm)  # lists cannot be keys of the cache
     fit = _stored_fit(job) if "fit" in job.inputs and command != "fit-mayer" else None
     return msgspec.structs.replace(job, sizes=sizes, fit=fit)

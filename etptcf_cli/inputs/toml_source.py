@@ -63,13 +63,13 @@ class Source:
 
 def parse(data: bytes, name: str) -> Source:
     """The values in a TOML file."""
-    lines, guessed = decode(data, name)
-    lines = [line.replace("\u00a0", " ") for line in lines]
+    text, is_unicode = decode(data, name)
+    lines = re.split(r"\r*\n|\r", text.replace("\u00a0", " "))
     for number, line in enumerate(lines, 1):
         if _LIST_WITH_DECIMAL_COMMAS.match(line[:2000]):
             raise InputError(f"{name}, line {number}: {shorten(line.strip())}: {DECIMAL_COMMA}.")
     try:
-        return Source(name, tomllib.loads("\n".join(lines) + "\n"), lines, guessed)
+        return Source(name, tomllib.loads("\n".join(lines) + "\n"), lines, not is_unicode)
     except (ValueError, RecursionError) as error:
         if not (position := re.search(r"\(at line (\d+),", str(error))):
             raise InputError(f"{name}: this is not valid TOML: {shorten(str(error))}.") from None

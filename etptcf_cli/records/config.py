@@ -91,6 +91,9 @@ class Distribution(Section, frozen=True, kw_only=True):
     max_diameter_nm: Annotated[float, Meta(ge=0.1, description="a number from 0.1 up, in nm, or inf")] | None = None
     sizes: list[_Amount] | None = None
     weights: list[_Amount] | None = None
+    bin_position: Literal["middle", "upper", "lower"] | None = None
+    weights_per: Literal["bin", "size", "log size"] | None = None
+    header_rows: Annotated[int, Meta(ge=0, le=10_000, description="a whole number from 0 to 10000")] | None = None
 
     @property
     def spread(self) -> float | None:

@@ -20,14 +20,14 @@ class Reading:
     sizes: tuple[int, ...]
     """The index of one column, or of two for the edges of bins."""
     weights: int | None
-    ranges: bool
-    """Whether each cell holds both edges."""
     quantity: str
-    weighting: str
-    cumulative: bool
     unit: str
-    unit_from: str
-    """Who says so: the key, the file or the default."""
+    weighting: str = "number"
+    cumulative: bool = False
+    bin_position: str = "middle"
+    weights_per: str = "bin"
+    may_be_counts: bool = True
+    """Whether whole weights are numbers of particles, and not shares or concentrations."""
 
     @property
     def nanometres(self) -> float:

@@ -10,6 +10,8 @@ from etptcf_cli.report.json_output import Json
 from etptcf_cli.report.screen import table
 from etptcf_cli.report.terminal import Item, as_text, plain
 
+_MOST_ROWS = 30  # of a list on the screen; the JSON has all
+
 
 def _lognormal(sizes: SizeTable) -> Json:
     median, width, distance = sizes.lognormal
@@ -45,7 +47,6 @@ def of_sizes(sizes: SizeTable, keys: Json) -> Json:
             for row in sizes.largest
         ],
         "lognormal": fit | {"toml": tomli_w.dumps(as_fit)} if scale else None,
-        "toml": tomli_w.dumps({"distribution": keys}),
     }
 
 
@@ -76,11 +77,17 @@ def _sentences(fields: Json) -> Iterator[str]:
         yield f"The mean diameter is {sample['mean_diameter']:.4g}, and the spread {share}, both by number."
 
 
+def _first_of(name: str, rows: list[Json], keys: tuple[str, ...]) -> Iterator[Item]:
+    """Those that are read are always among them."""
+    shown = [row for index, row in enumerate(rows) if index < _MOST_ROWS or row.get("read_as")]
+    return table(name.capitalize() if shown == rows else f"{len(shown)} of {len(rows):,} {name}", shown, keys)
+
+
 def _items(fields: Json) -> Iterator[Item]:
     for name in ("sheets", "records"):
         rows = [{"number": number, "name": each} for number, each in enumerate(fields[name], 1)]
-        yield from table(name.capitalize(), rows, ("number", "name"))
-    yield from table("Columns", fields["columns"], ("number", "name", "unit", "first", "read_as"))
+        yield from _first_of(name, rows, ("number", "name"))
+    yield from _first_of("columns", fields["columns"], ("number", "name", "unit", "first", "read_as"))
     if fields["sample"]:
         yield from (*map(plain, _sentences(fields)), Text())
         yield from table("The largest rows", fields["largest"], ("line", "value", "diameter_nm"), 4)

@@ -1,7 +1,9 @@
-"""Reading a table of particle sizes, in steps that each have a file.
+"""Reading a table of particle sizes. The reader finds its shape, and asks for any meaning that is not stated.
 
-bytes → lines of cells (`workbook`, `wide`, `lines`, `layout`, `table`) → the role of each column (`headings`, `shapes`,
-`roles`) → what they mean (`units`, `choice`) → columns of numbers (`numbers`, `rows`, `summaries`) → sizes (`sizes`)
+1. `cells` (with `workbook` and `wide`): a file becomes rows of cells.
+2. `shape`: the block of numbers, and the words above each of its columns.
+3. `questions` (with `headings` and `columns`): each is answered by a key, or by a heading that is understood whole.
+4. If any is open, one refusal asks them all. Otherwise `rows` and `diameters` do plain arithmetic.
 
-The reader fails closed: a row or column that it cannot explain is refused, and so is a table that two readings fit.
+More known words make the reader ask less. They are never what makes it right.
 """

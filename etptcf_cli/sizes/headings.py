@@ -1,203 +1,172 @@
-"""What the words over a column say that it holds."""
+"""What the words over a column say. They answer a question only if every one of them is known."""
 
 import re
 import unicodedata
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
-from etptcf_cli.sizes.units import Unit, normal, unit_in, unit_named
+from etptcf_cli.sizes.units import Unit, normal, split_unit
 
-# Patterns for whole words, in lower case and without accents.
-_DIAMETER = r"(?:dia|diam|dia?met\w*|durchmesser|диаметр|直径|ecd)"
-_RADIUS = r"(?:radi(?:us|i|o|en)|rayon|raio|raggio|радиус|半径|rh)"
-_AREA = r"(?:areas?|aire|flae?che|superficie|площадь|面积)"
-_SIZE = rf"(?:{_DIAMETER}|{_RADIUS}|sizes?|length|feret|gro(?:e?ss|ß)e|taille|tamano|размер|粒径)"
-_COUNT = (
-    r"(?:counts?|cnt|freq\w*|frecuencia|anzahl|hae?ufigkeit|cantidad|conteo|effectifs?|occurrences?|abundance"
-    r"|количество|частота|数量|个数|频数|频率)"
-)
-_NUMBER = r"(?:numbers?|num|n|nombre|numero|particles|concentration|conc|dn|q0)"
-_SHARE = r"(?:%|percent\w*|pct|fraction|share|proportion|probability|pdf|weights?|amount|anteil|chan)"
-_FILLER = r"(?:of|per|in|by|bin|class|particles?|rel|relative|abs|absolute|norm\w*|total|diff\w*|ml|a|u|weighted)"
-_RUNNING = (
-    r"(?:[ck]umul\w*|cum|acumul\w*|accum\w*|cdf|under|over|undersize|oversize|pass|passing|finer|coarser|running"
-    r"|durchgang|summen\w*|累积|累计)"
-)
-_WEIGHTINGS = {
-    "intensity": r"(?:intens\w*|int|интенсивность|强度|光强)",
-    "volume": r"(?:vol|volum\w*|mass|masse|wt|dv|q3|объем|体积)",
-    "area": r"(?:surface|area|q2)",
+# Each meaning, with a pattern for its words in lower case and without accents. "" is for words that add nothing.
+_OF_SIZES = {
+    "diameter": "dia|diam|diameters?|diametre|diametro|durchmesser|диаметр|直径|ecd|feret|minferet|major|minor|d[hpc]?",
+    "radius": "radi(us|i|o|en)|rayon|raio|raggio|радиус|半径|rh?",
+    "area": "areas?|aire|flae?che|superficie|площадь|面积",
+    "size": "sizes?|length|gro(e?ss|ß)e|taille|tamano|размер|粒径",
+    "middle": "cent(er|re)s?|mid|middles?|midpoints?",
+    "lower": "lower|from|start",
+    "upper": "upper|to|end",
+    "edge": "edges?|limits?|boundary|min|max",
+    "bin": "bins?",
+    "": "particles?|cores?|class(es)?|channel|range|of|equi(valent|v)?|eq|circle|circular|sphere|hydrodynamic|tem|x|units?",
 }
-_COUNTER = r"(?:|n|no|nr|num|number|id|idx|index|row|item|count|object|roi|particle(?: (?:no|nr|id|number))?)"
-_IDENTIFIER = r"(?:no|nr|id|idx|index|row|item|object|roi|label|particle (?:no|nr|id|number))"
-_ERROR = r"(?:err|errors?|std|stdev|sd|deviation|uncertainty)"
-# Words for a column beside the sizes. No histogram has weights under the first kind, and some have under the second.
-_NEVER_WEIGHTS = (
-    rf"(?:{_SIZE}|angle|perim\w*|circ\w*|round\w*|ar|aspect|major|minor|solidity|convexity|elong\w*|eccentricity"
-    r"|orientation|sphericity|skew|kurt|xm|ym|bx|by|centroid|minthr|maxthr|minferet)"
-)
-_OF_A_PARTICLE = (
-    rf"(?:{_AREA}|mean|min|max|mode|median|width|height|volume|intensity|gr[ae]y|int|den|raw|x|y|z|frame|slice|image)"
-)
-_QUALIFIER = r"(?:ratio|axis|factor|equi\w*|eq|circle|value|standard|dev|of|the|in|deg\w*|[nuµμm]m|px|pixels?|a)"
-_BY = r"(?:by|weighting|weighted|distribution|base|basis|type|mode)"
-_NOT_A_LENGTH = re.compile(
-    r"[\[(]?\s*(%|percent|-*|a\.? ?u\.?|counts?|#|1|deg\w*|°|(1|particles ?)/.*)\s*[\])]?", re.IGNORECASE
-)
+_OF_WEIGHTS = {
+    "number": "counts?|cnt|n|num|numbers?|particles|anzahl|nombre|numero|cantidad|effectifs?|количество|数量|个数|q0",
+    "volume": "v|vol|volumes?|volumen|mass|masse|wt|объем|体积|q3",
+    "intensity": "i|int|intensity|intensities|intensitat|интенсивность|强度|光强",
+    "area": "surface|q2",
+    "frequency": "freq|frequency|frequence|frecuencia|hae?ufigkeit|occurrences?|частота|频数|频率",
+    "share": "%|percent(age)?|pct|fraction|share|rel(ative)?|normali[sz]ed|weights?|probability|conc(entration)?",
+    "total": "[ck]umulati\\w+|cumul|cum|accumulated|cdf|(under|over)(size)?|below|above|pass|passing|finer|累积|累计",
+    "": "of|per|in|by|bin|class|particle|abs|absolute|diff|differential|chan|ml|weighted",
+}
+_OF_OTHERS = {
+    "index": "no|nr|id|idx|index|row|item|object|roi|label|repeat|frame|slice",
+    "error": "err|errors?|std|stdev|sd|dev|deviation|uncertainty",
+    "shape": "angle|peri|perim|perimeter|circ|circularity|round|roundness|ar|aspect|solidity|m(in|ax)thr|xm|ym|bx|by",
+    "measure": "mean|min|max|mode|median|width|height|gr[ae]y|int|den|raw|x|y|area",
+    "": "particle|standard|ratio|value",
+}
+_DENSITY = re.compile(r"\bd\S{1,2} ?/ ?d|\bq[0-3]?\b|(?i:/ ?[nuμ]m\b|\bper [nuμ]m|m\^?[-−]1|densit|dichte|\bpdf\b)")
+_FUNCTION = re.compile(r"\b[A-Za-z]\d? ?\([dDrRx]\)")
+_HYDRODYNAMIC = re.compile(r"(?i)hydrodyn|\bdls\b|light.?scatt|zetasizer|z-ave|\b[dr]\.nm|\b[dr]_?h\b|intensit")
 
 
-def folded(text: str) -> str:
-    """The words of a text, in lower case and without accents."""
+def words_of(text: str) -> list[str]:
+    """In lower case and without accents. Numbers, and any sign that is no punctuation, count as words."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", normal(text))
     bare = "".join(letter for letter in unicodedata.normalize("NFD", spaced) if not unicodedata.combining(letter))
-    return " ".join(re.findall(r"\bq\d\b|[^\W\d_]+|%", bare.lower()))
+    return re.findall(r"\bq\d\b|[^\W\d_]+|\d+|[^\w\s()\[\]{}.,:;#/'\"-]", bare.lower())
 
 
-def weighting_in(title: str) -> str | None:
-    """What a title says that the weights count, as in "Size distribution by intensity" or "Weighting: volume"."""
-    for name, word in (_WEIGHTINGS | {"number": r"(?:numbers?|counts?)"}).items():
-        if re.search(rf"(?<!\S)(?:{_BY} {word}|{word} (?:weighted|based|distribution|%))(?!\S)", folded(title)):
-            return name
-    return Heading(title).weighting if folded(title) in ("number", "volume", "intensity") else None
+@cache
+def _meaning(word: str, kind: str) -> str | None:
+    known = {"sizes": _OF_SIZES, "weights": _OF_WEIGHTS, "others": _OF_OTHERS}[kind]
+    return next((meaning for meaning, pattern in known.items() if re.fullmatch(pattern, word)), None)
 
 
-def is_unit(cell: str) -> bool:
-    """Whether a cell could be in a row of units. An empty one could."""
-    return bool(_NOT_A_LENGTH.fullmatch(cell) or unit_named(cell))
+def _one_of(meanings: set[str | None], *choices: str) -> str | None:
+    found = [choice for choice in choices if choice in meanings]
+    return found[0] if len(found) == 1 else None
 
 
 @dataclass(frozen=True)
 class Heading:
-    name: str
-    """Empty if the column has none."""
-    below: tuple[str, ...] = ()
-    """What further rows of the header, or the cells themselves, add to it."""
+    cells: tuple[str, ...] = ()
+    """From the top of the header down."""
 
-    @cached_property
+    @property
     def text(self) -> str:
-        return normal(" ".join((self.name, *self.below)))
+        return normal(" ".join(self.cells))
 
-    @cached_property
-    def _words(self) -> str:
-        return folded(self.text)
-
-    def _has(self, word: str) -> bool:
-        return bool(re.search(rf"(?<!\S){word}(?!\S)", self._words))
+    @property
+    def name(self) -> str:
+        return normal(self.cells[0]) if self.cells else ""
 
     def is_called(self, name: str) -> bool:
-        return normal(name).casefold() in (normal(self.name).casefold(), self.text.casefold())
+        return normal(name).casefold() in (normal(each).casefold() for each in (self.text, *self.cells))
 
     @cached_property
+    def _parts(self) -> tuple[set[Unit], list[str]]:
+        """A cell that is only a number, such as the time of a run, says nothing."""
+        parts = [split_unit(cell) for cell in self.cells if not cell.replace(".", "").isdigit()]
+        return {unit for unit, _ in parts if unit}, [word for _, rest in parts for word in words_of(rest)]
+
+    @property
     def unit(self) -> Unit | None:
-        if len(self.name) > 2 - (not self.name.isascii()) * 2 or self.name.lower() in ("nm", "um", "px"):
-            own = unit_named(self.name) or unit_in(self.name)
-        else:  # such as A, which is a name
-            own = None
-        return next(filter(None, (*map(unit_named, self.below), own)), None)
+        units = self._parts[0]
+        return next(iter(units)) if len(units) == 1 else None
 
-    @property
+    def _meanings(self, kind: str) -> set[str | None]:
+        """None stands for a word that is not known."""
+        return {_meaning(word, kind) for word in self._parts[1]}
+
+    def hints_at(self, meaning: str) -> bool:
+        """Whether any of its words has a meaning. That may open a question, and never answers one."""
+        return meaning in self._meanings("sizes") | self._meanings("weights")
+
+    @cached_property
     def quantity(self) -> str | None:
-        """What a column of sizes holds. An "area-equivalent diameter" is a diameter."""
-        if self.unit and self.unit.power > 1:
-            return "area" if self.unit.power == 2 else "volume"
-        if self._has(_DIAMETER) or re.search(r"\bd\. ?[^\W\d]?m\b", self.text):
-            return "diameter"
-        if self._has(_RADIUS) or re.search(r"^[rR](?![^\W_])|\br\. ?[^\W\d]?m\b", self.text):
-            return "radius"
-        return "area" if self._has(_AREA) and not self._has(r"(?:equi\w*|eq|d)") else None
-
-    @property
-    def weighting(self) -> str | None:
-        """What a column of weights counts."""
-        found = [name for name, word in _WEIGHTINGS.items() if self._has(word)]
-        if self._has(r"(?:numbers?|dn|q0)") or (not found and self._has(_COUNT)):
-            return "number"
-        by_letter = {"i": "intensity", "v": "volume", "weight %": "volume"}
-        return found[0] if found else by_letter.get(self._words) or by_letter.get(self._words.strip("% "))
-
-    @property
-    def is_running_total(self) -> bool:
-        return self._has(_RUNNING) or bool(re.search(r"\bQ[0-3]\b|\bC\(d\)|% ?[<>]|[<>] ?%", self.text))
-
-    @property
-    def is_percentage(self) -> bool:
-        return self._has(r"(?:%|percent\w*|pct)")
-
-    @property
-    def is_count(self) -> bool:
-        """Whether it can hardly be anything else. A "pixel count" or a "number" can."""
-        return self._has(_COUNT) and bool(
-            re.fullmatch(rf"(?:(?:{_COUNT}|{_NUMBER}|{_SHARE}|{_FILLER}) ?)+", self._words)
-        )
-
-    @property
-    def may_be_weights(self) -> bool:
-        of_a_length = (self.unit and self.unit.power < 3 and self.unit.name != "cm") or self._has(_SIZE)
-        if self.is_error or (of_a_length and not (self.is_percentage or self.is_running_total)):
-            return False
-        says_so = self._has(rf"(?:{_COUNT}|{_NUMBER}|{_SHARE})") or self.is_running_total or "G(d)" in self.text
-        return says_so or self.weighting in ("volume", "intensity")
-
-    @property
-    def is_plainly_weights(self) -> bool:
-        return self.may_be_weights and (self.is_count or self.is_percentage or self.is_running_total)
-
-    @property
-    def may_count_rows(self) -> bool:
-        return bool(re.fullmatch(_COUNTER, self._words))
-
-    @property
-    def is_error(self) -> bool:
-        return self._has(_ERROR)
-
-    def _is_only(self, word: str) -> bool:
-        """Whether it has that word, and nothing that could be the name of a sample or a run."""
-        is_numbered = re.search(r"(?<![\w^])\d", self.text)
-        return (
-            self._has(word) and not is_numbered and bool(re.fullmatch(rf"(?:(?:{word}|{_QUALIFIER}) ?)+", self._words))
-        )
-
-    @property
-    def is_only_error(self) -> bool:
-        return self.is_error and self._is_only(rf"(?:{_ERROR}|{_COUNT}|{_NUMBER}|{_SHARE}|{_OF_A_PARTICLE}|{_SIZE})")
-
-    @property
-    def is_identifier(self) -> bool:
-        return bool(re.fullmatch(_IDENTIFIER, self._words))
-
-    @property
-    def is_never_weights(self) -> bool:
-        is_length = bool(self.unit and self.unit.power == 1 and self.unit.name != "cm") and not self.is_percentage
-        is_named = self._has(_NEVER_WEIGHTS) and self._is_only(rf"(?:{_NEVER_WEIGHTS}|{_OF_A_PARTICLE})")
-        return is_named or (is_length and self.is_size and not self._has(rf"(?:{_COUNT}|{_NUMBER}|{_SHARE})"))
-
-    @property
-    def may_describe_particles(self) -> bool:
-        return self._is_only(_OF_A_PARTICLE) or self._words in ("% area", "pixel count", "pixels")
-
-    @property
-    def names_a_size(self) -> bool:
-        return bool(self._has(_SIZE) or self.quantity or re.match(r"(?i)d[hpc]?(?![^\W_])", self.text))
-
-    @property
-    def may_mean_mass(self) -> bool:
-        """A "weight" is a mass as often as a statistical weight."""
-        return not self.weighting and self._has(r"(?:weights?|gewicht\w*|poids|peso|вес)")
-
-    @property
-    def is_scaled(self) -> bool:
-        """Whether weights are a concentration, a density or a share, and so no numbers of particles."""
-        words = r"(?:conc\w*|per|ml|cm|ccm|density|rel|relative|norm\w*|dn|kcps|cps|a u|fraction|share|mean|average)"
-        return self.is_percentage or self._has(words) or bool(re.search(r"/\s*(?i:[cmµμu]?[lm]\b|cc|d)", self.text))
+        """What it says that sizes are. A "size", a unit alone and no words at all mean a diameter."""
+        meanings, power = self._meanings("sizes"), self.unit.power if self.unit else None
+        if power == 2 and self._parts[1] in (["a"], ["s"]):
+            return "area"
+        if "area" in meanings and any(word.startswith("eq") for word in self._parts[1]):
+            meanings.remove("area")
+        stated = [each for each in ("diameter", "radius", "area") if each in meanings]
+        if None in meanings or len(stated) > 1:
+            return None
+        quantity = stated[0] if stated else "area" if power == 2 else "diameter"
+        return quantity if power in (None, 2 if quantity == "area" else 1) else None
 
     @property
     def is_size(self) -> bool:
-        return self._has(_SIZE) or bool(self.unit and self.unit.power == 1)
+        return bool(
+            self.quantity and (self.unit or self._meanings("sizes") & {"diameter", "radius", "area", "size", "bin"})
+        )
 
     @property
-    def is_bin(self) -> bool:
-        return self._has(r"(?:bins?|class(?:es)?|channel|midpoint)")
+    def position(self) -> str | None:
+        """Where in its bin a size stands: "middle", "upper", "lower", or "edge" if it may be either of these two."""
+        meanings = self._meanings("sizes")
+        if self.quantity and (stated := _one_of(meanings, "middle", "upper", "lower")):
+            return stated
+        return "edge" if meanings & {"upper", "lower", "edge"} or meanings == {"bin"} else None
 
     @property
-    def is_edge(self) -> bool:
-        return self._has(r"(?:from|to|start|end|lower|upper|edges?)")
+    def is_weights(self) -> bool:
+        meanings = self._meanings("weights")
+        return bool(meanings - {""}) and None not in meanings and not self.unit
+
+    @property
+    def weighting(self) -> str | None:
+        """A "frequency" is by volume on many instruments, and a "weight" may be a mass, so neither says."""
+        return _one_of(self._meanings("weights"), "number", "area", "volume", "intensity") if self.is_weights else None
+
+    @property
+    def is_count(self) -> bool:
+        """Whether whole numbers under it are numbers of particles."""
+        return (
+            self.is_weights and self._meanings("weights") <= {"number", "frequency", "total", ""} and not self.is_scaled
+        )
+
+    @property
+    def is_scaled(self) -> bool:
+        return self.hints_at("share") or bool(re.search(r"/|\bper (ml|cm)", self.text))
+
+    @property
+    def is_total(self) -> bool:
+        return self.hints_at("total") or bool(re.search(r"\bQ[0-3]\b|\bC\(d\)|% ?[<>]|[<>] ?%|(?i:tile\b)", self.text))
+
+    @property
+    def may_be_density(self) -> bool:
+        return bool(_DENSITY.search(self.text))
+
+    @property
+    def is_function(self) -> bool:
+        """Such as N(D), which may be for each bin or for each unit of size."""
+        return bool(_FUNCTION.search(self.text))
+
+    @property
+    def may_be_hydrodynamic(self) -> bool:
+        return bool(_HYDRODYNAMIC.search(self.text))
+
+    @cached_property
+    def role(self) -> str | None:
+        """For a column that holds something else: "index", "error", "shape", or another "measure" of a particle."""
+        meanings = {_meaning(word, "others") for word in self._parts[1] if word not in ("deg", "°")}
+        if "error" in meanings and all(
+            _meaning(word, "others") or _meaning(word, "weights") for word in self._parts[1]
+        ):
+            return "error"
+        return None if None in meanings else next((each for each in _OF_OTHERS if each and each in meanings), None)

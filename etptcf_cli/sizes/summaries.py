@@ -5,23 +5,22 @@ import re
 import numpy as np
 
 from etptcf_cli.numerics.arrays import Array, Mask
-from etptcf_cli.sizes.headings import folded
+from etptcf_cli.sizes.headings import words_of
 
-_WORDS = (
-    "mean|average|avg|median|mode|min|minimum|max|maximum|total|sum|count|variance|sd|s d|std|stdev|std ?dev|st dev|sem"
-    "|standard (?:deviation|error)|mittelwert|standardabweichung|summe|moyenne|ecart "
-    "type|media|promedio|среднее|平均值?"
+_LABEL = re.compile(
+    r"(mean|average|avg|median|mode|min|minimum|max|maximum|total|sum|count|variance|s ?d|std?( ?dev)?|sem|standard"
+    r"|mittelwert|standardabweichung|summe|moyenne|ecart|media|promedio|среднее|平均值?)"
+    r"( (value|size|diameter|length|nm|conc|deviation|error|type))*"
 )
-_LABEL = re.compile(rf"(?:{_WORDS})(?: (?:value|size|diameter|length|nm))*")
-_NEAR = 5  # rows from the mean to the spread, and from the last particle to the first of them
+_LAST_ROWS = 5  # among which a summary with no gap above it is sought
 _OF_ROUNDED_ROWS = 2e-3, 0.02  # how far the mean and the spread may be from those of the rows as they are printed
-_FEWEST, _MOST_TRIED = 2, 200  # rows above a summary, and rows that are tried as one
-_CHANCE = {False: 1e-3, True: 0.02}  # that a particle has the digits of the mean; True if it has more than the others
-_FAR_BELOW = 0.6  # of the smallest particle
+_FEWEST, _MOST_TRIED = 3, 200  # rows above a summary, and rows that are tried as one
+_CHANCE = {False: 2e-3, True: 0.02}  # that a particle has the digits of the mean; True if it has more than the others
+_FAR_BELOW = 0.6  # of the smallest particle above; a spread mostly is
 
 
 def is_summary_label(cell: str) -> bool:
-    return not re.search(r"\d|\.\w{3}", cell) and bool(_LABEL.fullmatch(folded(cell)))
+    return not re.search(r"\d|\.\w{3}", cell) and bool(_LABEL.fullmatch(" ".join(words_of(cell))))
 
 
 def _rounding(value: float) -> float:
@@ -29,52 +28,35 @@ def _rounding(value: float) -> float:
     return 0.5 * 10.0 ** -len(np.format_float_positional(value).partition(".")[2])
 
 
-def _equal(above: Array, value: float) -> tuple[bool, bool]:
-    """Whether a value is the mean of some rows, and whether it is their spread."""
-    mean, spreads = above.mean(), (above.std(), above.std(ddof=1))
-    return (
-        abs(value - mean) <= min(_rounding(value), 0.05 * mean) + _OF_ROUNDED_ROWS[0] * mean,
-        any(
-            abs(value - spread) <= min(_rounding(value), 0.3 * spread) + _OF_ROUNDED_ROWS[1] * spread
-            for spread in spreads
-        ),
-    )
+def _is_near(value: float, statistic: float, most_rounding: float, slack: float) -> bool:
+    return abs(value - statistic) <= min(_rounding(value), most_rounding * statistic) + slack * statistic
 
 
-def _is_statistic(above: Array, value: float, is_set_apart: bool) -> bool:
-    """Whether one row by itself is a summary. If nothing sets it apart, its value must rule out chance."""
-    is_mean, is_spread = _equal(above, value)
-    is_sum = len(above) > _FEWEST and abs(value - above.sum()) <= 1e-3 * value
-    if is_set_apart:
-        return is_mean or is_spread or is_sum
+def _is_summary(above: Array, rest: Array, is_apart: bool) -> bool:
+    """Whether the first of the `rest` is a statistic of the rows above. If not apart, chance is ruled out."""
+    value, mean = float(rest[0]), float(above.mean())
+    is_mean = _is_near(value, mean, 0.05, _OF_ROUNDED_ROWS[0])
+    is_spread = [
+        any(_is_near(each, above.std(ddof=lost), 0.3, _OF_ROUNDED_ROWS[1]) for lost in (0, 1))
+        for each in rest[:3].tolist()
+    ]
     has_more_digits = _rounding(value) < min(map(_rounding, above[-_MOST_TRIED:]))
-    is_exact = abs(value - above.mean()) <= _rounding(value) * (1 + 1e-9) < _CHANCE[has_more_digits] * above.std()
-    return bool(is_sum or is_exact)
+    is_exact = abs(value - mean) <= _rounding(value) * (1 + 1e-9) < _CHANCE[has_more_digits] * above.std()
+    is_sum = abs(value - above.sum()) <= 1e-3 * value
+    if is_apart:
+        return is_mean or is_spread[0] or is_sum
+    return (is_mean and any(is_spread[1:])) or (len(rest) == 1 and bool(is_sum or is_exact))
 
 
-def first_unlabelled(values: Array, left_out: Mask, odd: Mask) -> int | None:
-    """The first row that is plainly a summary, though it has no label that is known as one.
-
-    One row is enough if it is set apart as `odd`, or has the very digits of a statistic. Otherwise the mean and the
-    spread must both be there, and the spread is far below every particle, or has decimals and is among the last rows.
-    """
-    if len(kept := np.flatnonzero(~left_out)) <= _FEWEST:
-        return None
-    is_small = np.append(False, values[kept[1:]] < _FAR_BELOW * np.minimum.accumulate(values[kept])[:-1])
-    plain = set(kept[is_small | odd[kept]][:_MOST_TRIED].tolist())
-    for row in sorted(plain | {row for row in kept[-_NEAR:].tolist() if values[row] % 1 or row == values.argmax()}):
-        # With a low bar, chance has many tries, so then the mean must be just above.
-        window = _NEAR if row in plain and row >= len(values) - 2 * _NEAR else 2
-        for end in range(row, max(row - window - 2 * (row in plain), _FEWEST - 1), -1):
-            if len(above := values[:end][~left_out[:end]]) < _FEWEST:
-                continue
-            if end == row and (odd[row] or row == kept[-1]) and _is_statistic(above, values[row], odd[row]):
-                return row
-            near = (
-                other for other in range(max(end, row - window + 1), min(row + window - 1, len(values))) if other != row
-            )
-            if _equal(above, values[row])[1] and (
-                means := [other for other in near if _equal(above, values[other])[0]]
-            ):
-                return row if left_out[means[0]] else min(row, means[0])
+def first_unlabelled(values: Array, is_apart: Mask) -> int | None:
+    """The first row that is plainly a summary, though it has no label. A gap sets one of the last rows apart."""
+    rows = np.arange(len(values))
+    is_last, is_small = rows >= len(values) - _LAST_ROWS, values < _FAR_BELOW * np.minimum.accumulate(values)[rows - 1]
+    tried = rows[(rows >= _FEWEST) & (is_last | np.roll(is_small, -1))][-_MOST_TRIED:].tolist()
+    is_apart = is_apart & (rows >= len(values) - _FEWEST)
+    for row in tried:
+        may_follow_extremes = row - 2 >= _FEWEST and is_small[(row + 1) % len(rows)]  # a least and a most
+        ends = [row, row - 2] if may_follow_extremes else [row]
+        if any(_is_summary(values[:end], values[row:], is_apart[row]) for end in ends):
+            return row
     return None

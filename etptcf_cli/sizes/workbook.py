@@ -1,4 +1,4 @@
-"""One sheet of a workbook (.xlsx, .xls, .ods) as text, with a line for each row and tabs between its cells.
+"""One sheet of a workbook (.xlsx, .xls, .ods) as rows of cells.
 
 Only the sheet that is read is expanded. An error, or a formula with no stored value, becomes text such as #DIV/0!. The
 library that reads the XML formats would give an empty cell for both, so they are rewritten as text before it sees them.
@@ -15,12 +15,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from html import unescape
+from itertools import takewhile
 from typing import Any
 from xml.etree import ElementTree
 
 from etptcf_cli.errors import InputError
 from etptcf_cli.records.config import MOST_CELLS, MOST_MEGABYTES
-from etptcf_cli.sizes.numbers import MAY_GROUP, NO_STORED_VALUE
+from etptcf_cli.sizes.cells import Grid
+from etptcf_cli.sizes.numbers import MAY_GROUP, NO_STORED_VALUE, is_value
+from etptcf_cli.text import shorten
 
 _ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _NUMBER = r"\d[\d.,e+-]*"
@@ -32,11 +35,11 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((_ZIP, _COMPOUND_FILE))
 
 
-def _as_text(cell: Any) -> str:
+def as_text(cell: Any) -> str:
     if isinstance(cell, float):
         text = repr(cell).removesuffix(".0")
-        return text + "0" * bool(MAY_GROUP.fullmatch(text))  # so that its point is plainly decimal
-    return " ".join(str(cell).replace('"', "'").split())
+        return f"{text}0" if MAY_GROUP.fullmatch(text) else text  # so that its point is plainly decimal
+    return " ".join(str(cell).split())
 
 
 def _rows_of(data: bytes, title: str) -> list[list[Any]]:
@@ -54,11 +57,23 @@ class Workbook(ABC):
     @abstractmethod
     def rows(self, index: int) -> Iterable[Iterable[Any]]: ...
 
-    def text(self, index: int) -> str:
-        return "\n".join("\t".join(map(_as_text, row)) for row in self.rows(index))
+    @abstractmethod
+    def hidden_rows(self, index: int) -> Iterable[int]:
+        """The numbers of those that the sheet hides or filters out."""
+
+    def grid(self, index: int) -> Grid:
+        name = f'{self.name}, sheet "{shorten(self.titles[index])}"'
+        rows = [list(map(as_text, row)) for row in self.rows(index)]
+        for number in takewhile(lambda number: number <= len(rows), self.hidden_rows(index)):
+            if any(map(is_value, rows[number - 1])):
+                raise InputError(
+                    f"{name}, line {number}: this row is hidden or filtered out, and may or may not be meant to count. "
+                    "Show all rows again, or copy those that count to a new sheet."
+                )
+        return Grid(name, iter(rows), "\t")
 
     def has_numbers(self, index: int) -> bool:
-        return any(re.fullmatch(_NUMBER, _as_text(cell)) for row in self.rows(index) for cell in row if cell != "")
+        return any(re.fullmatch(_NUMBER, as_text(cell)) for row in self.rows(index) for cell in row if cell != "")
 
     def _check_cells(self, index: int, cells: int) -> None:
         if cells > MOST_CELLS:
@@ -149,6 +164,13 @@ class _Xlsx(_Zipped):
         attributes = re.sub(rb'\st="\w+"', b"", attributes)
         return b'<%bc%b t="str"><%bv>%b</%bv></%bc>' % (prefix, attributes, prefix, value, prefix, prefix)
 
+    def hidden_rows(self, index: int) -> Iterator[int]:
+        number = 0
+        for tag in re.findall(rb"<(?:\w+:)?row\b[^>]*", self.archive.read(self._parts[index])):
+            number = int(given[1]) if (given := re.search(rb'\sr="(\d{1,9})"', tag)) else number + 1
+            if re.search(rb'\s(hidden="(1|true)"|ht="0")', tag):
+                yield number
+
     def rows(self, index: int) -> list[list[Any]]:
         parts = self._unpacked([*self._shared, own := self._parts[index]])
         rows = columns = 0
@@ -191,6 +213,13 @@ class _Ods(_Zipped):
         tag = b'table:number-columns-repeated="%d" office:value-type="string"' % self._repeats(attributes, b"columns")
         return b"<table:table-cell %b><text:p>%b</text:p></table:table-cell>" % (tag, value)
 
+    def hidden_rows(self, index: int) -> Iterator[int]:
+        seen = 0
+        for tag, _ in self._ROW.findall(self._sheets[index]):
+            if re.search(rb'table:visibility="(collapse|filter)"', tag):
+                yield seen + 1
+            seen += self._repeats(tag, b"rows")
+
     def rows(self, index: int) -> list[list[Any]]:
         sheet = self._CELL.sub(self._with_errors_as_text, self._sheets[index])
         rows = columns = seen = 0
@@ -210,7 +239,9 @@ class _Xls(Workbook):
         import xlrd
 
         super().__init__(name)
-        self._book = xlrd.open_workbook(file_contents=data, on_demand=True, ragged_rows=True, logfile=io.StringIO())
+        self._book = xlrd.open_workbook(
+            file_contents=data, on_demand=True, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
+        )
         self.titles = self._book.sheet_names()
 
     @cached_property
@@ -223,6 +254,9 @@ class _Xls(Workbook):
                 results.add(struct.unpack_from("<B5xH", stream, position + 10))
             position += 4 + length
         return results == {(self._EMPTY_TEXT, 0xFFFF)}
+
+    def hidden_rows(self, index: int) -> list[int]:
+        return sorted(row + 1 for row, look in self._book.sheet_by_index(index).rowinfo_map.items() if look.hidden)
 
     def rows(self, index: int) -> Iterator[list[Any]]:
         import xlrd
@@ -243,21 +277,6 @@ class _Xls(Workbook):
         return ([*map(value, row), *[""] * (sheet.ncols - len(row))] for row in sheet.get_rows())
 
 
-class _Other(_Zipped):
-    """Whatever else the library knows, such as .xlsb."""
-
-    def __init__(self, name: str, archive: zipfile.ZipFile) -> None:
-        from python_calamine import CalamineWorkbook
-
-        super().__init__(name, archive)
-        parts = [part for part in archive.namelist() if part.endswith((".xml", ".bin", ".rels"))]
-        self._data = self._packed(self._unpacked(parts))
-        self.titles = CalamineWorkbook.from_filelike(io.BytesIO(self._data)).sheet_names
-
-    def rows(self, index: int) -> list[list[Any]]:
-        return _rows_of(self._data, self.titles[index])
-
-
 @contextlib.contextmanager
 def opened(name: str, data: bytes) -> Iterator[Workbook]:
     from python_calamine import CalamineError
@@ -270,6 +289,15 @@ def opened(name: str, data: bytes) -> Iterator[Workbook]:
             yield _Xls(name, data)
         else:
             parts = (archive := zipfile.ZipFile(io.BytesIO(data))).namelist()
-            yield (_Xlsx if "xl/workbook.xml" in parts else _Ods if "content.xml" in parts else _Other)(name, archive)
+            if "xl/workbook.xml" not in parts and "content.xml" not in parts:
+                kind = "In an .xlsb workbook an error cannot be told from an empty cell"
+                kind = kind if "xl/workbook.bin" in parts else "This archive is no .xlsx or .ods workbook"
+                raise InputError(f"{name}: it is not read. {kind}. Use Save As to make an .xlsx or a CSV file of it.")
+            yield (_Xlsx if "xl/workbook.xml" in parts else _Ods)(name, archive)
+    except OverflowError:
+        raise InputError(
+            f"{name}: a cell is formatted as a date or a time, but its number is out of range for that. Format the "
+            "cells as numbers, or save the sheet as CSV."
+        ) from None
     except (CalamineError, XLRDError, CompDocError, AssertionError, UnicodeError, *damage) as error:
         raise InputError(f"{name}: this workbook cannot be read ({error}). Save the sheet as CSV.") from None

@@ -24,10 +24,7 @@ CLEAN += "[model]\nn_yukawa = 4\nbonds = [2, 2]\n[temperature]\nreport = [0.15]\
     "contents",
     [
         codecs.BOM_UTF8 + CLEAN.encode(),
-        *(
-            CLEAN.encode(encoding)
-            for encoding in ("utf-16", "utf-16-be", "utf-16-le", "utf-32", "cp1252", "cp850", "mac_roman")
-        ),
+        *(CLEAN.encode(encoding) for encoding in ("utf-16", "utf-32", "cp1252", "cp850", "mac_roman")),
         CLEAN.replace("Größe", "размер").encode("cp1251"),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),

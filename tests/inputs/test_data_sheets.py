@@ -186,7 +186,7 @@ def test_sizes_from_an_array_are_read_as_those_of_a_file(folder):
         ({"sizes": pd.Series([9, None, 11])}, "entry 2 of distribution.sizes is nan"),
         ({"sizes": [9, 0, 11]}, "is zero"),
         ({"sizes": [9, 10], "weights": [1]}, "equally many"),
-        ({"sizes": [9e-9, 1e-8]}, "cannot be a core"),
+        ({"sizes": [9e-9, 1e-8]}, "Open: distribution.unit"),
         ({"sizes": [9, 10], "weighting": "volume"}, "need distribution.weights"),
         ({"sizes": [9, 10], "file": "x.csv"}, "say the same thing"),
         ({"sizes": []}, "empty list"),

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import etptcf_cli as etptcf
-from etptcf_cli import Distribution, InputError, text
-from etptcf_cli.sizes import sizes as size_table
-from etptcf_cli.sizes.sizes import read_size_table
+from etptcf_cli import Distribution, InputError
+from etptcf_cli.sizes import diameters, rows
+from etptcf_cli.sizes.reader import read_size_table
 
 SIZES = [9.5, 10.25, 12.125]
 IMAGEJ = " ,Area,Angle,Length\n1,5.5,-37.5,9.5\n2,5.25,81.5,10.25\n3,6.5,12.5,12.125\n"
@@ -54,8 +54,8 @@ def test_layouts(contents):
 def test_a_lone_column_needs_no_name_and_any_column_has_a_number():
     assert read("9.5\n10.25\n12.125\n").diameters.tolist() == SIZES
     assert read("1 9.5\n2 10.25\n3 12.125\n", column=2).diameters.tolist() == SIZES
-    assert read("Размер\n9.5\n10.25\n12.125\n".encode("cp1251"), column="Размер").diameters.tolist() == SIZES
-    assert read("d;n\n1.015,5;1\n952,25;2\n", column="d").diameters.tolist() == [1015.5, 952.25]
+    assert read("Размер\n9.5\n10.25\n12.125\n".encode("cp1251"), quantity="diameter").diameters.tolist() == SIZES
+    assert read("d;n\n1.015,5;1\n952,25;2\n", column="d", weight_column="none").diameters.tolist() == [1015.5, 952.25]
 
 
 def test_histograms_quantities_and_weightings():
@@ -70,12 +70,12 @@ def test_histograms_quantities_and_weightings():
 @pytest.mark.parametrize(
     ("contents", "column", "message"),
     [
-        (IMAGEJ, None, 'more than one column.*"Area", "Angle", "Length"'),
+        (IMAGEJ, None, '(?s)distribution.column.*"Area", "Length"'),
         (IMAGEJ, "Feret", 'matches no columns.*"Length"'),
-        (IMAGEJ, "Angle", 'line 2: "-37.5" in column Angle is negative'),
+        (IMAGEJ.replace("9.5", "-9.5"), "Length", 'line 2: "-9.5" in column Length is negative'),
         (IMAGEJ.replace("10.25", "n/a"), "Length", 'line 3: "n/a" .* not a number'),
         (IMAGEJ.replace("9.5", "NaN"), "Length", "line 2"),
-        ("d\nlost\n9.5\n10\n", "d", "line 2"),
+        ("d\nlost\n9.5\n10\n", "d", "(?s)quantity.*d lost"),
         ("d\n9.5\n#DIV/0!\n10\n", "d", "line 3"),
         ("9.5\n10\nlost\n11\n", None, "line 3"),
         (IMAGEJ.replace("10.25", "0"), "Length", "line 3.*zero"),
@@ -92,7 +92,7 @@ def test_histograms_quantities_and_weightings():
 )
 def test_what_is_wrong_or_ambiguous_is_named(contents, column, message):
     with pytest.raises(InputError, match=message):
-        read(contents, column=column)
+        read(contents, column=column, weight_column="none")
 
 
 @settings(max_examples=600)
@@ -131,8 +131,8 @@ def test_an_outlier_is_warned_of(tmp_path):
 
 @pytest.mark.parametrize("row", ["{1}", "{0},a.tif,{1}", "{0};{2}", " {0}  {1}"])
 def test_a_long_table_is_read_in_blocks(row, monkeypatch):
-    monkeypatch.setattr(text, "_BLOCK", 5000)
-    monkeypatch.setattr(size_table, "_MOST_KEPT", 1000)
+    monkeypatch.setattr(rows, "BATCH", 300)
+    monkeypatch.setattr(diameters, "_MOST_KEPT", 1000)
     sizes = np.random.default_rng(0).lognormal(2.3, 0.2, 4000).round(2)
     lines = [row.format("n", "d", "d"), *(row.format(n, d, str(d).replace(".", ",")) for n, d in enumerate(sizes, 1))]
     given = Distribution(kind="measured", column="d")

@@ -62,13 +62,15 @@ def test_workbooks(save):
     assert (sizes.diameters.tolist(), sizes.largest[0].line) == ([9, 10.125, 11, 14], 8)
     both = save({"dls": [["d"], [20], [22]], "tem": tem})
     assert mean_nm(both, sheet="DLS") == 21
-    with pytest.raises(InputError, match=r'distribution.sheet.*"dls".*"tem"'):
+    with pytest.raises(InputError, match=r"(?s)distribution.sheet.*dls.*tem"):
         read_sizes(both)
 
 
 def test_a_workbook_that_would_fill_the_memory_is_refused():
+    small = zipfile.ZipFile(io.BytesIO(xlsx({"s": [[1]]})))
     with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        archive.writestr("xl/worksheets/sheet1.xml", b" " * 101_000_000)
+        for part in small.namelist():
+            archive.writestr(part, small.read(part) + b" " * 101_000_000 * ("sheet2" in part))
     (book := openpyxl.Workbook()).active["A1"] = book.active["XFD1000000"] = 1
     book.save(corners := io.BytesIO())
     for data in (buffer.getvalue(), corners.getvalue(), ods({"s": [[1]]}, 10_000)):
@@ -119,3 +121,36 @@ def test_a_sheet_that_is_not_used_cannot_cause_a_refusal():
 def test_numbers_that_are_stored_as_text_make_a_sheet_one_to_choose_from(save):
     with pytest.raises(InputError, match=r"distribution\.sheet"):
         read_sizes(save({"tem": [["d"], ["9.5"], ["11.5"]], "settings": [["kV", 200]]}))
+
+
+def test_rows_that_are_hidden_are_neither_read_nor_skipped():
+    sizes = {"s": [["d"], [9], [30], [11]]}
+    book = openpyxl.load_workbook(io.BytesIO(xlsx(sizes)))
+    book["s"].row_dimensions[3].hidden = True
+    book.save(as_xlsx := io.BytesIO())
+    sheet = (book := xlwt.Workbook()).add_sheet("s")
+    for row, (cell,) in enumerate(sizes["s"]):
+        sheet.write(row, 0, cell)
+    sheet.row(2).hidden = True
+    book.save(as_xls := io.BytesIO())
+    book = opendocument.load(io.BytesIO(ods(sizes)))
+    book.getElementsByType(table.TableRow)[2].setAttribute("visibility", "filter")
+    book.write(as_ods := io.BytesIO())
+    for saved in (as_xlsx, as_xls, as_ods):
+        with pytest.raises(InputError, match=r"line 3: .*hidden"):
+            read_sizes(saved.getvalue())
+
+
+def test_a_date_out_of_range_is_named():
+    book = openpyxl.load_workbook(io.BytesIO(xlsx({"s": [["d", "time"], [9, 1e11], [11, 1]]})))
+    book["s"]["B2"].number_format = "[h]:mm:ss"
+    book.save(saved := io.BytesIO())
+    with pytest.raises(InputError, match="formatted as a date"):
+        read_sizes(saved.getvalue(), column="d")
+
+
+def test_a_binary_workbook_is_refused_with_the_way_to_save_it():
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        archive.writestr("xl/workbook.bin", b"")
+    with pytest.raises(InputError, match=r"\.xlsb.*Save As"):
+        read_sizes(buffer.getvalue())
