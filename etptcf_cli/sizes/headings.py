@@ -18,7 +18,7 @@ _OF_SIZES = {
     "upper": "upper|to|end",
     "edge": "edges?|limits?|boundary|min|max",
     "bin": "bins?",
-    "": "particles?|cores?|class(es)?|channel|range|of|equi(valent|v)?|eq|circle|circular|sphere|hydrodynamic|tem|x|units?",
+    "": "particles?|cores?|class(es)?|channel|range|of|eq(uiv(alent)?)?|circ(le|ular)|sphere|hydrodynamic|tem|x|units?",
 }
 _OF_WEIGHTS = {
     "number": "counts?|cnt|n|num|numbers?|particles|anzahl|nombre|numero|cantidad|effectifs?|количество|数量|个数|q0",
