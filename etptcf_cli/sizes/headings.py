@@ -12,7 +12,7 @@ _OF_SIZES = {
     "diameter": "dia|diam|diameters?|diametre|diametro|durchmesser|диаметр|直径|ecd|feret|minferet|major|minor|d[hpc]?",
     "radius": "radi(us|i|o|en)|rayon|raio|raggio|радиус|半径|rh?",
     "area": "areas?|aire|flae?che|superficie|площадь|面积",
-    "size": "sizes?|length|gro(e?ss|ß)e|taille|tamano|размер|粒径",
+    "size": "sizes?|length|lae?nge|longueur|gro(e?ss|ß)e|taille|tamano|размер|粒径",
     "middle": "cent(er|re)s?|mid|middles?|midpoints?",
     "lower": "lower|from|start",
     "upper": "upper|to|end",
