@@ -128,7 +128,7 @@ def plot(
         Path | None, Option("--output", "-o", help="A .png, .pdf or .svg file. By default, beside the first.")
     ] = None,
     view: Annotated[
-        Literal["auto", "diagram", "chains", "sizes", "fit", "map"], Option("--view", "--kind", help="What to draw.")
+        Literal["auto", "diagram", "chains", "sizes", "fit", "map"], Option("--view", help="What to draw.")
     ] = "auto",
     form: Annotated[
         Literal["png", "pdf", "svg"], Option("--format", help="The format, if there is no --output.")

@@ -1,13 +1,12 @@
 """Telling the files that etptcf wrote from everyone else's. When in doubt, a file is not ours.
 
-Plots carry our name in their metadata. Those of release 0.1 do not, and are known by their unusual page size. A table
-is known by its header, since a mark inside it would break the scripts that read it.
+A plot carries our name in its metadata. A table is known by its header, since a mark inside it would break the scripts
+that read it.
 """
 
 import csv
 import json
 import re
-import struct
 from collections.abc import Callable
 from pathlib import Path
 from typing import Literal, TypeAlias
@@ -17,9 +16,8 @@ Format: TypeAlias = Literal["hdf5", "csv", "json", "png", "pdf", "svg", "toml"]
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 CREATOR = "etptcf, with Matplotlib"
 
-_PAGE_WIDTHS, _PAGE_HEIGHT, _LEGEND_ROW, _DPI = (4.6, 7.2), 3.9, 0.17, 200  # of release 0.1, in inches
-_POINTS_PER_INCH = 72
-_METADATA_BYTES = 4096  # the metadata of a PNG or SVG file is at its start
+_MARK = rb"(tEXtSoftware\0|/Creator \(|<dc:title>)" + CREATOR.encode()
+_SIGNS_OF_AN_EDITOR = b"/CreationDate", b"/ModDate", b"<dc:date>", b"inkscape:version"
 
 _PHASE_COLUMN = (
     r"(cloud_|shadow_(\d_)?|phase_\d+_)?"
@@ -85,55 +83,20 @@ def _is_list_of_claims(path: Path) -> bool:
     )
 
 
-def _has_our_page(width: float, height: float) -> bool:
-    """Whether a page, in inches, is one or two columns wide and has a whole number of legend rows."""
-    rows = (height - _PAGE_HEIGHT) / _LEGEND_ROW
-    return any(abs(width - ours) < 0.006 for ours in _PAGE_WIDTHS) and abs(rows - max(round(rows), 0)) < 0.04
-
-
-def _start(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(_METADATA_BYTES)
-
-
-def _is_png(path: Path) -> bool:
-    start = _start(path)
-    if not start.startswith(b"\x89PNG") or start[37:50] != b"tEXtSoftware\0":
-        return False
-    width, height = struct.unpack(">II", start[16:24])
-    at_our_dpi = b"pHYs" + struct.pack(">I", round(_DPI / 0.0254)) in start
-    unmarked = start[50:].startswith(b"Matplotlib") and at_our_dpi and _has_our_page(width / _DPI, height / _DPI)
-    return unmarked or start[50:].startswith(CREATOR.encode())
-
-
-def _is_drawing(text: bytes, page: re.Match[bytes] | None, dated: bool) -> bool:
-    """Whether a vector drawing has our mark, or else is Matplotlib's, on our page and with no date."""
-    if not page or dated:
-        return False
-    width, height = (float(points) / _POINTS_PER_INCH for points in page.groups())
-    return CREATOR.encode() in text or (b"Matplotlib v" in text and _has_our_page(width, height))
-
-
-def _is_pdf(path: Path) -> bool:
-    text = path.read_bytes() if _start(path).startswith(b"%PDF") else b""
-    page = re.search(rb"/MediaBox \[ 0 0 ([\d.]+) ([\d.]+) \]", text)
-    annotated = text.count(b"%%EOF") != 1  # editors append their changes
-    return not annotated and _is_drawing(text, page, b"/CreationDate" in text or b"/ModDate" in text)
-
-
-def _is_svg(path: Path) -> bool:
-    start = _start(path)
-    page = re.match(rb'<\?xml[^>]*>\s<!DOCTYPE svg[^>]*>\s<svg [^>]*viewBox="0 0 ([\d.]+) ([\d.]+)"', start)
-    return _is_drawing(start, page, b"<dc:date>" in start)
+def _has_our_mark(path: Path) -> bool:
+    """Whether a picture has our name in its metadata, and no sign that an editor has saved it since."""
+    contents = path.read_bytes()
+    is_edited = contents.count(b"%%EOF") > 1 or any(sign in contents for sign in _SIGNS_OF_AN_EDITOR)
+    return not is_edited and bool(re.search(_MARK, contents))
 
 
 _RECOGNISERS: dict[Format, Callable[[Path], bool]] = {
     "hdf5": _is_result,
     "csv": _is_table,
     "json": _is_list_of_claims,
-    "png": _is_png,
-    "pdf": _is_pdf,
-    "svg": _is_svg,
+    "png": _has_our_mark,
+    "pdf": _has_our_mark,
+    "svg": _has_our_mark,
     "toml": lambda path: False,  # a config is there to be edited, which makes it the user's
 }
 

@@ -69,10 +69,6 @@ def test_pictures(form, diagram, folder):
     assert_refused(f"tem.{form}", "plot", "tem.h5", "--format", form)
     run("plot", "tem.h5", "--format", form, "--force")
     run("plot", "tem.h5", "--format", form)
-
-    undated = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}[form]
-    diagram.plot("sizes").savefig(f"tem.{form}", dpi=200, metadata=undated)  # as release 0.1 did
-    run("plot", "tem.h5", "--format", form)
     assert b"etptcf" in Path(f"tem.{form}").read_bytes()
 
 
