@@ -8,8 +8,8 @@ import sys
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, ProcessPoolExecutor, wait
-from typing import Generic, TypeVar
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
+from typing import Any, Generic, TypeVar
 
 from etptcf_cli.batch.worker import Answer, Piece, Task, compute
 from etptcf_cli.errors import describe
@@ -113,14 +113,14 @@ class LocalPool(Pool[T]):
     def __init__(self, jobs: int | None = None) -> None:
         super().__init__()
         self._jobs = min(jobs or cores(), _MOST_ON_WINDOWS) if sys.platform == "win32" else jobs or cores()
-        self._others = set(multiprocessing.active_children())
-        """Those of the program that asked for the sweep."""
         self._executor = self._new(self._jobs)
 
     @staticmethod
-    def _new(jobs: int) -> ProcessPoolExecutor:
+    def _new(jobs: int) -> Any:
+        from loky import ProcessPoolExecutor  # unlike the standard one, it can kill its workers
+
         with _deaf_to_hangups():
-            return ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker)
+            return ProcessPoolExecutor(jobs, context=multiprocessing.get_context("spawn"), initializer=_start_worker)
 
     @_deaf_to_hangups()
     def _start(self, task: T) -> Future[Answer]:
@@ -141,12 +141,7 @@ class LocalPool(Pool[T]):
         except BrokenExecutor as again:
             return super()._lost(task, again)
         finally:
-            alone.shutdown(wait=False)
+            alone.shutdown(kill_workers=True)
 
     def close(self) -> None:
-        for process in set(multiprocessing.active_children()) - self._others:
-            process.kill()
-        # One that died within an answer would leave the pool reading for ever, unless our own end of that pipe closes.
-        if answers := getattr(self._executor, "_result_queue", None):
-            answers._writer.close()
-        self._executor.shutdown(cancel_futures=True)
+        self._executor.shutdown(kill_workers=True)

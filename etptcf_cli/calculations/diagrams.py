@@ -15,7 +15,7 @@ from etptcf_cli.calculations.solved import SolvedCurves
 from etptcf_cli.calculations.tabulate import tabulate, with_size_distributions
 from etptcf_cli.calculations.temperature_range import default_range
 from etptcf_cli.errors import SolverError
-from etptcf_cli.phases.cloud import find_cloud_diagram
+from etptcf_cli.phases.cloud.diagram import find_cloud_diagram
 from etptcf_cli.phases.critical import find_critical_points
 from etptcf_cli.phases.equilibrium import Equilibrium, Kind
 from etptcf_cli.phases.spinodal import find_spinodal

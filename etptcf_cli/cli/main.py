@@ -12,9 +12,6 @@ from etptcf_cli.errors import STOP_SIGNALS, Terminated, exit_status
 from etptcf_cli.version import __version__
 
 _ECHO_SECONDS = 5.0  # longer than it takes to store what there is
-# CPython maps and unmaps memory whenever calls cross the end of a block of its stack, which nested imports do some
-# 1,700 times. A first frame this large gets a block with as much room again.
-_STACK_SLOTS = 2**14
 
 
 def _stop_on_signals() -> None:
@@ -70,7 +67,6 @@ def main() -> None:
         os.environ[variable] = "1"
     os.environ.pop("MPLBACKEND", None)  # a notebook passes on its own, and writing a file needs none
     gc.set_threshold(400_000)  # imports make many objects and no garbage
-    run.__code__ = run.__code__.replace(co_stacksize=_STACK_SLOTS)
     try:
         _stop_on_signals()
         run(sys.argv[1:])

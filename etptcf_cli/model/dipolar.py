@@ -20,7 +20,6 @@ from etptcf_cli.model.narrow_kernel import NarrowKernel
 from etptcf_cli.model.percus_yevick import PercusYevick
 from etptcf_cli.model.terms import Term
 from etptcf_cli.numerics.arrays import Array
-from etptcf_cli.numerics.inverse import dominant_inverse
 from etptcf_cli.phases.protocol import Excess
 
 
@@ -83,7 +82,7 @@ class DipolarAssociation(Term):
         # How ln c follows each density at fixed I; and each moment and ln T, with the two parts of dμ that follow.
         scale, bonds = np.reciprocal(bonding.c)[..., None], (bonding.c * bonding.u)[..., None]
         relative_volumes = volumes.values * scale
-        inverse = dominant_inverse(jacobian(relative_volumes, bonding))
+        inverse = np.linalg.inv(jacobian(relative_volumes, bonding))
         by_density = inverse @ relative_volumes
         by_density *= bonding.u[:, :, None]
         by_density *= bonds

@@ -20,10 +20,6 @@ from etptcf_cli.version import __version__, code_fingerprint
 FORMAT_VERSION = 2
 
 _TEXT = h5py.string_dtype()
-_TEXT_TYPE, _TEXT_IN_MEMORY = h5py.h5t.py_create(_TEXT, logical=True), h5py.h5t.py_create(_TEXT)
-_SCALAR = h5py.h5s.create(h5py.h5s.SCALAR)
-_UNDATED = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-_UNDATED.set_obj_track_times(False)  # so that a result that repeats itself has the same bytes
 _SIGNS_OF_DAMAGE = (
     OSError,
     LookupError,
@@ -55,10 +51,6 @@ def write_header(file: h5py.File, command: str, config: str, complete: bool) -> 
     file.attrs.update(header, code=code_fingerprint(), complete=np.int8(complete))
 
 
-def _has(group: h5py.Group, name: str) -> bool:
-    return bool(group.id.links.exists(name.encode()))
-
-
 def write_array(group: h5py.Group, name: str, values: Any, dimensions: tuple[str, ...], **attributes: str) -> None:
     """A dataset with a dimension scale on each axis. An axis that has no scale yet is numbered from 0."""
     values = np.asarray(values, order="C")
@@ -66,20 +58,16 @@ def write_array(group: h5py.Group, name: str, values: Any, dimensions: tuple[str
         values = values.astype(_TEXT)
     elif values.dtype == bool:
         values, attributes["dtype"] = values.astype(np.int8), "bool"  # as xarray marks it
-    # A result has over a hundred arrays, and these calls take half the time of `create_dataset`, `attrs` and `dims`.
-    kind, shape = h5py.h5t.py_create(values.dtype, logical=True), h5py.h5s.create_simple(values.shape)
-    dataset = h5py.h5d.create(group.id, name.encode(), kind, shape, dcpl=_UNDATED)
-    dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, values)
-    for key, value in attributes.items():
-        h5py.h5a.create(dataset, key.encode(), _TEXT_TYPE, _SCALAR).write(np.array(value, _TEXT), _TEXT_IN_MEMORY)
+    dataset = group.create_dataset(name, data=values)
+    dataset.attrs.update(attributes)
     if dimensions == (name,):
-        h5py.h5ds.set_scale(dataset, name.encode())
+        dataset.make_scale(name)
         return
     for axis, dimension in enumerate(dimensions):
-        if not _has(group, dimension):
+        if dimension not in group:
             about = _SCALES.get(dimension, f"the {dimension.replace('_', ' ')}, numbered from 0")
             write_array(group, dimension, np.arange(values.shape[axis]), (dimension,), units="1", long_name=about)
-        h5py.h5ds.attach_scale(dataset, h5py.h5d.open(group.id, dimension.encode()), axis)
+        dataset.dims[axis].attach_scale(group[dimension])
 
 
 def _write_column(group: h5py.Group, column: Column, scales: dict[str, np.ndarray]) -> None:
@@ -88,13 +76,13 @@ def _write_column(group: h5py.Group, column: Column, scales: dict[str, np.ndarra
     if "dipole" in scales and "sigma" in dimensions:
         dimensions = tuple("species" if name == "sigma" else name for name in dimensions)
         for name, units in (("sigma", "sigma0"), ("dipole", "d0")):
-            if not _has(group, name):
+            if name not in group:
                 write_array(group, name, scales[name], ("species",), units=units, long_name=_SCALES[name])
         attributes["coordinates"] = "sigma dipole"
     for name in dimensions:
-        if name in scales and name != column.name and not _has(group, name):
+        if name in scales and name != column.name and name not in group:
             write_array(group, name, scales[name], (name,), units="sigma0", long_name=_SCALES[name])
-    if not _has(group, column.name):
+    if column.name not in group:
         write_array(group, column.name, column.values, dimensions, **attributes)
 
 

@@ -130,7 +130,7 @@ def test_a_huge_whole_number_is_one_bad_run(folder):
 
 def test_a_pool_on_windows_stays_within_its_limit(monkeypatch):
     sizes = []
-    monkeypatch.setattr(pools, "ProcessPoolExecutor", lambda jobs, *_: sizes.append(jobs))
+    monkeypatch.setattr("loky.ProcessPoolExecutor", lambda jobs, **_: sizes.append(jobs))
     monkeypatch.setattr(pools.sys, "platform", "win32")
     pools.LocalPool(128)
     assert sizes == [61]

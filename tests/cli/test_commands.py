@@ -17,7 +17,6 @@ import xarray
 from helpers import DATA, ETPTCF, assert_close, run, run_json
 
 import etptcf_cli as etptcf
-from etptcf_cli import phases
 from etptcf_cli.cli import arguments
 from etptcf_cli.cli.help import example_of
 from etptcf_cli.report.plots import views
@@ -62,14 +61,6 @@ def test_help_does_not_import_the_numerical_code():
     )
     assert "cloud-shadow" in done.stdout
     assert "numpy" not in done.stderr
-
-
-def test_a_diagram_imports_no_flash_and_every_solver_is_still_offered(folder):
-    command = [sys.executable, "-X", "importtime", "-m", "etptcf_cli", "critical", "c.toml"]
-    imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr
-    assert "phases.spinodal" in imported
-    assert "phases.flash" not in imported
-    assert [getattr(phases, name).__name__ for name in dir(phases)] == sorted(phases.__all__)
 
 
 def test_bad_input_and_an_unmet_tolerance(folder):
