@@ -10,7 +10,7 @@ test: .venv/with-test
 	$(BIN)/pytest -n auto --maxprocesses 4
 
 quick: .venv/with-test
-	$(BIN)/pytest -n auto --maxprocesses 4 $(addprefix tests/,numerics phases model parents inputs/test_config.py)
+	$(BIN)/pytest -n auto --maxprocesses 4 $(addprefix tests/,numerics phases model parents config/test_config.py)
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .

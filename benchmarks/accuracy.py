@@ -12,7 +12,7 @@ import phase_boundaries
 from simulation.states import PARENTS, read_table
 
 import etptcf_cli as etptcf
-from etptcf_cli.report.plots import style
+from etptcf_cli.output.plots import style
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 ANGLES = 9, 20

@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 from simulation.boundaries import BOUNDARIES, read_results
 
 import etptcf_cli as etptcf
-from etptcf_cli.report.plots import style
+from etptcf_cli.output.plots import style
 
 OTHERS = Path(__file__).resolve().parents[1] / "tests" / "data"
 OURS = "this project"

@@ -10,7 +10,10 @@ from numpy.typing import ArrayLike
 
 from etptcf_cli.calculations.profiles import stored_size_distribution
 from etptcf_cli.numerics.arrays import Array
-from etptcf_cli.records.outcomes import (
+from etptcf_cli.output.dataset import as_dataset
+from etptcf_cli.output.json_output import as_json
+from etptcf_cli.output.points import Points
+from etptcf_cli.output.result import (
     RECORD_TYPES,
     BinodalRecord,
     CloudShadowRecord,
@@ -24,9 +27,6 @@ from etptcf_cli.records.outcomes import (
     StateRecord,
     by_command,
 )
-from etptcf_cli.records.points import Points
-from etptcf_cli.report.dataset import as_dataset
-from etptcf_cli.report.json_output import as_json
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,7 +42,7 @@ class Result(Record):
 
     def save(self, path: str | PathLike[str], *, force: bool = False) -> Path:
         """Write the HDF5 file, and return where it is. Only `force` replaces a file that etptcf did not write."""
-        from etptcf_cli.storage.result_file import save
+        from etptcf_cli.output.result_file import save
 
         return save(self, Path(path), force)
 
@@ -51,7 +51,7 @@ class Result(Record):
 
         With `ax` it is drawn there: the first panel on one axes, or each panel on one of several.
         """
-        from etptcf_cli.report.plots.views import draw, draw_on
+        from etptcf_cli.output.plots.views import draw, draw_on
 
         named = [(self.job.config.output.label or "", self)]
         return draw(named, view) if ax is None else draw_on(list(np.ravel(np.array(ax, object))), named, view)
@@ -61,7 +61,7 @@ class Result(Record):
         return as_dataset(self, table)
 
     def _repr_html_(self) -> str:
-        from etptcf_cli.report.notebook import MOST_ROWS, as_html
+        from etptcf_cli.output.notebook import MOST_ROWS, as_html
 
         return as_html(as_json(self, None, MOST_ROWS + 1))
 

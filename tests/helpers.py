@@ -12,7 +12,7 @@ import pytest
 
 import etptcf_cli as etptcf
 from etptcf_cli.cli import main
-from etptcf_cli.inputs.config_reader import read_template
+from etptcf_cli.config.reader import read_template
 from etptcf_cli.model.exact_kernel import ExactKernel
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.model.percus_yevick import Rates

@@ -12,7 +12,7 @@ import pytest
 from helpers import ROOT, run
 
 from etptcf_cli import __version__
-from etptcf_cli.inputs.config_values import known_keys
+from etptcf_cli.config.values import known_keys
 
 
 def blocks(page, language):

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 import etptcf_cli as etptcf
 from etptcf_cli import Distribution, Material, State, Temperature
-from etptcf_cli.report import csv_output
+from etptcf_cli.output import csv_output
 
 STATES = State(temperature=[0.15, 0.2], density=0.1)
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from checks.scan import STARTS, STEPS, Scan
 from etptcf_cli.calculations.discretisation import Discretiser
-from etptcf_cli.calculations.problem import Problem
+from etptcf_cli.config.problem import Problem
+from etptcf_cli.output.points import ParentNodes
 from etptcf_cli.phases.stability import find_minima
 from etptcf_cli.phases.tangent_planes import Planes
-from etptcf_cli.records.points import ParentNodes
 
 ISOTHERMS, DENSITIES, MINIMISED, POINTS = 4, 240, 8, 3
 _SPARE_NODES, _DIGITS = 10, 7  # beyond those of the solver's search

@@ -3,11 +3,11 @@
 import numpy as np
 
 from checks.scan import STARTS, STEPS, Scan
-from etptcf_cli.calculations.problem import Problem
-from etptcf_cli.calculations.separation.cuts import WholeSample
-from etptcf_cli.calculations.separation.shares import TINY_SHARE, converged_shares
 from etptcf_cli.calculations.tabulate import tabulate
-from etptcf_cli.records.points import ParentNodes
+from etptcf_cli.commands.separation.cuts import WholeSample
+from etptcf_cli.commands.separation.shares import TINY_SHARE, converged_shares
+from etptcf_cli.config.problem import Problem
+from etptcf_cli.output.points import ParentNodes
 
 _BALANCE, _POTENTIAL, _BELOW = 1e-7, 1e-5, -1e-6
 # Of the model on which a separation's phases are flashed again. With fewer, the μ of a very cold or dense liquid was

@@ -3,10 +3,10 @@
 import numpy as np
 
 import etptcf_cli as etptcf
-from etptcf_cli.calculations.problem import Problem
-from etptcf_cli.inputs.config_reader import from_objects
-from etptcf_cli.inputs.contents import with_contents
-from etptcf_cli.records.config import MOST_COUPLING, TEMPERATURE_KEYS, Config
+from etptcf_cli.config.contents import with_contents
+from etptcf_cli.config.keys import MOST_COUPLING, TEMPERATURE_KEYS, Config
+from etptcf_cli.config.problem import Problem
+from etptcf_cli.config.reader import from_objects
 
 KINDS = "beta", "lognormal", "schulz", "discrete", "trace", "measured", "lognormal", "discrete", "monodisperse"
 COMMANDS = "cloud_shadow", "flash", "separation", "flash"

@@ -6,13 +6,12 @@ whose `partial` holds the incomplete result.
 
 from etptcf_cli.api.commands import *  # noqa: F403
 from etptcf_cli.api.sweeps import sweep as sweep
-from etptcf_cli.records.config import Attraction as Attraction
-from etptcf_cli.records.config import Binodal as Binodal
-from etptcf_cli.records.config import Confirm as Confirm
-from etptcf_cli.records.config import Distribution as Distribution
-from etptcf_cli.records.config import Material as Material
-from etptcf_cli.records.config import Numerics as Numerics
-from etptcf_cli.records.config import Separation as Separation
-from etptcf_cli.records.config import State as State
-from etptcf_cli.records.config import Temperature as Temperature
-from etptcf_cli.records.config import Theory as Theory
+from etptcf_cli.config.keys import Attraction as Attraction
+from etptcf_cli.config.keys import Confirm as Confirm
+from etptcf_cli.config.keys import Distribution as Distribution
+from etptcf_cli.config.keys import Material as Material
+from etptcf_cli.config.keys import Numerics as Numerics
+from etptcf_cli.config.keys import Separation as Separation
+from etptcf_cli.config.keys import State as State
+from etptcf_cli.config.keys import Temperature as Temperature
+from etptcf_cli.config.keys import Theory as Theory

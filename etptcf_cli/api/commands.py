@@ -11,9 +11,8 @@ from etptcf_cli.batch.pieces import OnCores
 from etptcf_cli.batch.worker import solve
 from etptcf_cli.calculations.calculation import Answered, GridStep, Observer, Progress, Stage
 from etptcf_cli.commands import COMMANDS
-from etptcf_cli.errors import EtptcfWarning, InputError, SolverError
-from etptcf_cli.inputs.config_reader import from_objects, read_template
-from etptcf_cli.records.config import (
+from etptcf_cli.config.job import Job
+from etptcf_cli.config.keys import (
     Attraction,
     Binodal,
     Config,
@@ -26,7 +25,8 @@ from etptcf_cli.records.config import (
     Temperature,
     Theory,
 )
-from etptcf_cli.records.job import Job
+from etptcf_cli.config.reader import from_objects, read_template
+from etptcf_cli.errors import EtptcfWarning, InputError, SolverError
 from etptcf_cli.results import (
     BinodalResult,
     CloudShadowResult,
@@ -60,7 +60,7 @@ class Options(TypedDict, total=False):
 @contextmanager
 def _bar(command: str) -> Iterator[Observer]:
     """It counts the states of a grid or map, and else the points that are traced."""
-    from etptcf_cli.report.progress import progress_bar
+    from etptcf_cli.output.progress import progress_bar
 
     with progress_bar() as bar:
         task = bar.add_task(command, total=None)
@@ -198,7 +198,7 @@ def fit_mayer(
 
 def load(path: str | PathLike[str]) -> Result:
     """The result in a file that a command or `Result.save` wrote."""
-    from etptcf_cli.storage import result_file
+    from etptcf_cli.output import result_file
 
     result = as_result(result_file.load(Path(path)))
     warn_of(result.warnings, depth=1)

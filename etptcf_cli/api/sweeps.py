@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from etptcf_cli.api.commands import command_named, warn_of
+from etptcf_cli.batch.grid_and_summary import RANGE_KEYS, STATE_KEYS, Grid
 from etptcf_cli.batch.pools import LocalPool, ThisProcess
 from etptcf_cli.batch.runner import Ended, run_grid
 from etptcf_cli.batch.summary import headline, rows_of
+from etptcf_cli.config.keys import MOST_RUNS, Config
+from etptcf_cli.config.reader import template_of
+from etptcf_cli.config.source import Source
+from etptcf_cli.config.values import canonical, check_key
 from etptcf_cli.errors import InputError
-from etptcf_cli.inputs.config_reader import template_of
-from etptcf_cli.inputs.config_values import canonical, check_key
-from etptcf_cli.inputs.toml_source import Source
-from etptcf_cli.records.config import MOST_RUNS, Config
-from etptcf_cli.records.sweep import RANGE_KEYS, STATE_KEYS, Grid
-from etptcf_cli.records.tables import optional
+from etptcf_cli.output.tables import optional
 from etptcf_cli.results import Result, as_result
 
 
@@ -73,7 +73,7 @@ def sweep(
     with closing(LocalPool(jobs) if jobs > 1 else ThisProcess()) as pool, ExitStack() as stack:
         answers: Iterable[Ended] = run_grid(name, grid, template.job, pool)
         if progress:
-            from etptcf_cli.report.progress import progress_bar
+            from etptcf_cli.output.progress import progress_bar
 
             answers = stack.enter_context(progress_bar()).track(answers, len(grid), description="sweep")
         for index, job, answer in answers:

@@ -17,7 +17,7 @@ _AT_FIRST = 4  # processes, which have the first pieces to share; the pool start
 
 
 def _warm_up() -> None:
-    import_module("etptcf_cli.calculations.separation.command")
+    import_module("etptcf_cli.commands.separation.command")
 
 
 class OnCores(Workers):

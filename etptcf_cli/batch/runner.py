@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from etptcf_cli.batch.grid_and_summary import Grid
 from etptcf_cli.batch.pools import Pool
 from etptcf_cli.batch.worker import Answer, Task
+from etptcf_cli.config.job import Job, Layer
 from etptcf_cli.errors import InputError
-from etptcf_cli.records.job import Job, Layer
-from etptcf_cli.records.sweep import Grid
 from etptcf_cli.version import code_fingerprint
 
 

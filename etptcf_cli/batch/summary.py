@@ -4,10 +4,10 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
+from etptcf_cli.batch.grid_and_summary import NOT_RUN, RANGE_KEYS, STATE_KEYS, Row, Summary
 from etptcf_cli.batch.sweep import Run, Sweep
 from etptcf_cli.errors import EtptcfError
-from etptcf_cli.records.sweep import NOT_RUN, RANGE_KEYS, STATE_KEYS, Row, Summary
-from etptcf_cli.report.json_output import Json
+from etptcf_cli.output.json_output import Json
 
 _STATE_FIELDS = (
     "pressure",

@@ -10,22 +10,23 @@ from pathlib import Path
 
 import msgspec
 
+from etptcf_cli import hdf5
+from etptcf_cli.batch.grid import parse_grid
+from etptcf_cli.batch.grid_and_summary import Grid
 from etptcf_cli.batch.pools import Pool
 from etptcf_cli.batch.runner import run_grid
 from etptcf_cli.batch.worker import Answer, Task
+from etptcf_cli.calculations.unused import unused_settings
+from etptcf_cli.config import migration
+from etptcf_cli.config.job import Job, Layer, Origin
+from etptcf_cli.config.keys import FILE_KEYS
+from etptcf_cli.config.reader import Template, read_overrides, read_template
+from etptcf_cli.config.rules import alternatives_to
 from etptcf_cli.errors import InputError, OutputError
-from etptcf_cli.inputs import config_reader
-from etptcf_cli.inputs.config_reader import Template
-from etptcf_cli.inputs.config_rules import alternatives_to
-from etptcf_cli.inputs.grid import parse_grid
-from etptcf_cli.inputs.unused import unused_settings
-from etptcf_cli.records.config import FILE_KEYS
-from etptcf_cli.records.job import Job, Layer, Origin
-from etptcf_cli.records.sweep import Grid
-from etptcf_cli.report.json_output import Json, as_json
-from etptcf_cli.storage import hdf5, migration, result_file
-from etptcf_cli.storage.outputs import Outputs
-from etptcf_cli.storage.ownership import is_hdf5
+from etptcf_cli.output import result_file
+from etptcf_cli.output.files import Outputs
+from etptcf_cli.output.json_output import Json, as_json
+from etptcf_cli.output.ownership import is_hdf5
 from etptcf_cli.version import code_fingerprint
 
 
@@ -93,7 +94,7 @@ class Sweep:
     @classmethod
     def plan(cls, command: str, config: Path | None, vary: Sequence[str], assignments: Sequence[str]) -> "Sweep":
         """The sweep of a config. The summary of a sweep, in place of a config, brings its own grid."""
-        template, overrides = config_reader.read_template(config, command), config_reader.read_overrides(assignments)
+        template, overrides = read_template(config, command), read_overrides(assignments)
         stored_vary, stored_command, stem = _stored_grid(config)
         grid, layers = parse_grid(vary or stored_vary), template.stored.layers
         if stored_vary:

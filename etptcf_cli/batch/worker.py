@@ -10,11 +10,11 @@ from threadpoolctl import threadpool_limits
 from etptcf_cli.calculations.calculation import STOPS, Observer, Outcome
 from etptcf_cli.calculations.commands import calculation_of
 from etptcf_cli.calculations.workers import Workers, counting_states
+from etptcf_cli.config.contents import with_contents
+from etptcf_cli.config.job import Job
 from etptcf_cli.errors import EtptcfError, describe, exit_status
-from etptcf_cli.inputs.contents import with_contents
-from etptcf_cli.records.job import Job
-from etptcf_cli.records.outcomes import Record
-from etptcf_cli.report.json_output import Json, as_json
+from etptcf_cli.output.json_output import Json, as_json
+from etptcf_cli.output.result import Record
 from etptcf_cli.version import __version__, code_fingerprint
 
 
@@ -77,7 +77,7 @@ def compute(task: Task, inputs: Mapping[str, bytes]) -> Answer:
         answer, record = Answer(exit_status(error), describe(error) if error else None), replace(record, job=task.job)
         if not task.as_file:
             return answer._replace(record=record)
-        from etptcf_cli.storage.result_file import to_bytes
+        from etptcf_cli.output.result_file import to_bytes
 
         return answer._replace(contents=to_bytes(record), fields=as_json(record))
     except Exception as error:  # whatever went wrong, the other runs go on

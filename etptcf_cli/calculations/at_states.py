@@ -12,10 +12,10 @@ from etptcf_cli.calculations import remarks
 from etptcf_cli.calculations.calculation import GridStep, Observer
 from etptcf_cli.calculations.curves import CurveCalculation
 from etptcf_cli.calculations.solved import SolvedCurves
+from etptcf_cli.config.job import Job
+from etptcf_cli.output.points import joined
+from etptcf_cli.output.result import Record
 from etptcf_cli.phases.equilibrium import Equilibrium
-from etptcf_cli.records.job import Job
-from etptcf_cli.records.outcomes import Record
-from etptcf_cli.records.points import joined
 
 R = TypeVar("R", bound=Record, covariant=True)
 

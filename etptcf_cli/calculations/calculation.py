@@ -9,14 +9,14 @@ from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from etptcf_cli.calculations import fits, remarks
-from etptcf_cli.calculations.problem import Problem
-from etptcf_cli.calculations.unusual import refuse_unusual
 from etptcf_cli.calculations.workers import Workers
+from etptcf_cli.config.problem import Problem
+from etptcf_cli.config.unusual import refuse_unusual
 from etptcf_cli.errors import SolverError, describe
 from etptcf_cli.model.yukawa_fit import FitStep
+from etptcf_cli.output.points import SampleSummary
+from etptcf_cli.output.result import Record
 from etptcf_cli.phases.equilibrium import Step
-from etptcf_cli.records.outcomes import Record
-from etptcf_cli.records.points import SampleSummary
 
 
 class GridStep(NamedTuple):

@@ -10,14 +10,14 @@ from etptcf_cli.calculations import fits, remarks, theory_error
 from etptcf_cli.calculations.calculation import Calculation, Observer, Stage
 from etptcf_cli.calculations.convergence import Convergence
 from etptcf_cli.calculations.discretisation import Discretiser
-from etptcf_cli.calculations.problem import Problem
 from etptcf_cli.calculations.profiles import on_species
 from etptcf_cli.calculations.solved import SolvedCurves
 from etptcf_cli.calculations.tabulate import parent_nodes, tabulate
+from etptcf_cli.config.job import Job
+from etptcf_cli.config.problem import Problem
+from etptcf_cli.output.points import Points
+from etptcf_cli.output.result import Record
 from etptcf_cli.phases.equilibrium import Equilibrium, Step
-from etptcf_cli.records.job import Job
-from etptcf_cli.records.outcomes import Record
-from etptcf_cli.records.points import Points
 
 R = TypeVar("R", bound=Record, covariant=True)
 

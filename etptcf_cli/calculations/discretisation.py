@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from etptcf_cli.calculations.fluid import Fluid
-from etptcf_cli.calculations.problem import Problem
+from etptcf_cli.config.problem import Problem
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array, log_sum_exp

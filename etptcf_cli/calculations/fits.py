@@ -7,13 +7,13 @@ import numpy as np
 
 from etptcf_cli.calculations.discretisation import Discretisation
 from etptcf_cli.calculations.fluid import Fluid
-from etptcf_cli.calculations.problem import Problem
+from etptcf_cli.config.keys import PAPER_SIZES
+from etptcf_cli.config.problem import Problem
 from etptcf_cli.model.yukawa_fit import FitWatcher, fit_yukawa
 from etptcf_cli.model.yukawa_kernel import FitDomain, YukawaFit
+from etptcf_cli.output.points import KernelDistance
 from etptcf_cli.phases.critical import solve_critical
 from etptcf_cli.phases.equilibrium import Equilibrium, Kind
-from etptcf_cli.records.config import PAPER_SIZES
-from etptcf_cli.records.points import KernelDistance
 
 _recent: dict[tuple[FitDomain, int, str], YukawaFit] = {}
 

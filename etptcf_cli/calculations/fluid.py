@@ -6,7 +6,8 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from etptcf_cli.calculations.problem import Problem
+from etptcf_cli.config.keys import MOST_NODES
+from etptcf_cli.config.problem import Problem
 from etptcf_cli.model.exact_kernel import ExactKernel
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.model.kernel import Kernel
@@ -17,7 +18,6 @@ from etptcf_cli.numerics.quadrature import Rule
 from etptcf_cli.parents.continuous import Truncated
 from etptcf_cli.parents.discrete import Discrete, Sample
 from etptcf_cli.phases.protocol import MARGIN, OVERSHOOT
-from etptcf_cli.records.config import MOST_NODES
 
 FEW_SPECIES = 32
 """Up to here, each species of a discrete parent is a node throughout."""

@@ -6,16 +6,16 @@ import numpy as np
 
 from etptcf_cli.calculations.discretisation import Discretisation
 from etptcf_cli.calculations.fluid import Fluid
-from etptcf_cli.calculations.problem import Problem
 from etptcf_cli.commands import COMMANDS
+from etptcf_cli.config.problem import Problem
 from etptcf_cli.errors import InputError
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.chebyshev import chebyshev_interpolation, chebyshev_points
 from etptcf_cli.numerics.quadrature import Rule
+from etptcf_cli.output.points import Points
+from etptcf_cli.output.result import Record
 from etptcf_cli.parents.continuous import Continuous
-from etptcf_cli.records.outcomes import Record
-from etptcf_cli.records.points import Points
 
 _PLOTTED_SIZES = 128
 _STORED_DIGITS = 11.0  # of the model for a stored result, which is more than its nodes have

@@ -5,15 +5,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
-from etptcf_cli.calculations.problem import Problem
+from etptcf_cli.config.concentrations import concentration_of
+from etptcf_cli.config.keys import MOST_COUPLING
+from etptcf_cli.config.problem import Problem
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array, log_sum_exp, softmax
+from etptcf_cli.output.points import KernelDistance
 from etptcf_cli.parents.continuous import Truncated
 from etptcf_cli.phases.equilibrium import Equilibrium, place
 from etptcf_cli.phases.isotherms import highest_split
-from etptcf_cli.records.concentrations import concentration_of
-from etptcf_cli.records.config import MOST_COUPLING
-from etptcf_cli.records.points import KernelDistance
 
 _FEW = 5
 _LIQUID_KELVIN = 200, 500  # from where light hydrocarbons freeze to where oils decompose

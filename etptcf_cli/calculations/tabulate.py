@@ -9,8 +9,8 @@ from etptcf_cli.calculations import profiles
 from etptcf_cli.calculations.discretisation import Discretisation
 from etptcf_cli.model.dipolar import Structure
 from etptcf_cli.numerics.arrays import Array, softmax
+from etptcf_cli.output.points import OF_A_PHASE, ParentNodes, Points
 from etptcf_cli.phases.equilibrium import Curve
-from etptcf_cli.records.points import OF_A_PHASE, ParentNodes, Points
 
 _GAS = 0.1  # the packing fraction below which a phase gives the pressure without cancellation
 _COMPARED_ELSEWHERE = ("density", "packing_fraction", "volume_fraction", "mean_sigma")

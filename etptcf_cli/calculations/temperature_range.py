@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Sequence
 
 from etptcf_cli.calculations.discretisation import Discretiser
-from etptcf_cli.calculations.problem import Problem
+from etptcf_cli.config.keys import MOST_COUPLING, PAPER_SIZES, PAPER_TEMPERATURES, Distribution, Theory
+from etptcf_cli.config.problem import Problem
 from etptcf_cli.errors import SolverError
 from etptcf_cli.phases.critical import find_critical_points
 from etptcf_cli.phases.isotherms import highest_split
 from etptcf_cli.phases.protocol import Mixture
-from etptcf_cli.records.config import MOST_COUPLING, PAPER_SIZES, PAPER_TEMPERATURES, Distribution, Theory
 
 _PAPER_SPREADS = 0, 0.1, 0.2, 0.3
 _ABOVE, _BELOW = 1.1, 0.8  # the room around what was found, about as in the paper's figures

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from etptcf_cli.calculations.problem import Problem
-from etptcf_cli.records.config import Theory
-from etptcf_cli.records.points import ParentNodes
+from etptcf_cli.config.keys import Theory
+from etptcf_cli.config.problem import Problem
+from etptcf_cli.output.points import ParentNodes
 
 OF_ENERGIES = "Against simulation, the theory's energies are off by up to 38 %."
 _OF_TEMPERATURES = "Against simulation, the theory's temperatures are off by up to 15 % either way"

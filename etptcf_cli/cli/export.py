@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
+from etptcf_cli.batch import summary_file, sweep_output
+from etptcf_cli.batch.grid import parse_grid
 from etptcf_cli.cli import streams
 from etptcf_cli.errors import InputError
-from etptcf_cli.inputs.grid import parse_grid
-from etptcf_cli.report import csv_output, sweep_output
-from etptcf_cli.storage import result_file, summary_file
-from etptcf_cli.storage.outputs import beside
+from etptcf_cli.output import csv_output, result_file
+from etptcf_cli.output.files import beside
 
 
 def run(file: Path, output: Path | None, force: bool) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from etptcf_cli.cli import streams
 from etptcf_cli.errors import InputError
-from etptcf_cli.storage.outputs import Outputs
+from etptcf_cli.output.files import Outputs
 
 
 def run(path: Path, sample: bool) -> None:

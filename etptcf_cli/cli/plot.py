@@ -2,12 +2,13 @@
 
 from pathlib import Path
 
+from etptcf_cli.batch import summary_file, sweep_plot
+from etptcf_cli.batch.grid import parse_grid
 from etptcf_cli.cli import streams
 from etptcf_cli.errors import InputError
-from etptcf_cli.inputs.grid import parse_grid
-from etptcf_cli.report.plots import plot_file, sweep_plot, views
-from etptcf_cli.storage import result_file, summary_file
-from etptcf_cli.storage.outputs import beside
+from etptcf_cli.output import result_file
+from etptcf_cli.output.files import beside
+from etptcf_cli.output.plots import plot_file, views
 
 
 def run(

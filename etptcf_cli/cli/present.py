@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 
 from etptcf_cli.cli import streams
-from etptcf_cli.report.json_output import Json
+from etptcf_cli.output.json_output import Json
 
 _BRIEF_WARNINGS = 4
 _ITEMS_AT_ONCE = 100  # the text of 10,000 states is 30 MB, and writing it whole would copy it three times
@@ -58,6 +58,6 @@ def present(fields: Json, as_object: bool, brief: bool = False) -> None:
             streams.say(note)
         print_json(fields)
     else:
-        from etptcf_cli.report.screen import render
+        from etptcf_cli.output.screen import render
 
         streams.out(render(fields, brief))

@@ -67,7 +67,7 @@ class _Log:
 def _bar() -> "Bar":
     from rich.console import Console
 
-    from etptcf_cli.report.progress import progress_bar
+    from etptcf_cli.output.progress import progress_bar
 
     return progress_bar(Console(file=streams.Messages()), transient=True)
 

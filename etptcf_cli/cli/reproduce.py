@@ -5,10 +5,10 @@ from pathlib import Path
 from etptcf_cli.cli import streams
 from etptcf_cli.cli.present import print_json
 from etptcf_cli.cli.progress import counting
+from etptcf_cli.config.reader import read_overrides
 from etptcf_cli.errors import EtptcfError
-from etptcf_cli.inputs.config_reader import read_overrides
+from etptcf_cli.output import screen, terminal
 from etptcf_cli.paper import reproduction
-from etptcf_cli.report import screen, terminal
 
 
 def run(output: Path, kernel: str, overrides: list[str], as_json: bool, quiet: bool, force: bool) -> None:

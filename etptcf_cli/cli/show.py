@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
+from etptcf_cli.batch import summary_file, sweep_output
+from etptcf_cli.batch.grid import parse_grid
 from etptcf_cli.cli.present import present
-from etptcf_cli.inputs.grid import parse_grid
-from etptcf_cli.report import json_output, sweep_output
-from etptcf_cli.storage import result_file, summary_file
+from etptcf_cli.output import json_output, result_file
 
 
 def run(file: Path, as_json: bool) -> None:

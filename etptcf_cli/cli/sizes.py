@@ -2,19 +2,18 @@
 
 from pathlib import Path
 
-from etptcf_cli.cli import streams
+from etptcf_cli.cli import size_report, streams
 from etptcf_cli.cli.options import RunOptions
 from etptcf_cli.cli.present import print_json, warn
+from etptcf_cli.config.reader import Template, read_overrides, read_template
+from etptcf_cli.config.source import Source
 from etptcf_cli.errors import InputError
-from etptcf_cli.inputs import config_reader
-from etptcf_cli.inputs.toml_source import Source
-from etptcf_cli.records.size_table import NANOMETRES, Reading
-from etptcf_cli.report import size_report
-from etptcf_cli.report.json_output import Json
+from etptcf_cli.output.json_output import Json
+from etptcf_cli.output.ownership import is_hdf5
 from etptcf_cli.sizes.questions import NO_WEIGHTS
 from etptcf_cli.sizes.reader import SizeFile
 from etptcf_cli.sizes.refusal import OpenQuestionsError, as_toml
-from etptcf_cli.storage.ownership import is_hdf5
+from etptcf_cli.sizes.size_table import NANOMETRES, Reading
 from etptcf_cli.text import shorten
 
 
@@ -60,8 +59,8 @@ def _found(file: SizeFile, reading: Reading | None) -> Json:
 def run(file: Path, options: RunOptions) -> None:
     is_config = file.suffix.lower() == ".toml" or is_hdf5(file)
     bare = Source(str(file), {"distribution": {"kind": "measured", "file": str(file)}})
-    template = config_reader.read_template(file) if is_config else config_reader.Template(bare, Path())
-    job = template.job(config_reader.read_overrides(options.overrides))
+    template = read_template(file) if is_config else Template(bare, Path())
+    job = template.job(read_overrides(options.overrides))
     given, material = job.config.distribution, job.config.material
     if not given.file:
         raise InputError(
@@ -80,7 +79,7 @@ def run(file: Path, options: RunOptions) -> None:
     fields = _found(table, sizes.reading) | size_report.of_sizes(sizes, keys := _keys(table))
     fields |= {"toml": as_toml(keys, table.open), "notes": list(sizes.notes), "warnings": list(sizes.warnings)}
     if options.plot or options.output:
-        from etptcf_cli.report.plots import histogram, plot_file
+        from etptcf_cli.output.plots import histogram, plot_file
 
         path = options.output or Path(job.config.output.directory).expanduser() / f"{file.stem}-histogram.png"
         outputs.check(path, plot_file.format_of(path))

@@ -6,19 +6,19 @@ from dataclasses import replace
 from pathlib import Path
 
 from etptcf_cli.calculations.commands import calculation_of
+from etptcf_cli.calculations.unused import unused_settings
 from etptcf_cli.calculations.workers import Workers
 from etptcf_cli.cli.options import RunOptions
 from etptcf_cli.cli.present import present
 from etptcf_cli.cli.progress import RunProgress
+from etptcf_cli.config.contents import with_contents
+from etptcf_cli.config.keys import State
+from etptcf_cli.config.reader import read_overrides, read_template
 from etptcf_cli.errors import OutputError, describe
-from etptcf_cli.inputs import config_reader
-from etptcf_cli.inputs.contents import with_contents
-from etptcf_cli.inputs.unused import unused_settings
-from etptcf_cli.records.config import State
-from etptcf_cli.records.outcomes import Record
-from etptcf_cli.report.json_output import as_json
-from etptcf_cli.storage import atomic, result_file
-from etptcf_cli.storage.outputs import Outputs, beside, target
+from etptcf_cli.output import atomic, result_file
+from etptcf_cli.output.files import Outputs, beside, target
+from etptcf_cli.output.json_output import as_json
+from etptcf_cli.output.result import Record
 
 _STATES_AFTER_A_SIGNAL = 1000  # more would take seconds to print, and the file has them all
 
@@ -45,8 +45,8 @@ def _workers(jobs: int | None) -> Workers:
 
 
 def run(command: str, config: Path | None, options: RunOptions) -> None:
-    template = config_reader.read_template(config, command)
-    overrides = config_reader.read_overrides(options.overrides)
+    template = read_template(config, command)
+    overrides = read_overrides(options.overrides)
     job = template.job(overrides)
     progress = RunProgress()
     calculation = calculation_of(command, with_contents(job, command), None if options.quiet else progress.show)
@@ -71,7 +71,7 @@ def run(command: str, config: Path | None, options: RunOptions) -> None:
     signalled = isinstance(error, KeyboardInterrupt)
     fields = as_json(result, str(stored) if stored else None, _STATES_AFTER_A_SIGNAL if signalled else None)
     if options.plot and stored and not signalled:
-        from etptcf_cli.report.plots import plot_file, views
+        from etptcf_cli.output.plots import plot_file, views
 
         try:
             for ending, view in views_by_ending.items():

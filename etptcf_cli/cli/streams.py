@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any, TextIO
 
 from etptcf_cli.errors import EtptcfError, InputError, OutputError, describe, exit_status
-from etptcf_cli.report.wrapping import wrapped
+from etptcf_cli.output.wrapping import wrapped
 
 _IS_TERMINAL = bool(sys.stdout and sys.stdout.isatty())  # asked now, since one that has been closed no longer says so
 

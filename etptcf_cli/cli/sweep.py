@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 from etptcf_cli.batch import summary as summaries
+from etptcf_cli.batch import summary_file, sweep_output
 from etptcf_cli.batch.cluster import ClusterPool
 from etptcf_cli.batch.pools import LocalPool
 from etptcf_cli.batch.sweep import Sweep
@@ -14,10 +15,9 @@ from etptcf_cli.cli.options import RunOptions
 from etptcf_cli.cli.present import present, warn
 from etptcf_cli.cli.progress import counting
 from etptcf_cli.errors import EtptcfError, InputError, OutputError
-from etptcf_cli.report import csv_output, sweep_output
-from etptcf_cli.report.json_output import Json
-from etptcf_cli.storage import atomic, result_file, summary_file
-from etptcf_cli.storage.outputs import Outputs, beside, target
+from etptcf_cli.output import atomic, csv_output, result_file
+from etptcf_cli.output.files import Outputs, beside, target
+from etptcf_cli.output.json_output import Json
 
 _RUNS_AT_ONCE = 100
 
@@ -100,7 +100,8 @@ def run(
                 stored = result_file.store(summary_file.to_bytes(summary), summary.complete, path, outputs)
                 extras["csv"] = str(csv_output.write(sweep_output.columns(summary), beside(stored, ".csv"), outputs))
             if plot and not ending:
-                from etptcf_cli.report.plots import plot_file, sweep_plot
+                from etptcf_cli.batch import sweep_plot
+                from etptcf_cli.output.plots import plot_file
 
                 figure = sweep_plot.draw([("", summary)])
                 extras["plot"] = str(plot_file.save(figure, beside(stored, ".png"), outputs, streams.warn))

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.output.points import Points
 from etptcf_cli.paper.study import CUSP, SPREADS, Study
-from etptcf_cli.records.points import Points
 
 _ALL = (0.0, *SPREADS)
 _GAS, _LIQUID = 0, 1

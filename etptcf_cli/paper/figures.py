@@ -8,13 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.output.plots import style
+from etptcf_cli.output.plots.curves import binodal, cloud_and_shadow, critical_points
+from etptcf_cli.output.plots.fit_view import mayer_figure
+from etptcf_cli.output.plots.pen import DENSITY, TEMPERATURE, Pen, Quantity
+from etptcf_cli.output.plots.size_view import draw_distribution
+from etptcf_cli.output.points import Points
+from etptcf_cli.output.result import Record
 from etptcf_cli.paper.study import CUSP, SPREADS, Study
-from etptcf_cli.records.outcomes import Record
-from etptcf_cli.records.points import Points
-from etptcf_cli.report.plots import curves, style
-from etptcf_cli.report.plots.fit_view import mayer_figure
-from etptcf_cli.report.plots.pen import DENSITY, TEMPERATURE, Pen, Quantity
-from etptcf_cli.report.plots.size_view import draw_distribution
 
 COUNT = 13
 _PEN = Pen()
@@ -44,9 +45,9 @@ def _full_diagram(
     study: Study, d_sigma: float, quantity: Quantity, label: str, reference: bool = True
 ) -> tuple[Figure, Axes]:
     figure, (axes,) = style.panels(1)
-    curves.cloud_and_shadow(axes, study.clouds[d_sigma], quantity, _PEN)
-    curves.binodal(axes, study.binodals[d_sigma], quantity, _PEN, "critical binodal")
-    curves.critical_points(axes, study.clouds[d_sigma], quantity, _PEN)
+    cloud_and_shadow(axes, study.clouds[d_sigma], quantity, _PEN)
+    binodal(axes, study.binodals[d_sigma], quantity, _PEN, "critical binodal")
+    critical_points(axes, study.clouds[d_sigma], quantity, _PEN)
     if reference:
         equal = study.clouds[0].curve
         style.line(axes, quantity(equal)[:, 0], equal.temperature, "monodisperse", **_PEN.style(3, 2))
@@ -80,7 +81,7 @@ def _all_diagrams(study: Study) -> Figure:
             for rows in curve.runs(curve.stable):
                 style.line(axes, curve.density[rows, phase], curve.temperature[rows], f"Dσ = {d_sigma}, {name}", **pen)
     for d_sigma in SPREADS:
-        curves.critical_points(axes, study.clouds[d_sigma], _density, _PEN)
+        critical_points(axes, study.clouds[d_sigma], _density, _PEN)
     axes.set(xlabel=DENSITY, ylabel=TEMPERATURE, ylim=_range(study), title="cloud and shadow curves")
     return figure
 

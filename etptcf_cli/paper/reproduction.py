@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
+from etptcf_cli.config.job import Layer
+from etptcf_cli.output import csv_output
+from etptcf_cli.output.files import Outputs
+from etptcf_cli.output.json_output import Json
+from etptcf_cli.output.plots import plot_file
 from etptcf_cli.paper import figures, study
 from etptcf_cli.paper.claims import Claim, claims_of
-from etptcf_cli.records.job import Layer
-from etptcf_cli.report import csv_output
-from etptcf_cli.report.json_output import Json
-from etptcf_cli.report.plots import plot_file
-from etptcf_cli.storage.outputs import Outputs
 
 STEPS = len(study.RUNS) + figures.COUNT
 

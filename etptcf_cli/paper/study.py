@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from etptcf_cli.calculations.commands import calculation_of
+from etptcf_cli.config.contents import with_contents
+from etptcf_cli.config.job import Job, Layer
+from etptcf_cli.config.keys import PAPER_TEMPERATURES
+from etptcf_cli.config.reader import Template
+from etptcf_cli.config.source import parse
 from etptcf_cli.errors import InputError
-from etptcf_cli.inputs import toml_source
-from etptcf_cli.inputs.config_reader import Template
-from etptcf_cli.inputs.contents import with_contents
-from etptcf_cli.records.config import PAPER_TEMPERATURES
-from etptcf_cli.records.job import Job, Layer
-from etptcf_cli.records.outcomes import BinodalRecord, CloudShadowRecord, CriticalRecord, FitRecord, FlashRecord, Record
-from etptcf_cli.records.points import Points
-from etptcf_cli.storage import result_file
-from etptcf_cli.storage.outputs import Outputs
+from etptcf_cli.output import result_file
+from etptcf_cli.output.files import Outputs
+from etptcf_cli.output.points import Points
+from etptcf_cli.output.result import BinodalRecord, CloudShadowRecord, CriticalRecord, FitRecord, FlashRecord, Record
 
 R = TypeVar("R", bound=Record)
 
@@ -60,7 +60,7 @@ class Study:
 
 def _job(name: str, settings: Layer) -> Job:
     text = files("etptcf_cli.paper").joinpath("configs", f"{name}.toml").read_bytes()
-    return Template(toml_source.parse(text, name), Path()).job(settings)
+    return Template(parse(text, name), Path()).job(settings)
 
 
 def _with_room(settings: Layer) -> Layer:

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from etptcf_cli.config.keys import Distribution
 from etptcf_cli.numerics.arrays import Array, Index, Mask
-from etptcf_cli.records.config import Distribution
-from etptcf_cli.records.size_table import Reading, Row, SizeTable
 from etptcf_cli.sizes.questions import diameters_of
 from etptcf_cli.sizes.rows import BATCH, Rows
 from etptcf_cli.sizes.shape import Table
+from etptcf_cli.sizes.size_table import Reading, Row, SizeTable
 
 _LARGEST = 5  # rows that are remembered with their lines
 _MOST_KEPT = 1_000_000  # rows; a longer table is merged as it is read, which bounds its memory

@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 from msgspec import structs
 
+from etptcf_cli.config.job import as_tables
+from etptcf_cli.config.keys import Config, Distribution
 from etptcf_cli.errors import InputError
-from etptcf_cli.records.config import Config, Distribution
-from etptcf_cli.records.job import as_tables
-from etptcf_cli.records.size_table import SizeTable
 from etptcf_cli.sizes import wide, workbook
 from etptcf_cli.sizes.cells import Grid, grid_of_text
 from etptcf_cli.sizes.diameters import Sizes, named_lines
@@ -21,6 +20,7 @@ from etptcf_cli.sizes.questions import MOST_LISTED, NO_WEIGHTS, Interview
 from etptcf_cli.sizes.refusal import Described, OpenQuestionsError
 from etptcf_cli.sizes.rows import RowReader, Rows
 from etptcf_cli.sizes.shape import Table, find_tables, has_values, trimmed
+from etptcf_cli.sizes.size_table import SizeTable
 from etptcf_cli.text import shorten
 
 _MOST_ASKED = 8  # sheets or tables, whose questions are gathered while the choice between them is open

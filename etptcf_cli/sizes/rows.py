@@ -11,11 +11,11 @@ import numpy as np
 
 from etptcf_cli.errors import InputError
 from etptcf_cli.numerics.arrays import Array, Index
-from etptcf_cli.records.size_table import Reading
 from etptcf_cli.sizes.cells import SPACES, Cells
 from etptcf_cli.sizes.headings import Heading
 from etptcf_cli.sizes.numbers import CellError, as_numbers, is_comment, is_value, roughly
 from etptcf_cli.sizes.shape import Table, has_values, is_closing, is_empty, is_rule, trimmed
+from etptcf_cli.sizes.size_table import Reading
 from etptcf_cli.sizes.summaries import first_unlabelled, is_summary_label
 from etptcf_cli.sizes.units import unit_named
 from etptcf_cli.text import shorten

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from etptcf_cli.records.size_table import NANOMETRES
+from etptcf_cli.sizes.size_table import NANOMETRES
 
 _METRE = "met(?:er|re|ro)s?"
 _SPELLINGS = {

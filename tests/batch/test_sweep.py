@@ -13,10 +13,8 @@ import pytest
 from helpers import beta, run, run_json, start
 
 import etptcf_cli as etptcf
-from etptcf_cli.batch import pools
-from etptcf_cli.inputs.grid import parse_grid
-from etptcf_cli.report.plots import sweep_plot
-from etptcf_cli.storage import summary_file
+from etptcf_cli.batch import pools, summary_file, sweep_plot
+from etptcf_cli.batch.grid import parse_grid
 
 LONG = "sweep", "critical", "c.toml", "--vary", "distribution.d_sigma=0.02:0.3:15", "--json"
 

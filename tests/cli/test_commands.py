@@ -19,7 +19,7 @@ from helpers import DATA, ETPTCF, assert_close, run, run_json
 import etptcf_cli as etptcf
 from etptcf_cli.cli import arguments
 from etptcf_cli.cli.help import example_of
-from etptcf_cli.report.plots import views
+from etptcf_cli.output.plots import views
 
 COMMANDS = ["solve-state", "critical", "cloud-shadow", "binodal", "flash", "spinodal", "fit-mayer"]
 

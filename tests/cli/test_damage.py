@@ -13,16 +13,16 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import etptcf_cli as etptcf
-from etptcf_cli.batch import summary
+from etptcf_cli.batch import summary, summary_file
+from etptcf_cli.batch.grid import parse_grid
 from etptcf_cli.batch.sweep import Sweep
 from etptcf_cli.calculations.calculation import Stage
 from etptcf_cli.calculations.commands import calculation_of
 from etptcf_cli.cli import export, plot, show
 from etptcf_cli.commands import COMMANDS
-from etptcf_cli.inputs.config_reader import read_overrides, read_template
-from etptcf_cli.inputs.config_values import known_keys
-from etptcf_cli.inputs.grid import parse_grid
-from etptcf_cli.storage import result_file, summary_file
+from etptcf_cli.config.reader import read_overrides, read_template
+from etptcf_cli.config.values import known_keys
+from etptcf_cli.output import result_file
 
 SHARED_FOLDER = [HealthCheck.function_scoped_fixture]
 WORDS = [

@@ -7,7 +7,7 @@ import h5py
 import pytest
 from helpers import run, run_json
 
-from etptcf_cli.inputs.config_reader import read_overrides, read_template
+from etptcf_cli.config.reader import read_overrides, read_template
 
 MAGNETITE = "[material]\nsaturation_magnetisation_ka_per_m = 480\nmean_diameter_nm = 17\nshell_thickness_nm = 0\n"
 

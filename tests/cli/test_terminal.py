@@ -6,8 +6,8 @@ import pytest
 from rich.text import Text
 
 import etptcf_cli as etptcf
-from etptcf_cli.report import screen, terminal
-from etptcf_cli.report.json_output import as_json
+from etptcf_cli.output import screen, terminal
+from etptcf_cli.output.json_output import as_json
 
 
 @pytest.mark.parametrize("columns", ["30", "120"])

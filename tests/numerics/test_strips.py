@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from etptcf_cli.numerics.strips import Row, between, divided, interpolated, misses, rungs
+from etptcf_cli.commands.separation.map.strips import Row, between, divided, interpolated, misses, rungs
 
 
 def front(at):

@@ -3,11 +3,11 @@ from helpers import beta
 from numpy.testing import assert_allclose
 
 from etptcf_cli.calculations.discretisation import Discretiser
-from etptcf_cli.calculations.problem import Problem
-from etptcf_cli.inputs.config_reader import from_objects
-from etptcf_cli.inputs.contents import with_contents
+from etptcf_cli.config.contents import with_contents
+from etptcf_cli.config.keys import Config
+from etptcf_cli.config.problem import Problem
+from etptcf_cli.config.reader import from_objects
 from etptcf_cli.phases import find_cloud_diagram, refine
-from etptcf_cli.records.config import Config
 
 
 def test_leading_points_save_steps_and_move_no_point(monkeypatch):

@@ -6,15 +6,15 @@ from helpers import exact_model, hard_problem
 
 from etptcf_cli import Attraction, Distribution, Material, Theory
 from etptcf_cli.calculations.discretisation import Discretiser
-from etptcf_cli.calculations.problem import Problem
-from etptcf_cli.calculations.separation.cuts import WholeSample, cuts_of
+from etptcf_cli.commands.separation.cuts import WholeSample, cuts_of
+from etptcf_cli.config.contents import with_contents
+from etptcf_cli.config.keys import Config
+from etptcf_cli.config.problem import Problem
+from etptcf_cli.config.reader import from_objects
 from etptcf_cli.errors import NotConvergedError
-from etptcf_cli.inputs.config_reader import from_objects
-from etptcf_cli.inputs.contents import with_contents
 from etptcf_cli.phases import Mixture, descent, find_critical_points, find_phases, stability, steps, trial_sample
 from etptcf_cli.phases.equilibrium import phase_distance
 from etptcf_cli.phases.tangent_planes import ROUNDING, Planes, rounding
-from etptcf_cli.records.config import Config
 
 
 def plane_of(temperature, density, nodes, model, distribution, shell_nm=None, well=None):

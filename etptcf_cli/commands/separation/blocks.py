@@ -1,0 +1,70 @@
+"""Some of the states under [state], solved together."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from etptcf_cli.calculations import remarks
+from etptcf_cli.commands.separation import words
+from etptcf_cli.commands.separation.cuts import WholeSample
+from etptcf_cli.commands.separation.dilution import DenseLiquid, dense_liquids
+from etptcf_cli.commands.separation.interval import intervals
+from etptcf_cli.commands.separation.many_states import Seed, in_groups
+from etptcf_cli.commands.separation.ranges import End, solve_with_ends, with_range
+from etptcf_cli.commands.separation.shares import Converged
+from etptcf_cli.commands.separation.tables import MaterialBySize, Shares
+from etptcf_cli.commands.separation.tabulate import tabulate_shares
+from etptcf_cli.commands.separation.uncounted import with_uncounted_sizes
+from etptcf_cli.commands.separation.verdict import extremes, verdict_of
+from etptcf_cli.model.yukawa_kernel import YukawaFit
+from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.numerics.quadrature import Rule
+from etptcf_cli.output.points import joined
+
+
+class Block(NamedTuple):
+    states: Shares
+    rule: Rule
+    node_error: float
+    cut_error: float
+    notes: list[str]
+    warnings: list[str]
+    liquids: list[DenseLiquid]
+
+
+def solve_block(
+    sample: WholeSample,
+    material: MaterialBySize,
+    fit: YukawaFit | None,
+    has_range: bool,
+    seeds: Sequence[Seed],
+    states: tuple[Array, Array],
+) -> Block:
+    """With `seeds`, the states follow those, and each goes to its own cut."""
+    if not seeds:
+        return _tabulated(sample, material, *solve_with_ends(sample, material, fit, states, has_range))
+    rows, groups = zip(*in_groups(sample, fit, states, seeds), strict=True)
+    shares, rules, node_errors, cut_errors, *lists = zip(
+        *(_tabulated(sample, material, each, []) for each in groups), strict=True
+    )
+    in_order = joined(shares)[np.argsort(np.concatenate(rows))]
+    return Block(in_order, rules[-1], max(node_errors), max(cut_errors), *(list(chain(*each)) for each in lists))
+
+
+def _tabulated(sample: WholeSample, material: MaterialBySize, converged: Converged, ends: list[End]) -> Block:
+    shares, warnings = with_range(sample, tabulate_shares(converged, material), ends), list[str]()
+    if (table := sample.size_table) and table.count:
+        counted = intervals(converged, table)
+        interval, all_solved = with_uncounted_sizes(sample, shares.temperature, shares.parent_packing_fraction, counted)
+        shares = replace(shares, interval=interval)
+        warnings += words.on_uncounted_sizes(table, all_solved)
+    shares = replace(shares, verdict=np.array([str(verdict_of(*ends)) for ends in zip(*extremes(shares), strict=True)]))
+    discretisation = converged.solved.discretisation
+    warnings += words.on_counted_particles(converged)
+    warnings += remarks.on_approximations(discretisation, converged.solved.points)
+    warnings += words.on_solids(converged)
+    errors, notes = (converged.node_error, converged.cut_error), list(words.on_unsolved_ends(ends))
+    return Block(shares, discretisation.rule, *errors, notes, warnings, dense_liquids(converged, words.MOST_SPOKEN))

@@ -1,0 +1,216 @@
+"""The command: the states, then the map, its crossings and its cloud curve."""
+
+import math
+from functools import partial
+from itertools import groupby
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from etptcf_cli.calculations import remarks, theory_error
+from etptcf_cli.calculations.calculation import Answered, Calculation, GridStep, Observer, Stage
+from etptcf_cli.calculations.workers import counting_states
+from etptcf_cli.commands import RANGE
+from etptcf_cli.commands.cloud_shadow import CloudShadow
+from etptcf_cli.commands.separation import words
+from etptcf_cli.commands.separation.blocks import Block, solve_block
+from etptcf_cli.commands.separation.cuts import WholeSample, cuts_of
+from etptcf_cli.commands.separation.dilution import Diluted, diluted
+from etptcf_cli.commands.separation.many_states import seeds_of
+from etptcf_cli.commands.separation.map.crossings import find_crossings
+from etptcf_cli.commands.separation.map.maker import MapMaker
+from etptcf_cli.commands.separation.map.surface import Position, Surface
+from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT
+from etptcf_cli.commands.separation.tables import CLOUD_CURVE, QUALITY_LINE, Shares
+from etptcf_cli.commands.separation.tabulate import material_by_size, no_shares, tabulate_lines
+from etptcf_cli.config.job import Job
+from etptcf_cli.config.keys import Confirm, State, Temperature
+from etptcf_cli.errors import InputError, NotConvergedError, SolverError, ToleranceError
+from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.numerics.quadrature import Rule
+from etptcf_cli.output.points import ParentNodes, TemperatureRange, joined
+from etptcf_cli.output.result import SeparationRecord
+
+_BLOCK, _COSTLY_BLOCK = 100, 20  # states; those of a tail that needs a cut have many phases
+_FEW_STATES = 6  # up to so many are as quick to flash from nothing
+
+
+class SeparationCommand(Calculation[SeparationRecord]):
+    temperature_tables = ("state", "temperature")
+
+    def __init__(self, job: Job, observer: Observer | None = None) -> None:
+        super().__init__(sample := WholeSample(job), observer)
+        self.sample = sample
+        self.states = sample.states if job.config.state != State() else (np.empty(0), np.empty(0))
+        temperatures = [*sample.temperature_range, *self.states[0]]
+        if job.config.model.kernel == "yukawa" and sample.config.distribution.sigma_max == math.inf:
+            raise sample.error('a Yukawa fit cannot cover a parent with no largest size. Use kernel = "exact".')
+        self.check_fit(min(temperatures), max(temperatures))
+        sample.check_coupling(min(temperatures), "temperature.min" if sample.has_map else "state.temperature")
+        self.is_costly = bool(cuts_of(sample, min(temperatures), max(temperatures))[0].size)
+        self.material = material_by_size(sample)
+        asked = job.config.separation.range
+        is_wanted = len(self.states[0]) <= MOST_BY_DEFAULT if asked is None else asked
+        self.has_range = is_wanted and not theory_error.unmeasured_settings(sample)
+        self._blocks: dict[int, Block] = {}
+        self.diluted: list[Diluted] = []
+        self.map: MapMaker | None = None
+        self.cloud_curve: list[tuple[str, float, Array]] = []
+        self.crossings: list[tuple[str, float, Array]] = []
+        self.rule: Rule | None = None
+        self.node_error, self.cut_error, self._stage = 0.0, 0.0, Stage("")
+        self.warnings: list[str] = []
+        self.failed: list[tuple[float, float]] = []
+
+    @property
+    def blocks(self) -> list[Block]:
+        return [self._blocks[index] for index in sorted(self._blocks)]
+
+    @property
+    def shares(self) -> Shares:
+        return joined([block.states for block in self.blocks]) if self._blocks else no_shares(self.material)
+
+    def _say(self, words: str = "", states: int = 0) -> None:
+        self._stage = Stage(words or self._stage.words, self._stage.states + states)
+        self.tell(self._stage)
+
+    def _add_errors(self, node_error: float, cut_error: float) -> None:
+        self.node_error, self.cut_error = max(self.node_error, node_error), max(self.cut_error, cut_error)
+
+    def _solve_states(self) -> None:
+        (temperature, density), size = self.states, _COSTLY_BLOCK if self.is_costly else _BLOCK
+        parts = [(temperature[i : i + size], density[i : i + size]) for i in range(0, len(density), size)]
+        self.tell(Stage("solving the states"))
+        are_many = self.is_costly and len(density) > _FEW_STATES and not self.has_range
+        seeds = seeds_of(self.sample, self.fit, self.states) if are_many else []
+        work = [
+            partial(solve_block, self.sample, self.material, self.fit, self.has_range, seeds, each) for each in parts
+        ]
+        for index, block in self.workers.each(work):
+            self._blocks[index] = block
+            self._add_errors(block.node_error, block.cut_error)
+            if len(work) > 1:
+                self.tell(GridStep(sum(len(each.states) for each in self._blocks.values()), len(density)))
+        unsolved = (shares := self.shares)[~shares.solved]
+        self.failed += zip(unsolved.temperature, unsolved.parent_packing_fraction, strict=True)
+        liquids = [liquid for block in self.blocks for liquid in block.liquids]
+        self.diluted = diluted(self.sample, self.fit, liquids[: words.MOST_SPOKEN])
+
+    def _solve_map(self) -> None:
+        self.map = maker = MapMaker(self.sample, self.fit, self.workers, self._say)
+        own = (shares := self.shares)[shares.solved]
+        maker.make(list(map(Position, own.temperature, np.log(own.parent_packing_fraction))), own.separated_share)
+        self.warnings += remarks.on_approximations(
+            maker.discretisation, [each.point for each in maker.chart.states.values()]
+        )
+        self.rule = maker.discretisation.rule
+        self._add_errors(max(state.error for state in maker.chart.states.values()), maker.cut_error)
+        self._say("solving the crossings at the report temperatures")
+        surface = Surface(maker.plan)
+        try:
+            found = find_crossings(self.sample, self.fit, surface)
+        finally:
+            needed = *(maker.chart.states[position] for position in maker.grid), *surface.failed
+            self.failed += [state.position.state for state in needed if not state.is_solved]
+        states = np.column_stack([found.temperature, np.exp(found.ln_packing)])
+        self.crossings = [(QUALITY_LINE, level, state[None]) for level, state in zip(found.level, states, strict=True)]
+        self._add_errors(found.node_error, found.cut_error)
+
+    def _add_cloud_curve(self) -> None:
+        job, confirmed = self.sample.job, self.sample.config.confirm.unusual or []
+        try:
+            coldest, hottest = self.sample.temperature_range
+            span, confirm = Temperature(min=coldest, max=hottest), Confirm(unusual=[*confirmed, *RANGE])
+            config = msgspec.structs.replace(job.config, temperature=span, confirm=confirm)
+            cloud = CloudShadow(msgspec.structs.replace(job, config=config, fit=self.fit))
+        except InputError:  # a whole tail, or one past the limit of the coupling, has none
+            return
+        self._say("tracing the cloud curve")
+        try:
+            curves = cloud.converge().curves["cloud"]
+        except SolverError as error:
+            self.warnings.append(f"The map has no cloud curve. {error}")
+            return
+        for stable, run in (group for curve in curves for group in groupby(curve, lambda point: point.stable)):
+            states = np.array([(point.temperature, point.density * self.sample.mean_volume) for point in run])
+            self.cloud_curve += [(CLOUD_CURVE, 0.0, states)] if stable else []
+
+    def _accept(self) -> None:
+        tolerance = self.sample.tolerance
+        if self.failed:
+            more = f", nor in {len(self.failed) - 1} more states" * (len(self.failed) > 1)
+            raise NotConvergedError(
+                f"The flash did not converge at {words.state_in_words(self.sample, *self.failed[0])}{more}."
+            )
+        if self.node_error > tolerance:
+            raise ToleranceError(
+                f"The estimated error of a share is {self.node_error:.1e}, above numerics.tolerance = {tolerance:g}. "
+                "A larger tolerance would accept this result."
+            )
+        if self.cut_error > tolerance:
+            self.warnings.append(
+                f"The cut of the tail reached the limit of the coupling while a share still changed. That leaves it a "
+                f"relative error of about {self.cut_error:.1g}, more than numerics.tolerance."
+            )
+
+    def _on_states(self) -> tuple[str, ...]:
+        answers = words.on_states(self.sample, self.shares, self.material)
+        return *answers, *(words.on_dense_liquid(self.sample, each) for each in self.diluted)
+
+    def record(self, shared: dict[str, Any]) -> SeparationRecord:
+        sample, maker, blocks = self.sample, self.map, self.blocks
+        share_map, mesh = maker.tables() if maker else (None, None)
+        lines = [
+            (kind, level, np.array([each.state for each in line]))
+            for kind, level, line in (maker.lines() if maker else ())
+        ]
+        solved_on = blocks[-1].rule if blocks else self.rule
+        rule = solved_on or Rule(self.material.core[:1], np.zeros(1))
+        parent = ParentNodes(sample.coating.sigma(rule.sizes), rule.weights, dipole=sample.dipoles(rule))
+        on_error = theory_error.in_a_line(sample, parent, on_dipoles=not words.is_unconfirmed(self.shares))
+        map_notes, map_warnings = list[str](), list[str]()
+        if maker and share_map and mesh and shared["complete"]:
+            map_notes = list(words.on_map(sample, share_map, self.shares, maker.test))
+            map_warnings = list(words.on_gaps(share_map, mesh))
+        return SeparationRecord(
+            error_estimate=max(self.node_error, self.cut_error) if solved_on else None,
+            warnings=(
+                *remarks.on_report(sample),
+                *(each for block in blocks for each in block.warnings),
+                *self.warnings,
+                *map_warnings,
+            ),
+            notes=(
+                *self._on_states(),
+                *map_notes,
+                *dict.fromkeys(note for block in blocks for note in block.notes),
+                *remarks.on_shells(sample),
+                *sample.notes,
+                *[remarks.left_out(sample)] * bool(sample.laboratory),
+            ),
+            theory_error=None if self.has_range and not sample.has_map else on_error,
+            parent=parent,
+            temperature_range=TemperatureRange(*sample.temperature_range) if sample.has_map else None,
+            states=self.shares,
+            material=self.material,
+            map=share_map,
+            mesh=mesh,
+            map_test=maker.test if maker else None,
+            lines=tabulate_lines(sample, [*lines, *self.cloud_curve]),
+            points=tabulate_lines(sample, self.crossings),
+            **shared,
+        )
+
+    def solve(self) -> None:
+        if self.is_costly and (self.sample.has_map or len(self.states[0]) > _COSTLY_BLOCK):
+            self.workers.expect_much()
+        if len(self.states[0]):
+            self._solve_states()
+        if self.sample.has_map:
+            if answers := self._on_states():
+                self.tell(Answered(answers))
+            with counting_states(partial(self._say, "")):
+                self._solve_map()
+            self._add_cloud_curve()
+        self._accept()

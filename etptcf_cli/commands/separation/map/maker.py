@@ -1,0 +1,186 @@
+"""Making the map: isotherms wherever the share is not yet foretold, a test on other states, and the lines."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from etptcf_cli.calculations.solved import SolvedCurves
+from etptcf_cli.calculations.workers import Workers
+from etptcf_cli.commands.separation.cuts import WholeSample
+from etptcf_cli.commands.separation.map.chart import WRONG, Chart
+from etptcf_cli.commands.separation.map.isotherm import solved_isotherm
+from etptcf_cli.commands.separation.map.lines import Crossing, quality_lines
+from etptcf_cli.commands.separation.map.mesh import Strip
+from etptcf_cli.commands.separation.map.surface import MapState, Plan, Position, Surface, concentrations, nearest
+from etptcf_cli.commands.separation.shares import OUT_OF_SCOPE, SharesAtCut, converged_shares
+from etptcf_cli.commands.separation.tables import JUMP, QUALITY_LINE, MapMesh, MapTest, ShareMap
+from etptcf_cli.model.yukawa_kernel import YukawaFit
+from etptcf_cli.numerics.arrays import Array
+
+_THINNEST, _DENSEST = 1e-6, 0.4  # by volume
+_SMOOTH_GRID, _FINE_GRID = (4, 13), (7, 25)  # isotherms and concentrations, before any is added
+_NARROW = 28  # with no more nodes and few phases, boundaries are sharp and flashes cheap: that gets the fine grid
+_GRID_FOR_A_TEST = 6  # concentrations of the first grid, for each pair of test states on a test isotherm
+_TESTS = 3  # rounds, each on new states
+_MOST_STATES = 5000  # what is still in doubt then is left unresolved
+_IN_A_PIECE = 24  # crossings
+
+
+def _isotherm(plan: Plan, positions: Sequence[Position], seeds: Sequence[MapState]) -> list[MapState]:
+    return solved_isotherm(Surface(plan), positions, seeds)
+
+
+def _apart(plan: Plan, positions: Sequence[Position], near: Sequence[MapState]) -> list[MapState]:
+    return Surface(plan).at(positions, near)
+
+
+def _crossings(plan: Plan, edges: Sequence[tuple[MapState, MapState, float]]) -> list[MapState | None]:
+    passages = (surface := Surface(plan)).passages(edges)
+    found = [passage for passage in passages if passage]
+    states = iter(surface.converged([each.crossing for each in found], [each.slope for each in found]))
+    return [next(states) if passage else None for passage in passages]
+
+
+class MapMaker:
+    """It holds what there is at any moment, for a run that is stopped."""
+
+    plan: Plan
+
+    def __init__(
+        self, sample: WholeSample, fit: YukawaFit | None, workers: Workers, say: Callable[[str], None]
+    ) -> None:
+        self.sample, self.fit, self._workers, self._say = sample, fit, workers, say
+        self._densest = min(_DENSEST, sample.config.numerics.max_packing)
+        self.chart = Chart(sample.temperature_range)
+        self.cut_error = 0.0
+        self.test: MapTest | None = None
+        self._lines: list[tuple[float, list[Position]]] = []
+        self._lay_out(_SMOOTH_GRID)
+
+    def _lay_out(self, grid: tuple[int, int]) -> None:
+        coldest, hottest = self.sample.temperature_range
+        self._temperatures: list[float] = np.linspace(coldest, hottest, grid[0] if coldest < hottest else 1).tolist()
+        self._ln_packing: list[float] = concentrations(_THINNEST, self._densest, np.linspace(0, 1, grid[1])).tolist()
+
+    @property
+    def grid(self) -> list[Position]:
+        return [Position(temperature, x) for temperature in self._temperatures for x in self._ln_packing]
+
+    def _pilot(self) -> list[MapState]:
+        """A few hot states choose the cut and the nodes, and are the first guesses."""
+        coldest, hottest = span = self.sample.temperature_range
+        ln_packing = concentrations(_THINNEST, self._densest, np.array([0, 10, 15]) / 16)
+        states = np.full(len(ln_packing), hottest), np.exp(ln_packing) / self.sample.mean_volume
+        pilot = converged_shares(self.sample, span, self.fit, states)
+        self.cut_error = pilot.cut_error
+        if pilot.earlier and pilot.earlier_error <= self.sample.tolerance:
+            self.cut_error, pilot = pilot.earlier_error, pilot.earlier
+        solver, chosen = SharesAtCut(pilot.solver.cut, coldest, self.fit, states, None), pilot.solved.discretisation
+        nodes = solver.discretiser.fixed or max(chosen.nodes, solver.coarsest.nodes)
+        self.discretisation = solver.discretiser.with_nodes(nodes, max(chosen.digits, solver.discretiser.digits))
+        self.plan = Plan(solver.cut, self.fit, nodes, self.discretisation.digits)
+        if len(self.discretisation.sigma) <= _NARROW and min(len(each.ln_rho) for each in pilot.solved.points) < 3:
+            self._lay_out(_FINE_GRID)
+        points = solver.transferred(pilot.solved.points, chosen, self.discretisation)
+        shares = solver.phase_shares(SolvedCurves(self.discretisation, {"": (tuple(points),)}))
+        return list(map(MapState, (Position(hottest, x) for x in ln_packing.tolist()), points, shares))
+
+    def _first_isotherms(self, seeds: list[MapState]) -> None:
+        """Each one in the middle is a test of what its neighbours foretell."""
+        rows: dict[int, list[MapState]] = {}
+        grids = ([Position(temperature, x) for x in self._ln_packing] for temperature in self._temperatures)
+        for index, row in self._workers.each([partial(_isotherm, self.plan, grid, seeds) for grid in grids]):
+            rows[index] = self.chart.kept(row)
+            self.chart.in_doubt = {Strip(rows[i], rows[i + 1]): (0.0, ()) for i in sorted(rows) if i + 1 in rows}
+        missed = {i: Strip(rows[i - 1], rows[i + 1]).missed(rows[i]) for i in range(1, len(rows) - 1)}
+        unsorted, self.chart.in_doubt = list(self.chart.in_doubt), {}
+        for index, strip in enumerate(unsorted):
+            self.chart.sort(strip, {self._temperatures[i]: missed[i] for i in (index, index + 1) if i in missed})
+
+    def _refine(self) -> None:
+        while self.chart.in_doubt and len(self.chart.states) < _MOST_STATES:
+            self._say("refining the map")
+            doubts = sorted(self.chart.in_doubt.items(), key=lambda each: -len(each[0].rungs))  # the longest first
+            work = [
+                partial(
+                    _isotherm, self.plan, strip.positions(at, (*self._ln_packing, *more)), [*strip.cold, *strip.hot]
+                )
+                for strip, (at, more) in doubts
+            ]
+            rows = dict(self._workers.each(work))
+            for index, (strip, _) in enumerate(doubts):
+                self.chart.halve(strip, rows[index])
+
+    def _random_isotherms(self, seed: int) -> Iterator[list[Position]]:
+        """One in each even part of the range. Half their places are spread as the page is, and half are denser."""
+        rng, count = np.random.default_rng(seed), len(self._ln_packing) // _GRID_FOR_A_TEST
+        heights = (np.arange(2 * count) + rng.random(2 * count)) / (2 * count)
+        for temperature in np.interp(heights, (0, 1), self.sample.temperature_range).tolist():
+            even = rng.uniform(self._ln_packing[0], self._ln_packing[-1], count)
+            dense = concentrations(_THINNEST, self._densest, 1 - rng.random(count) ** 2)
+            yield [Position(temperature, x) for x in np.append(even, dense).tolist()]
+
+    def _test(self, attempt: int, given: Sequence[Position], shares: Array) -> None:
+        self._say("testing the map")
+        known = [each for _, each in sorted(self.chart.states.items()) if each.is_solved]
+        rows = self._random_isotherms(attempt)
+        work = [partial(_apart, self.plan, row, [nearest(known, each) for each in row]) for row in rows if known]
+        found = dict(self._workers.each(work))
+        tested = [state for index in sorted(found) for state in found[index] if state.is_solved]
+        positions = [*(state.position for state in tested), *given]
+        errors = self.chart.errors(positions, np.append([state.share for state in tested], shares))
+        for index in np.flatnonzero(errors > WRONG).tolist():
+            self.chart.doubt(positions[index])
+        if len(own := np.expm1(errors[: len(tested)][np.isfinite(errors[: len(tested)])])):
+            self.test = MapTest(len(own), float(np.median(own)), float(own.max()))
+
+    def _solve_lines(self) -> None:
+        self._say("solving the lines of the map")
+        triangles, page = self.chart.triangles(self.chart.settled), np.ptp(self.grid, axis=0)
+        levels = sorted(self.sample.config.separation.shares or ())
+        lines = [line for level in levels for line in quality_lines(triangles, level, page)]
+        crossings = list(dict.fromkeys(crossing for line in lines for crossing in line))
+        edges = [(self.chart.states[first], self.chart.states[second], level) for first, second, level in crossings]
+        pieces = math.ceil(len(edges) / _IN_A_PIECE)
+        pieces += pieces % 2 * (pieces > 1)  # an even number suits two cores
+        work = [partial(_crossings, self.plan, edges[start::pieces]) for start in range(pieces)]
+        solved: dict[Crossing, MapState] = {}
+        for start, states in self._workers.each(work):
+            solved |= {
+                crossing: state for crossing, state in zip(crossings[start::pieces], states, strict=True) if state
+            }
+        for crossing in (each for each in crossings if each in solved):
+            self.chart.cut_at(crossing, solved[crossing])
+        for line in lines:
+            if found := [solved[each].position for each in line if each in solved]:
+                self._lines.append((line[0].level, found))
+
+    def make(self, given: Sequence[Position], shares: Array) -> None:
+        """The map must agree with the `shares` of the states that the user has `given`, too."""
+        self._say("choosing the nodes of the map")
+        seeds = self._pilot()
+        self._say("solving the map")
+        self._first_isotherms(seeds)
+        for attempt in range(_TESTS * (len(self._temperatures) > 1)):
+            self._refine()
+            self._test(attempt, given, shares)
+            if not self.chart.in_doubt:
+                break
+        self._solve_lines()
+
+    def tables(self) -> tuple[ShareMap, MapMesh]:
+        positions = list(dict.fromkeys([*self.grid, *sorted(self.chart.states)]))
+        states = [self.chart.states.get(position) for position in positions]
+        temperature, packing = np.array(positions)[:, 0], np.exp(np.array(positions)[:, 1])
+        share, past = np.array([(each.share, each.of_phases.past_packing) if each else (0.0, 0.0) for each in states]).T
+        converged = np.array([bool(state and state.is_solved) for state in states])
+        density, on_grid = packing / self.sample.mean_volume, np.arange(len(states)) < len(self.grid)
+        table = ShareMap(temperature, density, packing, share, past > OUT_OF_SCOPE * share, converged, on_grid)
+        return table, self.chart.mesh(positions)
+
+    def lines(self) -> Iterator[tuple[str, float, list[Position]]]:
+        """The kind, the level and the positions of each line. A quality line goes up to a jump, and ends there."""
+        yield from ((QUALITY_LINE, level, line) for level, line in self._lines)
+        yield from ((JUMP, 0.0, line) for line in self.chart.jumps())

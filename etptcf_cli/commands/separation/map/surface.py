@@ -1,0 +1,263 @@
+"""The share as a surface over temperature and concentration, and where it passes given levels."""
+
+import math
+from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from etptcf_cli.calculations.convergence import SAFETY, on_enough_nodes
+from etptcf_cli.calculations.discretisation import Discretisation
+from etptcf_cli.calculations.solved import SolvedCurves
+from etptcf_cli.calculations.workers import count_states
+from etptcf_cli.commands.separation.cuts import CutSample
+from etptcf_cli.commands.separation.shares import (
+    STRETCH,
+    PhaseShares,
+    SharesAtCut,
+    share_change,
+    spread_out,
+    state_gaps,
+)
+from etptcf_cli.model.yukawa_kernel import YukawaFit
+from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.phases.equilibrium import Equilibrium, phase_distance
+from etptcf_cli.phases.flash.minimise import minimise
+from etptcf_cli.phases.flash.search import flash_all, start_near
+
+JUMP_WIDTH = 1e-3
+"""In ln φ. A supernatant that is replaced by another phase within this width makes a jump."""
+
+_NARROWEST = 1e-7  # a share that has not come to its level within this width jumps over it
+_CLOSE_ENOUGH = 0.3  # of the tolerance, for the share at a crossing
+_OFFSET = 0.3  # of a level, added to a share before its logarithm is taken, since it may be zero
+
+
+class Position(NamedTuple):
+    temperature: float
+    ln_packing: float
+
+    @property
+    def state(self) -> tuple[float, float]:
+        """T* and φ."""
+        return self.temperature, math.exp(self.ln_packing)
+
+    def towards(self, other: "Position", fraction: float = 0.5) -> "Position":
+        return Position(*(a + fraction * (b - a) for a, b in zip(self, other, strict=True)))
+
+    def width(self, other: "Position") -> float:
+        """The way to another, in ln φ or what a change of temperature amounts to."""
+        return STRETCH * abs(math.log(self.temperature / other.temperature)) + abs(self.ln_packing - other.ln_packing)
+
+
+@dataclass(frozen=True, eq=False)
+class MapState:
+    position: Position
+    point: Equilibrium
+    """On the nodes of the map. The shares may be from more."""
+    of_phases: PhaseShares
+    error: float = 0.0
+
+    @property
+    def share(self) -> float:
+        return self.of_phases.share
+
+    @property
+    def is_solved(self) -> bool:
+        return self.point.stable
+
+
+def concentrations(thinnest: float, densest: float, fractions: Array) -> Array:
+    """ln φ at these fractions of the way along that coordinate."""
+    ln_packing = np.linspace(math.log(thinnest), math.log(densest), 2000)
+    coordinate = spread_out(ln_packing)
+    return np.interp(coordinate[0] + np.ptp(coordinate) * fractions, coordinate, ln_packing)
+
+
+def may_jump(a: MapState, b: MapState) -> bool:
+    """Whether the supernatant of either state is most like a phase of the other's sediment."""
+    gaps, own, other = phase_distance(a.point.ln_rho[:, None], b.point.ln_rho), a.of_phases, b.of_phases
+    return bool(
+        gaps[own.supernatant].argmin() != other.supernatant or gaps[:, other.supernatant].argmin() != own.supernatant
+    )
+
+
+def slope(a: MapState, b: MapState) -> float:
+    """Of the share, for a unit of width."""
+    return abs(b.share - a.share) / (a.position.width(b.position) + 1e-300)
+
+
+class Passage(NamedTuple):
+    """Where the share passes a level, and its slope there."""
+
+    crossing: MapState
+    slope: float
+
+
+class Plan(NamedTuple):
+    """What a map is solved on. Each piece of work makes its own surface of it, so it may go to any process."""
+
+    cut: CutSample
+    fit: YukawaFit | None
+    nodes: int
+    digits: float
+
+
+class Surface:
+    def __init__(self, plan: Plan) -> None:
+        self.solver = SharesAtCut(plan.cut, plan.cut.sample.temperature_range[0], plan.fit, (np.empty(0),) * 2, None)
+        self.discretisation = self.solver.discretiser.with_nodes(plan.nodes, plan.digits)
+        self.failed: list[MapState] = []
+
+    def _starts(self, positions: Sequence[Position], near: Sequence[MapState | None]) -> list[Equilibrium]:
+        mixture, scale = self.discretisation.mixture, self.solver.cut.particles / self.solver.cut.sample.mean_volume
+        return [
+            start_near(mixture, temperature, scale * math.exp(ln_packing), state.point if state else None)
+            for (temperature, ln_packing), state in zip(positions, near, strict=True)
+        ]
+
+    def _states(
+        self, positions: Sequence[Position], points: Sequence[Equilibrium], on: Discretisation
+    ) -> list[MapState]:
+        return list(
+            map(MapState, positions, points, self.solver.phase_shares(SolvedCurves(on, {"": (tuple(points),)})))
+        )
+
+    def at(self, positions: Sequence[Position], near: Sequence[MapState | None]) -> list[MapState]:
+        """The stable phases, found from those of the states that are near."""
+        starts = self._starts(positions, near)
+        points = flash_all(self.discretisation.mixture, starts, self.solver.last_step, self.solver.slack)
+        flashed = self._states(positions, points, self.discretisation)
+        self.failed += [state for state in flashed if not state.is_solved]
+        count_states(len(flashed))
+        return flashed
+
+    def followed(self, positions: Sequence[Position], near: Sequence[MapState]) -> list[MapState | None]:
+        """The phases of the states that are near, with no test for others. None stands for those that are lost."""
+        points = minimise(
+            self.discretisation.mixture, dict(enumerate(self._starts(positions, near))), self.solver.rough_step
+        )
+        found = self._states([positions[index] for index in points], list(points.values()), self.discretisation)
+        return list(map(dict(zip(points, found, strict=True)).get, range(len(positions))))
+
+    def along(self, positions: Sequence[Position], seeds: Sequence[MapState]) -> list[MapState]:
+        """A row of states. They are guessed from coarse to fine, so that most can follow one beside them."""
+        known = [state for state in seeds if state.is_solved] or self.at(positions[:1], [None])
+        for stride in (16, 4, 2) if len(positions) > len(seeds) else ():
+            wanted = [each for each in positions[::stride] if all(each != state.position for state in known)]
+            known += filter(None, self.followed(wanted, [nearest(known, position) for position in wanted]))
+        return self.at(positions, [nearest(known, position) for position in positions])
+
+    def converged(self, states: Sequence[MapState], slopes: Sequence[float]) -> list[MapState]:
+        """The states with their errors, each with its share from as many nodes as it needs.
+
+        Where the share is steep, it may be off by the tolerance in its position rather than in its value. Beside a
+        jump its slope is infinite.
+        """
+        solver, rough, final, last = self.solver, copy(self.solver), list(states), self.discretisation
+        rough.last_step = solver.rough_step
+        pending = {index: state for index, state in enumerate(states) if state.is_solved and slopes[index] < math.inf}
+
+        def solved_on(coarse: Discretisation) -> tuple[None, float]:
+            nonlocal pending, last
+            positions, points = ([getattr(each, name) for each in pending.values()] for name in ("position", "point"))
+            if coarse is not last:
+                points = flash_all(
+                    coarse.mixture, solver.transferred(points, last, coarse), solver.last_step, solver.slack
+                )
+            fine, last, rows, pending = solver.discretiser.finer(coarse), coarse, list(pending), {}
+            olds, news = (
+                self._states(positions, points, coarse),
+                self._states(positions, rough.refine(points, coarse, fine), fine),
+            )
+            for row, old, new in zip(rows, olds, news, strict=True):
+                if not (old.is_solved and new.is_solved):
+                    continue
+                change = share_change(np.array(old.share), np.array(new.share))
+                error = SAFETY * min(change, abs(new.share - old.share) / (slopes[row] + 1e-300))
+                final[row] = replace(states[row], of_phases=old.of_phases, error=error)
+                pending |= {row: old} if error > solver.tolerance else {}
+            return None, max((final[row].error for row in pending), default=0.0)
+
+        if pending:
+            on_enough_nodes(solver.discretiser, last, solved_on, [])
+        return final
+
+    def passages(self, edges: Sequence[tuple[MapState, MapState, float]]) -> list[Passage | None]:
+        """Where the share passes the level between the ends of each edge; None if it jumps, or a flash fails.
+
+        Each is sought among the phases of its ends. It is tested for others unless it has as many as both of them, and
+        sought again if that moves it.
+        """
+        found = self._sought(edges, self.followed)
+        counts = [{len(state.point.ln_rho) for state in (a, b)} for a, b, _ in edges]
+        doubtful = {
+            row: each for row, each in enumerate(found) if each and counts[row] != {len(each.crossing.point.ln_rho)}
+        }
+        crossings = [each.crossing for each in doubtful.values()]
+        for (row, passage), state in zip(
+            doubtful.items(), self.at([each.position for each in crossings], crossings), strict=True
+        ):
+            found[row] = passage._replace(crossing=state) if self._is_at(state, edges[row][2]) else None
+        again = [row for row, passage in enumerate(found) if not passage]
+        for row, anew in zip(again, self._sought([edges[row] for row in again], self.at), strict=True):
+            found[row] = anew
+        return found
+
+    def _is_at(self, state: MapState, level: float) -> bool:
+        return abs(state.share / level - 1) < _CLOSE_ENOUGH * self.solver.tolerance
+
+    def _sought(
+        self,
+        edges: Sequence[tuple[MapState, MapState, float]],
+        solve: Callable[[Sequence[Position], Sequence[MapState]], Sequence[MapState | None]],
+    ) -> list[Passage | None]:
+        found: list[Passage | None] = [None] * len(edges)
+        brackets = {index: _Bracket(*edge) for index, edge in enumerate(edges)}
+        while brackets:
+            positions, near = zip(*(bracket.guess() for bracket in brackets.values()), strict=True)
+            for index, state in zip(list(brackets), solve(positions, near), strict=True):
+                bracket = brackets.pop(index)
+                if state and state.is_solved:
+                    bracket.narrow(state)
+                    if self._is_at(state, bracket.level):
+                        found[index] = Passage(state, slope(*bracket.ends))
+                    elif bracket.is_open:
+                        brackets[index] = bracket
+        return found
+
+
+class _Bracket:
+    """Two states between which the share passes a level. It is narrowed by the secant through the last two."""
+
+    def __init__(self, a: MapState, b: MapState, level: float) -> None:
+        self.ends, self.level, self._tried, self._steps = (a, b), level, (a, b), 0
+
+    @property
+    def is_open(self) -> bool:
+        a, b = self.ends
+        return a.position.width(b.position) > (JUMP_WIDTH if may_jump(a, b) else _NARROWEST)
+
+    def guess(self) -> tuple[Position, MapState]:
+        """A position, and the state to start it from. At every sixth step it is the middle, which bounds the steps."""
+        a, b = self.ends
+        way = np.subtract(b.position, a.position)
+        first, second = (float(np.subtract(each.position, a.position) @ way / (way @ way)) for each in self._tried)
+        before, after = np.log([each.share / self.level + _OFFSET for each in self._tried]) - math.log1p(_OFFSET)
+        fraction = second - after * (second - first) / (after - before + 1e-300)
+        fraction = float(fraction) if 0 < fraction < 1 and self._steps % 6 != 5 else 0.5
+        near = max(self.ends[:: 1 if fraction < 0.5 else -1], key=lambda state: len(state.point.ln_rho))
+        return a.position.towards(b.position, fraction), near
+
+    def narrow(self, state: MapState) -> None:
+        a, b = self.ends
+        self.ends = (state, b) if (state.share > self.level) == (a.share > self.level) else (a, state)
+        nearest = min(self._tried, key=lambda each: abs(each.share - self.level))
+        self._tried, self._steps = (nearest, state), self._steps + 1
+
+
+def nearest(states: Sequence[MapState], position: Position) -> MapState:
+    gaps = state_gaps(np.array([state.position for state in states]), np.array(position))
+    return states[int(gaps.argmin())]

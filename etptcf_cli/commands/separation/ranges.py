@@ -1,0 +1,90 @@
+"""The range of a share within the theory's known error (docs/accuracy.md).
+
+Against simulation, that error is one of the temperature, and it stayed within 15 %. So the shares at a fifth below and
+above a state's temperature bracket the true one.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from etptcf_cli.commands.separation.cuts import WholeSample, cuts_of
+from etptcf_cli.commands.separation.shares import Converged, attempted_shares, converged_shares
+from etptcf_cli.commands.separation.tables import MaterialBySize, Shares
+from etptcf_cli.commands.separation.tabulate import tabulate_shares
+from etptcf_cli.model.yukawa_kernel import YukawaFit
+from etptcf_cli.numerics.arrays import Array, Mask
+
+COLDER, HOTTER = 0.8, 1.2
+MOST_BY_DEFAULT = 20
+"""States that get a range unasked. It takes up to three times as long as the shares alone."""
+
+
+class End(NamedTuple):
+    """The states of a block at one of the other temperatures."""
+
+    share: Array
+    is_solved: Mask
+    dipoles_alone: Mask
+
+
+def dipoles_alone(sample: WholeSample, states: Shares) -> Mask:
+    """Where something separates, and next to nothing but its dipoles binds that sediment."""
+    assert states.mean_dipole is not None
+    splits = states.separated_share > 0
+    return splits & sample.forces.are_dipoles_alone(
+        np.where(splits, states.mean_sigma[:, 1], 1), states.mean_dipole[:, 1]
+    )
+
+
+def _end(sample: WholeSample, material: MaterialBySize, converged: Converged | None, count: int) -> End:
+    if not converged:
+        return End(np.zeros(count), np.zeros(count, bool), np.zeros(count, bool))
+    table = tabulate_shares(converged, material)
+    return End(table.separated_share, table.solved, dipoles_alone(sample, table))
+
+
+def _together(sample: WholeSample, temperature: Array, density: Array) -> list[Converged] | None:
+    """All three temperatures in one batch, unless the other two would cost the states' own shares their accuracy."""
+    coldest, hottest = temperature.min(), temperature.max()
+    if cuts_of(sample, COLDER * coldest, HOTTER * hottest)[0].size and not cuts_of(sample, coldest, hottest)[0].size:
+        return None
+    states = np.outer([1, COLDER, HOTTER], temperature).ravel(), np.tile(density, 3)
+    found = attempted_shares(sample, None, states, sample.tolerance)
+    if not found or not found.is_solved.all():
+        return None
+    return [found.part(rows) for rows in np.arange(3 * len(density)).reshape(3, -1)]
+
+
+def _apart(sample: WholeSample, material: MaterialBySize, temperature: Array, density: Array) -> End:
+    """Isotherm by isotherm, so that one that is out of reach costs no other its range."""
+    end = _end(sample, material, None, len(density))
+    for value in np.unique(temperature):
+        rows = np.flatnonzero(temperature == value)
+        found = _end(sample, material, attempted_shares(sample, None, (temperature[rows], density[rows])), len(rows))
+        for whole, own in zip(end, found, strict=True):
+            whole[rows] = own
+    return end
+
+
+def solve_with_ends(
+    sample: WholeSample, material: MaterialBySize, fit: YukawaFit | None, states: tuple[Array, Array], ends: bool
+) -> tuple[Converged, list[End]]:
+    """The states, and with `ends` the same at the colder and the hotter temperature."""
+    temperature, density = states
+    if ends and (batch := _together(sample, temperature, density)):
+        return batch[0], [_end(sample, material, each, len(density)) for each in batch[1:]]
+    own = converged_shares(sample, (temperature.min(), temperature.max()), fit, states)
+    return own, [_apart(sample, material, factor * temperature, density) for factor in (COLDER, HOTTER) if ends]
+
+
+def with_range(sample: WholeSample, states: Shares, ends: list[End]) -> Shares:
+    """An end that was not solved could be anything: all on the cold side, and nothing on the hot one."""
+    is_alone = np.any([dipoles_alone(sample, states), *(end.dipoles_alone for end in ends)], axis=0)
+    if not ends:
+        return replace(states, dipoles_alone=is_alone)
+    colder, hotter = ends
+    shares = np.array([states.separated_share, np.where(colder.is_solved, colder.share, 1), hotter.share])
+    extremes = np.column_stack([np.where(is_alone, 0, shares.min(axis=0)), shares.max(axis=0)])
+    return replace(states, dipoles_alone=is_alone, separated_share_range=extremes)

@@ -1,0 +1,213 @@
+"""The separated share of flashed states, converged in the nodes and in the cut."""
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
+from etptcf_cli.calculations.flashing import Flashing
+from etptcf_cli.calculations.solved import SolvedCurves
+from etptcf_cli.commands.separation.cuts import CutSample, WholeSample, cuts_of
+from etptcf_cli.errors import InputError, SolverError
+from etptcf_cli.model.yukawa_kernel import YukawaFit
+from etptcf_cli.numerics.arrays import Array, Index, Mask, log_sum_exp
+from etptcf_cli.phases.equilibrium import Equilibrium
+from etptcf_cli.phases.protocol import Mixture
+
+TINY_SHARE = 1e-6
+"""A smaller share needs only this absolute accuracy."""
+
+OUT_OF_SCOPE = 0.01
+"""The part of the separated material that may be in phases past the packing limit."""
+
+STRETCH = 25
+"""A cloud point's density changes about so many times as fast as its temperature."""
+
+_ROUGH = 1e-2
+"""The relative error that the end of a range or an interval may have. It is shown with two digits."""
+
+_LIQUID_STEP = 0.055  # in packing fraction, which changes a liquid about as much as a factor of e does a gas
+_FOCUSED_NODES = 34  # a tail that reaches its cut has many phases, and fewer nodes than these merge some
+_SLACK = 1e-6  # of the tolerance: a trial phase that lies no further below the plane hardly moves the share
+_NOTHING_LEFT = (
+    0.1  # of the tolerance, in a supernatant; the fewest nodes were measured to miss it by 13 %, not tenfold
+)
+_LEFT = 0.5  # of the last change of a share; each further cut was measured to change it a third as much or less
+
+
+class PhaseShares(NamedTuple):
+    """The shares of the material in a point's sediment, and which of its phases is the supernatant."""
+
+    share: float
+    past_cut: float
+    past_packing: float
+    """The part of the share that is in phases denser than the packing limit."""
+    supernatant: int
+
+
+def phase_shares_of(cut: CutSample, mixture: Mixture, material: Array, point: Equilibrium) -> PhaseShares:
+    """The supernatant is the phase that is poorest in material."""
+    if len(point.ln_rho) < 2:
+        return PhaseShares(0.0, 0.0, 0.0, 0)
+    supernatant = int(log_sum_exp(point.ln_rho[:, material > 0] + np.log(material[material > 0])).argmin())
+    amounts = np.exp(point.ln_rho) * material * point.volume_fractions[:, None]
+    amounts /= amounts.sum()
+    amounts[supernatant] = 0
+    too_dense = mixture.packing(point.ln_rho) > mixture.max_packing
+    past_cut = float(amounts[:, -1].sum()) if cut.size else 0.0
+    return PhaseShares(min(float(amounts.sum()), 1.0), past_cut, float(amounts[too_dense].sum()), supernatant)
+
+
+def spread_out(ln_packing: Array) -> Array:
+    """A coordinate that is logarithmic for a gas and linear for a liquid."""
+    return ln_packing + np.exp(ln_packing) / _LIQUID_STEP
+
+
+def state_gaps(first: Array, second: Array) -> Array:
+    """How unlike the phases of states (..., 2) may be, which are given as T* and ln φ."""
+    across = spread_out(first[..., 1]) - spread_out(second[..., 1])
+    return np.hypot(across, STRETCH * np.log(first[..., 0] / second[..., 0]))
+
+
+def share_change(old: Array, new: Array) -> float:
+    """The largest relative change. For tiny shares, a change as large as they are counts as one of 1e-3."""
+    largest = np.maximum(old, new)
+    return float((np.abs(new - old) / np.where(largest < TINY_SHARE, 1e3 * TINY_SHARE, largest)).max(initial=0))
+
+
+class SharesAtCut(Flashing):
+    """The flashes of the sample's states, with one cut. Those of another cut may be `near`."""
+
+    most_spare_nodes = 4  # a share needs few digits
+
+    def __init__(
+        self,
+        cut: CutSample,
+        coldest: float,
+        fit: YukawaFit | None,
+        states: tuple[Array, Array],
+        near: SolvedCurves | None,
+    ) -> None:
+        super().__init__(cut.tolerance)
+        self.cut, self.coldest, self.fit, self.states, self.solved = cut, coldest, fit, states, near
+        self.slack = _SLACK * cut.tolerance
+        self.rough_step = min(0.03 * cut.tolerance**0.5, 1e-3)
+        """The last step of a flash that is only a start or a yardstick. Its square is far below the tolerance."""
+
+    @cached_property
+    def discretiser(self) -> Discretiser:
+        return Discretiser(self.cut, self.coldest, self.fit)
+
+    @cached_property
+    def coarsest(self) -> Discretisation:
+        first = self.discretiser.first()
+        fewest = self.solved.discretisation.nodes if self.solved else _FOCUSED_NODES * bool(self.cut.size)
+        return (
+            first
+            if self.discretiser.fixed or first.nodes >= fewest
+            else self.discretiser.with_nodes(fewest, first.digits)
+        )
+
+    @property
+    def given(self) -> Sequence[float]:
+        return ()
+
+    def points_to_check(self, solved: SolvedCurves) -> list[Equilibrium]:
+        return solved.points
+
+    def search(self, discretisation: Discretisation) -> SolvedCurves:
+        return self.flashed((self.states[0], self.states[1] * self.cut.particles), discretisation, self.solved)
+
+    def phase_shares(self, solved: SolvedCurves) -> list[PhaseShares]:
+        material = self.cut.species(solved.discretisation.rule).material
+        return [phase_shares_of(self.cut, solved.discretisation.mixture, material, point) for point in solved.points]
+
+    def shares(self, solved: SolvedCurves) -> Array:
+        return np.array([each.share for each in self.phase_shares(solved)])
+
+    def needs_every_phase(self, solved: SolvedCurves) -> bool:
+        """The sediment counts only by what it leaves in the supernatant.
+
+        A deep well parts it into ever more liquids as nodes are added, and these cannot move a share that is all.
+        """
+        return bool((1 - self.shares(solved) > _NOTHING_LEFT * self.tolerance).any())
+
+    def change(self, old: SolvedCurves, new: SolvedCurves) -> float:
+        """Of the shares, and of the parent's volume, on which the concentrations rest even where nothing separates."""
+        solved = [point.stable for point in new.points]
+        volume = old.discretisation.mixture.mean_volume / new.discretisation.mixture.mean_volume
+        return max(share_change(self.shares(old)[solved], self.shares(new)[solved]), abs(volume - 1))
+
+
+class Converged(NamedTuple):
+    solver: SharesAtCut
+    solved: SolvedCurves
+    node_error: float
+    cut_error: float = 0.0
+    earlier: "Converged | None" = None
+    """The same at the cut before."""
+
+    @property
+    def earlier_error(self) -> float:
+        return self.cut_error / _LEFT
+
+    @property
+    def shares(self) -> Array:
+        return self.solver.shares(self.solved)
+
+    @property
+    def is_solved(self) -> Mask:
+        return np.array([point.stable for point in self.solved.points], bool)
+
+    def part(self, rows: Index) -> "Converged":
+        """Some of the states."""
+        solver, points = copy(self.solver), self.solved.points
+        solver.states = self.solver.states[0][rows], self.solver.states[1][rows]
+        solved = replace(self.solved, curves={"states": (tuple(points[row] for row in rows),)})
+        return self._replace(solver=solver, solved=solved, earlier=None)
+
+    def cut_errors(self, earlier: "Converged") -> Array:
+        """Of each state, from its share at the cut before."""
+        changes = [share_change(*pair) for pair in zip(earlier.shares, self.shares, strict=True)]
+        return _LEFT * np.where(earlier.is_solved & self.is_solved, changes, 0)
+
+
+def converged_shares(
+    sample: WholeSample,
+    span: tuple[float, float],
+    fit: YukawaFit | None,
+    states: tuple[Array, Array],
+    tighter: float = 1,
+) -> Converged:
+    """Move the cut out until the shares of the states (T*, ρ*) stand still, or it can go no further."""
+    last = None
+    for cut in cuts_of(sample, *span):
+        cut.tolerance *= tighter
+        solver = SharesAtCut(cut, float(states[0].min()), fit, states, last.solved if last else None)
+        new = Converged(solver, solver.converged(), solver.error_estimate or 0.0)
+        if not solver.needs_every_phase(new.solved):  # nor then does it need the largest sizes
+            return new
+        if last and cut.size:
+            new = new._replace(cut_error=float(new.cut_errors(last).max()), earlier=last)
+            if new.cut_error <= cut.tolerance:
+                return new
+        last = new
+    assert last
+    return last
+
+
+def attempted_shares(
+    sample: WholeSample, fit: YukawaFit | None, states: tuple[Array, Array], tolerance: float = _ROUGH
+) -> Converged | None:
+    """The same for states that the user did not ask for: None if they are out of reach, or miss the tolerance."""
+    span = float(states[0].min()), float(states[0].max())
+    try:
+        sample.check_coupling(span[0], "state.temperature")
+        found = converged_shares(sample, span, fit, states, tolerance / sample.tolerance)
+    except (InputError, SolverError, ArithmeticError, np.linalg.LinAlgError):
+        return None
+    return found if max(found.node_error, found.cut_error) <= tolerance else None

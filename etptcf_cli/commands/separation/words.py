@@ -1,0 +1,244 @@
+"""The answer in words, with only the digits that mean something; and what a user should know beside it."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import SupportsFloat
+
+import numpy as np
+
+from etptcf_cli.calculations.theory_error import UNCONFIRMED
+from etptcf_cli.commands.separation.cuts import WholeSample
+from etptcf_cli.commands.separation.dilution import Diluted
+from etptcf_cli.commands.separation.ranges import COLDER, HOTTER, End
+from etptcf_cli.commands.separation.shares import OUT_OF_SCOPE, TINY_SHARE, Converged
+from etptcf_cli.commands.separation.tables import FAINTEST, MapMesh, MapTest, MaterialBySize, ShareMap, Shares
+from etptcf_cli.commands.separation.tabulate import separated_fraction
+from etptcf_cli.commands.separation.uncounted import contradicts_lognormal
+from etptcf_cli.commands.separation.verdict import Verdict, extremes, is_open
+from etptcf_cli.config.concentrations import concentration_of
+from etptcf_cli.config.laboratory import ZERO_CELSIUS, given_temperatures
+from etptcf_cli.sizes.size_table import SizeTable
+
+MOST_SPOKEN = 4  # states that get a note on dilution
+_NEAR_A_BOUNDARY = "a phase boundary lies within the theory's error, which is up to 15 % in temperature"
+_MOSTLY = 0.9  # of the separated material
+_ALL_BUT = 0.99
+_FEW_PARTICLES = 10
+
+
+def _percent(share: SupportsFloat, digits: int = 3) -> str:
+    return np.format_float_positional(100 * float(share), digits, unique=False, fractional=False, trim="-")
+
+
+def _size(sample: WholeSample, core: float, digits: int = 3) -> str:
+    scale, unit = (sample.laboratory.core_diameter_nm, " nm") if sample.laboratory else (1, "")
+    return np.format_float_positional(core * scale, digits, unique=False, fractional=False, trim="-") + unit
+
+
+def _temperature(sample: WholeSample, temperature: float, key: str = "state.temperature") -> str:
+    """In the unit in which that key was given."""
+    if not sample.laboratory:
+        return f"T* = {temperature:.4g}"
+    kelvin = temperature * sample.laboratory.kelvin
+    is_celsius = given_temperatures(sample.config, key)[0].endswith("_c")
+    return f"{round(kelvin - ZERO_CELSIUS, 6) + 0:.4g} °C" if is_celsius else f"{kelvin:.4g} K"
+
+
+def _material(sample: WholeSample) -> str:
+    return "the magnetic material" if sample.coating.factor else "the material"
+
+
+def _concentration(sample: WholeSample, packing: float, digits: int = 3) -> str:
+    """In the user's own unit too."""
+    by_volume = f"{100 * packing:.{digits}g} % by volume"
+    if not (unit := concentration_of(sample.config.state)):
+        return by_volume
+    own = unit.in_words(sample.own_concentration(unit, packing))
+    return f"{own} ({by_volume}{' with the shells' * bool(sample.coating.ratio)})"
+
+
+def state_in_words(sample: WholeSample, temperature: float, packing: float) -> str:
+    return f"{_temperature(sample, temperature)} and {_concentration(sample, packing)}"
+
+
+def _two_digits(share: SupportsFloat) -> str:
+    """In per cent. What is too small to have digits is 0."""
+    return _percent(share, 2) if float(share) >= TINY_SHARE else "0"
+
+
+def _amount(sample: WholeSample, share: float) -> str:
+    table = sample.size_table
+    if share < TINY_SHARE:
+        if table and table.count:
+            return f"{'next to none' if share else 'none'} of the {table.count:,} particles that were counted"
+        return f"less than a millionth of {_material(sample)}" if share else "nothing"
+    return f"{'over 99' if share > _ALL_BUT else f'about {_percent(share, 2)}'} % of {_material(sample)}"
+
+
+def _span(ends: Iterable[SupportsFloat]) -> str:
+    return f"{' to '.join(map(_two_digits, ends))} %"
+
+
+def is_unconfirmed(states: Shares) -> bool:
+    """Whether the answer says that its range starts at 0 for that reason."""
+    return states.separated_share_range is not None and bool(np.any(states.dipoles_alone))
+
+
+def _why_open(states: Shares) -> str:
+    """For states of which one cannot tell."""
+    reasons = []
+    if states.separated_share_range is not None and any(is_open(*ends) for ends in states.separated_share_range):
+        reasons.append(UNCONFIRMED if is_unconfirmed(states) else _NEAR_A_BOUNDARY)
+    if states.interval is not None and (not reasons or any(is_open(*ends) for ends in states.interval)):
+        reasons.append("too few particles were counted to know the largest sizes")
+    return ", and ".join(reasons)
+
+
+def _on_range(state: Shares) -> Iterator[str]:
+    if state.separated_share_range is not None:
+        if len({*map(_two_digits, ends := state.separated_share_range[0])}) > 1:
+            reason = f": {UNCONFIRMED}" if is_unconfirmed(state) else ""
+            yield f"Within the theory's error, the share is {_span(ends)}{reason}."
+        else:
+            yield "That holds throughout the theory's known error."
+
+
+def _on_count(state: Shares) -> Iterator[str]:
+    if state.interval is not None and len({*map(_two_digits, ends := state.interval[0])}) > 1:
+        yield f"The count of particles leaves {_span(ends)} (95 % interval, with at most a lognormal tail)."
+
+
+def _on_one_state(sample: WholeSample, state: Shares, material: MaterialBySize) -> Iterator[str]:
+    assert state.verdict is not None
+    place = state_in_words(sample, state.temperature[0], state.parent_packing_fraction[0])
+    share, verdict = state.separated_share[0], state.verdict[0]
+    if not state.solved[0]:
+        yield f"At {place}, the state could not be solved."
+        return
+    if verdict == Verdict.CANNOT_TELL:
+        span = _span(end[0] for end in extremes(state))
+        yield f"Cannot tell: anything from {span} may separate, because {_why_open(state)}."
+        yield f"That is at {place}. Taken as exact, the theory separates {_amount(sample, share)}."
+    else:
+        hedge = "" if verdict == Verdict.STABLE or share >= TINY_SHARE else "in the theory, "
+        yield f"{verdict.capitalize()}: {hedge}{_amount(sample, share)} separates."
+        yield f"That is at {place}."
+        yield from _on_range(state)
+    yield from _on_count(state)
+    separated = np.cumsum(material.share * state.separated_by_size[0])
+    first = int(np.searchsorted(separated, (1 - _MOSTLY) * separated[-1]))
+    if first and TINY_SHARE <= share < 0.5 and sample.large_are_strong:
+        yield f"What separates is mostly cores of {_size(sample, material.core[first], 2)} and above."
+    if state.volume_fraction[0, 0] < 0.5:
+        yield "The supernatant is the smaller part of the volume; the rest is denser."
+
+
+def _on_many_states(states: Shares) -> Iterator[str]:
+    """The table has their numbers."""
+    assert states.verdict is not None
+    counts = {each: count for each in Verdict if (count := np.count_nonzero(states.verdict == each))}
+    if len(counts) == 1:
+        yield f"{next(iter(counts)).capitalize()}, in all {len(states)} states."
+    else:
+        yield f"It depends on the state: {', '.join(f'{each} in {count}' for each, count in counts.items())}."
+    reason = _why_open(states[states.verdict == Verdict.CANNOT_TELL]) if Verdict.CANNOT_TELL in counts else ""
+    if reason:
+        yield f"Where one cannot tell, that is because {reason}."
+    if is_unconfirmed(states) and UNCONFIRMED not in reason:
+        yield f"A range starts at 0 where {UNCONFIRMED}."
+    if count := np.count_nonzero(states.volume_fraction[:, 0] < 0.5):
+        yield f"In {count} of the states the supernatant is the smaller part of the volume; the rest is denser."
+
+
+def on_states(sample: WholeSample, states: Shares, material: MaterialBySize) -> Iterator[str]:
+    """The verdict first."""
+    if len(states) == 1:
+        yield from _on_one_state(sample, states, material)
+    elif states.solved.any():
+        yield from _on_many_states(states[states.solved])
+
+
+def on_map(sample: WholeSample, share_map: ShareMap, given: Shares, test: MapTest | None) -> Iterator[str]:
+    """Its least and most cover the `given` states that lie on it."""
+    (coldest, hottest), packing = sample.temperature_range, share_map.packing_fraction
+    is_inside = (given.temperature >= coldest) & (given.temperature <= hottest) & given.solved
+    is_inside &= (given.parent_packing_fraction >= packing.min() * (1 - 1e-9)) & (
+        given.parent_packing_fraction <= packing.max() * (1 + 1e-9)
+    )
+    if not len(shares := np.append(share_map.separated_share[share_map.converged], given.separated_share[is_inside])):
+        return
+    least, most = shares.min(), shares.max()
+    between = f"{_two_digits(least)} to {_percent(most, 2)} %"
+    amount = f"{'nearly all' if least > _ALL_BUT else between} of {_material(sample)} separates"
+    nothing = "nothing separates" if not most else "less than a millionth separates"
+    span = (
+        f"from {_temperature(sample, coldest, 'temperature.min')} to {_temperature(sample, hottest, 'temperature.max')}"
+    )
+    span += f" and up to {_percent(packing.max())} % by volume"
+    yield f"On the map, {span}, {amount if most >= TINY_SHARE else nothing}."
+    if test and most >= FAINTEST:
+        yield (
+            f"At {test.states} states that the map was not made from, the relative error of its share is at most "
+            f"{max(math.ceil(100 * test.largest_error), 1)} %, except within a pixel of a steep edge."
+        )
+
+
+def on_gaps(share_map: ShareMap, mesh: MapMesh) -> Iterator[str]:
+    if not (share_map.converged.all() and mesh.resolved.all()):
+        yield "Part of the map could not be solved or resolved. It is grey in the picture."
+
+
+def on_dense_liquid(sample: WholeSample, state: Diluted) -> str:
+    return (
+        f"At {state_in_words(sample, state.temperature, state.packing)}, the sample is itself the dense liquid, so "
+        f"little leaves it. Diluting it makes the share jump: at {_concentration(sample, state.diluted_packing, 2)}, "
+        f"the theory separates {_amount(sample, state.diluted_share)}."
+    )
+
+
+def on_unsolved_ends(ends: Sequence[End]) -> Iterator[str]:
+    for end, factor, bound in zip(ends, (COLDER, HOTTER), ("reaches 100 %", "starts at 0"), strict=False):
+        if not end.is_solved.all():
+            yield f"A state could not be solved at {factor:g} of its temperature, so its range {bound}."
+
+
+def on_uncounted_sizes(table: SizeTable, all_solved: bool) -> Iterator[str]:
+    if contradicts_lognormal(table):
+        yield (
+            f"The counted sizes contradict a lognormal: their running total is up to "
+            f"{100 * table.lognormal.distance:.0f} % from the nearest one's. The interval assumes its tail for the "
+            "sizes that were not counted, so it may be too wide or too narrow."
+        )
+    if not all_solved:
+        yield "A tail that was fitted to the counted sizes could not be solved, so an interval reaches 100 %."
+
+
+def on_solids(converged: Converged) -> Iterator[str]:
+    if any(each.past_packing > OUT_OF_SCOPE * each.share for each in converged.solver.phase_shares(converged.solved)):
+        yield (
+            "Part of the sediment is denser than numerics.max_packing. The theory knows no solids, so it is out of "
+            "scope there."
+        )
+
+
+def on_counted_particles(converged: Converged) -> Iterator[str]:
+    """Warnings of rows past the cut, and of an answer that few particles decide."""
+    cut, solved = converged.solver.cut, converged.solved
+    if not (table := cut.size_table):
+        return
+    if cut.size and table.largest[0].core / table.mean >= cut.size:
+        yield (
+            f"The sizes from {cut.size * table.mean:.3g} up are too large to solve for, and go where the largest "
+            f"solved ones do. {table.on_outliers}"
+        )
+    sizes, deciding = table.parent.sizes, np.inf
+    for point, of_phases in zip(solved.points, converged.solver.phase_shares(solved), strict=True):
+        if table.count and of_phases.share >= TINY_SHARE:
+            each = cut.sample.material(sizes) * separated_fraction(
+                solved.discretisation.rule.sizes, point, of_phases.supernatant, sizes
+            )
+            deciding = min(
+                deciding, float(table.count * (table.parent.weights @ each) ** 2 / (table.parent.weights @ each**2))
+            )
+    if deciding < min(_FEW_PARTICLES, (table.count or 0) / 2):
+        yield f"About {deciding:.0f} of the {table.count} counted particles decide this answer. Count more of them."

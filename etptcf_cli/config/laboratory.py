@@ -1,0 +1,120 @@
+"""Laboratory units."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from msgspec.structs import replace
+
+from etptcf_cli.config.keys import Config, Distribution, Material
+from etptcf_cli.config.materials import material_named
+from etptcf_cli.numerics.arrays import Array
+
+T = TypeVar("T", float, Array)
+
+_MU0_OVER_4PI = 1e-7  # T m/A
+_BOLTZMANN = 1.380649e-23  # J/K
+ZERO_CELSIUS = 273.15  # K
+KA_PER_M_IN_A_TESLA = 1e-3 / (4 * math.pi * _MU0_OVER_4PI)
+
+
+@dataclass(frozen=True)
+class Laboratory:
+    """The reference particle: a magnetic core in a shell."""
+
+    saturation_magnetisation_ka_per_m: float
+    core_diameter_nm: float
+    shell_thickness_nm: float
+    name: str | None = None
+    core_density_g_per_ml: float | None = None
+    carrier_density_g_per_ml: float | None = None
+    iron_fraction: float | None = None
+
+    @classmethod
+    def of(cls, given: Material, core_diameter_nm: float) -> "Laboratory":
+        """A value that is given wins over that of the named material."""
+        bulk = material_named(given.name or "")
+        density = given.core_density_g_per_ml or (bulk.density_g_per_ml if bulk else None)
+        magnetisation = (
+            given.saturation_magnetisation_ka_per_m
+            or (given.saturation_magnetisation_t or 0) * KA_PER_M_IN_A_TESLA
+            or (given.saturation_magnetisation_emu_per_g or 0) * (density or 0)
+            or float(bulk.magnetisation_ka_per_m if bulk else 0)
+        )
+        name, iron = (bulk.name, float(bulk.iron_fraction)) if bulk else (None, None)
+        return cls(
+            magnetisation,
+            core_diameter_nm,
+            given.shell_thickness_nm or 0.0,
+            name,
+            density,
+            given.carrier_density_g_per_ml,
+            iron,
+        )
+
+    @property
+    def sigma0_nm(self) -> float:
+        """The reference hard-sphere diameter σ₀, shell included."""
+        return self.core_diameter_nm + 2 * self.shell_thickness_nm
+
+    @property
+    def kelvin(self) -> float:
+        """The temperature in kelvin at T* = 1: μ₀m²/(4πσ₀³k_B). The coupling is this over the temperature."""
+        moment = 1e3 * self.saturation_magnetisation_ka_per_m * math.pi / 6 * (1e-9 * self.core_diameter_nm) ** 3
+        return _MU0_OVER_4PI * moment**2 / ((1e-9 * self.sigma0_nm) ** 3 * _BOLTZMANN)
+
+    def core_nm(self, sigma: T) -> T:
+        """The core diameter of a particle whose hard sphere is σ, in units of σ₀."""
+        return sigma * self.sigma0_nm - 2 * self.shell_thickness_nm
+
+    def in_kelvin(self, temperature: Array) -> Array:
+        """To 15 digits, which gives back a temperature as it was typed."""
+        distinct, which = np.unique(temperature, return_inverse=True)
+        return np.array([float(f"{value:.15g}") for value in (distinct * self.kelvin).tolist()])[which]
+
+
+def given_temperatures(config: Config, key: str) -> tuple[str, list[float]]:
+    """The one of key, key_k and key_c that was given, and its values."""
+    table, name = key.split(".")
+    for ending in ("_k", "_c", ""):
+        if (value := getattr(getattr(config, table), name + ending)) is not None:
+            return key + ending, value if isinstance(value, list) else [value]
+    return key, []
+
+
+def reference_core_nm(material: Material, sizes: Distribution) -> float:
+    """The core of size 1, unless the sizes are measured: the median by number of a lognormal, and else the mean."""
+    variance = (sizes.spread or 0) ** 2 if sizes.kind == "lognormal" else 0
+    if not material.median_diameter_nm:
+        return (material.mean_diameter_nm or 1.0) * math.exp(-variance / 2)
+    if sizes.weighting == "volume":
+        return material.median_diameter_nm * math.exp(-3 * variance)
+    return material.median_diameter_nm
+
+
+def in_reduced_sizes(sizes: Distribution, material: Material | None) -> Distribution:
+    """The same with a `width`, `sigma_min` and `sigma_max` for the keys that stand in their place."""
+    core = reference_core_nm(material, sizes) if material else 1.0
+    lower = sizes.sigma_min if sizes.min_diameter_nm is None else sizes.min_diameter_nm / core
+    upper = sizes.sigma_max if sizes.max_diameter_nm is None else sizes.max_diameter_nm / core
+    return replace(sizes, width=sizes.spread, sigma_min=lower, sigma_max=upper)
+
+
+class Twin(NamedTuple):
+    """A column in laboratory units, which a result with a material has beside the reduced one."""
+
+    name: str
+    units: str
+    about: str
+    heading: str
+    convert: Callable[[Laboratory, Array], Array]
+
+
+KELVIN = Twin("temperature_k", "K", "temperature", "T / K", Laboratory.in_kelvin)
+MEAN_CORE = Twin(
+    "mean_diameter_nm", "nm", "the number-mean diameter of the cores", "mean core\nby number\n/ nm", Laboratory.core_nm
+)
+CORE_OF_SIGMA = Twin("diameter_nm", "nm", "the diameter of the core", "diameter / nm", Laboratory.core_nm)
+CORE = CORE_OF_SIGMA._replace(convert=lambda laboratory, core: core * laboratory.core_diameter_nm)

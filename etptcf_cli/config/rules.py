@@ -1,0 +1,365 @@
+"""Checking the keys of a config against each other, and filling in the defaults that depend on other keys."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+from etptcf_cli.config.concentrations import CONCENTRATIONS, FLUID_MAGNETISATIONS
+from etptcf_cli.config.job import Layer
+from etptcf_cli.config.keys import PAPER_SIZES, TEMPERATURE_KEYS, TOLERANCE
+from etptcf_cli.config.laboratory import Laboratory, in_reduced_sizes
+from etptcf_cli.config.materials import MATERIALS, material_named
+from etptcf_cli.config.source import Source
+from etptcf_cli.config.values import build, canonical, check_key
+from etptcf_cli.sizes.units import unit_named
+from etptcf_cli.text import shorten
+
+_RANGE = {"sigma_min": PAPER_SIZES[0], "sigma_max": PAPER_SIZES[1], "min_diameter_nm": None, "max_diameter_nm": None}
+_WHOLE = _RANGE | {"sigma_min": 0.0, "sigma_max": math.inf}
+_SHELL = "material.shell_thickness_nm"
+_RELATIVE_SIZES = 0.5, 2  # a list that lies wholly outside these is not in units of its own mean
+_MEAN, _MEDIAN = "material.mean_diameter_nm", "material.median_diameter_nm"
+_NEEDED = object()
+_OF_A_TABLE = (
+    "column",
+    "weight_column",
+    "quantity",
+    "weighting",
+    "unit",
+    "cumulative",
+    "includes_shell",
+    "record",
+    "sheet",
+    "keep",
+    "bin_position",
+    "weights_per",
+    "header_rows",
+)
+
+_SHARES, _SHARE_TOLERANCE = (0.001, 0.01, 0.1, 0.5), 1e-3  # the defaults of `separation`
+
+# The keys of each kind of parent, with their defaults. `fit-mayer` has no use for d_sigma, so it is asked for later.
+_KINDS: dict[str, dict[str, Any]] = {
+    "beta": {"d_sigma": None, **_RANGE},
+    "monodisperse": {},
+    "discrete": {"sigma": _NEEDED, "fraction": _NEEDED},
+    "lognormal": {"width": _NEEDED, "geometric_sd": None, **_WHOLE, "weighting": None},
+    "schulz": {"width": _NEEDED, **_WHOLE},
+    "measured": {"file": _NEEDED, "sizes": None, "weights": None} | dict.fromkeys(_OF_A_TABLE),
+}
+_OF_EVERY_KIND = {"dipole_factor": None, "dipole_exponent": None}
+
+_MAGNETISATIONS = tuple(f"material.saturation_magnetisation_{unit}" for unit in ("ka_per_m", "emu_per_g", "t"))
+_CUTS = (
+    ("distribution.sigma_min", "distribution.min_diameter_nm"),
+    ("distribution.sigma_max", "distribution.max_diameter_nm"),
+)
+
+_CONCENTRATIONS = ("state.density", "state.volume_fraction", *(f"state.{each.key}" for each in CONCENTRATIONS))
+_OF_THE_FLUID = tuple(f"state.{each.key}" for each in FLUID_MAGNETISATIONS)
+_OF_THE_CORES = tuple(key for key in _CONCENTRATIONS if key not in _OF_THE_FLUID)
+
+# Keys that say the same in different units. The first is the one that a default is given to.
+_ALTERNATIVES = (
+    *((key, f"{key}_k", f"{key}_c") for key in TEMPERATURE_KEYS),
+    _CONCENTRATIONS,
+    ("binodal.density", "binodal.volume_fraction"),
+    ("attraction.depth", "attraction.depth_k"),
+    ("attraction.range", "attraction.range_nm"),
+    ("distribution.width", "distribution.geometric_sd"),
+    ("distribution.file", "distribution.sizes"),
+    (_MEAN, _MEDIAN),
+    _MAGNETISATIONS,
+    *_CUTS,
+)
+
+
+def alternatives_to(key: str) -> set[str]:
+    """The keys that say the same in other units."""
+    return {other for group in _ALTERNATIVES if key in group for other in group} - {key}
+
+
+def _is_given(values: dict[str, Any], key: str) -> bool:
+    return key in values or not alternatives_to(key).isdisjoint(values)
+
+
+def _default(values: dict[str, Any], defaults: dict[str, Any]) -> None:
+    values |= {key: value for key, value in defaults.items() if value is not None and not _is_given(values, key)}
+
+
+def _one_of_each(source: Source, values: dict[str, Any], is_paired: bool) -> None:
+    """Of the keys for one quantity, that of the last command line wins.
+
+    A concentration and a magnetisation that were given together are two quantities, and each may be set again.
+    """
+    groups = list(_ALTERNATIVES)
+    if is_paired:
+        groups.remove(_CONCENTRATIONS)
+        groups += [_OF_THE_CORES, _OF_THE_FLUID]
+    for group in groups:
+        given = sorted((key for key in group if key in values), key=source.rank.__getitem__)
+        for earlier, later in pairwise(given):
+            if source.rank[earlier] == source.rank[later]:
+                words = "both set the size" if later == _MEDIAN else "say the same thing"
+                raise source.error(later, f"{earlier} and {later} {words}. Give one of them.")
+            del values[earlier]
+
+
+def _median(source: Source, values: dict[str, Any], kind: str) -> None:
+    if kind == "lognormal" and values.get("distribution.weighting") in ("area", "intensity"):
+        raise source.error(
+            "distribution.weighting", 'the distribution.weighting of a lognormal must be "number" or "volume".'
+        )
+    if _MEDIAN in values:
+        if kind != "lognormal":
+            raise source.error(_MEDIAN, f'{_MEDIAN} is for kind = "lognormal", not "{kind}". Use {_MEAN}.')
+    elif kind == "lognormal" and values.get("distribution.weighting") == "volume":
+        raise source.error(
+            "distribution.weighting", f'weighting = "volume" says what {_MEDIAN} is, so it needs that key.'
+        )
+
+
+def _size_table(source: Source, values: dict[str, Any]) -> None:
+    if (name := values.get("distribution.unit")) and not (
+        (unit := unit_named(name)) and unit.nanometres and unit.power < 3
+    ):
+        raise source.error(
+            "distribution.unit",
+            f'distribution.unit = "{shorten(name)}" is not allowed. It must be "nm", "um", "angstrom", "mm" or "m".',
+        )
+    if (keep := values.get("distribution.keep")) and keep[0] >= keep[1]:
+        raise source.error("distribution.keep", "distribution.keep must be [min, max], with min below max.")
+    if values.get("distribution.includes_shell") and "material.shell_thickness_nm" not in values:
+        raise source.error(
+            "distribution.includes_shell", "distribution.includes_shell needs material.shell_thickness_nm."
+        )
+
+
+def _distribution(source: Source, values: dict[str, Any], command: str) -> None:
+    kind = values.setdefault("distribution.kind", "beta")
+    has_sizes = kind != "beta" or "distribution.d_sigma" in values
+    if not has_sizes and command != "fit-mayer" and any(key.startswith("material.") for key in values):
+        raise source.error(
+            "material",
+            "[material] needs the spread of the sizes. Most samples are lognormal: under [distribution], give kind = "
+            '"lognormal" and a width, such as 0.25. For a table of sizes, give kind = "measured" and its file.',
+        )
+    keys = {f"distribution.{key}": default for key, default in (_KINDS[kind] | _OF_EVERY_KIND).items()}
+    for key in [key for key in values if key.startswith("distribution.") and key not in {*keys, "distribution.kind"}]:
+        if source.rank[key] >= source.rank.get("distribution.kind", 0):  # a later change of kind drops the old keys
+            takes = ", ".join(_KINDS[kind] | _OF_EVERY_KIND)
+            raise source.error(key, f'{key} has no meaning for kind = "{kind}", which takes {takes}.')
+        del values[key]
+    _median(source, values, kind)
+    _size_table(source, values)
+    for key, default in keys.items():
+        if default is _NEEDED and not _is_given(values, key):
+            others = "".join(f" or {other}" for other in alternatives_to(key) & keys.keys())
+            raise source.error("distribution.kind", f'kind = "{kind}" needs {key}{others}.')
+    _default(values, keys)
+    if kind == "discrete":
+        _lists(source, values, "distribution.sigma", "distribution.fraction")
+    if "distribution.sizes" in values:
+        _listed_sizes(source, values)
+    elif "distribution.weights" in values:
+        if source.rank["distribution.weights"] >= source.rank["distribution.file"]:
+            raise source.error("distribution.weights", "distribution.weights is for sizes. A file has a weight_column.")
+        del values["distribution.weights"]
+
+
+def _lists(source: Source, values: dict[str, Any], of_sizes: str, of_amounts: str) -> None:
+    if (sizes := len(values[of_sizes])) != (amounts := len(values[of_amounts])):
+        counts = f"{of_amounts} has {amounts} entries and {of_sizes} has {sizes}"
+        raise source.error(of_amounts, f"{counts}. They must have equally many.")
+    if not any(values[of_amounts]):
+        raise source.error(of_amounts, f"{of_amounts} must have an entry above 0.")
+
+
+def _listed_sizes(source: Source, values: dict[str, Any]) -> None:
+    for key in (f"distribution.{name}" for name in ("column", "weight_column", "record", "sheet", "header_rows")):
+        if key in values and source.rank[key] >= source.rank["distribution.sizes"]:
+            raise source.error(key, f"{key} is for a file, and has no meaning with distribution.sizes.")
+        values.pop(key, None)
+    if "distribution.weights" in values:
+        _lists(source, values, "distribution.sizes", "distribution.weights")
+    elif values.get("distribution.cumulative") or values.get("distribution.weighting", "number") != "number":
+        raise source.error("distribution.sizes", "distribution.weighting and cumulative need distribution.weights.")
+
+
+def _cuts(source: Source, values: dict[str, Any]) -> None:
+    if "sigma_min" in _KINDS[kind := values["distribution.kind"]]:
+        config = build(values)
+        reduced = in_reduced_sizes(config.distribution, config.material)
+        lower, upper = reduced.sigma_min or 0.0, reduced.sigma_max or math.inf
+        first, second = keys = [next(key for key in group if key in values) for group in _CUTS]
+        given = f"{first} = {values[first]:g} and {second} = {values[second]:g} are not allowed"
+        for key, size, uncut in zip(keys, (lower, upper), (0, math.inf), strict=True):
+            if not 1e-3 <= size <= 1e3 and (kind == "beta" or size != uncut):
+                span = "from 0.001 to 1000" + " times the mean or median core" * key.endswith("_nm")
+                span += "" if kind == "beta" else f", or {uncut:g} for no cut"
+                raise source.error(key, f"{key} = {values[key]:g} is not allowed. It must be a number {span}.")
+        if upper - lower < 1e-6:
+            raise source.error(first, f"{given}: {first.split('.')[1]} must be below {second.split('.')[1]}.")
+        if kind == "beta" and not lower < 1 < upper:
+            raise source.error(first, f"{given}: the mean of a beta parent, whose size is 1, must lie between them.")
+        largest = (upper - 1) / (1 - lower) if kind == "beta" else 1.0
+        if (d_sigma := values.get("distribution.d_sigma", 0)) >= largest * (1 - 1e-9):
+            raise source.error(
+                "distribution.d_sigma",
+                f"distribution.d_sigma = {d_sigma:g} is too large for sizes from {lower:g} to {upper:g}. "
+                f"It must be below {largest:.6g}.",
+            )
+
+
+def _dipoles(source: Source, values: dict[str, Any]) -> None:
+    key, species = "distribution.dipole_factor", values.get("distribution.sigma")
+    if isinstance(factors := values.get(key, 1), list) and len(factors) != len(species or ()):
+        if len(factors) == 1:
+            values[key] = factors[0]
+        elif species:
+            raise source.error(
+                key,
+                f"{key} has {len(factors)} entries and distribution.sigma has {len(species)}. Give one number, or one "
+                "for each.",
+            )
+        else:
+            raise source.error(key, f'{key} must be one number, unless kind = "discrete".')
+
+
+def _attraction(source: Source, values: dict[str, Any]) -> None:
+    given = [key for key in values if key.startswith("attraction.")]
+    if len(given) == 1:
+        missing = "range (or range_nm)" if "depth" in given[0] else "depth (or depth_k)"
+        raise source.error(given[0], f"[attraction] needs attraction.{missing} too.")
+
+
+def _model(values: dict[str, Any]) -> None:
+    values.setdefault("model.kernel", "yukawa" if {"model.n_yukawa", "model.fit"} & values.keys() else "exact")
+    if values["model.kernel"] == "exact":
+        values.pop("model.fit", None)
+    if "model.fit" not in values:
+        values.setdefault("model.n_yukawa", 6)
+
+
+def _pair(source: Source, values: dict[str, Any]) -> bool:
+    """Whether [state] has both an amount of cores and a magnetisation, which together give that of the cores."""
+    given = [key for key in (*_OF_THE_CORES, *_OF_THE_FLUID) if key in values]
+    if len(given) < 2:
+        return False
+    amount, magnetisation = given
+    both = f"{amount} and {magnetisation} together give the cores' magnetisation"
+    if amount in ("state.density", "state.volume_fraction"):
+        raise source.error(
+            amount,
+            f"{amount} and {magnetisation} both give the concentration. Give one of them. A data sheet's volume "
+            "fraction is state.core_volume_fraction, which may stand beside the magnetisation.",
+        )
+    for key in _MAGNETISATIONS:
+        if key in values:
+            raise source.error(key, f"{both}, and so does {key}. Leave one of the three out.")
+    for key in given:
+        if isinstance(values[key], list) and len(values[key]) > 1:
+            raise source.error(
+                key, f"{both}, so each must be one number. For several concentrations, give {_MAGNETISATIONS[0]}."
+            )
+    return True
+
+
+def _material(source: Source, values: dict[str, Any]) -> None:
+    if not any(key.startswith("material.") for key in values):
+        for key in values:
+            if key.endswith(("_k", "_c", "_nm")) or any(
+                key == f"state.{each.key}" and each.needs for each in CONCENTRATIONS
+            ):
+                unit = {"k": "kelvin", "c": "degrees Celsius", "nm": "nm"}.get(key.split("_")[-1], "laboratory units")
+                raise source.error(key, f"{key} is in {unit}, which needs a [material] table.")
+        return
+    if (name := values.get("material.name")) and not material_named(name):
+        names = ", ".join(f'"{each.name}"' for each in MATERIALS)
+        raise source.error(
+            "material.name",
+            f'material.name = "{shorten(name)}" is not known. It must be one of {names}, or their formulas. For '
+            f"another material, leave it out and give {_MAGNETISATIONS[0]}.",
+        )
+    is_paired = _pair(source, values)
+    if not (name or is_paired or _is_given(values, _MAGNETISATIONS[0])):
+        raise source.error("material", f'[material] needs {_MAGNETISATIONS[0]}, or a name such as "magnetite".')
+    if (measured := values["distribution.kind"] == "measured") and _MEAN in values:
+        raise source.error(_MEAN, f"{_MEAN} is not allowed with a measured table, which sets the mean diameter itself.")
+    if not measured and not _is_given(values, _MEAN):
+        raise source.error(
+            "material", f"[material] needs {_MEAN}, unless the sizes are measured; or for a lognormal, {_MEDIAN}."
+        )
+    if _SHELL not in values:
+        raise source.error(
+            "material",
+            f"[material] needs {_SHELL}, the thickness of the surfactant and of any dead layer. The answer depends "
+            "strongly on it. Oleic acid is about 2 nm thick; for bare particles, give 0.",
+        )
+    sizes = values.get("distribution.sigma", [1])
+    if min(sizes) > _RELATIVE_SIZES[1] or max(sizes) < _RELATIVE_SIZES[0]:
+        raise source.error(
+            "distribution.sigma",
+            f"distribution.sigma is in units of {_MEAN}, which gives cores of {min(sizes) * values[_MEAN]:.4g} to "
+            f'{max(sizes) * values[_MEAN]:.4g} nm. For diameters in nm, use kind = "measured" with sizes = [...] and '
+            f"weights = [...], and leave out {_MEAN}. If these cores are meant, give their mean as {_MEAN}, and sigma "
+            "relative to it.",
+        )
+    _conversions(source, values)
+
+
+def _conversions(source: Source, values: dict[str, Any]) -> None:
+    """Each must have the values of the material that it rests on."""
+    config = build(values)
+    assert config.material
+    laboratory, needs = Laboratory.of(config.material, 1), {_MAGNETISATIONS[1]: ("core_density_g_per_ml",)}
+    for key, names in (needs | {f"state.{each.key}": each.needs for each in CONCENTRATIONS}).items():
+        for name in names if key in values else ():
+            if "magnetisation" in name:  # which is known to be given, in one way or another
+                if config.distribution.has_own_dipoles:
+                    raise source.error(
+                        key,
+                        f"{key} says nothing of the volume if the dipoles have a factor or an exponent of their own.",
+                    )
+                continue
+            if name == "iron_fraction" and not laboratory.iron_fraction:
+                raise source.error(
+                    key,
+                    f"{key} needs the material.name of an iron oxide or a ferrite. Or give the mass of the cores, "
+                    "as state.concentration_mg_per_ml.",
+                )
+            if not getattr(laboratory, name):
+                raise source.error(key, f"{key} needs material.{name}{', or a material.name' * ('core' in name)}.")
+
+
+def _no_empty_lists(source: Source, values: dict[str, Any]) -> None:
+    for key, value in values.items():
+        if value == [] and alternatives_to(key) and "report" not in key:
+            raise source.error(key, f"{key} is an empty list. It needs at least one value.")
+
+
+def _confirmed(source: Source, values: dict[str, Any]) -> None:
+    if "confirm.unusual" in values:
+        values["confirm.unusual"] = [canonical(key) for key in values["confirm.unusual"]]
+        for key in values["confirm.unusual"]:
+            check_key(source, key)
+
+
+def resolve(source: Source, layers: Sequence[Layer], values: dict[str, Any], command: str) -> None:
+    """Check and complete the values by table.key, in place."""
+    is_paired = any(layer.keys() & _OF_THE_CORES and layer.keys() & _OF_THE_FLUID for layer in layers)
+    _one_of_each(source, values, is_paired)
+    _no_empty_lists(source, values)
+    _distribution(source, values, command)
+    _dipoles(source, values)
+    _model(values)
+    _material(source, values)
+    _cuts(source, values)
+    _attraction(source, values)
+    _confirmed(source, values)
+    _default(values, {"binodal.density": "critical"})
+    if command == "separation":
+        values.setdefault("numerics.tolerance", _SHARE_TOLERANCE)
+        values.setdefault("separation.shares", list(_SHARES))
+    values.setdefault("numerics.tolerance", TOLERANCE)

@@ -1,0 +1,185 @@
+"""Checking each key of a config by itself: that it exists, and that its value is one that it allows."""
+
+import math
+import re
+from functools import cache
+from typing import Any
+
+import msgspec
+from msgspec import inspect
+
+from etptcf_cli.config.advice import advice_on_key, advice_on_table
+from etptcf_cli.config.keys import MOST_ENTRIES, Config
+from etptcf_cli.config.source import DECIMAL_COMMA, Source
+from etptcf_cli.text import shorten
+
+_OTHER_NAMES = {"model.n_y": "model.n_yukawa"}  # the paper's symbol
+
+
+def canonical(key: str) -> str:
+    key = key.strip().lower()
+    return _OTHER_NAMES.get(key, key)
+
+
+def _options(kind: inspect.Type) -> tuple[inspect.Type, ...]:
+    options = kind.types if isinstance(kind, inspect.UnionType) else (kind,)
+    return tuple(option for option in options if not isinstance(option, inspect.NoneType))
+
+
+@cache
+def known_keys() -> dict[str, inspect.Type]:
+    """Every key, as table.key, with its type."""
+    config = inspect.type_info(Config)
+    assert isinstance(config, inspect.StructType)
+    return {
+        f"{table.name}.{field.name}": field.type
+        for table in config.fields
+        for struct in _options(table.type)
+        if isinstance(struct, inspect.StructType)
+        for field in struct.fields
+    }
+
+
+def is_text(key: str) -> bool:
+    return all(isinstance(option, inspect.StrType) for option in _options(known_keys()[key]))
+
+
+def allowed(kind: inspect.Type) -> str:
+    """What a type allows, in words."""
+    match kind:
+        case inspect.UnionType():
+            scalars = [option for option in _options(kind) if not isinstance(option, inspect.ListType)]
+            if scalars and len(scalars) < len(_options(kind)):
+                return " or ".join(map(allowed, scalars)) + ", or a list of these"
+            return " or ".join(map(allowed, _options(kind)))
+        case inspect.Metadata(extra_json_schema={"description": words}):
+            return str(words)
+        case inspect.LiteralType(values=values):
+            return " or ".join(f'"{value}"' for value in values)
+        case inspect.ListType(item_type=item):
+            return f"a list in square brackets, each entry {allowed(item)}"
+        case inspect.TupleType(item_types=items):
+            return f"a list of {len(items)} in square brackets, each {allowed(items[0])}"
+        case inspect.VarTupleType():
+            return "a pair of these in square brackets"
+        case inspect.BoolType():
+            return "true or false"
+    return "text in quotes"
+
+
+def _convert(value: Any, kind: inspect.Type) -> Any:
+    """The value as that type; ValueError if it is not one. Letter case of words and quotes on numbers do not matter."""
+    match kind:
+        case inspect.UnionType():
+            # A quoted number is a number, except where a name may stand as well.
+            for option in sorted(
+                _options(kind), key=lambda o: (isinstance(o, inspect.ListType), not isinstance(o, inspect.StrType))
+            ):
+                try:
+                    return _convert(value, option)
+                except ValueError:
+                    continue
+        case inspect.Metadata(type=inspect.IntType() | inspect.FloatType() as number) if not isinstance(value, bool):
+            if isinstance(value, str) and re.fullmatch(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*", value[:400]):
+                value = float(value)
+            if value in (math.inf, "inf") and "inf" in allowed(kind):
+                return math.inf
+            if isinstance(value, int | float) and abs(value) < 1e300:
+                low = value > number.gt if number.gt is not None else value >= (number.ge or 0)
+                if low and value <= (number.le or math.inf):
+                    if isinstance(number, inspect.FloatType):
+                        return float(value) + 0.0
+                    if value == int(value):
+                        return int(value)
+        case inspect.LiteralType(values=words) if isinstance(value, str) and value.strip().lower() in words:
+            return value.strip().lower()
+        case inspect.BoolType() if isinstance(value, bool | str) and str(value).strip().lower() in ("true", "false"):
+            return str(value).strip().lower() == "true"
+        case inspect.StrType() if isinstance(value, str) and value.strip() and "\x00" not in value:
+            return value
+        case inspect.ListType(item_type=item):
+            return [_convert(entry, item) for entry in (value if isinstance(value, list | tuple) else [value])]
+        case inspect.VarTupleType(item_type=item) if isinstance(value, list | tuple) and len(value) in (1, 2):
+            return [_convert(entry, item) for entry in value]
+        case inspect.TupleType(item_types=items) if isinstance(value, list | tuple):
+            return [_convert(*pair) for pair in zip(value, items, strict=True)]
+    raise ValueError(value)
+
+
+def check_key(source: Source, key: str) -> None:
+    if key not in known_keys():
+        raise source.error(key, f"unknown key {shorten(key)}. {advice_on_key(key[:200], known_keys())}")
+
+
+def check_value(source: Source, key: str, value: Any) -> Any:
+    """The value of a key in its proper type."""
+    check_key(source, key)
+    if value == "?" and key.startswith("distribution."):
+        raise source.error(key, f'{key} is still "?". Put your answer in its place.')
+    limit = MOST_ENTRIES.get(key) or MOST_ENTRIES.get(key.split(".")[0]) or math.inf
+    if isinstance(value, list | tuple) and len(value) > limit:
+        raise source.error(key, f"{key} has {len(value):,} entries; the limit is {limit:,}.")
+    try:
+        checked = _convert(value, known_keys()[key])
+    except (ValueError, RecursionError):
+        if key in MOST_ENTRIES and isinstance(value, list) and len(value) > 1:
+            _refuse_entry(source, key, value)
+        shown = shorten(f'"{value}"' if isinstance(value, str) else _show(value))
+        hint = f": {DECIMAL_COMMA}" if re.search(r"[\"']\s*[-+]?\d+,\d+\s*[\"']", shown) else ""
+        raise source.error(
+            key, f"{key} = {shown} is not allowed{hint}. It must be {allowed(known_keys()[key])}."
+        ) from None
+    if source.guessed_encoding and isinstance(checked, str) and not checked.isascii() and key not in source.overridden:
+        raise source.error(
+            key, f"{key} has letters of a legacy code page, which are ambiguous. Save the file as UTF-8."
+        )
+    return checked
+
+
+def _refuse_entry(source: Source, key: str, values: list[Any]) -> None:
+    """Name the first that is wrong, which a long list would hide."""
+    for number, entry in enumerate(values, 1):
+        try:
+            _convert([entry], known_keys()[key])
+        except (ValueError, RecursionError):
+            raise source.error(
+                key, f"entry {number} of {key} is {shorten(_show(entry))}. It must be a number from 0 up."
+            ) from None
+
+
+def _show(value: Any) -> str:
+    try:
+        return str(value).lower() if isinstance(value, bool) else str(value)
+    except (ValueError, RecursionError):
+        return "..."
+
+
+def flatten(source: Source) -> dict[str, Any]:
+    """The raw values by table.key, in lower case."""
+    tables = sorted({key.split(".")[0] for key in known_keys()})
+    flat: dict[str, Any] = {}
+    for table, entries in source.values.items():
+        name = table.strip().lower()
+        if not isinstance(entries, dict):
+            if name in tables:
+                raise source.error(name, f"{name} must be a table, written [{name}] with its keys below.")
+            check_key(source, name)
+            entries, name = {name.split(".")[1]: entries}, name.split(".")[0]
+        if name not in tables:
+            raise source.error(name, f"unknown table [{shorten(table)}]. {advice_on_table(name[:200], tables)}")
+        if name == "temperature" and not entries:  # which asks `separation` for its map
+            entries = {"report": []}
+        for key, value in entries.items():
+            if (path := canonical(f"{name}.{key.strip()}")) in flat:
+                raise source.error(path, f"{shorten(path)} is given twice, in different spellings.")
+            flat[path] = value
+    return flat
+
+
+def build(values: dict[str, Any]) -> Config:
+    """The config of checked values by table.key."""
+    tables: dict[str, dict[str, Any]] = {}
+    for path, value in values.items():
+        table, key = path.split(".")
+        tables.setdefault(table, {})[key] = value
+    return msgspec.convert(tables, Config)

@@ -1,0 +1,139 @@
+"""The look of every figure: fit for a journal column, and legible in grey."""
+
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
+
+from etptcf_cli.output.plots import fonts
+
+# Okabe and Ito's colours, in an order that also runs from dark to light.
+COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+DASHES: tuple[Any, ...] = ("-", (0, (5, 2)), (0, (1, 1.4)), (0, (6, 1.5, 1, 1.5)), (0, (3, 1, 1, 1, 1, 1)), (0, (9, 2)))
+MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+FAINT = "#999999"
+AS_WRITTEN: dict[str, Any] = {"parse_math": False}
+"""For text that may be a user's, in which a dollar sign is a dollar sign."""
+
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "legend.handlelength": 2.8,
+    "lines.linewidth": 1.4,
+    "lines.markersize": 5,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.top": True,
+    "ytick.right": True,
+    "axes.formatter.useoffset": False,
+    "text.usetex": False,
+    "hatch.linewidth": 0.4,
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "etptcf",
+}
+_given_axes: ContextVar[Sequence[Axes]] = ContextVar("axes", default=())
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with matplotlib.rc_context(_SETTINGS):
+        yield
+
+
+class _NotebookFigure(Figure):
+    """A figure that a notebook shows by itself, although pyplot does not know of it."""
+
+    def _repr_png_(self) -> bytes:
+        with styled():
+            self.savefig(buffer := io.BytesIO(), format="png", dpi=120)
+        return buffer.getvalue()
+
+
+def panels(count: int, **shared: Any) -> tuple[Figure, list[Axes]]:
+    """A figure one or two journal columns wide."""
+    figure = _NotebookFigure(figsize=(4.6 if count == 1 else 7.2, 3.9), layout="constrained")
+    own = list(figure.subplots(1, count, squeeze=False, **shared)[0])
+    return figure, [*_given_axes.get(), *own[len(_given_axes.get()) :]][:count]
+
+
+@contextmanager
+def drawing_on(axes: Sequence[Axes]) -> Iterator[None]:
+    """`panels` gives these axes in place of its first ones, and its own figure is then only scrap."""
+    token = _given_axes.set(axes)
+    try:
+        yield
+    finally:
+        _given_axes.reset(token)
+
+
+def _power_of_ten(value: float, position: int | None) -> str:
+    mantissa, exponent = f"{value:.0e}".split("e")
+    plain = 1e-2 <= value < 1e4
+    return (
+        f"{value:g}"
+        if plain
+        else ("" if mantissa == "1" else f"{mantissa}×") + "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
+    )
+
+
+def logarithmic(axes: Axes, which: str, always: bool = False) -> None:
+    """Make an axis logarithmic, once its data are drawn. Within a factor of 20 it stays linear, with readable ticks."""
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    smallest = axis.get_minpos()
+    if not always and (not axes.has_data() or not axis.get_data_interval()[1] > 20 * smallest):
+        return
+    (axes.set_xscale if which == "x" else axes.set_yscale)("log")
+    axis.set_major_formatter(FuncFormatter(_power_of_ten))
+    axis.set_minor_formatter(NullFormatter())
+    if axis.get_data_interval()[1] > 1e5 * smallest:
+        axis.set_minor_locator(NullLocator())
+        axis.set_major_locator(LogLocator(numticks=7))
+
+
+def take_labels(panels: Sequence[Axes]) -> dict[str, Line2D]:
+    """The first curve with each label. They are taken off the curves."""
+    entries: dict[str, Line2D] = {}
+    for line in (line for axes in panels for line in axes.lines):
+        if (label := line.get_gid()) is not None:
+            entries.setdefault(label, line)
+            line.set_gid(None)
+    return entries
+
+
+def legend(figure: Figure) -> None:
+    """Finish a figure: one legend under the panels, with each label once, and fonts for all its text."""
+    entries = take_labels(figure.axes)
+    if entries:
+        widest = max(map(len, entries))
+        columns = max(1, min(len(entries), int(figure.get_figwidth() * 16 / (widest + 10))))
+        figure.set_figheight(figure.get_figheight() + 0.17 * (-(-len(entries) // columns) - 1))
+        place: dict[str, Any] = {"loc": "outside lower center", "ncols": columns}
+        key = figure.legend(list(entries.values()), ["x"] * len(entries), **place)
+        for text, label in zip(key.get_texts(), entries, strict=True):  # matplotlib would hide one that starts with _
+            text.set(text=label, **AS_WRITTEN)
+    fonts.add_fallbacks(figure)
+
+
+def line(axes: Axes, x: Any, y: Any, label: str | None, **style: Any) -> None:
+    """A curve with an entry in the legend. A curve of one point is drawn as a dot."""
+    if len(x) == 1 and not style.get("marker"):
+        style |= {"marker": ".", "markevery": None}
+    if len(x):
+        axes.plot(x, y, gid=label, **style)
+
+
+def plain(text: str) -> str:
+    """Users' text, cut to fit a legend."""
+    text = "".join(letter if letter.isprintable() else "?" for letter in text)
+    return text if len(text) <= 60 else text[:57] + "..."

@@ -1,1 +1,0 @@
-"""Plain frozen data: the job, what a calculation finds, and laboratory units."""

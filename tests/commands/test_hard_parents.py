@@ -1,0 +1,259 @@
+"""Parents from the survey of random problems, each cut down to what makes it hard."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import DATA, EQUAL, hard_problem
+from numpy.testing import assert_allclose
+
+import etptcf_cli as etptcf
+from etptcf_cli import Temperature, Theory
+from etptcf_cli.calculations.convergence import SearchAgainError
+from etptcf_cli.calculations.discretisation import Discretiser
+from etptcf_cli.calculations.flashing import Flashing
+from etptcf_cli.calculations.solved import SolvedCurves
+from etptcf_cli.config.contents import with_contents
+from etptcf_cli.config.keys import Config
+from etptcf_cli.config.problem import Problem
+from etptcf_cli.config.reader import from_objects, read_template
+from etptcf_cli.phases import are_stable, find_phases, find_spinodal
+from etptcf_cli.phases.cloud.seeds import seed_from_bracket
+from etptcf_cli.phases.cloud.traced import CloudBranches
+from etptcf_cli.phases.critical import find_critical_points
+from etptcf_cli.phases.equilibrium import unwatched
+from etptcf_cli.phases.flash import minimise, search, splits
+from etptcf_cli.phases.flash.rounding import finished
+from etptcf_cli.phases.flash.search import homogeneous
+from etptcf_cli.phases.isotherms import Bracket
+from etptcf_cli.phases.local_stability import stability_matrix
+from etptcf_cli.phases.spinodal import Spinodal
+from etptcf_cli.phases.stability import find_minima
+from etptcf_cli.phases.steps import reflected_slopes
+from etptcf_cli.phases.tangent_planes import Planes
+
+
+def discretiser(name):
+    """That of a config in tests/data/hard, which says what is hard about it."""
+    problem = Problem(with_contents(read_template(DATA / "hard" / f"{name}.toml").job(), ""))
+    coldest = problem.states[0][0] if problem.config.state.temperature else problem.temperature_range[0]
+    return Discretiser(problem, coldest, None)
+
+
+def test_chains_that_cannot_branch_never_split():
+    """Their gas is so flat that a trial phase only creeps towards it."""
+    result = etptcf.cloud_shadow(
+        EQUAL, Temperature(min=0.010139, max=0.0144), model=Theory(phi0_deg=7.3253, bonds=(1, 1))
+    )
+    assert result.complete
+    assert not len(result.curve)
+
+
+def test_a_spinodal_turns_the_corner_between_two_modes():
+    mixture = discretiser("trace_with_two_soft_modes").first().mixture
+    found = find_spinodal(mixture, 0.0212, 0.0213)
+    assert not found.unsettled
+    first, second = (point for branch in found.branches for point in branch if point.kind == "corner")
+    assert_allclose([first.temperature, first.density], [second.temperature, second.density], rtol=1e-5)
+    rho = np.exp(first.ln_rho)
+    hessian = mixture.model.evaluate(np.array([first.temperature]), rho).hessian
+    assert_allclose(np.linalg.eigvalsh(stability_matrix(rho, hessian)), 0, atol=1e-4)
+    assert "packing limit" in [point.kind for branch in found.branches for point in branch]
+
+
+@pytest.mark.parametrize(
+    ("name", "temperature", "ln_density", "packing"),
+    [("counted_sizes_in_a_well", 0.65088, -14.45, 0.4), ("dimers_in_a_cold_well", 0.0239, -140, 0.7)],
+)
+def test_a_gas_is_unstable_to_a_dense_liquid_of_its_largest_particles(name, temperature, ln_density, packing):
+    mixture = discretiser(name).with_nodes(22, 6).mixture
+    gas = homogeneous(mixture, temperature, np.exp(ln_density))
+    liquid = packing / mixture.volumes[-1] * np.append(np.full(21, 1e-20), 1)
+    excess = mixture.model.evaluate(np.full(2, temperature), np.array([np.exp(gas.ln_rho[0]), liquid]))
+    assert (
+        liquid @ (np.log(liquid) + excess.mu[1] - gas.ln_rho[0] - excess.mu[0])
+        < excess.pressure[1] - excess.pressure[0]
+    )
+    assert not are_stable(mixture, [gas])[0]
+
+
+@pytest.mark.parametrize("name", ["warm_schulz_past_its_cloud_point", "warm_beta_past_its_cloud_point"])
+def test_a_warm_and_wide_parent_is_unstable_just_past_its_cloud_point(name):
+    nodes = discretiser(name)
+    mixture, (temperature, density) = nodes.first().mixture, nodes.fluid.problem.states
+    plane = Planes.of(mixture, [homogeneous(mixture, temperature[0], density[0])])
+    (liquid,) = np.exp(find_minima(mixture, plane).ln_rho[:1])
+    free_energy = mixture.model.evaluate(temperature, liquid[None]).free_energy[0]
+    assert free_energy + liquid @ (np.log(liquid) - 1 - plane.potential[0]) + plane.pressure[0] < -1e-6
+
+
+def test_a_flash_drains_one_of_two_thin_gases():
+    cold = discretiser("two_thin_gases")
+    mixture, (temperature, density) = cold.first().mixture, cold.fluid.problem.states
+    point = find_phases(mixture, temperature[2], density[2])
+    assert np.count_nonzero(mixture.packing(point.ln_rho) < 1e-3) == 1
+    assert_allclose(point.volume_fractions @ np.exp(point.ln_rho), density[2] * np.exp(mixture.ln_weights), rtol=1e-9)
+
+
+def test_an_error_that_digits_do_not_lower_gets_many_more_nodes():
+    of_many_phases, errors = discretiser("a_dozen_narrow_liquids"), [(81, 1e-4), (96, 8e-8), (108, 8e-8), (112, 8e-8)]
+    assert of_many_phases.after(of_many_phases.with_nodes(108, 10.5), errors[:3]).nodes == 112
+    assert of_many_phases.after(of_many_phases.with_nodes(112, 13.5), errors).nodes > 140
+
+
+def test_a_dense_parent_is_unstable_to_a_liquid_of_its_small_particles():
+    mixture, temperature = discretiser("small_spheres_in_the_holes").first().mixture, 0.41953
+    parent, liquid = homogeneous(mixture, temperature, 0.95), np.array([-0.084, -5.1, -6.0, -0.395, -4.14, -6.09])
+    excess = mixture.model.evaluate(np.full(2, temperature), np.exp([parent.ln_rho[0], liquid]))
+    gradient = liquid + excess.mu[1] - parent.ln_rho[0] - excess.mu[0]
+    assert np.exp(liquid) @ gradient < excess.pressure[1] - excess.pressure[0]
+    assert not are_stable(mixture, [parent])[0]
+
+
+def test_a_flash_draws_a_trace_of_long_chains_from_a_liquid():
+    cold = discretiser("trace_of_long_chains")
+    mixture, (temperature, density) = cold.first().mixture, cold.fluid.problem.states
+    point = find_phases(mixture, temperature[2], density[2])
+    assert len(point.ln_rho) > 1
+    assert_allclose(point.volume_fractions @ np.exp(point.ln_rho), density[2] * np.exp(mixture.ln_weights), rtol=1e-9)
+
+
+def test_the_spinodal_of_a_trace_of_chains_has_no_false_critical_point():
+    found = find_critical_points(discretiser("spinodal_of_a_trace").first().mixture, 0.158, 0.16)
+    assert min(point.density for branch in found.spinodal.branches for point in branch) < 1e-25
+    assert not [point for point in found.points if point.density < 1e-20]
+
+
+def test_a_sharp_step_in_the_bonding_of_a_gas_gets_the_nodes_that_it_needs():
+    curve = etptcf.spinodal(**hard_problem("sharp_step_in_a_thin_gas")).curve
+    finer = discretiser("sharp_step_in_a_thin_gas").with_nodes(700, 13).mixture
+    either_side = np.log([curve.parent_density[0], curve.temperature[0]]) + np.outer([-1e-8, 1e-8], [1, 0])
+    thinner, denser = Spinodal(finer).conditions(either_side[None]).ravel()
+    assert thinner > 0 > denser
+
+
+def test_a_cloud_point_is_placed_hundreds_of_powers_of_e_down():
+    mixture, temperature = discretiser("cloud_point_at_1e_minus_140").with_nodes(12, 4).mixture, 0.00214292
+    cloud = CloudBranches(mixture, temperature, 1.1 * temperature, unwatched)
+    seed_from_bracket(cloud, Bracket(temperature, -2000, -8))
+    ((_, density),) = cloud.beyond_packing
+    assert density < 1e-140
+    below, above = (homogeneous(mixture, temperature, density * factor) for factor in (0.98, 1.02))
+    assert are_stable(mixture, [below, above]).tolist() == [True, False]
+
+
+@pytest.mark.parametrize("density", [0.03, 1e-9])
+def test_a_flash_on_many_nodes_is_tested_from_its_minima_on_fewer(density):
+    """The parent alone is put forward as the answer, which is right only for the gas."""
+    config = Config(distribution=etptcf.Distribution(d_sigma=0.2))
+    nodes = Discretiser(Problem(with_contents(from_objects(config), "")), 0.15, None)
+
+    class Unsearched(Flashing):
+        discretiser, given, search = nodes, (), None
+
+    flashing = Unsearched(1e-8)
+    flashing.trusted, final = (
+        SolvedCurves(each, {"states": ((homogeneous(each.mixture, 0.15, density),),)})
+        for each in (nodes.with_nodes(12, 4), nodes.with_nodes(110, 4))
+    )
+    if density < 1e-6:
+        assert flashing.confirmed(final) is final
+    else:
+        with pytest.raises(SearchAgainError) as raised:
+            flashing.confirmed(final)
+        assert raised.value.discretisation.nodes == 12
+
+
+def test_a_flash_parts_the_stiff_liquids_of_a_very_deep_well():
+    cold = discretiser("stiff_liquids")
+    mixture, (temperature, density) = cold.with_nodes(22, 4).mixture, cold.fluid.problem.states
+    point = find_phases(mixture, temperature[0], density[0])
+    assert np.count_nonzero(mixture.packing(point.ln_rho) > 0.8) > 2
+    assert_allclose(point.volume_fractions @ np.exp(point.ln_rho), density[0] * np.exp(mixture.ln_weights), rtol=1e-9)
+
+
+def test_a_flash_goes_on_from_a_saddle_that_is_too_flat_to_solve(monkeypatch):
+    """Among dozens of liquids, rounding keeps such a split from parting and from being solved. Here that is forced."""
+    cold = discretiser("stiff_liquids")
+    mixture, (temperature, density) = cold.with_nodes(22, 4).mixture, cold.fluid.problem.states
+    expected, tested, test = find_phases(mixture, temperature[0], density[0]), [], search.new_phases
+    monkeypatch.setattr(splits, "_PLAINLY_UNSTABLE", -np.inf)
+    monkeypatch.setattr(
+        search, "new_phases", lambda own, points, slack: tested.extend(points.values()) or test(own, points, slack)
+    )
+    assert_allclose(find_phases(mixture, temperature[0], density[0]).densities, expected.densities, rtol=1e-6)
+    assert not all(point.stable for point in tested)
+
+
+def test_a_flash_that_its_start_misleads_begins_again_from_the_parent():
+    cold = discretiser("stiff_liquids")
+    mixture, (temperature, density) = cold.with_nodes(22, 4).mixture, cold.fluid.problem.states
+    expected = find_phases(mixture, temperature[0], density[0])
+    overpacked = replace(expected, ln_rho=expected.ln_rho + 1)
+    assert not minimise.minimise(mixture, {0: overpacked}, 1e-7)
+    assert_allclose(find_phases(mixture, temperature[0], density[0], overpacked).densities, expected.densities)
+
+
+def test_a_flash_follows_a_valley_that_bends_in_fewer_steps_if_one_may_end_uphill(monkeypatch):
+    cold, newton_step, steps = discretiser("flat_between_liquids"), minimise.newton_step, []
+    coarse, fine, (temperature, density) = cold.with_nodes(24, 4), cold.with_nodes(36, 4), cold.fluid.problem.states
+    (start,) = Flashing.transferred([find_phases(coarse.mixture, temperature[0], density[0])], coarse, fine)
+    monkeypatch.setattr(minimise, "newton_step", lambda *given: steps.append(1) or newton_step(*given))
+
+    def packings_and_steps():
+        steps.clear()
+        return fine.mixture.packing(find_phases(fine.mixture, temperature[0], density[0], start).ln_rho), len(steps)
+
+    packings, few = packings_and_steps()
+    monkeypatch.setattr(minimise, "_STEPS_FROM_UPHILL", 0)
+    same, many = packings_and_steps()
+    assert_allclose(packings, same, rtol=1e-5)
+    assert few < 0.7 * many
+
+
+def test_a_step_turns_round_the_unstable_modes_alone():
+    rng = np.random.default_rng(0)
+    rho, half = rng.uniform(0.1, 1, (1, 6)), rng.normal(size=(1, 6, 6))
+    values = np.linalg.eigvalsh(stability_matrix(rho, hessian := half + half.mT))[0]
+    slopes, convex = reflected_slopes(rho, hessian)
+    assert values[0] < 0 < values[-1]
+    assert not convex[0]
+    assert_allclose(np.sort(np.linalg.eigvals(slopes[0]).real), np.sort(np.abs(values)), atol=1e-8)
+
+
+def test_a_gas_too_thin_for_a_float_is_named_as_the_cause():
+    with pytest.raises(etptcf.SolverError, match="too small for a floating-point number"):
+        etptcf.cloud_shadow(EQUAL, Temperature(min=0.007, max=0.0072), model=Theory(bonds=(4, 4)))
+
+
+needs_long_double = pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-18, reason="No extended precision here.")
+
+
+@needs_long_double
+def test_the_model_keeps_the_digits_of_extended_densities():
+    """Gibbs and Duhem's dP = Σρᵢ dμᵢ, over a step so short that a double would give it to three digits."""
+    nodes = discretiser("flat_between_liquids").with_nodes(12, 9)
+    rho = nodes.rule.weights * 0.6 / nodes.mixture.mean_volume * np.ones((2, 1), np.longdouble)
+    rho[1] *= 1 + 1e-13 * np.linspace(0, 1, 12)
+    mu, pressure = nodes.model.extended_potentials(np.full(2, 0.07), rho)
+    assert abs(rho[0] @ np.diff(np.log(rho) + mu, axis=0)[0] / np.diff(pressure)[0] - 1) < 2e-5
+
+
+@needs_long_double
+def test_alike_liquids_get_their_volumes_past_the_rounding_of_a_double():
+    """The same liquids share out each of these parents, since the gas holds nothing. So their volumes are in scale."""
+    result = etptcf.flash(**hard_problem("six_alike_liquids"))
+    liquids = result.points.volume_fraction[:, 1:] / result.points.parent_density[:, None]
+    assert liquids.shape == (3, 6)
+    assert_allclose(liquids, liquids[[0, 0, 0]], rtol=1e-9)
+
+
+@needs_long_double
+def test_a_flash_is_finished_with_steps_shorter_than_a_double_allows():
+    cold = discretiser("six_alike_liquids")
+    mixture, (temperature, density) = cold.with_nodes(32, 9).mixture.with_room, cold.fluid.problem.states
+    point = find_phases(mixture, temperature[1], density[1])
+    nudged = replace(point, ln_rho=point.ln_rho * (1 + 1e-15))
+    first, second = finished(mixture, {0: point, 1: nudged}, 1e-9).values()
+    assert_allclose(first.volume_fractions, second.volume_fractions, rtol=1e-10)
+    assert not finished(mixture, {0: replace(point, temperature=1.01 * point.temperature)}, 1e-9)

@@ -1,0 +1,103 @@
+"""The map of the share: its pixels, lines, table and sentences against states that are solved apart."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import EQUAL, beta
+from numpy.testing import assert_allclose
+from random_maps import drawn_shares
+
+import etptcf_cli as etptcf
+from etptcf_cli import Separation, State, Temperature
+from etptcf_cli.batch import pieces
+from etptcf_cli.commands.separation.map import maker, mesh
+
+SPAN, NO_RANGE = Temperature(min=0.14, max=0.19), Separation(range=False)
+
+
+@pytest.fixture(scope="module")
+def result():
+    """It has a cloud curve with a top, a critical point, and a jump that ends there."""
+    return etptcf.separation(beta(0.2), State(temperature=0.16, volume_fraction=0.05), SPAN)
+
+
+def shares_at(temperature, packing):
+    state = State(temperature=list(temperature), volume_fraction=list(packing))
+    return etptcf.separation(beta(0.2), state, separation=NO_RANGE).states.separated_share.reshape(len(temperature), -1)
+
+
+def test_every_pixel_has_the_colour_of_its_share(result):
+    temperature, packing = (
+        np.linspace(0.143, 0.186, 7),
+        np.append(np.geomspace(3e-6, 0.02, 7), np.arange(4, 32, 3) / 100),
+    )
+    near = np.array([shares_at(temperature, packing * factor) for factor in (0.97, 1, 1.03)]).reshape(3, -1)
+    low, high = np.transpose(list(drawn_shares(result.plot("map"), [(x, t) for t in temperature for x in packing])))
+    assert (near[1] == 0).any()
+    assert (near[1] > 0.9).any()
+    assert (low <= 1.15 * near.max(axis=0) + 1e-4).all()
+    assert (high >= near.min(axis=0) / 1.15 - 1e-4).all()
+
+
+def test_the_lines_and_the_table_hold_solved_states(result):
+    on_lines = result.lines[result.lines.kind == "quality line"][::9]
+    near = np.array([shares_at(on_lines.temperature, on_lines.packing_fraction * f).diagonal() for f in (0.995, 1.005)])
+    assert (near.min(axis=0) < 1.02 * on_lines.share).all()  # at the top of the curve, it is steep in T instead
+    assert (near.max(axis=0) > 0.98 * on_lines.share).all()
+    rows = result.map[result.map.separated_share > 0.05][::23]
+    assert_allclose(shares_at(rows.temperature, rows.packing_fraction).diagonal(), rows.separated_share, rtol=2e-3)
+    assert set(result.mesh.corners.ravel()) == set(range(len(result.map)))
+    grid = result.map[result.map.on_grid]
+    assert len(grid) == len(set(grid.temperature)) * len(set(grid.packing_fraction))
+
+
+def test_no_triangle_lies_across_the_jump(result):
+    jump = result.lines[(result.lines.kind == "jump") & (result.lines.temperature < 0.165)]
+    before, after = (shares_at(jump.temperature, jump.packing_fraction * f).diagonal() for f in (0.998, 1.002))
+    assert (before > 0.9).all()
+    assert (after < 0.1).all()
+    corners = result.map[result.mesh.corners.ravel()]
+    is_cold = corners.temperature.reshape(-1, 3).max(axis=1) <= jump.temperature.max()
+    is_dense = (corners.packing_fraction > 0.05).reshape(-1, 3).all(axis=1)
+    assert np.ptp(corners.separated_share.reshape(-1, 3)[is_cold & is_dense], axis=1).max() < 0.5
+
+
+def test_the_picture_and_the_sentences_say_what_they_show(result):
+    figure = result.plot("map")
+    assert "white is less than 0.001 %" in figure.axes[1].get_ylabel()
+    assert "the share jumps" in [text.get_text() for text in figure.legends[0].get_texts()]
+    assert result.mesh.resolved.all()
+    assert result.map_test.largest_error < 0.2
+    assert f"At {result.map_test.states} states that the map was not made from" in result.notes[-1]
+    assert result.to_json()["map_test"]["largest_error"] == result.map_test.largest_error
+
+
+def test_a_map_that_is_too_coarse_finds_that_out(monkeypatch):
+    monkeypatch.setattr(maker, "_FINE_GRID", (2, 25))
+    monkeypatch.setattr(maker, "_TESTS", 1)
+    monkeypatch.setattr(mesh, "_MISS", np.inf)
+    coarse = etptcf.separation(EQUAL, temperature=Temperature(min=0.1, max=0.15))
+    assert coarse.map_test.largest_error > 0.2
+    assert not coarse.mesh.resolved.all()
+    assert any("grey" in warning for warning in coarse.warnings)
+    assert "not resolved" in [text.get_text() for text in coarse.plot().legends[0].get_texts()]
+
+
+def test_a_map_without_its_mesh_is_not_coloured_across_the_jump(result):
+    """That is how files of earlier releases are."""
+    old = replace(result, map=result.map[result.map.on_grid], mesh=None, map_test=None)
+    assert "not resolved" in [text.get_text() for text in old.plot("map").legends[0].get_texts()]
+
+
+def test_two_processes_give_the_numbers_of_one(result, monkeypatch):
+    monkeypatch.setattr(pieces, "_PATIENCE", 0)
+    shared = etptcf.separation(beta(0.2), State(temperature=0.16, volume_fraction=0.05), SPAN, jobs=2)
+    for name in ("map", "lines"):
+        for key, values in getattr(result, name).arrays().items():
+            assert (getattr(getattr(shared, name), key) == values).all()
+
+
+def test_a_small_job_starts_no_process(monkeypatch):
+    monkeypatch.setattr(pieces, "LocalPool", None)
+    assert etptcf.separation(beta(0.2), State(temperature=0.16, density=[0.05, 0.1]), jobs=2).complete
