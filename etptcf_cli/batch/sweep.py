@@ -101,8 +101,8 @@ class Sweep:
             without_grid = Origin(layers[:-1] or layers, template.stored.files)
             template = replace(template, stored=without_grid, repeated=() if vary else grid.axes)
         for key in overrides:
-            for twin in alternatives_to(key) & grid.axes.keys():
-                raise InputError(f"--set {key} and --vary {twin} say the same thing. Give one of them.")
+            for other in alternatives_to(key) & grid.axes.keys():
+                raise InputError(f"--set {key} and --vary {other} say the same thing. Give one of them.")
         base = _first_valid(template, overrides, grid)
         named = [(key, name) for key in FILE_KEYS for name in grid.axes.get(key, ())]
         files = {**base.origin.files, **template.readable(named, set(grid.axes) if vary else set())}

@@ -55,7 +55,7 @@ class Discretisation:
 
     @cached_property
     def sigma(self) -> Array:
-        return self.problem.coating.sigma(self.rule.sizes)
+        return self.problem.core_shell.sigma(self.rule.sizes)
 
     @cached_property
     def dipole(self) -> Array:
@@ -92,7 +92,7 @@ class Discretiser:
         def tilted_sums(nodes: int) -> Array:
             rule = self.fluid.rule(nodes)
             tilts = np.array([[0.9], [-0.8]]) * self.fluid.binding(rule.sizes)
-            by_volume = 3 * np.log(self.fluid.problem.coating.sigma(rule.sizes))  # all that there is without binding
+            by_volume = 3 * np.log(self.fluid.problem.core_shell.sigma(rule.sizes))  # all that there is without binding
             return log_sum_exp(rule.ln_weights + np.vstack([tilts, by_volume]))
 
         def miss(nodes: int) -> float:

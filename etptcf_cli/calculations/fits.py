@@ -32,13 +32,13 @@ def domain_of(problem: Problem) -> FitDomain:
     _check_dipoles(problem)
     sizes = np.array([min(problem.bounds[0], PAPER_SIZES[0]), max(problem.bounds[1], PAPER_SIZES[1])])
     coldest, hottest = problem.temperature_range
-    if (coupling := problem.coating.self_energy(sizes[1]) / coldest) > 300:
+    if (coupling := problem.core_shell.self_energy(sizes[1]) / coldest) > 300:
         raise problem.error(
             f"a Yukawa fit covers sizes up to {sizes[1]:g}, whose coupling at {problem.spoken(coldest)} is "
             f'{coupling:.4g}: too strong to fit. Raise temperature.min, or use kernel = "exact".'
         )
-    lower, upper = problem.coating.sigma(sizes).tolist()
-    return FitDomain(problem.config.model.phi0_deg, problem.coating.ratio, lower, upper, coldest, hottest)
+    lower, upper = problem.core_shell.sigma(sizes).tolist()
+    return FitDomain(problem.config.model.phi0_deg, problem.core_shell.ratio, lower, upper, coldest, hottest)
 
 
 def new_fit(problem: Problem, watch: FitWatcher | None) -> YukawaFit:
@@ -54,12 +54,14 @@ def new_fit(problem: Problem, watch: FitWatcher | None) -> YukawaFit:
 def check_covers(problem: Problem, domain: FitDomain, coldest: float, hottest: float) -> None:
     """Refuse to extrapolate a fit."""
     _check_dipoles(problem)
-    lower, upper = problem.coating.sigma(np.array(problem.bounds))
+    lower, upper = problem.core_shell.sigma(np.array(problem.bounds))
     slack = 1 + 1e-12
     if abs(domain.phi0_deg - problem.config.model.phi0_deg) > 1e-12:
         reason = f"is for phi0_deg = {domain.phi0_deg:g}, not {problem.config.model.phi0_deg:g}"
-    elif abs(domain.shell_ratio - problem.coating.ratio) > 1e-12:
-        reason = f"is for a shell of {domain.shell_ratio / 2:.6g} core diameters, not {problem.coating.ratio / 2:.6g}"
+    elif abs(domain.shell_ratio - problem.core_shell.ratio) > 1e-12:
+        reason = (
+            f"is for a shell of {domain.shell_ratio / 2:.6g} core diameters, not {problem.core_shell.ratio / 2:.6g}"
+        )
     elif lower * slack < domain.sigma_min or upper > domain.sigma_max * slack:
         reason = (
             f"covers sizes from {domain.sigma_min:g} to {domain.sigma_max:g}, but the parent has {lower:g} to {upper:g}"

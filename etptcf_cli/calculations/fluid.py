@@ -55,8 +55,8 @@ class Fluid:
 
     def _leaning(self, parent: Truncated) -> Truncated:
         """The parent with nodes that follow the coupling, if the dipole does not go with the volume."""
-        coating, ends = self.problem.coating, np.array(parent.support)
-        if coating.factor and coating.exponent == 3:
+        core_shell, ends = self.problem.core_shell, np.array(parent.support)
+        if core_shell.factor and core_shell.exponent == 3:
             return parent
         power = float(np.diff(np.log(self.problem.forces.coupling(ends)))[0] / np.diff(np.log(ends))[0] / 2)
         return replace(parent, power=math.copysign(np.clip(abs(power), _LEAST_POWER, parent.power), power))
@@ -65,7 +65,7 @@ class Fluid:
     def _typical_sigma(self) -> float:
         """The mean by volume, which sets the length on which the pair function varies."""
         rule = self.rule(FEW_SPECIES)
-        return float(self.problem.coating.sigma(rule.weights @ rule.sizes**4 / (rule.weights @ rule.sizes**3)))
+        return float(self.problem.core_shell.sigma(rule.weights @ rule.sizes**4 / (rule.weights @ rule.sizes**3)))
 
     def model(self, sigma: Array, dipole: Array, digits: float) -> DipolarHardSpheres:
         theory = self.problem.config.model

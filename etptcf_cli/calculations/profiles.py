@@ -33,14 +33,14 @@ def with_probes(
 def _support(fluid: Fluid) -> Array:
     """The smallest and largest hard-sphere diameter that any phase has."""
     parent = fluid.parent
-    return fluid.problem.coating.sigma(np.array(parent.support if isinstance(parent, Continuous) else parent.bounds))
+    return fluid.problem.core_shell.sigma(np.array(parent.support if isinstance(parent, Continuous) else parent.bounds))
 
 
 def plotted_sizes(discretisation: Discretisation) -> Array | None:
     """Diameters over the part of a continuous parent that the nodes reach, closer together towards its ends."""
     if not isinstance(parent := discretisation.fluid.parent, Continuous):
         return None
-    sigma = discretisation.problem.coating.sigma(parent.rule(max(discretisation.nodes, 24)).sizes)
+    sigma = discretisation.problem.core_shell.sigma(parent.rule(max(discretisation.nodes, 24)).sizes)
     lower, upper = np.clip(sigma[[0, -1]] + np.array([-0.1, 0.1]) * np.ptp(sigma), *_support(discretisation.fluid))
     return lower + (upper - lower) * (chebyshev_points(_PLOTTED_SIZES) + 1) / 2
 
@@ -49,8 +49,8 @@ def ln_parent_distribution(fluid: Fluid, sigma: Array) -> Array:
     """ln F₀ at hard-sphere diameters inside the parent's range."""
     if not isinstance(fluid.parent, Continuous):
         raise InputError(_NO_DENSITY)
-    coating = fluid.problem.coating
-    return fluid.parent.ln_density(coating.core(sigma)) + np.log1p(coating.ratio)
+    core_shell = fluid.problem.core_shell
+    return fluid.parent.ln_density(core_shell.core(sigma)) + np.log1p(core_shell.ratio)
 
 
 def _ln_enrichment(points: Points, mu: Array) -> Array:
@@ -70,7 +70,7 @@ def _ln_enrichment(points: Points, mu: Array) -> Array:
 
 def _mu_of_probes(discretisation: Discretisation, points: Points, probes: Array) -> Array:
     present = points.density > 0
-    dipole = discretisation.problem.coating.dipole(probes)
+    dipole = discretisation.problem.core_shell.dipole(probes)
     model, density = with_probes(discretisation, probes, dipole, (points.fraction * points.density[..., None])[present])
     return model.structure(points.temperature[present.nonzero()[0]], density).mu[:, len(discretisation.sigma) :]
 
@@ -95,7 +95,7 @@ def on_species(discretisation: Discretisation, points: Points) -> Points:
         return points
     fraction, split = species.weights * (points.density > 0)[..., None], points.phase_count > 1
     if split.any():
-        mu = _mu_of_probes(discretisation, points[split], discretisation.problem.coating.sigma(species.sizes))
+        mu = _mu_of_probes(discretisation, points[split], discretisation.problem.core_shell.sigma(species.sizes))
         fraction[split] = np.exp(species.ln_weights + _ln_enrichment(points[split], mu))
     return replace(points, fraction=fraction)
 
@@ -109,7 +109,7 @@ def stored_size_distribution(result: Record, points: Points, sigma: Array) -> Ar
         problem.temperature_range = span.min, span.max
     coldest = problem.states[0].min() if is_at_states else problem.temperature_range[0]
     assert result.parent
-    nodes = Rule(problem.coating.core(result.parent.sigma), np.log(np.maximum(result.parent.weight, 1e-300)))
+    nodes = Rule(problem.core_shell.core(result.parent.sigma), np.log(np.maximum(result.parent.weight, 1e-300)))
     discretisation = Discretisation(Fluid(problem, coldest, result.fit), len(nodes.sizes), _STORED_DIGITS, nodes)
     lower, upper = _support(discretisation.fluid)
     values = size_distribution(discretisation, points, np.clip(sigma, lower * (1 + 1e-15), upper * (1 - 1e-15)))

@@ -70,7 +70,7 @@ def _on_cut(discretisation: Discretisation, parent: Truncated, fractions: Array)
     """Warn of a phase whose size distribution is still high at the cut of a strong tail, where the parent's is not."""
     enrichment = fractions / np.maximum(discretisation.rule.weights, 1e-300)
     ln_density = np.log(enrichment + 1e-300) + parent.ln_density(discretisation.rule.sizes)
-    small_are_strong = discretisation.problem.coating.strongest_core < 1
+    small_are_strong = discretisation.problem.core_shell.strongest_core < 1
     for end, key in [(-1, "sigma_max")] + [(0, "sigma_min")] * small_are_strong:
         piled = (ln_density[:, end] > ln_density.max(axis=1) - 2) & (enrichment[:, end] > 3)
         if parent.support[end] == parent.bounds[end] and piled.any():
@@ -87,7 +87,7 @@ def _on_sample(discretisation: Discretisation, fractions: Array) -> Iterator[str
     rows = np.flatnonzero(table.fractions > 0)
     largest = rows[np.argsort(table.diameters[rows])[-min(_FEW, max(len(rows) // 10, 1)) :]]
     share, threshold = table.fractions[largest].sum(), table.diameters[largest].min()
-    strength = table.fractions * (table.diameters / table.mean) ** (2 * discretisation.problem.coating.exponent)
+    strength = table.fractions * (table.diameters / table.mean) ** (2 * discretisation.problem.core_shell.exponent)
     in_phases = (
         fractions[:, discretisation.rule.sizes >= threshold / table.mean * (1 - 1e-6)].sum(axis=1).max(initial=0)
     )
@@ -176,7 +176,7 @@ def on_no_transition(problem: Problem, what: str) -> Iterator[str]:
 
 def on_shells(problem: Problem) -> Iterator[str]:
     """A data sheet's volume fraction is that of the cores, and is easily typed in as that of the particles."""
-    if problem.config.state.volume_fraction and problem.coating.ratio:
+    if problem.config.state.volume_fraction and problem.core_shell.ratio:
         yield (
             "state.volume_fraction includes the shells, which make it "
             f"{problem.mean_volume / problem.mean_core_volume:.3g} "

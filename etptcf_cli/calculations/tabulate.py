@@ -88,7 +88,7 @@ def parent_nodes(discretisation: Discretisation) -> ParentNodes:
     density = None if sizes is None else np.exp(profiles.ln_parent_distribution(discretisation.fluid, sizes))
     rule = discretisation.fluid.species or discretisation.rule
     problem = discretisation.problem
-    return ParentNodes(problem.coating.sigma(rule.sizes), rule.weights, sizes, density, problem.dipoles(rule))
+    return ParentNodes(problem.core_shell.sigma(rule.sizes), rule.weights, sizes, density, problem.dipoles(rule))
 
 
 def with_size_distributions(discretisation: Discretisation, points: Points) -> Points:

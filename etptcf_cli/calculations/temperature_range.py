@@ -24,7 +24,7 @@ def _is_the_papers(problem: Problem) -> bool:
     parents = [
         Distribution(d_sigma=each, sigma_min=PAPER_SIZES[0], sigma_max=PAPER_SIZES[1]) for each in _PAPER_SPREADS
     ]
-    has_its_forces = not (problem.forces.others or problem.coating.ratio)
+    has_its_forces = not (problem.forces.others or problem.core_shell.ratio)
     has_its_theory = (model.phi0_deg, model.bonds) == (paper.phi0_deg, paper.bonds)
     return sizes in (Distribution(kind="monodisperse"), *parents) and has_its_forces and has_its_theory
 

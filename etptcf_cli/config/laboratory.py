@@ -102,7 +102,7 @@ def in_reduced_sizes(sizes: Distribution, material: Material | None) -> Distribu
     return replace(sizes, width=sizes.spread, sigma_min=lower, sigma_max=upper)
 
 
-class Twin(NamedTuple):
+class LaboratoryUnit(NamedTuple):
     """A column in laboratory units, which a result with a material has beside the reduced one."""
 
     name: str
@@ -112,9 +112,9 @@ class Twin(NamedTuple):
     convert: Callable[[Laboratory, Array], Array]
 
 
-KELVIN = Twin("temperature_k", "K", "temperature", "T / K", Laboratory.in_kelvin)
-MEAN_CORE = Twin(
+KELVIN = LaboratoryUnit("temperature_k", "K", "temperature", "T / K", Laboratory.in_kelvin)
+MEAN_CORE = LaboratoryUnit(
     "mean_diameter_nm", "nm", "the number-mean diameter of the cores", "mean core\nby number\n/ nm", Laboratory.core_nm
 )
-CORE_OF_SIGMA = Twin("diameter_nm", "nm", "the diameter of the core", "diameter / nm", Laboratory.core_nm)
+CORE_OF_SIGMA = LaboratoryUnit("diameter_nm", "nm", "the diameter of the core", "diameter / nm", Laboratory.core_nm)
 CORE = CORE_OF_SIGMA._replace(convert=lambda laboratory, core: core * laboratory.core_diameter_nm)

@@ -29,7 +29,7 @@ from etptcf_cli.config.laboratory import (
 )
 from etptcf_cli.errors import InputError
 from etptcf_cli.model.attraction import Well
-from etptcf_cli.model.coating import Coating
+from etptcf_cli.model.core_shell import CoreShell
 from etptcf_cli.model.forces import Forces
 from etptcf_cli.model.terms import Interaction
 from etptcf_cli.numerics.arrays import Array
@@ -74,22 +74,22 @@ def _interactions(config: Config, laboratory: Laboratory | None) -> Iterator[Int
 
 
 class Problem:
-    """Sizes here are those of the magnetic cores; `coating` turns them into hard spheres."""
+    """Sizes here are those of the magnetic cores; `core_shell` turns them into hard spheres."""
 
     def __init__(self, job: Job) -> None:
         self.job, material = job, job.config.material
         self.config = structs.replace(job.config, distribution=in_reduced_sizes(job.config.distribution, material))
         self.size_table, self.tolerance = job.sizes, job.config.numerics.tolerance or TOLERANCE
         self.laboratory: Laboratory | None = None
-        self.coating = Coating(0.0, *_dipole_law(self.config.distribution))
+        self.core_shell = CoreShell(0.0, *_dipole_law(self.config.distribution))
         if material:
             table = self.size_table
             core = (
                 table.mean * table.reading.nanometres if table else reference_core_nm(material, job.config.distribution)
             )
             self.laboratory = laboratory_of(material, job.config.state, core)
-            self.coating = replace(self.coating, ratio=2 * self.laboratory.shell_thickness_nm / core)
-        self.forces = Forces(self.coating, self.config.model.bonds, (*_interactions(self.config, self.laboratory),))
+            self.core_shell = replace(self.core_shell, ratio=2 * self.laboratory.shell_thickness_nm / core)
+        self.forces = Forces(self.core_shell, self.config.model.bonds, (*_interactions(self.config, self.laboratory),))
 
     def error(self, complaint: str) -> InputError:
         return InputError(f"{self.job.source}: {complaint}")
@@ -124,10 +124,10 @@ class Problem:
     def whole_parent(self) -> Parent:
         given = self.config.distribution
         bounds = (given.sigma_min or 0.0, given.sigma_max or math.inf)
-        if given.sigma_min == 0 and self.coating.factor and self.coating.strongest_core < math.inf:
-            if not self.coating.ratio:
+        if given.sigma_min == 0 and self.core_shell.factor and self.core_shell.strongest_core < math.inf:
+            if not self.core_shell.ratio:
                 raise self.error(
-                    f"with dipole_exponent = {self.coating.exponent:g} and no shell, the coupling of ever smaller "
+                    f"with dipole_exponent = {self.core_shell.exponent:g} and no shell, the coupling of ever smaller "
                     "particles passes any limit. Cut the lower tail with distribution.sigma_min."
                 )
             bounds = _SMALLEST_CORE, bounds[1]
@@ -161,16 +161,16 @@ class Problem:
 
     @property
     def has_default_dipoles(self) -> bool:
-        return self.coating.has_default_dipoles and len(_own_factors(self.config.distribution)) == 1
+        return self.core_shell.has_default_dipoles and len(_own_factors(self.config.distribution)) == 1
 
     def dipoles(self, rule: Rule) -> Array:
-        return self.coating.dipole(self.coating.sigma(rule.sizes)) * (1 if rule.factors is None else rule.factors)
+        return self.core_shell.dipole(self.core_shell.sigma(rule.sizes)) * (1 if rule.factors is None else rule.factors)
 
     def strongest_among(self, lower: float, upper: float) -> tuple[float, float]:
         """The largest coupling at T* = 1 of the parent's species, or of its cores within the bounds; and that core."""
         is_discrete = self.config.distribution.kind == "discrete" and isinstance(self.whole_parent, Discrete)
         rule = self.whole_parent.rule(0) if is_discrete else None
-        cores = rule.sizes if rule else np.clip([upper, self.coating.strongest_core, lower], lower, upper)
+        cores = rule.sizes if rule else np.clip([upper, self.core_shell.strongest_core, lower], lower, upper)
         energies = self.forces.coupling(cores, rule.factors if rule else None)
         return float(energies.max()), float(cores[energies.argmax()])
 
@@ -249,12 +249,12 @@ class Problem:
     @cached_property
     def mean_volume(self) -> float:
         rule = self.fine_rule
-        return float(rule.weights @ (np.pi / 6 * self.coating.sigma(rule.sizes) ** 3))
+        return float(rule.weights @ (np.pi / 6 * self.core_shell.sigma(rule.sizes) ** 3))
 
     @cached_property
     def mean_core_volume(self) -> float:
         """In the unit of the hard spheres' volume."""
-        return float(np.pi / 6 * self.fine_rule.weights @ (self.fine_rule.sizes / (1 + self.coating.ratio)) ** 3)
+        return float(np.pi / 6 * self.fine_rule.weights @ (self.fine_rule.sizes / (1 + self.core_shell.ratio)) ** 3)
 
     def own_concentration(self, unit: Concentration, packing: float) -> float:
         """A packing fraction of the parent, with the shells, as a data sheet would give it."""

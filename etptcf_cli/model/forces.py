@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etptcf_cli.model.coating import Coating
+from etptcf_cli.model.core_shell import CoreShell
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.model.kernel import Kernel
 from etptcf_cli.model.narrow_kernel import NarrowKernel
@@ -20,7 +20,7 @@ _WEAKEST_CONFIRMED = 0.3
 class Forces(NamedTuple):
     """Sizes here are those of the cores, and energies are in the unit of T*."""
 
-    coating: Coating
+    core_shell: CoreShell
     bonds: tuple[int, int]
     others: tuple[Interaction, ...] = ()
     """Those besides the hard cores and the dipoles."""
@@ -39,7 +39,7 @@ class Forces(NamedTuple):
 
     def other_coupling(self, cores: Array | float) -> Array | float:
         """The dipolar coupling at T* = 1 that would bind a liquid as strongly as the others do."""
-        sigma = self.coating.sigma(np.asarray(cores))
+        sigma = self.core_shell.sigma(np.asarray(cores))
         return sum(each.binding(sigma, np.maximum(sigma, 1)) / _PER_COUPLING for each in self.others)
 
     def are_dipoles_alone(self, sigma: Array, dipole: Array) -> Mask:
@@ -48,13 +48,13 @@ class Forces(NamedTuple):
 
     def coupling(self, cores: Array | float, factors: Array | None = None) -> Array:
         """The contact coupling of equal particles at T* = 1, with the others counted in."""
-        return self.coating.self_energy(cores) * (1 if factors is None else factors**2) + self.other_coupling(cores)
+        return self.core_shell.self_energy(cores) * (1 if factors is None else factors**2) + self.other_coupling(cores)
 
     def binding(self, cores: Array) -> Array:
         """About how much more energy a particle gains in a liquid than the mean particle does.
 
         Each bond is shared by two particles; one on site A has the energy 2a, and one on site B has a.
         """
-        (bonds_a, bonds_b), sigma = self.bonds, self.coating.sigma(cores)
-        of_dipoles = (bonds_a + bonds_b / 2) * (self.coating.self_energy(cores) - self.coating.self_energy(1.0))
+        (bonds_a, bonds_b), sigma = self.bonds, self.core_shell.sigma(cores)
+        of_dipoles = (bonds_a + bonds_b / 2) * (self.core_shell.self_energy(cores) - self.core_shell.self_energy(1.0))
         return of_dipoles + sum(each.binding(sigma, 1) - each.binding(np.ones(1), 1) for each in self.others)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from etptcf_cli.model import mayer
-from etptcf_cli.model.coating import Coating
+from etptcf_cli.model.core_shell import CoreShell
 from etptcf_cli.model.kernel import Pivots
 from etptcf_cli.model.percus_yevick import Rates
 from etptcf_cli.numerics.arrays import Array, column
@@ -48,7 +48,7 @@ class FitDomain:
 
     def coupling(self, first: Array, second: Array, temperature: Array) -> Array:
         """The contact coupling of pairs of sizes (P,) at temperatures (B,): (B, P)."""
-        return Coating(self.shell_ratio).contact_energy(first, second) / temperature[:, None]
+        return CoreShell(self.shell_ratio).contact_energy(first, second) / temperature[:, None]
 
     def envelope(self, sigma: Array, temperature: Array) -> Array:
         """√(4πσ f̄) at the contact of equal spheres, which carries the steep part of each Aₙ: (B, site, N)."""

@@ -30,16 +30,16 @@ def column(
     optional: bool = False,
     dtype: type = float,
     heading: str | None = None,
-    twin: Any = None,
+    laboratory_unit: Any = None,
     json: str | None = "",
     if_solved: bool = False,
 ) -> Any:
     """A field that is an array with named dimensions. Files, JSON, CSV, pandas, xarray and the screen follow from it.
 
     An `optional` one is None where it has no meaning. A quantity of a phase is on the screen if it has a `heading`.
-    Its `twin` is the same in laboratory units. `json` is another name for it there, or None to leave it out. With
-    `if_solved`, a state that failed has no such value.
+    With a material it is also given in its `laboratory_unit`. `json` is its name there, or None to leave it out.
+    With `if_solved`, a state that failed has no such value.
     """
     metadata = {"dimensions": dimensions, "about": about, "units": units, "dtype": dtype, "heading": heading}
-    metadata |= {"twin": twin, "json": json, "if_solved": if_solved}
+    metadata |= {"laboratory_unit": laboratory_unit, "json": json, "if_solved": if_solved}
     return field(default=None, metadata=metadata) if optional else field(metadata=metadata)

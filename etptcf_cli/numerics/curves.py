@@ -32,17 +32,17 @@ class System(Protocol):
 
 
 def solve(
-    system: System, guess: Array, held: Array, values: Array | None = None, tolerance: float = TOLERANCE
+    system: System, guess: Array, constraints: Array, values: Array | None = None, tolerance: float = TOLERANCE
 ) -> Roots:
-    """Solve the system with the combinations `held` (B, H, C) of coordinates at `values` (B, H), or as in the guess."""
-    goal = np.matvec(held, system.coordinates(guess)[0]) if values is None else values
+    """Solve the system with `constraints` (B, H, C) times the coordinates at `values` (B, H), or as in the guess."""
+    goal = np.matvec(constraints, system.coordinates(guess)[0]) if values is None else values
 
     def equations(x: Array, rows: Index) -> Linearised:
         residual, jacobian, importance = system.equations(x)
         y, dy = system.coordinates(x)
         return Linearised(
-            np.concatenate([residual, np.matvec(held[rows], y) - goal[rows]], axis=1),
-            np.concatenate([jacobian, held[rows] @ dy], axis=1),
+            np.concatenate([residual, np.matvec(constraints[rows], y) - goal[rows]], axis=1),
+            np.concatenate([jacobian, constraints[rows] @ dy], axis=1),
             importance,
         )
 
@@ -60,8 +60,8 @@ class Solution:
     """dx/ds."""
     direction: Array
     """dy/ds, a unit vector."""
-    held: Array
-    """The normal of the hyperplane on which the point was solved."""
+    normal: Array
+    """That of the hyperplane on which the point was solved."""
     iterations: int = 0
     residual: float = 0.0
     kind: str = ""

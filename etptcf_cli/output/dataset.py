@@ -16,7 +16,9 @@ from etptcf_cli.output.tables import Table, columns_of, optional
 def _variables(table: Any, laboratory: Laboratory | None) -> dict[str, tuple[tuple[str, ...], Any, dict[str, str]]]:
     """The dimensions, values and attributes of each array. They are those of the result file, and their twins."""
     twins = (
-        {each.name: each.filled(np.nan) for each in table.columns() if each.is_twin} if isinstance(table, Table) else {}
+        {each.name: each.filled(np.nan) for each in table.columns() if each.is_converted}
+        if isinstance(table, Table)
+        else {}
     )
     return {
         each.name: (each.dimensions, twins.get(each.name, each.values), {"units": each.units, "long_name": each.about})

@@ -32,7 +32,7 @@ class _Objects:
         for column in table.columns():
             is_of_phase = column.dimensions[1:] == (table.phase_dimension,)
             if column.declared["json"] is not None and (is_of_phase or column.dimensions[1:] in ((), ("end",))):
-                name = column.name if column.is_twin else column.declared["json"] or column.name
+                name = column.name if column.is_converted else column.declared["json"] or column.name
                 values = None if column.values is None else column.filled(None).tolist()
                 (self._of_phase if is_of_phase else self._of_state)[name] = values
         self._phases = table.present.sum(axis=1).tolist()

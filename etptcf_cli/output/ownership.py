@@ -66,7 +66,7 @@ def _declared_column() -> str:
     kinds: list[type] = [points.ParentNodes, MaterialBySize, Table]
     for kind in kinds:
         kinds += kind.__subclasses__()
-    names = {column.name for kind in kinds for column in columns_of(kind, every_twin=True)}
+    names = {column.name for kind in kinds for column in columns_of(kind, every_unit=True)}
     return rf"(cloud_|shadow_(\d_)?|phase_\d+_|supernatant_|sediment_)?({'|'.join(sorted(names))})(_low|_high)?"
 
 

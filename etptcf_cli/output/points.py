@@ -17,7 +17,7 @@ T = TypeVar("T", bound=Any)
 
 
 def temperature_column() -> Any:
-    return column("point", units=TEMPERATURE_UNITS, about="T*", heading="T*", twin=KELVIN)
+    return column("point", units=TEMPERATURE_UNITS, about="T*", heading="T*", laboratory_unit=KELVIN)
 
 
 def density_column() -> Any:
@@ -44,7 +44,12 @@ class Phases(Table):
     )
     volume_fraction: Array = column("point", "phase", about="the phase's share of the volume", heading="share of V")
     mean_sigma: Array = column(
-        "point", "phase", units="sigma0", about="the number-mean diameter", heading="<sigma>\nby number", twin=MEAN_CORE
+        "point",
+        "phase",
+        units="sigma0",
+        about="the number-mean diameter",
+        heading="<sigma>\nby number",
+        laboratory_unit=MEAN_CORE,
     )
     std_sigma: Array = column("point", "phase", units="sigma0", about="the standard deviation of the diameter")
     mean_dipole: Array | None = column(
@@ -63,7 +68,7 @@ class Phases(Table):
         return np.arange(self.density.shape[1]) < self.phase_count[:, None]
 
 
-OF_A_PHASE = [each for each in columns_of(Phases, every_twin=True) if each.dimensions == ("point", "phase")]
+OF_A_PHASE = [each for each in columns_of(Phases, every_unit=True) if each.dimensions == ("point", "phase")]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -106,7 +111,9 @@ def joined(tables: Sequence[T]) -> T:
 class ParentNodes:
     """The parent, on the nodes of the result."""
 
-    sigma: Array = column("sigma", units="sigma0", about="the hard-sphere diameters of the nodes", twin=CORE_OF_SIGMA)
+    sigma: Array = column(
+        "sigma", units="sigma0", about="the hard-sphere diameters of the nodes", laboratory_unit=CORE_OF_SIGMA
+    )
     weight: Array = column("sigma", about="the parent's number fractions")
     size: Array | None = column("size", units="sigma0", about="diameters for plotting distributions", optional=True)
     size_distribution: Array | None = column("size", units="sigma0^-1", about="the parent's F(size)", optional=True)

@@ -15,7 +15,7 @@ from etptcf_cli.output.points import OF_A_PHASE, Phases
 from etptcf_cli.output.tables import columns_of
 from etptcf_cli.output.terminal import Column, Item, Listing, as_text, cell, plain
 
-_HEADINGS = {each.name: each.heading for each in columns_of(Phases, every_twin=True) if each.heading}
+_HEADINGS = {each.name: each.heading for each in columns_of(Phases, every_unit=True) if each.heading}
 _HEADINGS |= {
     f"{whose}_{name}": (whose + ("\n" if "\n" in heading else " ") + heading).replace("fraction", "fr.")
     for whose in ("cloud", "parent", "shadow")

@@ -28,7 +28,7 @@ class Column(NamedTuple):
     about: str
     declared: Mapping[str, Any]
     """All that `column` was given; for a twin, what the reduced column was."""
-    is_twin: bool = False
+    is_converted: bool = False
     missing: Any = False
     """Where a value does not exist. numpy's masked arrays would add to the start of every command."""
 
@@ -38,10 +38,10 @@ class Column(NamedTuple):
 
     @property
     def heading(self) -> str | None:
-        return self.declared["twin"].heading if self.is_twin else self.declared["heading"]
+        return self.declared["laboratory_unit"].heading if self.is_converted else self.declared["heading"]
 
 
-def columns_of(table: Any, laboratory: Laboratory | None = None, every_twin: bool = False) -> Iterator[Column]:
+def columns_of(table: Any, laboratory: Laboratory | None = None, every_unit: bool = False) -> Iterator[Column]:
     """Those of a dataclass or its class, each followed by its twin if there is a laboratory to convert it."""
     for field in fields(table):
         if not (declared := field.metadata):
@@ -50,7 +50,7 @@ def columns_of(table: Any, laboratory: Laboratory | None = None, every_twin: boo
         phase = getattr(table, "phase_dimension", "phase")
         dimensions = tuple(phase if name == "phase" else name for name in declared["dimensions"])
         yield Column(field.name, values, dimensions, declared["units"], declared["about"], declared)
-        if (twin := declared["twin"]) and (laboratory or every_twin):
+        if (twin := declared["laboratory_unit"]) and (laboratory or every_unit):
             converted = twin.convert(laboratory, values) if laboratory and values is not None else None
             yield Column(twin.name, converted, dimensions, twin.units, twin.about, declared, True)
 
@@ -101,7 +101,7 @@ class Table:
     def flat(self, prefixes: Sequence[str] | None = None) -> dict[str, Column]:
         """One value for each point under each name: a phase's have its prefix, and a range's end in _low and _high."""
         flat: dict[str, Column] = {}
-        for column in sorted(self.columns(), key=lambda each: (each.is_twin, len(each.dimensions))):
+        for column in sorted(self.columns(), key=lambda each: (each.is_converted, len(each.dimensions))):
             if column.values is None:
                 continue
             if column.dimensions == ("point",):

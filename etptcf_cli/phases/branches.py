@@ -40,7 +40,7 @@ def limits_of(mixture: Mixture, coldest: float, hottest: float, packings: Iterab
 
 def trace_branch(system: PhaseSystem, seed: Solution, limits: Sequence[Limit], name: str, watch: Watcher) -> Branch:
     def report(solution: Solution, step: float) -> None:
-        watch(Step(name, system.point(solution.x, solution.held[None]), step, solution.iterations, solution.residual))
+        watch(Step(name, system.point(solution.x, solution.normal[None]), step, solution.iterations, solution.residual))
 
     return trace(system, seed, limits, report)
 
@@ -166,7 +166,7 @@ def _beside_critical(system: PhaseSystem, a: Solution, b: Solution, value: float
         if end.kind == Kind.CRITICAL and end.direction[TEMPERATURE]:
             step = (value - end.y[TEMPERATURE]) / end.direction[TEMPERATURE]
             near = replace(end, x=end.x + step * end.tangent, y=end.y + step * end.direction, kind="")
-            if abs(step) < 1 and phase_distance(*system.point(near.x, near.held[None]).ln_rho) < BESIDE_CRITICAL:
+            if abs(step) < 1 and phase_distance(*system.point(near.x, near.normal[None]).ln_rho) < BESIDE_CRITICAL:
                 return near
     return None
 
@@ -210,7 +210,7 @@ def cut(
         _weave(branch, zip((a for a, *_ in crossings), solutions, strict=True))
         for solution in (each for value in values for each in _points_at(branch, value)):
             if solution.kind not in (Kind.TURNING, Kind.PACKING):
-                solution.held = np.eye(len(solution.y))[TEMPERATURE]
+                solution.normal = np.eye(len(solution.y))[TEMPERATURE]
         outside = ((_sides(branch, low) < 0) | (_sides(branch, high) > 0)).tolist()
         if branch[-1].kind == Kind.LOOP and any(outside):  # open the loop where it is cut anyway
             start, branch[0].kind = outside.index(True), Kind.REGULAR
@@ -229,7 +229,7 @@ def as_curve(system: PhaseSystem, branch: Branch, untested: bool = False) -> Cur
     """The points of a branch. `untested` is what a point that has had no stability test counts as."""
     return tuple(
         replace(
-            system.point(solution.x, solution.held[None]),
+            system.point(solution.x, solution.normal[None]),
             kind=Kind(solution.kind),
             stable=untested if solution.stable is None else solution.stable,
         )

@@ -83,10 +83,10 @@ class Coexistence(PhaseSystem):
         scalars = np.log([*point.volume_fractions[: self.bulk], point.density, point.temperature])
         return np.append(point.ln_rho, scalars)
 
-    def point(self, x: Array, held: Array) -> Equilibrium:
+    def point(self, x: Array, constraints: Array) -> Equilibrium:
         volumes = np.append(softmax(x[self.ln_volumes]), np.zeros(self.shadows))
         return Equilibrium(
-            float(np.exp(x[LN_TEMPERATURE])), float(np.exp(x[LN_DENSITY])), self.phases(x), volumes, held
+            float(np.exp(x[LN_TEMPERATURE])), float(np.exp(x[LN_DENSITY])), self.phases(x), volumes, constraints
         )
 
     def admits(self, x: Array) -> Mask:

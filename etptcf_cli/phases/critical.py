@@ -56,8 +56,8 @@ class CriticalConditions(Spinodal):
         cubic = _cubic_form(self.mixture, x.reshape(-1, 2), mode, _SIXTH_ORDER).reshape(agreement.shape)
         return np.stack([eigenvalue.reshape(agreement.shape), cubic * np.sign(agreement)], axis=-1)
 
-    def point(self, x: Array, held: Array) -> Equilibrium:
-        return replace(super().point(x, held), kind=Kind.CRITICAL, equations=Equations.CRITICAL)
+    def point(self, x: Array, constraints: Array) -> Equilibrium:
+        return replace(super().point(x, constraints), kind=Kind.CRITICAL, equations=Equations.CRITICAL)
 
 
 def solve_critical(mixture: Mixture, guess: Array) -> Equilibrium | None:

@@ -51,7 +51,7 @@ class Equilibrium:
     """ln ρᵢ: (phase, N). Phases with a volume come first."""
     volume_fractions: Array
     """(phase,). Zero for a shadow."""
-    held: Array
+    constraints: Array
     """The combinations of coordinates that single this point out among its neighbours: (conditions, coordinates)."""
     kind: Kind = Kind.REGULAR
     stable: bool = True

@@ -92,8 +92,10 @@ class Polisher:
         """A diagram has each twice: alone, and as two equal phases on the cloud curve."""
         if (state := (point.density, point.temperature)) not in self._critical_points:
             system = CriticalConditions(self.fine)
-            roots = solve(system, np.log([state]), point.held[None], tolerance=self.tolerance)
-            self._critical_points[state] = system.point(roots.require(system.describe, "on more nodes")[0], point.held)
+            roots = solve(system, np.log([state]), point.constraints[None], tolerance=self.tolerance)
+            self._critical_points[state] = system.point(
+                roots.require(system.describe, "on more nodes")[0], point.constraints
+            )
         new = self._critical_points[state]
         ln_rho = new.ln_rho.repeat(len(point.ln_rho), axis=0)
         return replace(point, temperature=new.temperature, density=new.density, ln_rho=ln_rho)
@@ -108,13 +110,13 @@ class Polisher:
         near = phase_distance(*ln_rho) < 2 * BESIDE_CRITICAL
         return replace(point, ln_rho=ln_rho, density=float(np.exp(ln_rho[0]).sum())) if near else None
 
-    def _solved(self, system: PhaseSystem, guess: Array, held: Array, place: Array, tolerance: float) -> Array:
+    def _solved(self, system: PhaseSystem, guess: Array, constraints: Array, place: Array, tolerance: float) -> Array:
         """A few points go first. How far they move foretells the others, most of which then need one step, not two."""
-        solved, values = guess.copy(), np.matvec(held, place)
+        solved, values = guess.copy(), np.matvec(constraints, place)
 
         def solve_rows(chosen: Mask) -> None:
             for rows in map(np.array, batches(np.flatnonzero(chosen).tolist(), 2 * len(self.fine.volumes))):
-                roots = solve(system, solved[rows], held[rows], values[rows], tolerance)
+                roots = solve(system, solved[rows], constraints[rows], values[rows], tolerance)
                 solved[rows] = roots.require(system.describe, "on more nodes")
 
         leads = np.arange(len(guess)) % (_LEADING if len(guess) >= _FEWEST_TO_LEAD else 1) == 0
@@ -129,7 +131,10 @@ class Polisher:
     def _alike(self, points: Sequence[Equilibrium]) -> Iterator[Equilibrium]:
         """Points that solve one set of equations, in their order along the curves."""
         before, system = _system(self.coarse, points[0]), _system(self.fine, points[0], self._rough)
-        phases, held = np.array([point.ln_rho for point in points]), np.array([point.held for point in points])
+        phases, constraints = (
+            np.array([point.ln_rho for point in points]),
+            np.array([point.constraints for point in points]),
+        )
         moved = zip(points, transferred_phases(phases, self.coarse, self.fine, self.interpolation), strict=True)
         guess = np.array([system.unknowns(replace(point, ln_rho=ln_rho)) for point, ln_rho in moved])
 
@@ -139,11 +144,11 @@ class Polisher:
         place[free, PARENT] = system.coordinates(guess)[0][free, PARENT]
         gaps = phase_distance(phases[:, 0], phases[:, -1])
         tolerance = TOLERANCE if ((gaps > 0) & (gaps < _CLOSE)).any() else self.tolerance
-        solved = self._solved(system, guess, held, place, tolerance)
+        solved = self._solved(system, guess, constraints, place, tolerance)
         if turns := [row for row, point in enumerate(points) if _may_shift(point)]:
-            solved[turns] = _turning_points(system, solved[turns], held[turns, 0])
+            solved[turns] = _turning_points(system, solved[turns], constraints[turns, 0])
         for old, x in zip(points, solved, strict=True):
-            yield replace(system.point(x, old.held), kind=old.kind, stable=old.stable)
+            yield replace(system.point(x, old.constraints), kind=old.kind, stable=old.stable)
 
     def polish(self, points: Sequence[Equilibrium]) -> list[Equilibrium]:
         groups: dict[tuple[object, ...], list[Equilibrium]] = {}
@@ -154,7 +159,12 @@ class Polisher:
             elif _is_beside_critical(point) and (moved := self._beside_critical(point)):
                 polished[point] = moved
             else:
-                shape = point.equations, len(point.held), len(point.ln_rho), np.count_nonzero(point.volume_fractions)
+                shape = (
+                    point.equations,
+                    len(point.constraints),
+                    len(point.ln_rho),
+                    np.count_nonzero(point.volume_fractions),
+                )
                 groups.setdefault(shape, []).append(point)
         for alike in groups.values():
             polished.update(zip(alike, self._alike(alike), strict=True))

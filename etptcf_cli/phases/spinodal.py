@@ -77,9 +77,9 @@ class Spinodal(PhaseSystem):
     def unknowns(self, point: Equilibrium) -> Array:
         return np.log([point.density, point.temperature])
 
-    def point(self, x: Array, held: Array) -> Equilibrium:
+    def point(self, x: Array, constraints: Array) -> Equilibrium:
         (density, temperature), parent = np.exp(x).tolist(), self.mixture.parent(x[[LN_DENSITY]])
-        return Equilibrium(temperature, density, parent, np.ones(1), held, equations=Equations.SPINODAL)
+        return Equilibrium(temperature, density, parent, np.ones(1), constraints, equations=Equations.SPINODAL)
 
 
 def _seed(system: Spinodal, bracket: Bracket) -> Solution | None:

@@ -11,7 +11,7 @@ from scipy.integrate import quad
 import etptcf_cli as etptcf
 from etptcf_cli.errors import SolverError
 from etptcf_cli.model import mayer
-from etptcf_cli.model.coating import Coating
+from etptcf_cli.model.core_shell import CoreShell
 from etptcf_cli.model.exact_kernel import ExactKernel
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.model.hard_spheres import HardSpheres
@@ -212,12 +212,12 @@ def test_a_further_term_adds_to_every_derivative():
 @pytest.mark.parametrize(("smallest", "largest", "shell", "temperature"), [(0.85, 1.3, 0, 0.04), (0.2, 4, 0.4, 1.8)])
 def test_the_low_rank_model_against_the_full_one(smallest, largest, shell, temperature, digits):
     """Every species counts, also one that is a trace among particles that bind a hundred powers of e more weakly."""
-    cores, coating = np.linspace(smallest, largest, 24), Coating(shell)
-    sigma, rng = coating.sigma(cores), np.random.default_rng(0)
+    cores, core_shell = np.linspace(smallest, largest, 24), CoreShell(shell)
+    sigma, rng = core_shell.sigma(cores), np.random.default_rng(0)
     shapes = np.exp(-((np.log(cores / rng.choice(cores, (12, 1))) / rng.uniform(0.1, 0.4, (12, 1))) ** 2) / 2)
     density = shapes * (np.resize([1e-30, 1e-3, 0.1, 0.4], 12) / (shapes @ (np.pi / 6 * sigma**3)))[:, None]
     full, low = (
-        DipolarHardSpheres(ExactKernel(sigma, coating.dipole(sigma), 9, temperature, rates)).evaluate(
+        DipolarHardSpheres(ExactKernel(sigma, core_shell.dipole(sigma), 9, temperature, rates)).evaluate(
             np.full(12, temperature), density, True
         )
         for rates in (Rates(44, 6), ExactKernel.rates_for(digits, np.mean(sigma)))

@@ -167,7 +167,7 @@ class SeparationCommand(Calculation[SeparationRecord]):
         ]
         solved_on = blocks[-1].rule if blocks else self.rule
         rule = solved_on or Rule(self.material.core[:1], np.zeros(1))
-        parent = ParentNodes(sample.coating.sigma(rule.sizes), rule.weights, dipole=sample.dipoles(rule))
+        parent = ParentNodes(sample.core_shell.sigma(rule.sizes), rule.weights, dipole=sample.dipoles(rule))
         on_error = theory_error.in_a_line(sample, parent, on_dipoles=not words.is_unconfirmed(self.shares))
         map_notes, map_warnings = list[str](), list[str]()
         if maker and share_map and mesh and shared["complete"]:

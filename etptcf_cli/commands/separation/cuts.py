@@ -55,12 +55,12 @@ class WholeSample(Problem):
     def size_with_beyond(self, share: float) -> float:
         """The first size past which there is less than this share of the cores' volume, and of the dipoles."""
         assert isinstance(self.parent, Truncated)
-        return self.parent.size_with_beyond(share, max(self.coating.exponent, 3))
+        return self.parent.size_with_beyond(share, max(self.core_shell.exponent, 3))
 
     @property
     def large_are_strong(self) -> bool:
         """Whether size alone sets the coupling, and some size makes it as strong as one likes."""
-        return self.fine_rule.factors is None and self.coating.factor > 0 and 2 * self.coating.exponent > 3
+        return self.fine_rule.factors is None and self.core_shell.factor > 0 and 2 * self.core_shell.exponent > 3
 
     def check_coupling(self, coldest: float, key: str, bounds: tuple[float, float] | None = None) -> None:
         """What is too strong by its size is past the cut. No cut helps with the rest."""
@@ -92,9 +92,9 @@ class WholeSample(Problem):
 
     def material(self, cores: Array, factors: Array | None = None) -> Array:
         """The magnetic material in one particle: its dipole, as a magnetometer counts. With none, its core's volume."""
-        if not self.coating.factor:
+        if not self.core_shell.factor:
             return cores**3
-        return cores**self.coating.exponent * (1 if factors is None else factors)
+        return cores**self.core_shell.exponent * (1 if factors is None else factors)
 
     def size_with(self, energy: float) -> float:
         """The core whose contact coupling at T* = 1 is this."""
@@ -144,7 +144,7 @@ class CutSample(Problem):
             )
         elif isinstance(whole, Discrete) and len(whole.sizes) > FEW_SPECIES and whole.factors is None:
             self.parent = discrete.Sample(whole.sizes, whole.weights)
-        sigma = self.coating.sigma
+        sigma = self.core_shell.sigma
         self._stand_ins = float(self.tail.weights @ (sigma(self.tail.sizes) / sigma(np.array(size or 1.0))) ** 3)
         self.particles = math.exp(self._ln_body) + self._stand_ins
         """How many are solved for, for each one of the sample."""
@@ -159,7 +159,7 @@ class CutSample(Problem):
 
     def species(self, rule: Rule) -> Species:
         def of(rule: Rule) -> Array:
-            sigma, material = self.coating.sigma(rule.sizes), self.sample.material(rule.sizes, rule.factors)
+            sigma, material = self.core_shell.sigma(rule.sizes), self.sample.material(rule.sizes, rule.factors)
             return np.array([np.ones_like(sigma), sigma, sigma**2, material, self.dipoles(rule)])
 
         table = of(rule)

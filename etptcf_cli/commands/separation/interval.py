@@ -28,7 +28,7 @@ _NUDGE = 1e-3  # of a node's weight, for its effect on the share
 
 def _replicas(table: SizeTable, cut: CutSample, nodes: Array) -> tuple[Array, Array]:
     """The factor on each node's weight in each replica, and what one more of the largest particle adds to it."""
-    sample, rng, sigma = table.parent, np.random.default_rng(_SEED), cut.coating.sigma
+    sample, rng, sigma = table.parent, np.random.default_rng(_SEED), cut.core_shell.sigma
     counts, rank = sample.weights * (table.count or 1), np.arange(len(sample.sizes))[::-1]
     group = np.where(rank < _ALONE, rank, _ALONE + (rank - _ALONE) * _GROUPS // max(len(rank) - _ALONE, _GROUPS))
     stand_ins = np.maximum(sigma(sample.sizes) / sigma(np.array(cut.size or np.inf)), 1) ** 3

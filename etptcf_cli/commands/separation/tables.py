@@ -56,7 +56,7 @@ class Shares(Phases):
 class MaterialBySize:
     """The whole parent's magnetic material, in even bins of size, or by species for a discrete parent."""
 
-    core: Array = column("bin", about="the diameter of the core, over that of the reference core", twin=CORE)
+    core: Array = column("bin", about="the diameter of the core, over that of the reference core", laboratory_unit=CORE)
     share: Array = column("bin", about="the share of the material")
 
 

@@ -45,7 +45,7 @@ def _temperature(sample: WholeSample, temperature: float, key: str = "state.temp
 
 
 def _material(sample: WholeSample) -> str:
-    return "the magnetic material" if sample.coating.factor else "the material"
+    return "the magnetic material" if sample.core_shell.factor else "the material"
 
 
 def _concentration(sample: WholeSample, packing: float, digits: int = 3) -> str:
@@ -54,7 +54,7 @@ def _concentration(sample: WholeSample, packing: float, digits: int = 3) -> str:
     if not (unit := concentration_of(sample.config.state)):
         return by_volume
     own = unit.in_words(sample.own_concentration(unit, packing))
-    return f"{own} ({by_volume}{' with the shells' * bool(sample.coating.ratio)})"
+    return f"{own} ({by_volume}{' with the shells' * bool(sample.core_shell.ratio)})"
 
 
 def state_in_words(sample: WholeSample, temperature: float, packing: float) -> str:

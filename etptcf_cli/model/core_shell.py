@@ -8,7 +8,7 @@ from etptcf_cli.numerics.arrays import Array
 
 
 @dataclass(frozen=True)
-class Coating:
+class CoreShell:
     """A magnetic core in a shell of fixed thickness. By default the dipole is the core's volume."""
 
     ratio: float = 0.0
