@@ -88,7 +88,7 @@ def faults(result, rng):
     (coldest, hottest), coarse = problem.temperature_range, _discretisation(problem, result.parent)
     nodes = ParentNodes(coarse.sigma, coarse.rule.weights, dipole=coarse.dipole)
     for temperature in coldest * (hottest / coldest) ** ((np.arange(ISOTHERMS) + rng.random(ISOTHERMS)) / ISOTHERMS):
-        yield from _on_isotherm(Scan(problem, nodes, temperature, rng), result, temperature, coarse.mixture)
+        yield from _on_isotherm(Scan(problem, nodes, temperature, rng), result, temperature, coarse)
     for row in rng.permutation(np.flatnonzero(curve.stable))[:POINTS]:
         scan, density = Scan(problem, result.parent, curve.temperature[row], rng), curve.parent_density[[row]]
         potential, pressure = scan.planes(np.log(density)[:, None] + scan.ln_weights)

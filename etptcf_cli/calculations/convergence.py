@@ -92,10 +92,8 @@ class Convergence(ABC):
         return
 
     def refine(self, points: Sequence[Equilibrium], coarse: Discretisation, fine: Discretisation) -> list[Equilibrium]:
-        searched = (self.solved.discretisation if self.solved else coarse).mixture
-        polisher = refine.Polisher(
-            coarse.mixture, fine.mixture, coarse.interpolation_to(fine), self.last_step, searched
-        )
+        searched = self.solved.discretisation if self.solved else coarse
+        polisher = refine.Polisher(coarse, fine, coarse.interpolation_to(fine), self.last_step, searched)
         return polisher.polish(points)
 
     def carried(self, solved: SolvedCurves, to: Discretisation) -> SolvedCurves:
@@ -126,7 +124,7 @@ class Convergence(ABC):
             return False  # a special point has passed a reported temperature, which changes what is reported there
         if not first_rise:
             return True
-        meshes = old.discretisation.mixture, new.discretisation.mixture
+        meshes = old.discretisation, new.discretisation
         moved = movement.distance(old.points, meshes[0], new.points, meshes[1], of_energies=True)
         return moved < _TRUSTED_MOVE and not (old.borderline and old.discretisation is self.coarsest)
 
@@ -134,7 +132,7 @@ class Convergence(ABC):
         """The largest relative change of anything that is reported of the stable points."""
         coarse, fine = old.discretisation, new.discretisation
         pairs = [pair for pair in zip(old.points, new.points, strict=True) if pair[0].stable]
-        change = movement.distance([a for a, _ in pairs], coarse.mixture, [b for _, b in pairs], fine.mixture)
+        change = movement.distance([a for a, _ in pairs], coarse, [b for _, b in pairs], fine)
         alike = [(a, b) for a, b in pairs if a.kind is not Kind.TURNING and len(a.ln_rho) == len(b.ln_rho)]
         before, after = tabulate(coarse, [tuple(a for a, _ in alike)]), tabulate(fine, [tuple(b for _, b in alike)])
         return max(change, points_change(before, after))

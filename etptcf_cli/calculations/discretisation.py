@@ -2,21 +2,25 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
-from typing import TypeAlias
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, lru_cache, partial
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from etptcf_cli.calculations.fluid import Fluid
+from etptcf_cli.config.keys import MOST_NODES
 from etptcf_cli.config.problem import Problem
+from etptcf_cli.model.exact_kernel import ExactKernel
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
-from etptcf_cli.model.yukawa_kernel import YukawaFit
+from etptcf_cli.model.kernel import Kernel
+from etptcf_cli.model.narrow_kernel import NarrowKernel
+from etptcf_cli.model.yukawa_kernel import YukawaFit, YukawaKernel
 from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.quadrature import Rule, interpolation_matrix
-from etptcf_cli.parents.discrete import Discrete
+from etptcf_cli.parents.continuous import Truncated
+from etptcf_cli.parents.discrete import FEW_SPECIES, Discrete, Sample
 from etptcf_cli.phases.movement import LN_THIN
-from etptcf_cli.phases.protocol import Mixture
+from etptcf_cli.phases.protocol import MARGIN, OVERSHOOT, Mixture
 
 Errors: TypeAlias = Sequence[tuple[int, float]]
 """The nodes and the estimated error of each round so far."""
@@ -37,38 +41,30 @@ _FOR_SHARP_PHASES = 0.6  # they were measured to need this many further nodes fo
 _KEPT = 3  # each block of a grid uses the discretisations of the search, the result and the error estimate
 
 
-@dataclass(frozen=True, eq=False)
-class Discretisation:
-    fluid: Fluid
+_LEAST_POWER = 0.1  # of the size, in which nodes are even; it stands for the logarithm
+
+
+class Resolution(NamedTuple):
+    nodes: int
+    digits: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Discretisation(Mixture):
+    """The fluid on nodes."""
+
+    model: DipolarHardSpheres
+    discretiser: "Discretiser"
     nodes: int
     """How many nodes were asked for. A parent of few species has fewer."""
     digits: float
     rule: Rule
-
-    @classmethod
-    def of(cls, fluid: Fluid, nodes: int, digits: float) -> "Discretisation":
-        return cls(fluid, nodes, digits, fluid.rule(nodes))
+    sigma: Array
+    dipole: Array
 
     @property
     def problem(self) -> Problem:
-        return self.fluid.problem
-
-    @cached_property
-    def sigma(self) -> Array:
-        return self.problem.core_shell.sigma(self.rule.sizes)
-
-    @cached_property
-    def dipole(self) -> Array:
-        return self.problem.dipoles(self.rule)
-
-    @cached_property
-    def model(self) -> DipolarHardSpheres:
-        return self.fluid.model(self.sigma, self.dipole, self.digits)
-
-    @cached_property
-    def mixture(self) -> Mixture:
-        densest = self.problem.config.numerics.max_packing
-        return Mixture(self.model, self.rule.ln_weights, densest, self.fluid.limits, self.rule.factors)
+        return self.discretiser.problem
 
     def interpolation_to(self, other: "Discretisation") -> Array:
         if np.array_equal(self.sigma, other.sigma):
@@ -80,19 +76,79 @@ class Discretiser:
     """The discretisations of a problem at temperatures from `coldest` up, on the exact kernel or on a fit."""
 
     def __init__(self, problem: Problem, coldest: float, fit: YukawaFit | None, every_species: bool = False) -> None:
-        self.fluid, numerics = Fluid(problem, coldest, fit, every_species), problem.config.numerics
+        self.problem, self.coldest, self.fit, self.parent = problem, coldest, fit, problem.parent
+        self.limits = (fit.domain.temperature_min, fit.domain.temperature_max) if fit else (coldest / MARGIN, np.inf)
+        self.species: Rule | None = None
+        """Those of a long discrete parent. It is solved on its Gauss rule, but its result lists them all."""
+        if isinstance(self.parent, Truncated):
+            self.parent = self._leaning(self.parent.trimmed(self._ln_enrichment))
+        elif isinstance(self.parent, Discrete) and self.parent.is_long and not every_species:
+            self.species, self.parent = self.parent.rule(MOST_NODES), Sample(self.parent.sizes, self.parent.weights)
+        self.rule = cache(partial(problem.rule, self.parent))
+        """The species for a number of nodes."""
+        numerics = problem.config.numerics
         self.fixed = None if numerics.nodes == "auto" or type(problem.parent) is Discrete else numerics.nodes
         self.tolerance = problem.tolerance
         self.digits = min(max(_SPARE_DIGITS - math.log10(self.tolerance), _SEARCH_DIGITS), _MOST_DIGITS)
-        self.with_nodes = lru_cache(_KEPT)(partial(Discretisation.of, self.fluid))
+        self.with_nodes = lru_cache(_KEPT)(lambda nodes, digits: self.on(self.rule(nodes), nodes, digits))
+
+    def binding(self, size: Array) -> Array:
+        """About how much lower a particle's chemical potential is in a liquid than that of the mean particle."""
+        return self.problem.forces.binding(size) / self.coldest
+
+    def _ln_enrichment(self, size: Array) -> Array:
+        """A bound on how far any phase favours a size: by binding, or by the work against a high pressure."""
+        return np.abs(self.binding(size)) + 15 * np.abs(np.minimum(size**3, 8) - 1)
+
+    def _leaning(self, parent: Truncated) -> Truncated:
+        """The parent with nodes that follow the coupling, if the dipole does not go with the volume."""
+        core_shell, ends = self.problem.core_shell, np.array(parent.support)
+        if core_shell.factor and core_shell.exponent == 3:
+            return parent
+        power = float(np.diff(np.log(self.problem.forces.coupling(ends)))[0] / np.diff(np.log(ends))[0] / 2)
+        return replace(parent, power=math.copysign(np.clip(abs(power), _LEAST_POWER, parent.power), power))
+
+    @cached_property
+    def _typical_sigma(self) -> float:
+        """The mean by volume, which sets the length on which the pair function varies."""
+        rule = self.rule(FEW_SPECIES)
+        return float(self.problem.core_shell.sigma(rule.weights @ rule.sizes**4 / (rule.weights @ rule.sizes**3)))
+
+    def model(self, sigma: Array, dipole: Array, digits: float) -> DipolarHardSpheres:
+        theory = self.problem.config.model
+        if self.fit:
+            kernel: Kernel | NarrowKernel = YukawaKernel(
+                sigma, self.fit, YukawaKernel.rates_for(digits, self._typical_sigma)
+            )
+        else:
+            lowest_iterate = (0.99 - OVERSHOOT) * self.limits[0]  # with 1 % to spare for finite differences
+            given = sigma, dipole, theory.phi0_deg, lowest_iterate, ExactKernel.rates_for(digits, self._typical_sigma)
+            kernel = NarrowKernel.if_quicker(*given) or ExactKernel(*given)
+        return self.problem.forces.model(kernel, dipole)
+
+    def on(self, rule: Rule, nodes: int, digits: float) -> Discretisation:
+        sigma, dipole = self.problem.core_shell.sigma(rule.sizes), self.problem.dipoles(rule)
+        return Discretisation(
+            model=self.model(sigma, dipole, digits),
+            ln_weights=rule.ln_weights,
+            max_packing=self.problem.config.numerics.max_packing,
+            temperature_limits=self.limits,
+            traits=rule.factors,
+            discretiser=self,
+            nodes=nodes,
+            digits=digits,
+            rule=rule,
+            sigma=sigma,
+            dipole=dipole,
+        )
 
     def _fewest_nodes(self, error: float, of_energies: bool = True) -> int:
         """How many nodes resolve the phases that favour either tail of the parent."""
 
         def tilted_sums(nodes: int) -> Array:
-            rule = self.fluid.rule(nodes)
-            tilts = np.array([[0.9], [-0.8]]) * self.fluid.binding(rule.sizes)
-            by_volume = 3 * np.log(self.fluid.problem.core_shell.sigma(rule.sizes))  # all that there is without binding
+            rule = self.rule(nodes)
+            tilts = np.array([[0.9], [-0.8]]) * self.binding(rule.sizes)
+            by_volume = 3 * np.log(self.problem.core_shell.sigma(rule.sizes))  # all that there is without binding
             return log_sum_exp(rule.ln_weights + np.vstack([tilts, by_volume]))
 
         def miss(nodes: int) -> float:
@@ -109,12 +165,16 @@ class Discretiser:
     def rough(self) -> Discretisation:
         return self.with_nodes(self._fewest_nodes(_ROUGH_ERROR, of_energies=False), _ROUGH_DIGITS)
 
-    def first(self) -> Discretisation:
+    @cached_property
+    def first_resolution(self) -> Resolution:
         """The coarsest that can be trusted with the search."""
         nodes = max(self._fewest_nodes(_SEARCH_ERROR), _FEWEST_NODES + 2)
         if self.fixed and self.fixed <= nodes:
-            return self.with_nodes(self.fixed, self.digits)
-        return self.with_nodes(nodes, _SEARCH_DIGITS)
+            return Resolution(self.fixed, self.digits)
+        return Resolution(nodes, _SEARCH_DIGITS)
+
+    def first(self) -> Discretisation:
+        return self.with_nodes(*self.first_resolution)
 
     def finer(self, than: Discretisation) -> Discretisation:
         """The discretisation against which another's error is measured."""

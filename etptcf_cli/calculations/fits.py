@@ -1,12 +1,10 @@
 """Getting the Yukawa fit of a problem, and measuring how far it is from the exact kernel."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from etptcf_cli.calculations.discretisation import Discretisation
-from etptcf_cli.calculations.fluid import Fluid
+from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
 from etptcf_cli.config.keys import PAPER_SIZES
 from etptcf_cli.config.problem import Problem
 from etptcf_cli.model.yukawa_fit import FitWatcher, fit_yukawa
@@ -83,8 +81,8 @@ def distance_from_exact(discretisation: Discretisation, points: Sequence[Equilib
     points = [point for point in points if point.stable]
     if not points:
         return KernelDistance()
-    fluid = discretisation.fluid
-    exact = replace(discretisation, fluid=Fluid(fluid.problem, 0.9 * fluid.coldest, None))
+    on_exact = Discretiser(discretisation.problem, 0.9 * discretisation.discretiser.coldest, None)
+    exact = on_exact.on(discretisation.rule, discretisation.nodes, discretisation.digits)
     sample = points[:: 1 + len(points) // 12]
     temperature = np.repeat([point.temperature for point in sample], [len(point.ln_rho) for point in sample])
     density = np.exp(np.concatenate([point.ln_rho for point in sample]))
@@ -93,6 +91,6 @@ def distance_from_exact(discretisation: Discretisation, points: Sequence[Equilib
     )
     worst = float((np.abs(fitted - true)[true > 0] / true[true > 0]).max(initial=0))
     critical = max((p for p in points if p.kind is Kind.CRITICAL), key=lambda p: p.temperature, default=None)
-    if critical and (other := solve_critical(exact.mixture, np.log([critical.density, critical.temperature]))):
+    if critical and (other := solve_critical(exact, np.log([critical.density, critical.temperature]))):
         return KernelDistance(worst, critical.temperature / other.temperature - 1, critical.density / other.density - 1)
     return KernelDistance(worst)

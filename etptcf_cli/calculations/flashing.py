@@ -58,7 +58,7 @@ class Flashing(Convergence):
     @staticmethod
     def transferred(points: Sequence[Equilibrium], coarse: Discretisation, fine: Discretisation) -> list[Equilibrium]:
         interpolation = coarse.interpolation_to(fine)
-        return [transfer(point, coarse.mixture, fine.mixture, interpolation) for point in points]
+        return [transfer(point, coarse, fine, interpolation) for point in points]
 
     def needs_every_phase(self, solved: SolvedCurves) -> bool:
         """Whether the answer depends on nodes that resolve each phase. Its error is measured either way."""
@@ -74,8 +74,8 @@ class Flashing(Convergence):
         while True:
             guesses = self.transferred(near.points, near.discretisation, step) if near else repeat(None)
             rows = zip(*(each.tolist() for each in states), guesses, strict=False)
-            starts = [start_near(step.mixture, *row) for row in rows]
-            points = flash_all(step.mixture, starts, self.last_step, self.slack)
+            starts = [start_near(step, *row) for row in rows]
+            points = flash_all(step, starts, self.last_step, self.slack)
             near, more = SolvedCurves(step, {"states": (tuple(points),)}), round(_MORE_NODES * step.nodes)
             needed = _NODES_FOR_A_PHASE * max(len(point.ln_rho) for point in points)
             if not self.needs_every_phase(near):
@@ -94,14 +94,14 @@ class Flashing(Convergence):
         guesses = self.transferred(points, coarse, fine)
         # Phases that cling to the old nodes are found sooner from nothing than they are moved to their places.
         starts = {i: guess for i, guess in enumerate(guesses) if guess.stable and not _is_crowded(points[i], coarse)}
-        solved = minimise(fine.mixture, starts, self.last_step)
-        solved |= parted(fine.mixture, solved)
+        solved = minimise(fine, starts, self.last_step)
+        solved |= parted(fine, solved)
         again = [i for i in range(len(points)) if i not in solved]
-        afresh = [homogeneous(fine.mixture, points[i].temperature, points[i].density) for i in again]
-        solved |= zip(again, flash_all(fine.mixture, afresh, self.last_step, self.slack), strict=True)
+        afresh = [homogeneous(fine, points[i].temperature, points[i].density) for i in again]
+        solved |= zip(again, flash_all(fine, afresh, self.last_step, self.slack), strict=True)
         if self.tolerance < _MOST_ROUNDING:
             stable = {i: point for i, point in solved.items() if point.stable}
-            solved |= sharpened(fine.mixture, stable, _ROUNDING_SHARE * self.tolerance)
+            solved |= sharpened(fine, stable, _ROUNDING_SHARE * self.tolerance)
         return [solved.get(i, guess) for i, guess in enumerate(guesses)]
 
     def confirmed(self, solved: SolvedCurves) -> SolvedCurves | None:
@@ -110,11 +110,11 @@ class Flashing(Convergence):
         points, earlier = ([point for point in each.points if point.stable] for each in (solved, rough))
         coarse, same = rough.discretisation, _phase_counts(rough) == _phase_counts(solved)
         if not (points and same and len(fine.sigma) > max(_COSTLY_NODES, _MORE_NODES * len(coarse.sigma))):
-            return None if new_phases(fine.mixture, dict(enumerate(points)), self.slack) else solved
-        planes = Planes.of(coarse.mixture, earlier)
-        minima = find_minima(coarse.mixture.with_room, planes)
-        starts = transferred_phases(minima.ln_rho, coarse.mixture, fine.mixture, coarse.interpolation_to(fine))
-        if not leads_to_new_phase(fine.mixture, points, minima.plane, starts, self.slack):
+            return None if new_phases(fine, dict(enumerate(points)), self.slack) else solved
+        planes = Planes.of(coarse, earlier)
+        minima = find_minima(coarse.with_room, planes)
+        starts = transferred_phases(minima.ln_rho, coarse, fine, coarse.interpolation_to(fine))
+        if not leads_to_new_phase(fine, points, minima.plane, starts, self.slack):
             return solved
         raise SearchAgainError(coarse if len(plainly_below(minima, planes, self.slack)) else fine)
 

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from etptcf_cli.calculations.discretisation import Discretisation
-from etptcf_cli.calculations.fluid import Fluid
+from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
 from etptcf_cli.commands import COMMANDS
 from etptcf_cli.config.problem import Problem
 from etptcf_cli.errors import InputError
@@ -27,30 +26,34 @@ def with_probes(
 ) -> tuple[DipolarHardSpheres, Array]:
     """The model with more species after its nodes, and the densities (B, N) padded with zeros for them."""
     species = np.append(discretisation.sigma, sigma), np.append(discretisation.dipole, dipole)
-    return discretisation.fluid.model(*species, discretisation.digits), np.pad(density, ((0, 0), (0, len(sigma))))
+    return discretisation.discretiser.model(*species, discretisation.digits), np.pad(density, ((0, 0), (0, len(sigma))))
 
 
-def _support(fluid: Fluid) -> Array:
+def _support(discretiser: Discretiser) -> Array:
     """The smallest and largest hard-sphere diameter that any phase has."""
-    parent = fluid.parent
-    return fluid.problem.core_shell.sigma(np.array(parent.support if isinstance(parent, Continuous) else parent.bounds))
+    parent = discretiser.parent
+    return discretiser.problem.core_shell.sigma(
+        np.array(parent.support if isinstance(parent, Continuous) else parent.bounds)
+    )
 
 
 def plotted_sizes(discretisation: Discretisation) -> Array | None:
     """Diameters over the part of a continuous parent that the nodes reach, closer together towards its ends."""
-    if not isinstance(parent := discretisation.fluid.parent, Continuous):
+    if not isinstance(parent := discretisation.discretiser.parent, Continuous):
         return None
     sigma = discretisation.problem.core_shell.sigma(parent.rule(max(discretisation.nodes, 24)).sizes)
-    lower, upper = np.clip(sigma[[0, -1]] + np.array([-0.1, 0.1]) * np.ptp(sigma), *_support(discretisation.fluid))
+    lower, upper = np.clip(
+        sigma[[0, -1]] + np.array([-0.1, 0.1]) * np.ptp(sigma), *_support(discretisation.discretiser)
+    )
     return lower + (upper - lower) * (chebyshev_points(_PLOTTED_SIZES) + 1) / 2
 
 
-def ln_parent_distribution(fluid: Fluid, sigma: Array) -> Array:
+def ln_parent_distribution(discretiser: Discretiser, sigma: Array) -> Array:
     """ln F₀ at hard-sphere diameters inside the parent's range."""
-    if not isinstance(fluid.parent, Continuous):
+    if not isinstance(discretiser.parent, Continuous):
         raise InputError(_NO_DENSITY)
-    core_shell = fluid.problem.core_shell
-    return fluid.parent.ln_density(core_shell.core(sigma)) + np.log1p(core_shell.ratio)
+    core_shell = discretiser.problem.core_shell
+    return discretiser.parent.ln_density(core_shell.core(sigma)) + np.log1p(core_shell.ratio)
 
 
 def _ln_enrichment(points: Points, mu: Array) -> Array:
@@ -77,11 +80,11 @@ def _mu_of_probes(discretisation: Discretisation, points: Points, probes: Array)
 
 def size_distribution(discretisation: Discretisation, points: Points, sigma: Array) -> Array:
     """F(σ) of each phase: (point, phase, σ)."""
-    ln_parent = ln_parent_distribution(discretisation.fluid, sigma)
+    ln_parent = ln_parent_distribution(discretisation.discretiser, sigma)
     if not points.density.any():
         return np.zeros((*points.density.shape, len(sigma)))
     # μ(σ) is smooth, so a few sizes carry it to all the others.
-    lower, upper = _support(discretisation.fluid)
+    lower, upper = _support(discretisation.discretiser)
     count = min(max(len(discretisation.sigma), 20) + 4, 64)
     mu = _mu_of_probes(discretisation, points, lower + (upper - lower) * (chebyshev_points(count) + 1) / 2)
     spread = chebyshev_interpolation(count, (2 * sigma - lower - upper) / (upper - lower))
@@ -90,7 +93,7 @@ def size_distribution(discretisation: Discretisation, points: Points, sigma: Arr
 
 def on_species(discretisation: Discretisation, points: Points) -> Points:
     """Points of a long discrete parent, with the fractions of all its species in place of those of its Gauss rule."""
-    species = discretisation.fluid.species
+    species = discretisation.discretiser.species
     if not species or len(species.sizes) == points.fraction.shape[2]:
         return points
     fraction, split = species.weights * (points.density > 0)[..., None], points.phase_count > 1
@@ -110,7 +113,7 @@ def stored_size_distribution(result: Record, points: Points, sigma: Array) -> Ar
     coldest = problem.states[0].min() if is_at_states else problem.temperature_range[0]
     assert result.parent
     nodes = Rule(problem.core_shell.core(result.parent.sigma), np.log(np.maximum(result.parent.weight, 1e-300)))
-    discretisation = Discretisation(Fluid(problem, coldest, result.fit), len(nodes.sizes), _STORED_DIGITS, nodes)
-    lower, upper = _support(discretisation.fluid)
+    discretisation = Discretiser(problem, coldest, result.fit).on(nodes, len(nodes.sizes), _STORED_DIGITS)
+    lower, upper = _support(discretisation.discretiser)
     values = size_distribution(discretisation, points, np.clip(sigma, lower * (1 + 1e-15), upper * (1 - 1e-15)))
     return values * ((sigma >= lower) & (sigma <= upper))

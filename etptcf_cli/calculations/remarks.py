@@ -103,15 +103,13 @@ def _on_sample(discretisation: Discretisation, fractions: Array) -> Iterator[str
 def on_phases(discretisation: Discretisation, points: Sequence[Equilibrium]) -> Iterator[str]:
     """Warnings about the stable phases of a result."""
     ln_rho = np.concatenate([np.empty((0, len(discretisation.sigma))), *(point.ln_rho for point in points)])
-    if isinstance(discretisation.fluid.parent, Truncated):
-        yield from _on_cut(discretisation, discretisation.fluid.parent, softmax(ln_rho))
+    if isinstance(discretisation.discretiser.parent, Truncated):
+        yield from _on_cut(discretisation, discretisation.discretiser.parent, softmax(ln_rho))
     yield from _on_sample(discretisation, softmax(ln_rho))
-    if (densest := discretisation.mixture.packing(ln_rho).max(initial=0)) > discretisation.mixture.max_packing * (
-        1 + 1e-6
-    ):
+    if (densest := discretisation.packing(ln_rho).max(initial=0)) > discretisation.max_packing * (1 + 1e-6):
         yield (
             f"A phase has a packing fraction of {densest:.3f}, above numerics.max_packing = "
-            f"{discretisation.mixture.max_packing:g}. The theory knows no solids, so it is out of scope there."
+            f"{discretisation.max_packing:g}. The theory knows no solids, so it is out of scope there."
         )
 
 
@@ -149,7 +147,7 @@ def on_no_transition(problem: Problem, what: str) -> Iterator[str]:
         yield f"No {what} {span}."
         return
     floor = min(max(problem.strongest / MOST_COUPLING, 0.05 * min(problem.strongest, 1)), coldest)
-    mixture = Discretiser(problem, floor, None).first().mixture
+    mixture = Discretiser(problem, floor, None).first()
     onset = highest_split(mixture, floor, min(coldest, 2 * problem.strongest), 1.005, local=False)
     if onset and onset >= coldest:
         yield f"No {what} {span}."

@@ -65,7 +65,7 @@ def tabulate(
     return Points(
         temperature=temperature,
         parent_density=parent_density,
-        parent_packing_fraction=parent_density * discretisation.mixture.mean_volume,
+        parent_packing_fraction=parent_density * discretisation.mean_volume,
         pressure=by_phase(structure.pressure)[np.arange(len(points)), most_dilute],
         stable=np.array([point.stable for point in points], dtype=bool),
         kind=np.array([str(point.kind) for point in points], dtype=str),
@@ -85,8 +85,8 @@ def tabulate(
 
 def parent_nodes(discretisation: Discretisation) -> ParentNodes:
     sizes = profiles.plotted_sizes(discretisation)
-    density = None if sizes is None else np.exp(profiles.ln_parent_distribution(discretisation.fluid, sizes))
-    rule = discretisation.fluid.species or discretisation.rule
+    density = None if sizes is None else np.exp(profiles.ln_parent_distribution(discretisation.discretiser, sizes))
+    rule = discretisation.discretiser.species or discretisation.rule
     problem = discretisation.problem
     return ParentNodes(problem.core_shell.sigma(rule.sizes), rule.weights, sizes, density, problem.dipoles(rule))
 

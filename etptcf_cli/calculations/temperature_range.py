@@ -33,7 +33,7 @@ def _windows(problem: Problem, coldest: float, hottest: float) -> Iterator[tuple
     """Parts of a range from its hot end down, each with the fluid on the nodes that it needs."""
     while hottest > coldest:
         colder = max(hottest / _WINDOW, coldest)
-        yield Discretiser(problem, colder, None).first().mixture, colder, hottest
+        yield Discretiser(problem, colder, None).first(), colder, hottest
         hottest = colder
 
 

@@ -36,9 +36,9 @@ class _CriticalDensity(Critical):
         return self._window
 
     def search(self, discretisation: Discretisation) -> SolvedCurves:
-        if not (top := highest_split(discretisation.mixture, *self.span, 1.3, local=True)):
+        if not (top := highest_split(discretisation, *self.span, 1.3, local=True)):
             return SolvedCurves(discretisation)
-        found = find_critical_points(discretisation.mixture, self.span[0], top, self.watch)
+        found = find_critical_points(discretisation, self.span[0], top, self.watch)
         stable = tuple(point for point in found.points if point.stable)
         return SolvedCurves(discretisation, {"critical points": (stable[-1:],)}, found.spinodal.unsettled)
 
@@ -78,7 +78,7 @@ class Binodal(OverRange[BinodalRecord]):
         strongest = self.problem.strongest or coldest  # bare hard spheres are alike at any temperature
         middle = max(min(coldest, strongest / 20), strongest / MOST_COUPLING)
         windows = [(middle, 2 * strongest), (strongest / MOST_COUPLING, middle)]
-        for window in [self.discretiser.fluid.limits] if self.fit else windows:
+        for window in [self.discretiser.limits] if self.fit else windows:
             if window[0] < window[1] and (found := _CriticalDensity(self, *window).converge().points):
                 return found[0].density
         where = "inside the temperature range of the Yukawa fit" if self.fit else "at any temperature"
@@ -95,8 +95,7 @@ class Binodal(OverRange[BinodalRecord]):
 
     def search(self, discretisation: Discretisation) -> SolvedCurves:
         curves = [
-            trace_binodal(discretisation.mixture, rho, *self.span, self.problem.report, self.watch)
-            for rho in self.densities
+            trace_binodal(discretisation, rho, *self.span, self.problem.report, self.watch) for rho in self.densities
         ]
         return SolvedCurves(discretisation, {"binodal": tuple(curves)})
 
@@ -105,9 +104,7 @@ class Binodal(OverRange[BinodalRecord]):
         table = tabulate(solved.discretisation, by_density, given=self.given)
         points = table[np.isin(table.temperature, self.problem.report) & (table.kind == Kind.REGULAR)]
         split = table.phase_count > 1
-        curve = table[
-            split & (table.packing_fraction.max(axis=1) <= solved.discretisation.mixture.max_packing * (1 + 1e-9))
-        ]
+        curve = table[split & (table.packing_fraction.max(axis=1) <= solved.discretisation.max_packing * (1 + 1e-9))]
         return BinodalRecord(
             curve=curve,
             points=with_size_distributions(

@@ -67,7 +67,7 @@ class OverRange(CurveCalculation[R]):
 
 class Critical(OverRange[CriticalRecord]):
     def search(self, discretisation: Discretisation) -> SolvedCurves:
-        found = find_critical_points(discretisation.mixture, *self.span, self.watch)
+        found = find_critical_points(discretisation, *self.span, self.watch)
         curves = {"critical points": (found.points,), "spinodal": found.spinodal.branches}
         return SolvedCurves(
             discretisation,
@@ -92,7 +92,7 @@ class Critical(OverRange[CriticalRecord]):
 
 class Spinodal(OverRange[SpinodalRecord]):
     def search(self, discretisation: Discretisation) -> SolvedCurves:
-        found = find_spinodal(discretisation.mixture, *self.span, self.problem.report, self.watch)
+        found = find_spinodal(discretisation, *self.span, self.problem.report, self.watch)
         return SolvedCurves(discretisation, {"spinodal": found.branches}, found.unsettled + found.unresolved)
 
     def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> SpinodalRecord:
@@ -118,7 +118,7 @@ def _check_densities(cloud: list[Equilibrium]) -> None:
 
 class CloudShadow(OverRange[CloudShadowRecord]):
     def search(self, discretisation: Discretisation) -> SolvedCurves:
-        diagram = find_cloud_diagram(discretisation.mixture, *self.span, self.problem.report, self.watch)
+        diagram = find_cloud_diagram(discretisation, *self.span, self.problem.report, self.watch)
         _check_densities([point for branch in diagram.branches for point in branch])
         curves = {
             "cloud": diagram.branches,
@@ -135,7 +135,7 @@ class CloudShadow(OverRange[CloudShadowRecord]):
         """The reported points must pass the stability test on the final nodes too."""
         cloud = (point for curve in solved.curves["cloud"] for point in curve if point.stable)
         reported = [p for p in cloud if np.isclose(p.temperature, self.problem.report, rtol=1e-11, atol=0).any()]
-        return solved if are_stable(solved.discretisation.mixture, reported).all() else None
+        return solved if are_stable(solved.discretisation, reported).all() else None
 
     def answer(self, solved: SolvedCurves) -> list[Equilibrium]:
         return [point for curve in solved.curves.get("cloud", ()) for point in curve if point.stable]

@@ -60,12 +60,10 @@ class SolveState(AtStates[StateRecord]):
 
     def search(self, discretisation: Discretisation) -> SolvedCurves:
         states = zip(*(each.tolist() for each in self.states), strict=True)
-        return SolvedCurves(
-            discretisation, {"states": (tuple(homogeneous(discretisation.mixture, *s) for s in states),)}
-        )
+        return SolvedCurves(discretisation, {"states": (tuple(homogeneous(discretisation, *s) for s in states),)})
 
     def refine(self, points: Sequence[Equilibrium], coarse: Discretisation, fine: Discretisation) -> list[Equilibrium]:
-        return [homogeneous(fine.mixture, point.temperature, point.density) for point in points]
+        return [homogeneous(fine, point.temperature, point.density) for point in points]
 
     def still_holds(self, old: SolvedCurves, new: SolvedCurves, first_rise: bool) -> bool:
         return True
@@ -78,11 +76,11 @@ class SolveState(AtStates[StateRecord]):
         model, padded = with_probes(
             fine, coarse.sigma[nodes], coarse.dipole[nodes], density[:, None] * fine.rule.weights
         )
-        after, packing = model.structure(temperature, padded), density * coarse.mixture.mean_volume
+        after, packing = model.structure(temperature, padded), density * coarse.mean_volume
         moments = (np.array(size_moments(each.rule.weights, each.sigma)) for each in (coarse, fine))
         lengths = (np.ones(1) if each.chain_lengths is None else each.chain_lengths for each in (before, after))
         return max(  # the packing is the scale of the terms that can cancel in f and μ
-            relative_change(np.array(coarse.mixture.mean_volume), np.array(fine.mixture.mean_volume)),
+            relative_change(np.array(coarse.mean_volume), np.array(fine.mean_volume)),
             relative_change(next(moments), next(moments), SPREAD_FLOOR),
             relative_change(*lengths),
             relative_change(before.pressure, after.pressure, PRESSURE_FLOOR * density),
@@ -107,9 +105,9 @@ class SolveState(AtStates[StateRecord]):
         own = self._structure(discretisation, temperature, density)
         stability, yukawa = np.empty(0, str), dict[str, Any]()
         if len(density):
-            stability, near = _stability(self._rough.mixture, temperature, density)
+            stability, near = _stability(self._rough, temperature, density)
             if near.any():
-                stability[near] = _stability(discretisation.mixture, temperature[near], density[near], is_final=True)[0]
+                stability[near] = _stability(discretisation, temperature[near], density[near], is_final=True)[0]
         if isinstance(kernel := discretisation.model.association.kernel, YukawaKernel) and len(density):
             yukawa = {
                 "yukawa_constants": kernel.constants(temperature, own.s, density),

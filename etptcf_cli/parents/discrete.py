@@ -9,6 +9,9 @@ import numpy as np
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.numerics.quadrature import Rule, gauss_rule
 
+FEW_SPECIES = 32
+"""Up to here, each species of a discrete parent is a node throughout."""
+
 _BINS = 4096
 
 
@@ -32,6 +35,11 @@ class Discrete:
     @property
     def bounds(self) -> tuple[float, float]:
         return float(self.sizes[0]), float(self.sizes[-1])
+
+    @property
+    def is_long(self) -> bool:
+        """Whether a Gauss rule should stand in for its species, and does not yet."""
+        return type(self) is Discrete and len(self.sizes) > FEW_SPECIES and self.factors is None
 
     def rule(self, nodes: int) -> Rule:
         return Rule(self.sizes, np.log(self.weights), self.factors)

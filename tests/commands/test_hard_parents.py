@@ -50,7 +50,7 @@ def test_chains_that_cannot_branch_never_split():
 
 
 def test_a_spinodal_turns_the_corner_between_two_modes():
-    mixture = discretiser("trace_with_two_soft_modes").first().mixture
+    mixture = discretiser("trace_with_two_soft_modes").first()
     found = find_spinodal(mixture, 0.0212, 0.0213)
     assert not found.unsettled
     first, second = (point for branch in found.branches for point in branch if point.kind == "corner")
@@ -66,7 +66,7 @@ def test_a_spinodal_turns_the_corner_between_two_modes():
     [("counted_sizes_in_a_well", 0.65088, -14.45, 0.4), ("dimers_in_a_cold_well", 0.0239, -140, 0.7)],
 )
 def test_a_gas_is_unstable_to_a_dense_liquid_of_its_largest_particles(name, temperature, ln_density, packing):
-    mixture = discretiser(name).with_nodes(22, 6).mixture
+    mixture = discretiser(name).with_nodes(22, 6)
     gas = homogeneous(mixture, temperature, np.exp(ln_density))
     liquid = packing / mixture.volumes[-1] * np.append(np.full(21, 1e-20), 1)
     excess = mixture.model.evaluate(np.full(2, temperature), np.array([np.exp(gas.ln_rho[0]), liquid]))
@@ -80,7 +80,7 @@ def test_a_gas_is_unstable_to_a_dense_liquid_of_its_largest_particles(name, temp
 @pytest.mark.parametrize("name", ["warm_schulz_past_its_cloud_point", "warm_beta_past_its_cloud_point"])
 def test_a_warm_and_wide_parent_is_unstable_just_past_its_cloud_point(name):
     nodes = discretiser(name)
-    mixture, (temperature, density) = nodes.first().mixture, nodes.fluid.problem.states
+    mixture, (temperature, density) = nodes.first(), nodes.problem.states
     plane = Planes.of(mixture, [homogeneous(mixture, temperature[0], density[0])])
     (liquid,) = np.exp(find_minima(mixture, plane).ln_rho[:1])
     free_energy = mixture.model.evaluate(temperature, liquid[None]).free_energy[0]
@@ -89,7 +89,7 @@ def test_a_warm_and_wide_parent_is_unstable_just_past_its_cloud_point(name):
 
 def test_a_flash_drains_one_of_two_thin_gases():
     cold = discretiser("two_thin_gases")
-    mixture, (temperature, density) = cold.first().mixture, cold.fluid.problem.states
+    mixture, (temperature, density) = cold.first(), cold.problem.states
     point = find_phases(mixture, temperature[2], density[2])
     assert np.count_nonzero(mixture.packing(point.ln_rho) < 1e-3) == 1
     assert_allclose(point.volume_fractions @ np.exp(point.ln_rho), density[2] * np.exp(mixture.ln_weights), rtol=1e-9)
@@ -102,7 +102,7 @@ def test_an_error_that_digits_do_not_lower_gets_many_more_nodes():
 
 
 def test_a_dense_parent_is_unstable_to_a_liquid_of_its_small_particles():
-    mixture, temperature = discretiser("small_spheres_in_the_holes").first().mixture, 0.41953
+    mixture, temperature = discretiser("small_spheres_in_the_holes").first(), 0.41953
     parent, liquid = homogeneous(mixture, temperature, 0.95), np.array([-0.084, -5.1, -6.0, -0.395, -4.14, -6.09])
     excess = mixture.model.evaluate(np.full(2, temperature), np.exp([parent.ln_rho[0], liquid]))
     gradient = liquid + excess.mu[1] - parent.ln_rho[0] - excess.mu[0]
@@ -112,28 +112,28 @@ def test_a_dense_parent_is_unstable_to_a_liquid_of_its_small_particles():
 
 def test_a_flash_draws_a_trace_of_long_chains_from_a_liquid():
     cold = discretiser("trace_of_long_chains")
-    mixture, (temperature, density) = cold.first().mixture, cold.fluid.problem.states
+    mixture, (temperature, density) = cold.first(), cold.problem.states
     point = find_phases(mixture, temperature[2], density[2])
     assert len(point.ln_rho) > 1
     assert_allclose(point.volume_fractions @ np.exp(point.ln_rho), density[2] * np.exp(mixture.ln_weights), rtol=1e-9)
 
 
 def test_the_spinodal_of_a_trace_of_chains_has_no_false_critical_point():
-    found = find_critical_points(discretiser("spinodal_of_a_trace").first().mixture, 0.158, 0.16)
+    found = find_critical_points(discretiser("spinodal_of_a_trace").first(), 0.158, 0.16)
     assert min(point.density for branch in found.spinodal.branches for point in branch) < 1e-25
     assert not [point for point in found.points if point.density < 1e-20]
 
 
 def test_a_sharp_step_in_the_bonding_of_a_gas_gets_the_nodes_that_it_needs():
     curve = etptcf.spinodal(**hard_problem("sharp_step_in_a_thin_gas")).curve
-    finer = discretiser("sharp_step_in_a_thin_gas").with_nodes(700, 13).mixture
+    finer = discretiser("sharp_step_in_a_thin_gas").with_nodes(700, 13)
     either_side = np.log([curve.parent_density[0], curve.temperature[0]]) + np.outer([-1e-8, 1e-8], [1, 0])
     thinner, denser = Spinodal(finer).conditions(either_side[None]).ravel()
     assert thinner > 0 > denser
 
 
 def test_a_cloud_point_is_placed_hundreds_of_powers_of_e_down():
-    mixture, temperature = discretiser("cloud_point_at_1e_minus_140").with_nodes(12, 4).mixture, 0.00214292
+    mixture, temperature = discretiser("cloud_point_at_1e_minus_140").with_nodes(12, 4), 0.00214292
     cloud = CloudBranches(mixture, temperature, 1.1 * temperature, unwatched)
     seed_from_bracket(cloud, Bracket(temperature, -2000, -8))
     ((_, density),) = cloud.beyond_packing
@@ -153,7 +153,7 @@ def test_a_flash_on_many_nodes_is_tested_from_its_minima_on_fewer(density):
 
     flashing = Unsearched(1e-8)
     flashing.trusted, final = (
-        SolvedCurves(each, {"states": ((homogeneous(each.mixture, 0.15, density),),)})
+        SolvedCurves(each, {"states": ((homogeneous(each, 0.15, density),),)})
         for each in (nodes.with_nodes(12, 4), nodes.with_nodes(110, 4))
     )
     if density < 1e-6:
@@ -166,7 +166,7 @@ def test_a_flash_on_many_nodes_is_tested_from_its_minima_on_fewer(density):
 
 def test_a_flash_parts_the_stiff_liquids_of_a_very_deep_well():
     cold = discretiser("stiff_liquids")
-    mixture, (temperature, density) = cold.with_nodes(22, 4).mixture, cold.fluid.problem.states
+    mixture, (temperature, density) = cold.with_nodes(22, 4), cold.problem.states
     point = find_phases(mixture, temperature[0], density[0])
     assert np.count_nonzero(mixture.packing(point.ln_rho) > 0.8) > 2
     assert_allclose(point.volume_fractions @ np.exp(point.ln_rho), density[0] * np.exp(mixture.ln_weights), rtol=1e-9)
@@ -175,7 +175,7 @@ def test_a_flash_parts_the_stiff_liquids_of_a_very_deep_well():
 def test_a_flash_goes_on_from_a_saddle_that_is_too_flat_to_solve(monkeypatch):
     """Among dozens of liquids, rounding keeps such a split from parting and from being solved. Here that is forced."""
     cold = discretiser("stiff_liquids")
-    mixture, (temperature, density) = cold.with_nodes(22, 4).mixture, cold.fluid.problem.states
+    mixture, (temperature, density) = cold.with_nodes(22, 4), cold.problem.states
     expected, tested, test = find_phases(mixture, temperature[0], density[0]), [], search.new_phases
     monkeypatch.setattr(splits, "_PLAINLY_UNSTABLE", -np.inf)
     monkeypatch.setattr(
@@ -187,7 +187,7 @@ def test_a_flash_goes_on_from_a_saddle_that_is_too_flat_to_solve(monkeypatch):
 
 def test_a_flash_that_its_start_misleads_begins_again_from_the_parent():
     cold = discretiser("stiff_liquids")
-    mixture, (temperature, density) = cold.with_nodes(22, 4).mixture, cold.fluid.problem.states
+    mixture, (temperature, density) = cold.with_nodes(22, 4), cold.problem.states
     expected = find_phases(mixture, temperature[0], density[0])
     overpacked = replace(expected, ln_rho=expected.ln_rho + 1)
     assert not minimise.minimise(mixture, {0: overpacked}, 1e-7)
@@ -196,13 +196,13 @@ def test_a_flash_that_its_start_misleads_begins_again_from_the_parent():
 
 def test_a_flash_follows_a_valley_that_bends_in_fewer_steps_if_one_may_end_uphill(monkeypatch):
     cold, newton_step, steps = discretiser("flat_between_liquids"), minimise.newton_step, []
-    coarse, fine, (temperature, density) = cold.with_nodes(24, 4), cold.with_nodes(36, 4), cold.fluid.problem.states
-    (start,) = Flashing.transferred([find_phases(coarse.mixture, temperature[0], density[0])], coarse, fine)
+    coarse, fine, (temperature, density) = cold.with_nodes(24, 4), cold.with_nodes(36, 4), cold.problem.states
+    (start,) = Flashing.transferred([find_phases(coarse, temperature[0], density[0])], coarse, fine)
     monkeypatch.setattr(minimise, "newton_step", lambda *given: steps.append(1) or newton_step(*given))
 
     def packings_and_steps():
         steps.clear()
-        return fine.mixture.packing(find_phases(fine.mixture, temperature[0], density[0], start).ln_rho), len(steps)
+        return fine.packing(find_phases(fine, temperature[0], density[0], start).ln_rho), len(steps)
 
     packings, few = packings_and_steps()
     monkeypatch.setattr(minimise, "_STEPS_FROM_UPHILL", 0)
@@ -233,7 +233,7 @@ needs_long_double = pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-18, reas
 def test_the_model_keeps_the_digits_of_extended_densities():
     """Gibbs and Duhem's dP = Σρᵢ dμᵢ, over a step so short that a double would give it to three digits."""
     nodes = discretiser("flat_between_liquids").with_nodes(12, 9)
-    rho = nodes.rule.weights * 0.6 / nodes.mixture.mean_volume * np.ones((2, 1), np.longdouble)
+    rho = nodes.rule.weights * 0.6 / nodes.mean_volume * np.ones((2, 1), np.longdouble)
     rho[1] *= 1 + 1e-13 * np.linspace(0, 1, 12)
     mu, pressure = nodes.model.extended_potentials(np.full(2, 0.07), rho)
     assert abs(rho[0] @ np.diff(np.log(rho) + mu, axis=0)[0] / np.diff(pressure)[0] - 1) < 2e-5
@@ -251,7 +251,7 @@ def test_alike_liquids_get_their_volumes_past_the_rounding_of_a_double():
 @needs_long_double
 def test_a_flash_is_finished_with_steps_shorter_than_a_double_allows():
     cold = discretiser("six_alike_liquids")
-    mixture, (temperature, density) = cold.with_nodes(32, 9).mixture.with_room, cold.fluid.problem.states
+    mixture, (temperature, density) = cold.with_nodes(32, 9).with_room, cold.problem.states
     point = find_phases(mixture, temperature[1], density[1])
     nudged = replace(point, ln_rho=point.ln_rho * (1 + 1e-15))
     first, second = finished(mixture, {0: point, 1: nudged}, 1e-9).values()

@@ -13,9 +13,9 @@ from etptcf_cli.phases import find_cloud_diagram, refine
 def test_leading_points_save_steps_and_move_no_point(monkeypatch):
     discretiser = Discretiser(Problem(with_contents(from_objects(Config(distribution=beta(0.1))), "")), 0.07, None)
     coarse, fine = discretiser.first(), discretiser.with_nodes(24, 9)
-    curves = find_cloud_diagram(coarse.mixture, 0.07, 0.2).branches
+    curves = find_cloud_diagram(coarse, 0.07, 0.2).branches
     points = [point for curve in curves for point in curve if not point.kind]
-    polisher = refine.Polisher(coarse.mixture, fine.mixture, coarse.interpolation_to(fine), 1e-5, coarse.mixture)
+    polisher = refine.Polisher(coarse, fine, coarse.interpolation_to(fine), 1e-5, coarse)
     evaluate, states = fine.model.evaluate, []
     monkeypatch.setattr(fine.model, "evaluate", lambda at, *a, **k: states.append(len(at)) or evaluate(at, *a, **k))
 

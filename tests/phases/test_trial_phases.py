@@ -25,7 +25,7 @@ def plane_of(temperature, density, nodes, model, distribution, shell_nm=None, we
         )
     config = Config(distribution=Distribution(**distribution), model=Theory(**model), **tables)
     discretiser = Discretiser(Problem(with_contents(from_objects(config), "")), temperature, None)
-    mixture = discretiser.with_nodes(nodes, 6).mixture
+    mixture = discretiser.with_nodes(nodes, 6)
     return mixture, Planes.touching(mixture, np.array([temperature]), mixture.parent(np.log([[density]])))
 
 
@@ -285,7 +285,7 @@ def test_a_start_in_a_very_deep_well_keeps_the_digits_of_its_traces(monkeypatch)
     sample = WholeSample(from_objects(Config(**hard_problem("dozens_of_alike_liquids"))))
     temperature, density = sample.states
     cut = cuts_of(sample, temperature[0], temperature[0])[0]
-    mixture = Discretiser(cut, temperature[0], None).with_nodes(34, 4).mixture
+    mixture = Discretiser(cut, temperature[0], None).with_nodes(34, 4)
     planes = Planes.touching(mixture, temperature, mixture.parent(np.log(density)[:, None]))
 
     def last_bit():

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etptcf_cli.calculations.fluid import FEW_SPECIES
 from etptcf_cli.calculations.temperature_range import default_range
 from etptcf_cli.config.keys import MOST_COUPLING, MOST_NODES
 from etptcf_cli.config.problem import Problem
@@ -19,7 +18,7 @@ from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.quadrature import Rule
 from etptcf_cli.parents import discrete
 from etptcf_cli.parents.continuous import Beta, Truncated
-from etptcf_cli.parents.discrete import Discrete
+from etptcf_cli.parents.discrete import FEW_SPECIES, Discrete
 from etptcf_cli.parents.parent import Parent
 
 _CONDENSING = 13  # the coupling around which sizes leave the fluid, within a few per cent of size
@@ -142,7 +141,7 @@ class CutSample(Problem):
                 if kept.any()
                 else Discrete(np.array([size]), np.ones(1))
             )
-        elif isinstance(whole, Discrete) and len(whole.sizes) > FEW_SPECIES and whole.factors is None:
+        elif isinstance(whole, Discrete) and whole.is_long:
             self.parent = discrete.Sample(whole.sizes, whole.weights)
         sigma = self.core_shell.sigma
         self._stand_ins = float(self.tail.weights @ (sigma(self.tail.sizes) / sigma(np.array(size or 1.0))) ** 3)

@@ -42,7 +42,7 @@ def _on_dilution(mixture: Mixture, point: Equilibrium, phase: int, factors: Arra
 
 def dense_liquids(converged: Converged, most: int) -> list[DenseLiquid]:
     """The first so many states whose supernatant is a liquid, which is told from a gas by the spinodal between them."""
-    solver, mixture, found = converged.solver, converged.solved.discretisation.mixture, list[DenseLiquid]()
+    solver, mixture, found = converged.solver, converged.solved.discretisation, list[DenseLiquid]()
     packings = solver.states[1] * solver.cut.sample.mean_volume
     for point, own, packing in zip(
         converged.solved.points, solver.phase_shares(converged.solved), packings, strict=True

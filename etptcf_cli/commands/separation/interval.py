@@ -45,7 +45,7 @@ def _replicas(table: SizeTable, cut: CutSample, nodes: Array) -> tuple[Array, Ar
 def intervals(converged: Converged, table: SizeTable) -> Array:
     """The lower and upper end for each state: (state, 2). Those of a state that failed are 0."""
     solver, discretisation, points = converged.solver, converged.solved.discretisation, converged.solved.points
-    cut, base, shares = solver.cut, discretisation.mixture, converged.shares
+    cut, base, shares = solver.cut, discretisation, converged.shares
     material = cut.species(discretisation.rule).material
 
     def shares_with(factors: Array, near: Sequence[Equilibrium], tested: bool) -> Array:

@@ -40,7 +40,7 @@ def seeds_of(sample: WholeSample, fit: YukawaFit | None, states: tuple[Array, Ar
 def _followed(solver: SharesAtCut, seed: Seed) -> SolvedCurves:
     """The phases of the solver's states, with no test for others. Each starts from the nearest that is known."""
     discretisation = solver.discretiser.with_nodes(seed.nodes, seed.digits)
-    mixture, count = discretisation.mixture, len(solver.states[0])
+    mixture, count = discretisation, len(solver.states[0])
     found = {count: seed.point if seed.point.ln_rho.shape[1] == len(mixture.volumes) else None}
     temperature = np.append(solver.states[0], seed.point.temperature)
     density = np.append(solver.states[1] * solver.cut.particles, seed.point.density)

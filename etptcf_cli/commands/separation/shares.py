@@ -104,13 +104,12 @@ class SharesAtCut(Flashing):
 
     @cached_property
     def coarsest(self) -> Discretisation:
-        first = self.discretiser.first()
-        fewest = self.solved.discretisation.nodes if self.solved else _FOCUSED_NODES * bool(self.cut.size)
-        return (
-            first
-            if self.discretiser.fixed or first.nodes >= fewest
-            else self.discretiser.with_nodes(fewest, first.digits)
-        )
+        nodes, digits = self.discretiser.first_resolution
+        if self.solved and not self.discretiser.fixed:
+            nodes = max(nodes, self.solved.discretisation.nodes)
+        elif self.cut.size and not self.discretiser.fixed:
+            nodes = max(nodes, _FOCUSED_NODES)
+        return self.discretiser.with_nodes(nodes, digits)
 
     @property
     def given(self) -> Sequence[float]:
@@ -124,7 +123,7 @@ class SharesAtCut(Flashing):
 
     def phase_shares(self, solved: SolvedCurves) -> list[PhaseShares]:
         material = self.cut.species(solved.discretisation.rule).material
-        return [phase_shares_of(self.cut, solved.discretisation.mixture, material, point) for point in solved.points]
+        return [phase_shares_of(self.cut, solved.discretisation, material, point) for point in solved.points]
 
     def shares(self, solved: SolvedCurves) -> Array:
         return np.array([each.share for each in self.phase_shares(solved)])
@@ -139,7 +138,7 @@ class SharesAtCut(Flashing):
     def change(self, old: SolvedCurves, new: SolvedCurves) -> float:
         """Of the shares, and of the parent's volume, on which the concentrations rest even where nothing separates."""
         solved = [point.stable for point in new.points]
-        volume = old.discretisation.mixture.mean_volume / new.discretisation.mixture.mean_volume
+        volume = old.discretisation.mean_volume / new.discretisation.mean_volume
         return max(share_change(self.shares(old)[solved], self.shares(new)[solved]), abs(volume - 1))
 
 

@@ -112,7 +112,7 @@ class Surface:
         self.failed: list[MapState] = []
 
     def _starts(self, positions: Sequence[Position], near: Sequence[MapState | None]) -> list[Equilibrium]:
-        mixture, scale = self.discretisation.mixture, self.solver.cut.particles / self.solver.cut.sample.mean_volume
+        mixture, scale = self.discretisation, self.solver.cut.particles / self.solver.cut.sample.mean_volume
         return [
             start_near(mixture, temperature, scale * math.exp(ln_packing), state.point if state else None)
             for (temperature, ln_packing), state in zip(positions, near, strict=True)
@@ -128,7 +128,7 @@ class Surface:
     def at(self, positions: Sequence[Position], near: Sequence[MapState | None]) -> list[MapState]:
         """The stable phases, found from those of the states that are near."""
         starts = self._starts(positions, near)
-        points = flash_all(self.discretisation.mixture, starts, self.solver.last_step, self.solver.slack)
+        points = flash_all(self.discretisation, starts, self.solver.last_step, self.solver.slack)
         flashed = self._states(positions, points, self.discretisation)
         self.failed += [state for state in flashed if not state.is_solved]
         count_states(len(flashed))
@@ -136,9 +136,7 @@ class Surface:
 
     def followed(self, positions: Sequence[Position], near: Sequence[MapState]) -> list[MapState | None]:
         """The phases of the states that are near, with no test for others. None stands for those that are lost."""
-        points = minimise(
-            self.discretisation.mixture, dict(enumerate(self._starts(positions, near))), self.solver.rough_step
-        )
+        points = minimise(self.discretisation, dict(enumerate(self._starts(positions, near))), self.solver.rough_step)
         found = self._states([positions[index] for index in points], list(points.values()), self.discretisation)
         return list(map(dict(zip(points, found, strict=True)).get, range(len(positions))))
 
@@ -164,9 +162,7 @@ class Surface:
             nonlocal pending, last
             positions, points = ([getattr(each, name) for each in pending.values()] for name in ("position", "point"))
             if coarse is not last:
-                points = flash_all(
-                    coarse.mixture, solver.transferred(points, last, coarse), solver.last_step, solver.slack
-                )
+                points = flash_all(coarse, solver.transferred(points, last, coarse), solver.last_step, solver.slack)
             fine, last, rows, pending = solver.discretiser.finer(coarse), coarse, list(pending), {}
             olds, news = (
                 self._states(positions, points, coarse),
