@@ -4,7 +4,7 @@ import numpy as np
 
 from checks.scan import STARTS, STEPS, Scan
 from etptcf_cli.calculations.discretisation import Discretiser
-from etptcf_cli.config.problem import Problem
+from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.output.points import ParentNodes
 from etptcf_cli.phases.stability import find_minima
 from etptcf_cli.phases.tangent_planes import Planes
@@ -25,9 +25,9 @@ def crossings(curve, temperature):
     return positions, doubt
 
 
-def _discretisation(problem, parent):
+def _discretisation(fluid, parent):
     """The grid is judged to 1 % only, so a parent of many nodes is scanned on fewer."""
-    discretiser = Discretiser(problem, problem.temperature_range[0], None)
+    discretiser = Discretiser(fluid, fluid.temperature_range[0], None)
     return discretiser.with_nodes(min(discretiser.first().nodes + _SPARE_NODES, len(parent.sigma)), _DIGITS)
 
 
@@ -84,13 +84,13 @@ def _on_isotherm(scan, result, temperature, mixture, thinnest=_THIN):
 
 def faults(result, rng):
     """Where the diagram and the scan disagree."""
-    curve, problem = result.curve, Problem(result.job)
-    (coldest, hottest), coarse = problem.temperature_range, _discretisation(problem, result.parent)
+    curve, fluid = result.curve, Fluid(result.job)
+    (coldest, hottest), coarse = fluid.temperature_range, _discretisation(fluid, result.parent)
     nodes = ParentNodes(coarse.sigma, coarse.rule.weights, dipole=coarse.dipole)
     for temperature in coldest * (hottest / coldest) ** ((np.arange(ISOTHERMS) + rng.random(ISOTHERMS)) / ISOTHERMS):
-        yield from _on_isotherm(Scan(problem, nodes, temperature, rng), result, temperature, coarse)
+        yield from _on_isotherm(Scan(fluid, nodes, temperature, rng), result, temperature, coarse)
     for row in rng.permutation(np.flatnonzero(curve.stable))[:POINTS]:
-        scan, density = Scan(problem, result.parent, curve.temperature[row], rng), curve.parent_density[[row]]
+        scan, density = Scan(fluid, result.parent, curve.temperature[row], rng), curve.parent_density[[row]]
         potential, pressure = scan.planes(np.log(density)[:, None] + scan.ln_weights)
         scan.search(potential, 2 * STEPS)
         if (distance := scan.lowest(potential, pressure, density)[0][0]) < 10 * BELOW:

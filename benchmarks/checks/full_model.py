@@ -42,12 +42,12 @@ def _weights(sigma, dipole, phi0_deg, temperature, rates):
 
 
 class FullModel:
-    def __init__(self, problem, sigma, dipole, temperature):
-        theory, rates = problem.config.model, Rates(_RATES, 6.5 / np.sqrt(sigma.min() * sigma.max()))
+    def __init__(self, fluid, sigma, dipole, temperature):
+        theory, rates = fluid.config.model, Rates(_RATES, 6.5 / np.sqrt(sigma.min() * sigma.max()))
         self.temperature, spheres = temperature, HardSpheres(sigma)
         self.volumes, self._others = (
             spheres.volumes,
-            [spheres, *problem.forces.other_terms(sigma, dipole)],
+            [spheres, *fluid.forces.other_terms(sigma, dipole)],
         )
         self._pair_function, self._sites = PercusYevick(sigma, rates.values), Sites(np.array(theory.bonds)[:, None])
         self._pairs = first, second = np.triu_indices(len(sigma))

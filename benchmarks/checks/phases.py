@@ -6,7 +6,7 @@ from checks.scan import STARTS, STEPS, Scan
 from etptcf_cli.calculations.tabulate import tabulate
 from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.commands.separation.shares import TINY_SHARE, converged_shares
-from etptcf_cli.config.problem import Problem
+from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.output.points import ParentNodes
 
 _BALANCE, _POTENTIAL, _BELOW = 1e-7, 1e-5, -1e-6
@@ -35,16 +35,16 @@ def _of_state(scan, points, row):
         yield f"a phase lies below their plane ({distance:.1e})"
 
 
-def _of_points(problem, nodes, points, rng):
+def _of_points(fluid, nodes, points, rng):
     for temperature in np.unique(points.temperature):
-        scan = Scan(problem, nodes, temperature, rng)
+        scan = Scan(fluid, nodes, temperature, rng)
         for row in np.flatnonzero(points.temperature == temperature):
             where = f"T* = {temperature:.6g}, rho* = {points.parent_density[row]:.6g}"
             yield from (f"{where}: {fault}" for fault in _of_state(scan, points, row))
 
 
 def flash_faults(result, rng):
-    return _of_points(Problem(result.job), result.parent, result.points, rng)
+    return _of_points(Fluid(result.job), result.parent, result.points, rng)
 
 
 def separation_faults(result, rng):

@@ -14,8 +14,8 @@ _DENSEST = 0.72
 class Scan:
     """Trial phases at one temperature. Any trial below a state's tangent plane proves that state unstable."""
 
-    def __init__(self, problem, nodes, temperature, rng):
-        self.model, self.nodes, self.rng = FullModel(problem, nodes.sigma, nodes.dipole, temperature), nodes, rng
+    def __init__(self, fluid, nodes, temperature, rng):
+        self.model, self.nodes, self.rng = FullModel(fluid, nodes.sigma, nodes.dipole, temperature), nodes, rng
         self.volumes, self.ln_weights = self.model.volumes, np.log(np.maximum(nodes.weight, 1e-300))
         self.trials, self.free_energies = [], []
 

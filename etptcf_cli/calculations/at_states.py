@@ -36,20 +36,20 @@ class AtStates(CurveCalculation[R]):
 
     def __init__(self, job: Job, observer: Observer | None = None) -> None:
         super().__init__(job, observer)
-        self.states = self.problem.states
+        self.states = self.fluid.states
         """The temperatures and densities of the block at hand."""
         self._blocks: list[_Block] = []
 
     @cached_property
     def span(self) -> tuple[float, float]:
-        return float(self.problem.states[0].min()), float(self.problem.states[0].max())
+        return float(self.fluid.states[0].min()), float(self.fluid.states[0].max())
 
     @cached_property
     def given(self) -> Sequence[float]:
-        return sorted({*np.concatenate(self.problem.states).tolist()})
+        return sorted({*np.concatenate(self.fluid.states).tolist()})
 
     def announce(self, words: str) -> None:
-        if len(self.problem.states[0]) <= self.block_size:  # a longer grid counts its states
+        if len(self.fluid.states[0]) <= self.block_size:  # a longer grid counts its states
             super().announce(words)
 
     def points_to_check(self, solved: SolvedCurves) -> list[Equilibrium]:
@@ -63,7 +63,7 @@ class AtStates(CurveCalculation[R]):
         return _Block(solved, error_estimate, self.tabulate(solved))
 
     def converge(self) -> SolvedCurves:
-        temperature, density = self.problem.states
+        temperature, density = self.fluid.states
         for start in range(0, len(density), self.block_size):
             self.states = temperature[start : start + self.block_size], density[start : start + self.block_size]
             discretisation = self._blocks[0].solved.discretisation if self._blocks else None
@@ -89,4 +89,4 @@ class AtStates(CurveCalculation[R]):
 
     def record(self, shared: dict[str, Any]) -> R:
         result = super().record(shared)
-        return replace(result, notes=(*result.notes, *remarks.on_concentrations(self.problem)))
+        return replace(result, notes=(*result.notes, *remarks.on_concentrations(self.fluid)))

@@ -10,7 +10,7 @@ import numpy as np
 
 from etptcf_cli.calculations import fits, remarks
 from etptcf_cli.calculations.workers import Workers
-from etptcf_cli.config.problem import Problem
+from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.config.unusual import refuse_unusual
 from etptcf_cli.errors import SolverError, describe
 from etptcf_cli.model.yukawa_fit import FitStep
@@ -61,24 +61,24 @@ class Calculation(ABC, Generic[R]):
     temperature_tables: tuple[str, ...] = ("temperature",)
     """The tables of the config that its temperatures come from."""
 
-    def __init__(self, problem: Problem, observer: Observer | None) -> None:
-        self.problem, self.observer, self.fit = problem, observer, problem.job.fit
+    def __init__(self, fluid: Fluid, observer: Observer | None) -> None:
+        self.fluid, self.observer, self.fit = fluid, observer, fluid.job.fit
         self.workers = Workers()
-        refuse_unusual(problem, self.temperature_tables)
+        refuse_unusual(fluid, self.temperature_tables)
 
     def tell(self, progress: Progress) -> None:
         if self.observer:
             self.observer(progress)
 
     def check_fit(self, coldest: float, hottest: float) -> None:
-        if self.problem.config.model.kernel == "yukawa":
-            domain = self.fit.domain if self.fit else fits.domain_of(self.problem)
-            fits.check_covers(self.problem, domain, coldest, hottest)
+        if self.fluid.config.model.kernel == "yukawa":
+            domain = self.fit.domain if self.fit else fits.domain_of(self.fluid)
+            fits.check_covers(self.fluid, domain, coldest, hottest)
 
     def prepare(self) -> None:
         """Work that comes before the search."""
-        if self.problem.config.model.kernel == "yukawa" and not self.fit:
-            self.fit = fits.new_fit(self.problem, self.observer)
+        if self.fluid.config.model.kernel == "yukawa" and not self.fit:
+            self.fit = fits.new_fit(self.fluid, self.observer)
 
     @abstractmethod
     def solve(self) -> None: ...
@@ -88,9 +88,9 @@ class Calculation(ABC, Generic[R]):
         """What there is, with the fields that all results share. Those say whether `solve` came to its end."""
 
     def _result(self, error: BaseException | None) -> R:
-        problem, table = self.problem, self.problem.size_table
+        fluid, table = self.fluid, self.fluid.size_table
         sample = SampleSummary(table.column, table.rows, table.mean, table.spread) if table else None
-        shared = {"job": problem.job, "sample": sample, "laboratory": problem.laboratory, "fit": self.fit}
+        shared = {"job": fluid.job, "sample": sample, "laboratory": fluid.laboratory, "fit": self.fit}
         result = self.record(shared | {"complete": error is None})
         warnings = (
             *(table.warnings if table else ()),

@@ -13,8 +13,8 @@ from etptcf_cli.calculations.discretisation import Discretiser
 from etptcf_cli.calculations.profiles import on_species
 from etptcf_cli.calculations.solved import SolvedCurves
 from etptcf_cli.calculations.tabulate import parent_nodes, tabulate
+from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.config.job import Job
-from etptcf_cli.config.problem import Problem
 from etptcf_cli.output.points import Points
 from etptcf_cli.output.result import Record
 from etptcf_cli.phases.equilibrium import Equilibrium, Step
@@ -27,25 +27,25 @@ class CurveCalculation(Calculation[R], Convergence):
     """Whether its answer is about single phases, and not about a phase boundary."""
 
     def __init__(self, job: Job, observer: Observer | None = None) -> None:
-        Calculation.__init__(self, Problem(job), observer)
-        Convergence.__init__(self, self.problem.tolerance)
-        span, _ = self.span, self.problem.parent  # each of which may be refused
+        Calculation.__init__(self, Fluid(job), observer)
+        Convergence.__init__(self, self.fluid.tolerance)
+        span, _ = self.span, self.fluid.parent  # each of which may be refused
         self.check_fit(*span)
         self._traced: list[Step] = []
 
     @cached_property
     def span(self) -> tuple[float, float]:
         """The lowest and highest temperature."""
-        return self.problem.temperature_range
+        return self.fluid.temperature_range
 
     @cached_property
     def discretiser(self) -> Discretiser:
         """It is first asked for after `prepare`, which may make the fit."""
-        return Discretiser(self.problem, self.span[0], self.fit)
+        return Discretiser(self.fluid, self.span[0], self.fit)
 
     @property
     def given(self) -> Sequence[float]:
-        return (*self.span, *self.problem.report)
+        return (*self.span, *self.fluid.report)
 
     def watch(self, step: Step) -> None:
         if not self.solved:
@@ -86,7 +86,7 @@ class CurveCalculation(Calculation[R], Convergence):
         discretisation = solved.discretisation
         distance = fits.distance_from_exact(discretisation, solved.points) if self.fit and complete else None
         parent = parent_nodes(discretisation)
-        line = theory_error.in_a_line(self.problem, parent, self.is_homogeneous)
+        line = theory_error.in_a_line(self.fluid, parent, self.is_homogeneous)
         own = {"error_estimate": self.error_estimate, "parent": parent, "theory_error": line}
         result = self.build(solved, shared | own | {"distance_from_exact": distance})
         warnings = (
@@ -98,4 +98,4 @@ class CurveCalculation(Calculation[R], Convergence):
         tables: dict[str, Any] = {
             name: on_species(discretisation, table) for name, table in vars(result).items() if isinstance(table, Points)
         }
-        return replace(result, warnings=warnings, notes=(*self.problem.notes, *result.notes * complete), **tables)
+        return replace(result, warnings=warnings, notes=(*self.fluid.notes, *result.notes * complete), **tables)

@@ -1,4 +1,4 @@
-"""The model of a problem at rising resolutions: more nodes in σ, and more digits in its low-rank forms."""
+"""The model of a fluid at rising resolutions: more nodes in σ, and more digits in its low-rank forms."""
 
 import math
 from collections.abc import Sequence
@@ -8,8 +8,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.config.keys import MOST_NODES
-from etptcf_cli.config.problem import Problem
 from etptcf_cli.model.exact_kernel import ExactKernel
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.model.kernel import Kernel
@@ -63,8 +63,8 @@ class Discretisation(Mixture):
     dipole: Array
 
     @property
-    def problem(self) -> Problem:
-        return self.discretiser.problem
+    def fluid(self) -> Fluid:
+        return self.discretiser.fluid
 
     def interpolation_to(self, other: "Discretisation") -> Array:
         if np.array_equal(self.sigma, other.sigma):
@@ -73,10 +73,10 @@ class Discretisation(Mixture):
 
 
 class Discretiser:
-    """The discretisations of a problem at temperatures from `coldest` up, on the exact kernel or on a fit."""
+    """The discretisations of a fluid at temperatures from `coldest` up, on the exact kernel or on a fit."""
 
-    def __init__(self, problem: Problem, coldest: float, fit: YukawaFit | None, every_species: bool = False) -> None:
-        self.problem, self.coldest, self.fit, self.parent = problem, coldest, fit, problem.parent
+    def __init__(self, fluid: Fluid, coldest: float, fit: YukawaFit | None, every_species: bool = False) -> None:
+        self.fluid, self.coldest, self.fit, self.parent = fluid, coldest, fit, fluid.parent
         self.limits = (fit.domain.temperature_min, fit.domain.temperature_max) if fit else (coldest / MARGIN, np.inf)
         self.species: Rule | None = None
         """Those of a long discrete parent. It is solved on its Gauss rule, but its result lists them all."""
@@ -84,17 +84,17 @@ class Discretiser:
             self.parent = self._leaning(self.parent.trimmed(self._ln_enrichment))
         elif isinstance(self.parent, Discrete) and self.parent.is_long and not every_species:
             self.species, self.parent = self.parent.rule(MOST_NODES), Sample(self.parent.sizes, self.parent.weights)
-        self.rule = cache(partial(problem.rule, self.parent))
+        self.rule = cache(partial(fluid.rule, self.parent))
         """The species for a number of nodes."""
-        numerics = problem.config.numerics
-        self.fixed = None if numerics.nodes == "auto" or type(problem.parent) is Discrete else numerics.nodes
-        self.tolerance = problem.tolerance
+        numerics = fluid.config.numerics
+        self.fixed = None if numerics.nodes == "auto" or type(fluid.parent) is Discrete else numerics.nodes
+        self.tolerance = fluid.tolerance
         self.digits = min(max(_SPARE_DIGITS - math.log10(self.tolerance), _SEARCH_DIGITS), _MOST_DIGITS)
         self.with_nodes = lru_cache(_KEPT)(lambda nodes, digits: self.on(self.rule(nodes), nodes, digits))
 
     def binding(self, size: Array) -> Array:
         """About how much lower a particle's chemical potential is in a liquid than that of the mean particle."""
-        return self.problem.forces.binding(size) / self.coldest
+        return self.fluid.forces.binding(size) / self.coldest
 
     def _ln_enrichment(self, size: Array) -> Array:
         """A bound on how far any phase favours a size: by binding, or by the work against a high pressure."""
@@ -102,20 +102,20 @@ class Discretiser:
 
     def _leaning(self, parent: Truncated) -> Truncated:
         """The parent with nodes that follow the coupling, if the dipole does not go with the volume."""
-        core_shell, ends = self.problem.core_shell, np.array(parent.support)
+        core_shell, ends = self.fluid.core_shell, np.array(parent.support)
         if core_shell.factor and core_shell.exponent == 3:
             return parent
-        power = float(np.diff(np.log(self.problem.forces.coupling(ends)))[0] / np.diff(np.log(ends))[0] / 2)
+        power = float(np.diff(np.log(self.fluid.forces.coupling(ends)))[0] / np.diff(np.log(ends))[0] / 2)
         return replace(parent, power=math.copysign(np.clip(abs(power), _LEAST_POWER, parent.power), power))
 
     @cached_property
     def _typical_sigma(self) -> float:
         """The mean by volume, which sets the length on which the pair function varies."""
         rule = self.rule(FEW_SPECIES)
-        return float(self.problem.core_shell.sigma(rule.weights @ rule.sizes**4 / (rule.weights @ rule.sizes**3)))
+        return float(self.fluid.core_shell.sigma(rule.weights @ rule.sizes**4 / (rule.weights @ rule.sizes**3)))
 
     def model(self, sigma: Array, dipole: Array, digits: float) -> DipolarHardSpheres:
-        theory = self.problem.config.model
+        theory = self.fluid.config.model
         if self.fit:
             kernel: Kernel | NarrowKernel = YukawaKernel(
                 sigma, self.fit, YukawaKernel.rates_for(digits, self._typical_sigma)
@@ -124,14 +124,14 @@ class Discretiser:
             lowest_iterate = (0.99 - OVERSHOOT) * self.limits[0]  # with 1 % to spare for finite differences
             given = sigma, dipole, theory.phi0_deg, lowest_iterate, ExactKernel.rates_for(digits, self._typical_sigma)
             kernel = NarrowKernel.if_quicker(*given) or ExactKernel(*given)
-        return self.problem.forces.model(kernel, dipole)
+        return self.fluid.forces.model(kernel, dipole)
 
     def on(self, rule: Rule, nodes: int, digits: float) -> Discretisation:
-        sigma, dipole = self.problem.core_shell.sigma(rule.sizes), self.problem.dipoles(rule)
+        sigma, dipole = self.fluid.core_shell.sigma(rule.sizes), self.fluid.dipoles(rule)
         return Discretisation(
             model=self.model(sigma, dipole, digits),
             ln_weights=rule.ln_weights,
-            max_packing=self.problem.config.numerics.max_packing,
+            max_packing=self.fluid.config.numerics.max_packing,
             temperature_limits=self.limits,
             traits=rule.factors,
             discretiser=self,
@@ -148,7 +148,7 @@ class Discretiser:
         def tilted_sums(nodes: int) -> Array:
             rule = self.rule(nodes)
             tilts = np.array([[0.9], [-0.8]]) * self.binding(rule.sizes)
-            by_volume = 3 * np.log(self.problem.core_shell.sigma(rule.sizes))  # all that there is without binding
+            by_volume = 3 * np.log(self.fluid.core_shell.sigma(rule.sizes))  # all that there is without binding
             return log_sum_exp(rule.ln_weights + np.vstack([tilts, by_volume]))
 
         def miss(nodes: int) -> float:

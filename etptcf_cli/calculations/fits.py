@@ -1,12 +1,12 @@
-"""Getting the Yukawa fit of a problem, and measuring how far it is from the exact kernel."""
+"""Getting the Yukawa fit of a fluid, and measuring how far it is from the exact kernel."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
+from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.config.keys import PAPER_SIZES
-from etptcf_cli.config.problem import Problem
 from etptcf_cli.model.yukawa_fit import FitWatcher, fit_yukawa
 from etptcf_cli.model.yukawa_kernel import FitDomain, YukawaFit
 from etptcf_cli.output.points import KernelDistance
@@ -16,32 +16,32 @@ from etptcf_cli.phases.equilibrium import Equilibrium, Kind
 _recent: dict[tuple[FitDomain, int, str], YukawaFit] = {}
 
 
-def _check_dipoles(problem: Problem) -> None:
-    if not problem.has_default_dipoles:
-        raise problem.error(
+def _check_dipoles(fluid: Fluid) -> None:
+    if not fluid.has_default_dipoles:
+        raise fluid.error(
             "a Yukawa fit knows a particle by its size alone, with the dipole of the paper. For "
             "distribution.dipole_factor "
             'or dipole_exponent, use model.kernel = "exact".'
         )
 
 
-def domain_of(problem: Problem) -> FitDomain:
+def domain_of(fluid: Fluid) -> FitDomain:
     """The range of temperature and the parent's sizes, widened to the paper's."""
-    _check_dipoles(problem)
-    sizes = np.array([min(problem.bounds[0], PAPER_SIZES[0]), max(problem.bounds[1], PAPER_SIZES[1])])
-    coldest, hottest = problem.temperature_range
-    if (coupling := problem.core_shell.self_energy(sizes[1]) / coldest) > 300:
-        raise problem.error(
-            f"a Yukawa fit covers sizes up to {sizes[1]:g}, whose coupling at {problem.spoken(coldest)} is "
+    _check_dipoles(fluid)
+    sizes = np.array([min(fluid.bounds[0], PAPER_SIZES[0]), max(fluid.bounds[1], PAPER_SIZES[1])])
+    coldest, hottest = fluid.temperature_range
+    if (coupling := fluid.core_shell.self_energy(sizes[1]) / coldest) > 300:
+        raise fluid.error(
+            f"a Yukawa fit covers sizes up to {sizes[1]:g}, whose coupling at {fluid.spoken(coldest)} is "
             f'{coupling:.4g}: too strong to fit. Raise temperature.min, or use kernel = "exact".'
         )
-    lower, upper = problem.core_shell.sigma(sizes).tolist()
-    return FitDomain(problem.config.model.phi0_deg, problem.core_shell.ratio, lower, upper, coldest, hottest)
+    lower, upper = fluid.core_shell.sigma(sizes).tolist()
+    return FitDomain(fluid.config.model.phi0_deg, fluid.core_shell.ratio, lower, upper, coldest, hottest)
 
 
-def new_fit(problem: Problem, watch: FitWatcher | None) -> YukawaFit:
+def new_fit(fluid: Fluid, watch: FitWatcher | None) -> YukawaFit:
     """A fit made on the spot. The last one is kept, since the runs of a sweep often share it."""
-    key = (domain_of(problem), problem.config.model.n_yukawa or 6, problem.config.model.fit_criterion)
+    key = (domain_of(fluid), fluid.config.model.n_yukawa or 6, fluid.config.model.fit_criterion)
     if not (fit := _recent.get(key)):
         fit = fit_yukawa(*key, watch)
         _recent.clear()
@@ -49,28 +49,26 @@ def new_fit(problem: Problem, watch: FitWatcher | None) -> YukawaFit:
     return fit
 
 
-def check_covers(problem: Problem, domain: FitDomain, coldest: float, hottest: float) -> None:
+def check_covers(fluid: Fluid, domain: FitDomain, coldest: float, hottest: float) -> None:
     """Refuse to extrapolate a fit."""
-    _check_dipoles(problem)
-    lower, upper = problem.core_shell.sigma(np.array(problem.bounds))
+    _check_dipoles(fluid)
+    lower, upper = fluid.core_shell.sigma(np.array(fluid.bounds))
     slack = 1 + 1e-12
-    if abs(domain.phi0_deg - problem.config.model.phi0_deg) > 1e-12:
-        reason = f"is for phi0_deg = {domain.phi0_deg:g}, not {problem.config.model.phi0_deg:g}"
-    elif abs(domain.shell_ratio - problem.core_shell.ratio) > 1e-12:
-        reason = (
-            f"is for a shell of {domain.shell_ratio / 2:.6g} core diameters, not {problem.core_shell.ratio / 2:.6g}"
-        )
+    if abs(domain.phi0_deg - fluid.config.model.phi0_deg) > 1e-12:
+        reason = f"is for phi0_deg = {domain.phi0_deg:g}, not {fluid.config.model.phi0_deg:g}"
+    elif abs(domain.shell_ratio - fluid.core_shell.ratio) > 1e-12:
+        reason = f"is for a shell of {domain.shell_ratio / 2:.6g} core diameters, not {fluid.core_shell.ratio / 2:.6g}"
     elif lower * slack < domain.sigma_min or upper > domain.sigma_max * slack:
         reason = (
             f"covers sizes from {domain.sigma_min:g} to {domain.sigma_max:g}, but the parent has {lower:g} to {upper:g}"
         )
     elif coldest * slack < domain.temperature_min or hottest > domain.temperature_max * slack:
-        outside = problem.spoken(coldest if coldest < domain.temperature_min else hottest)
+        outside = fluid.spoken(coldest if coldest < domain.temperature_min else hottest)
         reason = f"covers temperatures from {domain.temperature_min:g} to {domain.temperature_max:g}, but not {outside}"
     else:
         return
-    remedy = "Make one that does with fit-mayer" if problem.config.model.fit else "Widen the [temperature] range"
-    raise problem.error(f"the Yukawa fit {reason}, and a fit is never extrapolated. {remedy}.")
+    remedy = "Make one that does with fit-mayer" if fluid.config.model.fit else "Widen the [temperature] range"
+    raise fluid.error(f"the Yukawa fit {reason}, and a fit is never extrapolated. {remedy}.")
 
 
 def distance_from_exact(discretisation: Discretisation, points: Sequence[Equilibrium]) -> KernelDistance:
@@ -81,7 +79,7 @@ def distance_from_exact(discretisation: Discretisation, points: Sequence[Equilib
     points = [point for point in points if point.stable]
     if not points:
         return KernelDistance()
-    on_exact = Discretiser(discretisation.problem, 0.9 * discretisation.discretiser.coldest, None)
+    on_exact = Discretiser(discretisation.fluid, 0.9 * discretisation.discretiser.coldest, None)
     exact = on_exact.on(discretisation.rule, discretisation.nodes, discretisation.digits)
     sample = points[:: 1 + len(points) // 12]
     temperature = np.repeat([point.temperature for point in sample], [len(point.ln_rho) for point in sample])

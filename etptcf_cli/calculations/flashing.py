@@ -124,7 +124,7 @@ class Flash(Flashing, AtStates[FlashRecord]):
 
     def search(self, discretisation: Discretisation) -> SolvedCurves:
         solved = self.flashed(self.states, discretisation, None if discretisation is self.coarsest else self.solved)
-        for point in solved.points if len(self.problem.states[0]) <= self.block_size else ():
+        for point in solved.points if len(self.fluid.states[0]) <= self.block_size else ():
             self.watch(Step("flash", point, 1, tested=True))
         return solved
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
 from etptcf_cli.commands import COMMANDS
-from etptcf_cli.config.problem import Problem
+from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.errors import InputError
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.numerics.arrays import Array, log_sum_exp
@@ -32,7 +32,7 @@ def with_probes(
 def _support(discretiser: Discretiser) -> Array:
     """The smallest and largest hard-sphere diameter that any phase has."""
     parent = discretiser.parent
-    return discretiser.problem.core_shell.sigma(
+    return discretiser.fluid.core_shell.sigma(
         np.array(parent.support if isinstance(parent, Continuous) else parent.bounds)
     )
 
@@ -41,7 +41,7 @@ def plotted_sizes(discretisation: Discretisation) -> Array | None:
     """Diameters over the part of a continuous parent that the nodes reach, closer together towards its ends."""
     if not isinstance(parent := discretisation.discretiser.parent, Continuous):
         return None
-    sigma = discretisation.problem.core_shell.sigma(parent.rule(max(discretisation.nodes, 24)).sizes)
+    sigma = discretisation.fluid.core_shell.sigma(parent.rule(max(discretisation.nodes, 24)).sizes)
     lower, upper = np.clip(
         sigma[[0, -1]] + np.array([-0.1, 0.1]) * np.ptp(sigma), *_support(discretisation.discretiser)
     )
@@ -52,7 +52,7 @@ def ln_parent_distribution(discretiser: Discretiser, sigma: Array) -> Array:
     """ln F₀ at hard-sphere diameters inside the parent's range."""
     if not isinstance(discretiser.parent, Continuous):
         raise InputError(_NO_DENSITY)
-    core_shell = discretiser.problem.core_shell
+    core_shell = discretiser.fluid.core_shell
     return discretiser.parent.ln_density(core_shell.core(sigma)) + np.log1p(core_shell.ratio)
 
 
@@ -73,7 +73,7 @@ def _ln_enrichment(points: Points, mu: Array) -> Array:
 
 def _mu_of_probes(discretisation: Discretisation, points: Points, probes: Array) -> Array:
     present = points.density > 0
-    dipole = discretisation.problem.core_shell.dipole(probes)
+    dipole = discretisation.fluid.core_shell.dipole(probes)
     model, density = with_probes(discretisation, probes, dipole, (points.fraction * points.density[..., None])[present])
     return model.structure(points.temperature[present.nonzero()[0]], density).mu[:, len(discretisation.sigma) :]
 
@@ -98,7 +98,7 @@ def on_species(discretisation: Discretisation, points: Points) -> Points:
         return points
     fraction, split = species.weights * (points.density > 0)[..., None], points.phase_count > 1
     if split.any():
-        mu = _mu_of_probes(discretisation, points[split], discretisation.problem.core_shell.sigma(species.sizes))
+        mu = _mu_of_probes(discretisation, points[split], discretisation.fluid.core_shell.sigma(species.sizes))
         fraction[split] = np.exp(species.ln_weights + _ln_enrichment(points[split], mu))
     return replace(points, fraction=fraction)
 
@@ -107,13 +107,13 @@ def stored_size_distribution(result: Record, points: Points, sigma: Array) -> Ar
     """The same for the points of a finished result, at any diameters. It is zero outside the parent's range."""
     if result.job.config.distribution.kind == "measured":
         raise InputError(_NO_DENSITY)
-    problem, is_at_states = Problem(result.job), COMMANDS[result.command].reads == ("state.",)
+    fluid, is_at_states = Fluid(result.job), COMMANDS[result.command].reads == ("state.",)
     if span := result.temperature_range:
-        problem.temperature_range = span.min, span.max
-    coldest = problem.states[0].min() if is_at_states else problem.temperature_range[0]
+        fluid.temperature_range = span.min, span.max
+    coldest = fluid.states[0].min() if is_at_states else fluid.temperature_range[0]
     assert result.parent
-    nodes = Rule(problem.core_shell.core(result.parent.sigma), np.log(np.maximum(result.parent.weight, 1e-300)))
-    discretisation = Discretiser(problem, coldest, result.fit).on(nodes, len(nodes.sizes), _STORED_DIGITS)
+    nodes = Rule(fluid.core_shell.core(result.parent.sigma), np.log(np.maximum(result.parent.weight, 1e-300)))
+    discretisation = Discretiser(fluid, coldest, result.fit).on(nodes, len(nodes.sizes), _STORED_DIGITS)
     lower, upper = _support(discretisation.discretiser)
     values = size_distribution(discretisation, points, np.clip(sigma, lower * (1 + 1e-15), upper * (1 - 1e-15)))
     return values * ((sigma >= lower) & (sigma <= upper))

@@ -6,8 +6,8 @@ import numpy as np
 
 from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
 from etptcf_cli.config.concentrations import concentration_of
+from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.config.keys import MOST_COUPLING
-from etptcf_cli.config.problem import Problem
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array, log_sum_exp, softmax
 from etptcf_cli.output.points import KernelDistance
@@ -20,10 +20,10 @@ _LIQUID_KELVIN = 200, 500  # from where light hydrocarbons freeze to where oils 
 _NOTICEABLE = 0.01  # a share of the material
 
 
-def left_out(problem: Problem) -> str:
+def left_out(fluid: Fluid) -> str:
     has, lacks = ("dipoles and hard spheres", "van der Waals attraction and free polymer (see [attraction]), ")
-    if problem.forces.others:
-        has, lacks = f"dipoles, hard spheres and {problem.forces.names} that was given", ""
+    if fluid.forces.others:
+        has, lacks = f"dipoles, hard spheres and {fluid.forces.names} that was given", ""
     return (
         f"The theory has only {has}. It leaves out {lacks}soft or charged coatings, applied fields and solid phases, "
         "any of which can make a real sample separate."
@@ -41,20 +41,20 @@ def _material_fractions(discretisation: Discretisation, point: Equilibrium) -> A
 
 def on_approximations(discretisation: Discretisation, points: Sequence[Equilibrium]) -> Iterator[str]:
     """Warn of each term that is out of its range for a noticeable part of the material."""
-    for interaction in discretisation.problem.forces.others:
+    for interaction in discretisation.fluid.forces.others:
         for point in sorted(points, key=lambda point: -point.temperature):
             outside, words = interaction.out_of_range(discretisation.sigma, point.temperature)
             if outside.any() and (_material_fractions(discretisation, point) @ outside).max() > _NOTICEABLE:
                 yield (
-                    f"{words} at {discretisation.problem.spoken(point.temperature)}, for sizes that hold over "
+                    f"{words} at {discretisation.fluid.spoken(point.temperature)}, for sizes that hold over "
                     f"{100 * _NOTICEABLE:g} % of the sample or of the sediment. There and below, trust the answer less."
                 )
                 break
 
 
-def on_report(problem: Problem) -> Iterator[str]:
-    if outside := sorted({*problem.wanted_report} - {*problem.report}):
-        listed = ", ".join(problem.spoken(value) for value in outside[:10])
+def on_report(fluid: Fluid) -> Iterator[str]:
+    if outside := sorted({*fluid.wanted_report} - {*fluid.report}):
+        listed = ", ".join(fluid.spoken(value) for value in outside[:10])
         yield f"These report temperatures are outside the temperature range, and were left out: {listed}."
 
 
@@ -70,7 +70,7 @@ def _on_cut(discretisation: Discretisation, parent: Truncated, fractions: Array)
     """Warn of a phase whose size distribution is still high at the cut of a strong tail, where the parent's is not."""
     enrichment = fractions / np.maximum(discretisation.rule.weights, 1e-300)
     ln_density = np.log(enrichment + 1e-300) + parent.ln_density(discretisation.rule.sizes)
-    small_are_strong = discretisation.problem.core_shell.strongest_core < 1
+    small_are_strong = discretisation.fluid.core_shell.strongest_core < 1
     for end, key in [(-1, "sigma_max")] + [(0, "sigma_min")] * small_are_strong:
         piled = (ln_density[:, end] > ln_density.max(axis=1) - 2) & (enrichment[:, end] > 3)
         if parent.support[end] == parent.bounds[end] and piled.any():
@@ -82,12 +82,12 @@ def _on_cut(discretisation: Discretisation, parent: Truncated, fractions: Array)
 
 
 def _on_sample(discretisation: Discretisation, fractions: Array) -> Iterator[str]:
-    if not (table := discretisation.problem.size_table):
+    if not (table := discretisation.fluid.size_table):
         return
     rows = np.flatnonzero(table.fractions > 0)
     largest = rows[np.argsort(table.diameters[rows])[-min(_FEW, max(len(rows) // 10, 1)) :]]
     share, threshold = table.fractions[largest].sum(), table.diameters[largest].min()
-    strength = table.fractions * (table.diameters / table.mean) ** (2 * discretisation.problem.core_shell.exponent)
+    strength = table.fractions * (table.diameters / table.mean) ** (2 * discretisation.fluid.core_shell.exponent)
     in_phases = (
         fractions[:, discretisation.rule.sizes >= threshold / table.mean * (1 - 1e-6)].sum(axis=1).max(initial=0)
     )
@@ -127,11 +127,11 @@ def on_fit(fit: YukawaFit, distance: KernelDistance | None) -> Iterator[str]:
     yield sentence + ". The error estimate covers the solver only, not this."
 
 
-def on_liquid_range(problem: Problem) -> Iterator[str]:
+def on_liquid_range(fluid: Fluid) -> Iterator[str]:
     """A range that was found around the transition may be one in which no ferrofluid exists."""
-    if not (problem.laboratory and problem.strongest) or problem.temperatures("temperature.max"):
+    if not (fluid.laboratory and fluid.strongest) or fluid.temperatures("temperature.max"):
         return
-    coldest, hottest = (end * problem.laboratory.kelvin for end in problem.temperature_range)
+    coldest, hottest = (end * fluid.laboratory.kelvin for end in fluid.temperature_range)
     around = f"No range was given, so this one is around the hottest transition: {coldest:.3g} to {hottest:.4g} K."
     if hottest < _LIQUID_KELVIN[0]:
         yield f"{around} Any carrier is frozen there. While it is liquid, the sample is one phase."
@@ -139,23 +139,23 @@ def on_liquid_range(problem: Problem) -> Iterator[str]:
         yield f"{around} No carrier is liquid there. At room temperature, this sample is far below its transition."
 
 
-def on_no_transition(problem: Problem, what: str) -> Iterator[str]:
+def on_no_transition(fluid: Fluid, what: str) -> Iterator[str]:
     """Say that `what` is not in the range. To a user in a laboratory, say too how far off a transition is."""
-    coldest, hottest = problem.temperature_range
-    span = f"in this range, {problem.spoken(coldest)} to {problem.spoken(hottest)}"
-    if not problem.laboratory or not problem.strongest:
+    coldest, hottest = fluid.temperature_range
+    span = f"in this range, {fluid.spoken(coldest)} to {fluid.spoken(hottest)}"
+    if not fluid.laboratory or not fluid.strongest:
         yield f"No {what} {span}."
         return
-    floor = min(max(problem.strongest / MOST_COUPLING, 0.05 * min(problem.strongest, 1)), coldest)
-    mixture = Discretiser(problem, floor, None).first()
-    onset = highest_split(mixture, floor, min(coldest, 2 * problem.strongest), 1.005, local=False)
+    floor = min(max(fluid.strongest / MOST_COUPLING, 0.05 * min(fluid.strongest, 1)), coldest)
+    mixture = Discretiser(fluid, floor, None).first()
+    onset = highest_split(mixture, floor, min(coldest, 2 * fluid.strongest), 1.005, local=False)
     if onset and onset >= coldest:
         yield f"No {what} {span}."
         return
     yield f"No {what} {span}." if "transition" in what else f"No {what}, and no transition, {span}."
     have = f"The reference particle has a dipolar coupling of {1 / hottest:.3g} to {1 / coldest:.3g} there"
-    if problem.forces.others or not problem.has_default_dipoles:
-        kelvin = (onset or floor) * problem.laboratory.kelvin
+    if fluid.forces.others or not fluid.has_default_dipoles:
+        kelvin = (onset or floor) * fluid.laboratory.kelvin
         yield (
             f"It would separate below about {kelvin:.3g} K."
             if onset
@@ -164,28 +164,28 @@ def on_no_transition(problem: Problem, what: str) -> Iterator[str]:
     elif onset:
         yield (
             f"{have}. It would take a coupling of about {1 / onset:.3g} to separate: a temperature of about "
-            f"{onset * problem.laboratory.kelvin:.3g} K, or cores and shells {(coldest / onset) ** (1 / 3):.2f} times "
+            f"{onset * fluid.laboratory.kelvin:.3g} K, or cores and shells {(coldest / onset) ** (1 / 3):.2f} times "
             "as large."
         )
     else:
         yield f"{have}. Even a coupling of {1 / floor:.3g} would not make it separate."
-    yield left_out(problem)
+    yield left_out(fluid)
 
 
-def on_shells(problem: Problem) -> Iterator[str]:
+def on_shells(fluid: Fluid) -> Iterator[str]:
     """A data sheet's volume fraction is that of the cores, and is easily typed in as that of the particles."""
-    if problem.config.state.volume_fraction and problem.core_shell.ratio:
+    if fluid.config.state.volume_fraction and fluid.core_shell.ratio:
         yield (
             "state.volume_fraction includes the shells, which make it "
-            f"{problem.mean_volume / problem.mean_core_volume:.3g} "
+            f"{fluid.mean_volume / fluid.mean_core_volume:.3g} "
             "times that of the cores. For a data sheet's value, use state.core_volume_fraction."
         )
 
 
-def on_concentrations(problem: Problem) -> Iterator[str]:
+def on_concentrations(fluid: Fluid) -> Iterator[str]:
     """The least and the most of those under [state], beside the volume fractions that they are."""
-    if concentration := concentration_of(problem.config.state):
-        packings = problem.states[1] * problem.mean_volume
+    if concentration := concentration_of(fluid.config.state):
+        packings = fluid.states[1] * fluid.mean_volume
         for packing in sorted({packings.min(), packings.max()}):
-            own = concentration.in_words(problem.own_concentration(concentration, packing))
+            own = concentration.in_words(fluid.own_concentration(concentration, packing))
             yield f"With the shells, {own} is {100 * packing:.3g} % by volume."

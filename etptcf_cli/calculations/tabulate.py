@@ -87,8 +87,8 @@ def parent_nodes(discretisation: Discretisation) -> ParentNodes:
     sizes = profiles.plotted_sizes(discretisation)
     density = None if sizes is None else np.exp(profiles.ln_parent_distribution(discretisation.discretiser, sizes))
     rule = discretisation.discretiser.species or discretisation.rule
-    problem = discretisation.problem
-    return ParentNodes(problem.core_shell.sigma(rule.sizes), rule.weights, sizes, density, problem.dipoles(rule))
+    fluid = discretisation.fluid
+    return ParentNodes(fluid.core_shell.sigma(rule.sizes), rule.weights, sizes, density, fluid.dipoles(rule))
 
 
 def with_size_distributions(discretisation: Discretisation, points: Points) -> Points:

@@ -27,12 +27,12 @@ class _CriticalDensity(Critical):
 
     def __init__(self, binodal: "Binodal", coldest: float, hottest: float) -> None:
         self._window, self._fit_range = (coldest, hottest), binodal.span
-        super().__init__(binodal.problem.job, binodal.observer)
+        super().__init__(binodal.fluid.job, binodal.observer)
         self.fit = binodal.fit
 
     @cached_property
     def span(self) -> tuple[float, float]:
-        self.problem.temperature_range = self._fit_range
+        self.fluid.temperature_range = self._fit_range
         return self._window
 
     def search(self, discretisation: Discretisation) -> SolvedCurves:
@@ -51,16 +51,16 @@ class Binodal(OverRange[BinodalRecord]):
 
     @property
     def _wanted(self) -> Sequence[float | str]:
-        density = self.problem.config.binodal.density
+        density = self.fluid.config.binodal.density
         return density if isinstance(density, list) else [density] if density else []
 
     def _given_densities(self) -> list[float]:
         numbers = [value for value in self._wanted if not isinstance(value, str)]
-        return self.problem.densities("binodal", numbers, self.problem.config.binodal.volume_fraction)
+        return self.fluid.densities("binodal", numbers, self.fluid.config.binodal.volume_fraction)
 
     def default_range(self) -> tuple[float, float]:
         densities = self._given_densities()
-        return default_range(self.problem, sorted({min(densities), max(densities)}) if densities else ())
+        return default_range(self.fluid, sorted({min(densities), max(densities)}) if densities else ())
 
     @property
     def given(self) -> Sequence[float]:
@@ -75,14 +75,14 @@ class Binodal(OverRange[BinodalRecord]):
     def _critical_density(self) -> float:
         """That of the hottest stable critical point. The cold window is searched only if the hot one has none."""
         coldest = self.span[0]
-        strongest = self.problem.strongest or coldest  # bare hard spheres are alike at any temperature
+        strongest = self.fluid.strongest or coldest  # bare hard spheres are alike at any temperature
         middle = max(min(coldest, strongest / 20), strongest / MOST_COUPLING)
         windows = [(middle, 2 * strongest), (strongest / MOST_COUPLING, middle)]
         for window in [self.discretiser.limits] if self.fit else windows:
             if window[0] < window[1] and (found := _CriticalDensity(self, *window).converge().points):
                 return found[0].density
         where = "inside the temperature range of the Yukawa fit" if self.fit else "at any temperature"
-        raise self.problem.error(
+        raise self.fluid.error(
             f'binodal.density = "critical", but this parent has no stable critical point {where}. '
             "Give a number instead, for example --set binodal.density=0.1."
         )
@@ -95,14 +95,14 @@ class Binodal(OverRange[BinodalRecord]):
 
     def search(self, discretisation: Discretisation) -> SolvedCurves:
         curves = [
-            trace_binodal(discretisation, rho, *self.span, self.problem.report, self.watch) for rho in self.densities
+            trace_binodal(discretisation, rho, *self.span, self.fluid.report, self.watch) for rho in self.densities
         ]
         return SolvedCurves(discretisation, {"binodal": tuple(curves)})
 
     def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> BinodalRecord:
         by_density = [tuple(point.by_density() for point in curve) for curve in solved.curves.get("binodal", ())]
         table = tabulate(solved.discretisation, by_density, given=self.given)
-        points = table[np.isin(table.temperature, self.problem.report) & (table.kind == Kind.REGULAR)]
+        points = table[np.isin(table.temperature, self.fluid.report) & (table.kind == Kind.REGULAR)]
         split = table.phase_count > 1
         curve = table[split & (table.packing_fraction.max(axis=1) <= solved.discretisation.max_packing * (1 + 1e-9))]
         return BinodalRecord(
@@ -110,7 +110,7 @@ class Binodal(OverRange[BinodalRecord]):
             points=with_size_distributions(
                 solved.discretisation, points[np.lexsort((points.temperature, points.branch))]
             ),
-            warnings=tuple(remarks.on_report(self.problem)),
+            warnings=tuple(remarks.on_report(self.fluid)),
             notes=() if split.any() else self.nothing_found("transition at this density", shared),
             **shared,
         )

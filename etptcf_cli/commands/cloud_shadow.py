@@ -31,26 +31,26 @@ _MARGIN = 1e-4  # more than the relative error of a temperature on the discretis
 class OverRange(CurveCalculation[R]):
     @cached_property
     def span(self) -> tuple[float, float]:
-        self.problem.temperature_range = self.problem.range_with(self.default_range)
-        return self.problem.temperature_range
+        self.fluid.temperature_range = self.fluid.range_with(self.default_range)
+        return self.fluid.temperature_range
 
     def default_range(self) -> tuple[float, float]:
-        return default_range(self.problem)
+        return default_range(self.fluid)
 
     def record(self, shared: dict[str, Any]) -> R:
         result = super().record(shared | {"temperature_range": TemperatureRange(*self.span)})
-        return replace(result, notes=(*remarks.on_liquid_range(self.problem), *result.notes))
+        return replace(result, notes=(*remarks.on_liquid_range(self.fluid), *result.notes))
 
     def reported(self, curve: Points) -> Points:
         """The points at the `report` temperatures, by temperature and then density."""
-        points = curve[np.isin(curve.temperature, self.problem.report)]
+        points = curve[np.isin(curve.temperature, self.fluid.report)]
         return points[np.lexsort((points.parent_density, points.temperature))]
 
     def is_borderline(self, outside: Iterable[float]) -> bool:
         return any(abs(temperature / edge - 1) < _MARGIN for temperature in outside for edge in self.span)
 
     def nothing_found(self, what: str, shared: dict[str, Any]) -> tuple[str, ...]:
-        return tuple(remarks.on_no_transition(self.problem, what)) if shared["complete"] else ()
+        return tuple(remarks.on_no_transition(self.fluid, what)) if shared["complete"] else ()
 
     def critical_tables(self, solved: SolvedCurves) -> dict[str, Any]:
         points = self.points_of(solved, "critical points")
@@ -92,7 +92,7 @@ class Critical(OverRange[CriticalRecord]):
 
 class Spinodal(OverRange[SpinodalRecord]):
     def search(self, discretisation: Discretisation) -> SolvedCurves:
-        found = find_spinodal(discretisation, *self.span, self.problem.report, self.watch)
+        found = find_spinodal(discretisation, *self.span, self.fluid.report, self.watch)
         return SolvedCurves(discretisation, {"spinodal": found.branches}, found.unsettled + found.unresolved)
 
     def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> SpinodalRecord:
@@ -101,7 +101,7 @@ class Spinodal(OverRange[SpinodalRecord]):
             curve=curve,
             points=self.reported(curve),
             notes=() if len(curve) else self.nothing_found("spinodal", shared),
-            warnings=tuple(remarks.on_report(self.problem)),
+            warnings=tuple(remarks.on_report(self.fluid)),
             **shared,
         )
 
@@ -118,7 +118,7 @@ def _check_densities(cloud: list[Equilibrium]) -> None:
 
 class CloudShadow(OverRange[CloudShadowRecord]):
     def search(self, discretisation: Discretisation) -> SolvedCurves:
-        diagram = find_cloud_diagram(discretisation, *self.span, self.problem.report, self.watch)
+        diagram = find_cloud_diagram(discretisation, *self.span, self.fluid.report, self.watch)
         _check_densities([point for branch in diagram.branches for point in branch])
         curves = {
             "cloud": diagram.branches,
@@ -134,7 +134,7 @@ class CloudShadow(OverRange[CloudShadowRecord]):
     def confirmed(self, solved: SolvedCurves) -> SolvedCurves | None:
         """The reported points must pass the stability test on the final nodes too."""
         cloud = (point for curve in solved.curves["cloud"] for point in curve if point.stable)
-        reported = [p for p in cloud if np.isclose(p.temperature, self.problem.report, rtol=1e-11, atol=0).any()]
+        reported = [p for p in cloud if np.isclose(p.temperature, self.fluid.report, rtol=1e-11, atol=0).any()]
         return solved if are_stable(solved.discretisation, reported).all() else None
 
     def answer(self, solved: SolvedCurves) -> list[Equilibrium]:
@@ -161,7 +161,7 @@ class CloudShadow(OverRange[CloudShadowRecord]):
             three_phase_points=with_size_distributions(
                 discretisation, tabulate(discretisation, [tuple(by_density)], 3)
             ),
-            warnings=tuple(remarks.on_report(self.problem)),
+            warnings=tuple(remarks.on_report(self.fluid)),
             notes=notes,
             **tables,
             **shared,

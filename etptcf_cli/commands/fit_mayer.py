@@ -4,8 +4,8 @@ from typing import Any
 
 from etptcf_cli.calculations import fits
 from etptcf_cli.calculations.calculation import Calculation, Observer
+from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.config.job import Job
-from etptcf_cli.config.problem import Problem
 from etptcf_cli.output.result import FitRecord
 
 _POOR = 0.05  # the usual fit is seven times closer than this
@@ -14,11 +14,11 @@ _HOW_TO_USE = "To use this fit, name its file as model.fit. Otherwise each run o
 
 class FitMayer(Calculation[FitRecord]):
     def __init__(self, job: Job, observer: Observer | None = None) -> None:
-        super().__init__(Problem(job), observer)
-        fits.domain_of(self.problem)
+        super().__init__(Fluid(job), observer)
+        fits.domain_of(self.fluid)
 
     def solve(self) -> None:
-        self.fit = fits.new_fit(self.problem, self.observer)
+        self.fit = fits.new_fit(self.fluid, self.observer)
 
     def record(self, shared: dict[str, Any]) -> FitRecord:
         if not self.fit:

@@ -52,11 +52,11 @@ class SolveState(AtStates[StateRecord]):
 
     @cached_property
     def discretiser(self) -> Discretiser:
-        return Discretiser(self.problem, self.span[0], self.fit, every_species=True)
+        return Discretiser(self.fluid, self.span[0], self.fit, every_species=True)
 
     @cached_property
     def _rough(self) -> Discretisation:
-        return Discretiser(self.problem, self.span[0], self.fit).rough()
+        return Discretiser(self.fluid, self.span[0], self.fit).rough()
 
     def search(self, discretisation: Discretisation) -> SolvedCurves:
         states = zip(*(each.tolist() for each in self.states), strict=True)

@@ -8,8 +8,7 @@ from typing import Any
 from etptcf_cli.config.concentrations import CONCENTRATIONS, FLUID_MAGNETISATIONS
 from etptcf_cli.config.job import Layer
 from etptcf_cli.config.keys import PAPER_SIZES, TEMPERATURE_KEYS, TOLERANCE
-from etptcf_cli.config.laboratory import Laboratory, in_reduced_sizes
-from etptcf_cli.config.materials import MATERIALS, material_named
+from etptcf_cli.config.laboratory import MATERIALS, Laboratory, in_reduced_sizes, material_named
 from etptcf_cli.config.source import Source
 from etptcf_cli.config.values import build, canonical, check_key
 from etptcf_cli.sizes.units import unit_named

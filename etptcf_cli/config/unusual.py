@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from etptcf_cli.config.concentrations import concentrations_of
+from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.config.keys import TEMPERATURE_KEYS, Config, Material
 from etptcf_cli.config.laboratory import KA_PER_M_IN_A_TESLA, Laboratory, given_temperatures
-from etptcf_cli.config.problem import Problem
 
 # Magnetic particles have 150 (doped ferrites) to 1950 kA/m (iron-cobalt), which is 0.2 to 2.45 T.
 _WEAKEST_KA_PER_M, _STRONGEST_KA_PER_M, _STRONGEST_TESLA = 150, 2000, 2.5
@@ -70,8 +70,8 @@ def _material(config: Config, material: Material, laboratory: Laboratory) -> Ite
     yield from _length("material.shell_thickness_nm", material.shell_thickness_nm, *_SHELLS_NM)
 
 
-def _temperature(problem: Problem, reduced: str) -> Iterator[Unusual]:
-    key, values = given_temperatures(problem.config, reduced)
+def _temperature(fluid: Fluid, reduced: str) -> Iterator[Unusual]:
+    key, values = given_temperatures(fluid.config, reduced)
     least, most = min(values), max(values)
     if key.endswith("_k"):
         if least < _COLDEST_KELVIN:
@@ -80,15 +80,15 @@ def _temperature(problem: Problem, reduced: str) -> Iterator[Unusual]:
     elif key.endswith("_c"):
         if most > _HOTTEST_CELSIUS:
             yield Unusual(key, f"{key} = {most:g} is in degrees Celsius. If it is in kelvin, give it as {reduced}_k.")
-    elif problem.laboratory:
-        if (kelvin := most * problem.laboratory.kelvin) > _HOTTEST_KELVIN:
+    elif fluid.laboratory:
+        if (kelvin := most * fluid.laboratory.kelvin) > _HOTTEST_KELVIN:
             yield Unusual(
                 key,
                 f"{key} = {most:g} is the reduced temperature T*, which for this material is {kelvin:,.0f} K. If it is "
                 f"in kelvin or degrees Celsius, give it as {key}_k or {key}_c.",
             )
     else:
-        coupling = problem.forces.coupling(max(problem.config.distribution.sigma or [1.0]))
+        coupling = fluid.forces.coupling(max(fluid.config.distribution.sigma or [1.0]))
         like_kelvin = [value for value in values if _KELVIN_LIKE[0] <= value <= _KELVIN_LIKE[1]]
         if like_kelvin and 0 < coupling < _NO_EFFECT * like_kelvin[0]:
             yield Unusual(
@@ -98,8 +98,8 @@ def _temperature(problem: Problem, reduced: str) -> Iterator[Unusual]:
             )
 
 
-def _unusual(problem: Problem, tables: Sequence[str]) -> Iterator[Unusual]:
-    config = problem.job.config
+def _unusual(fluid: Fluid, tables: Sequence[str]) -> Iterator[Unusual]:
+    config = fluid.job.config
     if config.distribution.kind == "lognormal" and (width := config.distribution.width or 0) >= _WIDEST:
         yield Unusual(
             "distribution.width",
@@ -107,24 +107,24 @@ def _unusual(problem: Problem, tables: Sequence[str]) -> Iterator[Unusual]:
             "0.5. If it is a geometric standard deviation, give it as distribution.geometric_sd. If it is a spread in "
             "nm, divide it by the mean diameter.",
         )
-    if problem.laboratory and config.material:
-        yield from _material(config, config.material, problem.laboratory)
+    if fluid.laboratory and config.material:
+        yield from _material(config, config.material, fluid.laboratory)
     if 0 < (angle := config.model.phi0_deg) < _LEAST_DEGREES:
         yield Unusual(
             "model.phi0_deg",
             f"model.phi0_deg = {angle:g} is in degrees. If it is in radians, it is {math.degrees(angle):.3g} degrees.",
         )
     for key in TEMPERATURE_KEYS:
-        if key.split(".")[0] in tables and problem.temperatures(key):
-            yield from _temperature(problem, key)
+        if key.split(".")[0] in tables and fluid.temperatures(key):
+            yield from _temperature(fluid, key)
 
 
-def refuse_unusual(problem: Problem, tables: Sequence[str]) -> None:
+def refuse_unusual(fluid: Fluid, tables: Sequence[str]) -> None:
     """`tables` are those whose temperatures the command reads. All that is unusual is named at once."""
-    confirmed = problem.config.confirm.unusual or []
-    if found := [each for each in _unusual(problem, tables) if each.key not in confirmed]:
+    confirmed = fluid.config.confirm.unusual or []
+    if found := [each for each in _unusual(fluid, tables) if each.key not in confirmed]:
         keys = ", ".join(f'"{key}"' for key in (*confirmed, *(each.key for each in found)))
-        raise problem.error(
+        raise fluid.error(
             f"{' '.join(each.complaint for each in found)} If you do mean {'these' if found[1:] else 'this'}, write "
             f"unusual = [{keys}] under [confirm]."
         )

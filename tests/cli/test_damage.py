@@ -50,7 +50,7 @@ KEYS = st.sampled_from(sorted(known_keys()))
 def test_any_override_gives_a_calculation_or_an_input_error(folder, pairs, command):
     with contextlib.suppress(etptcf.InputError):
         job = read_template(Path("c.toml"), command).job(read_overrides(f"{key}={value}" for key, value in pairs))
-        assert calculation_of(command, job, None).problem.job is job
+        assert calculation_of(command, job, None).fluid.job is job
 
 
 @settings(max_examples=300, suppress_health_check=SHARED_FOLDER)

@@ -14,8 +14,8 @@ from etptcf_cli.calculations.discretisation import Discretiser
 from etptcf_cli.calculations.flashing import Flashing
 from etptcf_cli.calculations.solved import SolvedCurves
 from etptcf_cli.config.contents import with_contents
+from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.config.keys import Config
-from etptcf_cli.config.problem import Problem
 from etptcf_cli.config.reader import from_objects, read_template
 from etptcf_cli.phases import are_stable, find_phases, find_spinodal
 from etptcf_cli.phases.cloud.seeds import seed_from_bracket
@@ -35,9 +35,9 @@ from etptcf_cli.phases.tangent_planes import Planes
 
 def discretiser(name):
     """That of a config in tests/data/hard, which says what is hard about it."""
-    problem = Problem(with_contents(read_template(DATA / "hard" / f"{name}.toml").job(), ""))
-    coldest = problem.states[0][0] if problem.config.state.temperature else problem.temperature_range[0]
-    return Discretiser(problem, coldest, None)
+    fluid = Fluid(with_contents(read_template(DATA / "hard" / f"{name}.toml").job(), ""))
+    coldest = fluid.states[0][0] if fluid.config.state.temperature else fluid.temperature_range[0]
+    return Discretiser(fluid, coldest, None)
 
 
 def test_chains_that_cannot_branch_never_split():
@@ -80,7 +80,7 @@ def test_a_gas_is_unstable_to_a_dense_liquid_of_its_largest_particles(name, temp
 @pytest.mark.parametrize("name", ["warm_schulz_past_its_cloud_point", "warm_beta_past_its_cloud_point"])
 def test_a_warm_and_wide_parent_is_unstable_just_past_its_cloud_point(name):
     nodes = discretiser(name)
-    mixture, (temperature, density) = nodes.first(), nodes.problem.states
+    mixture, (temperature, density) = nodes.first(), nodes.fluid.states
     plane = Planes.of(mixture, [homogeneous(mixture, temperature[0], density[0])])
     (liquid,) = np.exp(find_minima(mixture, plane).ln_rho[:1])
     free_energy = mixture.model.evaluate(temperature, liquid[None]).free_energy[0]
@@ -89,7 +89,7 @@ def test_a_warm_and_wide_parent_is_unstable_just_past_its_cloud_point(name):
 
 def test_a_flash_drains_one_of_two_thin_gases():
     cold = discretiser("two_thin_gases")
-    mixture, (temperature, density) = cold.first(), cold.problem.states
+    mixture, (temperature, density) = cold.first(), cold.fluid.states
     point = find_phases(mixture, temperature[2], density[2])
     assert np.count_nonzero(mixture.packing(point.ln_rho) < 1e-3) == 1
     assert_allclose(point.volume_fractions @ np.exp(point.ln_rho), density[2] * np.exp(mixture.ln_weights), rtol=1e-9)
@@ -112,7 +112,7 @@ def test_a_dense_parent_is_unstable_to_a_liquid_of_its_small_particles():
 
 def test_a_flash_draws_a_trace_of_long_chains_from_a_liquid():
     cold = discretiser("trace_of_long_chains")
-    mixture, (temperature, density) = cold.first(), cold.problem.states
+    mixture, (temperature, density) = cold.first(), cold.fluid.states
     point = find_phases(mixture, temperature[2], density[2])
     assert len(point.ln_rho) > 1
     assert_allclose(point.volume_fractions @ np.exp(point.ln_rho), density[2] * np.exp(mixture.ln_weights), rtol=1e-9)
@@ -146,7 +146,7 @@ def test_a_cloud_point_is_placed_hundreds_of_powers_of_e_down():
 def test_a_flash_on_many_nodes_is_tested_from_its_minima_on_fewer(density):
     """The parent alone is put forward as the answer, which is right only for the gas."""
     config = Config(distribution=etptcf.Distribution(d_sigma=0.2))
-    nodes = Discretiser(Problem(with_contents(from_objects(config), "")), 0.15, None)
+    nodes = Discretiser(Fluid(with_contents(from_objects(config), "")), 0.15, None)
 
     class Unsearched(Flashing):
         discretiser, given, search = nodes, (), None
@@ -166,7 +166,7 @@ def test_a_flash_on_many_nodes_is_tested_from_its_minima_on_fewer(density):
 
 def test_a_flash_parts_the_stiff_liquids_of_a_very_deep_well():
     cold = discretiser("stiff_liquids")
-    mixture, (temperature, density) = cold.with_nodes(22, 4), cold.problem.states
+    mixture, (temperature, density) = cold.with_nodes(22, 4), cold.fluid.states
     point = find_phases(mixture, temperature[0], density[0])
     assert np.count_nonzero(mixture.packing(point.ln_rho) > 0.8) > 2
     assert_allclose(point.volume_fractions @ np.exp(point.ln_rho), density[0] * np.exp(mixture.ln_weights), rtol=1e-9)
@@ -175,7 +175,7 @@ def test_a_flash_parts_the_stiff_liquids_of_a_very_deep_well():
 def test_a_flash_goes_on_from_a_saddle_that_is_too_flat_to_solve(monkeypatch):
     """Among dozens of liquids, rounding keeps such a split from parting and from being solved. Here that is forced."""
     cold = discretiser("stiff_liquids")
-    mixture, (temperature, density) = cold.with_nodes(22, 4), cold.problem.states
+    mixture, (temperature, density) = cold.with_nodes(22, 4), cold.fluid.states
     expected, tested, test = find_phases(mixture, temperature[0], density[0]), [], search.new_phases
     monkeypatch.setattr(splits, "_PLAINLY_UNSTABLE", -np.inf)
     monkeypatch.setattr(
@@ -187,7 +187,7 @@ def test_a_flash_goes_on_from_a_saddle_that_is_too_flat_to_solve(monkeypatch):
 
 def test_a_flash_that_its_start_misleads_begins_again_from_the_parent():
     cold = discretiser("stiff_liquids")
-    mixture, (temperature, density) = cold.with_nodes(22, 4), cold.problem.states
+    mixture, (temperature, density) = cold.with_nodes(22, 4), cold.fluid.states
     expected = find_phases(mixture, temperature[0], density[0])
     overpacked = replace(expected, ln_rho=expected.ln_rho + 1)
     assert not minimise.minimise(mixture, {0: overpacked}, 1e-7)
@@ -196,7 +196,7 @@ def test_a_flash_that_its_start_misleads_begins_again_from_the_parent():
 
 def test_a_flash_follows_a_valley_that_bends_in_fewer_steps_if_one_may_end_uphill(monkeypatch):
     cold, newton_step, steps = discretiser("flat_between_liquids"), minimise.newton_step, []
-    coarse, fine, (temperature, density) = cold.with_nodes(24, 4), cold.with_nodes(36, 4), cold.problem.states
+    coarse, fine, (temperature, density) = cold.with_nodes(24, 4), cold.with_nodes(36, 4), cold.fluid.states
     (start,) = Flashing.transferred([find_phases(coarse, temperature[0], density[0])], coarse, fine)
     monkeypatch.setattr(minimise, "newton_step", lambda *given: steps.append(1) or newton_step(*given))
 
@@ -251,7 +251,7 @@ def test_alike_liquids_get_their_volumes_past_the_rounding_of_a_double():
 @needs_long_double
 def test_a_flash_is_finished_with_steps_shorter_than_a_double_allows():
     cold = discretiser("six_alike_liquids")
-    mixture, (temperature, density) = cold.with_nodes(32, 9).with_room, cold.problem.states
+    mixture, (temperature, density) = cold.with_nodes(32, 9).with_room, cold.fluid.states
     point = find_phases(mixture, temperature[1], density[1])
     nudged = replace(point, ln_rho=point.ln_rho * (1 + 1e-15))
     first, second = finished(mixture, {0: point, 1: nudged}, 1e-9).values()

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import etptcf_cli as etptcf
 from etptcf_cli import Attraction, Distribution, Material, Separation, State
 from etptcf_cli.config.contents import with_contents
-from etptcf_cli.config.problem import Problem
+from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.config.reader import read_overrides, read_template
 
 SHEET = """
@@ -30,10 +30,10 @@ SHELLS = sum(math.comb(3, k) * 4 ** (3 - k) * 10**k * math.exp((0.25 * k) ** 2 /
 SHELLS /= 1000 * math.exp(0.75**2 / 2)
 
 
-def problem(*settings, text=SHEET):
+def fluid(*settings, text=SHEET):
     Path("sheet.toml").write_text(text)
     job = read_template(Path("sheet.toml"), "separation").job(read_overrides(settings))
-    return Problem(with_contents(job, "separation"))
+    return Fluid(with_contents(job, "separation"))
 
 
 def shares(*settings):
@@ -63,7 +63,7 @@ def test_each_concentration_replaces_the_others_and_comes_back_as_it_was_given(s
     (state,), (key, value) = result.to_json()["states"], setting.split("=")
     assert_allclose([state["core_volume_fraction"], state["packing_fraction"]], [cores, cores * SHELLS], rtol=1e-4)
     assert_allclose(state[key], float(value), rtol=1e-10)
-    given = problem(
+    given = fluid(
         f"state.{setting}", "material.carrier_density_g_per_ml=0.8", text=SHEET.replace("core_volume", "volume")
     )
     assert given.config.state.volume_fraction is None
@@ -100,11 +100,11 @@ def test_the_answer_and_the_plots_speak_the_sheets_language():
     ],
 )
 def test_a_key_that_is_given_wins_over_the_name(settings, magnetisation, folder):
-    assert_allclose(problem(*settings).laboratory.saturation_magnetisation_ka_per_m, magnetisation, rtol=1e-5)
+    assert_allclose(fluid(*settings).laboratory.saturation_magnetisation_ka_per_m, magnetisation, rtol=1e-5)
 
 
 def test_cuts_in_nm_are_core_diameters(folder):
-    cut = problem("distribution.min_diameter_nm=4", "distribution.max_diameter_nm=25", "distribution.weighting=volume")
+    cut = fluid("distribution.min_diameter_nm=4", "distribution.max_diameter_nm=25", "distribution.weighting=volume")
     assert_allclose(np.array(cut.parent.bounds) * cut.laboratory.core_diameter_nm, [4, 25])
     assert_allclose(cut.states[1] * cut.mean_core_volume, 0.04)
 
@@ -141,26 +141,26 @@ UNNAMED = SHEET.replace('name = "magnetite"', "saturation_magnetisation_ka_per_m
 )
 def test_what_cannot_be_converted_names_the_way(text, setting, message, folder):
     with pytest.raises(etptcf.InputError, match=message):
-        problem(setting, text=text)
+        fluid(setting, text=text)
 
 
 def test_too_much_is_refused_in_its_own_unit(folder):
     with pytest.raises(etptcf.InputError, match=r"magnetisation_mt = 200 .* at most 13\d"):
-        _ = problem("state.magnetisation_mt=200", "distribution.max_diameter_nm=30").states
+        _ = fluid("state.magnetisation_mt=200", "distribution.max_diameter_nm=30").states
 
 
 @pytest.mark.parametrize(
     ("amount", "cores"), [("core_volume_fraction = 0.05", 0.05), ("concentration_mg_per_ml = 259", 0.05)]
 )
 def test_an_amount_and_a_magnetisation_give_that_of_the_cores(amount, cores, folder):
-    sample = problem(text=SHEET.replace("core_volume_fraction = 0.04", f"{amount}\nmagnetisation_mt = 22"))
+    sample = fluid(text=SHEET.replace("core_volume_fraction = 0.04", f"{amount}\nmagnetisation_mt = 22"))
     assert_allclose(sample.laboratory.saturation_magnetisation_ka_per_m, 22e-3 / (4e-7 * math.pi) / 1e3 / cores)
     assert "give the cores a saturation magnetisation of 350 kA/m" in sample.notes[0]
     assert not any("480" in note for note in sample.notes)
 
 
 def test_either_of_a_pair_can_be_set_again(folder):
-    sample = problem("state.magnetisation_ka_per_m=16", text=SHEET + "magnetisation_mt = 22")
+    sample = fluid("state.magnetisation_ka_per_m=16", text=SHEET + "magnetisation_mt = 22")
     assert_allclose(sample.laboratory.saturation_magnetisation_ka_per_m, 400)
 
 

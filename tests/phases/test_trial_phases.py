@@ -8,8 +8,8 @@ from etptcf_cli import Attraction, Distribution, Material, Theory
 from etptcf_cli.calculations.discretisation import Discretiser
 from etptcf_cli.commands.separation.cuts import WholeSample, cuts_of
 from etptcf_cli.config.contents import with_contents
+from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.config.keys import Config
-from etptcf_cli.config.problem import Problem
 from etptcf_cli.config.reader import from_objects
 from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.phases import Mixture, descent, find_critical_points, find_phases, stability, steps, trial_sample
@@ -24,7 +24,7 @@ def plane_of(temperature, density, nodes, model, distribution, shell_nm=None, we
             saturation_magnetisation_ka_per_m=480, mean_diameter_nm=10, shell_thickness_nm=shell_nm
         )
     config = Config(distribution=Distribution(**distribution), model=Theory(**model), **tables)
-    discretiser = Discretiser(Problem(with_contents(from_objects(config), "")), temperature, None)
+    discretiser = Discretiser(Fluid(with_contents(from_objects(config), "")), temperature, None)
     mixture = discretiser.with_nodes(nodes, 6)
     return mixture, Planes.touching(mixture, np.array([temperature]), mixture.parent(np.log([[density]])))
 
@@ -62,7 +62,7 @@ SMALL_IN_THE_HOLES = 11.23198, 0.8521413, 16, {"phi0_deg": 22.76788}, VERY_WIDE,
 
 
 @pytest.mark.parametrize(
-    ("module", "rule", "without", "problem"),
+    ("module", "rule", "without", "fluid"),
     [
         (stability, "_gas", no_starts, A_STRETCHED_LIQUID),
         (stability, "_sampled", no_starts, A_GAS_OF_A_WIDE_PARENT),
@@ -71,10 +71,10 @@ SMALL_IN_THE_HOLES = 11.23198, 0.8521413, 16, {"phi0_deg": 22.76788}, VERY_WIDE,
         (trial_sample, "_MIXING", 0, TWO_LIQUIDS_OF_LIKE_SIZE),
     ],
 )
-def test_without_a_rule_a_phase_is_missed(monkeypatch, module, rule, without, problem):
-    assert is_proven_unstable(*plane_of(*problem))
+def test_without_a_rule_a_phase_is_missed(monkeypatch, module, rule, without, fluid):
+    assert is_proven_unstable(*plane_of(*fluid))
     monkeypatch.setattr(module, rule, without)
-    assert not is_proven_unstable(*plane_of(*problem))
+    assert not is_proven_unstable(*plane_of(*fluid))
 
 
 def test_a_liquid_too_near_for_the_sample_is_found_along_the_soft_mode(monkeypatch):
@@ -214,12 +214,12 @@ A_VALLEY_THAT_BENDS = 0.008859369, 0.99541126, 2, {"phi0_deg": 33.9625639, "bond
 
 
 @pytest.mark.parametrize(
-    ("rule", "without", "problem"),
+    ("rule", "without", "fluid"),
     [("_CREEPING", np.inf, A_VALLEY_THAT_BENDS), ("_WORTH_BENDING", 0, A_VALLEY_THAT_LEADS_BACK)],
 )
-def test_without_a_rule_a_trial_phase_creeps_along_a_valley(monkeypatch, rule, without, problem):
+def test_without_a_rule_a_trial_phase_creeps_along_a_valley(monkeypatch, rule, without, fluid):
     def work():
-        mixture, planes = plane_of(*problem)
+        mixture, planes = plane_of(*fluid)
         starts = stability.starts(mixture.with_room, planes)
         return evaluations(monkeypatch, mixture, lambda: descent.descend(mixture.with_room, planes, *starts))
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from etptcf_cli.calculations.temperature_range import default_range
+from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.config.keys import MOST_COUPLING, MOST_NODES
-from etptcf_cli.config.problem import Problem
 from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.quadrature import Rule
 from etptcf_cli.parents import discrete
@@ -32,7 +32,7 @@ _LIQUID_KELVIN = 250, 400  # the map of a real sample covers the range in which 
 _TAILS = 1e-5, 1e-7, 1e-9  # of the material, past each cut where the coupling does not set them
 
 
-class WholeSample(Problem):
+class WholeSample(Fluid):
     """The whole sample, whatever its largest particles."""
 
     @cached_property
@@ -85,7 +85,7 @@ class WholeSample(Problem):
             return _LIQUID_KELVIN[0] / self.laboratory.kelvin, _LIQUID_KELVIN[1] / self.laboratory.kelvin
         if not isinstance(self.parent, Truncated):
             return default_range(self)
-        bulk = Problem(self.job)
+        bulk = Fluid(self.job)
         bulk.parent = replace(self.parent, bounds=(self.parent.bounds[0], self.size_with_beyond(_NOTICEABLE)))
         return default_range(bulk)
 
@@ -115,7 +115,7 @@ class Species(NamedTuple):
     dipole: Array
 
 
-class CutSample(Problem):
+class CutSample(Fluid):
     """The sample as it is solved, cut at a size or (with None) not at all."""
 
     def __init__(self, sample: WholeSample, size: float | None, focus: float | None) -> None:

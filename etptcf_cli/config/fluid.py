@@ -1,4 +1,4 @@
-"""A job in the terms of the theory: its parent, its temperatures and densities in reduced units, and its limits."""
+"""The fluid that a job describes, in reduced units: its parent, its forces, its temperatures and its densities."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -8,8 +8,7 @@ from functools import cached_property
 import numpy as np
 from msgspec import structs
 
-from etptcf_cli.config import plausibility
-from etptcf_cli.config.concentrations import Concentration, concentration_of, laboratory_of
+from etptcf_cli.config.concentrations import Concentration, concentration_of, laboratory_of, on_magnetisation
 from etptcf_cli.config.job import Job
 from etptcf_cli.config.keys import (
     MOST_COUPLING,
@@ -73,7 +72,7 @@ def _interactions(config: Config, laboratory: Laboratory | None) -> Iterator[Int
         yield Well(given.depth or (given.depth_k or 0) / kelvin, given.range or (given.range_nm or 0) / nanometres)
 
 
-class Problem:
+class Fluid:
     """Sizes here are those of the magnetic cores; `core_shell` turns them into hard spheres."""
 
     def __init__(self, job: Job) -> None:
@@ -97,7 +96,7 @@ class Problem:
     @property
     def notes(self) -> tuple[str, ...]:
         of_sizes = self.size_table.notes if self.size_table else ()
-        return *of_sizes, *plausibility.on_magnetisation(self.config, self.laboratory)
+        return *of_sizes, *on_magnetisation(self.config, self.laboratory)
 
     @cached_property
     def parent(self) -> Parent:
