@@ -14,10 +14,10 @@ import msgspec
 import numpy as np
 
 from etptcf_cli.errors import InputError
-from etptcf_cli.output.tables import Column, Table, columns_of
 from etptcf_cli.version import __version__, code_fingerprint
 
 FORMAT_VERSION = 2
+
 
 _TEXT = h5py.string_dtype()
 _SIGNS_OF_DAMAGE = (
@@ -30,7 +30,7 @@ _SIGNS_OF_DAMAGE = (
     ArithmeticError,
     MemoryError,
 )
-_SCALES = {
+SCALES = {
     "sigma": "the hard-sphere diameters of the nodes",
     "dipole": "the dipoles of the nodes",
     "size": "diameters for plotting distributions",
@@ -65,43 +65,9 @@ def write_array(group: h5py.Group, name: str, values: Any, dimensions: tuple[str
         return
     for axis, dimension in enumerate(dimensions):
         if dimension not in group:
-            about = _SCALES.get(dimension, f"the {dimension.replace('_', ' ')}, numbered from 0")
+            about = SCALES.get(dimension, f"the {dimension.replace('_', ' ')}, numbered from 0")
             write_array(group, dimension, np.arange(values.shape[axis]), (dimension,), units="1", long_name=about)
         dataset.dims[axis].attach_scale(group[dimension])
-
-
-def _write_column(group: h5py.Group, column: Column, scales: dict[str, np.ndarray]) -> None:
-    """With a "dipole" among the `scales`, sizes repeat. Then the nodes are numbered, and both are their coordinates."""
-    dimensions, attributes = column.dimensions, {"units": column.units, "long_name": column.about}
-    if "dipole" in scales and "sigma" in dimensions:
-        dimensions = tuple("species" if name == "sigma" else name for name in dimensions)
-        for name, units in (("sigma", "sigma0"), ("dipole", "d0")):
-            if name not in group:
-                write_array(group, name, scales[name], ("species",), units=units, long_name=_SCALES[name])
-        attributes["coordinates"] = "sigma dipole"
-    for name in dimensions:
-        if name in scales and name != column.name and name not in group:
-            write_array(group, name, scales[name], (name,), units="sigma0", long_name=_SCALES[name])
-    if column.name not in group:
-        write_array(group, column.name, column.values, dimensions, **attributes)
-
-
-def write_fields(group: h5py.Group, record: Any, scales: dict[str, np.ndarray], skip: tuple[str, ...] = ()) -> None:
-    """Arrays become datasets, dataclasses subgroups, and other values attributes. None is left out."""
-    columns, skip = {each.name: each for each in columns_of(record)}, skip + ("laboratory",) * isinstance(record, Table)
-    for field in fields(record):
-        value = getattr(record, field.name)
-        if value is None or field.name in skip:
-            continue
-        if is_dataclass(value):
-            write_fields(group.create_group(field.name), value, scales)
-        elif field.name in columns:
-            _write_column(group, columns[field.name], scales)
-        elif isinstance(value, tuple):
-            if value:
-                group.attrs[field.name] = [text(sentence) for sentence in value]
-        else:
-            group.attrs[field.name] = text(value) if isinstance(value, str) else value
 
 
 def read_array(dataset: h5py.Dataset) -> np.ndarray:

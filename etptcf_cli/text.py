@@ -1,6 +1,7 @@
 """Users' files as bytes and as text, and users' text in a message."""
 
 import math
+import textwrap
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ from etptcf_cli.errors import InputError
 
 # Any other code page comes out garbled. The last takes every byte, so there is always a match.
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 class Text(NamedTuple):
@@ -41,7 +43,27 @@ def decode(data: bytes, name: str) -> Text:
     return Text(contents, match.encoding.startswith("utf"))
 
 
-def shorten(text: str) -> str:
+def printable(text: str) -> str:
+    """Users' text, without the control characters that would steer a terminal."""
+    return text if text.isprintable() else "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
+def shorten(text: str, most: int = 100) -> str:
     """Users' text, made fit for one line of a message."""
-    text = "".join(letter if letter.isprintable() else "?" for letter in text[:101])
-    return text if len(text) <= 100 else text[:97] + "..."
+    return printable(text if len(text) <= most else text[: most - 3] + "...")
+
+
+def wrapped(sentence: str, columns: int) -> str:
+    """Between words, and never between a number and its per cent sign."""
+    tied = sentence.replace(" %", "\xa0%")
+    return textwrap.fill(tied, columns, break_long_words=False, break_on_hyphens=False).replace("\xa0%", " %")
+
+
+def is_hdf5(path: Path) -> bool:
+    try:
+        if not path.is_file():  # a pipe can be read only once
+            return False
+        with path.open("rb") as file:
+            return file.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE
+    except (OSError, ValueError):
+        return False

@@ -12,7 +12,7 @@ import pytest
 
 import etptcf_cli as etptcf
 from etptcf_cli.cli import main
-from etptcf_cli.config.reader import read_template
+from etptcf_cli.config.reader import job_of, read_source
 from etptcf_cli.model.exact_kernel import ExactKernel
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.model.percus_yevick import Rates
@@ -45,9 +45,9 @@ def derivative(function, step):
     return sum(w * (function(k * step) - function(-k * step)) for k, w in ((1, 45), (2, -9), (3, 1))) / (60 * step)
 
 
-def job_of(path, contents, **overrides):
+def job_in_file(path, contents, **overrides):
     path.write_bytes(contents if isinstance(contents, bytes) else contents.encode())
-    return read_template(path).job(overrides)
+    return job_of(read_source(path), overrides)
 
 
 def run(*arguments, status=0, **options):

@@ -48,7 +48,9 @@ def test_html_has_the_answer_and_keeps_text_as_text(diagram, tmp_path):
     assert diagram._repr_html_().startswith("<p>There is a critical point at T* = 0.167564 ")
     assert "<td>0.15</td>" in diagram._repr_html_()
     (tmp_path / "s.csv").write_text("<img src=x>\n9\n10\n")
-    page = etptcf.flash(Distribution(kind="measured", file=str(tmp_path / "s.csv")), STATES)._repr_html_()
+    page = etptcf.flash(
+        Distribution(kind="measured", file=str(tmp_path / "s.csv"), quantity="diameter"), STATES
+    )._repr_html_()
     assert "&lt;img src=x&gt;" in page
 
 

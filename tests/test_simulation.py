@@ -12,7 +12,7 @@ from simulation.boundaries import read_results
 from simulation.grand_canonical import Fluid
 from simulation.states import STATES, State, read_table
 
-from etptcf_cli.calculations import theory_error
+from etptcf_cli.calculations import accuracy as theory_error
 
 FEW = np.ones(64)
 

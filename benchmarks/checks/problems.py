@@ -3,10 +3,9 @@
 import numpy as np
 
 import etptcf_cli as etptcf
-from etptcf_cli.config.contents import with_contents
 from etptcf_cli.config.fluid import Fluid
-from etptcf_cli.config.keys import MOST_COUPLING, TEMPERATURE_KEYS, Config
-from etptcf_cli.config.reader import from_objects
+from etptcf_cli.config.reader import job_of, source_of
+from etptcf_cli.keys import MOST_COUPLING, TEMPERATURE_KEYS, Config
 
 KINDS = "beta", "lognormal", "schulz", "discrete", "trace", "measured", "lognormal", "discrete", "monodisperse"
 COMMANDS = "cloud_shadow", "flash", "separation", "flash"
@@ -65,7 +64,7 @@ def random_problem(seed, folder):
         settings["attraction"] = etptcf.Attraction(depth=10 ** rng.uniform(-2, -0.3), range=10 ** rng.uniform(-1.3, 0))
     keys |= _dipoles(rng, keys, "attraction" in settings)
     config = Config(distribution=etptcf.Distribution(**keys), **settings)
-    strongest = Fluid(with_contents(from_objects(config), "")).strongest
+    strongest = Fluid(job_of(source_of(config))).strongest
     coldest = strongest / (_WEAKEST * (MOST_COUPLING / _WEAKEST) ** rng.random())
     if command == "cloud_shadow":
         settings["temperature"] = etptcf.Temperature(min=coldest, max=coldest * rng.uniform(1.3, 2.6))

@@ -26,7 +26,7 @@ WEIGHTS = {
     "volume": ["Volume (%)", "Volume fraction", "Mass %"],
     "intensity": ["Intensity (%)", "Intensity"],
 }
-NAMELESS = ["Record 2: sample A 1", "Antal", "y", "Run 3", "Height", "Mean", "std sample", "Probe B", ""]
+NAMELESS = ["Result 2: sample A 1", "Antal", "y", "Run 3", "Height", "Mean", "std sample", "Probe B", ""]
 UNKNOWN = {"diameter": ["Doorsnede", "Średnica", "Taglia"], "radius": ["Straal", "Säde", "Rg"], "area": ["Oppervlak"]}
 DENSITIES = {"size": ["dN/dD", "q3 (1/nm)", "Probability density"], "log size": ["dN/dlogD", "dV/dlog(D)", "q3 log"]}
 PLAIN = {

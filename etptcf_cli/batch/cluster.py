@@ -9,8 +9,7 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
-from etptcf_cli.batch.pools import Pool
-from etptcf_cli.batch.worker import Answer, Task, compute
+from etptcf_cli.calculations.pool import Pool, Task
 from etptcf_cli.errors import EtptcfError, InputError
 from etptcf_cli.version import __version__
 
@@ -27,7 +26,7 @@ def _check_release(who: str, answer: object) -> None:
         raise EtptcfError(f"{who} {has}, but this sweep is of etptcf {__version__}. Install that release there.")
 
 
-class ClusterPool(Pool[Task]):
+class ClusterPool(Pool):
     """The scheduler is at an address, or in a scheduler file. `say` is told what the sweep is waiting for."""
 
     def __init__(self, scheduler: str | Path, say: Callable[[str], None]) -> None:
@@ -90,9 +89,9 @@ class ClusterPool(Pool[Task]):
             self._remind(f"Waiting for a worker: the Dask scheduler at {self._address} has none.")
         return max(sum((threads or {}).values()), 2)
 
-    def _lost(self, task: Task, error: BaseException) -> Answer:
+    def _failed(self, task: Task, error: BaseException) -> Any:
         self._workers()  # one that has just joined with another release is a better explanation
-        return super()._lost(task, error)
+        return error
 
     def _on_cluster(self, contents: bytes) -> Any:
         """An input file, sent once. As a task of its own, it outlives the workers that hold it."""
@@ -102,11 +101,11 @@ class ClusterPool(Pool[Task]):
                 self._sent[contents] = self._client.submit(bytes, contents, pure=False)
         return self._sent[contents]
 
-    def _start(self, task: Task) -> Future[Answer]:
+    def _start(self, task: Task) -> Future[Any]:
         if self._client.status != "running":
             raise OSError("the scheduler has gone")
-        inputs = {name: self._on_cluster(contents) for name, contents in task.job.inputs.items()}
-        return self._executor.submit(compute, task.without_inputs(), inputs)
+        inputs = {name: self._on_cluster(contents) for name, contents in task.keywords.items()}
+        return self._executor.submit(task.func, *task.args, **inputs)
 
     def close(self) -> None:
         with contextlib.suppress(OSError):

@@ -1,16 +1,46 @@
-"""Reading the arguments of --vary."""
+"""The grid of a sweep, and the arguments of --vary that give it."""
 
+import json
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
-from etptcf_cli.batch.grid_and_summary import Grid
-from etptcf_cli.config.keys import MOST_RUNS
 from etptcf_cli.config.reader import read_value, split_assignment
 from etptcf_cli.config.values import is_text
 from etptcf_cli.errors import InputError
+from etptcf_cli.keys import MOST_RUNS
 from etptcf_cli.text import shorten
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The last key varies fastest."""
+
+    axes: dict[str, list[Any]]
+
+    def __len__(self) -> int:
+        return math.prod(map(len, self.axes.values()))
+
+    def settings(self, index: int) -> dict[str, Any]:
+        chosen = {}
+        for key, values in reversed(self.axes.items()):
+            index, place = divmod(index, len(values))
+            chosen[key] = values[place]
+        return dict(reversed(chosen.items()))
+
+    def columns(self) -> dict[str, list[Any]]:
+        """The value of each key in every run."""
+        return dict(zip(self.axes, map(list, zip(*product(*self.axes.values()), strict=True)), strict=True))
+
+    def arguments(self) -> list[str]:
+        """Those of --vary that give it."""
+        return [f"{key}={json.dumps(values)[1:-1].replace('Infinity', 'inf')}" for key, values in self.axes.items()]
+
+    def spoken(self, index: int) -> str:
+        return ", ".join(f"{key}={value}" for key, value in self.settings(index).items())
 
 
 def _too_many(runs: int | float) -> InputError:

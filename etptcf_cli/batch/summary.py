@@ -1,98 +1,177 @@
-"""Filling in the summary of a sweep, as its runs end."""
+"""The summary of a sweep: filled in as its runs end, and shown as a table, as JSON and as CSV."""
 
-from collections import Counter, defaultdict
+import textwrap
+from collections import Counter
+from dataclasses import dataclass, field
+from itertools import dropwhile
+from typing import Self
 
 import numpy as np
 
-from etptcf_cli.batch.grid_and_summary import NOT_RUN, RANGE_KEYS, STATE_KEYS, Row, Summary
-from etptcf_cli.batch.sweep import Run, Sweep
+from etptcf_cli.batch.grid import Grid
+from etptcf_cli.config.job import Job
 from etptcf_cli.errors import EtptcfError
-from etptcf_cli.output.json_output import Json
+from etptcf_cli.keys import as_tables
+from etptcf_cli.numerics.arrays import Array, Index
+from etptcf_cli.output.csv_output import Columns
+from etptcf_cli.output.result import STATE_KEYS, Result
+from etptcf_cli.output.screen import LABORATORY_DIGITS, Item, listing
+from etptcf_cli.output.tables import Json
 
-_STATE_FIELDS = (
-    "pressure",
-    "energy",
-    "free_energy_excess",
-    "chain_length_a",
-    "chain_length_b",
-    "separated_share",
-    *RANGE_KEYS,
-)
+NOT_RUN = "It was not run: the sweep was stopped."
+_WARNING_LETTERS = 40  # enough to tell which it is; standard error has them whole
 
 
-def _numbers_of(state: Json) -> Json:
-    ends = dict(zip(RANGE_KEYS, state.get("separated_share_range") or (), strict=False))
-    return {key: state[key] for key in (*_STATE_FIELDS, "phases") if key in state} | ends
+def _as_lists(columns: dict[str, Array]) -> dict[str, list[float | None]]:
+    return {name: np.ma.masked_invalid(column).tolist() for name, column in columns.items()}
 
 
-def headline(fields: Json) -> Row:
-    """The numbers that stand for a run. Of several points they are the hottest's, and of several states the first's."""
-    if fields.get("states"):
-        return headline(
-            {key: value for key, value in fields.items() if key != "states"} | _numbers_of(fields["states"][0])
+@dataclass
+class Summary:
+    """The few numbers that stand for each run, and for each of its states."""
+
+    command: str
+    stem: str
+    base: Job
+    vary: tuple[str, ...]
+    grid: Grid
+    status: Index
+    reused: Index
+    reasons: list[str]
+    files: list[str]
+    quantities: dict[str, Array]
+    """NaN where a run has no such value."""
+    warned: Counter[str]
+    """How many runs each distinct warning touches."""
+    states: dict[int, dict[str, Array]] = field(default_factory=dict)
+    """For each run that has a list of states, their quantities and their own temperatures and densities."""
+    warnings: dict[int, str] = field(default_factory=dict)
+    """Those of each run that has any, in one text."""
+
+    @classmethod
+    def pending(cls, command: str, stem: str, base: Job, vary: tuple[str, ...], grid: Grid) -> Self:
+        runs = len(grid)
+        status, reused = np.full(runs, EtptcfError.status, np.intp), np.zeros(runs, np.intp)
+        return cls(command, stem, base, vary, grid, status, reused, [NOT_RUN] * runs, [""] * runs, {}, Counter())
+
+    def record(self, index: int, status: int, reason: str | None, result: Result | None) -> None:
+        self.status[index], self.reasons[index] = status, reason or ""
+        if not result:
+            return
+        warnings = result.warnings if result.complete else result.warnings[:-1]  # the last is the reason
+        self.warned.update(warnings)
+        if warnings:
+            self.warnings[index] = " ".join(warnings)
+        for name, value in result.headline().items():
+            if name not in self.quantities:
+                self.quantities[name] = np.full(len(self.grid), np.nan)
+            self.quantities[name][index] = np.nan if value is None else value
+        rows = result.summary_rows()
+        if rows[0].keys() & STATE_KEYS:
+            names = dict.fromkeys(name for row in rows for name in row)
+            self.states[index] = {name: np.array([row.get(name) for row in rows], float) for name in names}
+
+    def rows(self) -> tuple[Index, dict[str, Array]]:
+        """The run of each row, and the columns. A run has a row for each of its states, or else one."""
+        counts = np.ones(len(self.grid), np.intp)
+        for index, own in self.states.items():
+            counts[index] = len(next(iter(own.values())))
+        run, starts = np.arange(len(counts)).repeat(counts), np.cumsum(counts) - counts
+        columns = {name: values[run] for name, values in self.quantities.items()}
+        for index, own in sorted(self.states.items()):
+            for name in self.quantities:
+                columns[name][starts[index] : starts[index] + counts[index]] = np.nan
+            for name, values in own.items():
+                if name not in columns:
+                    columns[name] = np.full(len(run), np.nan)
+                columns[name][starts[index] : starts[index] + counts[index]] = values
+        return run, columns
+
+    @property
+    def complete(self) -> bool:
+        return not self.status.any()
+
+    def failures(self) -> list[str]:
+        failed = np.flatnonzero(self.status)
+        if not len(failed):
+            return []
+        first = f"The first is {self.grid.spoken(failed[0])}: {self.reasons[failed[0]]}"
+        return [f"{len(failed)} of {len(self.grid)} runs did not finish. {first}"]
+
+    def all_warnings(self) -> list[str]:
+        runs = len(self.grid)
+        return [*self.failures(), *(f"In {count} of {runs} runs: {text}" for text, count in self.warned.most_common())]
+
+    def notes(self) -> list[str]:
+        if self.complete:
+            return []
+        waiting, done = self.reasons.count(NOT_RUN), np.count_nonzero(self.status == 0)
+        failed = len(self.grid) - done - waiting
+        return [f"Of {len(self.grid):,} runs, {done:,} finished, {failed:,} failed and {waiting:,} were not run."]
+
+    def columns(self) -> Columns:
+        """A row for each state. The columns of the first release stay first; they end with the error estimate."""
+        run, numbers = self.rows()
+        ending = {"status": self.status.tolist(), "reason": self.reasons, "file": self.files}
+        settings, ending = (
+            {name: [column[index] for index in run.tolist()] for name, column in by_run.items()}
+            for by_run in (self.grid.columns(), ending)
         )
-    values: Row = {key: fields[key] for key in _STATE_FIELDS if key in fields}
-    for group, prefix in (
-        ("critical_points", "critical"),
-        ("three_phase_points", "three_phase"),
-        ("transitions", "onset"),
-    ):
-        if group in fields:
-            hottest: Json = max(fields[group], key=lambda point: point["temperature"], default={})
-            keys = ("temperature", "temperature_k", *(("density", "pressure") if prefix == "critical" else ()))
-            values |= {
-                f"{prefix}_{key}": hottest.get(key) for key in keys if key != "temperature_k" or "material" in fields
+        ranges = [name for name in numbers if name.endswith(("_low", "_high"))]
+        newer = list(dropwhile(lambda name: name != "error_estimate", numbers))[1:]
+        later = {name: numbers.pop(name) for name in dict.fromkeys((*STATE_KEYS, *ranges, *newer)) if name in numbers}
+        warnings = [self.warnings.get(index, "") for index in run.tolist()]
+        return settings | _as_lists(numbers) | ending | _as_lists(later) | {"warnings": warnings}
+
+    def _rows_by_run(self) -> list[list[Json]]:
+        run, numbers = self.rows()
+        rows: list[list[Json]] = [[] for _ in self.status]
+        for index, *values in zip(run.tolist(), *_as_lists(numbers).values(), strict=True):
+            rows[index].append(dict(zip(numbers, values, strict=True)))
+        return rows
+
+    def to_json(self) -> Json:
+        quantities, estimates = _as_lists(self.quantities), self.quantities.get("error_estimate", np.empty(0))
+        fields: Json = {"command": "sweep", "swept_command": self.command, "complete": self.complete, "file": None}
+        fields |= {"warnings": self.all_warnings(), "notes": self.notes()}
+        fields["error_estimate"] = max(estimates[~np.isnan(estimates)].tolist(), default=None)
+        if self.base.config.material:
+            fields["material"] = as_tables(self.base.config)["material"]
+        fields["runs"] = [
+            {
+                "settings": self.grid.settings(index),
+                "status": int(self.status[index]),
+                "reason": self.reasons[index] or None,
+                "file": self.files[index] or None,
+                "reused": bool(self.reused[index]),
+                "summary": {name: column[index] for name, column in quantities.items()},
+                "rows": rows,
+                "warning_text": self.warnings.get(index),
             }
-    values |= {key: fields[key] for key in ("max_temperature", "max_temperature_k") if key in fields}
-    if phases := fields.get("phases"):
-        values |= {
-            "phase_count": len(phases),
-            "lowest_density": phases[0]["density"],
-            "highest_density": phases[-1]["density"],
-        }
-    if fields.get("command") == "spinodal" and (points := fields["points"]):
-        coldest = [point["density"] for point in points if point["temperature"] == points[0]["temperature"]]
-        values |= {"lowest_density": coldest[0], "highest_density": coldest[-1]}
-    values |= {f"{key}_error": value for key, value in (fields.get("max_relative_error") or {}).items()}
-    return values | {"error_estimate": fields.get("error_estimate")} if fields else {}
+            for index, rows in enumerate(self._rows_by_run())
+        ]
+        return fields
 
+    def sentences(self) -> list[str]:
+        return [*self.notes(), *([] if self.complete else ["This result is INCOMPLETE."])]
 
-def rows_of(fields: Json) -> list[Row]:
-    """A row for each state of a run, or for each parent density of its binodals; none if it has no list of them."""
-    shared = {key: value for key, value in fields.items() if key != "states"}
-    rows = [
-        headline(shared | _numbers_of(state)) | {key: state[key] for key in STATE_KEYS if key in state}
-        for state in fields.get("states", ())
-    ]
-    binodals = defaultdict(list)
-    for point in fields.get("transitions", ()):
-        binodals[point["parent_density"], point["parent_packing_fraction"]].append(point)
-    for (density, packing), points in binodals.items() if len(binodals) > 1 else ():
-        rows.append(headline(shared | {"transitions": points}) | {"density": density, "packing_fraction": packing})
-    return rows
-
-
-def pending(sweep: Sweep) -> Summary:
-    runs = len(sweep.grid)
-    status, reused = np.full(runs, EtptcfError.status, np.intp), np.zeros(runs, np.intp)
-    reasons, files, warned = [NOT_RUN] * runs, [""] * runs, Counter(dict.fromkeys(sweep.warnings, runs))
-    return Summary(
-        sweep.command, sweep.stem, sweep.base, sweep.vary, sweep.grid, status, reused, reasons, files, {}, warned
-    )
-
-
-def record(summary: Summary, run: Run) -> None:
-    for name, value in headline(run.fields).items():
-        if name not in summary.quantities:
-            summary.quantities[name] = np.full(len(summary.grid), np.nan)
-        summary.quantities[name][run.index] = np.nan if value is None else value
-    if rows := rows_of(run.fields):
-        names = dict.fromkeys(name for row in rows for name in row)
-        summary.states[run.index] = {name: np.array([row.get(name) for row in rows], float) for name in names}
-    summary.reasons[run.index], summary.files[run.index] = run.reason or "", run.file or ""
-    summary.reused[run.index], summary.status[run.index] = run.reused, run.status
-    failure = f"{run.reason} This result is incomplete."  # which is listed as the run's reason
-    warnings = list(dict.fromkeys(text for text in run.fields.get("warnings", ()) if text != failure))
-    summary.warned.update(warnings)
-    if warnings:
-        summary.warnings[run.index] = " ".join(warnings)
+    def items(self) -> list[Item]:
+        """All that the screen shows. The runs that were not begun are only counted."""
+        by_run = {index: rows for index, rows in enumerate(self._rows_by_run()) if self.reasons[index] != NOT_RUN}
+        has_material, has_several = self.base.config.material, any(len(rows) > 1 for rows in by_run.values())
+        place = ("temperature_k", "packing_fraction") if has_material else ("temperature", "density")
+        table = []
+        for index, rows in by_run.items():
+            settings = {key.replace(".", " "): value for key, value in self.grid.settings(index).items()}
+            status = "failed" if self.status[index] else "reused" if self.reused[index] else "done"
+            warnings = textwrap.shorten(self.warnings.get(index, ""), _WARNING_LETTERS, placeholder=" ...") or None
+            for row in rows:
+                state = {key: row[key] for key in place if key in row and has_several}
+                numbers = {key: value for key, value in row.items() if key not in ("error_estimate", *STATE_KEYS)}
+                table.append(settings | state | numbers | {"status": status, "warnings": warnings})
+        failed = [{"run": self.grid.spoken(i), "reason": self.reasons[i]} for i in by_run if self.status[i]]
+        return [
+            *listing(f"Sweep of {self.command}", table, digits=LABORATORY_DIGITS if has_material else 6),
+            *listing("Runs that did not finish", failed),
+            *self.sentences(),
+        ]

@@ -3,7 +3,6 @@
 import io
 import json
 from collections import Counter
-from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +10,15 @@ import h5py
 import numpy as np
 
 from etptcf_cli import hdf5
-from etptcf_cli.batch.grid_and_summary import Grid, Summary
-from etptcf_cli.config.job import as_toml
+from etptcf_cli.batch.grid import parse_grid
+from etptcf_cli.batch.summary import Summary
+from etptcf_cli.commands import load_result
+from etptcf_cli.config.stored import job_in, write_inputs
 from etptcf_cli.errors import InputError
+from etptcf_cli.keys import as_toml
 from etptcf_cli.output import result_file
 from etptcf_cli.output.points import DENSITY_UNITS, TEMPERATURE_UNITS
+from etptcf_cli.output.result import Result
 
 _ABOUT = {
     "status": "the exit status that the run would have had alone",
@@ -72,7 +75,7 @@ def to_bytes(summary: Summary) -> bytes:
             group = file.create_group("warnings")
             for name, column in (("text", list(summary.warned)), ("runs", list(summary.warned.values()))):
                 hdf5.write_array(group, name, _as_array(column), ("warning",), units="1", long_name=_ABOUT[name])
-        result_file.write_inputs(file, summary.base)
+        write_inputs(file, summary.base)
     return buffer.getvalue()
 
 
@@ -88,8 +91,7 @@ def _states(group: h5py.Group, runs: int) -> dict[int, dict[str, np.ndarray]]:
     }
 
 
-def load(path: Path, parse_grid: Callable[[Sequence[str]], Grid]) -> Summary:
-    """The file holds its grid as it was typed, so it takes the reader of those arguments."""
+def load(path: Path) -> Summary:
     with hdf5.opened(path, str(path)) as file:
         if file.attrs["command"] != "sweep":
             raise InputError(f"{path}: this is the result of one run, not the summary of a sweep.")
@@ -110,7 +112,7 @@ def load(path: Path, parse_grid: Callable[[Sequence[str]], Grid]) -> Summary:
         return Summary(
             command=str(file.attrs["swept_command"]),
             stem=str(file.attrs.get("stem", path.stem)),
-            base=result_file.job_of(file, str(path)),
+            base=job_in(file, str(path)),
             vary=vary,
             grid=grid,
             status=column("status", np.intp),
@@ -122,3 +124,7 @@ def load(path: Path, parse_grid: Callable[[Sequence[str]], Grid]) -> Summary:
             states=_states(file["states"], len(grid)) if "states" in file else {},
             warnings={index: text for index, text in enumerate(by_run) if text},
         )
+
+
+def load_any(path: Path) -> Summary | Result:
+    return load(path) if result_file.command_of(path) == "sweep" else load_result(path)

@@ -1,19 +1,24 @@
 """The summary of a sweep as a figure: its main numbers against the key that was varied first."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from etptcf_cli.batch.grid_and_summary import RANGE_KEYS, Summary
+from etptcf_cli.batch.summary import Summary
 from etptcf_cli.errors import InputError
 from etptcf_cli.numerics.arrays import Array, Index
 from etptcf_cli.output.plots import style
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 _MOST_LABELS = 14
+_ENDS = "_range_low", "_range_high"
 _OF_A_STATE = {
     "temperature_k": "{:.4g} K",
     "temperature": "T* = {:.4g}",
@@ -54,7 +59,7 @@ def _horizontal(panels: Sequence[Axes], summaries: Sequence[Summary]) -> list[Ar
         return [np.array(values, float) for values in axes]
     words = list(dict.fromkeys(str(value) for values in axes for value in values))
     for panel in panels:
-        panel.set_xticks(range(len(words)), [style.plain(word) for word in words], **style.AS_WRITTEN)
+        panel.set_xticks(range(len(words)), [style.short(word) for word in words], **style.AS_WRITTEN)
     return [np.array([words.index(str(value)) for value in values], float) for values in axes]
 
 
@@ -74,13 +79,13 @@ def draw(named: Sequence[tuple[str, Summary]], quantity: str | None = None) -> F
     found = [
         name for name, values in first.rows()[1].items() if name in first.quantities and not np.isnan(values).all()
     ]
-    preferred = [name for name in found if f"{name}_k" not in found and name not in ("error_estimate", *RANGE_KEYS)]
+    preferred = [name for name in found if f"{name}_k" not in found and not name.endswith(("error_estimate", *_ENDS))]
     names = [quantity] if quantity else (preferred or found or ["error_estimate"])[:2]
     with style.styled():
         figure, panels = style.panels(len(names))
         for (name, summary), x in zip(named, _horizontal(panels, summaries), strict=True):
             for words, positions, columns in _curves(summary):
-                label = style.plain(", ".join(filter(None, (name, *words))) or summary.command)
+                label = style.short(", ".join(filter(None, (name, *words))) or summary.command)
                 pen = {
                     "color": style.COLOURS[number % 7],
                     "linestyle": style.DASHES[number % 6],
@@ -97,8 +102,8 @@ def draw(named: Sequence[tuple[str, Summary]], quantity: str | None = None) -> F
                         markersize=4,
                         **pen,
                     )
-                    if column == "separated_share" and RANGE_KEYS[0] in columns:
-                        low, high = (columns[end][order] for end in RANGE_KEYS)
+                    if column + _ENDS[0] in columns:
+                        low, high = (columns[column + end][order] for end in _ENDS)
                         _draw_range(axes, x[positions][order], low, high, pen["color"])
                     axes.set(xlabel=key, ylabel=column.replace("_k", " / K").replace("_", " "))
                 number += 1

@@ -10,14 +10,14 @@ import numpy as np
 
 from etptcf_cli.calculations import remarks
 from etptcf_cli.calculations.calculation import GridStep, Observer
+from etptcf_cli.calculations.convergence import SolvedCurves
 from etptcf_cli.calculations.curves import CurveCalculation
-from etptcf_cli.calculations.solved import SolvedCurves
 from etptcf_cli.config.job import Job
 from etptcf_cli.output.points import joined
-from etptcf_cli.output.result import Record
+from etptcf_cli.output.result import Result
 from etptcf_cli.phases.equilibrium import Equilibrium
 
-R = TypeVar("R", bound=Record, covariant=True)
+R = TypeVar("R", bound=Result, covariant=True)
 
 
 class _Block(NamedTuple):
@@ -31,7 +31,7 @@ class _Block(NamedTuple):
 class AtStates(CurveCalculation[R]):
     """A grid is finished block by block. So memory stays bounded, and a signal finds nothing left to compute."""
 
-    temperature_tables = ("state",)
+    reads = ("state.",)
     block_size: int
 
     def __init__(self, job: Job, observer: Observer | None = None) -> None:
@@ -89,4 +89,7 @@ class AtStates(CurveCalculation[R]):
 
     def record(self, shared: dict[str, Any]) -> R:
         result = super().record(shared)
-        return replace(result, notes=(*result.notes, *remarks.on_concentrations(self.fluid)))
+        notes = [*result.notes, *remarks.on_concentrations(self.fluid)]
+        if not result.complete:
+            notes.append(f"The file holds {len(self.so_far().points):,} states.")
+        return replace(result, notes=tuple(notes))

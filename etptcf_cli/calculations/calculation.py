@@ -1,21 +1,24 @@
 """What the calculations share: checking the input, making a record, and keeping what there is if they fail."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
 from contextlib import closing
 from dataclasses import replace
-from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from etptcf_cli.calculations import fits, remarks
 from etptcf_cli.calculations.workers import Workers
 from etptcf_cli.config.fluid import Fluid
+from etptcf_cli.config.job import Job, Layer
 from etptcf_cli.config.unusual import refuse_unusual
 from etptcf_cli.errors import SolverError, describe
+from etptcf_cli.keys import RANGE, Config
 from etptcf_cli.model.yukawa_fit import FitStep
+from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.output.points import SampleSummary
-from etptcf_cli.output.result import Record
+from etptcf_cli.output.result import Result
 from etptcf_cli.phases.equilibrium import Step
 
 
@@ -42,10 +45,14 @@ class Answered(NamedTuple):
 
 Progress: TypeAlias = Step | FitStep | GridStep | Stage | Answered
 Observer: TypeAlias = Callable[[Progress], None]
-R = TypeVar("R", bound=Record, covariant=True)
+R = TypeVar("R", bound=Result, covariant=True)
 
 STOPS = (SolverError, KeyboardInterrupt, ArithmeticError, MemoryError, np.linalg.LinAlgError)
 """What ends a calculation early, but leaves it a record."""
+
+
+_OF_SOME_COMMANDS = ("temperature.", "state.", "binodal.", "separation.")
+_OF_THE_FIT = ("model.n_yukawa", "model.fit", "model.fit_criterion")
 
 
 class Outcome(NamedTuple, Generic[R]):
@@ -58,13 +65,51 @@ class Outcome(NamedTuple, Generic[R]):
 class Calculation(ABC, Generic[R]):
     """One command on one job. Making it checks the input; `run` does the work."""
 
-    temperature_tables: tuple[str, ...] = ("temperature",)
-    """The tables of the config that its temperatures come from."""
+    result_type: type[R]
+    reads: ClassVar[tuple[str, ...]] = ("temperature.",)
+    """The starts of the keys that it reads, among those that only some commands do."""
+    defaults: ClassVar[Layer] = {}
+    """Those that are its own."""
+    uses_cores: ClassVar[bool] = False
+    fluid_type: ClassVar[type[Fluid]] = Fluid
 
-    def __init__(self, fluid: Fluid, observer: Observer | None) -> None:
-        self.fluid, self.observer, self.fit = fluid, observer, fluid.job.fit
-        self.workers = Workers()
-        refuse_unusual(fluid, self.temperature_tables)
+    def __init__(self, job: Job, observer: Observer | None = None) -> None:
+        self.fluid, self.observer, self.workers = self.fluid_type(job), observer, Workers()
+        self.fit: YukawaFit | None = None
+        refuse_unusual(self.fluid, self.reads)
+
+    @classmethod
+    def why_unused(cls, config: Config, key: str) -> str | None:
+        """Why a key has no effect, if it has none."""
+        model = config.model
+        fits_now = model.kernel == "yukawa" and not model.fit
+        if key.startswith(_OF_SOME_COMMANDS) and not key.startswith(cls.reads) and not (fits_now and key in RANGE):
+            return f"{cls.result_type.command} does not read it"
+        if key in _OF_THE_FIT and model.kernel != "yukawa":
+            return 'the config has kernel = "exact". Set model.kernel = "yukawa" too'
+        if key == "model.fit_criterion" and not fits_now:
+            return "the fit is a stored one"
+        if key == "numerics.nodes" and config.distribution.kind in ("discrete", "monodisperse"):
+            return "this parent has one node for each species"
+        return None
+
+    @classmethod
+    def unused_settings(cls, job: Job, typed: Collection[str]) -> Iterator[str]:
+        """A sentence for each key of the command line that has no effect.
+
+        One config serves every command, so its own keys are passed over, but for a fit that it names in vain.
+        """
+        keys = list(typed)
+        if "model.kernel" in typed or "distribution.kind" in typed:  # a sweep over these has keys for only some runs
+            keys = [key for key in keys if key not in (*_OF_THE_FIT, "numerics.nodes")]
+        elif any({"model.kernel", "model.fit"} <= layer.keys() for layer in job.origin.layers):
+            keys.append("model.fit")
+        reasons = {key: cls.why_unused(job.config, key) for key in keys}
+        return (f"{key} has no effect here: {reason}." for key, reason in reasons.items() if reason)
+
+    def plots(self) -> dict[str, str]:
+        """The views that --plot draws, by the endings of their files."""
+        return {".png": "auto"}
 
     def tell(self, progress: Progress) -> None:
         if self.observer:
@@ -72,6 +117,7 @@ class Calculation(ABC, Generic[R]):
 
     def check_fit(self, coldest: float, hottest: float) -> None:
         if self.fluid.config.model.kernel == "yukawa":
+            self.fit = self.fluid.stored_fit
             domain = self.fit.domain if self.fit else fits.domain_of(self.fluid)
             fits.check_covers(self.fluid, domain, coldest, hottest)
 
@@ -92,12 +138,11 @@ class Calculation(ABC, Generic[R]):
         sample = SampleSummary(table.column, table.rows, table.mean, table.spread) if table else None
         shared = {"job": fluid.job, "sample": sample, "laboratory": fluid.laboratory, "fit": self.fit}
         result = self.record(shared | {"complete": error is None})
-        warnings = (
-            *(table.warnings if table else ()),
-            *result.warnings,
-            *(remarks.on_fit(self.fit, result.distance_from_exact) if self.fit and result.parent else ()),
-            *([f"{describe(error)} This result is incomplete."] if error else ()),
-        )
+        warnings = [*(table.warnings if table else ()), *result.warnings]
+        if self.fit and result.parent:
+            warnings += remarks.on_fit(self.fit, result.distance_from_exact)
+        if error:
+            warnings.append(f"{describe(error)} This result is incomplete.")
         return replace(result, warnings=tuple(dict.fromkeys(warnings)))
 
     def run(self, workers: Workers | None = None) -> Outcome[R]:

@@ -5,19 +5,41 @@ Only a sample of the points climbs through the discretisations. The others are s
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
 from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
-from etptcf_cli.calculations.solved import SolvedCurves
 from etptcf_cli.calculations.tabulate import points_change, tabulate
 from etptcf_cli.errors import NotConvergedError, ToleranceError, UnsettledError
 from etptcf_cli.numerics.newton import TOLERANCE
 from etptcf_cli.phases import movement, refine
-from etptcf_cli.phases.equilibrium import AT_CRITICAL, Equilibrium, Kind
+from etptcf_cli.phases.equilibrium import AT_CRITICAL, Curve, Equilibrium, Kind
+
+
+@dataclass(frozen=True, eq=False)
+class SolvedCurves:
+    """Named groups of curves, all solved on one discretisation."""
+
+    discretisation: Discretisation
+    curves: dict[str, tuple[Curve, ...]] = field(default_factory=dict)
+    unsettled: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    borderline: bool = False
+    """Whether a feature lies so near outside the range that more nodes could bring it in."""
+
+    @property
+    def points(self) -> list[Equilibrium]:
+        return [point for group in self.curves.values() for curve in group for point in curve]
+
+    def moved_to(self, discretisation: Discretisation, points: Sequence[Equilibrium]) -> "SolvedCurves":
+        """The same curves with these points in place of their own."""
+        new = iter(points)
+        curves = {name: tuple(tuple(next(new) for _ in c) for c in group) for name, group in self.curves.items()}
+        return SolvedCurves(discretisation, curves, self.unsettled, self.warnings)
+
 
 T = TypeVar("T")
 

@@ -1,25 +1,28 @@
 """What the calculations share whose answer is curves or points, converged together on one set of nodes."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
 
-from etptcf_cli.calculations import fits, remarks, theory_error
+import numpy as np
+
+from etptcf_cli.calculations import accuracy, fits, remarks
 from etptcf_cli.calculations.calculation import Calculation, Observer, Stage
-from etptcf_cli.calculations.convergence import Convergence
+from etptcf_cli.calculations.convergence import Convergence, SolvedCurves
 from etptcf_cli.calculations.discretisation import Discretiser
 from etptcf_cli.calculations.profiles import on_species
-from etptcf_cli.calculations.solved import SolvedCurves
 from etptcf_cli.calculations.tabulate import parent_nodes, tabulate
-from etptcf_cli.config.fluid import Fluid
+from etptcf_cli.calculations.temperature_range import default_range
 from etptcf_cli.config.job import Job
-from etptcf_cli.output.points import Points
-from etptcf_cli.output.result import Record
+from etptcf_cli.output.points import Points, TemperatureRange
+from etptcf_cli.output.result import Result
 from etptcf_cli.phases.equilibrium import Equilibrium, Step
 
-R = TypeVar("R", bound=Record, covariant=True)
+_MARGIN = 1e-4  # more than the relative error of a temperature on the discretisation of the search
+
+R = TypeVar("R", bound=Result, covariant=True)
 
 
 class CurveCalculation(Calculation[R], Convergence):
@@ -27,7 +30,7 @@ class CurveCalculation(Calculation[R], Convergence):
     """Whether its answer is about single phases, and not about a phase boundary."""
 
     def __init__(self, job: Job, observer: Observer | None = None) -> None:
-        Calculation.__init__(self, Fluid(job), observer)
+        Calculation.__init__(self, job, observer)
         Convergence.__init__(self, self.fluid.tolerance)
         span, _ = self.span, self.fluid.parent  # each of which may be refused
         self.check_fit(*span)
@@ -86,7 +89,7 @@ class CurveCalculation(Calculation[R], Convergence):
         discretisation = solved.discretisation
         distance = fits.distance_from_exact(discretisation, solved.points) if self.fit and complete else None
         parent = parent_nodes(discretisation)
-        line = theory_error.in_a_line(self.fluid, parent, self.is_homogeneous)
+        line = accuracy.in_a_line(self.fluid, parent, self.is_homogeneous)
         own = {"error_estimate": self.error_estimate, "parent": parent, "theory_error": line}
         result = self.build(solved, shared | own | {"distance_from_exact": distance})
         warnings = (
@@ -98,4 +101,43 @@ class CurveCalculation(Calculation[R], Convergence):
         tables: dict[str, Any] = {
             name: on_species(discretisation, table) for name, table in vars(result).items() if isinstance(table, Points)
         }
-        return replace(result, warnings=warnings, notes=(*self.fluid.notes, *result.notes * complete), **tables)
+        return replace(
+            result, warnings=warnings, notes=(*self.fluid.notes, *(result.notes if complete else ())), **tables
+        )
+
+
+class OverRange(CurveCalculation[R]):
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        self.fluid.temperature_range = self.fluid.range_with(self.default_range)
+        return self.fluid.temperature_range
+
+    def default_range(self) -> tuple[float, float]:
+        return default_range(self.fluid)
+
+    def record(self, shared: dict[str, Any]) -> R:
+        result = super().record(shared | {"temperature_range": TemperatureRange(*self.span)})
+        return replace(result, notes=(*remarks.on_liquid_range(self.fluid), *result.notes))
+
+    def reported(self, curve: Points) -> Points:
+        """The points at the `report` temperatures, by temperature and then density."""
+        points = curve[np.isin(curve.temperature, self.fluid.report)]
+        return points[np.lexsort((points.parent_density, points.temperature))]
+
+    def is_borderline(self, outside: Iterable[float]) -> bool:
+        return any(abs(temperature / edge - 1) < _MARGIN for temperature in outside for edge in self.span)
+
+    def nothing_found(self, what: str, shared: dict[str, Any]) -> tuple[str, ...]:
+        return tuple(remarks.on_no_transition(self.fluid, what)) if shared["complete"] else ()
+
+    def critical_tables(self, solved: SolvedCurves) -> dict[str, Any]:
+        points = self.points_of(solved, "critical points")
+        return {
+            "critical_points": points[points.stable],
+            "hidden_critical_points": points[~points.stable],
+            "spinodal": self.spinodal(solved),
+        }
+
+    def spinodal(self, solved: SolvedCurves) -> Points:
+        """A spinodal is the limit of metastability, and is not itself a stable state."""
+        return replace(table := self.points_of(solved, "spinodal"), stable=np.zeros(len(table), bool))

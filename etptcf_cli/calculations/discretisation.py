@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from etptcf_cli.config.fluid import Fluid
-from etptcf_cli.config.keys import MOST_NODES
+from etptcf_cli.keys import MOST_NODES
 from etptcf_cli.model.exact_kernel import ExactKernel
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.model.kernel import Kernel

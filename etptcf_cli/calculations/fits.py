@@ -6,7 +6,7 @@ import numpy as np
 
 from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
 from etptcf_cli.config.fluid import Fluid
-from etptcf_cli.config.keys import PAPER_SIZES
+from etptcf_cli.keys import PAPER_SIZES
 from etptcf_cli.model.yukawa_fit import FitWatcher, fit_yukawa
 from etptcf_cli.model.yukawa_kernel import FitDomain, YukawaFit
 from etptcf_cli.output.points import KernelDistance

@@ -1,20 +1,13 @@
-"""`flash`: the stable phases in each state."""
+"""Flashes at given states, converged in the nodes."""
 
 import math
 from collections.abc import Sequence
 from itertools import repeat
-from typing import Any
 
-from etptcf_cli.calculations.at_states import AtStates
-from etptcf_cli.calculations.convergence import Convergence, SearchAgainError
+from etptcf_cli.calculations.convergence import Convergence, SearchAgainError, SolvedCurves
 from etptcf_cli.calculations.discretisation import Discretisation
-from etptcf_cli.calculations.profiles import on_species
-from etptcf_cli.calculations.solved import SolvedCurves
-from etptcf_cli.calculations.tabulate import with_size_distributions
-from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.numerics.arrays import Array
-from etptcf_cli.output.result import FlashRecord
-from etptcf_cli.phases.equilibrium import Equilibrium, Kind, Step
+from etptcf_cli.phases.equilibrium import Equilibrium
 from etptcf_cli.phases.flash.minimise import minimise
 from etptcf_cli.phases.flash.rounding import sharpened
 from etptcf_cli.phases.flash.search import (
@@ -117,28 +110,3 @@ class Flashing(Convergence):
         if not leads_to_new_phase(fine, points, minima.plane, starts, self.slack):
             return solved
         raise SearchAgainError(coarse if len(plainly_below(minima, planes, self.slack)) else fine)
-
-
-class Flash(Flashing, AtStates[FlashRecord]):
-    block_size = 200
-
-    def search(self, discretisation: Discretisation) -> SolvedCurves:
-        solved = self.flashed(self.states, discretisation, None if discretisation is self.coarsest else self.solved)
-        for point in solved.points if len(self.fluid.states[0]) <= self.block_size else ():
-            self.watch(Step("flash", point, 1, tested=True))
-        return solved
-
-    def accepted(self, solved: SolvedCurves) -> SolvedCurves:
-        if failed := [point.place for point in solved.points if point.kind is Kind.LOST]:
-            more = f", and in {len(failed) - 1} more states" * (len(failed) > 1)
-            raise NotConvergedError(f"The flash did not converge at {failed[0]}{more}.")
-        return super().accepted(solved)
-
-    def tabulate(self, solved: SolvedCurves) -> dict[str, Any]:
-        points = on_species(solved.discretisation, self.points_of(solved, "states"))
-        return {"points": with_size_distributions(solved.discretisation, points)}
-
-    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> FlashRecord:
-        points = self.tables(solved)["points"]
-        single = len(points) == 1 and points.phase_count[0] == 1
-        return FlashRecord(points=points, notes=("The parent is stable: there is one phase.",) * int(single), **shared)

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
-from etptcf_cli.commands import COMMANDS
 from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.errors import InputError
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
@@ -13,7 +12,7 @@ from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.chebyshev import chebyshev_interpolation, chebyshev_points
 from etptcf_cli.numerics.quadrature import Rule
 from etptcf_cli.output.points import Points
-from etptcf_cli.output.result import Record
+from etptcf_cli.output.result import Result
 from etptcf_cli.parents.continuous import Continuous
 
 _PLOTTED_SIZES = 128
@@ -103,14 +102,16 @@ def on_species(discretisation: Discretisation, points: Points) -> Points:
     return replace(points, fraction=fraction)
 
 
-def stored_size_distribution(result: Record, points: Points, sigma: Array) -> Array:
+def stored_size_distribution(result: Result, points: Points, sigma: Array) -> Array:
     """The same for the points of a finished result, at any diameters. It is zero outside the parent's range."""
     if result.job.config.distribution.kind == "measured":
         raise InputError(_NO_DENSITY)
-    fluid, is_at_states = Fluid(result.job), COMMANDS[result.command].reads == ("state.",)
-    if span := result.temperature_range:
-        fluid.temperature_range = span.min, span.max
-    coldest = fluid.states[0].min() if is_at_states else fluid.temperature_range[0]
+    fluid = Fluid(result.job)
+    coldest = min(
+        table.arrays()["temperature"].min(initial=np.inf) for table in (points, result.tables()[result.main_table])
+    )
+    if coldest == np.inf:
+        return np.zeros((*points.density.shape, len(sigma)))
     assert result.parent
     nodes = Rule(fluid.core_shell.core(result.parent.sigma), np.log(np.maximum(result.parent.weight, 1e-300)))
     discretisation = Discretiser(fluid, coldest, result.fit).on(nodes, len(nodes.sizes), _STORED_DIGITS)

@@ -7,7 +7,7 @@ import numpy as np
 from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
 from etptcf_cli.config.concentrations import concentration_of
 from etptcf_cli.config.fluid import Fluid
-from etptcf_cli.config.keys import MOST_COUPLING
+from etptcf_cli.keys import MOST_COUPLING
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array, log_sum_exp, softmax
 from etptcf_cli.output.points import KernelDistance

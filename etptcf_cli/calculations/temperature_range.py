@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 from etptcf_cli.calculations.discretisation import Discretiser
 from etptcf_cli.config.fluid import Fluid
-from etptcf_cli.config.keys import MOST_COUPLING, PAPER_SIZES, PAPER_TEMPERATURES, Distribution, Theory
 from etptcf_cli.errors import SolverError
+from etptcf_cli.keys import MOST_COUPLING, PAPER_SIZES, PAPER_TEMPERATURES, Distribution, Theory
 from etptcf_cli.phases.critical import find_critical_points
 from etptcf_cli.phases.isotherms import highest_split
 from etptcf_cli.phases.protocol import Mixture
@@ -76,6 +76,6 @@ def around_transition(fluid: Fluid, densities: Sequence[float] = ()) -> tuple[fl
 def default_range(fluid: Fluid, densities: Sequence[float] = ()) -> tuple[float, float]:
     """The same, within a stored Yukawa fit if that holds the transition. If it does not, it is refused later."""
     coldest, hottest = around_transition(fluid, densities)
-    if (fit := fluid.job.fit) and fit.domain.temperature_min < hottest / _ABOVE < fit.domain.temperature_max:
+    if (fit := fluid.stored_fit) and fit.domain.temperature_min < hottest / _ABOVE < fit.domain.temperature_max:
         return max(coldest, fit.domain.temperature_min), min(hottest, fit.domain.temperature_max)
     return coldest, hottest

@@ -1,14 +1,17 @@
 """What each command takes. Its work is in a file of its own, which is imported only when it runs."""
 
 import inspect
+import os
+import shlex
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
 from typer import Argument, Option
+from typer.core import TyperGroup
 
-from etptcf_cli.cli.options import RunOptions
-from etptcf_cli.commands import COMMANDS
+from etptcf_cli import commands
+from etptcf_cli.cli import RunOptions, streams
 from etptcf_cli.errors import InputError
 
 ConfigFile: TypeAlias = Annotated[
@@ -34,7 +37,9 @@ Jobs: TypeAlias = Annotated[
 ]
 
 
-def _solving(name: str) -> Callable[..., None]:
+def solving(name: str, is_asked_for: bool) -> Callable[..., None]:
+    """One that is only listed is not imported."""
+
     def command(
         config: ConfigFile = None,
         overrides: Overrides = None,
@@ -52,9 +57,9 @@ def _solving(name: str) -> Callable[..., None]:
         run(name, config, RunOptions(overrides or [], output, as_json, quiet, plot, force, jobs))
 
     *common, jobs = inspect.signature(command).parameters.values()
-    own = [jobs.replace(default=None)] * COMMANDS[name].uses_cores
-    vars(command)["__signature__"] = inspect.Signature([*common, *own])
-    command.__doc__ = COMMANDS[name].help
+    uses_cores = is_asked_for and commands.calculation_of(name).uses_cores
+    vars(command)["__signature__"] = inspect.Signature([*common, jobs.replace(default=None)] if uses_cores else common)
+    command.__doc__ = commands.help_of(name)
     return command
 
 
@@ -62,10 +67,20 @@ def init(
     path: Annotated[Path, Argument(metavar="[FILE]", help="Where to write it.")] = Path("etptcf.toml"),
     sample: Annotated[bool, Option("--sample", help="Write that of a real sample, in laboratory units.")] = False,
 ) -> None:
-    """Write a commented example config."""
-    from etptcf_cli.cli.init import run
+    """Write a commented example config.
 
-    run(path, sample)
+    Example: etptcf init --sample
+    """
+    from importlib.resources import files
+
+    from etptcf_cli.output.files import Outputs
+
+    path = path / "etptcf.toml" if os.path.isdir(path) else path
+    if os.path.exists(path):
+        raise InputError(f"{path} exists already, and is left as it is. Name another file.")
+    example, command = ("sample.toml", "separation") if sample else ("example.toml", "cloud-shadow")
+    Outputs().write(path, "toml", files("etptcf_cli").joinpath(example).read_bytes())
+    streams.line(f"Wrote {path}. Next: etptcf {command} {shlex.quote(str(path))} --plot")
 
 
 def sizes(
@@ -79,7 +94,10 @@ def sizes(
     plot: Annotated[bool, Option("--plot", help="Draw the histogram, with its lognormal.")] = False,
     force: Force = False,
 ) -> None:
-    """Show what a size table holds, and how it is read."""
+    """Show what a size table holds, and how it is read.
+
+    Example: etptcf sizes sizes.csv --set distribution.column=Length --plot
+    """
     from etptcf_cli.cli.sizes import run
 
     run(file, RunOptions(overrides or [], output, as_json, quiet, plot, force))
@@ -103,9 +121,10 @@ def sweep(
     plot: Plot = False,
     force: Force = False,
 ) -> None:
-    """Run a command on a grid, on all cores or a cluster."""
-    if command not in COMMANDS:
-        raise InputError(f'"{command}" cannot be swept. The command must be one of: {", ".join(COMMANDS)}.')
+    """Run a command on a grid, on all cores or a cluster.
+
+    Example: etptcf sweep critical --vary distribution.d_sigma=0.05:0.5:10 --plot
+    """
     if sum(map(bool, (jobs, scheduler, scheduler_file))) > 1:
         raise InputError(
             "--jobs is for this machine, and --scheduler or --scheduler-file for a cluster. Give one of them."
@@ -128,7 +147,7 @@ def plot(
         Path | None, Option("--output", "-o", help="A .png, .pdf or .svg file. By default, beside the first.")
     ] = None,
     view: Annotated[
-        Literal["auto", "diagram", "chains", "sizes", "fit", "map"], Option("--view", help="What to draw.")
+        str, Option(metavar="NAME", help="What to draw, such as diagram, chains, sizes, fit or map.")
     ] = "auto",
     form: Annotated[
         Literal["png", "pdf", "svg"], Option("--format", help="The format, if there is no --output.")
@@ -137,17 +156,23 @@ def plot(
     quantity: Annotated[str | None, Option(help="For a sweep: the column of its summary to draw.")] = None,
     force: Force = False,
 ) -> None:
-    """Draw stored results, or the summary of a sweep."""
-    from etptcf_cli.cli.plot import run
+    """Draw stored results, or the summary of a sweep.
 
-    run(files, output, view, form, labels, quantity, force)
+    Example: etptcf plot result.h5 -o figure.pdf
+    """
+    from etptcf_cli.cli import stored
+
+    stored.plot(files, output, view, form, labels, quantity, force)
 
 
 def show(file: ResultFile, as_json: AsJson = False) -> None:
-    """Print a stored result."""
-    from etptcf_cli.cli.show import run
+    """Print a stored result.
 
-    run(file, as_json)
+    Example: etptcf show result.h5
+    """
+    from etptcf_cli.cli import stored
+
+    stored.show(file, as_json)
 
 
 def export(
@@ -162,10 +187,13 @@ def export(
     ] = None,
     force: Force = False,
 ) -> None:
-    """Write the curves of a stored result as CSV."""
-    from etptcf_cli.cli.export import run
+    """Write the curves of a stored result as CSV.
 
-    run(file, output, force)
+    Example: etptcf export result.h5
+    """
+    from etptcf_cli.cli import stored
+
+    stored.export(file, output, force)
 
 
 def reproduce(
@@ -182,15 +210,37 @@ def reproduce(
     quiet: Quiet = False,
     force: Force = False,
 ) -> None:
-    """Redo the paper's 13 figures, and test each of its claims."""
+    """Redo the paper's 13 figures, and test each of its claims.
+
+    Example: etptcf reproduce --output paper
+    """
     from etptcf_cli.cli.reproduce import run
 
     run(output, kernel, overrides or [], as_json, quiet, force)
 
 
-HANDLERS: dict[str, Callable[..., None]] = {
-    "init": init,
-    "sizes": sizes,
-    **{name: _solving(name) for name in COMMANDS},
-    **{command.__name__: command for command in (sweep, plot, show, export, reproduce)},
+OTHER_COMMANDS: dict[str, Callable[..., None]] = {
+    command.__name__: command for command in (init, sizes, sweep, plot, show, export, reproduce)
 }
+_GROUPS = {
+    "Getting started": ["init"],
+    "A real sample": ["sizes", "separation"],
+    "Phase diagrams": ["cloud-shadow", "binodal", "spinodal", "critical"],
+    "Given states": ["flash", "solve-state"],
+    "Many runs": ["sweep"],
+    "Stored results": ["show", "plot", "export"],
+    "The paper": ["reproduce", "fit-mayer"],
+}
+
+
+class Grouped(TyperGroup):
+    """How --help lists the commands."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width, grouped = max(map(len, self.commands)), {name for names in _GROUPS.values() for name in names}
+        for title, names in (*_GROUPS.items(), ("More", sorted(self.commands.keys() - grouped))):
+            if names:
+                with formatter.section(title):
+                    formatter.write_dl(
+                        [(name.ljust(width), self.commands[name].get_short_help_str(80)) for name in names]
+                    )

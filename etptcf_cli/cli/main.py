@@ -8,6 +8,7 @@ import time
 from types import FrameType
 from typing import Annotated
 
+from etptcf_cli import commands
 from etptcf_cli.errors import STOP_SIGNALS, Terminated, exit_status
 from etptcf_cli.version import __version__
 
@@ -33,8 +34,7 @@ def run(arguments: list[str]) -> None:
     """Run a command line in this process. It ends by raising SystemExit."""
     import typer
 
-    from etptcf_cli.cli.arguments import HANDLERS
-    from etptcf_cli.cli.help import Grouped, example_of
+    from etptcf_cli.cli.arguments import OTHER_COMMANDS, Grouped, solving
     from etptcf_cli.cli.streams import guarded
 
     app = typer.Typer(cls=Grouped, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -55,9 +55,12 @@ def run(arguments: list[str]) -> None:
         Start with: etptcf init && etptcf cloud-shadow etptcf.toml --plot
         """
 
-    asked = [name for name in arguments[:1] if name in HANDLERS]  # the others would only take time to set up
-    for name in asked or HANDLERS:
-        app.command(name, epilog=example_of(name))(guarded(HANDLERS[name]))
+    names = [*OTHER_COMMANDS, *commands.NAMES]
+    asked = [name for name in arguments[:1] if name in names]  # the others would only take time to set up
+    for name in asked or names:
+        handler = OTHER_COMMANDS.get(name) or solving(name, is_asked_for=bool(asked))
+        words, _, example = (handler.__doc__ or "").partition("Example: ")
+        app.command(name, help=words, epilog=f"\b\nExample:\n  {example}")(guarded(handler))  # \b keeps the lines
     app(arguments, prog_name="etptcf")
 
 

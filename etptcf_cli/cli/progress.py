@@ -11,9 +11,11 @@ from datetime import timedelta
 from typing import TYPE_CHECKING, Self
 
 from etptcf_cli.calculations.calculation import Answered, GridStep, Progress, Stage
+from etptcf_cli.calculations.call import progress_bar
 from etptcf_cli.cli import streams
 from etptcf_cli.model.yukawa_fit import FitStep
 from etptcf_cli.phases.equilibrium import Step
+from etptcf_cli.text import printable
 
 if TYPE_CHECKING:
     from rich.console import Group
@@ -67,8 +69,6 @@ class _Log:
 def _bar() -> "Bar":
     from rich.console import Console
 
-    from etptcf_cli.output.progress import progress_bar
-
     return progress_bar(Console(file=streams.Messages()), transient=True)
 
 
@@ -109,9 +109,7 @@ class RunProgress:
         for row in rows:
             if row.keys() == rows[-1].keys():
                 table.add_row(*row.values())
-        return Group(
-            *(Text(streams.printable(each)) for each in self._answers), *[table] * bool(rows), Text(self._status())
-        )
+        return Group(*(Text(printable(each)) for each in self._answers), *[table] * bool(rows), Text(self._status()))
 
     def _draw(self) -> None:
         from rich.console import Console

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from etptcf_cli.cli import streams
+from etptcf_cli.cli import streams, terminal
 from etptcf_cli.cli.present import print_json
 from etptcf_cli.cli.progress import counting
 from etptcf_cli.config.reader import read_overrides
 from etptcf_cli.errors import EtptcfError
-from etptcf_cli.output import screen, terminal
+from etptcf_cli.output.screen import listing
 from etptcf_cli.paper import reproduction
 
 
@@ -21,9 +21,7 @@ def run(output: Path, kernel: str, overrides: list[str], as_json: bool, quiet: b
             {"claim": c["claim"], "computed": c["computed"], "holds": "yes" if c["holds"] else "NO"}
             for c in fields["claims"]
         ]
-        table = screen.table(
-            f"The paper's claims, on the {kernel} kernel", rows, ("claim", "computed", "holds"), ruled=True
-        )
-        streams.out(terminal.as_text(table, [*fields["notes"], f"Figures and results: {output}"]))
+        tables = (each._replace(ruled=True) for each in listing(f"The paper's claims, on the {kernel} kernel", rows))
+        streams.out(terminal.as_text(tables, [*fields["notes"], f"Figures and results: {output}"]))
     if fields["drifted"]:
         raise EtptcfError("These numbers have drifted from their stored values:\n" + "\n".join(fields["drifted"]))

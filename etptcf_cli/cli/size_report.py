@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 
 import tomli_w
-from rich.text import Text
 
-from etptcf_cli.output.json_output import Json
-from etptcf_cli.output.screen import table
-from etptcf_cli.output.terminal import Item, as_text, plain
+from etptcf_cli.cli.terminal import as_text
+from etptcf_cli.output.screen import Item, listing
+from etptcf_cli.output.tables import Json
 from etptcf_cli.sizes.size_table import NANOMETRES, SizeTable
 
 _MOST_ROWS = 30  # of a list on the screen; the JSON has all
@@ -80,7 +79,7 @@ def _sentences(fields: Json) -> Iterator[str]:
 def _first_of(name: str, rows: list[Json], keys: tuple[str, ...]) -> Iterator[Item]:
     """Those that are read are always among them."""
     shown = [row for index, row in enumerate(rows) if index < _MOST_ROWS or row.get("read_as")]
-    return table(name.capitalize() if shown == rows else f"{len(shown)} of {len(rows):,} {name}", shown, keys)
+    return listing(name.capitalize() if shown == rows else f"{len(shown)} of {len(rows):,} {name}", shown, keys)
 
 
 def _items(fields: Json) -> Iterator[Item]:
@@ -89,9 +88,9 @@ def _items(fields: Json) -> Iterator[Item]:
         yield from _first_of(name, rows, ("number", "name"))
     yield from _first_of("columns", fields["columns"], ("number", "name", "unit", "first", "read_as"))
     if fields["sample"]:
-        yield from (*map(plain, _sentences(fields)), Text())
-        yield from table("The largest rows", fields["largest"], ("line", "value", "diameter_nm"), 4)
-    yield from map(plain, fields["notes"])
+        yield from (*_sentences(fields), "")
+        yield from listing("The largest rows", fields["largest"], ("line", "value", "diameter_nm"), 4)
+    yield from fields["notes"]
 
 
 def render(fields: Json) -> str:

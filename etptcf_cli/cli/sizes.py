@@ -2,19 +2,18 @@
 
 from pathlib import Path
 
-from etptcf_cli.cli import size_report, streams
-from etptcf_cli.cli.options import RunOptions
+from etptcf_cli.cli import RunOptions, size_report, streams
 from etptcf_cli.cli.present import print_json, warn
-from etptcf_cli.config.reader import Template, read_overrides, read_template
+from etptcf_cli.config.reader import job_of, read_overrides, read_source
 from etptcf_cli.config.source import Source
 from etptcf_cli.errors import InputError
-from etptcf_cli.output.json_output import Json
-from etptcf_cli.output.ownership import is_hdf5
+from etptcf_cli.output.files import Outputs
+from etptcf_cli.output.tables import Json
 from etptcf_cli.sizes.questions import NO_WEIGHTS
 from etptcf_cli.sizes.reader import SizeFile
 from etptcf_cli.sizes.refusal import OpenQuestionsError, as_toml
 from etptcf_cli.sizes.size_table import NANOMETRES, Reading
-from etptcf_cli.text import shorten
+from etptcf_cli.text import is_hdf5, shorten
 
 
 def _keys(file: SizeFile) -> Json:
@@ -59,15 +58,15 @@ def _found(file: SizeFile, reading: Reading | None) -> Json:
 def run(file: Path, options: RunOptions) -> None:
     is_config = file.suffix.lower() == ".toml" or is_hdf5(file)
     bare = Source(str(file), {"distribution": {"kind": "measured", "file": str(file)}})
-    template = read_template(file) if is_config else Template(bare, Path())
-    job = template.job(read_overrides(options.overrides))
+    source = read_source(file) if is_config else bare
+    job = job_of(source, read_overrides(options.overrides))
     given, material = job.config.distribution, job.config.material
     if not given.file:
         raise InputError(
             f'{file} has kind = "{given.kind}", and so no size table. That needs kind = "measured" and a file.'
         )
     table = SizeFile(job.inputs["sizes"], given, material.shell_thickness_nm if material else None, needs_unit=True)
-    outputs = template.outputs(options.force, file)
+    outputs = Outputs.sparing(source, options.force, file)
     try:
         sizes = table.read()
     except OpenQuestionsError as questions:  # for a table with no config, they are the answer
@@ -79,12 +78,13 @@ def run(file: Path, options: RunOptions) -> None:
     fields = _found(table, sizes.reading) | size_report.of_sizes(sizes, keys := _keys(table))
     fields |= {"toml": as_toml(keys, table.open), "notes": list(sizes.notes), "warnings": list(sizes.warnings)}
     if options.plot or options.output:
-        from etptcf_cli.output.plots import histogram, plot_file
+        from etptcf_cli.cli import histogram
+        from etptcf_cli.output.plots import canvas
 
         path = options.output or Path(job.config.output.directory).expanduser() / f"{file.stem}-histogram.png"
-        outputs.check(path, plot_file.format_of(path))
+        outputs.check(path, canvas.format_of(path))
         figure = histogram.draw(sizes, fields["lognormal"], job.config.output.label or Path(given.file).name)
-        fields["plot"] = str(plot_file.save(figure, path, outputs, fields["warnings"].append))
+        fields["plot"] = str(canvas.save(figure, path, outputs, fields["warnings"].append))
     _show(fields, options)
 
 

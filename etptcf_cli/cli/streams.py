@@ -10,14 +10,9 @@ from collections.abc import Callable
 from typing import Any, TextIO
 
 from etptcf_cli.errors import EtptcfError, InputError, OutputError, describe, exit_status
-from etptcf_cli.output.wrapping import wrapped
+from etptcf_cli.text import printable, wrapped
 
 _IS_TERMINAL = bool(sys.stdout and sys.stdout.isatty())  # asked now, since one that has been closed no longer says so
-
-
-def printable(text: str) -> str:
-    """Users' text, without the control characters that would steer a terminal."""
-    return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)
 
 
 def _write(stream: TextIO | None, text: str) -> None:
@@ -40,6 +35,10 @@ def out(text: str) -> None:
         if error.errno == errno.EPIPE or (error.errno == errno.EIO and _IS_TERMINAL):
             return
         raise OutputError(f"Standard output could not be written: {error.strerror}.") from None
+
+
+def line(text: str) -> None:
+    out(printable(text) + "\n")
 
 
 class Messages(io.StringIO):
@@ -65,7 +64,7 @@ class Messages(io.StringIO):
 
 def say(message: str) -> None:
     """On a terminal it is wrapped between words. A log gets it on one line, where it can be searched."""
-    lines = printable(message).rstrip().split("\n")
+    lines = list(map(printable, message.rstrip().split("\n")))
     if width := Messages().columns():
         lines[0] = wrapped(lines[0], width)  # any others are tables, or text to paste
     Messages().write("\n".join(lines) + "\n")

@@ -1,25 +1,22 @@
 """`etptcf sweep`: run, summarise, show."""
 
 import contextlib
-import json
 import tempfile
 from pathlib import Path
 
-from etptcf_cli.batch import summary as summaries
-from etptcf_cli.batch import summary_file, sweep_output
+import msgspec
+
+from etptcf_cli.batch import summary_file, sweep_plot
 from etptcf_cli.batch.cluster import ClusterPool
-from etptcf_cli.batch.pools import LocalPool
 from etptcf_cli.batch.sweep import Sweep
-from etptcf_cli.cli import streams
-from etptcf_cli.cli.options import RunOptions
-from etptcf_cli.cli.present import present, warn
+from etptcf_cli.calculations.pool import LocalPool
+from etptcf_cli.cli import RunOptions, streams
+from etptcf_cli.cli.present import as_json, print_json, print_screen, warn
 from etptcf_cli.cli.progress import counting
 from etptcf_cli.errors import EtptcfError, InputError, OutputError
-from etptcf_cli.output import atomic, csv_output, result_file
-from etptcf_cli.output.files import Outputs, beside, target
-from etptcf_cli.output.json_output import Json
-
-_RUNS_AT_ONCE = 100
+from etptcf_cli.output import csv_output, result_file
+from etptcf_cli.output.files import Outputs, beside, check_writable, target, uninterrupted
+from etptcf_cli.output.tables import Json
 
 
 class _Spool:
@@ -30,39 +27,29 @@ class _Spool:
         self._extents: dict[int, tuple[int, int]] = {}
 
     def add(self, index: int, fields: Json) -> None:
-        own = {key: value for key, value in fields.items() if key != "file"}  # the summary's row has that
-        line, start = json.dumps(own, allow_nan=False).encode()[1:-1], self._file.tell()
+        line, start = as_json(fields).encode(), self._file.tell()
         with contextlib.suppress(OSError):  # on a full disk, the run's row of the summary stands in
             if self._file.write(line) == len(line):
                 self._extents[index] = start, len(line)
 
-    def merged(self, index: int, row: Json) -> str:
-        """One object of a run's own fields and its row of the summary."""
+    def fields(self, index: int) -> Json:
         start, size = self._extents.get(index, (0, 0))
-        if not size:
-            return json.dumps(row)
         self._file.seek(start)
-        return f"{{{self._file.read(size).decode()}, {json.dumps(row)[1:]}"
-
-
-def _print_json(fields: Json, spool: _Spool) -> None:
-    runs = fields.pop("runs")
-    streams.out(json.dumps(fields)[:-1] + ', "runs": [')
-    for start in range(0, len(runs), _RUNS_AT_ONCE):
-        objects = (spool.merged(*numbered) for numbered in enumerate(runs[start : start + _RUNS_AT_ONCE], start))
-        streams.out(", " * bool(start) + ", ".join(objects))
-    streams.out("]}\n")
+        return msgspec.json.decode(self._file.read(size) or "{}")
 
 
 def _checked_outputs(sweep: Sweep, config: Path | None, path: Path, options: RunOptions) -> Outputs:
     """Fail now if the summary, its table, its plot or the runs could not be written."""
-    repeats_itself = sweep.repeats_summary  # then nothing is lost if it replaces itself
-    outputs = sweep.template.outputs(options.force, *([config] if config and not repeats_itself else []))
+    # Nothing is lost if a summary that repeats itself replaces itself.
+    repeats = (
+        config and sweep.source.repeated and not sweep.overrides and summary_file.load(config).command == sweep.command
+    )
+    outputs = Outputs.sparing(sweep.source, options.force, *([config] if config and not repeats else []))
     outputs.check(path, "hdf5")
     outputs.check(beside(path, ".csv"), "csv")
     if options.plot:
         outputs.check(beside(path, ".png"), "png")
-    atomic.check_writable(result_file.default_path("run", sweep.command, sweep.base))
+    check_writable(result_file.default_path("run", sweep.command, sweep.base))
     return outputs
 
 
@@ -74,45 +61,44 @@ def run(
     cluster: str | Path | None,
     options: RunOptions,
 ) -> None:
-    sweep = Sweep.plan(command, config, vary, options.overrides)
+    sweep = Sweep.of(command, config, vary, options.overrides)
     path = target(options.output or sweep.default_path())
     outputs = _checked_outputs(sweep, config, path, options)
     pool = ClusterPool(cluster, streams.say) if cluster else LocalPool(jobs)
     as_object, quiet, plot = options.as_json, options.quiet, options.plot
-    summary = summaries.pending(sweep)
+    summary = sweep.summary
     ending: BaseException | None = None
     with contextlib.ExitStack() as stack:
         spool = _Spool(stack, path.parent)
         try:
             with contextlib.closing(pool), counting("sweep", len(sweep.grid), quiet) as count:
-                for run in sweep.run(pool, outputs):
-                    summaries.record(summary, run)
-                    if as_object:
-                        spool.add(run.index, run.fields)
-                    count(f"{sweep.grid.spoken(run.index)}: {run.reason or ('reused' if run.reused else 'done')}")
+                for index, answer in sweep.run(pool, outputs):
+                    if as_object and answer.result:
+                        spool.add(index, answer.result.to_json() | {"complete": not answer.status})
+                    ended = answer.reason or ("reused" if summary.reused[index] else "done")
+                    count(f"{sweep.grid.spoken(index)}: {ended}")
         except (KeyboardInterrupt, EtptcfError) as error:
             ending = error
 
-        stored = None
-        extras: Json = {}
+        files: Json = {"file": None}
         try:
-            with atomic.uninterrupted():
+            with uninterrupted():
                 stored = result_file.store(summary_file.to_bytes(summary), summary.complete, path, outputs)
-                extras["csv"] = str(csv_output.write(sweep_output.columns(summary), beside(stored, ".csv"), outputs))
+                files["file"] = str(stored)
+                files["csv"] = str(outputs.write(beside(stored, ".csv"), "csv", csv_output.as_bytes(summary.columns())))
             if plot and not ending:
-                from etptcf_cli.batch import sweep_plot
-                from etptcf_cli.output.plots import plot_file
+                from etptcf_cli.output.plots import canvas
 
                 figure = sweep_plot.draw([("", summary)])
-                extras["plot"] = str(plot_file.save(figure, beside(stored, ".png"), outputs, streams.warn))
+                files["plot"] = str(canvas.save(figure, beside(stored, ".png"), outputs, streams.warn))
         except (OutputError, KeyboardInterrupt) as error:
             ending = ending or error
-        fields = sweep_output.as_json(summary, stored) | extras
+        warn(summary.all_warnings(), brief=bool(ending))
         if as_object:
-            warn(fields["warnings"], brief=bool(ending))
-            _print_json(fields, spool)
+            fields = summary.to_json() | files
+            print_json(fields, {"runs": (spool.fields(index) | row for index, row in enumerate(fields["runs"]))})
         else:
-            present(fields, as_object=False, brief=bool(ending))
+            print_screen(summary, files, brief=bool(ending))
     if ending:
         raise ending
     if (summary.status == InputError.status).all():

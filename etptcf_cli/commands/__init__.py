@@ -1,101 +1,45 @@
-"""The commands that solve. The command line, the API, sweeps and result files all read this one table.
+"""The commands that solve. Each module here is one, under its own name, and nothing else lists them.
 
-It imports nothing else, so that --help is quick.
+Its docstring is the command's help, its `COMMAND` is the calculation, and its function of the same name is the call.
 """
 
-from typing import NamedTuple
+from __future__ import annotations
 
-RANGE = ("temperature.min", "temperature.max")
-OPTIONAL_TABLES = ("temperature.", "state.", "binodal.", "separation.")
-"""The starts of the keys that only some commands read."""
+import ast
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING
 
+from etptcf_cli.errors import InputError
 
-class Command(NamedTuple):
-    name: str
-    calculation: str
-    """Its class, as module:name within `calculations`."""
-    reads: tuple[str, ...]
-    """The starts of the optional keys that it reads."""
-    group: str
-    """In --help, as are the next two."""
-    help: str
-    example: str
-    uses_cores: bool = False
-    """Whether it takes --jobs."""
+if TYPE_CHECKING:
+    from etptcf_cli.calculations.calculation import Calculation
+    from etptcf_cli.output.result import Result
 
-    @property
-    def function(self) -> str:
-        """Its name in the API."""
-        return self.name.replace("-", "_")
+_FOLDER = Path(__file__).parent
+_SOURCES = {path.stem: path for path in _FOLDER.glob("[a-z]*.py")}
+_SOURCES |= {path.parent.name: path for path in _FOLDER.glob("*/__init__.py")}
+
+NAMES = sorted(name.replace("_", "-") for name in _SOURCES)
 
 
-COMMANDS = {
-    command.name: command
-    for command in (
-        Command(
-            "separation",
-            "commands.separation.command:SeparationCommand",
-            reads=("state.", "temperature.", "separation."),
-            group="A real sample",
-            help="How much of a sample separates: in given states, and over a map.",
-            example="etptcf.toml --plot",
-            uses_cores=True,
-        ),
-        Command(
-            "cloud-shadow",
-            "commands.cloud_shadow:CloudShadow",
-            reads=("temperature.",),
-            group="Phase diagrams",
-            help="The cloud and shadow curves, tested for stability.",
-            example="--set distribution.d_sigma=0.2 --plot",
-        ),
-        Command(
-            "binodal",
-            "commands.binodal:Binodal",
-            reads=("temperature.", "binodal."),
-            group="Phase diagrams",
-            help="The coexisting phases of one parent density, as it cools.",
-            example="--set distribution.d_sigma=0.2 --set binodal.density=0.1",
-        ),
-        Command(
-            "spinodal",
-            "commands.cloud_shadow:Spinodal",
-            reads=("temperature.",),
-            group="Phase diagrams",
-            help="The limit of local stability.",
-            example="--set distribution.d_sigma=0.2 --set temperature.report=0.15",
-        ),
-        Command(
-            "critical",
-            "commands.cloud_shadow:Critical",
-            reads=RANGE,
-            group="Phase diagrams",
-            help="Every critical point in the temperature range.",
-            example="--set distribution.d_sigma=0.3",
-        ),
-        Command(
-            "flash",
-            "calculations.flashing:Flash",
-            reads=("state.",),
-            group="Given states",
-            help="The stable phases at one temperature and density.",
-            example="etptcf.toml --set state.density=0.2",
-        ),
-        Command(
-            "solve-state",
-            "commands.solve_state:SolveState",
-            reads=("state.",),
-            group="Given states",
-            help="The thermodynamics and bonding of a homogeneous state.",
-            example="etptcf.toml --set state.density=0.4 --json",
-        ),
-        Command(
-            "fit-mayer",
-            "commands.fit_mayer:FitMayer",
-            reads=RANGE,
-            group="The paper",
-            help="Fit the paper's Yukawa terms to the Mayer functions.",
-            example="--set model.n_yukawa=4 -o fit.h5",
-        ),
-    )
-}
+def help_of(name: str) -> str:
+    """It is read without importing the command, so that --help is quick."""
+    return ast.get_docstring(ast.parse(_SOURCES[name.replace("-", "_")].read_bytes())) or ""
+
+
+def module_of(name: str) -> ModuleType:
+    if name.replace("_", "-") not in NAMES:
+        raise InputError(f'"{name}" cannot be swept or run. The command must be one of: {", ".join(NAMES)}.')
+    return import_module(f"{__name__}.{name.replace('-', '_')}")
+
+
+def calculation_of(name: str) -> type[Calculation[Result]]:
+    return module_of(name).COMMAND
+
+
+def load_result(path: Path) -> Result:
+    from etptcf_cli.output import result_file
+
+    return result_file.load(path, lambda name: calculation_of(name).result_type)

@@ -1,31 +1,130 @@
-"""`binodal`: the phases of a parent at fixed densities, over a range of temperature."""
+"""The coexisting phases of one parent density, as it cools.
 
-from collections.abc import Sequence
+Example: etptcf binodal --set distribution.d_sigma=0.2 --set binodal.density=0.1
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from etptcf_cli.calculations import remarks
 from etptcf_cli.calculations.calculation import Observer
+from etptcf_cli.calculations.call import Options, call
+from etptcf_cli.calculations.convergence import SolvedCurves
+from etptcf_cli.calculations.curves import OverRange
 from etptcf_cli.calculations.discretisation import Discretisation
-from etptcf_cli.calculations.solved import SolvedCurves
+from etptcf_cli.calculations.phase_result import PhaseResult, hottest
 from etptcf_cli.calculations.tabulate import tabulate, with_size_distributions
 from etptcf_cli.calculations.temperature_range import default_range
-from etptcf_cli.commands.cloud_shadow import Critical, OverRange
+from etptcf_cli.commands.critical import Critical
 from etptcf_cli.config.job import Job
-from etptcf_cli.config.keys import MOST_COUPLING
-from etptcf_cli.output.result import BinodalRecord
+from etptcf_cli.keys import MOST_COUPLING, Binodal, Distribution, Temperature
+from etptcf_cli.output.plots import style
+from etptcf_cli.output.plots.pen import Pen, Quantity
+from etptcf_cli.output.points import Points
+from etptcf_cli.output.result import Row
+from etptcf_cli.output.screen import TEMPERATURE_COLUMNS, Item
+from etptcf_cli.output.tables import Json
 from etptcf_cli.phases.binodal import trace_binodal
 from etptcf_cli.phases.critical import find_critical_points
 from etptcf_cli.phases.equilibrium import Kind
 from etptcf_cli.phases.isotherms import highest_split
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _strands(curve: Points) -> list[list[tuple[int, int]]]:
+    """The (point, phase) of each phase as it is followed along a binodal. Phases come, go and change their order."""
+    from scipy.optimize import linear_sum_assignment
+    from scipy.spatial.distance import cdist
+
+    positions = np.stack([np.log(curve.density + 1e-300), 10 * curve.mean_sigma], axis=-1)
+    strands: list[list[tuple[int, int]]] = []
+    for row, count in enumerate(curve.phase_count):
+        # Two cloud points in a row enclose a stretch where the parent is stable.
+        reentry = row > 0 and (np.count_nonzero(curve.volume_fraction[row - 1 : row + 1], axis=1) == 1).all()
+        loose = [strand for strand in strands if strand[-1][0] == row - 1 and not reentry]
+        matched: list[int] = []
+        if loose:
+            gaps = cdist([positions[strand[-1]] for strand in loose], positions[row, :count], "sqeuclidean")
+            chosen, matched = (each.tolist() for each in linear_sum_assignment(gaps))
+            for strand, phase in zip(chosen, matched, strict=True):
+                loose[strand].append((row, phase))
+        strands += [[(row, phase)] for phase in range(count) if phase not in matched]
+    return strands
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class BinodalResult(PhaseResult):
+    command = "binodal"
+    curve: Points
+    points: Points
+    """Those at the `report` temperatures."""
+
+    @property
+    def transitions(self) -> Points:
+        """The points where a phase appears or vanishes."""
+        return self.curve[self.curve.kind != Kind.REGULAR]
+
+    def _transitions(self) -> list[Json]:
+        points = zip(self.transitions.with_phases("parent_"), self.transitions.kind.tolist(), strict=True)
+        return [point | {"kind": kind} for point, kind in points]
+
+    def own_fields(self) -> Json:
+        return {"points": self.points.with_phases("parent_"), "transitions": self._transitions()}
+
+    def listings(self) -> Iterator[Item]:
+        columns = *TEMPERATURE_COLUMNS, "parent_density", "parent_packing_fraction", "kind"
+        yield from self.listing("Transitions", self._transitions(), *columns)
+        yield from self.listing_of_phases(self.points)
+
+    def in_words(self) -> Iterator[str]:
+        for temperature in self.transitions.temperature[:1]:
+            yield f"The first transition on cooling is at {self.spoken(temperature)}."
+
+    def headline(self) -> Row:
+        return hottest(self.transitions, "onset") | {"error_estimate": self.error_estimate}
+
+    def summary_rows(self) -> list[Row]:
+        """With several parent densities, each has a row."""
+        rows = [
+            hottest(own, "onset")
+            | {"error_estimate": self.error_estimate}
+            | {"density": own.parent_density[0], "packing_fraction": own.parent_packing_fraction[0]}
+            for own in self.transitions.branches()
+        ]
+        return rows if len(rows) > 1 else [self.headline()]
+
+    def draw_binodal(self, axes: Axes, quantity: Quantity, pen: Pen, name: str | None = None) -> None:
+        for number, curve in enumerate(self.curve.branches()):
+            label = name or pen.label(f"binodal of ρ* = {curve.parent_density[0]:.4g}")
+            for strand in _strands(curve):
+                rows, phases = np.transpose(strand)
+                style.line(
+                    axes,
+                    quantity(curve)[rows, phases],
+                    curve.temperature[rows] * pen.kelvin,
+                    label,
+                    **pen.style(2 + number, 3 + number),
+                )
+
+    def draw_curves(self, axes: Axes, quantity: Quantity, pen: Pen, is_alone: bool) -> None:
+        self.draw_binodal(axes, quantity, pen)
+        is_critical = self.transitions.kind == Kind.CRITICAL
+        pen.points(axes, quantity, self.transitions[is_critical], "critical point", "o")
+        pen.points(axes, quantity, self.transitions[~is_critical], "a phase appears or vanishes", "s", filled=False)
+
 
 class _CriticalDensity(Critical):
     """The critical points in a window of temperature that is not the config's."""
 
-    def __init__(self, binodal: "Binodal", coldest: float, hottest: float) -> None:
+    def __init__(self, binodal: Binodals, coldest: float, hottest: float) -> None:
         self._window, self._fit_range = (coldest, hottest), binodal.span
         super().__init__(binodal.fluid.job, binodal.observer)
         self.fit = binodal.fit
@@ -43,7 +142,10 @@ class _CriticalDensity(Critical):
         return SolvedCurves(discretisation, {"critical points": (stable[-1:],)}, found.spinodal.unsettled)
 
 
-class Binodal(OverRange[BinodalRecord]):
+class Binodals(OverRange[BinodalResult]):
+    result_type = BinodalResult
+    reads = ("temperature.", "binodal.")
+
     def __init__(self, job: Job, observer: Observer | None = None) -> None:
         super().__init__(job, observer)
         self.densities = self._given_densities()
@@ -99,13 +201,13 @@ class Binodal(OverRange[BinodalRecord]):
         ]
         return SolvedCurves(discretisation, {"binodal": tuple(curves)})
 
-    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> BinodalRecord:
+    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> BinodalResult:
         by_density = [tuple(point.by_density() for point in curve) for curve in solved.curves.get("binodal", ())]
         table = tabulate(solved.discretisation, by_density, given=self.given)
         points = table[np.isin(table.temperature, self.fluid.report) & (table.kind == Kind.REGULAR)]
         split = table.phase_count > 1
         curve = table[split & (table.packing_fraction.max(axis=1) <= solved.discretisation.max_packing * (1 + 1e-9))]
-        return BinodalRecord(
+        return BinodalResult(
             curve=curve,
             points=with_size_distributions(
                 solved.discretisation, points[np.lexsort((points.temperature, points.branch))]
@@ -114,3 +216,16 @@ class Binodal(OverRange[BinodalRecord]):
             notes=() if split.any() else self.nothing_found("transition at this density", shared),
             **shared,
         )
+
+
+COMMAND = Binodals
+
+
+def binodal(
+    distribution: Distribution,
+    temperature: Temperature | None = None,
+    binodal: Binodal | None = None,
+    **options: Unpack[Options],
+) -> BinodalResult:
+    """The coexisting phases of one or more parent densities; by default, of the critical one."""
+    return call(Binodals, options, distribution=distribution, temperature=temperature, binodal=binodal)

@@ -1,109 +1,172 @@
-"""The calculations over a range of temperature: `critical`, `spinodal` and `cloud-shadow`."""
+"""The cloud and shadow curves, tested for stability.
+
+Example: etptcf cloud-shadow --set distribution.d_sigma=0.2 --plot
+"""
+
+from __future__ import annotations
 
 import sys
-from collections.abc import Iterable
-from dataclasses import replace
-from functools import cached_property
-from typing import Any, TypeVar
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from etptcf_cli.calculations import remarks
-from etptcf_cli.calculations.curves import CurveCalculation
+from etptcf_cli.calculations.call import Options, call
+from etptcf_cli.calculations.convergence import SolvedCurves
+from etptcf_cli.calculations.curves import OverRange
 from etptcf_cli.calculations.discretisation import Discretisation
-from etptcf_cli.calculations.solved import SolvedCurves
+from etptcf_cli.calculations.phase_plots import draw_spinodal
+from etptcf_cli.calculations.phase_result import hottest, phases_of
 from etptcf_cli.calculations.tabulate import tabulate, with_size_distributions
-from etptcf_cli.calculations.temperature_range import default_range
+from etptcf_cli.columns import require
+from etptcf_cli.commands.critical import CriticalResult
 from etptcf_cli.errors import SolverError
-from etptcf_cli.output.points import Points, TemperatureRange
-from etptcf_cli.output.result import CloudShadowRecord, CriticalRecord, Record, SpinodalRecord
+from etptcf_cli.keys import Distribution, Temperature
+from etptcf_cli.numerics.arrays import Index
+from etptcf_cli.output.plots import style
+from etptcf_cli.output.plots.pen import Pen, Quantity
+from etptcf_cli.output.plots.style import DASHES, FAINT
+from etptcf_cli.output.points import Points
+from etptcf_cli.output.result import Row
+from etptcf_cli.output.screen import TEMPERATURE_COLUMNS, Item
+from etptcf_cli.output.tables import Json
 from etptcf_cli.phases.cloud.diagram import find_cloud_diagram
-from etptcf_cli.phases.critical import find_critical_points
 from etptcf_cli.phases.equilibrium import Equilibrium, Kind
-from etptcf_cli.phases.spinodal import find_spinodal
 from etptcf_cli.phases.stability import are_stable
 
-R = TypeVar("R", bound=Record, covariant=True)
-
-_MARGIN = 1e-4  # more than the relative error of a temperature on the discretisation of the search
-
-
-class OverRange(CurveCalculation[R]):
-    @cached_property
-    def span(self) -> tuple[float, float]:
-        self.fluid.temperature_range = self.fluid.range_with(self.default_range)
-        return self.fluid.temperature_range
-
-    def default_range(self) -> tuple[float, float]:
-        return default_range(self.fluid)
-
-    def record(self, shared: dict[str, Any]) -> R:
-        result = super().record(shared | {"temperature_range": TemperatureRange(*self.span)})
-        return replace(result, notes=(*remarks.on_liquid_range(self.fluid), *result.notes))
-
-    def reported(self, curve: Points) -> Points:
-        """The points at the `report` temperatures, by temperature and then density."""
-        points = curve[np.isin(curve.temperature, self.fluid.report)]
-        return points[np.lexsort((points.parent_density, points.temperature))]
-
-    def is_borderline(self, outside: Iterable[float]) -> bool:
-        return any(abs(temperature / edge - 1) < _MARGIN for temperature in outside for edge in self.span)
-
-    def nothing_found(self, what: str, shared: dict[str, Any]) -> tuple[str, ...]:
-        return tuple(remarks.on_no_transition(self.fluid, what)) if shared["complete"] else ()
-
-    def critical_tables(self, solved: SolvedCurves) -> dict[str, Any]:
-        points = self.points_of(solved, "critical points")
-        return {
-            "critical_points": points[points.stable],
-            "hidden_critical_points": points[~points.stable],
-            "spinodal": self.spinodal(solved),
-        }
-
-    def spinodal(self, solved: SolvedCurves) -> Points:
-        """A spinodal is the limit of metastability, and is not itself a stable state."""
-        return replace(table := self.points_of(solved, "spinodal"), stable=np.zeros(len(table), bool))
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
-class Critical(OverRange[CriticalRecord]):
-    def search(self, discretisation: Discretisation) -> SolvedCurves:
-        found = find_critical_points(discretisation, *self.span, self.watch)
-        curves = {"critical points": (found.points,), "spinodal": found.spinodal.branches}
-        return SolvedCurves(
-            discretisation,
-            curves,
-            found.spinodal.unsettled,
-            found.spinodal.unresolved,
-            self.is_borderline(found.near_misses),
+def _unstable_runs(curve: Points) -> Iterator[Index]:
+    """Each metastable stretch, with the stable points that it joins."""
+    for run in curve.runs(~curve.stable):
+        rows = np.arange(max(run[0] - 1, 0), min(run[-1] + 2, len(curve)))
+        yield rows[curve.branch[rows] == curve.branch[run[0]]]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class CloudShadowResult(CriticalResult):
+    """Phase 0 of each point is the parent, and the others are its shadows."""
+
+    command = "cloud-shadow"
+    curve: Points
+    points: Points
+    """The stable points of the curve at the `report` temperatures."""
+    three_phase_points: Points
+
+    @property
+    def main_table(self) -> str:
+        return "curve"
+
+    @property
+    def ends(self) -> Points:
+        """Both ends of each stable piece of the curve; their `kind` says why it ends there."""
+        ends = [end for run in self.curve.runs(self.curve.stable) for end in sorted({run[0], run[-1]})]
+        return self.curve[np.array(ends, dtype=np.intp)]
+
+    @property
+    def max_temperature(self) -> float | None:
+        """The top of the stable curve, if it is in the range."""
+        stable = self.curve[self.curve.stable]
+        if not len(stable) or stable.kind[stable.temperature.argmax()] not in (Kind.TURNING, Kind.CRITICAL):
+            return None
+        return float(stable.temperature.max())
+
+    def _top(self) -> Row:
+        top = self.max_temperature
+        if not self.laboratory:
+            return {"max_temperature": top}
+        return {"max_temperature": top, "max_temperature_k": top and self.laboratory.in_kelvin(np.array([top])).item()}
+
+    def own_fields(self) -> Json:
+        points, triple = self.points.states("cloud_"), self.three_phase_points.states("cloud_")
+        for point, parent, shadow in zip(
+            points, self.points.phase(0, "cloud_"), _shadows(self.points, 1, "shadow_"), strict=True
+        ):
+            point |= {key: value for key, value in parent.items() if "chain" in key} | shadow
+        for point, *shadows in zip(
+            triple, *(_shadows(self.three_phase_points, phase) for phase in (1, 2)), strict=True
+        ):
+            point |= {"shadow_densities": [shadow["density"] for shadow in shadows], "shadows": shadows}
+        ends = self.ends.states("cloud_")
+        for end, kind in zip(ends, self.ends.kind.tolist(), strict=True):
+            end["reason"] = kind or "not settled"
+            del end["pressure"]
+        return super().own_fields() | self._top() | {"three_phase_points": triple, "points": points, "ends": ends}
+
+    def listings(self) -> Iterator[Item]:
+        yield from super().listings()
+        fields, cloud = self.own_fields(), (*TEMPERATURE_COLUMNS, "cloud_density", "cloud_packing_fraction")
+        top = {key.removeprefix("max_"): value for key, value in self._top().items()}
+        shadow = (
+            ("shadow_packing_fraction", "shadow_mean_diameter_nm")
+            if self.laboratory
+            else ("shadow_mean_sigma", "pressure")
         )
-
-    def points_to_check(self, solved: SolvedCurves) -> list[Equilibrium]:
-        return [point for point in solved.points if point.kind is Kind.CRITICAL]
-
-    def answer(self, solved: SolvedCurves) -> list[Equilibrium]:
-        return self.points_to_check(solved)
-
-    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> CriticalRecord:
-        tables = self.critical_tables(solved)
-        what = "stable critical point" if len(tables["hidden_critical_points"]) else "critical point"
-        notes = () if len(tables["critical_points"]) else self.nothing_found(what, shared)
-        return CriticalRecord(notes=notes, **tables, **shared)
-
-
-class Spinodal(OverRange[SpinodalRecord]):
-    def search(self, discretisation: Discretisation) -> SolvedCurves:
-        found = find_spinodal(discretisation, *self.span, self.fluid.report, self.watch)
-        return SolvedCurves(discretisation, {"spinodal": found.branches}, found.unsettled + found.unresolved)
-
-    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> SpinodalRecord:
-        curve = self.spinodal(solved)
-        return SpinodalRecord(
-            curve=curve,
-            points=self.reported(curve),
-            notes=() if len(curve) else self.nothing_found("spinodal", shared),
-            warnings=tuple(remarks.on_report(self.fluid)),
-            **shared,
+        yield from self.listing("Top of the cloud curve", [top], *TEMPERATURE_COLUMNS, digits=9)
+        yield from self.listing("Three-phase points", fields["three_phase_points"], *cloud, "shadow_densities")
+        yield from self.listing(
+            "Cloud points", fields["points"], *cloud, "shadow_density", *shadow, "shadow_mean_dipole"
         )
+        yield from self.listing("Ends of the stable curve", fields["ends"], *cloud, "reason")
+
+    def in_words(self) -> Iterator[str]:
+        yield from super().in_words()
+        if self.max_temperature:
+            yield f"Above {self.spoken(self.max_temperature)} the fluid is one phase at any concentration."
+
+    def summary_rows(self) -> list[Row]:
+        points = hottest(self.critical_points, "critical", "density", "pressure")
+        points |= hottest(self.three_phase_points, "three_phase")
+        return [points | self._top() | {"error_estimate": self.error_estimate}]
+
+    def phase_prefixes(self, table: Points) -> Sequence[str]:
+        return {1: [""], 2: ["cloud_", "shadow_"], 3: ["cloud_", "shadow_1_", "shadow_2_"]}[table.density.shape[1]]
+
+    def distinct_phases(self) -> Iterator[tuple[Points, int]]:
+        yield from phases_of(self.points, first=1)
+        yield from phases_of(self.three_phase_points, first=1)
+
+    def draw_cloud_and_shadow(self, axes: Axes, quantity: Quantity, pen: Pen) -> None:
+        curve, values = self.curve, quantity(self.curve)
+        temperature = curve.temperature * pen.kelvin
+        faint = "metastable" if self.complete else "metastable or not tested"
+        for phase, name in enumerate(("cloud", "shadow")):
+            for rows in _unstable_runs(curve):
+                style.line(
+                    axes,
+                    values[rows, phase],
+                    temperature[rows],
+                    faint,
+                    color="#bbbbbb",
+                    linewidth=0.7,
+                    linestyle=DASHES[phase],
+                )
+            look = pen.style(phase, phase, linewidth=1.7 if phase == 0 else 1.2)
+            for rows in curve.runs(curve.stable):
+                style.line(axes, values[rows, phase], temperature[rows], pen.label(name), **look)
+        triple = self.three_phase_points
+        for row, at in zip(quantity(triple), triple.temperature, strict=True):
+            style.line(axes, row, [at * pen.kelvin] * 3, None, color=FAINT, linewidth=0.6)
+        pen.points(axes, quantity, triple, "three-phase point", "^", filled=False)
+
+    def draw_curves(self, axes: Axes, quantity: Quantity, pen: Pen, is_alone: bool) -> None:
+        self.draw_cloud_and_shadow(axes, quantity, pen)
+        if is_alone:
+            draw_spinodal(axes, self.spinodal, quantity, pen)
+        self.draw_critical_points(axes, quantity, pen)
+
+    def check(self) -> None:
+        super().check()
+        phases = [table.density.shape[1] for table in (self.curve, self.points, self.three_phase_points)]
+        require(phases == [2, 2, 3], "a table has too few phases")
+
+
+def _shadows(points: Points, phase: int, prefix: str = "") -> list[Json]:
+    return points.phase(phase, prefix, skip=["volume_fraction"])
 
 
 def _check_densities(cloud: list[Equilibrium]) -> None:
@@ -116,7 +179,9 @@ def _check_densities(cloud: list[Equilibrium]) -> None:
         )
 
 
-class CloudShadow(OverRange[CloudShadowRecord]):
+class CloudShadow(OverRange[CloudShadowResult]):
+    result_type = CloudShadowResult
+
     def search(self, discretisation: Discretisation) -> SolvedCurves:
         diagram = find_cloud_diagram(discretisation, *self.span, self.fluid.report, self.watch)
         _check_densities([point for branch in diagram.branches for point in branch])
@@ -140,7 +205,7 @@ class CloudShadow(OverRange[CloudShadowRecord]):
     def answer(self, solved: SolvedCurves) -> list[Equilibrium]:
         return [point for curve in solved.curves.get("cloud", ()) for point in curve if point.stable]
 
-    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> CloudShadowRecord:
+    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> CloudShadowResult:
         discretisation, tables, curve = (
             solved.discretisation,
             self.critical_tables(solved),
@@ -153,7 +218,7 @@ class CloudShadow(OverRange[CloudShadowRecord]):
             notes = self.nothing_found("transition", shared)
         elif not len(tables["critical_points"]):
             notes = ("No critical point lies on the stable curve in this range.",)
-        return CloudShadowRecord(
+        return CloudShadowResult(
             curve=curve,
             points=with_size_distributions(
                 discretisation, self.reported(curve[curve.stable & (curve.kind != Kind.CRITICAL)])
@@ -166,3 +231,13 @@ class CloudShadow(OverRange[CloudShadowRecord]):
             **tables,
             **shared,
         )
+
+
+COMMAND = CloudShadow
+
+
+def cloud_shadow(
+    distribution: Distribution, temperature: Temperature | None = None, **options: Unpack[Options]
+) -> CloudShadowResult:
+    """The cloud and shadow curves, tested for stability, with their critical and three-phase points."""
+    return call(CloudShadow, options, distribution=distribution, temperature=temperature)

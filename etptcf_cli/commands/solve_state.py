@@ -1,30 +1,198 @@
-"""`solve-state`: the thermodynamics, bonding and stability of the homogeneous parent."""
+"""The thermodynamics and bonding of a homogeneous state.
 
-from collections.abc import Sequence
+Example: etptcf solve-state etptcf.toml --set state.density=0.4 --json
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
 
 from etptcf_cli.calculations.at_states import AtStates
+from etptcf_cli.calculations.call import Options, call
+from etptcf_cli.calculations.convergence import SolvedCurves
 from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
+from etptcf_cli.calculations.phase_result import StatesResult
 from etptcf_cli.calculations.profiles import with_probes
-from etptcf_cli.calculations.solved import SolvedCurves
 from etptcf_cli.calculations.tabulate import PRESSURE_FLOOR, SPREAD_FLOOR, relative_change, size_moments, tabulate
+from etptcf_cli.columns import column
+from etptcf_cli.keys import Distribution, State, Temperature
 from etptcf_cli.model.dipolar import Structure
 from etptcf_cli.model.yukawa_kernel import YukawaKernel
 from etptcf_cli.numerics.arrays import Array, Mask
-from etptcf_cli.output.points import Thermodynamics
-from etptcf_cli.output.result import StateRecord
+from etptcf_cli.output import csv_output
+from etptcf_cli.output.csv_output import Columns
+from etptcf_cli.output.plots import style
+from etptcf_cli.output.plots.pen import DENSITY, TEMPERATURE, Layers, Pen, are_by_species, spread_by_species
+from etptcf_cli.output.result import Row, View
+from etptcf_cli.output.screen import HEADINGS, STATE_COLUMNS, Item, listing
+from etptcf_cli.output.tables import Json, Table
 from etptcf_cli.phases import isotherms
 from etptcf_cli.phases.equilibrium import Equilibrium
 from etptcf_cli.phases.flash.search import homogeneous
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.stability import find_minima
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 _DOUBT = 0.025  # a distance or eigenvalue this near to zero on the rough discretisation is judged on the result's
 _UNSTABLE = -1e-12  # an eigenvalue below this is negative beyond rounding
+_MOST_LABELS = 12  # of isotherms
+
+
+@dataclass(frozen=True, eq=False)
+class Thermodynamics(Table):
+    """More about each homogeneous state."""
+
+    free_energy_excess: Array = column("point", units="k_B T sigma0^-3", about="the excess free-energy density")
+    energy: Array = column("point", units="d0^2/sigma0^3", about="the energy of one particle")
+    stability: NDArray[np.str_] = column("point", about="stable, metastable or unstable", dtype=str)
+    mu_excess: Array = column("point", "sigma", units="k_B T", about="the excess chemical potential")
+    kappa: Array = column("point", "site", "sigma", about="κ of sites A and B")
+    bond_fractions: Array = column("point", "site", "bonds", about="the shares of particles with 0, 1, ... bonds")
+    yukawa_constants: Array | None = column("point", "site", "term", "power", about="the paper's C", optional=True)
+    yukawa_rates: Array | None = column("point", "site", "term", units="sigma0^-1", about="zₙ", optional=True)
+    yukawa_amplitudes: Array | None = column("point", "site", "term", "sigma", about="Aₙ(σ)", optional=True)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class StateResult(StatesResult):
+    command = "solve-state"
+    thermodynamics: Thermodynamics
+
+    def companions(self, table: str) -> list[Table]:
+        return [self.thermodynamics] if table == "points" else []
+
+    def _numbers(self) -> list[Json]:
+        """Those of each state that are not by node."""
+        phase = self.points.phase(0, skip=("density", "volume_fraction"))
+        return [a | b | c for a, b, c in zip(self.thermodynamics.states(), self.points.states(), phase, strict=True)]
+
+    def _states(self) -> list[Json]:
+        assert self.parent
+        own, bonds = self.thermodynamics, self.job.config.model.bonds
+        nodes = {name: getattr(self.parent, name) for name in ("sigma", "dipole", "weight")}
+        nodes = {name: None if values is None else values.tolist() for name, values in nodes.items()}
+        states = self._numbers()
+        for index, state in enumerate(states):
+            state |= nodes | {"mu_excess": own.mu_excess[index].tolist()}
+            for site, name in enumerate("ab"):
+                state[f"kappa_{name}"] = own.kappa[index, site].tolist()
+                state[f"bond_fractions_{name}"] = own.bond_fractions[index, site, : bonds[site] + 1].tolist()
+            for key in ("yukawa_constants", "yukawa_rates", "yukawa_amplitudes"):
+                if (values := getattr(own, key)) is not None:
+                    state[key] = dict(zip("ab", values[index].tolist(), strict=True))
+        return states
+
+    def own_fields(self) -> Json:
+        return self.one_or_list(self._states())
+
+    def listings(self) -> Iterator[Item]:
+        lengths = "chain_length_a", "chain_length_b"
+        if self.is_grid:
+            yield from listing(
+                "States", self._numbers(), (*STATE_COLUMNS, "energy", *lengths, "stability"), self.digits(6)
+            )
+            return
+        (state,) = self._states()
+        names = (
+            *STATE_COLUMNS,
+            "free_energy_excess",
+            "energy",
+            *lengths,
+            "bond_fractions_a",
+            "bond_fractions_b",
+            "stability",
+        )
+        rows = [{"quantity": HEADINGS.get(name, name), "value": state[name]} for name in names if name in state]
+        yield from listing("State", rows, digits=self.digits(9))
+        by_node = {name: state[name] for name in ("sigma", "dipole", "weight", "mu_excess") if state[name]}
+        by_node |= {"kappa_A": state["kappa_a"], "kappa_B": state["kappa_b"]}
+        rows = [dict(zip(by_node, row, strict=True)) for row in zip(*by_node.values(), strict=True)]
+        yield from self.listing("By size", rows, *by_node)
+        constants = [
+            {"site": site.upper(), "n": n + 1, "z": state["yukawa_rates"][site][n], "C_1": pair[0], "C_2": pair[1]}
+            for site, pairs in state.get("yukawa_constants", {}).items()
+            for n, pair in enumerate(pairs)
+        ]
+        yield from listing("Yukawa constants", constants)
+
+    def in_words(self) -> Iterator[str]:
+        if not self.is_grid:
+            stability = self.thermodynamics.stability[0]
+            yield f"At {self.spoken(self.points.temperature[0])} the homogeneous fluid is {stability}."
+
+    def summary_rows(self) -> list[Row]:
+        names = "pressure", "energy", "free_energy_excess", "chain_length_a", "chain_length_b"
+        return self.with_state_keys([{name: state[name] for name in names} for state in self._numbers()])
+
+    def csv_tables(self) -> dict[str, Columns]:
+        assert self.parent
+        own = self.thermodynamics
+        first = [*csv_output.first_of_points([""], self.has_own_dipoles), "free_energy_excess", "energy", "stability"]
+        nodes = {
+            "temperature": self.points.temperature[:, None],
+            "density": self.points.parent_density[:, None],
+            "sigma": self.parent.sigma,
+            "weight": self.parent.weight,
+            "mu_excess": own.mu_excess,
+            "kappa_a": own.kappa[:, 0],
+            "kappa_b": own.kappa[:, 1],
+            "dipole": self.parent.dipole if self.has_own_dipoles else None,
+        }
+        points = csv_output.in_order(self.points.flat() | own.flat(), first)
+        return {"points": points, "nodes": csv_output.by_size(nodes, self.laboratory), **self.csv_by_size()}
+
+    def views(self) -> dict[str, View]:
+        return super().views() | {"auto": _figure}
+
+
+def _by_size(left: Axes, right: Axes, result: StateResult, pen: Pen) -> None:
+    sigma, dots = result.parent.sigma if result.parent else (), {"marker": "o", "markersize": 3, "markevery": 1}
+    (kappa,), (mu,) = result.thermodynamics.kappa, result.thermodynamics.mu_excess
+    for site, name in enumerate("AB"):
+        style.line(left, sigma, kappa[site], pen.label(f"κ of site {name}"), **dots | pen.style(site, site))
+    style.line(right, sigma, mu, pen.label("excess chemical potential"), **dots | pen.style(2, 2))
+
+
+def _isotherms(left: Axes, right: Axes, result: StateResult, pen: Pen) -> None:
+    points = result.points
+    along_density = len(set(points.parent_density)) > 1
+    x, fixed = (points.parent_density, points.temperature)[:: 1 if along_density else -1]
+    for number, value in enumerate(np.unique(fixed)):
+        rows = np.flatnonzero(fixed == value)
+        rows = rows[np.argsort(x[rows])]
+        label = pen.label(f"{'T*' if along_density else 'ρ*'} = {value:.4g}") if number < _MOST_LABELS else None
+        for axes, y in ((left, points.pressure), (right, result.thermodynamics.energy)):
+            style.line(axes, x[rows], y[rows], label, **pen.style(number, number))
+            shaky = rows[~points.stable[rows]]
+            style.line(axes, x[shaky], y[shaky], "not stable", linestyle="", marker="x", color=style.FAINT)
+            axes.set_xlabel(DENSITY if along_density else TEMPERATURE)
+
+
+def _figure(layers: Layers[StateResult]) -> Figure:
+    figure, (left, right) = style.panels(2)
+    single = all(len(result.points) == 1 for result, _ in layers)
+    for result, pen in layers:
+        (_by_size if single else _isotherms)(left, right, result, pen)
+    if single:
+        left.set(xlabel="diameter σ", ylabel="κ")
+        right.set(xlabel="diameter σ", ylabel="excess chemical potential / kT")
+        style.logarithmic(left, "y")
+        for axes in (left, right) if are_by_species(layers) else ():
+            spread_by_species(axes, layers[0][0])
+    else:
+        left.set_ylabel("pressure / kT")
+        right.set_ylabel("energy of one particle")
+        style.logarithmic(right, "x")
+    return figure
 
 
 def _stability(
@@ -46,7 +214,8 @@ def _stability(
     return stability, near
 
 
-class SolveState(AtStates[StateRecord]):
+class SolveState(AtStates[StateResult]):
+    result_type = StateResult
     block_size, is_homogeneous = 1000, True
     _last: tuple[object, Structure] | None = None
 
@@ -125,5 +294,15 @@ class SolveState(AtStates[StateRecord]):
         points.stable[:] = thermodynamics.stability == "stable"
         return {"points": points, "thermodynamics": thermodynamics}
 
-    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> StateRecord:
-        return StateRecord(**self.tables(solved), **shared)
+    def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> StateResult:
+        return StateResult(**self.tables(solved), **shared)
+
+
+COMMAND = SolveState
+
+
+def solve_state(
+    distribution: Distribution, state: State, temperature: Temperature | None = None, **options: Unpack[Options]
+) -> StateResult:
+    """The thermodynamics, bonding and stability of the homogeneous parent in one state, or a grid of them."""
+    return call(SolveState, options, distribution=distribution, state=state, temperature=temperature)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etptcf_cli.config.keys import Config, Material, State
 from etptcf_cli.config.laboratory import KA_PER_M_IN_A_TESLA, Laboratory
+from etptcf_cli.keys import Config, Material, State
 from etptcf_cli.numerics.arrays import Array
 
 

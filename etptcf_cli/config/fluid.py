@@ -1,7 +1,7 @@
 """The fluid that a job describes, in reduced units: its parent, its forces, its temperatures and its densities."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -10,15 +10,6 @@ from msgspec import structs
 
 from etptcf_cli.config.concentrations import Concentration, concentration_of, laboratory_of, on_magnetisation
 from etptcf_cli.config.job import Job
-from etptcf_cli.config.keys import (
-    MOST_COUPLING,
-    MOST_RUNS,
-    PAPER_SIZES,
-    PAPER_TEMPERATURES,
-    TOLERANCE,
-    Config,
-    Distribution,
-)
 from etptcf_cli.config.laboratory import (
     ZERO_CELSIUS,
     Laboratory,
@@ -26,11 +17,12 @@ from etptcf_cli.config.laboratory import (
     in_reduced_sizes,
     reference_core_nm,
 )
+from etptcf_cli.config.reader import with_sizes
 from etptcf_cli.errors import InputError
-from etptcf_cli.model.attraction import Well
+from etptcf_cli.keys import MOST_COUPLING, MOST_RUNS, PAPER_SIZES, PAPER_TEMPERATURES, TOLERANCE, Distribution
 from etptcf_cli.model.core_shell import CoreShell
 from etptcf_cli.model.forces import Forces
-from etptcf_cli.model.terms import Interaction
+from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.numerics.quadrature import Rule
 from etptcf_cli.parents.continuous import Beta, Lognormal, Schulz, Truncated
@@ -65,17 +57,11 @@ def _dipole_law(given: Distribution) -> tuple[float, float]:
     return factors.pop() if len(factors) == 1 else 1.0, 3.0 if given.dipole_exponent is None else given.dipole_exponent
 
 
-def _interactions(config: Config, laboratory: Laboratory | None) -> Iterator[Interaction]:
-    """The forces that a config adds to the hard cores and the dipoles, in reduced units."""
-    kelvin, nanometres = (laboratory.kelvin, laboratory.sigma0_nm) if laboratory else (1, 1)
-    if (given := config.attraction) and (given.depth or given.depth_k):
-        yield Well(given.depth or (given.depth_k or 0) / kelvin, given.range or (given.range_nm or 0) / nanometres)
-
-
 class Fluid:
     """Sizes here are those of the magnetic cores; `core_shell` turns them into hard spheres."""
 
     def __init__(self, job: Job) -> None:
+        job = with_sizes(job)
         self.job, material = job, job.config.material
         self.config = structs.replace(job.config, distribution=in_reduced_sizes(job.config.distribution, material))
         self.size_table, self.tolerance = job.sizes, job.config.numerics.tolerance or TOLERANCE
@@ -88,7 +74,18 @@ class Fluid:
             )
             self.laboratory = laboratory_of(material, job.config.state, core)
             self.core_shell = replace(self.core_shell, ratio=2 * self.laboratory.shell_thickness_nm / core)
-        self.forces = Forces(self.core_shell, self.config.model.bonds, (*_interactions(self.config, self.laboratory),))
+        units = (self.laboratory.kelvin, self.laboratory.sigma0_nm) if self.laboratory else (1, 1)
+        others = (each.reduced(*units) for each in self.config.interactions)
+        acting = tuple(each for each in others if each.binding(np.ones(1), 1).any())
+        self.forces = Forces(self.core_shell, self.config.model.bonds, acting)
+
+    @cached_property
+    def stored_fit(self) -> YukawaFit | None:
+        if "fit" not in self.job.inputs:
+            return None
+        from etptcf_cli.config.stored import read_fit
+
+        return read_fit(self.job)
 
     def error(self, complaint: str) -> InputError:
         return InputError(f"{self.job.source}: {complaint}")

@@ -2,15 +2,13 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import msgspec
 import tomli_w
 from msgspec import Struct
 
-from etptcf_cli.config.keys import Config
-from etptcf_cli.model.yukawa_kernel import YukawaFit
+from etptcf_cli.keys import Config, as_toml
 from etptcf_cli.sizes.size_table import SizeTable
 
 Layer: TypeAlias = Mapping[str, Any]
@@ -36,30 +34,7 @@ class Job(Struct, frozen=True):
     """What messages call the config."""
     origin: Origin = Origin()
     sizes: SizeTable | None = None
-    fit: YukawaFit | None = None
-    """What `inputs` hold. A job for a calculation has them read, and that of a stored result has not."""
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Path):
-        return str(value)
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    raise TypeError(f"a value of type {type(value).__name__} is not allowed.")
-
-
-def as_tables(config: Config) -> dict[str, Any]:
-    """Every key that has a value, defaults too, as plain tables."""
-    tables = {name: table for name, table in msgspec.structs.asdict(config).items() if table is not None}
-    plain = {
-        name: {key: value for key, value in msgspec.structs.asdict(table).items() if value is not None}
-        for name, table in tables.items()
-    }
-    return {name: msgspec.to_builtins(table, enc_hook=_plain) for name, table in plain.items() if table}
-
-
-def as_toml(config: Config) -> str:
-    return tomli_w.dumps(as_tables(config)).encode(errors="replace").decode()
+    """What the size table holds, once a calculation has read it."""
 
 
 def layers_as_toml(layers: Sequence[Layer]) -> str:

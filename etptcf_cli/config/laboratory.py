@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from msgspec.structs import replace
 
-from etptcf_cli.config.keys import Config, Distribution, Material
+from etptcf_cli.keys import Config, Distribution, Material
 from etptcf_cli.numerics.arrays import Array
 
 _IRON, _OXYGEN, _COBALT = 55.845, 15.999, 58.933  # g/mol
@@ -99,6 +99,10 @@ class Laboratory:
         """The temperature in kelvin at T* = 1: μ₀m²/(4πσ₀³k_B). The coupling is this over the temperature."""
         moment = 1e3 * self.saturation_magnetisation_ka_per_m * math.pi / 6 * (1e-9 * self.core_diameter_nm) ** 3
         return _MU0_OVER_4PI * moment**2 / ((1e-9 * self.sigma0_nm) ** 3 * _BOLTZMANN)
+
+    def to_json(self) -> dict[str, Any]:
+        derived = {"sigma0_nm": self.sigma0_nm, "kelvin_per_unit": self.kelvin, "coupling_at_300_k": self.kelvin / 300}
+        return asdict(self) | derived
 
     def core_nm(self, sigma: T) -> T:
         """The core diameter of a particle whose hard sphere is σ, in units of σ₀."""

@@ -6,8 +6,8 @@ Its arrays need no change. Its settings left some things to defaults that are go
 import tomllib
 from typing import Any
 
-from etptcf_cli.config.keys import FILE_KEYS, PAPER_SIZES, PAPER_TEMPERATURES
 from etptcf_cli.errors import InputError
+from etptcf_cli.keys import FILE_KEYS, PAPER_SIZES, PAPER_TEMPERATURES
 
 _MEAN, _MEDIAN = "material.mean_diameter_nm", "material.median_diameter_nm"
 _AT_STATES = "flash", "solve-state"

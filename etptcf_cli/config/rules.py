@@ -5,12 +5,15 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
+import msgspec
+
 from etptcf_cli.config.concentrations import CONCENTRATIONS, FLUID_MAGNETISATIONS
 from etptcf_cli.config.job import Layer
-from etptcf_cli.config.keys import PAPER_SIZES, TEMPERATURE_KEYS, TOLERANCE
 from etptcf_cli.config.laboratory import MATERIALS, Laboratory, in_reduced_sizes, material_named
 from etptcf_cli.config.source import Source
-from etptcf_cli.config.values import build, canonical, check_key
+from etptcf_cli.config.values import build, canonical, check_key, known_keys
+from etptcf_cli.keys import PAPER_SIZES, TOLERANCE, UNIT_ENDINGS
+from etptcf_cli.model.terms import Interaction
 from etptcf_cli.sizes.units import unit_named
 from etptcf_cli.text import shorten
 
@@ -36,9 +39,8 @@ _OF_A_TABLE = (
     "header_rows",
 )
 
-_SHARES, _SHARE_TOLERANCE = (0.001, 0.01, 0.1, 0.5), 1e-3  # the defaults of `separation`
 
-# The keys of each kind of parent, with their defaults. `fit-mayer` has no use for d_sigma, so it is asked for later.
+# The keys of each kind of parent, with their defaults. A fit has no use for d_sigma, so it is asked for later.
 _KINDS: dict[str, dict[str, Any]] = {
     "beta": {"d_sigma": None, **_RANGE},
     "monodisperse": {},
@@ -59,13 +61,16 @@ _CONCENTRATIONS = ("state.density", "state.volume_fraction", *(f"state.{each.key
 _OF_THE_FLUID = tuple(f"state.{each.key}" for each in FLUID_MAGNETISATIONS)
 _OF_THE_CORES = tuple(key for key in _CONCENTRATIONS if key not in _OF_THE_FLUID)
 
+
+def _in_every_unit(key: str) -> tuple[str, ...]:
+    return tuple(key + ending for ending in ("", *UNIT_ENDINGS) if key + ending in known_keys())
+
+
 # Keys that say the same in different units. The first is the one that a default is given to.
 _ALTERNATIVES = (
-    *((key, f"{key}_k", f"{key}_c") for key in TEMPERATURE_KEYS),
+    *filter(lambda group: len(group) > 1, map(_in_every_unit, known_keys())),
     _CONCENTRATIONS,
     ("binodal.density", "binodal.volume_fraction"),
-    ("attraction.depth", "attraction.depth_k"),
-    ("attraction.range", "attraction.range_nm"),
     ("distribution.width", "distribution.geometric_sd"),
     ("distribution.file", "distribution.sizes"),
     (_MEAN, _MEDIAN),
@@ -135,10 +140,10 @@ def _size_table(source: Source, values: dict[str, Any]) -> None:
         )
 
 
-def _distribution(source: Source, values: dict[str, Any], command: str) -> None:
+def _distribution(source: Source, values: dict[str, Any]) -> None:
+    has_sizes = "distribution.kind" in values or "distribution.d_sigma" in values
     kind = values.setdefault("distribution.kind", "beta")
-    has_sizes = kind != "beta" or "distribution.d_sigma" in values
-    if not has_sizes and command != "fit-mayer" and any(key.startswith("material.") for key in values):
+    if not has_sizes and any(key.startswith("material.") for key in values):
         raise source.error(
             "material",
             "[material] needs the spread of the sizes. Most samples are lognormal: under [distribution], give kind = "
@@ -226,11 +231,13 @@ def _dipoles(source: Source, values: dict[str, Any]) -> None:
             raise source.error(key, f'{key} must be one number, unless kind = "discrete".')
 
 
-def _attraction(source: Source, values: dict[str, Any]) -> None:
-    given = [key for key in values if key.startswith("attraction.")]
-    if len(given) == 1:
-        missing = "range (or range_nm)" if "depth" in given[0] else "depth (or depth_k)"
-        raise source.error(given[0], f"[attraction] needs attraction.{missing} too.")
+def _interactions(source: Source, values: dict[str, Any]) -> None:
+    """The table of a force needs each of its quantities, in one unit or another."""
+    for table, force in msgspec.structs.asdict(build(values)).items():
+        for name in force.quantities() if isinstance(force, Interaction) else ():
+            if not _is_given(values, f"{table}.{name}"):
+                others = "".join(f" (or {key.split('.')[1]})" for key in alternatives_to(f"{table}.{name}"))
+                raise source.error(table, f"[{table}] needs {table}.{name}{others} too.")
 
 
 def _model(values: dict[str, Any]) -> None:
@@ -268,10 +275,10 @@ def _pair(source: Source, values: dict[str, Any]) -> bool:
 def _material(source: Source, values: dict[str, Any]) -> None:
     if not any(key.startswith("material.") for key in values):
         for key in values:
-            if key.endswith(("_k", "_c", "_nm")) or any(
+            if key.endswith(tuple(UNIT_ENDINGS)) or any(
                 key == f"state.{each.key}" and each.needs for each in CONCENTRATIONS
             ):
-                unit = {"k": "kelvin", "c": "degrees Celsius", "nm": "nm"}.get(key.split("_")[-1], "laboratory units")
+                unit = next((unit for ending, unit in UNIT_ENDINGS.items() if key.endswith(ending)), "laboratory units")
                 raise source.error(key, f"{key} is in {unit}, which needs a [material] table.")
         return
     if (name := values.get("material.name")) and not material_named(name):
@@ -345,20 +352,17 @@ def _confirmed(source: Source, values: dict[str, Any]) -> None:
             check_key(source, key)
 
 
-def resolve(source: Source, layers: Sequence[Layer], values: dict[str, Any], command: str) -> None:
+def resolve(source: Source, layers: Sequence[Layer], values: dict[str, Any]) -> None:
     """Check and complete the values by table.key, in place."""
     is_paired = any(layer.keys() & _OF_THE_CORES and layer.keys() & _OF_THE_FLUID for layer in layers)
     _one_of_each(source, values, is_paired)
     _no_empty_lists(source, values)
-    _distribution(source, values, command)
+    _distribution(source, values)
     _dipoles(source, values)
     _model(values)
     _material(source, values)
     _cuts(source, values)
-    _attraction(source, values)
+    _interactions(source, values)
     _confirmed(source, values)
     _default(values, {"binodal.density": "critical"})
-    if command == "separation":
-        values.setdefault("numerics.tolerance", _SHARE_TOLERANCE)
-        values.setdefault("separation.shares", list(_SHARES))
     values.setdefault("numerics.tolerance", TOLERANCE)

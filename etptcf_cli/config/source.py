@@ -1,12 +1,17 @@
-"""The raw values of a config, with enough about where each came from to point at it in a message."""
+"""A config as it was read: its raw values, the files that it names, and the lines to point at in a message."""
 
+import contextlib
 import re
 import tomllib
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
+from etptcf_cli.config.job import Origin
 from etptcf_cli.errors import InputError
-from etptcf_cli.text import decode, shorten
+from etptcf_cli.keys import MOST_MEGABYTES
+from etptcf_cli.text import decode, read_bytes, shorten
 
 COMMAND_LINE = "the command line"
 """What messages call the config, if there is none."""
@@ -38,6 +43,13 @@ class Source:
     """The keys, as table.key, that the command line set."""
     rank: dict[str, int] = field(default_factory=dict)
     """For each key, the last layer of settings that has it."""
+    folder: Path = Path()
+    stored: Origin = field(default_factory=Origin)
+    """What a result file holds, where one stands in for the config."""
+    repeated: Collection[str] = ()
+    """The keys whose overrides come from that file too, as the grid of a sweep does."""
+    files: dict[Path, bytes] = field(default_factory=dict)
+    """Those that were read. The runs of a sweep share them."""
 
     def line_of(self, key: str) -> int | None:
         """The number of the line that sets table.key, or that opens a table."""
@@ -50,6 +62,31 @@ class Source:
             elif "=" in line and f"{table}.{line.split('=')[0].strip().strip(chr(34)).lower()}".lstrip(".") == key:
                 return number
         return None
+
+    def read(self, key: str, given: str) -> bytes:
+        """The contents of the file that a key names."""
+        if (key, given) in self.stored.files and key not in self.overridden:
+            return self.stored.files[key, given]
+        try:
+            own = Path(given).expanduser()
+            path = self.folder / own
+            if key in self.overridden and own.exists():  # typed in a shell, so it may be from the working directory
+                if path.exists() and not path.samefile(own):
+                    raise InputError("a file of that name is both here and beside the config. Give its whole path.")
+                path = own
+            if path not in self.files:
+                self.files[path] = read_bytes(path, "fit" if key == "model.fit" else "size file", MOST_MEGABYTES)
+        except (InputError, OSError, RuntimeError, ValueError) as error:
+            raise self.error(key, f'{key} = "{shorten(given)}": {error}') from None
+        return self.files[path]
+
+    def readable(self, named: Iterable[tuple[str, str]]) -> dict[tuple[str, str], bytes]:
+        """The contents of those files, by key and name, that can be read."""
+        files = {}
+        for key, name in named:
+            with contextlib.suppress(InputError):
+                files[key, name] = self.read(key, name)
+        return files
 
     def error(self, key: str, complaint: str) -> InputError:
         if key in self.overridden and self.name != COMMAND_LINE:

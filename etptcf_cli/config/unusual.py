@@ -1,13 +1,13 @@
 """Refusing a value that is almost surely in another unit. A user who means it names its key in `confirm.unusual`."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from etptcf_cli.config.concentrations import concentrations_of
 from etptcf_cli.config.fluid import Fluid
-from etptcf_cli.config.keys import TEMPERATURE_KEYS, Config, Material
 from etptcf_cli.config.laboratory import KA_PER_M_IN_A_TESLA, Laboratory, given_temperatures
+from etptcf_cli.keys import TEMPERATURE_KEYS, Config, Material
 
 # Magnetic particles have 150 (doped ferrites) to 1950 kA/m (iron-cobalt), which is 0.2 to 2.45 T.
 _WEAKEST_KA_PER_M, _STRONGEST_KA_PER_M, _STRONGEST_TESLA = 150, 2000, 2.5
@@ -98,7 +98,7 @@ def _temperature(fluid: Fluid, reduced: str) -> Iterator[Unusual]:
             )
 
 
-def _unusual(fluid: Fluid, tables: Sequence[str]) -> Iterator[Unusual]:
+def _unusual(fluid: Fluid, reads: tuple[str, ...]) -> Iterator[Unusual]:
     config = fluid.job.config
     if config.distribution.kind == "lognormal" and (width := config.distribution.width or 0) >= _WIDEST:
         yield Unusual(
@@ -115,14 +115,14 @@ def _unusual(fluid: Fluid, tables: Sequence[str]) -> Iterator[Unusual]:
             f"model.phi0_deg = {angle:g} is in degrees. If it is in radians, it is {math.degrees(angle):.3g} degrees.",
         )
     for key in TEMPERATURE_KEYS:
-        if key.split(".")[0] in tables and fluid.temperatures(key):
+        if key.startswith(reads) and fluid.temperatures(key):
             yield from _temperature(fluid, key)
 
 
-def refuse_unusual(fluid: Fluid, tables: Sequence[str]) -> None:
-    """`tables` are those whose temperatures the command reads. All that is unusual is named at once."""
+def refuse_unusual(fluid: Fluid, reads: tuple[str, ...]) -> None:
+    """Of the temperatures, only those count that the command `reads`. All that is unusual is named at once."""
     confirmed = fluid.config.confirm.unusual or []
-    if found := [each for each in _unusual(fluid, tables) if each.key not in confirmed]:
+    if found := [each for each in _unusual(fluid, reads) if each.key not in confirmed]:
         keys = ", ".join(f'"{key}"' for key in (*confirmed, *(each.key for each in found)))
         raise fluid.error(
             f"{' '.join(each.complaint for each in found)} If you do mean {'these' if found[1:] else 'this'}, write "

@@ -9,8 +9,8 @@ import msgspec
 from msgspec import inspect
 
 from etptcf_cli.config.advice import advice_on_key, advice_on_table
-from etptcf_cli.config.keys import MOST_ENTRIES, Config
 from etptcf_cli.config.source import DECIMAL_COMMA, Source
+from etptcf_cli.keys import MOST_ENTRIES, Config
 from etptcf_cli.text import shorten
 
 _OTHER_NAMES = {"model.n_y": "model.n_yukawa"}  # the paper's symbol

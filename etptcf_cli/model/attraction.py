@@ -5,9 +5,10 @@
 The P are those of `percus_yevick` at the one rate z, and ζ_l = Σρᵢσᵢˡ.
 """
 
-from dataclasses import dataclass
+from typing import Annotated, TypeAlias
 
 import numpy as np
+from msgspec import Meta
 
 from etptcf_cli.model.percus_yevick import PercusYevick
 from etptcf_cli.model.terms import Interaction, Term
@@ -18,31 +19,46 @@ _LIQUID = 15  # 4πρσ³ of a liquid, times the mean of its pair function over 
 _DEEP = 1.5  # εσ/T* at which pairs begin to bind
 
 
-@dataclass(frozen=True)
-class Well(Interaction):
+_Depth: TypeAlias = Annotated[float, Meta(ge=0, le=1e12, description="a number from 0 to 1e12")]
+
+
+class Attraction(Interaction, frozen=True, kw_only=True):
+    """A Yukawa well outside the hard core, with the depth ε and the range 1/z."""
+
     name = "attraction"
     is_simulated = True
-    depth: float
-    """ε, in the unit of T*."""
-    range: float
-    """1/z, in σ₀."""
+
+    depth: _Depth | None = None
+    range: Annotated[float, Meta(ge=1e-3, le=100, description="a number from 0.001 to 100")] | None = None
+    depth_k: _Depth | None = None
+    range_nm: Annotated[float, Meta(ge=1e-2, le=1e4, description="a number from 0.01 to 10000, in nm")] | None = None
+
+    @property
+    def _well(self) -> tuple[float, float]:
+        assert self.depth is not None and self.range
+        return self.depth, self.range
+
+    def in_words(self, kelvin: float, nanometres: float) -> str:
+        depth, reach = self._well
+        return f"attraction {depth * kelvin:.4g} K over {reach * nanometres:.3g} nm"
 
     def term(self, sigma: Array, dipole: Array) -> Term:
-        return YukawaAttraction(sigma, self)
+        return YukawaAttraction(sigma, *self._well)
+
+    def binding(self, sigma: Array, solvent: Array | float) -> Array:
+        depth, reach = self._well
+        return _LIQUID * depth * sigma / solvent**2 * reach * ((sigma + solvent) / 2 + reach)
 
     def out_of_range(self, sigma: Array, temperature: float) -> tuple[Mask, str]:
         words = f"The attraction is too deep for first order: its well passes {_DEEP:g} kT"
-        return self.depth * sigma > _DEEP * temperature, words
-
-    def binding(self, sigma: Array, solvent: Array | float) -> Array:
-        return _LIQUID * self.depth * sigma / solvent**2 * self.range * ((sigma + solvent) / 2 + self.range)
+        return self._well[0] * sigma > _DEEP * temperature, words
 
 
 class YukawaAttraction(Term):
-    def __init__(self, sigma: Array, well: Well) -> None:
-        self._pair_function = PercusYevick(sigma, np.array([1 / well.range]))
+    def __init__(self, sigma: Array, depth: float, reach: float) -> None:
+        self._pair_function = PercusYevick(sigma, np.array([1 / reach]))
         self._sizes = np.stack([sigma, sigma**2])
-        self._strength = -np.pi * well.depth * well.range  # the transform gives 2zP
+        self._strength = -np.pi * depth * reach  # the transform gives 2zP
 
     def evaluate(self, temperature: Array, density: Array, thermal: bool = False) -> Excess:
         transform, phi = self._pair_function.transform(density), self._pair_function.moments

@@ -2,9 +2,10 @@
 
 from abc import ABC, abstractmethod
 from functools import reduce
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
+from msgspec import Struct
 
 from etptcf_cli.numerics.arrays import Array, Mask
 from etptcf_cli.phases.protocol import Excess
@@ -21,23 +22,41 @@ class Term(ABC):
         """Its share of each field, at temperatures (B,) and densities (B, N). None stands for a ∂/∂T of zero."""
 
 
-class Interaction(ABC):
-    """A force between the particles besides the dipoles', with its parameters. It makes a `Term` for any species."""
+class Interaction(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """A force between the particles besides the dipoles'. Its fields are the keys of its table in a config.
+
+    Each annotation says what a key allows. A key that ends in _k or _nm may stand in place of the one without that.
+    """
 
     name: ClassVar[str]
     """What messages call it, after "the"."""
     is_simulated: ClassVar[bool] = False
     """Whether the theory's error with it was measured against simulation. If not, no result claims to know it."""
 
-    @abstractmethod
-    def term(self, sigma: Array, dipole: Array) -> Term: ...
+    def quantities(self) -> list[str]:
+        return [key for key in self.__struct_fields__ if not key.endswith(("_k", "_nm"))]
 
-    @abstractmethod
+    def reduced(self, kelvin: float, nanometres: float) -> Self:
+        """The same in reduced units, as the methods below need it. The arguments are those of T* = 1 and σ = 1."""
+        values = {key: getattr(self, key) for key in self.quantities()}
+        for ending, scale in ("_k", kelvin), ("_nm", nanometres):
+            given = {key: getattr(self, key + ending, None) for key in values}
+            values |= {key: value / scale for key, value in given.items() if value is not None}
+        return type(self)(**values)
+
+    def in_words(self, kelvin: float, nanometres: float) -> str:
+        """For the title of a plot in laboratory units."""
+        return self.name
+
+    def term(self, sigma: Array, dipole: Array) -> Term:
+        raise NotImplementedError
+
     def binding(self, sigma: Array, solvent: Array | float) -> Array:
         """About how much energy a sphere gains in a liquid of spheres of the diameter `solvent`, in the unit of T*.
 
         It sets the limit on the coupling, the cut of a tail and the first nodes. A factor of 2 does no harm.
         """
+        raise NotImplementedError
 
     def out_of_range(self, sigma: Array, temperature: float) -> tuple[Mask, str]:
         """The sizes for which its approximation fails, and the start of a warning of that."""

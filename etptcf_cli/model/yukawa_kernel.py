@@ -7,17 +7,18 @@ that both kernels run through the same code.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
+from etptcf_cli.columns import column
 from etptcf_cli.model import mayer
 from etptcf_cli.model.core_shell import CoreShell
 from etptcf_cli.model.kernel import Pivots
 from etptcf_cli.model.percus_yevick import Rates
-from etptcf_cli.numerics.arrays import Array, column
+from etptcf_cli.numerics.arrays import Array
 
 _COMPLEX_STEP = 1e-30
 
@@ -72,6 +73,17 @@ class YukawaFit:
     @property
     def n_yukawa(self) -> int:
         return self.rate_series.shape[1]
+
+    def to_json(self) -> dict[str, Any]:
+        def by_measure(errors: Array) -> dict[str, float]:
+            return dict(zip(("contact", "area"), errors.tolist(), strict=True))
+
+        sites = {
+            name: {"max_relative_error": by_measure(largest), "rms_relative_error": by_measure(rms)}
+            for name, largest, rms in zip("ab", self.largest_error, self.rms_error, strict=True)
+        }
+        head = {"n_yukawa": self.n_yukawa, "max_relative_error": by_measure(self.largest_error.max(axis=0))}
+        return head | {"criterion": self.criterion, **asdict(self.domain), "sites": sites}
 
     def amplitudes(self, sigma: Array, temperature: Array) -> Array:
         """Aₙ(σ): (B, site, n, N)."""

@@ -2,44 +2,37 @@
 
 from dataclasses import is_dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from etptcf_cli.config.job import as_toml
 from etptcf_cli.config.laboratory import Laboratory
 from etptcf_cli.errors import InputError
-from etptcf_cli.output.result import Record, SeparationRecord, StateRecord
+from etptcf_cli.keys import as_toml
 from etptcf_cli.output.tables import Table, columns_of, optional
 
-
-def _variables(table: Any, laboratory: Laboratory | None) -> dict[str, tuple[tuple[str, ...], Any, dict[str, str]]]:
-    """The dimensions, values and attributes of each array. They are those of the result file, and their twins."""
-    twins = (
-        {each.name: each.filled(np.nan) for each in table.columns() if each.is_converted}
-        if isinstance(table, Table)
-        else {}
-    )
-    return {
-        each.name: (each.dimensions, twins.get(each.name, each.values), {"units": each.units, "long_name": each.about})
-        for each in columns_of(table, laboratory)
-        if each.values is not None
-    }
+if TYPE_CHECKING:
+    from etptcf_cli.output.result import Result
 
 
-def as_dataset(result: Record, name: str | None) -> Any:
-    variables = partial(_variables, laboratory=result.laboratory)
+def _variables(laboratory: Laboratory | None, *records: Any) -> dict[str, tuple[tuple[str, ...], Any, dict[str, str]]]:
+    """The dimensions, values and attributes of each array: those of the result file, and their laboratory units."""
+    variables = {}
+    for record in records:
+        for each in record.columns() if isinstance(record, Table) else columns_of(record, laboratory):
+            if each.values is not None:
+                values = each.filled(np.nan) if each.is_converted else each.values
+                variables[each.name] = each.dimensions, values, {"units": each.units, "long_name": each.about}
+    return variables
+
+
+def as_dataset(result: "Result", name: str) -> Any:
+    variables = partial(_variables, result.laboratory)
     tables = {key: table for key, table in vars(result).items() if is_dataclass(table) and variables(table)}
-    has_no_states = isinstance(result, SeparationRecord) and result.map and not len(result.states)
-    name = name or ("map" if has_no_states else next(iter(result.tables()), "fit"))
     if name not in tables:
         raise InputError(f'This result has no table "{name}". It has: {", ".join(tables)}.')
-    arrays = variables(tables[name])
-    if isinstance(result, StateRecord) and name == "points":
-        arrays |= variables(result.thermodynamics)
+    arrays, known = variables(tables[name], *result.companions(name)), variables(*result.axes())
     used = {dimension for dimensions, *_ in arrays.values() for dimension in dimensions}
-    known = variables(result.parent) if result.parent else {}
-    known |= variables(result.material) if isinstance(result, SeparationRecord) else {}
     scales = {
         key: known[key]
         for key in ("sigma", "dipole", "size", "core", "diameter_nm")

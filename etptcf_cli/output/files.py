@@ -1,14 +1,110 @@
-"""The one place where files are written. It never replaces an input, nor unasked a file that etptcf did not write."""
+"""The one place where files are written, so that a name never stands for half a file.
 
+It never replaces an input, nor unasked a file that etptcf did not write.
+"""
+
+import contextlib
 import os
+import signal
 import stat
-from collections.abc import Callable, Collection
+import threading
+import time
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from etptcf_cli.errors import InputError, OutputError
-from etptcf_cli.output import atomic
+from etptcf_cli.config.source import Source
+from etptcf_cli.errors import STOP_SIGNALS, InputError, OutputError
 from etptcf_cli.output.ownership import Format, is_ours
+
+_LOCK_SECONDS = 1.0  # a run holds the lock for one rename, so whoever holds it longer is another program
+_held_by_others: set[Path] = set()
+"""The folders that are not waited for again."""
+
+
+def _failure(path: Path, error: OSError | ValueError) -> OutputError:
+    return OutputError(f"{path} could not be written: {getattr(error, 'strerror', None) or error}.")
+
+
+def _temporary(path: Path) -> Path:
+    return path.parent / f".{path.name[:40]}.{os.urandom(6).hex()}.tmp"
+
+
+def check_writable(path: Path) -> None:
+    """Make the folder of a file, and fail now if the file could not be written later."""
+    try:
+        if path.exists() and not path.is_file():
+            raise OutputError(f"{path} could not be written: it is not a regular file. Name a file.")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        probe = _temporary(path)
+        try:
+            probe.write_bytes(b"\0")
+        finally:
+            probe.unlink(missing_ok=True)
+    except (OSError, ValueError) as error:
+        raise _failure(path, error) from None
+
+
+@contextlib.contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold the signals that stop a run back until the block is over."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    held: list[int] = []
+    handlers = {kind: signal.signal(kind, lambda number, _: held.append(number)) for kind in STOP_SIGNALS}
+    try:
+        yield
+    finally:
+        for kind, handler in handlers.items():
+            signal.signal(kind, handler)
+    if held:
+        signal.raise_signal(held[0])
+
+
+@contextlib.contextmanager
+def _folder_lock(folder: Path) -> Iterator[None]:
+    """Keep other runs from renaming a result in this folder.
+
+    Where there are no locks, or another program holds this one, each rename is still atomic.
+    """
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(ImportError, OSError):
+            import fcntl
+
+            descriptor = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, descriptor)
+            deadline = time.monotonic() + (0 if folder in _held_by_others else _LOCK_SECONDS)
+            while True:
+                with contextlib.suppress(BlockingIOError):
+                    fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    _held_by_others.discard(folder)
+                    break
+                if time.monotonic() >= deadline:
+                    _held_by_others.add(folder)
+                    break
+                time.sleep(_LOCK_SECONDS / 100)
+        yield
+
+
+@contextlib.contextmanager
+def staged(path: Path, contents: bytes) -> Iterator[Path]:
+    """A temporary file beside `path`, whole and on the disk, for the block to rename while the folder is locked."""
+    temporary = _temporary(path)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with temporary.open("wb") as file:
+            file.write(contents)
+            file.flush()
+            os.fsync(file.fileno())
+        with _folder_lock(path.parent):
+            yield temporary
+    except (OSError, ValueError) as error:
+        raise _failure(path, error) from None
+    finally:
+        with contextlib.suppress(OSError, ValueError):
+            temporary.unlink(missing_ok=True)
+
 
 _NOUNS: dict[Format, str] = {"hdf5": "a readable result", "csv": "a table", "json": "a list of claims"}
 
@@ -38,6 +134,11 @@ class Outputs(NamedTuple):
     embedded: Collection[bytes] = ()
     """The contents of the inputs that a result file holds. Their originals are spared, wherever they are now."""
 
+    @classmethod
+    def sparing(cls, source: Source, force: bool, *also: Path) -> "Outputs":
+        """Outputs that spare the files that a config has read so far, and `also` these."""
+        return cls(force, [*source.files, *also], [*source.stored.files.values()])
+
     def _is_input(self, path: Path, size: int) -> bool:
         alike = [contents for contents in self.embedded if len(contents) == size]
         try:
@@ -66,13 +167,13 @@ class Outputs(NamedTuple):
 
     def check(self, path: Path, form: Format) -> None:
         """Fail now, before any computing, if the file could not or may not be written later."""
-        atomic.check_writable(target(path))
+        check_writable(target(path))
         if objection := self.objection(path, form):
             raise InputError(objection)
 
     def write(self, path: Path, form: Format, contents: bytes) -> Path:
         """Write a file whole. The name is checked again, since something may have taken it meanwhile."""
-        with atomic.staged(path := target(path), contents) as temporary:
+        with staged(path := target(path), contents) as temporary:
             if objection := self.objection(path, form):
                 raise OutputError(objection)
             temporary.replace(path)
@@ -80,7 +181,7 @@ class Outputs(NamedTuple):
 
     def write_incomplete(self, path: Path, contents: bytes, is_incomplete: Callable[[Path], bool]) -> Path:
         """Write an incomplete result. It replaces only another such, and goes beside anything else."""
-        with atomic.staged(path := target(path), contents) as temporary:
+        with staged(path := target(path), contents) as temporary:
             while os.path.lexists(path) and (path.is_symlink() or path.stat().st_size or self.objection(path, "hdf5")):
                 if not path.is_symlink() and is_incomplete(path) and not self.objection(path, "hdf5"):
                     break

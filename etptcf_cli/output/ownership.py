@@ -11,12 +11,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Literal, TypeAlias
 
-from etptcf_cli.commands.separation.tables import MaterialBySize
 from etptcf_cli.output.tables import Table, columns_of
 
 Format: TypeAlias = Literal["hdf5", "csv", "json", "png", "pdf", "svg", "toml"]
 
-HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 CREATOR = "etptcf, with Matplotlib"
 
 _MARK = rb"(tEXtSoftware\0|/Creator \(|<dc:title>)" + CREATOR.encode()
@@ -42,16 +40,6 @@ _HEADERS = (
 )
 
 
-def is_hdf5(path: Path) -> bool:
-    try:
-        if not path.is_file():  # a pipe can be read only once
-            return False
-        with path.open("rb") as file:
-            return file.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE
-    except (OSError, ValueError):
-        return False
-
-
 def _is_result(path: Path) -> bool:
     import h5py
 
@@ -60,10 +48,10 @@ def _is_result(path: Path) -> bool:
 
 
 def _declared_column() -> str:
-    """A pattern for the name of any column of any table."""
-    from etptcf_cli.output import points
+    """A pattern for the name of any column of the tables that this command knows."""
+    from etptcf_cli.output.points import ParentNodes
 
-    kinds: list[type] = [points.ParentNodes, MaterialBySize, Table]
+    kinds: list[type] = [ParentNodes, Table]
     for kind in kinds:
         kinds += kind.__subclasses__()
     names = {column.name for kind in kinds for column in columns_of(kind, every_unit=True)}

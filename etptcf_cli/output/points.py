@@ -7,8 +7,9 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from etptcf_cli.columns import column
 from etptcf_cli.config.laboratory import CORE_OF_SIGMA, KELVIN, MEAN_CORE
-from etptcf_cli.numerics.arrays import Array, Index, Mask, column
+from etptcf_cli.numerics.arrays import Array, Index, Mask
 from etptcf_cli.output.tables import Table, columns_of
 
 TEMPERATURE_UNITS, DENSITY_UNITS = "d0^2/(k_B sigma0^3)", "sigma0^-3"
@@ -123,21 +124,6 @@ class ParentNodes:
     def sizes_repeat(self) -> bool:
         """Whether some species differ only in their dipoles."""
         return bool((np.diff(self.sigma) == 0).any())
-
-
-@dataclass(frozen=True, eq=False)
-class Thermodynamics(Table):
-    """More about each homogeneous state."""
-
-    free_energy_excess: Array = column("point", units="k_B T sigma0^-3", about="the excess free-energy density")
-    energy: Array = column("point", units="d0^2/sigma0^3", about="the energy of one particle")
-    stability: NDArray[np.str_] = column("point", about="stable, metastable or unstable", dtype=str)
-    mu_excess: Array = column("point", "sigma", units="k_B T", about="the excess chemical potential")
-    kappa: Array = column("point", "site", "sigma", about="κ of sites A and B")
-    bond_fractions: Array = column("point", "site", "bonds", about="the shares of particles with 0, 1, ... bonds")
-    yukawa_constants: Array | None = column("point", "site", "term", "power", about="the paper's C", optional=True)
-    yukawa_rates: Array | None = column("point", "site", "term", units="sigma0^-1", about="zₙ", optional=True)
-    yukawa_amplitudes: Array | None = column("point", "site", "term", "sigma", about="Aₙ(σ)", optional=True)
 
 
 @dataclass(frozen=True)

@@ -1,26 +1,26 @@
 """Result files. One is built in memory and then put on the disk whole."""
 
+from __future__ import annotations
+
 import io
 import os
-import tomllib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import fields, is_dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import h5py
-import msgspec
 import numpy as np
 
 from etptcf_cli import hdf5
-from etptcf_cli.config import migration
-from etptcf_cli.config.job import Job, Origin, as_toml, fingerprint, layers_as_toml
-from etptcf_cli.config.keys import FILE_KEYS, Config
+from etptcf_cli.config.job import Job, fingerprint
+from etptcf_cli.config.stored import job_in, read_job, write_inputs
 from etptcf_cli.errors import InputError
-from etptcf_cli.model.yukawa_kernel import YukawaFit
-from etptcf_cli.output import consistency
+from etptcf_cli.keys import as_toml
 from etptcf_cli.output.files import Outputs
-from etptcf_cli.output.ownership import is_hdf5, is_ours
-from etptcf_cli.output.result import RECORD_TYPES, Record
+from etptcf_cli.output.ownership import is_ours
+from etptcf_cli.output.tables import Column, Table, columns_of
+from etptcf_cli.text import is_hdf5
 
 NO_CONFIG = "etptcf"
 """The stem of the names of runs that have no config."""
@@ -32,34 +32,53 @@ def default_path(stem: str, command: str, job: Job, more: str = "") -> Path:
     return Path(job.config.output.directory).expanduser() / f"{short}-{command}-{fingerprint(command + more, job)}.h5"
 
 
-def _used_files(job: Job) -> dict[tuple[str, str], bytes]:
-    names = {"sizes": job.config.distribution.file or "", "fit": job.config.model.fit or ""}
-    return {(key, names[name]): job.inputs[name] for key, name in FILE_KEYS.items() if name in job.inputs}
+if TYPE_CHECKING:
+    from etptcf_cli.output.result import Result
 
 
-def write_inputs(file: h5py.File, job: Job) -> None:
-    """The files that a job reads, and its origin."""
+def _write_column(group: h5py.Group, column: Column, scales: dict[str, np.ndarray]) -> None:
+    """With a "dipole" among the `scales`, sizes repeat. Then the nodes are numbered, and both are their coordinates."""
+    dimensions, attributes = column.dimensions, {"units": column.units, "long_name": column.about}
+    if "dipole" in scales and "sigma" in dimensions:
+        dimensions = tuple("species" if name == "sigma" else name for name in dimensions)
+        for name, units in (("sigma", "sigma0"), ("dipole", "d0")):
+            if name not in group:
+                hdf5.write_array(group, name, scales[name], ("species",), units=units, long_name=hdf5.SCALES[name])
+        attributes["coordinates"] = "sigma dipole"
+    for name in dimensions:
+        if name in scales and name != column.name and name not in group:
+            hdf5.write_array(group, name, scales[name], (name,), units="sigma0", long_name=hdf5.SCALES[name])
+    if column.name not in group:
+        hdf5.write_array(group, column.name, column.values, dimensions, **attributes)
 
-    def embed(name: str, contents: bytes, **attributes: str) -> None:
-        data, group = np.frombuffer(contents, np.uint8), file.require_group("inputs")
-        hdf5.write_array(group, name, data, (name,), units="1", long_name="the bytes of the file", **attributes)
 
-    if job.origin.layers:
-        file.attrs["settings"] = layers_as_toml(job.origin.layers)
-    for name, contents in job.inputs.items():
-        embed(name, contents)
-    others = [named for named in job.origin.files if named not in _used_files(job)]
-    for number, (key, name) in enumerate(others, 1):
-        embed(f"other_{number}", job.origin.files[key, name], key=key, file=hdf5.text(name))
+def _write_fields(group: h5py.Group, record: Any, scales: dict[str, np.ndarray], skip: tuple[str, ...] = ()) -> None:
+    """Arrays become datasets, dataclasses subgroups, and other values attributes. None is left out."""
+    columns = {each.name: each for each in columns_of(record)}
+    if isinstance(record, Table):
+        skip = ("laboratory",)
+    for field in fields(record):
+        value = getattr(record, field.name)
+        if value is None or field.name in skip:
+            continue
+        if is_dataclass(value):
+            _write_fields(group.create_group(field.name), value, scales)
+        elif field.name in columns:
+            _write_column(group, columns[field.name], scales)
+        elif isinstance(value, tuple):
+            if value:
+                group.attrs[field.name] = [hdf5.text(sentence) for sentence in value]
+        else:
+            group.attrs[field.name] = hdf5.text(value) if isinstance(value, str) else value
 
 
-def to_bytes(result: Record) -> bytes:
+def to_bytes(result: Result) -> bytes:
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
         hdf5.write_header(file, result.command, as_toml(result.job.config), result.complete)
-        names = ["sigma", "size"] + ["dipole"] * bool(result.parent and result.parent.sizes_repeat)
+        names = ["sigma", "size", "dipole"] if result.parent and result.parent.sizes_repeat else ["sigma", "size"]
         scales = {name: getattr(result.parent, name, None) for name in names}
-        hdf5.write_fields(file, result, {k: v for k, v in scales.items() if v is not None}, skip=("job", "complete"))
+        _write_fields(file, result, {k: v for k, v in scales.items() if v is not None}, skip=("job", "complete"))
         write_inputs(file, result.job)
     return buffer.getvalue()
 
@@ -72,35 +91,6 @@ def with_inputs(contents: bytes, job: Job) -> bytes:
     return buffer.getvalue()
 
 
-def job_of(file: h5py.File, name: str) -> Job:
-    tables = tomllib.loads(file.attrs["config"])
-    layers = tomllib.loads(file.attrs.get("settings", "layer = []"))["layer"]
-    if file.attrs["format_version"] == 1:
-        layers = migration.new_layers(file.attrs.get("swept_command", file.attrs["command"]), tables, layers)
-        tables = tables if "swept_command" in file.attrs else migration.new_config(tables)  # a summary only shows it
-    config = msgspec.convert(tables, Config)
-    named = {"sizes": config.distribution.file, "fit": config.model.fit}
-    job = Job(config, {key: file["inputs"][key][...].tobytes() for key in named if named[key]}, name)
-    others = (data for key, data in file.get("inputs", {}).items() if key.startswith("other_"))
-    files = _used_files(job) | {(data.attrs["key"], data.attrs["file"]): data[...].tobytes() for data in others}
-    return msgspec.structs.replace(job, origin=Origin(msgspec.convert(layers, tuple[dict[str, Any], ...]), files))
-
-
-def read_job(path: Path) -> Job:
-    with hdf5.opened(path, str(path)) as file:
-        return job_of(file, str(path))
-
-
-def read_fit(contents: bytes, name: str) -> YukawaFit:
-    with hdf5.opened(contents, name) as file:
-        if "fit" not in file:
-            raise InputError(
-                f"{name}: this result of {file.attrs['command']} holds no Yukawa fit. Make one with fit-mayer."
-            )
-        consistency.check_arrays(fit := hdf5.read_fields(file["fit"], YukawaFit), "fit", {})
-        return fit
-
-
 def command_of(path: Path) -> str:
     with hdf5.opened(path, str(path)) as file:
         return str(file.attrs["command"])
@@ -111,14 +101,14 @@ def holds(path: Path, command: str, job: Job) -> bool:
     return is_hdf5(path) and fingerprint(command_of(path), read_job(path)) == fingerprint(command, job)
 
 
-def load(source: Path | bytes, name: str | None = None) -> Record:
-    name = name or str(source)
-    with hdf5.opened(source, name) as file:
-        if file.attrs["command"] not in RECORD_TYPES:
-            raise InputError(f"{name}: this is the summary of a {file.attrs['command']}, not the result of one run.")
-        given = {"job": job_of(file, name), "complete": bool(file.attrs["complete"])}
-        absent = {} if "error_estimate" in file.attrs else {"error_estimate": None}
-        consistency.check(result := hdf5.read_fields(file, RECORD_TYPES[file.attrs["command"]], **given, **absent))
+def load(path: Path, kinds: Callable[[str], type[Result]]) -> Result:
+    """`kinds` gives the class of a command's result."""
+    with hdf5.opened(path, str(path)) as file:
+        if "swept_command" in file.attrs:
+            raise InputError(f"{path}: this is the summary of a sweep, not the result of one run.")
+        given = {"job": job_in(file, str(path)), "complete": bool(file.attrs["complete"])}
+        result: Result = hdf5.read_fields(file, kinds(file.attrs["command"]), **given)
+        result.check()
         return result
 
 
@@ -150,7 +140,7 @@ def store(contents: bytes, complete: bool, path: Path, outputs: Outputs) -> Path
     )
 
 
-def save(result: Record, path: Path, force: bool = False) -> Path:
+def save(result: Result, path: Path, force: bool = False) -> Path:
     outputs = Outputs(force, embedded=list(result.job.inputs.values()))
     outputs.check(path, "hdf5")
     return store(to_bytes(result), result.complete, path, outputs)

@@ -1,15 +1,17 @@
-"""What follows from the declaration of a table's columns: selecting rows, laboratory units, and flat tables."""
+"""What follows from the declaration of a table's columns: selecting rows, laboratory units, JSON and flat tables."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from importlib import import_module
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from etptcf_cli.config.laboratory import Laboratory
 from etptcf_cli.numerics.arrays import Mask
+
+Json: TypeAlias = dict[str, Any]
 
 
 def optional(name: str) -> Any:
@@ -27,7 +29,7 @@ class Column(NamedTuple):
     units: str
     about: str
     declared: Mapping[str, Any]
-    """All that `column` was given; for a twin, what the reduced column was."""
+    """All that `column` was given; for one in laboratory units, what the reduced one was."""
     is_converted: bool = False
     missing: Any = False
     """Where a value does not exist. numpy's masked arrays would add to the start of every command."""
@@ -42,7 +44,7 @@ class Column(NamedTuple):
 
 
 def columns_of(table: Any, laboratory: Laboratory | None = None, every_unit: bool = False) -> Iterator[Column]:
-    """Those of a dataclass or its class, each followed by its twin if there is a laboratory to convert it."""
+    """Those of a dataclass or its class, each followed by itself in laboratory units if it has those."""
     for field in fields(table):
         if not (declared := field.metadata):
             continue
@@ -50,9 +52,10 @@ def columns_of(table: Any, laboratory: Laboratory | None = None, every_unit: boo
         phase = getattr(table, "phase_dimension", "phase")
         dimensions = tuple(phase if name == "phase" else name for name in declared["dimensions"])
         yield Column(field.name, values, dimensions, declared["units"], declared["about"], declared)
-        if (twin := declared["laboratory_unit"]) and (laboratory or every_unit):
-            converted = twin.convert(laboratory, values) if laboratory and values is not None else None
-            yield Column(twin.name, converted, dimensions, twin.units, twin.about, declared, True)
+        unit = declared["laboratory_unit"]
+        if unit and (laboratory or every_unit):
+            converted = unit.convert(laboratory, values) if laboratory and values is not None else None
+            yield Column(unit.name, converted, dimensions, unit.units, unit.about, declared, True)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -87,10 +90,10 @@ class Table:
     @property
     def phase_prefixes(self) -> Sequence[str]:
         count = self.present.shape[1]
-        return [f"phase_{phase + 1}_" * (count > 1) for phase in range(count)]
+        return [""] if count == 1 else [f"phase_{phase + 1}_" for phase in range(count)]
 
     def columns(self) -> Iterator[Column]:
-        """Every column, with the twins, and with what is missing from it."""
+        """Every column, in laboratory units too, and with what is missing from it."""
         for column in columns_of(self, self.laboratory):
             if column.dimensions[1:] == (self.phase_dimension,):
                 column = column._replace(missing=~self.present)
@@ -101,7 +104,9 @@ class Table:
     def flat(self, prefixes: Sequence[str] | None = None) -> dict[str, Column]:
         """One value for each point under each name: a phase's have its prefix, and a range's end in _low and _high."""
         flat: dict[str, Column] = {}
-        for column in sorted(self.columns(), key=lambda each: (each.is_converted, len(each.dimensions))):
+        for column in sorted(
+            self.columns(), key=lambda each: (each.declared["release"], each.is_converted, len(each.dimensions))
+        ):
             if column.values is None:
                 continue
             if column.dimensions == ("point",):
@@ -113,6 +118,40 @@ class Table:
             for index, name in enumerate(names):
                 flat[name] = column._replace(values=column.values[:, index], missing=missing[:, index])
         return flat
+
+    def _objects(self, columns: Mapping[str, Column]) -> list[Json]:
+        absent = [None] * len(self)
+        lists = (absent if each.values is None else each.filled(None).tolist() for each in columns.values())
+        return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
+
+    def states(self, prefix: str = "") -> list[Json]:
+        """The quantities of each point as a JSON object. The `prefix` is for the parent's density and packing."""
+        columns = {}
+        for column in self.columns():
+            if column.declared["json"] is not None and column.dimensions[1:] in ((), ("end",)):
+                name = column.name if column.is_converted else column.declared["json"] or column.name
+                columns[prefix + name if name in ("density", "packing_fraction") else name] = column
+        states = self._objects(columns)
+        for index in np.flatnonzero(~self.solved):  # a range that is missing is null, and no pair of them
+            states[index] |= {name: None for name, value in states[index].items() if value == [None, None]}
+        return states
+
+    def phase(self, index: int, prefix: str = "", skip: Sequence[str] = ()) -> list[Json]:
+        """The quantities of one phase at each point."""
+        columns = {}
+        for column in self.columns():
+            if column.dimensions[1:] == (self.phase_dimension,) and column.name not in skip:
+                values = None if column.values is None else column.values[:, index]
+                columns[prefix + column.name] = column._replace(values=values, missing=column.missing[:, index])
+        return self._objects(columns)
+
+    def with_phases(self, prefix: str = "") -> list[Json]:
+        """The states, each with a list of its phases."""
+        phases = [self.phase(index) for index in range(self.present.shape[1])]
+        return [
+            state | {"phases": [each[row] for each in phases[:count]]}
+            for row, (state, count) in enumerate(zip(self.states(prefix), self.present.sum(axis=1), strict=True))
+        ]
 
     def to_pandas(self) -> Any:
         """A row for each point, and columns for each phase, empty if it is absent. The units are in `attrs`."""

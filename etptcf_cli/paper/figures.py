@@ -7,14 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from etptcf_cli.calculations.phase_plots import draw_distribution
+from etptcf_cli.calculations.phase_result import PhaseResult
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.output.plots import style
-from etptcf_cli.output.plots.curves import binodal, cloud_and_shadow, critical_points
 from etptcf_cli.output.plots.fit_view import mayer_figure
 from etptcf_cli.output.plots.pen import DENSITY, TEMPERATURE, Pen, Quantity
-from etptcf_cli.output.plots.size_view import draw_distribution
 from etptcf_cli.output.points import Points
-from etptcf_cli.output.result import Record
 from etptcf_cli.paper.study import CUSP, SPREADS, Study
 
 COUNT = 13
@@ -45,9 +44,9 @@ def _full_diagram(
     study: Study, d_sigma: float, quantity: Quantity, label: str, reference: bool = True
 ) -> tuple[Figure, Axes]:
     figure, (axes,) = style.panels(1)
-    cloud_and_shadow(axes, study.clouds[d_sigma], quantity, _PEN)
-    binodal(axes, study.binodals[d_sigma], quantity, _PEN, "critical binodal")
-    critical_points(axes, study.clouds[d_sigma], quantity, _PEN)
+    study.clouds[d_sigma].draw_cloud_and_shadow(axes, quantity, _PEN)
+    study.binodals[d_sigma].draw_binodal(axes, quantity, _PEN, "critical binodal")
+    study.clouds[d_sigma].draw_critical_points(axes, quantity, _PEN)
     if reference:
         equal = study.clouds[0].curve
         style.line(axes, quantity(equal)[:, 0], equal.temperature, "monodisperse", **_PEN.style(3, 2))
@@ -81,7 +80,7 @@ def _all_diagrams(study: Study) -> Figure:
             for rows in curve.runs(curve.stable):
                 style.line(axes, curve.density[rows, phase], curve.temperature[rows], f"Dσ = {d_sigma}, {name}", **pen)
     for d_sigma in SPREADS:
-        critical_points(axes, study.clouds[d_sigma], _density, _PEN)
+        study.clouds[d_sigma].draw_critical_points(axes, _density, _PEN)
     axes.set(xlabel=DENSITY, ylabel=TEMPERATURE, ylim=_range(study), title="cloud and shadow curves")
     return figure
 
@@ -93,7 +92,7 @@ def _chains(study: Study, quantity: Quantity, label: str, reference: bool = True
 
 
 def _distributions(
-    axes: Axes, result: Record, phases: list[tuple[Points, int, str, dict[str, object]]], title: str
+    axes: Axes, result: PhaseResult, phases: list[tuple[Points, int, str, dict[str, object]]], title: str
 ) -> None:
     draw_distribution(axes, result, None, 0, "parent", np.asarray, color="black", linewidth=2)
     for point, phase, label, pen in phases:
@@ -101,7 +100,7 @@ def _distributions(
     axes.set(xlabel="diameter σ", ylabel="size distribution F(σ)", title=title, xlim=(0.85, 1.2947), ylim=(0, None))
 
 
-def _by_temperature(result: Record, points: Points, temperatures: list[float], shown: slice, title: str) -> Figure:
+def _by_temperature(result: PhaseResult, points: Points, temperatures: list[float], shown: slice, title: str) -> Figure:
     """Gases are dotted and liquids dashed, as in the paper. Each temperature has its own marker.
 
     Above the critical temperature both shadows are liquids. That of the dense parent is then dash-dotted.
@@ -168,6 +167,6 @@ def draw_all(study: Study, changed: str = "") -> Iterator[Figure]:
         with style.styled():
             figure = make()
             if changed:
-                figure.suptitle(style.plain(changed), fontsize=9.5, **style.AS_WRITTEN)
+                figure.suptitle(style.short(changed), fontsize=9.5, **style.AS_WRITTEN)
             style.legend(figure)
         yield figure

@@ -11,8 +11,8 @@ import numpy as np
 from etptcf_cli.config.job import Layer
 from etptcf_cli.output import csv_output
 from etptcf_cli.output.files import Outputs
-from etptcf_cli.output.json_output import Json
-from etptcf_cli.output.plots import plot_file
+from etptcf_cli.output.plots import canvas
+from etptcf_cli.output.tables import Json
 from etptcf_cli.paper import figures, study
 from etptcf_cli.paper.claims import Claim, claims_of
 
@@ -53,11 +53,13 @@ def reproduce(
     outputs.check(numbers, "json")
     results = study.compute(kernel, folder / "results", count, force, settings)
     for figure, path in zip(figures.draw_all(results, changed), paths, strict=True):
-        count(str(plot_file.save(figure, path, outputs)))
+        count(str(canvas.save(figure, path, outputs)))
 
     claims = claims_of(results) if results.has_every_point or not settings else []
-    csv_output.write(
-        {name: [getattr(c, name) for c in claims] for name in ("claim", "computed", "holds")}, table, outputs
+    outputs.write(
+        table,
+        "csv",
+        csv_output.as_bytes({name: [getattr(c, name) for c in claims] for name in ("claim", "computed", "holds")}),
     )
     values = (f"{json.dumps(c.key)}: {json.dumps({'holds': c.holds, 'numbers': c.numbers})}" for c in claims)
     outputs.write(numbers, "json", ("{\n" + ",\n".join(values) + "\n}\n").encode())

@@ -4,42 +4,46 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
-from etptcf_cli.calculations.commands import calculation_of
-from etptcf_cli.config.contents import with_contents
+from etptcf_cli.commands import calculation_of
+from etptcf_cli.commands.binodal import BinodalResult
+from etptcf_cli.commands.cloud_shadow import CloudShadowResult
+from etptcf_cli.commands.critical import Critical
+from etptcf_cli.commands.fit_mayer import FitResult
+from etptcf_cli.commands.flash import FlashResult
 from etptcf_cli.config.job import Job, Layer
-from etptcf_cli.config.keys import PAPER_TEMPERATURES
-from etptcf_cli.config.reader import Template
+from etptcf_cli.config.reader import job_of
 from etptcf_cli.config.source import parse
 from etptcf_cli.errors import InputError
+from etptcf_cli.keys import PAPER_TEMPERATURES
 from etptcf_cli.output import result_file
 from etptcf_cli.output.files import Outputs
 from etptcf_cli.output.points import Points
-from etptcf_cli.output.result import BinodalRecord, CloudShadowRecord, CriticalRecord, FitRecord, FlashRecord, Record
+from etptcf_cli.output.result import Result
 
-R = TypeVar("R", bound=Record)
+R = TypeVar("R", bound=Result)
 
 SPREADS = (0.1, 0.2, 0.3)
 CUSP = 0.1715
 _MAY_BE_SET = ("model.", "attraction.", "numerics.", "temperature.max")
 _HOTTEST = 5.0  # T* up to which the critical point is sought
 _CONFIGS = {0.0: "monodisperse"} | {d_sigma: f"beta-{d_sigma}" for d_sigma in SPREADS}
-RUNS: tuple[tuple[str, type[Record]], ...] = (
-    ("beta-0.2", FitRecord),
-    *((name, CloudShadowRecord) for name in _CONFIGS.values()),
-    *((_CONFIGS[d_sigma], BinodalRecord) for d_sigma in SPREADS),
-    ("three-phases", FlashRecord),
+RUNS: tuple[tuple[str, type[Result]], ...] = (
+    ("beta-0.2", FitResult),
+    *((name, CloudShadowResult) for name in _CONFIGS.values()),
+    *((_CONFIGS[d_sigma], BinodalResult) for d_sigma in SPREADS),
+    ("three-phases", FlashResult),
 )
 
 
 @dataclass(frozen=True)
 class Study:
-    clouds: dict[float, CloudShadowRecord]
+    clouds: dict[float, CloudShadowResult]
     """By D_σ; 0 is the monodisperse fluid."""
-    binodals: dict[float, BinodalRecord]
-    three_phases: FlashRecord
-    fit: FitRecord
+    binodals: dict[float, BinodalResult]
+    three_phases: FlashResult
+    fit: FitResult
 
     def cloud_points(self, d_sigma: float, temperature: float) -> Points:
         """The dilute and the dense cloud point."""
@@ -60,7 +64,7 @@ class Study:
 
 def _job(name: str, settings: Layer) -> Job:
     text = files("etptcf_cli.paper").joinpath("configs", f"{name}.toml").read_bytes()
-    return Template(parse(text, name), Path()).job(settings)
+    return job_of(parse(text, name), settings)
 
 
 def _with_room(settings: Layer) -> Layer:
@@ -78,7 +82,7 @@ def _with_room(settings: Layer) -> Layer:
         return settings
     on_exact = {key: value for key, value in settings.items() if key.startswith(("model.phi0", "attraction."))}
     jobs = (_job("monodisperse", {**own, "temperature.max": _HOTTEST}) for own in ({}, on_exact))
-    theirs, ours = (cast(CriticalRecord, calculation_of("critical", job).run().result).critical_points for job in jobs)
+    theirs, ours = (Critical(job).run().result.critical_points for job in jobs)
     factor = ours.temperature.max(initial=0) / theirs.temperature.max()
     return {**settings, "temperature.max": round(PAPER_TEMPERATURES[1] * max(float(factor), 1), 2)}
 
@@ -94,7 +98,7 @@ def compute(
 
     def run(kind: type[R], name: str, **overrides: Any) -> R:
         job = _job(name, {"model.kernel": kernel, **changes, **overrides})
-        result, error = calculation_of(kind.command, with_contents(job, kind.command), None).run()
+        result, error = calculation_of(kind.command)(job).run()
         result_file.save(result, paths[name, kind.command], force)
         if error:
             raise error
@@ -102,10 +106,10 @@ def compute(
         assert isinstance(result, kind)
         return result
 
-    fit = run(FitRecord, "beta-0.2")
-    clouds = {d: run(CloudShadowRecord, name) for d, name in _CONFIGS.items()}
+    fit = run(FitResult, "beta-0.2")
+    clouds = {d: run(CloudShadowResult, name) for d, name in _CONFIGS.items()}
     binodals = {}
     for d in SPREADS:
         known = clouds[d].critical_points.parent_density.tolist()
-        binodals[d] = run(BinodalRecord, _CONFIGS[d], **{"binodal.density": known[-1] if known else "critical"})
-    return Study(clouds, binodals, run(FlashRecord, "three-phases"), fit)
+        binodals[d] = run(BinodalResult, _CONFIGS[d], **{"binodal.density": known[-1] if known else "critical"})
+    return Study(clouds, binodals, run(FlashResult, "three-phases"), fit)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from etptcf_cli.config.keys import Distribution
+from etptcf_cli.keys import Distribution
 from etptcf_cli.numerics.arrays import Array, Index, Mask
 from etptcf_cli.sizes.questions import diameters_of
 from etptcf_cli.sizes.rows import BATCH, Rows

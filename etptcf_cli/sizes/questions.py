@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from etptcf_cli.config.keys import Distribution
+from etptcf_cli.keys import Distribution
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.sizes import columns
 from etptcf_cli.sizes.numbers import edges_of, is_comment, is_value

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 from msgspec import structs
 
-from etptcf_cli.config.job import as_tables
-from etptcf_cli.config.keys import Config, Distribution
 from etptcf_cli.errors import InputError
+from etptcf_cli.keys import Config, Distribution, as_tables
 from etptcf_cli.sizes import wide, workbook
 from etptcf_cli.sizes.cells import Grid, grid_of_text
 from etptcf_cli.sizes.diameters import Sizes, named_lines

@@ -19,8 +19,8 @@ from itertools import takewhile
 from typing import Any
 from xml.etree import ElementTree
 
-from etptcf_cli.config.keys import MOST_CELLS, MOST_MEGABYTES
 from etptcf_cli.errors import InputError
+from etptcf_cli.keys import MOST_CELLS, MOST_MEGABYTES
 from etptcf_cli.sizes.cells import Grid
 from etptcf_cli.sizes.numbers import MAY_GROUP, NO_STORED_VALUE, is_value
 from etptcf_cli.text import shorten

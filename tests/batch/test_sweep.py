@@ -6,6 +6,7 @@ import math
 import os
 import shutil
 import signal
+import sys
 from pathlib import Path
 
 import psutil
@@ -13,8 +14,9 @@ import pytest
 from helpers import beta, run, run_json, start
 
 import etptcf_cli as etptcf
-from etptcf_cli.batch import pools, summary_file, sweep_plot
+from etptcf_cli.batch import summary_file, sweep_plot
 from etptcf_cli.batch.grid import parse_grid
+from etptcf_cli.calculations.pool import LocalPool, cores
 
 LONG = "sweep", "critical", "c.toml", "--vary", "distribution.d_sigma=0.02:0.3:15", "--json"
 
@@ -129,8 +131,8 @@ def test_a_huge_whole_number_is_one_bad_run(folder):
 def test_a_pool_on_windows_stays_within_its_limit(monkeypatch):
     sizes = []
     monkeypatch.setattr("loky.ProcessPoolExecutor", lambda jobs, **_: sizes.append(jobs))
-    monkeypatch.setattr(pools.sys, "platform", "win32")
-    pools.LocalPool(128)
+    monkeypatch.setattr(sys, "platform", "win32")
+    LocalPool(128)
     assert sizes == [61]
 
 
@@ -164,7 +166,7 @@ def test_every_state_has_a_row(command, densities, column, folder):
     assert runs[0]["summary"][column] == expected[0]
     screen = run(*arguments).stdout
     assert all(f"{value:.6g}" in screen for value in expected)
-    (axes,) = sweep_plot.draw([("", summary_file.load(Path("s.h5"), parse_grid))], column).axes
+    (axes,) = sweep_plot.draw([("", summary_file.load(Path("s.h5")))], column).axes
     assert sorted(y for line in axes.lines for y in line.get_ydata() if math.isfinite(y)) == sorted(expected)
     tables = {"distribution": beta(0.2), "state": etptcf.State(temperature=0.15, density=densities)}
     frame = etptcf.sweep(command, {"model.phi0_deg": [9, 10]}, **tables).to_pandas()
@@ -186,7 +188,7 @@ def test_a_sweep_shows_the_range_of_each_share(folder):
     assert [row["separated_share_range_high"] for row in rows] == [repr(measured[1]), ""]
     assert unmeasured is None
     assert f"{measured[1]:.4g}" in run(*arguments).stdout
-    (axes,) = sweep_plot.draw([("", summary_file.load(Path("s.h5"), parse_grid))], "separated_share").axes
+    (axes,) = sweep_plot.draw([("", summary_file.load(Path("s.h5")))], "separated_share").axes
     assert axes.collections[1].get_segments()[0].tolist() == [[9, measured[0]], [9, measured[1]]]
 
 
@@ -199,4 +201,4 @@ def test_a_containers_quota_limits_the_cores(monkeypatch, tmp_path):
 
     monkeypatch.setattr("builtins.open", lambda path, *rest, **keys: real_open(redirected(path), *rest, **keys))
     monkeypatch.setattr(os.path, "exists", lambda path: exists(redirected(path)))
-    assert pools.cores() == 1
+    assert cores() == 1

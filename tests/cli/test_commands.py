@@ -18,8 +18,8 @@ from helpers import DATA, ETPTCF, assert_close, run, run_json
 
 import etptcf_cli as etptcf
 from etptcf_cli.cli import arguments
-from etptcf_cli.cli.help import example_of
-from etptcf_cli.output.plots import views
+from etptcf_cli.commands import NAMES
+from etptcf_cli.output.plots.figure import draw
 
 COMMANDS = ["solve-state", "critical", "cloud-shadow", "binodal", "flash", "spinodal", "fit-mayer"]
 
@@ -182,7 +182,7 @@ def test_limits_on_files_and_sweeps_are_refused_at_once(folder):
 
 def test_letters_that_the_usual_font_lacks(diagram, folder):
     """Matplotlib's own STIX fonts have Hiragana's "no". A letter that no font has is a warning."""
-    title = views.draw([("の", diagram)]).texts[0]
+    title = draw([("の", diagram)]).texts[0]
     assert len(title.get_fontfamily()) > 1
     done = run("plot", diagram.save("r.h5"), "--label", "磁性流体\U0002f9f4")
     assert "No installed font has the letters" in done.stderr
@@ -199,8 +199,9 @@ def test_a_quick_question_needs_no_config(folder):
 def test_help_groups_every_command_and_gives_it_an_example():
     listed = run("--help").stdout
     assert "Phase diagrams:" in listed
-    assert all(f"\n  {name} " in listed and f"etptcf {name} " in example_of(name) for name in arguments.HANDLERS)
-    assert "etptcf critical --set" in run("critical", "--help").stdout
+    for name in (*NAMES, *arguments.OTHER_COMMANDS):
+        assert f"\n  {name} " in listed
+        assert f"Example:\n    etptcf {name} " in run(name, "--help").stdout
 
 
 @pytest.mark.parametrize(("typed", "offered"), [("cl", "cloud-shadow"), ("flash --pl", "--plot")])

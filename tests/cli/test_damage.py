@@ -14,13 +14,11 @@ from hypothesis import strategies as st
 
 import etptcf_cli as etptcf
 from etptcf_cli.batch import summary, summary_file
-from etptcf_cli.batch.grid import parse_grid
 from etptcf_cli.batch.sweep import Sweep
 from etptcf_cli.calculations.calculation import Stage
-from etptcf_cli.calculations.commands import calculation_of
-from etptcf_cli.cli import export, plot, show
-from etptcf_cli.commands import COMMANDS
-from etptcf_cli.config.reader import read_overrides, read_template
+from etptcf_cli.cli import stored
+from etptcf_cli.commands import NAMES, calculation_of
+from etptcf_cli.config.reader import job_of, read_overrides, read_source
 from etptcf_cli.config.values import known_keys
 from etptcf_cli.output import result_file
 
@@ -46,11 +44,15 @@ KEYS = st.sampled_from(sorted(known_keys()))
 
 
 @settings(max_examples=400, suppress_health_check=SHARED_FOLDER)
-@given(st.lists(st.tuples(KEYS, VALUES), max_size=2), st.sampled_from(sorted(COMMANDS)))
+@given(st.lists(st.tuples(KEYS, VALUES), max_size=2), st.sampled_from(sorted(NAMES)))
 def test_any_override_gives_a_calculation_or_an_input_error(folder, pairs, command):
     with contextlib.suppress(etptcf.InputError):
-        job = read_template(Path("c.toml"), command).job(read_overrides(f"{key}={value}" for key, value in pairs))
-        assert calculation_of(command, job, None).fluid.job is job
+        job = job_of(
+            read_source(Path("c.toml")),
+            read_overrides(f"{key}={value}" for key, value in pairs),
+            defaults=calculation_of(command).defaults,
+        )
+        assert calculation_of(command)(job, None).fluid.job is job
 
 
 @settings(max_examples=300, suppress_health_check=SHARED_FOLDER)
@@ -61,7 +63,7 @@ def test_any_grid_gives_a_summary_or_an_input_error(folder, key, values, mark):
     except etptcf.InputError:
         return
     Path("s.h5").write_bytes(summary_file.to_bytes(summary.pending(sweep)))
-    assert len(summary_file.load(Path("s.h5"), parse_grid).grid) == len(sweep.grid)
+    assert len(summary_file.load(Path("s.h5")).grid) == len(sweep.grid)
 
 
 @pytest.fixture(scope="module")
@@ -80,11 +82,11 @@ def results(tmp_path_factory):
 
 def use(path, drawn=True):
     """What `show`, `export` and `plot` do."""
-    show.run(path, False)
-    show.run(path, True)
-    export.run(path, Path("-"), False)
+    stored.show(path, False)
+    stored.show(path, True)
+    stored.export(path, Path("-"), False)
     if drawn:
-        plot.run([path], Path("p.svg"), "auto", "svg", None, None, True)
+        stored.plot([path], Path("p.svg"), "auto", "svg", None, None, True)
 
 
 def damage(file, choose):
@@ -114,7 +116,7 @@ def test_a_damaged_file_is_used_or_refused(results, folder, random):
         use(Path("d.h5"), drawn=random.random() < 0.15)
 
 
-@pytest.mark.parametrize("command", sorted(COMMANDS))
+@pytest.mark.parametrize("command", sorted(NAMES))
 @pytest.mark.parametrize("steps", [1, 30])
 def test_an_incomplete_file_can_be_shown_plotted_and_exported(command, steps, folder):
     left = iter(range(steps - 1))
@@ -125,7 +127,9 @@ def test_an_incomplete_file_can_be_shown_plotted_and_exported(command, steps, fo
             raise KeyboardInterrupt
 
     settings = {"binodal.density": 0.1, "model.phi0_deg": 9.5, "state.density": list(np.linspace(0.01, 0.3, 31))}
-    result, _ = calculation_of(command, read_template(Path("c.toml"), command).job(settings), interrupt).run()
+    result, _ = calculation_of(command)(
+        job_of(read_source(Path("c.toml")), settings, defaults=calculation_of(command).defaults), interrupt
+    ).run()
     path = result_file.save(replace(result, complete=False), Path("i.h5"))
     if result.parent or result.fit:
         use(path)

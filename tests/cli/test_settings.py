@@ -7,7 +7,7 @@ import h5py
 import pytest
 from helpers import run, run_json
 
-from etptcf_cli.config.reader import read_overrides, read_template
+from etptcf_cli.config.reader import job_of, read_overrides, read_source
 
 MAGNETITE = "[material]\nsaturation_magnetisation_ka_per_m = 480\nmean_diameter_nm = 17\nshell_thickness_nm = 0\n"
 
@@ -68,16 +68,21 @@ def test_set_on_a_result_does_what_it_would_on_the_config(fit_file, folder):
     first = ["model.kernel=exact", "distribution.kind=monodisperse", "state.temperature_k=300"]
     run("solve-state", "f.toml", *(f"--set={setting}" for setting in first), "-o", "r.h5")
     second = read_overrides(["model.kernel=yukawa", "distribution.kind=beta", "state.temperature=0.16"])
-    expected = read_template(Path("f.toml")).job(second)
+    expected = job_of(read_source(Path("f.toml")), second)
     Path("fit.h5").unlink()
-    job = read_template(Path("r.h5")).job(second)
+    job = job_of(read_source(Path("r.h5")), second)
     assert (job.config, job.inputs) == (expected.config, expected.inputs)
 
 
 def test_an_old_file_keeps_an_exact_kernel_that_was_given(folder):
     run("solve-state", "c.toml", "--set", "model.kernel=exact", "--set", "model.n_yukawa=4", "-o", "r.h5")
     as_of_release_0_1("r.h5")
-    assert read_template(Path("r.h5")).job().config.model.kernel == "exact"
+    assert (
+        job_of(
+            read_source(Path("r.h5")),
+        ).config.model.kernel
+        == "exact"
+    )
 
 
 def test_a_setting_with_no_effect_is_named(fit_file, folder):

@@ -6,8 +6,9 @@ import pytest
 from rich.text import Text
 
 import etptcf_cli as etptcf
-from etptcf_cli.output import screen, terminal
-from etptcf_cli.output.json_output import as_json
+from etptcf_cli.cli import terminal
+from etptcf_cli.cli.present import as_json
+from etptcf_cli.output import screen
 
 
 @pytest.mark.parametrize("columns", ["30", "120"])

@@ -13,7 +13,7 @@ from etptcf_cli import Numerics, State, Temperature
 from etptcf_cli.errors import ToleranceError
 from etptcf_cli.model.exact_kernel import ExactKernel
 from etptcf_cli.output.files import Outputs
-from etptcf_cli.output.plots import plot_file
+from etptcf_cli.output.plots import canvas
 
 
 def answers(result):
@@ -99,8 +99,7 @@ def test_a_narrower_range_gives_the_same_curve(diagram, span, tmp_path):
     assert (part.curve.temperature.min(), part.curve.temperature.max()) == span
     assert part.max_temperature is None
     assert (
-        plot_file.save(etptcf.load(part.save(tmp_path / "r.h5")).plot(), tmp_path / "r.png", Outputs()).stat().st_size
-        > 0
+        canvas.save(etptcf.load(part.save(tmp_path / "r.h5")).plot(), tmp_path / "r.png", Outputs()).stat().st_size > 0
     )
 
 
@@ -115,7 +114,7 @@ def test_an_empty_range_is_an_answer(command, tmp_path):
     assert result.complete
     assert "in this range" in result.notes[0]
     assert (
-        plot_file.save(etptcf.load(result.save(tmp_path / "r.h5")).plot(), tmp_path / "r.png", Outputs()).stat().st_size
+        canvas.save(etptcf.load(result.save(tmp_path / "r.h5")).plot(), tmp_path / "r.png", Outputs()).stat().st_size
         > 0
     )
 

@@ -9,14 +9,12 @@ from numpy.testing import assert_allclose
 
 import etptcf_cli as etptcf
 from etptcf_cli import Temperature, Theory
-from etptcf_cli.calculations.convergence import SearchAgainError
+from etptcf_cli.calculations.convergence import SearchAgainError, SolvedCurves
 from etptcf_cli.calculations.discretisation import Discretiser
 from etptcf_cli.calculations.flashing import Flashing
-from etptcf_cli.calculations.solved import SolvedCurves
-from etptcf_cli.config.contents import with_contents
 from etptcf_cli.config.fluid import Fluid
-from etptcf_cli.config.keys import Config
-from etptcf_cli.config.reader import from_objects, read_template
+from etptcf_cli.config.reader import job_of, read_source, source_of
+from etptcf_cli.keys import Config
 from etptcf_cli.phases import are_stable, find_phases, find_spinodal
 from etptcf_cli.phases.cloud.seeds import seed_from_bracket
 from etptcf_cli.phases.cloud.traced import CloudBranches
@@ -35,7 +33,11 @@ from etptcf_cli.phases.tangent_planes import Planes
 
 def discretiser(name):
     """That of a config in tests/data/hard, which says what is hard about it."""
-    fluid = Fluid(with_contents(read_template(DATA / "hard" / f"{name}.toml").job(), ""))
+    fluid = Fluid(
+        job_of(
+            read_source(DATA / "hard" / f"{name}.toml"),
+        )
+    )
     coldest = fluid.states[0][0] if fluid.config.state.temperature else fluid.temperature_range[0]
     return Discretiser(fluid, coldest, None)
 
@@ -146,7 +148,7 @@ def test_a_cloud_point_is_placed_hundreds_of_powers_of_e_down():
 def test_a_flash_on_many_nodes_is_tested_from_its_minima_on_fewer(density):
     """The parent alone is put forward as the answer, which is right only for the gas."""
     config = Config(distribution=etptcf.Distribution(d_sigma=0.2))
-    nodes = Discretiser(Fluid(with_contents(from_objects(config), "")), 0.15, None)
+    nodes = Discretiser(Fluid(job_of(source_of(config))), 0.15, None)
 
     class Unsearched(Flashing):
         discretiser, given, search = nodes, (), None

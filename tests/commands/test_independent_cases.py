@@ -5,11 +5,11 @@ import json
 import pytest
 from helpers import DATA, assert_close
 
-from etptcf_cli.calculations.commands import calculation_of
-from etptcf_cli.config.reader import Template
+from etptcf_cli.cli.present import as_json
+from etptcf_cli.commands import calculation_of
+from etptcf_cli.config.reader import job_of
 from etptcf_cli.config.source import Source
 from etptcf_cli.output import result_file
-from etptcf_cli.output.json_output import as_json
 
 CASES = json.loads((DATA / "independent_cases.json").read_text())
 
@@ -17,7 +17,7 @@ CASES = json.loads((DATA / "independent_cases.json").read_text())
 @pytest.mark.parametrize("name", CASES)
 def test_case_is_reproduced_and_survives_its_file(name):
     case = CASES[name]
-    result, error = calculation_of(case["command"], Template(Source(name, case["config"]), DATA).job(), None).run()
+    result, error = calculation_of(case["command"])(job_of(Source(name, case["config"], folder=DATA)), None).run()
     assert error is None
     assert result.error_estimate <= 1e-8
     assert_close(as_json(result), case["expect"], case["rtol"])

@@ -10,7 +10,7 @@ from random_maps import drawn_shares
 
 import etptcf_cli as etptcf
 from etptcf_cli import Separation, State, Temperature
-from etptcf_cli.batch import pieces
+from etptcf_cli.calculations import workers
 from etptcf_cli.commands.separation.map import maker, mesh
 
 SPAN, NO_RANGE = Temperature(min=0.14, max=0.19), Separation(range=False)
@@ -91,7 +91,7 @@ def test_a_map_without_its_mesh_is_not_coloured_across_the_jump(result):
 
 
 def test_two_processes_give_the_numbers_of_one(result, monkeypatch):
-    monkeypatch.setattr(pieces, "_PATIENCE", 0)
+    monkeypatch.setattr(workers, "_PATIENCE", 0)
     shared = etptcf.separation(beta(0.2), State(temperature=0.16, volume_fraction=0.05), SPAN, jobs=2)
     for name in ("map", "lines"):
         for key, values in getattr(result, name).arrays().items():
@@ -99,5 +99,5 @@ def test_two_processes_give_the_numbers_of_one(result, monkeypatch):
 
 
 def test_a_small_job_starts_no_process(monkeypatch):
-    monkeypatch.setattr(pieces, "LocalPool", None)
+    monkeypatch.setattr("loky.ProcessPoolExecutor", None)
     assert etptcf.separation(beta(0.2), State(temperature=0.16, density=[0.05, 0.1]), jobs=2).complete

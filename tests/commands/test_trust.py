@@ -12,7 +12,6 @@ from phase_boundaries import tie_lines
 import etptcf_cli as etptcf
 from etptcf_cli import Attraction, Distribution, Material, Separation, State, Temperature, Theory
 from etptcf_cli.commands.separation import uncounted
-from etptcf_cli.model.attraction import Well
 from etptcf_cli.model.terms import Interaction
 
 ROOM = State(temperature_k=293, volume_fraction=0.1)
@@ -88,7 +87,7 @@ def test_settings_that_were_not_measured_have_no_range(model):
 
 
 def test_a_term_that_was_not_simulated_has_no_range(monkeypatch):
-    monkeypatch.setattr(Well, "is_simulated", Interaction.is_simulated)
+    monkeypatch.setattr(Attraction, "is_simulated", Interaction.is_simulated)
     result = etptcf.separation(EQUAL, State(temperature=0.14, density=0.1), attraction=Attraction(depth=0.1, range=1))
     assert result.states.separated_share_range is None
     assert result.theory_error.startswith("With the attraction, the theory's own error has not been measured.")

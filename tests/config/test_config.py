@@ -4,17 +4,17 @@ import codecs
 import re
 
 import pytest
-from helpers import ROOT, job_of
+from helpers import ROOT, job_in_file
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import etptcf_cli as etptcf
 from etptcf_cli import InputError
-from etptcf_cli.calculations.commands import calculation_of
-from etptcf_cli.commands import COMMANDS
-from etptcf_cli.config.job import as_toml, fingerprint
-from etptcf_cli.config.reader import read_overrides, read_template
+from etptcf_cli.commands import NAMES, calculation_of
+from etptcf_cli.config.job import fingerprint
+from etptcf_cli.config.reader import job_of, read_overrides, read_source
 from etptcf_cli.config.values import known_keys
+from etptcf_cli.keys import as_toml
 
 CLEAN = '# Größe\n[distribution]\nkind = "beta"\nd_sigma = 0.2\n'
 CLEAN += "[model]\nn_yukawa = 4\nbonds = [2, 2]\n[temperature]\nreport = [0.15]\n"
@@ -37,7 +37,7 @@ CLEAN += "[model]\nn_yukawa = 4\nbonds = [2, 2]\n[temperature]\nreport = [0.15]\
     ],
 )
 def test_other_spellings_give_the_same_job(contents, tmp_path):
-    assert job_of(tmp_path / "c.toml", contents).config == job_of(tmp_path / "c.toml", CLEAN).config
+    assert job_in_file(tmp_path / "c.toml", contents).config == job_in_file(tmp_path / "c.toml", CLEAN).config
 
 
 @pytest.mark.parametrize(
@@ -79,14 +79,14 @@ def test_other_spellings_give_the_same_job(contents, tmp_path):
 )
 def test_a_wrong_config_is_explained(contents, message, tmp_path):
     with pytest.raises(InputError, match=message):
-        calculation_of("critical", job_of(tmp_path / "c.toml", contents), None)
+        calculation_of("critical", job_in_file(tmp_path / "c.toml", contents), None)
 
 
 def test_overrides(tmp_path):
     overrides = read_overrides(
         ["Distribution.Kind=Lognormal", "distribution.width=0.1", "model.bonds=[1,3]", "output.label=12"]
     )
-    config = job_of(tmp_path / "c.toml", CLEAN, **overrides).config
+    config = job_in_file(tmp_path / "c.toml", CLEAN, **overrides).config
     assert (config.distribution.d_sigma, config.distribution.width) == (None, 0.1)
     assert (config.model.bonds, config.output.label) == ((1, 3), "12")
 
@@ -99,7 +99,7 @@ def test_python_objects_get_the_same_checks():
 def test_the_hash_covers_settings_and_input_files_but_not_spelling(tmp_path):
     def name(sizes, config='[distribution]\nkind = "measured"\nfile = "s.csv"', command="critical"):
         (tmp_path / "s.csv").write_text(sizes)
-        return fingerprint(command, job_of(tmp_path / "c.toml", config))
+        return fingerprint(command, job_in_file(tmp_path / "c.toml", config))
 
     assert name("1\n2") == name("1\n2", '[Distribution]\nfile = "s.csv"\nkind = "Measured"\n[model]\nphi0_deg = 9')
     assert len({name("1\n2"), name("1\n3"), name("1\n2", command="flash")}) == 3
@@ -109,19 +109,21 @@ def test_the_hash_covers_settings_and_input_files_but_not_spelling(tmp_path):
     "path", [*ROOT.glob("configs/*.toml"), *ROOT.glob("etptcf_cli/**/*.toml")], ids=lambda path: path.name
 )
 def test_shipped_configs_are_valid_and_resolve_to_themselves(path, tmp_path):
-    config = read_template(path).job().config
-    assert job_of(tmp_path / "c.toml", as_toml(config)).config == config
+    config = job_of(
+        read_source(path),
+    ).config
+    assert job_in_file(tmp_path / "c.toml", as_toml(config)).config == config
 
 
 def assert_valid_or_explained(path, contents):
     try:
-        job = job_of(path, contents)
-        for command in COMMANDS:
-            calculation_of(command, job, None)
+        job = job_in_file(path, contents)
+        for command in NAMES:
+            calculation_of(command)(job, None)
     except InputError as error:
         assert re.match(r".*c\.toml.*: \S", str(error))
     else:
-        assert job_of(path, as_toml(job.config)).config == job.config
+        assert job_in_file(path, as_toml(job.config)).config == job.config
 
 
 SCALARS = st.one_of(
@@ -171,4 +173,4 @@ def test_damaged_configs(tmp_path, edits, encoding):
 @pytest.mark.parametrize("key", [key for key, kind in known_keys().items() if "ListType" in repr(kind)])
 def test_every_list_has_a_limit(key, tmp_path):
     with pytest.raises(InputError, match=f"{key} has 100,001 entries; the limit is"):
-        job_of(tmp_path / "c.toml", "", **{key: [0.15] * 100_001})
+        job_in_file(tmp_path / "c.toml", "", **{key: [0.15] * 100_001})

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 
 import etptcf_cli as etptcf
 from etptcf_cli import Attraction, Distribution, Material, Separation, State
-from etptcf_cli.config.contents import with_contents
+from etptcf_cli.commands import calculation_of
 from etptcf_cli.config.fluid import Fluid
-from etptcf_cli.config.reader import read_overrides, read_template
+from etptcf_cli.config.reader import job_of, read_overrides, read_source
 
 SHEET = """
 [distribution]
@@ -32,8 +32,10 @@ SHELLS /= 1000 * math.exp(0.75**2 / 2)
 
 def fluid(*settings, text=SHEET):
     Path("sheet.toml").write_text(text)
-    job = read_template(Path("sheet.toml"), "separation").job(read_overrides(settings))
-    return Fluid(with_contents(job, "separation"))
+    job = job_of(
+        read_source(Path("sheet.toml")), read_overrides(settings), defaults=calculation_of("separation").defaults
+    )
+    return Fluid(job)
 
 
 def shares(*settings):

@@ -120,7 +120,7 @@ def test_a_poor_fit_says_so(theory):
 def test_the_distance_from_the_exact_kernel_is_measured_on_the_same_nodes(fit_file):
     """A thin tail is trimmed by the lowest temperature, so another discretisation would have other nodes."""
     model, state = Theory(fit=str(fit_file)), State(temperature=0.15, density=0.1)
-    narrow = etptcf.Distribution(kind="lognormal", width=0.01)
+    narrow = etptcf.Distribution(kind="lognormal", width=0.01, sigma_min=0.85, sigma_max=1.2947)
     result = etptcf.solve_state(narrow, state, model=model)
     species = etptcf.solve_state(discrete(result.parent.sigma, result.parent.weight), state, model=model)
     assert result.distance_from_exact.bond_volume == pytest.approx(species.distance_from_exact.bond_volume, rel=1e-6)

@@ -3,15 +3,14 @@ from helpers import beta
 from numpy.testing import assert_allclose
 
 from etptcf_cli.calculations.discretisation import Discretiser
-from etptcf_cli.config.contents import with_contents
 from etptcf_cli.config.fluid import Fluid
-from etptcf_cli.config.keys import Config
-from etptcf_cli.config.reader import from_objects
+from etptcf_cli.config.reader import job_of, source_of
+from etptcf_cli.keys import Config
 from etptcf_cli.phases import find_cloud_diagram, refine
 
 
 def test_leading_points_save_steps_and_move_no_point(monkeypatch):
-    discretiser = Discretiser(Fluid(with_contents(from_objects(Config(distribution=beta(0.1))), "")), 0.07, None)
+    discretiser = Discretiser(Fluid(job_of(source_of(Config(distribution=beta(0.1))))), 0.07, None)
     coarse, fine = discretiser.first(), discretiser.with_nodes(24, 9)
     curves = find_cloud_diagram(coarse, 0.07, 0.2).branches
     points = [point for curve in curves for point in curve if not point.kind]

@@ -7,11 +7,10 @@ from helpers import exact_model, hard_problem
 from etptcf_cli import Attraction, Distribution, Material, Theory
 from etptcf_cli.calculations.discretisation import Discretiser
 from etptcf_cli.commands.separation.cuts import WholeSample, cuts_of
-from etptcf_cli.config.contents import with_contents
 from etptcf_cli.config.fluid import Fluid
-from etptcf_cli.config.keys import Config
-from etptcf_cli.config.reader import from_objects
+from etptcf_cli.config.reader import job_of, source_of
 from etptcf_cli.errors import NotConvergedError
+from etptcf_cli.keys import Config
 from etptcf_cli.phases import Mixture, descent, find_critical_points, find_phases, stability, steps, trial_sample
 from etptcf_cli.phases.equilibrium import phase_distance
 from etptcf_cli.phases.tangent_planes import ROUNDING, Planes, rounding
@@ -24,7 +23,7 @@ def plane_of(temperature, density, nodes, model, distribution, shell_nm=None, we
             saturation_magnetisation_ka_per_m=480, mean_diameter_nm=10, shell_thickness_nm=shell_nm
         )
     config = Config(distribution=Distribution(**distribution), model=Theory(**model), **tables)
-    discretiser = Discretiser(Fluid(with_contents(from_objects(config), "")), temperature, None)
+    discretiser = Discretiser(Fluid(job_of(source_of(config))), temperature, None)
     mixture = discretiser.with_nodes(nodes, 6)
     return mixture, Planes.touching(mixture, np.array([temperature]), mixture.parent(np.log([[density]])))
 
@@ -282,7 +281,7 @@ def test_starts_that_end_in_one_minimum_give_it_once(isotherm):
 
 
 def test_a_start_in_a_very_deep_well_keeps_the_digits_of_its_traces(monkeypatch):
-    sample = WholeSample(from_objects(Config(**hard_problem("dozens_of_alike_liquids"))))
+    sample = WholeSample(job_of(source_of(Config(**hard_problem("dozens_of_alike_liquids")))))
     temperature, density = sample.states
     cut = cuts_of(sample, temperature[0], temperature[0])[0]
     mixture = Discretiser(cut, temperature[0], None).with_nodes(34, 4)

@@ -3,15 +3,14 @@
 import math
 from functools import partial
 from itertools import groupby
-from typing import Any
+from typing import Any, ClassVar, cast
 
 import msgspec
 import numpy as np
 
-from etptcf_cli.calculations import remarks, theory_error
+from etptcf_cli.calculations import accuracy, remarks
 from etptcf_cli.calculations.calculation import Answered, Calculation, GridStep, Observer, Stage
 from etptcf_cli.calculations.workers import counting_states
-from etptcf_cli.commands import RANGE
 from etptcf_cli.commands.cloud_shadow import CloudShadow
 from etptcf_cli.commands.separation import words
 from etptcf_cli.commands.separation.blocks import Block, solve_block
@@ -22,26 +21,30 @@ from etptcf_cli.commands.separation.map.crossings import find_crossings
 from etptcf_cli.commands.separation.map.maker import MapMaker
 from etptcf_cli.commands.separation.map.surface import Position, Surface
 from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT
+from etptcf_cli.commands.separation.result import SeparationResult
 from etptcf_cli.commands.separation.tables import CLOUD_CURVE, QUALITY_LINE, Shares
 from etptcf_cli.commands.separation.tabulate import material_by_size, no_shares, tabulate_lines
-from etptcf_cli.config.job import Job
-from etptcf_cli.config.keys import Confirm, State, Temperature
+from etptcf_cli.config.job import Job, Layer
 from etptcf_cli.errors import InputError, NotConvergedError, SolverError, ToleranceError
+from etptcf_cli.keys import RANGE, Config, Confirm, State, Temperature
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.numerics.quadrature import Rule
 from etptcf_cli.output.points import ParentNodes, TemperatureRange, joined
-from etptcf_cli.output.result import SeparationRecord
 
 _BLOCK, _COSTLY_BLOCK = 100, 20  # states; those of a tail that needs a cut have many phases
 _FEW_STATES = 6  # up to so many are as quick to flash from nothing
 
 
-class SeparationCommand(Calculation[SeparationRecord]):
-    temperature_tables = ("state", "temperature")
+class SeparationCommand(Calculation[SeparationResult]):
+    result_type = SeparationResult
+    reads = ("state.", "temperature.", "separation.")
+    defaults: ClassVar[Layer] = {"numerics.tolerance": 1e-3, "separation.shares": [0.001, 0.01, 0.1, 0.5]}
+    uses_cores = True
+    fluid_type = WholeSample
 
     def __init__(self, job: Job, observer: Observer | None = None) -> None:
-        super().__init__(sample := WholeSample(job), observer)
-        self.sample = sample
+        super().__init__(job, observer)
+        self.sample = sample = cast(WholeSample, self.fluid)
         self.states = sample.states if job.config.state != State() else (np.empty(0), np.empty(0))
         temperatures = [*sample.temperature_range, *self.states[0]]
         if job.config.model.kernel == "yukawa" and sample.config.distribution.sigma_max == math.inf:
@@ -52,7 +55,7 @@ class SeparationCommand(Calculation[SeparationRecord]):
         self.material = material_by_size(sample)
         asked = job.config.separation.range
         is_wanted = len(self.states[0]) <= MOST_BY_DEFAULT if asked is None else asked
-        self.has_range = is_wanted and not theory_error.unmeasured_settings(sample)
+        self.has_range = is_wanted and not accuracy.unmeasured_settings(sample)
         self._blocks: dict[int, Block] = {}
         self.diluted: list[Diluted] = []
         self.map: MapMaker | None = None
@@ -62,6 +65,17 @@ class SeparationCommand(Calculation[SeparationRecord]):
         self.node_error, self.cut_error, self._stage = 0.0, 0.0, Stage("")
         self.warnings: list[str] = []
         self.failed: list[tuple[float, float]] = []
+
+    @classmethod
+    def why_unused(cls, config: Config, key: str) -> str | None:
+        if key == "separation.shares" and not config.asks_for_a_map:
+            return "with [state] and no [temperature], there is no map"
+        if key == "separation.range" and config.state == State():
+            return "only the states under [state] have a range"
+        return super().why_unused(config, key)
+
+    def plots(self) -> dict[str, str]:
+        return super().plots() | ({"-sizes.png": "sizes"} if len(self.states[0]) and self.sample.has_map else {})
 
     @property
     def blocks(self) -> list[Block]:
@@ -123,7 +137,8 @@ class SeparationCommand(Calculation[SeparationRecord]):
             coldest, hottest = self.sample.temperature_range
             span, confirm = Temperature(min=coldest, max=hottest), Confirm(unusual=[*confirmed, *RANGE])
             config = msgspec.structs.replace(job.config, temperature=span, confirm=confirm)
-            cloud = CloudShadow(msgspec.structs.replace(job, config=config, fit=self.fit))
+            cloud = CloudShadow(msgspec.structs.replace(job, config=config))
+            cloud.fit = self.fit
         except InputError:  # a whole tail, or one past the limit of the coupling, has none
             return
         self._say("tracing the cloud curve")
@@ -158,7 +173,7 @@ class SeparationCommand(Calculation[SeparationRecord]):
         answers = words.on_states(self.sample, self.shares, self.material)
         return *answers, *(words.on_dense_liquid(self.sample, each) for each in self.diluted)
 
-    def record(self, shared: dict[str, Any]) -> SeparationRecord:
+    def record(self, shared: dict[str, Any]) -> SeparationResult:
         sample, maker, blocks = self.sample, self.map, self.blocks
         share_map, mesh = maker.tables() if maker else (None, None)
         lines = [
@@ -168,12 +183,12 @@ class SeparationCommand(Calculation[SeparationRecord]):
         solved_on = blocks[-1].rule if blocks else self.rule
         rule = solved_on or Rule(self.material.core[:1], np.zeros(1))
         parent = ParentNodes(sample.core_shell.sigma(rule.sizes), rule.weights, dipole=sample.dipoles(rule))
-        on_error = theory_error.in_a_line(sample, parent, on_dipoles=not words.is_unconfirmed(self.shares))
+        on_error = accuracy.in_a_line(sample, parent, on_dipoles=not words.is_unconfirmed(self.shares))
         map_notes, map_warnings = list[str](), list[str]()
         if maker and share_map and mesh and shared["complete"]:
             map_notes = list(words.on_map(sample, share_map, self.shares, maker.test))
             map_warnings = list(words.on_gaps(share_map, mesh))
-        return SeparationRecord(
+        return SeparationResult(
             error_estimate=max(self.node_error, self.cut_error) if solved_on else None,
             warnings=(
                 *remarks.on_report(sample),
@@ -204,7 +219,7 @@ class SeparationCommand(Calculation[SeparationRecord]):
 
     def solve(self) -> None:
         if self.is_costly and (self.sample.has_map or len(self.states[0]) > _COSTLY_BLOCK):
-            self.workers.expect_much()
+            self.workers.start(type(self))
         if len(self.states[0]):
             self._solve_states()
         if self.sample.has_map:

@@ -13,7 +13,7 @@ import numpy as np
 
 from etptcf_cli.calculations.temperature_range import default_range
 from etptcf_cli.config.fluid import Fluid
-from etptcf_cli.config.keys import MOST_COUPLING, MOST_NODES
+from etptcf_cli.keys import MOST_COUPLING, MOST_NODES
 from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.quadrature import Rule
 from etptcf_cli.parents import discrete

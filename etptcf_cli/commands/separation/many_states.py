@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etptcf_cli.calculations.solved import SolvedCurves
+from etptcf_cli.calculations.convergence import SolvedCurves
 from etptcf_cli.commands.separation.cuts import WholeSample, cuts_of
 from etptcf_cli.commands.separation.shares import Converged, SharesAtCut, state_gaps
 from etptcf_cli.model.yukawa_kernel import YukawaFit

@@ -1,23 +1,28 @@
 """The sizes of the parent, the supernatant and the sediment."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from etptcf_cli.commands.separation.tables import in_per_cent
 from etptcf_cli.config.laboratory import Laboratory
-from etptcf_cli.errors import InputError
 from etptcf_cli.output.plots import style
-from etptcf_cli.output.plots.pen import Layers, Pen, in_laboratory_units
-from etptcf_cli.output.plots.species import are_by_species, spread_by_species
-from etptcf_cli.output.result import SeparationRecord
+from etptcf_cli.output.plots.pen import Layers, Pen, are_by_species, in_laboratory_units, spread_by_species
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from etptcf_cli.commands.separation.result import SeparationResult
 
 _MOST_STATES = 3  # whose sizes are drawn
 _VISIBLE = 1e-4  # of a curve's peak; its tails below this are cropped
 _PARTS = ("parent", "supernatant", "sediment")
 
 
-def _draw_sizes(axes: Axes, result: SeparationRecord, row: int | None, pen: Pen, laboratory: Laboratory | None) -> None:
+def _draw_sizes(axes: Axes, result: SeparationResult, row: int | None, pen: Pen, laboratory: Laboratory | None) -> None:
     """Each part is scaled to its own material, since the sediment may be a trace."""
     material, kind = result.material, result.job.config.distribution.kind
     cores = material.core * (laboratory.core_diameter_nm if laboratory else 1)
@@ -48,18 +53,15 @@ def _draw_sizes(axes: Axes, result: SeparationRecord, row: int | None, pen: Pen,
         axes.set_xlim(min(map(min, visible)), max(map(max, visible)))
 
 
-def sediment_figure(layers: Layers) -> Figure:
+def sediment_figure(layers: Layers[SeparationResult]) -> Figure:
     """The first few states of one result side by side, or the first of each of several results together."""
-    results = [(result, pen) for result, pen in layers if isinstance(result, SeparationRecord)]
-    if len(results) < len(layers):
-        raise InputError("A result of separation can be overlaid only with others of its kind.")
-    count = max(min(len(results[0][0].states), _MOST_STATES), 1) if len(results) == 1 else 1
+    count = max(min(len(layers[0][0].states), _MOST_STATES), 1) if len(layers) == 1 else 1
     figure, panels = style.panels(count)
-    for result, pen in results:
+    for result, pen in layers:
         laboratory, states = result.laboratory if in_laboratory_units(layers) else None, result.states
         for axes, row in zip(panels, np.linspace(0, len(states) - 1, count).astype(int).tolist(), strict=True):
             _draw_sizes(axes, result, row if len(states) else None, pen, laboratory)
-            if len(states) and len(results) == 1:
+            if len(states) and len(layers) == 1:
                 at = (
                     f"{states.temperature[row] * pen.kelvin:.4g} K"
                     if laboratory
@@ -74,5 +76,5 @@ def sediment_figure(layers: Layers) -> Figure:
                 axes.set_title(title, size=8.5)
     for axes in panels if are_by_species(layers) else ():
         scale = np.vectorize(laboratory.core_nm) if laboratory else np.asarray
-        spread_by_species(axes, results[0][0], scale, " nm" * bool(laboratory))
+        spread_by_species(axes, layers[0][0], scale, " nm" * bool(laboratory))
     return figure

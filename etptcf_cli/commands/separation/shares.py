@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from etptcf_cli.calculations.convergence import SolvedCurves
 from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
 from etptcf_cli.calculations.flashing import Flashing
-from etptcf_cli.calculations.solved import SolvedCurves
 from etptcf_cli.commands.separation.cuts import CutSample, WholeSample, cuts_of
 from etptcf_cli.errors import InputError, SolverError
 from etptcf_cli.model.yukawa_kernel import YukawaFit

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from etptcf_cli.columns import column
 from etptcf_cli.config.laboratory import CORE
-from etptcf_cli.numerics.arrays import Array, Index, Mask, column
+from etptcf_cli.numerics.arrays import Array, Index, Mask
 from etptcf_cli.output.points import Phases, density_column, packing_column, temperature_column
 from etptcf_cli.output.tables import Table
 
@@ -48,7 +49,7 @@ class Shares(Phases):
     )
     core_volume_fraction: Array | None = column("point", about="the cores' share of the volume", optional=True)
     verdict: NDArray[np.str_] | None = column(
-        "point", about="the answer in a word or two", optional=True, dtype=str, if_solved=True
+        "point", about="the answer in a word or two", optional=True, dtype=str, if_solved=True, release=5
     )
 
 

@@ -6,7 +6,7 @@ from typing import SupportsFloat
 
 import numpy as np
 
-from etptcf_cli.calculations.theory_error import UNCONFIRMED
+from etptcf_cli.calculations.accuracy import UNCONFIRMED
 from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.commands.separation.dilution import Diluted
 from etptcf_cli.commands.separation.ranges import COLDER, HOTTER, End

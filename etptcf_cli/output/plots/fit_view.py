@@ -1,10 +1,11 @@
 """A Yukawa fit beside the exact Mayer functions."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from etptcf_cli.errors import InputError
 from etptcf_cli.model import mayer
@@ -12,6 +13,12 @@ from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.output.plots import style
 from etptcf_cli.output.plots.pen import Layers, Pen
 from etptcf_cli.output.plots.style import COLOURS, DASHES, line
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from etptcf_cli.output.result import Result
 
 
 def _draw_fit(panels: list[Axes], fit: YukawaFit, temperature: float, diameters: list[float], pen: Pen) -> None:
@@ -45,7 +52,7 @@ def _draw_fit(panels: list[Axes], fit: YukawaFit, temperature: float, diameters:
             )
 
 
-def mayer_figure(layers: Layers, temperature: float | None = None, diameters: Sequence[float] = ()) -> Figure:
+def mayer_figure(layers: Layers[Result], temperature: float | None = None, diameters: Sequence[float] = ()) -> Figure:
     figure, panels = style.panels(2, sharex=True)
     for result, pen in layers:
         if result.fit:
@@ -55,8 +62,6 @@ def mayer_figure(layers: Layers, temperature: float | None = None, diameters: Se
             if not domain.temperature_min - 1e-4 <= temperature <= domain.temperature_max + 1e-4:
                 raise InputError("These fits cover different temperatures, so they cannot be overlaid.")
             _draw_fit(panels, result.fit, temperature, list(diameters or spread), pen)
-        elif result.complete:
-            raise InputError(f"This result of {result.command} holds no Yukawa fit.")
     for axes, site in zip(panels, "AB", strict=True):
         axes.set(
             xlabel="distance r",

@@ -1,18 +1,19 @@
 """The look of every figure: fit for a journal column, and legible in grey."""
 
-import io
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import matplotlib
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
+from etptcf_cli.text import shorten
 
-from etptcf_cli.output.plots import fonts
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+
 
 # Okabe and Ito's colours, in an order that also runs from dark to light.
 COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -22,47 +23,21 @@ FAINT = "#999999"
 AS_WRITTEN: dict[str, Any] = {"parse_math": False}
 """For text that may be a user's, in which a dollar sign is a dollar sign."""
 
-_SETTINGS: dict[Any, Any] = {
-    "font.size": 9,
-    "axes.titlesize": 9.5,
-    "legend.fontsize": 8,
-    "legend.frameon": False,
-    "legend.handlelength": 2.8,
-    "lines.linewidth": 1.4,
-    "lines.markersize": 5,
-    "xtick.direction": "in",
-    "ytick.direction": "in",
-    "xtick.top": True,
-    "ytick.right": True,
-    "axes.formatter.useoffset": False,
-    "text.usetex": False,
-    "hatch.linewidth": 0.4,
-    "pdf.fonttype": 42,
-    "svg.fonttype": "none",
-    "svg.hashsalt": "etptcf",
-}
 _given_axes: ContextVar[Sequence[Axes]] = ContextVar("axes", default=())
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-@contextmanager
-def styled() -> Iterator[None]:
-    with matplotlib.rc_context(_SETTINGS):
-        yield
+def styled() -> AbstractContextManager[None]:
+    from etptcf_cli.output.plots.canvas import with_settings
 
-
-class _NotebookFigure(Figure):
-    """A figure that a notebook shows by itself, although pyplot does not know of it."""
-
-    def _repr_png_(self) -> bytes:
-        with styled():
-            self.savefig(buffer := io.BytesIO(), format="png", dpi=120)
-        return buffer.getvalue()
+    return with_settings()
 
 
 def panels(count: int, **shared: Any) -> tuple[Figure, list[Axes]]:
     """A figure one or two journal columns wide."""
-    figure = _NotebookFigure(figsize=(4.6 if count == 1 else 7.2, 3.9), layout="constrained")
+    from etptcf_cli.output.plots.canvas import NotebookFigure
+
+    figure = NotebookFigure(figsize=(4.6 if count == 1 else 7.2, 3.9), layout="constrained")
     own = list(figure.subplots(1, count, squeeze=False, **shared)[0])
     return figure, [*_given_axes.get(), *own[len(_given_axes.get()) :]][:count]
 
@@ -89,6 +64,8 @@ def _power_of_ten(value: float, position: int | None) -> str:
 
 def logarithmic(axes: Axes, which: str, always: bool = False) -> None:
     """Make an axis logarithmic, once its data are drawn. Within a factor of 20 it stays linear, with readable ticks."""
+    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
+
     axis = axes.xaxis if which == "x" else axes.yaxis
     smallest = axis.get_minpos()
     if not always and (not axes.has_data() or not axis.get_data_interval()[1] > 20 * smallest):
@@ -113,6 +90,8 @@ def take_labels(panels: Sequence[Axes]) -> dict[str, Line2D]:
 
 def legend(figure: Figure) -> None:
     """Finish a figure: one legend under the panels, with each label once, and fonts for all its text."""
+    from etptcf_cli.output.plots.canvas import add_fallback_fonts
+
     entries = take_labels(figure.axes)
     if entries:
         widest = max(map(len, entries))
@@ -122,7 +101,7 @@ def legend(figure: Figure) -> None:
         key = figure.legend(list(entries.values()), ["x"] * len(entries), **place)
         for text, label in zip(key.get_texts(), entries, strict=True):  # matplotlib would hide one that starts with _
             text.set(text=label, **AS_WRITTEN)
-    fonts.add_fallbacks(figure)
+    add_fallback_fonts(figure)
 
 
 def line(axes: Axes, x: Any, y: Any, label: str | None, **style: Any) -> None:
@@ -133,7 +112,6 @@ def line(axes: Axes, x: Any, y: Any, label: str | None, **style: Any) -> None:
         axes.plot(x, y, gid=label, **style)
 
 
-def plain(text: str) -> str:
+def short(text: str) -> str:
     """Users' text, cut to fit a legend."""
-    text = "".join(letter if letter.isprintable() else "?" for letter in text)
-    return text if len(text) <= 60 else text[:57] + "..."
+    return shorten(text, 60)

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from etptcf_cli.calculations.solved import SolvedCurves
+from etptcf_cli.calculations.convergence import SolvedCurves
 from etptcf_cli.calculations.workers import Workers
 from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.commands.separation.map.chart import WRONG, Chart

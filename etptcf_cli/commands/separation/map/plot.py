@@ -1,27 +1,30 @@
 """The map of the separated share."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.figure import Figure
 
-from etptcf_cli.commands.separation.map.colours import draw_colours
 from etptcf_cli.commands.separation.tables import CLOUD_CURVE, JUMP, QUALITY_LINE, Shares
-from etptcf_cli.errors import InputError
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.output.plots import style
 from etptcf_cli.output.plots.pen import TEMPERATURE, Layers, Pen, in_laboratory_units
-from etptcf_cli.output.result import SeparationRecord
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.figure import Figure
+
+    from etptcf_cli.commands.separation.result import SeparationResult
 
 _NAMES = {QUALITY_LINE: "line of equal share", JUMP: "the share jumps", CLOUD_CURVE: "cloud curve"}
 _MOST_NAMED = 4  # states whose concentration is written beside them
 _LABELLED = 0.25  # of the longest line of its share, for a line to have room for a label
 
 
-def _draw_lines(axes: Axes, result: SeparationRecord, pen: Pen) -> None:
+def _draw_lines(axes: Axes, result: SeparationResult, pen: Pen) -> None:
     assert result.map
     lines, height = result.lines, np.ptp(result.map.temperature) or 1
     on_page = np.column_stack(
@@ -81,13 +84,14 @@ def _name_states(axes: Axes, places: Array, names: Sequence[str]) -> None:
         axes.annotate(name, (x, y), (-9, height), textcoords="offset points", **look)
 
 
-def map_figure(layers: Layers) -> Figure:
+def map_figure(layers: Layers[SeparationResult]) -> Figure:
+    from etptcf_cli.commands.separation.map.colours import draw_colours
+
     figure, (axes,) = style.panels(1)
     figure.set_figwidth(5.8)
     places = []
     for result, pen in layers:
-        if not (isinstance(result, SeparationRecord) and result.map):
-            raise InputError("Only a result of separation with a [temperature] table, or with no [state], has a map.")
+        assert result.map
         own = np.column_stack([result.map.packing_fraction, result.map.temperature * pen.kelvin])
         given = np.column_stack([result.states.parent_packing_fraction, result.states.temperature * pen.kelvin])
         has_more = bool(((given < own.min(axis=0) * (1 - 1e-9)) | (given > own.max(axis=0) * (1 + 1e-9))).any())

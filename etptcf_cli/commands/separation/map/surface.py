@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etptcf_cli.calculations.convergence import SAFETY, on_enough_nodes
+from etptcf_cli.calculations.convergence import SAFETY, SolvedCurves, on_enough_nodes
 from etptcf_cli.calculations.discretisation import Discretisation
-from etptcf_cli.calculations.solved import SolvedCurves
 from etptcf_cli.calculations.workers import count_states
 from etptcf_cli.commands.separation.cuts import CutSample
 from etptcf_cli.commands.separation.shares import (

@@ -3,7 +3,7 @@
 import numpy as np
 
 from etptcf_cli.config.fluid import Fluid
-from etptcf_cli.config.keys import Theory
+from etptcf_cli.keys import Theory
 from etptcf_cli.output.points import ParentNodes
 
 OF_ENERGIES = "Against simulation, the theory's energies are off by up to 38 %."

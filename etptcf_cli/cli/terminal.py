@@ -4,7 +4,6 @@ import io
 import shutil
 import sys
 from collections.abc import Iterable
-from typing import Any, NamedTuple, TypeAlias
 
 from rich import box
 from rich.cells import cell_len
@@ -12,44 +11,16 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from etptcf_cli.output.wrapping import wrapped
+from etptcf_cli.output.screen import Item, Listing, TextColumn
+from etptcf_cli.text import printable, wrapped
 
 _GAP = 2  # between columns
 _NARROWEST_TEXT = 16  # to which a column of words is wrapped
 _MOST_WRAPPED_ROWS = 50  # rich takes about a millisecond for each row
 
 
-class Column(NamedTuple):
-    heading: str
-    cells: list[str]
-    is_text: bool
-
-
-class Listing(NamedTuple):
-    columns: list[Column]
-    ruled: bool
-
-
-Item: TypeAlias = Text | Listing
-
-
-def cell(value: Any, digits: int = 7) -> str:
-    """Any value in words, of which no control character reaches the terminal."""
-    if isinstance(value, float):
-        return f"{value:.{digits}g}"
-    if isinstance(value, list):
-        return ", ".join(cell(entry, digits) for entry in value)
-    words = "-" if value is None else str(value)
-    return words if words.isprintable() else "".join(letter if letter.isprintable() else "?" for letter in words)
-
-
-def plain(value: Any, digits: int = 7) -> Text:
-    """The same for a line of its own, in which brackets are not markup."""
-    return Text(cell(value, digits))
-
-
-def _padded(column: Column, width: int) -> list[str]:
-    if column.is_text:
+def _padded(column: TextColumn, width: int) -> list[str]:
+    if column.is_words:
         return [each + " " * (width - cell_len(each)) for each in column.cells]
     return [each.rjust(width) for each in column.cells]
 
@@ -57,21 +28,21 @@ def _padded(column: Column, width: int) -> list[str]:
 def _print_listing(console: Console, listing: Listing) -> None:
     """A table of numbers is made wider than the terminal before it is cut. Of a long one, rich draws only the head."""
     columns = listing.columns
-    widths = [max(map(cell_len if own.is_text else len, [*own.heading.splitlines(), *own.cells])) for own in columns]
+    widths = [max(map(cell_len if own.is_words else len, [*own.heading.splitlines(), *own.cells])) for own in columns]
     is_long = bool(columns) and len(columns[0].cells) > _MOST_WRAPPED_ROWS
-    least = [min(w, _NARROWEST_TEXT) if own.is_text else w for w, own in zip(widths, columns, strict=True)]
+    least = [min(w, _NARROWEST_TEXT) if own.is_words else w for w, own in zip(widths, columns, strict=True)]
     console.width = max(console.width, sum(least) + _GAP * (len(columns) - 1))
     is_direct = is_long and sum(widths) + _GAP * (len(columns) - 1) <= console.width
     table = Table(box=box.SIMPLE_HEAD, leading=listing.ruled, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for own, width in zip(columns, widths, strict=True):
         table.add_column(
             Text(own.heading),
-            justify="left" if own.is_text else "right",
-            no_wrap=not own.is_text,
+            justify="left" if own.is_words else "right",
+            no_wrap=not own.is_words,
             overflow="fold",
             min_width=width if is_direct else None,
         )
-    for row in () if is_direct else zip(*(own.cells for own in columns), strict=True):
+    for row in () if is_direct else listing.rows:
         table.add_row(*map(Text, row))
     console.print(table)
     if is_direct:
@@ -80,6 +51,7 @@ def _print_listing(console: Console, listing: Listing) -> None:
 
 
 def as_text(items: Iterable[Item], files: Iterable[str] = ()) -> str:
+    """The lines about `files` are never wrapped, so that they can be copied."""
     terminal, columns = sys.stdout is not None and sys.stdout.isatty(), shutil.get_terminal_size((120, 0)).columns
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     stream = io.TextIOWrapper(buffer := io.BytesIO(), encoding, "replace", newline="")
@@ -87,10 +59,12 @@ def as_text(items: Iterable[Item], files: Iterable[str] = ()) -> str:
     for item in items:
         console.width = columns
         if isinstance(item, Listing):
+            console.print(Text(printable(item.title), "bold"), soft_wrap=True)
             _print_listing(console, item)
+            console.print()
         else:
-            console.print(Text(wrapped(item.plain, columns), item.style) if terminal else item, soft_wrap=True)
+            console.print(Text(wrapped(printable(item), columns) if terminal else printable(item)), soft_wrap=True)
     for line in files:
-        console.print(plain(line), soft_wrap=True)
+        console.print(Text(printable(line)), soft_wrap=True)
     stream.flush()
     return buffer.getvalue().decode(stream.encoding)

@@ -49,6 +49,6 @@ def draw(sizes: SizeTable, fit: dict[str, float] | None, title: str) -> Figure:
             xlabel=f"diameter / {unit}",
             ylabel=f"share of the particles per {unit}",
         )
-        axes.set_title(style.plain(title), **style.AS_WRITTEN)
+        axes.set_title(style.short(title), **style.AS_WRITTEN)
         style.legend(figure)
     return figure

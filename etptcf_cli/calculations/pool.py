@@ -9,12 +9,11 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
-from typing import Any, Generic, TypeVar
+from functools import partial
+from typing import Any, TypeAlias
 
-from etptcf_cli.batch.worker import Answer, Piece, Task, compute
-from etptcf_cli.errors import describe
-
-T = TypeVar("T", bound=Task | Piece)
+Task: TypeAlias = partial[Any]
+"""Its keyword arguments are the contents of files, which a cluster needs only once."""
 
 _MOST_ON_WINDOWS = 61  # the most processes that one pool can wait for there
 
@@ -26,12 +25,14 @@ def cores() -> int:
     return cpu_count()
 
 
-class Pool(ABC, Generic[T]):
+class Pool(ABC):
+    """It gives back each task's index, with its value or with the error that came in place of that."""
+
     def __init__(self) -> None:
-        self._out: dict[Future[Answer], tuple[int, T]] = {}
+        self._out: dict[Future[Any], tuple[int, Task]] = {}
 
     @abstractmethod
-    def _start(self, task: T) -> Future[Answer]: ...
+    def _start(self, task: Task) -> Future[Any]: ...
 
     @abstractmethod
     def _workers(self) -> int: ...
@@ -39,13 +40,12 @@ class Pool(ABC, Generic[T]):
     @abstractmethod
     def close(self) -> None: ...
 
-    def _lost(self, task: T, error: BaseException) -> Answer:
-        """The answer for a task whose worker did not return one."""
-        return Answer(3, f"The worker was lost ({describe(error)}).")
+    def _failed(self, task: Task, error: BaseException) -> Any:
+        return error
 
-    def submit(self, index: int, task: T) -> Iterator[tuple[int, Answer]]:
-        """Hand a task out. If that fills the pool, wait for some answers and yield them."""
-        future: Future[Answer] = Future()
+    def submit(self, index: int, task: Task) -> Iterator[tuple[int, Any]]:
+        """Hand a task out. If that fills the pool, wait for some values and yield them."""
+        future: Future[Any] = Future()
         try:
             future = self._start(task)
         except (BrokenExecutor, OSError, RuntimeError) as error:
@@ -54,34 +54,16 @@ class Pool(ABC, Generic[T]):
         while len(self._out) >= 2 * self._workers():
             yield from self._collect()
 
-    def drain(self) -> Iterator[tuple[int, Answer]]:
+    def drain(self) -> Iterator[tuple[int, Any]]:
         while self._out:
             self._workers()  # which checks those that have joined
             yield from self._collect()
 
-    def _collect(self) -> Iterator[tuple[int, Answer]]:
+    def _collect(self) -> Iterator[tuple[int, Any]]:
         for future in wait(self._out, timeout=1, return_when=FIRST_COMPLETED).done:
             index, task = self._out.pop(future)
             error = CancelledError("the task was cancelled") if future.cancelled() else future.exception()
-            yield index, self._lost(task, error) if error else future.result()
-
-
-class ThisProcess(Pool[Task]):
-    """One run at a time, with no worker."""
-
-    def _start(self, task: Task) -> Future[Answer]:
-        future: Future[Answer] = Future()
-        future.set_result(compute(task, task.job.inputs))
-        return future
-
-    def submit(self, index: int, task: Task) -> Iterator[tuple[int, Answer]]:
-        yield index, self._start(task).result()
-
-    def _workers(self) -> int:
-        return 1
-
-    def close(self) -> None:
-        """There is nothing to end."""
+            yield index, self._failed(task, error) if error else future.result()
 
 
 @contextlib.contextmanager
@@ -107,7 +89,7 @@ def _start_worker() -> None:
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 
-class LocalPool(Pool[T]):
+class LocalPool(Pool):
     """Processes on this machine. By default there is one for each core that this process may use."""
 
     def __init__(self, jobs: int | None = None) -> None:
@@ -123,23 +105,24 @@ class LocalPool(Pool[T]):
             return ProcessPoolExecutor(jobs, context=multiprocessing.get_context("spawn"), initializer=_start_worker)
 
     @_deaf_to_hangups()
-    def _start(self, task: T) -> Future[Answer]:
+    def _start(self, task: Task) -> Future[Any]:
         try:
-            return self._executor.submit(task.call())
+            return self._executor.submit(task)
         except BrokenExecutor:
             self._executor = self._new(self._jobs)
-            return self._executor.submit(task.call())
+            return self._executor.submit(task)
 
     def _workers(self) -> int:
         return self._jobs
 
-    def _lost(self, task: T, error: BaseException) -> Answer:
+    def _failed(self, task: Task, error: BaseException) -> Any:
         """A process that dies takes all the pool's tasks with it. Each gets another try, in a process of its own."""
+        if not isinstance(error, BrokenExecutor):
+            return error
         alone = self._new(1)
         try:
-            return alone.submit(task.call()).result()
-        except BrokenExecutor as again:
-            return super()._lost(task, again)
+            future = alone.submit(task)
+            return future.exception() or future.result()
         finally:
             alone.shutdown(kill_workers=True)
 

@@ -1,12 +1,19 @@
 """The settings of a run. The tables of a config file and the arguments of the Python API are these same classes.
 
-Each annotation says what a key allows; `inputs.config_values` checks it. A key that is None was not given.
+Each annotation says what a key allows; `config.values` checks it. A key that is None was not given.
 """
 
 import math
-from typing import Annotated, Literal, TypeAlias
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeAlias, get_args
 
+import msgspec
+import tomli_w
 from msgspec import Meta, Struct
+from msgspec.structs import astuple
+
+from etptcf_cli.model.attraction import Attraction
+from etptcf_cli.model.terms import Interaction
 
 MOST_NODES = 256
 MOST_COUPLING = 150.0
@@ -30,6 +37,9 @@ PAPER_SIZES = (0.85, 1.2947)
 PAPER_TEMPERATURES = (0.13, 0.2)
 TEMPERATURE_KEYS = ("state.temperature", "temperature.min", "temperature.max", "temperature.report")
 """Each is T*, and may end in _k or _c instead."""
+RANGE = ("temperature.min", "temperature.max")
+UNIT_ENDINGS = {"_k": "kelvin", "_c": "degrees Celsius", "_nm": "nm"}
+"""A key with one of these stands in place of the key without it, which is in reduced units."""
 FILE_KEYS = {"distribution.file": "sizes", "model.fit": "fit"}
 """The keys that name a file, and what a job calls its contents."""
 
@@ -46,7 +56,6 @@ _Column: TypeAlias = Annotated[int, Meta(ge=1, description="a column number from
 _Ordinal: TypeAlias = Annotated[int, Meta(ge=1, description="a whole number from 1 up")] | str
 _Limit: TypeAlias = Annotated[float, Meta(ge=0, description="a number from 0 up, in nm, or inf")]
 _Factor: TypeAlias = Annotated[float, Meta(ge=0, le=1e6, description="a number from 0 to 1e6")]
-_Depth: TypeAlias = Annotated[float, Meta(ge=0, le=1e12, description="a number from 0 to 1e12")]
 _Densities: TypeAlias = _Density | list[_Density]
 _Fraction: TypeAlias = Annotated[
     float, Meta(ge=1e-120, le=1, description="a fraction from 1e-120 to 1, not in per cent")
@@ -103,15 +112,6 @@ class Distribution(Section, frozen=True, kw_only=True):
     @property
     def has_own_dipoles(self) -> bool:
         return self.dipole_factor is not None or self.dipole_exponent is not None
-
-
-class Attraction(Section, frozen=True, kw_only=True):
-    """A Yukawa well outside the hard core: in reduced units, or in kelvin and nm."""
-
-    depth: _Depth | None = None
-    range: Annotated[float, Meta(ge=1e-3, le=100, description="a number from 0.001 to 100")] | None = None
-    depth_k: _Depth | None = None
-    range_nm: Annotated[float, Meta(ge=1e-2, le=1e4, description="a number from 0.01 to 10000, in nm")] | None = None
 
 
 class Theory(Section, frozen=True, kw_only=True):
@@ -228,5 +228,37 @@ class Config(Section, frozen=True, kw_only=True):
 
     @property
     def asks_for_a_map(self) -> bool:
-        """Of `separation`."""
         return self.temperature != Temperature() or self.state == State()
+
+    @property
+    def interactions(self) -> list[Interaction]:
+        """The forces that it adds to the hard cores and the dipoles."""
+        return [table for table in astuple(self) if isinstance(table, Interaction)]
+
+
+TABLES: dict[str, type] = {
+    kind.__name__: kind for hint in Config.__annotations__.values() for kind in get_args(hint)[:1] or [hint]
+}
+"""The class of each table, by its name in Python."""
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Path):
+        return str(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise TypeError(f"a value of type {type(value).__name__} is not allowed.")
+
+
+def as_tables(config: Config) -> dict[str, Any]:
+    """Every key that has a value, defaults too, as plain tables."""
+    tables = {name: table for name, table in msgspec.structs.asdict(config).items() if table is not None}
+    plain = {
+        name: {key: value for key, value in msgspec.structs.asdict(table).items() if value is not None}
+        for name, table in tables.items()
+    }
+    return {name: msgspec.to_builtins(table, enc_hook=_plain) for name, table in plain.items() if table}
+
+
+def as_toml(config: Config) -> str:
+    return tomli_w.dumps(as_tables(config)).encode(errors="replace").decode()
