@@ -24,7 +24,8 @@ def read_bytes(path: Path, what: str, megabytes: int) -> bytes:
     try:
         if path.stat().st_size <= limit:
             with path.open("rb") as file:
-                if len(data := file.read(limit + 1)) <= limit:
+                data = file.read(limit + 1)
+                if len(data) <= limit:
                     return data
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: the {what} cannot be read: {getattr(error, 'strerror', error)}.") from None

@@ -87,7 +87,8 @@ def parse_grid(arguments: Sequence[str]) -> Grid:
         if key in axes:
             raise InputError(f"--vary names {key} twice.")
         axes[key] = _values(key, text)
-        if (runs := math.prod(map(len, axes.values()))) > MOST_RUNS:
+        runs = math.prod(map(len, axes.values()))
+        if runs > MOST_RUNS:
             raise _too_many(runs)
     if not axes:
         raise InputError("A sweep needs at least one --vary, for example --vary distribution.d_sigma=0.05:0.5:10.")

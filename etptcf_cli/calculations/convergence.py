@@ -221,7 +221,8 @@ class Convergence(ABC):
     def accepted(self, solved: SolvedCurves) -> SolvedCurves:
         if solved.unsettled:
             raise UnsettledError(" ".join(dict.fromkeys(solved.unsettled)))
-        if (error := self.error_estimate or 0) > self.tolerance:
+        error = self.error_estimate or 0
+        if error > self.tolerance:
             remedy = 'Set numerics.nodes = "auto"' if self.discretiser.fixed else "More nodes do not help"
             raise ToleranceError(
                 f"With {len(solved.discretisation.sigma)} nodes the estimated error is {error:.1e}, above "

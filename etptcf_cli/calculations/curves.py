@@ -140,4 +140,5 @@ class OverRange(CurveCalculation[R]):
 
     def spinodal(self, solved: SolvedCurves) -> Points:
         """A spinodal is the limit of metastability, and is not itself a stable state."""
-        return replace(table := self.points_of(solved, "spinodal"), stable=np.zeros(len(table), bool))
+        table = self.points_of(solved, "spinodal")
+        return replace(table, stable=np.zeros(len(table), bool))

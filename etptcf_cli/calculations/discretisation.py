@@ -188,7 +188,8 @@ class Discretiser:
             nodes, digits = nodes if _has_stalled(errors[:-1]) else last.nodes + 4, digits + 2 * _MORE_DIGITS
         elif len(errors) > 1:
             nodes = self._extrapolated_nodes(last, errors)
-            if self._would_do(finer := self.finer(last), nodes):
+            finer = self.finer(last)
+            if self._would_do(finer, nodes):
                 return finer
             digits += 0 if self._nodes_are_to_blame(last, errors, nodes, digits) else _MORE_DIGITS
         elif last.digits >= self.digits:

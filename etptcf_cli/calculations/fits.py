@@ -30,7 +30,8 @@ def domain_of(fluid: Fluid) -> FitDomain:
     _check_dipoles(fluid)
     sizes = np.array([min(fluid.bounds[0], PAPER_SIZES[0]), max(fluid.bounds[1], PAPER_SIZES[1])])
     coldest, hottest = fluid.temperature_range
-    if (coupling := fluid.core_shell.self_energy(sizes[1]) / coldest) > 300:
+    coupling = fluid.core_shell.self_energy(sizes[1]) / coldest
+    if coupling > 300:
         raise fluid.error(
             f"a Yukawa fit covers sizes up to {sizes[1]:g}, whose coupling at {fluid.spoken(coldest)} is "
             f'{coupling:.4g}: too strong to fit. Raise temperature.min, or use kernel = "exact".'

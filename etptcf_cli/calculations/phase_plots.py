@@ -46,7 +46,8 @@ def _say_if_empty(axes: Axes, layers: Layers[PhaseResult], words: str) -> None:
     if not axes.has_data():
         axes.text(0.5, 0.5, words, ha="center", transform=axes.transAxes)
         result, pen = layers[0]
-        if (span := result.temperature_range) and span.min < span.max:
+        span = result.temperature_range
+        if span and span.min < span.max:
             axes.set_ylim(span.min * pen.kelvin, span.max * pen.kelvin)
 
 

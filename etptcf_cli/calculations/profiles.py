@@ -38,7 +38,8 @@ def _support(discretiser: Discretiser) -> Array:
 
 def plotted_sizes(discretisation: Discretisation) -> Array | None:
     """Diameters over the part of a continuous parent that the nodes reach, closer together towards its ends."""
-    if not isinstance(parent := discretisation.discretiser.parent, Continuous):
+    parent = discretisation.discretiser.parent
+    if not isinstance(parent, Continuous):
         return None
     sigma = discretisation.fluid.core_shell.sigma(parent.rule(max(discretisation.nodes, 24)).sizes)
     lower, upper = np.clip(

@@ -71,7 +71,7 @@ def _on_cut(discretisation: Discretisation, parent: Truncated, fractions: Array)
     enrichment = fractions / np.maximum(discretisation.rule.weights, 1e-300)
     ln_density = np.log(enrichment + 1e-300) + parent.ln_density(discretisation.rule.sizes)
     small_are_strong = discretisation.fluid.core_shell.strongest_core < 1
-    for end, key in [(-1, "sigma_max")] + [(0, "sigma_min")] * small_are_strong:
+    for end, key in ((-1, "sigma_max"), (0, "sigma_min")) if small_are_strong else ((-1, "sigma_max"),):
         piled = (ln_density[:, end] > ln_density.max(axis=1) - 2) & (enrichment[:, end] > 3)
         if parent.support[end] == parent.bounds[end] and piled.any():
             yield (
@@ -106,7 +106,8 @@ def on_phases(discretisation: Discretisation, points: Sequence[Equilibrium]) -> 
     if isinstance(discretisation.discretiser.parent, Truncated):
         yield from _on_cut(discretisation, discretisation.discretiser.parent, softmax(ln_rho))
     yield from _on_sample(discretisation, softmax(ln_rho))
-    if (densest := discretisation.packing(ln_rho).max(initial=0)) > discretisation.max_packing * (1 + 1e-6):
+    densest = discretisation.packing(ln_rho).max(initial=0)
+    if densest > discretisation.max_packing * (1 + 1e-6):
         yield (
             f"A phase has a packing fraction of {densest:.3f}, above numerics.max_packing = "
             f"{discretisation.max_packing:g}. The theory knows no solids, so it is out of scope there."

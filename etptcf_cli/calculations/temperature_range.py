@@ -76,6 +76,7 @@ def around_transition(fluid: Fluid, densities: Sequence[float] = ()) -> tuple[fl
 def default_range(fluid: Fluid, densities: Sequence[float] = ()) -> tuple[float, float]:
     """The same, within a stored Yukawa fit if that holds the transition. If it does not, it is refused later."""
     coldest, hottest = around_transition(fluid, densities)
-    if (fit := fluid.stored_fit) and fit.domain.temperature_min < hottest / _ABOVE < fit.domain.temperature_max:
+    fit = fluid.stored_fit
+    if fit and fit.domain.temperature_min < hottest / _ABOVE < fit.domain.temperature_max:
         return max(coldest, fit.domain.temperature_min), min(hottest, fit.domain.temperature_max)
     return coldest, hottest

@@ -63,7 +63,7 @@ class _Log:
         seconds = (
             round(self.elapsed * (total / done - 1)) if done >= _ENOUGH * total and self.elapsed > _LOG_SECONDS else 0
         )
-        return f" (about {timedelta(seconds=seconds)} left)" * (seconds > 0)
+        return f" (about {timedelta(seconds=seconds)} left)" if seconds > 0 else ""
 
 
 def _bar() -> "Bar":
@@ -96,7 +96,7 @@ class RunProgress:
 
     def _status(self) -> str:
         words, until = self._left
-        return f"{timedelta(seconds=int(self._log.elapsed))}  {self._doing}{words * (self._log.elapsed < until)}"
+        return f"{timedelta(seconds=int(self._log.elapsed))}  {self._doing}{words if self._log.elapsed < until else ''}"
 
     def _screen(self) -> "Group":
         from rich import box
@@ -109,7 +109,9 @@ class RunProgress:
         for row in rows:
             if row.keys() == rows[-1].keys():
                 table.add_row(*row.values())
-        return Group(*(Text(printable(each)) for each in self._answers), *[table] * bool(rows), Text(self._status()))
+        return Group(
+            *(Text(printable(each)) for each in self._answers), *([table] if rows else []), Text(self._status())
+        )
 
     def _draw(self) -> None:
         from rich.console import Console
@@ -135,10 +137,14 @@ class RunProgress:
                 self._left = self._log.time_left(step.done, step.total), self._log.elapsed + _LOG_SECONDS
                 line = self._doing + self._left[0] if step.done else ""
             case Stage():
-                self._doing, self._left = step.words + f": states done {step.states}" * bool(step.states), ("", 0.0)
+                self._doing, self._left = (
+                    f"{step.words}: states done {step.states}" if step.states else step.words,
+                    ("", 0.0),
+                )
                 line = self._doing if step.states or self._log.elapsed > _LOG_SECONDS else ""
             case _:
-                self._rows.append(cells := _cells(step))
+                cells = _cells(step)
+                self._rows.append(cells)
                 (_, name), *rest = cells.items()
                 self._doing, line = (
                     "searching",

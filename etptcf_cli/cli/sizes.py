@@ -75,7 +75,8 @@ def run(file: Path, options: RunOptions) -> None:
         asked = {"sample": None, "toml": as_toml(table.keys(), table.open), "notes": [], "warnings": [str(questions)]}
         _show(_found(table, None) | asked, options)
         return
-    fields = _found(table, sizes.reading) | size_report.of_sizes(sizes, keys := _keys(table))
+    keys = _keys(table)
+    fields = _found(table, sizes.reading) | size_report.of_sizes(sizes, keys)
     fields |= {"toml": as_toml(keys, table.open), "notes": list(sizes.notes), "warnings": list(sizes.warnings)}
     if options.plot or options.output:
         from etptcf_cli.cli import histogram

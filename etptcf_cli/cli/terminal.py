@@ -54,7 +54,8 @@ def as_text(items: Iterable[Item], files: Iterable[str] = ()) -> str:
     """The lines about `files` are never wrapped, so that they can be copied."""
     terminal, columns = sys.stdout is not None and sys.stdout.isatty(), shutil.get_terminal_size((120, 0)).columns
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    stream = io.TextIOWrapper(buffer := io.BytesIO(), encoding, "replace", newline="")
+    buffer = io.BytesIO()
+    stream = io.TextIOWrapper(buffer, encoding, "replace", newline="")
     console = Console(file=stream, force_terminal=terminal, width=columns, height=50)
     for item in items:
         console.width = columns

@@ -205,7 +205,8 @@ def _stability(
     states = isotherms.at_states(mixture, temperature, np.log(density))
     stability = np.where(states.unstable | (states.eigenvalue < _UNSTABLE), "unstable", "metastable")
     near = np.abs(states.eigenvalue) < _DOUBT
-    if len(rows := np.flatnonzero(stability == "metastable")):
+    rows = np.flatnonzero(stability == "metastable")
+    if len(rows):
         minima = find_minima(mixture, states.planes[rows], first_only=is_final)
         stability[rows[minima.stable_planes(len(rows))]] = "stable"
         lowest = np.full(len(rows), np.inf)
@@ -277,7 +278,8 @@ class SolveState(AtStates[StateResult]):
             stability, near = _stability(self._rough, temperature, density)
             if near.any():
                 stability[near] = _stability(discretisation, temperature[near], density[near], is_final=True)[0]
-        if isinstance(kernel := discretisation.model.association.kernel, YukawaKernel) and len(density):
+        kernel = discretisation.model.association.kernel
+        if isinstance(kernel, YukawaKernel) and len(density):
             yukawa = {
                 "yukawa_constants": kernel.constants(temperature, own.s, density),
                 "yukawa_rates": kernel.fit.rates(temperature),

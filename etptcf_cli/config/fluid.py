@@ -185,11 +185,12 @@ class Fluid:
         if strongest / coldest > MOST_COUPLING * (1 + 1e-12):
             lowest, is_largest = strongest / MOST_COUPLING, core == (bounds or self.bounds)[1]
             kelvin = self.laboratory.kelvin if self.laboratory else 1
+            others = f", with {self.forces.names} counted in" if self.forces.others else ""
             lowest = _rounded_up(_rounded_up(lowest) * kelvin) / kelvin  # so that it would do in either unit
             raise self.error(
                 f"{key} gives {self.spoken(coldest)}, where the {'largest' if is_largest else 'strongest'} particles "
                 f"(size {core:.4g}) have a contact coupling of {strongest / coldest:.4g}"
-                f"{f', with {self.forces.names} counted in' * bool(self.forces.others)}. The limit is "
+                f"{others}. The limit is "
                 f"{MOST_COUPLING:g}: the lowest that would do is {self.spoken(lowest)}."
                 + (f" {self.size_table.on_outliers}" if self.size_table and is_largest else "")
             )
@@ -266,7 +267,8 @@ class Fluid:
             )
         values, limit = np.array(_as_list(getattr(given, concentration.key))), self.config.numerics.max_packing
         densities = concentration.to_core_fraction(values, self.laboratory) / self.mean_core_volume
-        if (packing := densities.max() * self.mean_volume) > limit * (1 + 1e-9):
+        packing = densities.max() * self.mean_volume
+        if packing > limit * (1 + 1e-9):
             most = self.own_concentration(concentration, limit)
             raise self.error(
                 f"state.{concentration.key} = {values.max():g} is a packing fraction of {packing:.4g} with the shells, "
@@ -281,7 +283,8 @@ class Fluid:
             key, given, packing = f"{table}.density", reduced, self.mean_volume
         else:
             key, given, packing = f"{table}.volume_fraction", _as_list(volume_fraction), 1.0
-        if (largest := max(given, default=0)) * packing > limit * (1 + 1e-9):
+        largest = max(given, default=0)
+        if largest * packing > limit * (1 + 1e-9):
             raise self.error(
                 f"{key} = {largest:g} is a packing fraction of {largest * packing:.4g}, above numerics.max_packing = "
                 f"{limit:g}. It must be at most {limit / packing:.6g}."

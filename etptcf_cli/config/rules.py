@@ -125,14 +125,14 @@ def _median(source: Source, values: dict[str, Any], kind: str) -> None:
 
 
 def _size_table(source: Source, values: dict[str, Any]) -> None:
-    if (name := values.get("distribution.unit")) and not (
-        (unit := unit_named(name)) and unit.nanometres and unit.power < 3
-    ):
+    name = values.get("distribution.unit")
+    if name and not ((unit := unit_named(name)) and unit.nanometres and unit.power < 3):
         raise source.error(
             "distribution.unit",
             f'distribution.unit = "{shorten(name)}" is not allowed. It must be "nm", "um", "angstrom", "mm" or "m".',
         )
-    if (keep := values.get("distribution.keep")) and keep[0] >= keep[1]:
+    keep = values.get("distribution.keep")
+    if keep and keep[0] >= keep[1]:
         raise source.error("distribution.keep", "distribution.keep must be [min, max], with min below max.")
     if values.get("distribution.includes_shell") and "material.shell_thickness_nm" not in values:
         raise source.error(
@@ -173,7 +173,9 @@ def _distribution(source: Source, values: dict[str, Any]) -> None:
 
 
 def _lists(source: Source, values: dict[str, Any], of_sizes: str, of_amounts: str) -> None:
-    if (sizes := len(values[of_sizes])) != (amounts := len(values[of_amounts])):
+    sizes = len(values[of_sizes])
+    amounts = len(values[of_amounts])
+    if sizes != amounts:
         counts = f"{of_amounts} has {amounts} entries and {of_sizes} has {sizes}"
         raise source.error(of_amounts, f"{counts}. They must have equally many.")
     if not any(values[of_amounts]):
@@ -192,7 +194,8 @@ def _listed_sizes(source: Source, values: dict[str, Any]) -> None:
 
 
 def _cuts(source: Source, values: dict[str, Any]) -> None:
-    if "sigma_min" in _KINDS[kind := values["distribution.kind"]]:
+    kind = values["distribution.kind"]
+    if "sigma_min" in _KINDS[kind]:
         config = build(values)
         reduced = in_reduced_sizes(config.distribution, config.material)
         lower, upper = reduced.sigma_min or 0.0, reduced.sigma_max or math.inf
@@ -200,7 +203,7 @@ def _cuts(source: Source, values: dict[str, Any]) -> None:
         given = f"{first} = {values[first]:g} and {second} = {values[second]:g} are not allowed"
         for key, size, uncut in zip(keys, (lower, upper), (0, math.inf), strict=True):
             if not 1e-3 <= size <= 1e3 and (kind == "beta" or size != uncut):
-                span = "from 0.001 to 1000" + " times the mean or median core" * key.endswith("_nm")
+                span = "from 0.001 to 1000" + (" times the mean or median core" if key.endswith("_nm") else "")
                 span += "" if kind == "beta" else f", or {uncut:g} for no cut"
                 raise source.error(key, f"{key} = {values[key]:g} is not allowed. It must be a number {span}.")
         if upper - lower < 1e-6:
@@ -208,7 +211,8 @@ def _cuts(source: Source, values: dict[str, Any]) -> None:
         if kind == "beta" and not lower < 1 < upper:
             raise source.error(first, f"{given}: the mean of a beta parent, whose size is 1, must lie between them.")
         largest = (upper - 1) / (1 - lower) if kind == "beta" else 1.0
-        if (d_sigma := values.get("distribution.d_sigma", 0)) >= largest * (1 - 1e-9):
+        d_sigma = values.get("distribution.d_sigma", 0)
+        if d_sigma >= largest * (1 - 1e-9):
             raise source.error(
                 "distribution.d_sigma",
                 f"distribution.d_sigma = {d_sigma:g} is too large for sizes from {lower:g} to {upper:g}. "
@@ -218,7 +222,8 @@ def _cuts(source: Source, values: dict[str, Any]) -> None:
 
 def _dipoles(source: Source, values: dict[str, Any]) -> None:
     key, species = "distribution.dipole_factor", values.get("distribution.sigma")
-    if isinstance(factors := values.get(key, 1), list) and len(factors) != len(species or ()):
+    factors = values.get(key, 1)
+    if isinstance(factors, list) and len(factors) != len(species or ()):
         if len(factors) == 1:
             values[key] = factors[0]
         elif species:
@@ -281,7 +286,8 @@ def _material(source: Source, values: dict[str, Any]) -> None:
                 unit = next((unit for ending, unit in UNIT_ENDINGS.items() if key.endswith(ending)), "laboratory units")
                 raise source.error(key, f"{key} is in {unit}, which needs a [material] table.")
         return
-    if (name := values.get("material.name")) and not material_named(name):
+    name = values.get("material.name")
+    if name and not material_named(name):
         names = ", ".join(f'"{each.name}"' for each in MATERIALS)
         raise source.error(
             "material.name",
@@ -291,7 +297,8 @@ def _material(source: Source, values: dict[str, Any]) -> None:
     is_paired = _pair(source, values)
     if not (name or is_paired or _is_given(values, _MAGNETISATIONS[0])):
         raise source.error("material", f'[material] needs {_MAGNETISATIONS[0]}, or a name such as "magnetite".')
-    if (measured := values["distribution.kind"] == "measured") and _MEAN in values:
+    measured = values["distribution.kind"] == "measured"
+    if measured and _MEAN in values:
         raise source.error(_MEAN, f"{_MEAN} is not allowed with a measured table, which sets the mean diameter itself.")
     if not measured and not _is_given(values, _MEAN):
         raise source.error(
@@ -336,7 +343,9 @@ def _conversions(source: Source, values: dict[str, Any]) -> None:
                     "as state.concentration_mg_per_ml.",
                 )
             if not getattr(laboratory, name):
-                raise source.error(key, f"{key} needs material.{name}{', or a material.name' * ('core' in name)}.")
+                raise source.error(
+                    key, f"{key} needs material.{name}{', or a material.name' if 'core' in name else ''}."
+                )
 
 
 def _no_empty_lists(source: Source, values: dict[str, Any]) -> None:

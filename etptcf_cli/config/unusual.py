@@ -33,7 +33,8 @@ def _magnetisation(config: Config, material: Material, value: float) -> Iterator
     if _WEAKEST_KA_PER_M <= value <= _STRONGEST_KA_PER_M:
         return
     gives = f"cores of {value:.4g} kA/m, where magnetite has 480."
-    if len(pair := concentrations_of(config.state)) > 1:
+    pair = concentrations_of(config.state)
+    if len(pair) > 1:
         amount, key = (f"state.{each.key}" for each in pair)
         yield Unusual(key, f"{key} and {amount} together give {gives} Check the unit of each.")
         return
@@ -81,7 +82,8 @@ def _temperature(fluid: Fluid, reduced: str) -> Iterator[Unusual]:
         if most > _HOTTEST_CELSIUS:
             yield Unusual(key, f"{key} = {most:g} is in degrees Celsius. If it is in kelvin, give it as {reduced}_k.")
     elif fluid.laboratory:
-        if (kelvin := most * fluid.laboratory.kelvin) > _HOTTEST_KELVIN:
+        kelvin = most * fluid.laboratory.kelvin
+        if kelvin > _HOTTEST_KELVIN:
             yield Unusual(
                 key,
                 f"{key} = {most:g} is the reduced temperature T*, which for this material is {kelvin:,.0f} K. If it is "
@@ -109,7 +111,8 @@ def _unusual(fluid: Fluid, reads: tuple[str, ...]) -> Iterator[Unusual]:
         )
     if fluid.laboratory and config.material:
         yield from _material(config, config.material, fluid.laboratory)
-    if 0 < (angle := config.model.phi0_deg) < _LEAST_DEGREES:
+    angle = config.model.phi0_deg
+    if 0 < angle < _LEAST_DEGREES:
         yield Unusual(
             "model.phi0_deg",
             f"model.phi0_deg = {angle:g} is in degrees. If it is in radians, it is {math.degrees(angle):.3g} degrees.",

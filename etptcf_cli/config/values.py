@@ -170,7 +170,8 @@ def flatten(source: Source) -> dict[str, Any]:
         if name == "temperature" and not entries:  # which asks `separation` for its map
             entries = {"report": []}
         for key, value in entries.items():
-            if (path := canonical(f"{name}.{key.strip()}")) in flat:
+            path = canonical(f"{name}.{key.strip()}")
+            if path in flat:
                 raise source.error(path, f"{shorten(path)} is given twice, in different spellings.")
             flat[path] = value
     return flat

@@ -128,7 +128,8 @@ class Sites:
             bonding = self._bonding(c, density)
             target = np.matvec(weighted, bonding.u) + _FLOOR
             residual = np.log(target / c)
-            if (worst := np.abs(residual).max()) < rounding:
+            worst = np.abs(residual).max()
+            if worst < rounding:
                 return bonding
             off = ~(np.abs(residual).max(axis=-1) < rounding)
             unsolved = Bonding(*(each[off] for each in bonding))

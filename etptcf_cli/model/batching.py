@@ -45,7 +45,8 @@ def in_chunks(
     compute: Callable[[Array, Array], T], kernel: Kernel | NarrowKernel, temperature: Array, density: Array
 ) -> T:
     """A dataclass of arrays by state, computed a few states at a time."""
-    if len(density) <= 1.5 * (size := _chunk_size(kernel, temperature)):
+    size = _chunk_size(kernel, temperature)
+    if len(density) <= 1.5 * size:
         return compute(temperature, density)
     parts: list[Any] = [compute(temperature[i : i + size], density[i : i + size]) for i in range(0, len(density), size)]
     names = [name for name, value in vars(parts[0]).items() if value is not None]

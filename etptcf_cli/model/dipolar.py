@@ -68,7 +68,8 @@ class DipolarAssociation(Term):
         volumes = self.bond_volumes(temperature, density)
         bonding = self._sites.solve(volumes.values, density[:, None])
         volumes.act_on(bonding.s)
-        mu_of_volumes = 0.5 * self._pair_function.gradient(volumes.transform, factors := volumes.factors())
+        factors = volumes.factors()
+        mu_of_volumes = 0.5 * self._pair_function.gradient(volumes.transform, factors)
         # Each bond takes half a particle from the ideal-gas pressure.
         unbonded = 1 - self.bonds[0] / 2 + 0.5 * (bonding.vacancies[:, 0] - bonding.c[:, 1] * bonding.u[:, 1])
         pressure = np.vecdot(density, unbonded - mu_of_volumes)

@@ -27,7 +27,7 @@ class DipolarHardSpheres(Sum):
     ) -> None:
         keep_freed_memory()
         spheres, self.association = HardSpheres(kernel.sigma), DipolarAssociation(kernel, bonds)
-        super().__init__(spheres.volumes, spheres, *[self.association] * dipoles, *more)
+        super().__init__(spheres.volumes, spheres, *([self.association] if dipoles else []), *more)
 
     def evaluate(self, temperature: Array, density: Array, thermal: bool = False) -> Excess:
         return in_chunks(partial(super().evaluate, thermal=thermal), self.association.kernel, temperature, density)

@@ -44,7 +44,8 @@ class Tables:
 
     def at(self, temperature: float, of_heat: bool = False) -> Array:
         """M, or the same for T ∂I/∂T: (site, N, N, x q)."""
-        if (key := (temperature, of_heat)) not in self._kept:
+        key = (temperature, of_heat)
+        if key not in self._kept:
             if len(self._kept) * self._size > _KEPT:
                 del self._kept[next(iter(self._kept))]
             envelope = self._kernel.envelopes(np.array([temperature]))[0].transpose(2, 3, 0, 1)

@@ -52,7 +52,8 @@ class PairSeries:
 
     def sums(self, temperature: Array, factors: Array) -> Array:
         """At the temperatures (B,), for each row of the factors (r, k): (B, site, r, pair)."""
-        if (coldest := float(temperature.min())) < self._coldest * (1 - 1e-9):
+        coldest = float(temperature.min())
+        if coldest < self._coldest * (1 - 1e-9):
             raise SolverError(f"T* = {coldest:.6g} is colder than the exact kernel was built for.")
         terms = slice(mayer.terms_needed(self._strongest / coldest))
         ln_coupling = np.log(self._strongest / temperature)[:, None, None]

@@ -114,7 +114,8 @@ class _SiteFit:
             scale = np.eye(len(matrix)) * matrix.trace() / len(matrix)
             while damping < 1e6:
                 trial = parameters - np.linalg.solve(matrix + damping * scale, gradient).reshape(parameters.shape)
-                if np.sum((new := self.residuals(trial)) ** 2) < np.sum(residuals**2):
+                new = self.residuals(trial)
+                if np.sum(new**2) < np.sum(residuals**2):
                     parameters, residuals, damping = trial, new, max(damping / 3, 1e-12)
                     break
                 damping *= 4

@@ -73,7 +73,8 @@ def newton(
         step[~alive], length[~alive] = 0, 1
         step /= np.maximum(length / _LONGEST_STEP, 1)[:, None]
         for _ in range(_MOST_HALVINGS):
-            if (inside := admits(x + step)).all():
+            inside = admits(x + step)
+            if inside.all():
                 break
             step[~inside] /= 2
         x, alive = x + step, alive & inside

@@ -173,7 +173,8 @@ class Outputs(NamedTuple):
 
     def write(self, path: Path, form: Format, contents: bytes) -> Path:
         """Write a file whole. The name is checked again, since something may have taken it meanwhile."""
-        with staged(path := target(path), contents) as temporary:
+        path = target(path)
+        with staged(path, contents) as temporary:
             if objection := self.objection(path, form):
                 raise OutputError(objection)
             temporary.replace(path)
@@ -181,7 +182,8 @@ class Outputs(NamedTuple):
 
     def write_incomplete(self, path: Path, contents: bytes, is_incomplete: Callable[[Path], bool]) -> Path:
         """Write an incomplete result. It replaces only another such, and goes beside anything else."""
-        with staged(path := target(path), contents) as temporary:
+        path = target(path)
+        with staged(path, contents) as temporary:
             while os.path.lexists(path) and (path.is_symlink() or path.stat().st_size or self.objection(path, "hdf5")):
                 if not path.is_symlink() and is_incomplete(path) and not self.objection(path, "hdf5"):
                     break

@@ -111,7 +111,8 @@ def _by_temperature(result: PhaseResult, points: Points, temperatures: list[floa
         liquids = 0
         for row in np.flatnonzero(points.temperature == temperature):
             for phase in range(2)[shown]:
-                liquids += (is_liquid := points.density[row, phase] > points.density[row, 1 - phase])
+                is_liquid = points.density[row, phase] > points.density[row, 1 - phase]
+                liquids += is_liquid
                 name, dash, face = _LOOKS[min(liquids, 2) if is_liquid else 0]
                 markers = {"marker": style.MARKERS[index], "markevery": (0.03 * index, 0.16), "markersize": 3.5}
                 pen = _PEN.style(1 + index, dash, linewidth=1.1, markerfacecolor=face, **markers)

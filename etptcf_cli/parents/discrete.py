@@ -74,7 +74,8 @@ class Sample(Discrete):
             vector = sizes * basis[-1]
             for _ in range(2):
                 vector -= (basis @ vector) @ basis
-            if (norm := np.linalg.norm(vector)) < 1e-13:
+            norm = np.linalg.norm(vector)
+            if norm < 1e-13:
                 break
             basis = np.vstack([basis, vector / norm])
         jacobi = (basis * sizes) @ basis.T

@@ -192,9 +192,11 @@ class Coexistence(PhaseSystem):
 
         potentials = phases.potential[:, phase] - phases.potential[:, 0]
         pressures = phases.pressure[:, phase] - phases.pressure[:, 0] - np.vecdot(mean, potentials)
-        if (close := (square < _CLOSE**2) & (np.abs(ln_ratio).max(axis=1) < 2)).any():
+        close = (square < _CLOSE**2) & (np.abs(ln_ratio).max(axis=1) < 2)
+        if close.any():
             potentials[close], pressures[close] = self._integrate(x[close], phases.ln_rho[close, 0], ln_ratio[close])
-        if (closest := np.abs(ln_ratio).max(axis=1) < _STENCIL / 3).any():
+        closest = np.abs(ln_ratio).max(axis=1) < _STENCIL / 3
+        if closest.any():
             pressures[closest] = self._third_order(x[closest], mean[closest], ln_ratio[closest])
         residual[:, _POTENTIALS], residual[:, _PRESSURE] = potentials, pressures
 

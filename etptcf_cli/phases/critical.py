@@ -75,7 +75,8 @@ def _cubic_along(mixture: Mixture, solutions: list[Solution]) -> Array:
     cubic = _cubic_form(mixture, x, mode, _SECOND_ORDER)
     rho, size = np.exp(mixture.parent(x[:, LN_DENSITY])), np.abs(mode).max(axis=1)
     # The error of the differences grows with the mode, which is large if it is that of a trace.
-    if (flat := is_flat(mixture, rho, cubic / size)).any():  # on the spinodal, it is also the slope of the eigenvalue
+    flat = is_flat(mixture, rho, cubic / size)
+    if flat.any():  # on the spinodal, it is also the slope of the eigenvalue
         size, temperature = size[flat], np.exp(x[flat, LN_TEMPERATURE])
         sides = (rho[flat] * np.exp(step * mode[flat] / size[:, None]) for step in (_FLAT_STEP, -_FLAT_STEP))
         up, down = (

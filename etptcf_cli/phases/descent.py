@@ -86,7 +86,8 @@ class _Trials:
         self.bent[rows] = bent = ~downhill & ~self.bent[rows] & (self.setbacks[rows] > _CREEPING)
         if bent.any():
             self._back_to_the_valley(rows[bent], x[bent], gradient[bent], excess.hessian[bent])
-        if len(back := rows[~downhill & ~bent]):
+        back = rows[~downhill & ~bent]
+        if len(back):
             self.step_fraction[back] *= _BACKTRACK
             self._aim(back)
 
@@ -148,7 +149,8 @@ def descend(mixture: Mixture, planes: Planes, plane: Index, starts: Array, first
         if first_only:
             unstable[move.plane[move.below & ~dropped]] = True
             finished |= unstable[plane[active]]
-        if not len(active := active[~finished]):
+        active = active[~finished]
+        if not len(active):
             return trials.minima(distinct)
     stuck = plane[active[0]]
     state = place(planes.temperature[stuck], np.exp(planes.known[stuck, 0]).sum())

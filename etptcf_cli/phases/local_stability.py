@@ -52,7 +52,8 @@ def is_flat(mixture: Mixture, rho: Array, eigenvalue: Array) -> Mask:
 
 def lowest_eigenvalue(mixture: Mixture, temperature: Array, rho: Array, hessian: Array) -> Array:
     lowest = np.linalg.eigvalsh(stability_matrix(rho, hessian))[..., 0]
-    if (flat := is_flat(mixture, rho, lowest)).any():
+    flat = is_flat(mixture, rho, lowest)
+    if flat.any():
         slopes = cast(Any, mixture.model).pressure_slopes(temperature[flat], rho[flat])
         lowest[flat] = _from_pressure_slopes(rho[flat], hessian[flat], slopes)
     return lowest

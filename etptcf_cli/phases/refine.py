@@ -59,7 +59,8 @@ def _turning_points(system: PhaseSystem, x: Array, normals: Array) -> Array:
             rate = (best[row].direction - moved.direction)[TEMPERATURE] / steps.pop(row) + 1e-300
             best[row] = min(best[row], moved, key=lambda solution: abs(solution.direction[TEMPERATURE]))
             slope = best[row].direction[TEMPERATURE]
-            if abs(slope * (step := np.clip(slope / rate, -_LONGEST_SECANT, _LONGEST_SECANT))) > _LEVEL:
+            step = np.clip(slope / rate, -_LONGEST_SECANT, _LONGEST_SECANT)
+            if abs(slope * step) > _LEVEL:
                 steps[row] = step
         if not steps:
             return np.array([solution.x for solution in best])
@@ -90,7 +91,8 @@ class Polisher:
 
     def _critical(self, point: Equilibrium) -> Equilibrium:
         """A diagram has each twice: alone, and as two equal phases on the cloud curve."""
-        if (state := (point.density, point.temperature)) not in self._critical_points:
+        state = (point.density, point.temperature)
+        if state not in self._critical_points:
             system = CriticalConditions(self.fine)
             roots = solve(system, np.log([state]), point.constraints[None], tolerance=self.tolerance)
             self._critical_points[state] = system.point(
@@ -103,7 +105,8 @@ class Polisher:
     def _beside_critical(self, point: Equilibrium) -> Equilibrium | None:
         """A cloud point right beside a critical point, on the same straight line through it on the fine rule."""
         state = np.log([point.density, point.temperature])
-        if not ((before := solve_critical(self.coarse, state)) and (after := solve_critical(self.fine, state))):
+        before = solve_critical(self.coarse, state)
+        if not (before and (after := solve_critical(self.fine, state))):
             return None
         ratio = np.log(point.temperature / after.temperature) / np.log(point.temperature / before.temperature)
         ln_rho = after.ln_rho + ratio * (point.ln_rho - before.ln_rho) @ self.interpolation.T

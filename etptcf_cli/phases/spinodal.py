@@ -125,7 +125,8 @@ def _trace_from(system: Spinodal, seed: Solution, found: list[Branch], limits: l
     """Add the branch through a point if it is new, and those that it meets in corners."""
     if branches.find(found, seed):
         return
-    found.append(branch := branches.trace_branch(system, seed, limits, "spinodal", watch))
+    branch = branches.trace_branch(system, seed, limits, "spinodal", watch)
+    found.append(branch)
     branches.smooth(system, branch)
     for _, end in _lost([branch]):
         inner = min(branch, key=lambda solution: abs(length(solution, end) - _ROUND_THE_CORNER[0]))
@@ -180,7 +181,9 @@ def cut_spinodal(
         f"Up to T* = {min(max(flat, default=0), hottest):.4g}, a dilute part of the spinodal is left out. The gas "
         "there is of such long chains that the limit of its stability is lost in rounding."
     )
-    return SpinodalCurves(curves, tuple(lost_ends("spinodal", curves)), (sentence,) * (max(flat, default=0) >= coldest))
+    return SpinodalCurves(
+        curves, tuple(lost_ends("spinodal", curves)), (sentence,) if max(flat, default=0) >= coldest else ()
+    )
 
 
 def find_spinodal(

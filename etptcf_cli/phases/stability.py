@@ -55,7 +55,8 @@ def _beside_soft_phases(mixture: Mixture, planes: Planes) -> tuple[Index, Array]
     """On either side of each known phase that is nearly unstable, by a factor of e along its soft mode."""
     is_repeated = np.tril((planes.known[:, :, None] == planes.known[:, None]).all(axis=3), -1).any(axis=2)
     plane, phase = ((mixture.packing(planes.known) > _DILUTE) & ~is_repeated).nonzero()
-    if not len(known := planes.known[plane, phase]):
+    known = planes.known[plane, phase]
+    if not len(known):
         return plane, known
     eigenvalue, mode = softest(np.exp(known), mixture.model.evaluate(planes.temperature[plane], np.exp(known)).hessian)
     plane, known, mode = (each[eigenvalue < _SOFT] for each in (plane, known, mode))

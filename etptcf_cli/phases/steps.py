@@ -47,7 +47,8 @@ def reflected_slopes(density: Array, hessian: Array) -> tuple[Array, Mask]:
     matrix, convex = _stability(density, hessian)
     slopes = hessian * density[:, None]
     diagonal(slopes)[...] += 1 + _LEAST_SLOPE
-    if len(rows := np.flatnonzero(~convex)):
+    rows = np.flatnonzero(~convex)
+    if len(rows):
         values, vectors = np.linalg.eigh(matrix[rows])
         negative, weighted = np.minimum(values, 0), np.sqrt(density[rows])[..., None] * vectors
         modes = hessian[rows] @ weighted / (negative - 1)[:, None]  # dividing by √ρᵢ would lose the traces
@@ -79,7 +80,8 @@ def take_step(mixture: Mixture, ln_rho: Array, step: Array) -> Array:
     change = np.vecdot(np.exp(ln_share), step)[:, None]
     moved = ln_rho + np.minimum(step - change, 1 + np.maximum(_LN_MINORITY - ln_share, 0))
     moved += ln_packing + change - log_sum_exp(moved + ln_volumes)[:, None]
-    if (thin := ln_packing[:, 0] < _LN_IDEAL).any():  # for an ideal gas, the step itself is exact
+    thin = ln_packing[:, 0] < _LN_IDEAL
+    if thin.any():  # for an ideal gas, the step itself is exact
         plain = ln_rho + step
         thin &= (plain + ln_volumes).max(axis=1) < _LN_IDEAL
         moved[thin] = plain[thin]

@@ -33,7 +33,8 @@ class Grid(NamedTuple):
 
 def _commas_part_cells(name: str, header: str, rows: list[str]) -> bool:
     """If every comma could be a decimal one, the header decides. A setting, such as "Voltage,200", is no header."""
-    if (numbers := list(dropwhile(_SETTING.fullmatch, rows))) and numbers != rows:
+    numbers = list(dropwhile(_SETTING.fullmatch, rows))
+    if numbers and numbers != rows:
         header, rows = "", numbers
     if not all(_DECIMAL_COMMA.fullmatch(word) for row in rows for word in row.split()):
         return True

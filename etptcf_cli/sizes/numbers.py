@@ -31,7 +31,8 @@ class CellError(Exception):
 
 def suffix_of(cell: str) -> str:
     """The unit after a number."""
-    return match[1] if (match := _SUFFIX.search(cell.strip())) else ""
+    match = _SUFFIX.search(cell.strip())
+    return match[1] if match else ""
 
 
 def edges_of(cell: str) -> list[str]:
@@ -132,8 +133,10 @@ def as_numbers(cells: Sequence[str], known_mark: str) -> Array:
             raise CellError(pairs.index([]), "is not a range with two ends.")
         return np.concatenate([as_numbers(edges, known_mark) for edges in zip(*pairs, strict=True)])
     values = _numbers(cells, _decimal_mark(cells, known_mark))
-    if (wrong := ~(np.abs(values) < _LARGEST) | (values < 0)).any():
-        cell = cells[index := int(wrong.argmax())].strip()
+    wrong = ~(np.abs(values) < _LARGEST) | (values < 0)
+    if wrong.any():
+        index = int(wrong.argmax())
+        cell = cells[index].strip()
         if cell == NO_STORED_VALUE:
             raise CellError(index, "is a formula with no stored value. Open the workbook, and save it again.")
         if _ERROR.fullmatch(cell):

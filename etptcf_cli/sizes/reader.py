@@ -54,7 +54,8 @@ class SizeFile:
         self.reading = self.interview.reading()
         for other in tables[1:_MOST_ASKED]:
             with contextlib.suppress(InputError):
-                (interview := Interview(other, self.given, self.interview.needs_unit)).reading()
+                interview = Interview(other, self.given, self.interview.needs_unit)
+                interview.reading()
                 for key, choices in interview.open.items():
                     self.open[key] = [*dict.fromkeys([*self.open.get(key, ()), *choices])]
         for key, choices in self.interview.open.items():

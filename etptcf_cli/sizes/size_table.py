@@ -97,7 +97,8 @@ class SizeTable:
 
         cores, which = np.unique(self.diameters[self.fractions > 0], return_inverse=True)
         fractions = np.bincount(which, self.fractions[self.fractions > 0])
-        offsets = np.log(cores) - (centre := float(fractions @ np.log(cores)))
+        centre = float(fractions @ np.log(cores))
+        offsets = np.log(cores) - centre
         width = math.sqrt(fractions @ offsets**2)
         gaps = np.cumsum(fractions) - fractions / 2 - ndtr(offsets / (width + 1e-300))
         return LognormalFit(math.exp(centre), width, float(np.abs(gaps).max()) if len(cores) > 1 else 0.0)

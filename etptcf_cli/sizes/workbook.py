@@ -90,7 +90,8 @@ class _Zipped(Workbook):
 
     def _unpacked(self, parts: list[str]) -> dict[str, bytes]:
         """Python unpacks no more than the archive declares, so one that understates its size is found damaged."""
-        if (size := sum(self.archive.getinfo(part).file_size for part in parts)) > MOST_MEGABYTES * 10**6:
+        size = sum(self.archive.getinfo(part).file_size for part in parts)
+        if size > MOST_MEGABYTES * 10**6:
             raise InputError(
                 f"{self.name}: this workbook unpacks to {size / 1e6:.0f} MB; the limit is {MOST_MEGABYTES} MB."
             )
@@ -102,7 +103,8 @@ class _Zipped(Workbook):
 
     @staticmethod
     def _packed(parts: Mapping[str, bytes]) -> bytes:
-        with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        buffer = io.BytesIO()
+        with zipfile.ZipFile(buffer, "w") as archive:
             for part, contents in parts.items():
                 archive.writestr(part, contents)
         return buffer.getvalue()
@@ -152,9 +154,11 @@ class _Xlsx(_Zipped):
         """A program that cannot calculate stores no value, or stores 0 and asks for a calculation on loading."""
         prefix, attributes, body = cell.groups(b"")
         if b't="e"' in attributes:
-            value = match[1] if (match := self._VALUE.search(body)) else b"#ERROR!"
+            match = self._VALUE.search(body)
+            value = match[1] if match else b"#ERROR!"
         elif re.search(rb"<(?:\w+:)?f\b", body):
-            stored = match[1] if (match := self._VALUE.search(body)) else b""
+            match = self._VALUE.search(body)
+            stored = match[1] if match else b""
             is_empty_text = b't="str"' in attributes and re.search(rb"<(?:\w+:)?v\b", body)
             if is_empty_text or (stored and not (stored == b"0" and b'fullCalcOnLoad="1"' in self._book)):
                 return cell[0]
@@ -167,12 +171,14 @@ class _Xlsx(_Zipped):
     def hidden_rows(self, index: int) -> Iterator[int]:
         number = 0
         for tag in re.findall(rb"<(?:\w+:)?row\b[^>]*", self.archive.read(self._parts[index])):
-            number = int(given[1]) if (given := re.search(rb'\sr="(\d{1,9})"', tag)) else number + 1
+            given = re.search(rb'\sr="(\d{1,9})"', tag)
+            number = int(given[1]) if given else number + 1
             if re.search(rb'\s(hidden="(1|true)"|ht="0")', tag):
                 yield number
 
     def rows(self, index: int) -> list[list[Any]]:
-        parts = self._unpacked([*self._shared, own := self._parts[index]])
+        own = self._parts[index]
+        parts = self._unpacked([*self._shared, own])
         rows = columns = 0
         for match in re.finditer(rb'<(?:\w+:)?c\s[^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>', parts[own]):
             column = sum((letter - 64) * 26**place for place, letter in enumerate(match[1][:4][::-1]))
@@ -199,7 +205,8 @@ class _Ods(_Zipped):
 
     @staticmethod
     def _repeats(tag: bytes, what: bytes) -> int:
-        return int(match[1]) if (match := re.search(what + rb'-repeated="(\d{1,18})"', tag)) else 1
+        match = re.search(what + rb'-repeated="(\d{1,18})"', tag)
+        return int(match[1]) if match else 1
 
     def _with_errors_as_text(self, cell: re.Match[bytes]) -> bytes:
         attributes, body = cell.groups(b"")
@@ -225,7 +232,8 @@ class _Ods(_Zipped):
         rows = columns = seen = 0
         for tag, row in self._ROW.findall(sheet):
             seen += self._repeats(tag, b"rows")
-            if (last := row.rfind(b"office:value-type")) >= 0:
+            last = row.rfind(b"office:value-type")
+            if last >= 0:
                 tags = re.findall(rb"<table:(?:covered-)?table-cell[^>]*", row[: row.find(b">", last)])
                 rows, columns = seen, max(columns, sum(self._repeats(each, b"columns") for each in tags))
         self._check_cells(index, rows * columns)
@@ -288,7 +296,8 @@ def opened(name: str, data: bytes) -> Iterator[Workbook]:
         if data.startswith(_COMPOUND_FILE):
             yield _Xls(name, data)
         else:
-            parts = (archive := zipfile.ZipFile(io.BytesIO(data))).namelist()
+            archive = zipfile.ZipFile(io.BytesIO(data))
+            parts = archive.namelist()
             if "xl/workbook.xml" not in parts and "content.xml" not in parts:
                 kind = "In an .xlsb workbook an error cannot be told from an empty cell"
                 kind = kind if "xl/workbook.bin" in parts else "This archive is no .xlsx or .ods workbook"

@@ -56,7 +56,8 @@ def solve_block(
 
 def _tabulated(sample: WholeSample, material: MaterialBySize, converged: Converged, ends: list[End]) -> Block:
     shares, warnings = with_range(sample, tabulate_shares(converged, material), ends), list[str]()
-    if (table := sample.size_table) and table.count:
+    table = sample.size_table
+    if table and table.count:
         counted = intervals(converged, table)
         interval, all_solved = with_uncounted_sizes(sample, shares.temperature, shares.parent_packing_fraction, counted)
         shares = replace(shares, interval=interval)

@@ -106,14 +106,16 @@ class SeparationCommand(Calculation[SeparationResult]):
             self._add_errors(block.node_error, block.cut_error)
             if len(work) > 1:
                 self.tell(GridStep(sum(len(each.states) for each in self._blocks.values()), len(density)))
-        unsolved = (shares := self.shares)[~shares.solved]
+        shares = self.shares
+        unsolved = shares[~shares.solved]
         self.failed += zip(unsolved.temperature, unsolved.parent_packing_fraction, strict=True)
         liquids = [liquid for block in self.blocks for liquid in block.liquids]
         self.diluted = diluted(self.sample, self.fit, liquids[: words.MOST_SPOKEN])
 
     def _solve_map(self) -> None:
         self.map = maker = MapMaker(self.sample, self.fit, self.workers, self._say)
-        own = (shares := self.shares)[shares.solved]
+        shares = self.shares
+        own = shares[shares.solved]
         maker.make(list(map(Position, own.temperature, np.log(own.parent_packing_fraction))), own.separated_share)
         self.warnings += remarks.on_approximations(
             maker.discretisation, [each.point for each in maker.chart.states.values()]
@@ -154,7 +156,7 @@ class SeparationCommand(Calculation[SeparationResult]):
     def _accept(self) -> None:
         tolerance = self.sample.tolerance
         if self.failed:
-            more = f", nor in {len(self.failed) - 1} more states" * (len(self.failed) > 1)
+            more = f", nor in {len(self.failed) - 1} more states" if len(self.failed) > 1 else ""
             raise NotConvergedError(
                 f"The flash did not converge at {words.state_in_words(self.sample, *self.failed[0])}{more}."
             )
@@ -202,7 +204,7 @@ class SeparationCommand(Calculation[SeparationResult]):
                 *dict.fromkeys(note for block in blocks for note in block.notes),
                 *remarks.on_shells(sample),
                 *sample.notes,
-                *[remarks.left_out(sample)] * bool(sample.laboratory),
+                *([remarks.left_out(sample)] if sample.laboratory else []),
             ),
             theory_error=None if self.has_range and not sample.has_map else on_error,
             parent=parent,

@@ -66,7 +66,8 @@ def in_groups(
 ) -> Iterator[tuple[Index, Converged]]:
     """The rows of the states that each cut settles, and their shares. The first cut is only a yardstick."""
     coldest, rows, last = float(states[0].min()), np.arange(len(states[0])), None
-    for number, cut in enumerate(cuts := cuts_of(sample, coldest, states[0].max())):
+    cuts = cuts_of(sample, coldest, states[0].max())
+    for number, cut in enumerate(cuts):
         solver = SharesAtCut(cut, coldest, fit, (states[0][rows], states[1][rows]), last.solved if last else None)
         if number < len(seeds):
             solver.solved = _followed(solver, seeds[number])

@@ -76,5 +76,5 @@ def sediment_figure(layers: Layers[SeparationResult]) -> Figure:
                 axes.set_title(title, size=8.5)
     for axes in panels if are_by_species(layers) else ():
         scale = np.vectorize(laboratory.core_nm) if laboratory else np.asarray
-        spread_by_species(axes, layers[0][0], scale, " nm" * bool(laboratory))
+        spread_by_species(axes, layers[0][0], scale, " nm" if laboratory else "")
     return figure

@@ -54,7 +54,7 @@ def _concentration(sample: WholeSample, packing: float, digits: int = 3) -> str:
     if not (unit := concentration_of(sample.config.state)):
         return by_volume
     own = unit.in_words(sample.own_concentration(unit, packing))
-    return f"{own} ({by_volume}{' with the shells' * bool(sample.core_shell.ratio)})"
+    return f"{own} ({by_volume}{' with the shells' if sample.core_shell.ratio else ''})"
 
 
 def state_in_words(sample: WholeSample, temperature: float, packing: float) -> str:
@@ -96,7 +96,8 @@ def _why_open(states: Shares) -> str:
 
 def _on_range(state: Shares) -> Iterator[str]:
     if state.separated_share_range is not None:
-        if len({*map(_two_digits, ends := state.separated_share_range[0])}) > 1:
+        ends = state.separated_share_range[0]
+        if len({*map(_two_digits, ends)}) > 1:
             reason = f": {UNCONFIRMED}" if is_unconfirmed(state) else ""
             yield f"Within the theory's error, the share is {_span(ends)}{reason}."
         else:
@@ -165,7 +166,8 @@ def on_map(sample: WholeSample, share_map: ShareMap, given: Shares, test: MapTes
     is_inside &= (given.parent_packing_fraction >= packing.min() * (1 - 1e-9)) & (
         given.parent_packing_fraction <= packing.max() * (1 + 1e-9)
     )
-    if not len(shares := np.append(share_map.separated_share[share_map.converged], given.separated_share[is_inside])):
+    shares = np.append(share_map.separated_share[share_map.converged], given.separated_share[is_inside])
+    if not len(shares):
         return
     least, most = shares.min(), shares.max()
     between = f"{_two_digits(least)} to {_percent(most, 2)} %"

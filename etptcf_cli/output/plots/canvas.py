@@ -49,7 +49,8 @@ class NotebookFigure(Figure):
 
     def _repr_png_(self) -> bytes:
         with with_settings():
-            self.savefig(buffer := io.BytesIO(), format="png", dpi=120)
+            buffer = io.BytesIO()
+            self.savefig(buffer, format="png", dpi=120)
         return buffer.getvalue()
 
 

@@ -72,7 +72,8 @@ def seed_from_bracket(cloud: CloudBranches, bracket: Bracket) -> None:
             cloud.beyond_packing.append((temperature, float(np.exp(seed.x[LN_DENSITY] if seed else bad))))
             return
         middle = max((good + bad) / 2, min(bad - _LONGEST_DROP, _DEEPER * bad))
-        if len(found := minima_of_parent(cloud, temperature, middle)):
+        found = minima_of_parent(cloud, temperature, middle)
+        if len(found):
             bad, minima = middle, found
         else:
             good = middle

@@ -84,7 +84,8 @@ def settle(cloud: CloudBranches) -> None:
                 good.kind = good.kind or Kind.PACKING
                 cloud.given_up.add(a)
             elif length(a, b) > _SHORTEST_PIECE:
-                branch.insert(branch.index(b), middle := split(cloud.system, a, b))
+                middle = split(cloud.system, a, b)
+                branch.insert(branch.index(b), middle)
                 cloud.test([middle])
             else:
                 raise NotConvergedError(f"The three-phase point near {cloud.system.describe(a.x)} could not be solved.")

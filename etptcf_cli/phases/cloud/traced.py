@@ -66,7 +66,8 @@ class CloudBranches:
 
     def test_also_from(self, solutions: list[Solution], starts: Array) -> None:
         """Test stable solutions from these starts too. In a small swallowtail, no others find the second shadow."""
-        if (stable := [solution for solution in solutions if solution.stable]) and len(starts):
+        stable = [solution for solution in solutions if solution.stable]
+        if stable and len(starts):
             owners = np.arange(len(stable)).repeat(len(starts))
             minima = descend(self.mixture, self.planes(stable), owners, np.tile(starts, (len(stable), 1)))
             for index in np.flatnonzero(~minima.stable_planes(len(stable))).tolist():

@@ -91,7 +91,8 @@ class _Minimiser:
         )
         if solved.any():
             last, possible = stepped(self.mixture, self.splits, newton, np.where(solved, 1.0, 0.0))
-            self.solved |= last.take(solved := solved & possible).points()
+            solved = solved & possible
+            self.solved |= last.take(solved).points()
         if unfinished.any():
             on_a_saddle = ~newton.convex & (gap > CLOSE)
             self.unfinished |= self.splits.take(unfinished & ~on_a_saddle).points()
@@ -102,13 +103,15 @@ class _Minimiser:
         gone = ((self.shrinking > patience) & (share < _VANISHING)) | (gaps < SAME_PHASE)
         # Two thin gases of one pressure can trade volume at no cost, so the step that would drain one has no length.
         gone |= (self.step_fraction <= _STALLED)[:, None] & (newton.growth * _STALLED <= -MOST_SHRINKAGE)
-        if (losing := gone.any(axis=1) & ~solved & ~unfinished).any():
+        losing = gone.any(axis=1) & ~solved & ~unfinished
+        if losing.any():
             smallest = np.where(gone, self.splits.volumes, np.inf)[losing].argmin(axis=1)
             fewer, possible = _without(self.mixture, self.splits.take(losing), smallest)
             self.changed |= fewer.take(possible).points()
             losing[losing] = possible
         settled = ((length < _SETTLING) & (self.steps >= _FIRST_STEPS)) | (self.creeping > _CREEPING)
-        if (parting := self.may_part & ~newton.convex & settled & ~(solved | unfinished | losing)).any():
+        parting = self.may_part & ~newton.convex & settled & ~(solved | unfinished | losing)
+        if parting.any():
             self.may_part[parting] = False
             more, possible = halved(self.mixture, self.splits.take(parting))
             self.changed |= more.take(possible).points()
@@ -128,9 +131,11 @@ class _Minimiser:
         fraction, self.step_fraction = self.step_fraction, _BACKTRACK * self.step_fraction
         for _ in range(1 + _STEPS_FROM_UPHILL):
             trial, possible = stepped(self.mixture, trial, newton, fraction)
-            if not len(rows := rows[possible]):
+            rows = rows[possible]
+            if not len(rows):
                 return
-            newton = newton_step(self.mixture, trial := trial.take(possible))
+            trial = trial.take(possible)
+            newton = newton_step(self.mixture, trial)
             fraction = safe_step_fraction(self.mixture, trial, newton)
             down = newton.energy <= self.newton.energy[rows] + newton.rounding
             self._accept(rows[down], trial.take(down), newton.take(down), fraction[down])

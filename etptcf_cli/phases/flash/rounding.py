@@ -35,7 +35,8 @@ def _limited_by_rounding(
             splits = group.take(np.array(rows))
             newton = newton_step(mixture, splits)
             volume_error = newton.volume_change(splits.own_shares)
-            if (rounded := newton.convex & (volume_error > allowed) & (volume_error < _MOST_VOLUME_ERROR)).any():
+            rounded = newton.convex & (volume_error > allowed) & (volume_error < _MOST_VOLUME_ERROR)
+            if rounded.any():
                 yield splits.take(rounded), volume_error[rounded]
 
 

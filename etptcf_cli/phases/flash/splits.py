@@ -90,7 +90,8 @@ def _halves(mixture: Mixture, temperature: Array, ln_rho: Array, mode: Array) ->
     shifts = 2 * np.multiply.outer([*_PARTED, 0], [1, -1])[..., None] * mode[:, None, None]
     halves = ln_rho[:, None, None] + (math.log(2) - np.logaddexp(0, shifts))
     fits = mixture.packing(halves).max(axis=2) < mixture.ceiling
-    rho = np.exp(tried := np.where(fits[..., None, None], halves, halves[:, -1:]))
+    tried = np.where(fits[..., None, None], halves, halves[:, -1:])
+    rho = np.exp(tried)
     excess = mixture.model.evaluate(temperature.repeat(2 * fits.shape[1]), rho.reshape(-1, mode.shape[1]))
     energy = (np.vecdot(rho, tried) + excess.free_energy.reshape(rho.shape[:3])).sum(axis=2)
     gains = (fits & (energy < energy[:, -1:]))[:, :-1]

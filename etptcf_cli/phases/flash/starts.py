@@ -35,8 +35,10 @@ def joined_by(mixture: Mixture, splits: Splits, trial: Array) -> dict[int, Equil
         return balanced(mixture, splits._replace(ln_rho=phases, volumes=volumes), may_yield=slice(-1))
 
     for _ in range(_BISECTIONS):
-        candidate, gains = with_volume(middle := (low + high) / 2)
-        if len(rows := np.flatnonzero(gains)):
+        middle = (low + high) / 2
+        candidate, gains = with_volume(middle)
+        rows = np.flatnonzero(gains)
+        if len(rows):
             ln_rho = np.stack([candidate.ln_rho[rows, largest[rows]], candidate.ln_rho[rows, -1]], axis=1)
             rho = np.exp(ln_rho)
             excess = mixture.model.evaluate(splits.temperature[rows].repeat(2), rho.reshape(-1, rho.shape[2]))

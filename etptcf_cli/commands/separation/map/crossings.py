@@ -71,7 +71,8 @@ def find_crossings(sample: WholeSample, fit: YukawaFit | None, surface: Surface)
         if not (here + beside).all() or not (here - beside).all():
             break
         slope = (beside - here) / _SLOPE_STEP / level
-        x = x + (step := np.clip((1 - here / level) / slope, -1, 1))
+        step = np.clip((1 - here / level) / slope, -1, 1)
+        x = x + step
         flatness = float(np.clip(np.abs(slope).min(), _FLATTEST, 1))
         errors = converged.node_error / flatness, converged.cut_error / flatness
         if np.abs(step).max() < sample.tolerance and (errors[0] <= sample.tolerance or flatness >= tighter / 2):

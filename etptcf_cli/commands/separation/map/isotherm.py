@@ -65,7 +65,8 @@ class _Jump:
         """Just short of where its volume would reach zero, and from there just past it; or else the middle."""
         before, here, there = (each.position.ln_packing for each in (self._before, self.inside, self.outside))
         fraction, margin = 0.5, 0.3 * JUMP_WIDTH / abs(there - here)
-        if (drop := _volume(self._before) - _volume(self.inside)) > 0:
+        drop = _volume(self._before) - _volume(self.inside)
+        if drop > 0:
             root = _volume(self.inside) / drop * (here - before) / (there - here)
             if 0 < root < 1:
                 fraction = 0.97 * root - margin if root > 2 * margin else 3 * margin

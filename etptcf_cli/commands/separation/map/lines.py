@@ -40,7 +40,8 @@ def chained(pieces: Iterable[tuple[V, V]]) -> Iterator[list[V]]:
         while linked[start] or start not in seen:
             line = [start]
             while linked[line[-1]]:
-                linked[line[-1]].remove(following := min(linked[line[-1]]))
+                following = min(linked[line[-1]])
+                linked[line[-1]].remove(following)
                 linked[following].remove(line[-1])
                 line.append(following)
             seen.update(line)

@@ -37,7 +37,8 @@ def _apart(plan: Plan, positions: Sequence[Position], near: Sequence[MapState]) 
 
 
 def _crossings(plan: Plan, edges: Sequence[tuple[MapState, MapState, float]]) -> list[MapState | None]:
-    passages = (surface := Surface(plan)).passages(edges)
+    surface = Surface(plan)
+    passages = surface.passages(edges)
     found = [passage for passage in passages if passage]
     states = iter(surface.converged([each.crossing for each in found], [each.slope for each in found]))
     return [next(states) if passage else None for passage in passages]
@@ -133,7 +134,8 @@ class MapMaker:
         errors = self.chart.errors(positions, np.append([state.share for state in tested], shares))
         for index in np.flatnonzero(errors > WRONG).tolist():
             self.chart.doubt(positions[index])
-        if len(own := np.expm1(errors[: len(tested)][np.isfinite(errors[: len(tested)])])):
+        own = np.expm1(errors[: len(tested)][np.isfinite(errors[: len(tested)])])
+        if len(own):
             self.test = MapTest(len(own), float(np.median(own)), float(own.max()))
 
     def _solve_lines(self) -> None:

@@ -79,6 +79,7 @@ def interpolated(corners: Array, values: Array, points: Array) -> Array:
         x, y = np.moveaxis(corners - point, 2, 0)
         areas = np.roll(x, -1, axis=1) * np.roll(y, 1, axis=1) - np.roll(x, 1, axis=1) * np.roll(y, -1, axis=1)
         weights = areas / (areas.sum(axis=1, keepdims=True) + 1e-300)
-        if len(inside := np.flatnonzero((weights.min(axis=1) >= -1e-9) & areas.any(axis=1))):
+        inside = np.flatnonzero((weights.min(axis=1) >= -1e-9) & areas.any(axis=1))
+        if len(inside):
             found[index] = weights[inside[0]] @ values[inside[0]]
     return found
