@@ -9,7 +9,7 @@ from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.errors import InputError
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.numerics.arrays import Array, log_sum_exp
-from etptcf_cli.numerics.chebyshev import chebyshev_interpolation, chebyshev_points
+from etptcf_cli.numerics.interpolation import chebyshev_interpolation, chebyshev_points
 from etptcf_cli.numerics.quadrature import Rule
 from etptcf_cli.output.points import Points
 from etptcf_cli.output.result import Result

@@ -25,9 +25,9 @@ from etptcf_cli.model.forces import Forces
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.numerics.quadrature import Rule
+from etptcf_cli.parents import Parent
 from etptcf_cli.parents.continuous import Beta, Lognormal, Schulz, Truncated
 from etptcf_cli.parents.discrete import Discrete
-from etptcf_cli.parents.parent import Parent
 
 _NARROWEST = 1e-8  # a smaller spread has an effect, its square, that is below rounding
 _SUGGESTED_TAIL = 0.01  # of the material; a cut that leaves out less soon meets the limit of the coupling

@@ -14,7 +14,7 @@ import numpy as np
 
 from etptcf_cli.model.percus_yevick import Rates
 from etptcf_cli.numerics.arrays import Array
-from etptcf_cli.numerics.chebyshev import chebyshev_interpolation, chebyshev_points
+from etptcf_cli.numerics.interpolation import chebyshev_interpolation, chebyshev_points
 
 
 class Pivots(NamedTuple):

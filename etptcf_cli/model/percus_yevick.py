@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from etptcf_cli.numerics.arrays import Array
-from etptcf_cli.numerics.chebyshev import chebyshev_interpolation, chebyshev_points, chebyshev_transform
+from etptcf_cli.numerics.interpolation import chebyshev_interpolation, chebyshev_points, chebyshev_transform
 
 _SERIES = np.array([(-1.0) ** n / math.factorial(n + 3) for n in range(18)])
 _MARGIN = 0.1  # in a dense liquid, μ errs by some ten times the first moment that is left out

@@ -13,10 +13,9 @@ from etptcf_cli.numerics.between import between, estimate_root, fraction, interp
 from etptcf_cli.numerics.continuation import Limit, trace
 from etptcf_cli.numerics.curves import Solution, length
 from etptcf_cli.phases import coordinates
-from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE
+from etptcf_cli.phases.coordinates import LN_DENSITY, PARENT, TEMPERATURE, PhaseSystem
 from etptcf_cli.phases.equilibrium import AT_CRITICAL, BESIDE_CRITICAL, Curve, Kind, Step, Watcher, phase_distance
 from etptcf_cli.phases.protocol import Mixture
-from etptcf_cli.phases.system import LN_DENSITY, PhaseSystem
 
 Branch: TypeAlias = list[Solution]
 

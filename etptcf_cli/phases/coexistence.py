@@ -14,10 +14,17 @@ from etptcf_cli.numerics.arrays import Array, Mask, log_sum_exp, softmax
 from etptcf_cli.numerics.linear import diagonal
 from etptcf_cli.numerics.newton import Linearised
 from etptcf_cli.phases import coordinates
-from etptcf_cli.phases.coordinates import PARENT, SHADOW, SHADOW_SIZE, TEMPERATURE
+from etptcf_cli.phases.coordinates import (
+    LN_DENSITY,
+    LN_TEMPERATURE,
+    PARENT,
+    SHADOW,
+    SHADOW_SIZE,
+    TEMPERATURE,
+    PhaseSystem,
+)
 from etptcf_cli.phases.equilibrium import Equilibrium
 from etptcf_cli.phases.protocol import Mixture
-from etptcf_cli.phases.system import LN_DENSITY, LN_TEMPERATURE, PhaseSystem
 
 FIXED_STATE = np.eye(4)[[TEMPERATURE, PARENT]]
 FIXED_DENSITY = np.eye(4)[[PARENT]]

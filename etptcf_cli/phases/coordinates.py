@@ -1,12 +1,16 @@
-"""The coordinates in which curves are traced.
+"""The coordinates in which curves are traced, and what their systems of equations share.
 
-They are what a plot shows, scaled so that a step of 1 is a long but safe one. Unlike the unknowns, they mean the same
-on any set of nodes.
+The coordinates are what a plot shows, scaled so that a step of 1 is a long but safe one. Unlike the unknowns, they mean
+the same on any set of nodes. The unknowns of each system end with the state of the parent.
 """
+
+from typing import Protocol
 
 import numpy as np
 
 from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.numerics.curves import System
+from etptcf_cli.phases.equilibrium import Equilibrium, place
 
 TEMPERATURE, PARENT, SHADOW, SHADOW_SIZE = range(4)
 
@@ -32,3 +36,16 @@ def of_packing(ln_packing: Array) -> tuple[Array, Array]:
 
 def of_packing_limit(packing: float) -> float:
     return float(of_packing(np.log(packing))[0])
+
+
+LN_DENSITY, LN_TEMPERATURE = -2, -1
+STATE = slice(LN_DENSITY, None)
+
+
+class PhaseSystem(System, Protocol):
+    def unknowns(self, point: Equilibrium) -> Array: ...
+
+    def point(self, x: Array, constraints: Array) -> Equilibrium: ...
+
+    def describe(self, x: Array) -> str:
+        return place(np.exp(x[LN_TEMPERATURE]), np.exp(x[LN_DENSITY]))

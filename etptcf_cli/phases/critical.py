@@ -12,12 +12,12 @@ from etptcf_cli.numerics.between import interpolate, lies_between, split
 from etptcf_cli.numerics.curves import Solution, length, solve
 from etptcf_cli.phases import isotherms
 from etptcf_cli.phases.branches import Branch
+from etptcf_cli.phases.coordinates import LN_DENSITY, LN_TEMPERATURE
 from etptcf_cli.phases.equilibrium import Curve, Equations, Equilibrium, Kind, Watcher, unwatched
 from etptcf_cli.phases.local_stability import is_flat, lowest_eigenvalue, softest
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.spinodal import Spinodal, SpinodalCurves, cut_spinodal, trace_spinodal
 from etptcf_cli.phases.stability import are_stable
-from etptcf_cli.phases.system import LN_DENSITY, LN_TEMPERATURE
 
 # Central differences: the offsets on one side, and their weights.
 _SIXTH_ORDER = 0.01 * np.arange(1, 4), np.array([45, -9, 1]) / 60 / 0.01

@@ -8,17 +8,16 @@ import numpy as np
 from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.numerics.arrays import Array, Mask, log_sum_exp
 from etptcf_cli.numerics.between import SHORTEST
-from etptcf_cli.numerics.cubics import local_cubic
 from etptcf_cli.numerics.curves import Solution, correct, solve
+from etptcf_cli.numerics.interpolation import local_cubic
 from etptcf_cli.numerics.linear import batches
 from etptcf_cli.numerics.newton import TOLERANCE
 from etptcf_cli.phases.coexistence import Coexistence
-from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE
+from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE, PhaseSystem
 from etptcf_cli.phases.critical import CriticalConditions, solve_critical
 from etptcf_cli.phases.equilibrium import BESIDE_CRITICAL, Equations, Equilibrium, Kind, phase_distance
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.spinodal import Spinodal
-from etptcf_cli.phases.system import PhaseSystem
 
 _CLOSE = 1e-3  # for nearer phases, a short step does not yet leave its square
 _ROUGH = 2 / 3  # with at most this share of the nodes, the search's rule gives the spinodal's Jacobian for less

@@ -13,12 +13,11 @@ from etptcf_cli.numerics.curves import Solution, correct, length
 from etptcf_cli.numerics.newton import TOLERANCE, Linearised
 from etptcf_cli.phases import branches, coordinates, isotherms
 from etptcf_cli.phases.branches import Branch, as_curve, lost_ends
-from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE
+from etptcf_cli.phases.coordinates import LN_DENSITY, LN_TEMPERATURE, PARENT, TEMPERATURE, PhaseSystem
 from etptcf_cli.phases.equilibrium import Curve, Equations, Equilibrium, Kind, Watcher, place, unwatched
 from etptcf_cli.phases.isotherms import Bracket, Isotherms
 from etptcf_cli.phases.local_stability import DILUTE, lowest_eigenvalue
 from etptcf_cli.phases.protocol import Mixture
-from etptcf_cli.phases.system import LN_DENSITY, LN_TEMPERATURE, PhaseSystem
 
 _FLATTEST = 2e-6  # the least slope of the eigenvalue that leaves its root eight digits
 _LINEAR_CONVERGENCE = (

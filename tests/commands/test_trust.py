@@ -11,7 +11,7 @@ from phase_boundaries import tie_lines
 
 import etptcf_cli as etptcf
 from etptcf_cli import Attraction, Distribution, Material, Separation, State, Temperature, Theory
-from etptcf_cli.commands.separation import uncounted
+from etptcf_cli.commands.separation import interval
 from etptcf_cli.model.terms import Interaction
 
 ROOM = State(temperature_k=293, volume_fraction=0.1)
@@ -158,8 +158,8 @@ def test_one_or_two_particles_leave_everything_open(tmp_path, sizes):
 
 
 def test_no_tail_is_solved_where_the_counted_sizes_all_separate(monkeypatch):
-    asked, solve = [], uncounted.attempted_shares
-    monkeypatch.setattr(uncounted, "attempted_shares", lambda *args: asked.extend(args[2][0]) or solve(*args))
+    asked, solve = [], interval.attempted_shares
+    monkeypatch.setattr(interval, "attempted_shares", lambda *args: asked.extend(args[2][0]) or solve(*args))
     result = etptcf.separation(
         etptcf.Distribution(kind="measured", sizes=np.random.default_rng(0).lognormal(np.log(10), 0.03, 60)),
         state=etptcf.State(temperature=[0.05, 0.3], volume_fraction=0.05),

@@ -11,13 +11,12 @@ from etptcf_cli.calculations import remarks
 from etptcf_cli.commands.separation import words
 from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.commands.separation.dilution import DenseLiquid, dense_liquids
-from etptcf_cli.commands.separation.interval import intervals
+from etptcf_cli.commands.separation.interval import intervals, with_uncounted_sizes
 from etptcf_cli.commands.separation.many_states import Seed, in_groups
 from etptcf_cli.commands.separation.ranges import End, solve_with_ends, with_range
 from etptcf_cli.commands.separation.shares import Converged
 from etptcf_cli.commands.separation.tables import MaterialBySize, Shares
 from etptcf_cli.commands.separation.tabulate import tabulate_shares
-from etptcf_cli.commands.separation.uncounted import with_uncounted_sizes
 from etptcf_cli.commands.separation.verdict import extremes, verdict_of
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array

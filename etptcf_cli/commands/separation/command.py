@@ -17,7 +17,7 @@ from etptcf_cli.commands.separation.blocks import Block, solve_block
 from etptcf_cli.commands.separation.cuts import WholeSample, cuts_of
 from etptcf_cli.commands.separation.dilution import Diluted, diluted
 from etptcf_cli.commands.separation.many_states import seeds_of
-from etptcf_cli.commands.separation.map.crossings import find_crossings
+from etptcf_cli.commands.separation.map.lines import find_crossings
 from etptcf_cli.commands.separation.map.maker import MapMaker
 from etptcf_cli.commands.separation.map.surface import Position, Surface
 from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT
@@ -118,16 +118,16 @@ class SeparationCommand(Calculation[SeparationResult]):
         own = shares[shares.solved]
         maker.make(list(map(Position, own.temperature, np.log(own.parent_packing_fraction))), own.separated_share)
         self.warnings += remarks.on_approximations(
-            maker.discretisation, [each.point for each in maker.chart.states.values()]
+            maker.discretisation, [each.point for each in maker.mesh.states.values()]
         )
         self.rule = maker.discretisation.rule
-        self._add_errors(max(state.error for state in maker.chart.states.values()), maker.cut_error)
+        self._add_errors(max(state.error for state in maker.mesh.states.values()), maker.cut_error)
         self._say("solving the crossings at the report temperatures")
         surface = Surface(maker.plan)
         try:
             found = find_crossings(self.sample, self.fit, surface)
         finally:
-            needed = *(maker.chart.states[position] for position in maker.grid), *surface.failed
+            needed = *(maker.mesh.states[position] for position in maker.grid), *surface.failed
             self.failed += [state.position.state for state in needed if not state.is_solved]
         states = np.column_stack([found.temperature, np.exp(found.ln_packing)])
         self.crossings = [(QUALITY_LINE, level, state[None]) for level, state in zip(found.level, states, strict=True)]

@@ -16,10 +16,9 @@ from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.keys import MOST_COUPLING, MOST_NODES
 from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.quadrature import Rule
-from etptcf_cli.parents import discrete
+from etptcf_cli.parents import Parent, discrete
 from etptcf_cli.parents.continuous import Beta, Truncated
 from etptcf_cli.parents.discrete import FEW_SPECIES, Discrete
-from etptcf_cli.parents.parent import Parent
 
 _CONDENSING = 13  # the coupling around which sizes leave the fluid, within a few per cent of size
 _FIRST_COUPLING = 32  # at the hottest temperature; a cut there errs by up to 1e-3

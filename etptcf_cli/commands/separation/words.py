@@ -9,11 +9,11 @@ import numpy as np
 from etptcf_cli.calculations.accuracy import UNCONFIRMED
 from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.commands.separation.dilution import Diluted
+from etptcf_cli.commands.separation.interval import contradicts_lognormal
 from etptcf_cli.commands.separation.ranges import COLDER, HOTTER, End
 from etptcf_cli.commands.separation.shares import OUT_OF_SCOPE, TINY_SHARE, Converged
 from etptcf_cli.commands.separation.tables import FAINTEST, MapMesh, MapTest, MaterialBySize, ShareMap, Shares
 from etptcf_cli.commands.separation.tabulate import separated_fraction
-from etptcf_cli.commands.separation.uncounted import contradicts_lognormal
 from etptcf_cli.commands.separation.verdict import Verdict, extremes, is_open
 from etptcf_cli.config.concentrations import concentration_of
 from etptcf_cli.config.laboratory import ZERO_CELSIUS, given_temperatures

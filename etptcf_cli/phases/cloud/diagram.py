@@ -15,11 +15,11 @@ from etptcf_cli.phases import branches, critical, isotherms
 from etptcf_cli.phases.branches import lost_ends
 from etptcf_cli.phases.cloud.seeds import explain
 from etptcf_cli.phases.cloud.traced import CloudBranches
+from etptcf_cli.phases.coordinates import LN_TEMPERATURE
 from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Watcher, unwatched
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.spinodal import SpinodalCurves, cut_spinodal, trace_spinodal
 from etptcf_cli.phases.stability import find_minima
-from etptcf_cli.phases.system import LN_TEMPERATURE
 from etptcf_cli.phases.tangent_planes import Planes
 
 _SURVEY_RATIO = 1.08  # between isotherms

@@ -9,11 +9,10 @@ from etptcf_cli.numerics.newton import TOLERANCE
 from etptcf_cli.phases import branches, critical
 from etptcf_cli.phases.cloud.three_phase import settle
 from etptcf_cli.phases.cloud.traced import CloudBranches, with_shadows
-from etptcf_cli.phases.coordinates import PARENT, SHADOW, TEMPERATURE
+from etptcf_cli.phases.coordinates import LN_DENSITY, PARENT, SHADOW, STATE, TEMPERATURE
 from etptcf_cli.phases.equilibrium import Equilibrium, place
 from etptcf_cli.phases.isotherms import Bracket
 from etptcf_cli.phases.stability import find_minima
-from etptcf_cli.phases.system import LN_DENSITY, STATE
 from etptcf_cli.phases.tangent_planes import Planes
 
 _ALONG_SOFT_MODE = 0.1, -0.1, 0.02, -0.02  # how far from a critical point a first shadow is tried

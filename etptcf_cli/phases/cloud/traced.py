@@ -12,12 +12,11 @@ from etptcf_cli.numerics.curves import Solution, length
 from etptcf_cli.phases import branches, critical, stability
 from etptcf_cli.phases.branches import Branch, as_curve
 from etptcf_cli.phases.coexistence import Coexistence
-from etptcf_cli.phases.coordinates import PARENT, SHADOW
+from etptcf_cli.phases.coordinates import LN_DENSITY, LN_TEMPERATURE, PARENT, SHADOW, STATE
 from etptcf_cli.phases.descent import descend
 from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Kind, Watcher
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.stability import find_minima
-from etptcf_cli.phases.system import LN_DENSITY, LN_TEMPERATURE, STATE
 from etptcf_cli.phases.tangent_planes import Planes
 
 _BESIDE_CRITICAL = 0.08  # the length from a critical point at which a cloud point is still easy to solve

@@ -7,9 +7,17 @@ from itertools import pairwise
 import numpy as np
 
 from etptcf_cli.commands.separation.map.strips import Row
-from etptcf_cli.commands.separation.map.surface import JUMP_WIDTH, MapState, Position, Surface, may_jump, slope
+from etptcf_cli.commands.separation.map.surface import (
+    JUMP_WIDTH,
+    Bracket,
+    MapState,
+    Position,
+    Surface,
+    may_jump,
+    narrowed,
+    slope,
+)
 from etptcf_cli.commands.separation.tables import FAINTEST, on_colour_scale
-from etptcf_cli.phases.equilibrium import phase_distance
 
 _BEND = 0.06  # the relative error of the share that a straight line between two states may have
 _SHIFT, _FINEST = 0.015, 0.03  # in ln φ: how far off a steep part may be, and about a pixel of a map
@@ -39,59 +47,25 @@ def _is_rough(states: Sequence[MapState]) -> list[bool]:
     return (((errors > _BEND) | has_onset) & (steps > _FINEST)).tolist()
 
 
-def _gap(a: MapState, b: MapState) -> float:
-    return float(phase_distance(*(state.point.ln_rho[state.of_phases.supernatant] for state in (a, b))))
-
-
-def _volume(state: MapState) -> float:
-    return float(state.point.volume_fractions[state.of_phases.supernatant])
-
-
-class _Jump:
-    """The supernatant that is poorer in material is followed until it vanishes."""
-
-    def __init__(self, a: MapState, b: MapState) -> None:
-        def material(state: MapState) -> float:
-            return (1 - state.share) * math.exp(state.position.ln_packing) / _volume(state)
-
-        self.inside, self.outside = sorted((a, b), key=material)
-        self.middle, self._before = a.position.towards(b.position), self.inside
-
-    @property
-    def is_open(self) -> bool:
-        return self.inside.position.width(self.outside.position) > JUMP_WIDTH and may_jump(self.inside, self.outside)
-
-    def guess(self) -> Position:
-        """Just short of where its volume would reach zero, and from there just past it; or else the middle."""
-        before, here, there = (each.position.ln_packing for each in (self._before, self.inside, self.outside))
-        fraction, margin = 0.5, 0.3 * JUMP_WIDTH / abs(there - here)
-        drop = _volume(self._before) - _volume(self.inside)
-        if drop > 0:
-            root = _volume(self.inside) / drop * (here - before) / (there - here)
-            if 0 < root < 1:
-                fraction = 0.97 * root - margin if root > 2 * margin else 3 * margin
-        return self.inside.position.towards(self.outside.position, fraction)
-
-    def narrow(self, state: MapState) -> None:
-        if _gap(state, self.inside) < _gap(state, self.outside) and not may_jump(state, self.inside):
-            self._before, self.inside = self.inside, state
-        else:
-            self._before, self.outside = self.inside, state
+def _material(state: MapState) -> float:
+    """In a unit volume of the supernatant."""
+    volume = state.point.volume_fractions[state.of_phases.supernatant]
+    return float((1 - state.share) * math.exp(state.position.ln_packing) / volume)
 
 
 def _sides_of_jumps(surface: Surface, pairs: Sequence[tuple[MapState, MapState]]) -> list[tuple[Position, MapState]]:
-    """Positions on both sides of the jump between each pair, or its middle if there is none; each with a start."""
-    jumps = pending = [_Jump(a, b) for a, b in pairs]
-    while pending := [jump for jump in pending if jump.is_open]:
-        found = surface.followed([jump.guess() for jump in pending], [jump.inside for jump in pending])
-        pending = [jump for jump, state in zip(pending, found, strict=True) if state]
-        for jump, state in zip(pending, filter(None, found), strict=True):
-            jump.narrow(state)
+    """Positions on both sides of the jump between each pair, or its middle if there is none; each with a start.
+
+    The supernatant that is poorer in material is followed until it vanishes.
+    """
+    brackets = [Bracket(min(pair, key=_material), max(reversed(pair), key=_material)) for pair in pairs]
     wanted = []
-    for jump in jumps:
-        is_found = jump.inside.position.width(jump.outside.position) <= JUMP_WIDTH
-        sides = [(side.position, side) for side in (jump.inside, jump.outside)]
-        wanted += sides if is_found else [(jump.middle, jump.inside)]
+    for (a, b), bracket in zip(pairs, narrowed(brackets, surface.followed), strict=True):
+        inside, outside = bracket.ends
+        if inside.position.width(outside.position) <= JUMP_WIDTH:
+            wanted += [(inside.position, inside), (outside.position, outside)]
+        else:
+            wanted.append((a.position.towards(b.position), inside))
     return wanted
 
 

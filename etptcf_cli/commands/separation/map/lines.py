@@ -1,51 +1,27 @@
-"""The lines of a map, traced on its mesh."""
+"""The lines of equal share: traced on the mesh, and solved exactly where they cross a `report` temperature."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import combinations
-from typing import NamedTuple, TypeVar
+from collections.abc import Iterator, Sequence
+from itertools import combinations, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from etptcf_cli.commands.separation.map.mesh import Triangle
-from etptcf_cli.commands.separation.map.surface import MapState, Position
-from etptcf_cli.commands.separation.tables import on_colour_scale
-from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.commands.separation.cuts import WholeSample
+from etptcf_cli.commands.separation.map.mesh import CrossedEdge, Triangle, chained
+from etptcf_cli.commands.separation.map.surface import MapState, Position, Surface, concentrations
+from etptcf_cli.commands.separation.shares import converged_shares
+from etptcf_cli.errors import NotConvergedError
+from etptcf_cli.model.yukawa_kernel import YukawaFit
+from etptcf_cli.numerics.arrays import Array, Index
+from etptcf_cli.numerics.newton import Linearised, newton
 
-V = TypeVar("V", Position, "Crossing")
-
+_THINNEST = 1e-15  # in density
+_STATES = 65  # on an isotherm: a factor of 2 apart in a gas, and 0.04 in packing at the most
+_HUMP_ROUNDS = 6  # each halves the steps around a hump or dip of the share that comes near to a level
+_SLOPE_STEP = 1e-4  # in ln φ
+_FLATTEST = 1e-4  # a smaller slope of ln share counts as this in the accuracy that is asked of the share
+_MOST_STEPS = 8
 _LONGEST_GAP, _OFF_THE_LINE = 0.05, 0.002  # of the page: a crossing that is nearer to the others adds nothing
-
-
-class Crossing(NamedTuple):
-    """An edge of the mesh that a quality line crosses."""
-
-    first: Position
-    second: Position
-    level: float
-
-    def expected(self, states: dict[Position, MapState]) -> Position:
-        low, high, level = on_colour_scale(np.array([states[self.first].share, states[self.second].share, self.level]))
-        return self.first.towards(self.second, float((level - low) / (high - low)))
-
-
-def chained(pieces: Iterable[tuple[V, V]]) -> Iterator[list[V]]:
-    """Lines, from their straight pieces in any order."""
-    linked = defaultdict[V, set[V]](set)
-    for a, b in pieces:
-        linked[a] |= {b} - {a}
-        linked[b] |= {a} - {b}
-    seen: set[V] = set()
-    for start in sorted(linked, key=lambda each: (len(linked[each]) == 2, each)):
-        while linked[start] or start not in seen:
-            line = [start]
-            while linked[line[-1]]:
-                following = min(linked[line[-1]])
-                linked[line[-1]].remove(following)
-                linked[following].remove(line[-1])
-                line.append(following)
-            seen.update(line)
-            yield line
 
 
 def _needed(points: Array) -> list[int]:
@@ -62,13 +38,77 @@ def _needed(points: Array) -> list[int]:
     return [*kept, len(points) - 1]
 
 
-def quality_lines(triangles: Sequence[Triangle], level: float, page: Array) -> Iterator[list[Crossing]]:
+def quality_lines(triangles: Sequence[Triangle], level: float, page: Array) -> Iterator[list[CrossedEdge]]:
     """The edges on which each line of a level is to be solved. The `page` is its extent in T and in ln φ."""
     states, pieces = {state.position: state for triangle in triangles for state in triangle}, []
     for triangle in triangles:
         edges = combinations(sorted(triangle, key=lambda state: state.position), 2)
-        crossed = [Crossing(a.position, b.position, level) for a, b in edges if (a.share > level) != (b.share > level)]
+        crossed = [
+            CrossedEdge(a.position, b.position, level) for a, b in edges if (a.share > level) != (b.share > level)
+        ]
         if crossed and all(state.is_solved for state in triangle):
             pieces.append((crossed[0], crossed[1]))
     for line in chained(pieces):
         yield [line[index] for index in _needed(np.array([each.expected(states) for each in line]) / page)]
+
+
+class Crossings(NamedTuple):
+    level: Array
+    temperature: Array
+    ln_packing: Array
+    node_error: float = 0.0
+    cut_error: float = 0.0
+
+
+def _with_extremes(surface: Surface, row: list[MapState], levels: Sequence[float]) -> list[MapState]:
+    """More states where the share turns, since it may pass a level twice between two of them."""
+    for _ in range(_HUMP_ROUNDS):
+        wanted = []
+        for a, b, c in zip(row, row[1:], row[2:], strict=False):
+            rise, swing = b.share - a.share, abs(b.share - a.share) + abs(b.share - c.share)
+            if rise * (b.share - c.share) > 0 and any(
+                0 < (level - b.share) * np.sign(rise) < swing for level in levels
+            ):
+                wanted += [(a.position.towards(b.position), b), (b.position.towards(c.position), b)]
+        if not wanted:
+            break
+        more = surface.at([position for position, _ in wanted], [near for _, near in wanted])
+        row = sorted([*row, *(state for state in more if state.point.stable)], key=lambda state: state.position)
+    return row
+
+
+def find_crossings(sample: WholeSample, fit: YukawaFit | None, surface: Surface) -> Crossings:
+    """They are found on the map's nodes, and then solved with the share converged as far as their density needs."""
+    levels, densest = sample.config.separation.shares or [], sample.config.numerics.max_packing
+    ln_packing = concentrations(_THINNEST * sample.mean_volume, densest, np.linspace(0, 1, _STATES)).tolist()
+    edges = []
+    for temperature in sample.report:
+        flashed = surface.along([Position(temperature, x) for x in ln_packing], [])
+        row = _with_extremes(surface, [state for state in flashed if state.is_solved], levels)
+        passed = ((a, b, level) for a, b in pairwise(row) for level in levels if (a.share > level) != (b.share > level))
+        edges += [(edge, temperature) for edge in passed]
+    crossings = surface.crossings([edge for edge, _ in edges])
+    found = [
+        (edge[2], at, p.state.position.ln_packing, p.slope / edge[2])
+        for (edge, at), p in zip(edges, crossings, strict=True)
+        if p
+    ]
+    level, temperature_of, x, slope = np.reshape(sorted(found), (-1, 4)).T
+    if not found:
+        return Crossings(level, temperature_of, x)
+    flatness, errors = np.clip(np.abs(slope), _FLATTEST, 1), np.zeros((len(x), 2))
+
+    def equations(x: Array, rows: Index) -> Linearised:
+        states = np.tile(temperature_of[rows], 2), np.exp(np.append(x, x + _SLOPE_STEP)) / sample.mean_volume
+        span = min(sample.report), max(sample.report)
+        converged = converged_shares(sample, span, fit, states, float(flatness[rows].min()))
+        here, beside = converged.shares.reshape(2, -1) / level[rows]
+        slopes = (beside - here) / _SLOPE_STEP
+        flatness[rows] = np.clip(np.abs(slopes), _FLATTEST, 1)
+        errors[rows] = np.outer(1 / flatness[rows], [converged.node_error, converged.cut_error])
+        return Linearised(here[:, None] - 1, slopes[:, None, None], np.ones_like(x))
+
+    roots = newton(equations, lambda x: x[:, 0] < 0, x[:, None], sample.tolerance, _MOST_STEPS)
+    if not roots.converged.all():
+        raise NotConvergedError("Where the shares are reached at the report temperatures could not be solved.")
+    return Crossings(level, temperature_of, roots.x[:, 0], *errors.max(axis=0).tolist())

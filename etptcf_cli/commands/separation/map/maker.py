@@ -1,4 +1,4 @@
-"""Making the map: isotherms wherever the share is not yet foretold, a test on other states, and the lines."""
+"""Making the map: isotherms wherever the share is not yet predicted, a test on other states, and the lines."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -9,10 +9,9 @@ import numpy as np
 from etptcf_cli.calculations.convergence import SolvedCurves
 from etptcf_cli.calculations.workers import Workers
 from etptcf_cli.commands.separation.cuts import WholeSample
-from etptcf_cli.commands.separation.map.chart import WRONG, Chart
 from etptcf_cli.commands.separation.map.isotherm import solved_isotherm
-from etptcf_cli.commands.separation.map.lines import Crossing, quality_lines
-from etptcf_cli.commands.separation.map.mesh import Strip
+from etptcf_cli.commands.separation.map.lines import quality_lines
+from etptcf_cli.commands.separation.map.mesh import WRONG, CrossedEdge, Mesh, Strip
 from etptcf_cli.commands.separation.map.surface import MapState, Plan, Position, Surface, concentrations, nearest
 from etptcf_cli.commands.separation.shares import OUT_OF_SCOPE, SharesAtCut, converged_shares
 from etptcf_cli.commands.separation.tables import JUMP, QUALITY_LINE, MapMesh, MapTest, ShareMap
@@ -38,10 +37,10 @@ def _apart(plan: Plan, positions: Sequence[Position], near: Sequence[MapState]) 
 
 def _crossings(plan: Plan, edges: Sequence[tuple[MapState, MapState, float]]) -> list[MapState | None]:
     surface = Surface(plan)
-    passages = surface.passages(edges)
-    found = [passage for passage in passages if passage]
-    states = iter(surface.converged([each.crossing for each in found], [each.slope for each in found]))
-    return [next(states) if passage else None for passage in passages]
+    crossings = surface.crossings(edges)
+    found = [crossing for crossing in crossings if crossing]
+    states = iter(surface.converged([each.state for each in found], [each.slope for each in found]))
+    return [next(states) if crossing else None for crossing in crossings]
 
 
 class MapMaker:
@@ -54,7 +53,7 @@ class MapMaker:
     ) -> None:
         self.sample, self.fit, self._workers, self._say = sample, fit, workers, say
         self._densest = min(_DENSEST, sample.config.numerics.max_packing)
-        self.chart = Chart(sample.temperature_range)
+        self.mesh = Mesh(sample.temperature_range)
         self.cut_error = 0.0
         self.test: MapTest | None = None
         self._lines: list[tuple[float, list[Position]]] = []
@@ -89,21 +88,21 @@ class MapMaker:
         return list(map(MapState, (Position(hottest, x) for x in ln_packing.tolist()), points, shares))
 
     def _first_isotherms(self, seeds: list[MapState]) -> None:
-        """Each one in the middle is a test of what its neighbours foretell."""
+        """Each one in the middle is a test of what its neighbours predict."""
         rows: dict[int, list[MapState]] = {}
         grids = ([Position(temperature, x) for x in self._ln_packing] for temperature in self._temperatures)
         for index, row in self._workers.each([partial(_isotherm, self.plan, grid, seeds) for grid in grids]):
-            rows[index] = self.chart.kept(row)
-            self.chart.in_doubt = {Strip(rows[i], rows[i + 1]): (0.0, ()) for i in sorted(rows) if i + 1 in rows}
+            rows[index] = self.mesh.kept(row)
+            self.mesh.in_doubt = {Strip(rows[i], rows[i + 1]): (0.0, ()) for i in sorted(rows) if i + 1 in rows}
         missed = {i: Strip(rows[i - 1], rows[i + 1]).missed(rows[i]) for i in range(1, len(rows) - 1)}
-        unsorted, self.chart.in_doubt = list(self.chart.in_doubt), {}
+        unsorted, self.mesh.in_doubt = list(self.mesh.in_doubt), {}
         for index, strip in enumerate(unsorted):
-            self.chart.sort(strip, {self._temperatures[i]: missed[i] for i in (index, index + 1) if i in missed})
+            self.mesh.sort(strip, {self._temperatures[i]: missed[i] for i in (index, index + 1) if i in missed})
 
     def _refine(self) -> None:
-        while self.chart.in_doubt and len(self.chart.states) < _MOST_STATES:
+        while self.mesh.in_doubt and len(self.mesh.states) < _MOST_STATES:
             self._say("refining the map")
-            doubts = sorted(self.chart.in_doubt.items(), key=lambda each: -len(each[0].rungs))  # the longest first
+            doubts = sorted(self.mesh.in_doubt.items(), key=lambda each: -len(each[0].cross_edges))  # the longest first
             work = [
                 partial(
                     _isotherm, self.plan, strip.positions(at, (*self._ln_packing, *more)), [*strip.cold, *strip.hot]
@@ -112,7 +111,7 @@ class MapMaker:
             ]
             rows = dict(self._workers.each(work))
             for index, (strip, _) in enumerate(doubts):
-                self.chart.halve(strip, rows[index])
+                self.mesh.halve(strip, rows[index])
 
     def _random_isotherms(self, seed: int) -> Iterator[list[Position]]:
         """One in each even part of the range. Half their places are spread as the page is, and half are denser."""
@@ -125,36 +124,37 @@ class MapMaker:
 
     def _test(self, attempt: int, given: Sequence[Position], shares: Array) -> None:
         self._say("testing the map")
-        known = [each for _, each in sorted(self.chart.states.items()) if each.is_solved]
+        known = [each for _, each in sorted(self.mesh.states.items()) if each.is_solved]
         rows = self._random_isotherms(attempt)
         work = [partial(_apart, self.plan, row, [nearest(known, each) for each in row]) for row in rows if known]
         found = dict(self._workers.each(work))
         tested = [state for index in sorted(found) for state in found[index] if state.is_solved]
         positions = [*(state.position for state in tested), *given]
-        errors = self.chart.errors(positions, np.append([state.share for state in tested], shares))
+        errors = self.mesh.errors(positions, np.append([state.share for state in tested], shares))
         for index in np.flatnonzero(errors > WRONG).tolist():
-            self.chart.doubt(positions[index])
+            self.mesh.doubt(positions[index])
         own = np.expm1(errors[: len(tested)][np.isfinite(errors[: len(tested)])])
         if len(own):
             self.test = MapTest(len(own), float(np.median(own)), float(own.max()))
 
     def _solve_lines(self) -> None:
         self._say("solving the lines of the map")
-        triangles, page = self.chart.triangles(self.chart.settled), np.ptp(self.grid, axis=0)
+        triangles, page = self.mesh.triangles(self.mesh.settled), np.ptp(self.grid, axis=0)
         levels = sorted(self.sample.config.separation.shares or ())
         lines = [line for level in levels for line in quality_lines(triangles, level, page)]
         crossings = list(dict.fromkeys(crossing for line in lines for crossing in line))
-        edges = [(self.chart.states[first], self.chart.states[second], level) for first, second, level in crossings]
+        edges = [(self.mesh.states[first], self.mesh.states[second], level) for first, second, level in crossings]
         pieces = math.ceil(len(edges) / _IN_A_PIECE)
-        pieces += pieces % 2 * (pieces > 1)  # an even number suits two cores
+        if pieces > 1:
+            pieces += pieces % 2  # an even number suits two cores
         work = [partial(_crossings, self.plan, edges[start::pieces]) for start in range(pieces)]
-        solved: dict[Crossing, MapState] = {}
+        solved: dict[CrossedEdge, MapState] = {}
         for start, states in self._workers.each(work):
             solved |= {
                 crossing: state for crossing, state in zip(crossings[start::pieces], states, strict=True) if state
             }
         for crossing in (each for each in crossings if each in solved):
-            self.chart.cut_at(crossing, solved[crossing])
+            self.mesh.cut_at(crossing, solved[crossing])
         for line in lines:
             if found := [solved[each].position for each in line if each in solved]:
                 self._lines.append((line[0].level, found))
@@ -168,21 +168,21 @@ class MapMaker:
         for attempt in range(_TESTS * (len(self._temperatures) > 1)):
             self._refine()
             self._test(attempt, given, shares)
-            if not self.chart.in_doubt:
+            if not self.mesh.in_doubt:
                 break
         self._solve_lines()
 
     def tables(self) -> tuple[ShareMap, MapMesh]:
-        positions = list(dict.fromkeys([*self.grid, *sorted(self.chart.states)]))
-        states = [self.chart.states.get(position) for position in positions]
+        positions = list(dict.fromkeys([*self.grid, *sorted(self.mesh.states)]))
+        states = [self.mesh.states.get(position) for position in positions]
         temperature, packing = np.array(positions)[:, 0], np.exp(np.array(positions)[:, 1])
         share, past = np.array([(each.share, each.of_phases.past_packing) if each else (0.0, 0.0) for each in states]).T
         converged = np.array([bool(state and state.is_solved) for state in states])
         density, on_grid = packing / self.sample.mean_volume, np.arange(len(states)) < len(self.grid)
         table = ShareMap(temperature, density, packing, share, past > OUT_OF_SCOPE * share, converged, on_grid)
-        return table, self.chart.mesh(positions)
+        return table, self.mesh.table(positions)
 
     def lines(self) -> Iterator[tuple[str, float, list[Position]]]:
         """The kind, the level and the positions of each line. A quality line goes up to a jump, and ends there."""
         yield from ((QUALITY_LINE, level, line) for level, line in self._lines)
-        yield from ((JUMP, 0.0, line) for line in self.chart.jumps())
+        yield from ((JUMP, 0.0, line) for line in self.mesh.jumps())

@@ -7,10 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from etptcf_cli.commands.separation.tables import CLOUD_CURVE, JUMP, QUALITY_LINE, Shares
-from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.commands.separation.tables import (
+    CLOUD_CURVE,
+    FAINTEST,
+    JUMP,
+    QUALITY_LINE,
+    MapMesh,
+    ShareMap,
+    Shares,
+    on_colour_scale,
+)
+from etptcf_cli.numerics.arrays import Array, Index
 from etptcf_cli.output.plots import style
-from etptcf_cli.output.plots.pen import TEMPERATURE, Layers, Pen, in_laboratory_units
+from etptcf_cli.output.plots.pen import Layers, Pen, temperature_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,9 +28,89 @@ if TYPE_CHECKING:
 
     from etptcf_cli.commands.separation.result import SeparationResult
 
+_LEVELS = np.array([0, FAINTEST, 1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 1])
+_FEWEST_BANDS = 6  # a map that spans fewer of those levels gets its own
+_UNKNOWN = "#c9ced6"
 _NAMES = {QUALITY_LINE: "line of equal share", JUMP: "the share jumps", CLOUD_CURVE: "cloud curve"}
 _MOST_NAMED = 4  # states whose concentration is written beside them
 _LABELLED = 0.25  # of the longest line of its share, for a line to have room for a label
+
+
+def _levels(shares: Array) -> Array:
+    from matplotlib.ticker import MaxNLocator
+
+    low, high = shares.min(), max(shares.max(), _LEVELS[2])
+    levels = _LEVELS[
+        min(np.searchsorted(_LEVELS, low, "right"), len(_LEVELS) - 1) - 1 : np.searchsorted(_LEVELS, high) + 1
+    ]
+    if len(levels) > _FEWEST_BANDS or high <= low * (1 + 1e-6) or low < FAINTEST:
+        return levels
+    return np.unique(np.clip(MaxNLocator(8).tick_values(low, high), FAINTEST, 1))
+
+
+def _fill(axes: Axes, x: Array, y: Array, values: Array, corners: Index, **look: Any) -> None:
+    """Filled contours that are linear in ln x. Each triangle has its own corners, so a jump may pass between two."""
+    from matplotlib.scale import FuncTransform
+    from matplotlib.transforms import IdentityTransform, blended_transform_factory
+
+    on_page = blended_transform_factory(FuncTransform(np.exp, np.log), IdentityTransform()) + axes.transData
+    rows, triangles = corners.ravel(), np.arange(corners.size).reshape(-1, 3)
+    axes.tricontourf(np.log(x[rows]), y[rows], triangles, values[rows], transform=on_page, **look)
+
+
+def _key(axes: Axes, label: str, **look: Any) -> None:
+    style.line(axes, [np.nan], [np.nan], label, linestyle="", markersize=9, **look)
+
+
+def _draw_colours(
+    axes: Axes, states: ShareMap, mesh: MapMesh | None, kelvin: float, has_more: bool
+) -> ScalarMappable | None:
+    """With `has_more`, the axes reach beyond the map."""
+    from matplotlib import colormaps
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import BoundaryNorm, ListedColormap
+
+    solved, x, y = states.converged, states.packing_fraction, states.temperature * kelvin
+    mesh = mesh or MapMesh(np.empty((0, 3), int), np.empty(0, bool))
+    corners = mesh.corners[mesh.resolved]
+    if np.ptp(y):
+        axes.set_facecolor(_UNKNOWN)
+        if has_more or not solved.all():
+            _key(axes, "not solved", marker="s", color=_UNKNOWN)
+        elif not (len(corners) and mesh.resolved.all()):
+            _key(axes, "not resolved", marker="s", color=_UNKNOWN)
+    style.line(
+        axes, x[~solved], y[~solved], "state not solved", linestyle="", marker="x", color="#666666", markersize=3
+    )
+    if not solved.any():
+        return None
+    levels = _levels(states.separated_share[solved])
+    white = ["white"] if levels[0] == 0 else []
+    palette = [*white, *colormaps["YlOrBr"](np.linspace(0.1, 0.8, len(levels) - 1 - len(white)))]
+    scale = ScalarMappable(BoundaryNorm(levels, len(palette), clip=True), ListedColormap(palette))
+    if len(corners):
+        bands = on_colour_scale(np.array([-FAINTEST / 2, *levels[1:-1], 2]))  # the outer ones are open
+        _fill(axes, x, y, on_colour_scale(states.separated_share), corners, levels=bands, colors=palette)
+    if states.too_dense[corners].any():
+        _fill(axes, x, y, states.too_dense.astype(float), corners, levels=[0.5, 2], colors="none", hatches=["////"])
+        _key(axes, "denser than the theory covers", marker=(2, 2, -45), color="black")
+    alone = solved & ~np.isin(np.arange(len(states)), corners)
+    if alone.any():
+        axes.scatter(
+            x[alone],
+            y[alone],
+            s=14,
+            c=scale.to_rgba(states.separated_share[alone]),
+            marker="s",
+            edgecolors="#666666",
+            linewidths=0.3,
+        )
+
+    label = f"separated share of the magnetic material / %\n(white is less than {100 * FAINTEST:g} %)"
+    bar = axes.figure.colorbar(scale, ax=axes, ticks=levels, label=label)
+    bar.set_ticklabels([f"{100 * level:.4g}" for level in levels])
+    bar.minorticks_off()
+    return scale
 
 
 def _draw_lines(axes: Axes, result: SeparationResult, pen: Pen) -> None:
@@ -56,14 +145,8 @@ def _draw_lines(axes: Axes, result: SeparationResult, pen: Pen) -> None:
 def _draw_states(axes: Axes, states: Shares, pen: Pen, scale: ScalarMappable | None) -> None:
     """Each has the colour of its own share, if that is on the scale."""
     look = {"linestyle": "", "marker": "o", "color": "black", "zorder": 7, "clip_on": False}
-    style.line(
-        axes,
-        [np.nan] * bool(len(states)),
-        [np.nan] * bool(len(states)),
-        pen.label("your states"),
-        markerfacecolor="none",
-        **look,
-    )
+    if len(states):
+        style.line(axes, [np.nan], [np.nan], pen.label("your states"), markerfacecolor="none", **look)
     faces = np.zeros((len(states), 4))
     if scale:
         least, most = scale.get_clim()
@@ -85,8 +168,6 @@ def _name_states(axes: Axes, places: Array, names: Sequence[str]) -> None:
 
 
 def map_figure(layers: Layers[SeparationResult]) -> Figure:
-    from etptcf_cli.commands.separation.map.colours import draw_colours
-
     figure, (axes,) = style.panels(1)
     figure.set_figwidth(5.8)
     places = []
@@ -95,7 +176,7 @@ def map_figure(layers: Layers[SeparationResult]) -> Figure:
         own = np.column_stack([result.map.packing_fraction, result.map.temperature * pen.kelvin])
         given = np.column_stack([result.states.parent_packing_fraction, result.states.temperature * pen.kelvin])
         has_more = bool(((given < own.min(axis=0) * (1 - 1e-9)) | (given > own.max(axis=0) * (1 + 1e-9))).any())
-        scale = draw_colours(axes, result.map, result.mesh, pen.kelvin, has_more) if len(layers) == 1 else None
+        scale = _draw_colours(axes, result.map, result.mesh, pen.kelvin, has_more) if len(layers) == 1 else None
         _draw_lines(axes, result, pen)
         _draw_states(axes, result.states, pen, scale)
         if result.own_concentrations() and len(given) <= _MOST_NAMED:
@@ -107,9 +188,7 @@ def map_figure(layers: Layers[SeparationResult]) -> Figure:
     axes.set_xlim(packing.min(), packing.max())
     if np.ptp(temperature):
         axes.set_ylim(temperature.min(), temperature.max())
-    axes.set(
-        xlabel="volume fraction of particles"
-        + ", with their shells" * any(r.laboratory and r.laboratory.shell_thickness_nm for r, _ in layers),
-        ylabel="temperature T / K" if in_laboratory_units(layers) else TEMPERATURE,
-    )
+    has_shells = any(result.laboratory and result.laboratory.shell_thickness_nm for result, _ in layers)
+    axes.set_xlabel("volume fraction of particles" + (", with their shells" if has_shells else ""))
+    axes.set_ylabel(temperature_label(layers))
     return figure

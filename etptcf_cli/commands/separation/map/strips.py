@@ -1,7 +1,7 @@
 """Triangles between two rows of samples of a function, laid so that they follow its fronts and jumps.
 
-A front that moves from one row to the next would be smeared by a regular mesh. Here the rows are joined by the rungs
-along which the function changes least, as in dynamic time warping.
+A front that moves from one row to the next would be smeared by a regular mesh. Here the rows are joined by the cross
+edges along which the function changes least, as in dynamic time warping.
 """
 
 import math
@@ -14,7 +14,7 @@ from etptcf_cli.numerics.arrays import Array, Mask
 
 V = TypeVar("V", bound=Hashable)
 
-_SLANT = 0.5  # a rung that leans by 1 in x is as bad as one along which the value changes by this
+_SLANT = 0.5  # a cross edge that leans by 1 in x is as bad as one along which the value changes by this
 _LONE_JUMP = 1.0  # the cost of a jump that has no partner in the other row, in squares of the value
 
 
@@ -25,7 +25,7 @@ class Row(NamedTuple):
     """Whether the function jumps between each sample and the next."""
 
 
-def rungs(first: Row, second: Row) -> list[tuple[int, int]]:
+def cross_edges(first: Row, second: Row) -> list[tuple[int, int]]:
     """Pairs of indices from the rows' starts to their ends. Both advance at once only where two jumps are joined."""
     costs = (
         np.subtract.outer(first.value, second.value) ** 2 + (_SLANT * np.subtract.outer(first.x, second.x)) ** 2
@@ -45,7 +45,7 @@ def rungs(first: Row, second: Row) -> list[tuple[int, int]]:
 
 
 def between(first: Row, second: Row, path: list[tuple[int, int]], fraction: float) -> tuple[Array, Array]:
-    """x and the value where the rungs cross a row at that fraction of the way from the first to the second."""
+    """x and the value where the cross edges cross a row at that fraction of the way from the first to the second."""
     i, j = np.transpose(path)
     return (
         (1 - fraction) * first.x[i] + fraction * second.x[j],

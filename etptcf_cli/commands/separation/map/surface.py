@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -31,6 +31,7 @@ JUMP_WIDTH = 1e-3
 
 _NARROWEST = 1e-7  # a share that has not come to its level within this width jumps over it
 _CLOSE_ENOUGH = 0.3  # of the tolerance, for the share at a crossing
+_SECANTS_IN_A_ROW = 6  # the next step is to the middle, which bounds their number
 _OFFSET = 0.3  # of a level, added to a share before its logarithm is taken, since it may be zero
 
 
@@ -68,6 +69,9 @@ class MapState:
         return self.point.stable
 
 
+Solve: TypeAlias = Callable[[Sequence[Position], Sequence[MapState]], Sequence[MapState | None]]
+
+
 def concentrations(thinnest: float, densest: float, fractions: Array) -> Array:
     """ln φ at these fractions of the way along that coordinate."""
     ln_packing = np.linspace(math.log(thinnest), math.log(densest), 2000)
@@ -83,15 +87,19 @@ def may_jump(a: MapState, b: MapState) -> bool:
     )
 
 
+def _gap(a: MapState, b: MapState) -> float:
+    return float(phase_distance(*(state.point.ln_rho[state.of_phases.supernatant] for state in (a, b))))
+
+
 def slope(a: MapState, b: MapState) -> float:
     """Of the share, for a unit of width."""
     return abs(b.share - a.share) / (a.position.width(b.position) + 1e-300)
 
 
-class Passage(NamedTuple):
+class Crossing(NamedTuple):
     """Where the share passes a level, and its slope there."""
 
-    crossing: MapState
+    state: MapState
     slope: float
 
 
@@ -180,7 +188,7 @@ class Surface:
             on_enough_nodes(solver.discretiser, last, solved_on, [])
         return final
 
-    def passages(self, edges: Sequence[tuple[MapState, MapState, float]]) -> list[Passage | None]:
+    def crossings(self, edges: Sequence[tuple[MapState, MapState, float]]) -> list[Crossing | None]:
         """Where the share passes the level between the ends of each edge; None if it jumps, or a flash fails.
 
         Each is sought among the phases of its ends. It is tested for others unless it has as many as both of them, and
@@ -189,14 +197,14 @@ class Surface:
         found = self._sought(edges, self.followed)
         counts = [{len(state.point.ln_rho) for state in (a, b)} for a, b, _ in edges]
         doubtful = {
-            row: each for row, each in enumerate(found) if each and counts[row] != {len(each.crossing.point.ln_rho)}
+            row: each for row, each in enumerate(found) if each and counts[row] != {len(each.state.point.ln_rho)}
         }
-        crossings = [each.crossing for each in doubtful.values()]
-        for (row, passage), state in zip(
+        crossings = [each.state for each in doubtful.values()]
+        for (row, crossing), state in zip(
             doubtful.items(), self.at([each.position for each in crossings], crossings), strict=True
         ):
-            found[row] = passage._replace(crossing=state) if self._is_at(state, edges[row][2]) else None
-        again = [row for row, passage in enumerate(found) if not passage]
+            found[row] = crossing._replace(state=state) if self._is_at(state, edges[row][2]) else None
+        again = [row for row, crossing in enumerate(found) if not crossing]
         for row, anew in zip(again, self._sought([edges[row] for row in again], self.at), strict=True):
             found[row] = anew
         return found
@@ -204,53 +212,74 @@ class Surface:
     def _is_at(self, state: MapState, level: float) -> bool:
         return abs(state.share / level - 1) < _CLOSE_ENOUGH * self.solver.tolerance
 
-    def _sought(
-        self,
-        edges: Sequence[tuple[MapState, MapState, float]],
-        solve: Callable[[Sequence[Position], Sequence[MapState]], Sequence[MapState | None]],
-    ) -> list[Passage | None]:
-        found: list[Passage | None] = [None] * len(edges)
-        brackets = {index: _Bracket(*edge) for index, edge in enumerate(edges)}
-        while brackets:
-            positions, near = zip(*(bracket.guess() for bracket in brackets.values()), strict=True)
-            for index, state in zip(list(brackets), solve(positions, near), strict=True):
-                bracket = brackets.pop(index)
-                if state and state.is_solved:
-                    bracket.narrow(state)
-                    if self._is_at(state, bracket.level):
-                        found[index] = Passage(state, slope(*bracket.ends))
-                    elif bracket.is_open:
-                        brackets[index] = bracket
-        return found
+    def _sought(self, edges: Sequence[tuple[MapState, MapState, float]], solve: Solve) -> list[Crossing | None]:
+        brackets = narrowed([Bracket(*edge, _CLOSE_ENOUGH * self.solver.tolerance) for edge in edges], solve)
+        return [Crossing(each.tried[1], slope(*each.ends)) if each.is_at_level else None for each in brackets]
 
 
-class _Bracket:
-    """Two states between which the share passes a level. It is narrowed by the secant through the last two."""
+class Bracket:
+    """Two states between which the share passes a level. With no level, the supernatant of the first vanishes."""
 
-    def __init__(self, a: MapState, b: MapState, level: float) -> None:
-        self.ends, self.level, self._tried, self._steps = (a, b), level, (a, b), 0
+    def __init__(self, a: MapState, b: MapState, level: float | None = None, accuracy: float = 0.0) -> None:
+        self.ends, self.level, self._accuracy, self._steps = (a, b), level, accuracy, 0
+        self.tried = a, b if level else a
+        """The two states of the next secant."""
+
+    @property
+    def is_at_level(self) -> bool:
+        return bool(self._steps and self.level and abs(self.tried[1].share / self.level - 1) < self._accuracy)
 
     @property
     def is_open(self) -> bool:
         a, b = self.ends
-        return a.position.width(b.position) > (JUMP_WIDTH if may_jump(a, b) else _NARROWEST)
+        narrowest = JUMP_WIDTH if may_jump(a, b) else _NARROWEST if self.level else math.inf
+        return not self.is_at_level and a.position.width(b.position) > narrowest
+
+    def _miss(self, state: MapState) -> float:
+        if self.level:
+            return math.log((state.share / self.level + _OFFSET) / (1 + _OFFSET))
+        return float(state.point.volume_fractions[state.of_phases.supernatant])
 
     def guess(self) -> tuple[Position, MapState]:
-        """A position, and the state to start it from. At every sixth step it is the middle, which bounds the steps."""
+        """A position, and the state to start it from."""
         a, b = self.ends
         way = np.subtract(b.position, a.position)
-        first, second = (float(np.subtract(each.position, a.position) @ way / (way @ way)) for each in self._tried)
-        before, after = np.log([each.share / self.level + _OFFSET for each in self._tried]) - math.log1p(_OFFSET)
+        first, second = (float(np.subtract(each.position, a.position) @ way / (way @ way)) for each in self.tried)
+        before, after = map(self._miss, self.tried)
         fraction = second - after * (second - first) / (after - before + 1e-300)
-        fraction = float(fraction) if 0 < fraction < 1 and self._steps % 6 != 5 else 0.5
-        near = max(self.ends[:: 1 if fraction < 0.5 else -1], key=lambda state: len(state.point.ln_rho))
-        return a.position.towards(b.position, fraction), near
+        if not (0 < fraction < 1 and (self._steps + 1) % _SECANTS_IN_A_ROW):
+            fraction = 0.5
+        elif not self.level:  # just short of the jump, and from there just past it
+            margin = 0.3 * JUMP_WIDTH / a.position.width(b.position)
+            fraction = 0.97 * fraction - margin if fraction > 2 * margin else 3 * margin
+        near = max((a, b) if fraction < 0.5 else (b, a), key=lambda state: len(state.point.ln_rho))
+        return a.position.towards(b.position, fraction), near if self.level else a
 
     def narrow(self, state: MapState) -> None:
         a, b = self.ends
-        self.ends = (state, b) if (state.share > self.level) == (a.share > self.level) else (a, state)
-        nearest = min(self._tried, key=lambda each: abs(each.share - self.level))
-        self._tried, self._steps = (nearest, state), self._steps + 1
+        if level := self.level:
+            is_like_a = (state.share > level) == (a.share > level)
+            self.tried = min(self.tried, key=lambda each: abs(each.share - level)), state
+        else:
+            is_like_a = _gap(state, a) < _gap(state, b) and not may_jump(state, a)
+            self.tried = a, state if is_like_a else a
+        self.ends, self._steps = (state, b) if is_like_a else (a, state), self._steps + 1
+
+
+def narrowed(brackets: list[Bracket], solve: Solve) -> list[Bracket]:
+    """Narrow them all together, until each is closed or its state cannot be solved."""
+    pending = brackets
+    while pending := [bracket for bracket in pending if bracket.is_open]:
+        positions, near = zip(*(bracket.guess() for bracket in pending), strict=True)
+        solved = [
+            (each, state)
+            for each, state in zip(pending, solve(positions, near), strict=True)
+            if state and state.is_solved
+        ]
+        for bracket, state in solved:
+            bracket.narrow(state)
+        pending = [bracket for bracket, _ in solved]
+    return brackets
 
 
 def nearest(states: Sequence[MapState], position: Position) -> MapState:

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from etptcf_cli.numerics.cubics import hermite_weights, local_cubic
+from etptcf_cli.numerics.interpolation import hermite_weights, local_cubic
 
 NODES, BETWEEN = np.array([0, 0.4, 1, 1.3, 2, 3]), np.linspace(0.1, 2.9, 9)
 CUBIC = np.polynomial.Polynomial([1, 2, -1, 0.5])

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from etptcf_cli.commands.separation.map.strips import Row, between, divided, interpolated, misses, rungs
+from etptcf_cli.commands.separation.map.strips import Row, between, cross_edges, divided, interpolated, misses
 
 
 def front(at):
@@ -13,13 +13,13 @@ def front(at):
 
 def test_a_front_that_moves_is_not_smeared():
     first, second, middle = front(3.5), front(5.5), front(4.5)
-    x, value = between(first, second, rungs(first, second), 0.5)
+    x, value = between(first, second, cross_edges(first, second), 0.5)
     assert misses(middle.x, middle.value, x, value, 0.05).max() < 0.3
 
 
 def test_jumps_are_joined_even_if_they_are_small():
     first, second = (Row(np.array([0, at, at, 3.0]), np.array([0, 0, 0.1, 0.1]), np.arange(3) == 1) for at in (1, 2))
-    path = rungs(first, second)
+    path = cross_edges(first, second)
     assert path[path.index((1, 1)) + 1] == (2, 2)
 
 
