@@ -93,7 +93,7 @@ def critical_temperature(dipole, depth, decay_length):
     ).critical_points.temperature[-1]
 
 
-def _error(point):
+def error_of(point):
     return 100 * (critical_temperature(*point[:3]) / point.temperature - 1)
 
 
@@ -101,7 +101,7 @@ def critical_rows():
     yield "Dipole", "Depth", "Range", "Simulated by", "T_c, simulated", "T_c, theory", "Error / %"
     for point in sorted(critical_points(), key=lambda point: (point.dipole, -point.range, -point.depth)):
         fluid = f"{point.dipole:g}", f"{point.depth:g}", f"1/{1 / point.range:.2g}", point.source
-        yield *fluid, f"{point.temperature:.3f}", f"{critical_temperature(*point[:3]):.3f}", f"{_error(point):+.0f}"
+        yield *fluid, f"{point.temperature:.3f}", f"{critical_temperature(*point[:3]):.3f}", f"{error_of(point):+.0f}"
 
 
 def tie_line_rows():

@@ -81,7 +81,7 @@ _LOGS_EVERY_STEP = """
 import os
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 from etptcf_cli.cli import main, progress
-progress._LOG_SECONDS = 0
+progress.LOG_SECONDS = 0
 main.main()
 """
 

@@ -40,3 +40,10 @@ def test_a_stored_sweep_over_the_former_mean_repeats_its_numbers(folder):
 
 def test_a_stored_run_keeps_the_range_that_was_its_default():
     assert not len(etptcf.run("critical", DATA / "5db9338-critical.h5").critical_points)
+
+
+def test_new_csv_columns_come_after_the_released_ones(folder):
+    shutil.copy(DATA / "5db9338-separation.h5", "old.h5")
+    run("separation", "old.h5", "-o", "new.h5")
+    old, new = (run("export", name, "-o", "-").stdout.splitlines()[0] for name in ("old.h5", "new.h5"))
+    assert new.startswith(old + ",")

@@ -117,6 +117,6 @@ def test_dipoles_alone_have_no_loop_in_their_isotherm():
 
 def test_the_quoted_error_of_the_temperatures_is_current():
     points = phase_boundaries.critical_points()
-    worst = f"up to {max(abs(phase_boundaries._error(point)) for point in points):.0f} %"
-    assert worst in theory_error._OF_TEMPERATURES
+    worst = f"up to {max(abs(phase_boundaries.error_of(point)) for point in points):.0f} %"
+    assert worst in theory_error.OF_TEMPERATURES
     assert worst in (ROOT / "README.md").read_text()

@@ -7,7 +7,7 @@ from etptcf_cli.keys import Theory
 from etptcf_cli.output.points import ParentNodes
 
 OF_ENERGIES = "Against simulation, the theory's energies are off by up to 38 %."
-_OF_TEMPERATURES = "Against simulation, the theory's temperatures are off by up to 15 % either way"
+OF_TEMPERATURES = "Against simulation, the theory's temperatures are off by up to 15 % either way"
 UNCONFIRMED = "simulation has not confirmed separation by dipoles alone"
 
 
@@ -31,4 +31,4 @@ def in_a_line(fluid: Fluid, parent: ParentNodes, of_energies: bool = False, on_d
         return OF_ENERGIES
     assert parent.dipole is not None
     is_alone = fluid.forces.are_dipoles_alone(*np.array([parent.sigma, parent.dipole]) @ parent.weight)
-    return f"{_OF_TEMPERATURES}; {UNCONFIRMED}." if is_alone and on_dipoles else f"{_OF_TEMPERATURES}."
+    return f"{OF_TEMPERATURES}; {UNCONFIRMED}." if is_alone and on_dipoles else f"{OF_TEMPERATURES}."

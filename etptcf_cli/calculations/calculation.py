@@ -143,6 +143,8 @@ class Calculation(ABC, Generic[R]):
             warnings += remarks.on_fit(self.fit, result.distance_from_exact)
         if error:
             warnings.append(f"{describe(error)} This result is incomplete.")
+        else:
+            result.check()  # so that no NaN is ever shown or stored
         return replace(result, warnings=tuple(dict.fromkeys(warnings)))
 
     def run(self, workers: Workers | None = None) -> Outcome[R]:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from rich.console import Group
     from rich.progress import Progress as Bar
 
-_LOG_SECONDS, _SILENT_SECONDS = 3, 10  # between the lines of a log, with news and without
+LOG_SECONDS, _SILENT_SECONDS = 3, 10  # between the lines of a log, with news and without
 _ENOUGH = 0.05  # of the work, to tell its pace
 
 
@@ -54,14 +54,14 @@ class _Log:
         return time.monotonic() - self._start
 
     def is_due(self, seconds: float | None = None) -> bool:
-        if due := time.monotonic() - self._last >= (_LOG_SECONDS if seconds is None else seconds):
+        if due := time.monotonic() - self._last >= (LOG_SECONDS if seconds is None else seconds):
             self._last = time.monotonic()
         return due
 
     def time_left(self, done: int, total: int) -> str:
         """Nothing until the pace is known, nor in the last second."""
         seconds = (
-            round(self.elapsed * (total / done - 1)) if done >= _ENOUGH * total and self.elapsed > _LOG_SECONDS else 0
+            round(self.elapsed * (total / done - 1)) if done >= _ENOUGH * total and self.elapsed > LOG_SECONDS else 0
         )
         return f" (about {timedelta(seconds=seconds)} left)" if seconds > 0 else ""
 
@@ -125,7 +125,7 @@ class RunProgress:
 
     def _remind(self) -> None:
         while not self._has_ended.wait(1):
-            if self._log.elapsed > _LOG_SECONDS and self._log.is_due(_SILENT_SECONDS):
+            if self._log.elapsed > LOG_SECONDS and self._log.is_due(_SILENT_SECONDS):
                 streams.say(self._status())
 
     def show(self, step: Progress) -> None:
@@ -134,14 +134,14 @@ class RunProgress:
                 self._answers, line = step.sentences, "\n".join(step.sentences)
             case GridStep():
                 self._doing = f"grid: states done {step.done}/{step.total}"
-                self._left = self._log.time_left(step.done, step.total), self._log.elapsed + _LOG_SECONDS
+                self._left = self._log.time_left(step.done, step.total), self._log.elapsed + LOG_SECONDS
                 line = self._doing + self._left[0] if step.done else ""
             case Stage():
                 self._doing, self._left = (
                     f"{step.words}: states done {step.states}" if step.states else step.words,
                     ("", 0.0),
                 )
-                line = self._doing if step.states or self._log.elapsed > _LOG_SECONDS else ""
+                line = self._doing if step.states or self._log.elapsed > LOG_SECONDS else ""
             case _:
                 cells = _cells(step)
                 self._rows.append(cells)

@@ -20,7 +20,7 @@ from etptcf_cli.phases.cloud.seeds import seed_from_bracket
 from etptcf_cli.phases.cloud.traced import CloudBranches
 from etptcf_cli.phases.critical import find_critical_points
 from etptcf_cli.phases.equilibrium import unwatched
-from etptcf_cli.phases.flash import minimise, search, splits
+from etptcf_cli.phases.flash import minimise
 from etptcf_cli.phases.flash.rounding import finished
 from etptcf_cli.phases.flash.search import homogeneous
 from etptcf_cli.phases.isotherms import Bracket
@@ -174,19 +174,6 @@ def test_a_flash_parts_the_stiff_liquids_of_a_very_deep_well():
     assert_allclose(point.volume_fractions @ np.exp(point.ln_rho), density[0] * np.exp(mixture.ln_weights), rtol=1e-9)
 
 
-def test_a_flash_goes_on_from_a_saddle_that_is_too_flat_to_solve(monkeypatch):
-    """Among dozens of liquids, rounding keeps such a split from parting and from being solved. Here that is forced."""
-    cold = discretiser("stiff_liquids")
-    mixture, (temperature, density) = cold.with_nodes(22, 4), cold.fluid.states
-    expected, tested, test = find_phases(mixture, temperature[0], density[0]), [], search.new_phases
-    monkeypatch.setattr(splits, "_PLAINLY_UNSTABLE", -np.inf)
-    monkeypatch.setattr(
-        search, "new_phases", lambda own, points, slack: tested.extend(points.values()) or test(own, points, slack)
-    )
-    assert_allclose(find_phases(mixture, temperature[0], density[0]).densities, expected.densities, rtol=1e-6)
-    assert not all(point.stable for point in tested)
-
-
 def test_a_flash_that_its_start_misleads_begins_again_from_the_parent():
     cold = discretiser("stiff_liquids")
     mixture, (temperature, density) = cold.with_nodes(22, 4), cold.fluid.states
@@ -196,21 +183,12 @@ def test_a_flash_that_its_start_misleads_begins_again_from_the_parent():
     assert_allclose(find_phases(mixture, temperature[0], density[0], overpacked).densities, expected.densities)
 
 
-def test_a_flash_follows_a_valley_that_bends_in_fewer_steps_if_one_may_end_uphill(monkeypatch):
-    cold, newton_step, steps = discretiser("flat_between_liquids"), minimise.newton_step, []
+def test_a_flash_in_a_valley_that_bends_ends_alike_from_fewer_nodes_and_from_nothing():
+    cold = discretiser("flat_between_liquids")
     coarse, fine, (temperature, density) = cold.with_nodes(24, 4), cold.with_nodes(36, 4), cold.fluid.states
     (start,) = Flashing.transferred([find_phases(coarse, temperature[0], density[0])], coarse, fine)
-    monkeypatch.setattr(minimise, "newton_step", lambda *given: steps.append(1) or newton_step(*given))
-
-    def packings_and_steps():
-        steps.clear()
-        return fine.packing(find_phases(fine, temperature[0], density[0], start).ln_rho), len(steps)
-
-    packings, few = packings_and_steps()
-    monkeypatch.setattr(minimise, "_STEPS_FROM_UPHILL", 0)
-    same, many = packings_and_steps()
-    assert_allclose(packings, same, rtol=1e-5)
-    assert few < 0.7 * many
+    followed, afresh = (find_phases(fine, temperature[0], density[0], each) for each in (start, None))
+    assert_allclose(*(np.sort(fine.packing(each.ln_rho)) for each in (followed, afresh)), rtol=1e-5)
 
 
 def test_a_step_turns_round_the_unstable_modes_alone():

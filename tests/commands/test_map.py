@@ -4,14 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import EQUAL, beta
+from helpers import beta
 from numpy.testing import assert_allclose
 from random_maps import drawn_shares
 
 import etptcf_cli as etptcf
 from etptcf_cli import Separation, State, Temperature
-from etptcf_cli.calculations import workers
-from etptcf_cli.commands.separation.map import maker, mesh
+from etptcf_cli.commands.separation import words
 
 SPAN, NO_RANGE = Temperature(min=0.14, max=0.19), Separation(range=False)
 
@@ -73,15 +72,10 @@ def test_the_picture_and_the_sentences_say_what_they_show(result):
     assert result.to_json()["map_test"]["largest_error"] == result.map_test.largest_error
 
 
-def test_a_map_that_is_too_coarse_finds_that_out(monkeypatch):
-    monkeypatch.setattr(maker, "_FINE_GRID", (2, 25))
-    monkeypatch.setattr(maker, "_TESTS", 1)
-    monkeypatch.setattr(mesh, "_MISS", np.inf)
-    coarse = etptcf.separation(EQUAL, temperature=Temperature(min=0.1, max=0.15))
-    assert coarse.map_test.largest_error > 0.2
-    assert not coarse.mesh.resolved.all()
-    assert any("grey" in warning for warning in coarse.warnings)
-    assert "not resolved" in [text.get_text() for text in coarse.plot().legends[0].get_texts()]
+def test_what_is_not_resolved_is_grey_and_named(result):
+    doubtful = replace(result, mesh=replace(result.mesh, resolved=np.arange(len(result.mesh.resolved)) > 20))
+    assert "not resolved" in [text.get_text() for text in doubtful.plot().legends[0].get_texts()]
+    assert "grey" in next(words.on_gaps(doubtful.map, doubtful.mesh))
 
 
 def test_a_map_without_its_mesh_is_not_coloured_across_the_jump(result):
@@ -90,8 +84,7 @@ def test_a_map_without_its_mesh_is_not_coloured_across_the_jump(result):
     assert "not resolved" in [text.get_text() for text in old.plot("map").legends[0].get_texts()]
 
 
-def test_two_processes_give_the_numbers_of_one(result, monkeypatch):
-    monkeypatch.setattr(workers, "_PATIENCE", 0)
+def test_two_processes_give_the_numbers_of_one(result):
     shared = etptcf.separation(beta(0.2), State(temperature=0.16, volume_fraction=0.05), SPAN, jobs=2)
     for name in ("map", "lines"):
         for key, values in getattr(result, name).arrays().items():

@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 
 import etptcf_cli as etptcf
 from etptcf_cli import Attraction, Distribution, Material, State, Temperature, Theory
-from etptcf_cli.commands.separation import cuts
 
 
 def species(sigma, fraction, factors, **keys):
@@ -97,7 +96,7 @@ def test_laboratory_units_of_the_well():
     assert not given.warnings
 
 
-def test_a_tail_without_dipoles_is_not_taken_to_separate(monkeypatch):
+def test_a_tail_without_dipoles_is_not_taken_to_separate():
     def share(temperature, **keys):
         parent = Distribution(kind="lognormal", width=0.15, sigma_min=0, dipole_factor=0, **keys)
         state = State(temperature=temperature, density=0.2)
@@ -105,7 +104,6 @@ def test_a_tail_without_dipoles_is_not_taken_to_separate(monkeypatch):
 
     assert share(3, sigma_max=np.inf) < 1e-6
     whole = share(1, sigma_max=np.inf)
-    monkeypatch.setattr(cuts, "_TAILS", ())
     assert 0.1 < whole == pytest.approx(share(1, sigma_max=2.6), rel=1e-3)
 
 

@@ -10,7 +10,6 @@ from scipy import stats
 
 import etptcf_cli as etptcf
 from etptcf_cli import Distribution, Material, Numerics, Separation, State, Temperature
-from etptcf_cli.commands.separation import cuts
 from etptcf_cli.phases.flash import search
 from etptcf_cli.phases.flash.starts import joined_by
 
@@ -21,9 +20,11 @@ def magnetite(shell=2, **size):
     return Material(saturation_magnetisation_ka_per_m=480, shell_thickness_nm=shell, **size)
 
 
-def lognormal(width=0.25, state=ROOM, median=10, **keys):
+def lognormal(width=0.25, state=ROOM, median=10, tolerance=None, **keys):
     parent = Distribution(kind="lognormal", width=width, **keys)
-    return etptcf.separation(parent, state, material=magnetite(median_diameter_nm=median))
+    return etptcf.separation(
+        parent, state, material=magnetite(median_diameter_nm=median), numerics=etptcf.Numerics(tolerance=tolerance)
+    )
 
 
 def counted(folder, sizes, state=ROOM):
@@ -42,12 +43,11 @@ def test_a_whole_lognormal_against_a_flash_that_was_cut_far_out(whole):
     assert 0 < whole.states.share_past_cut[0] < 1e-4
 
 
-def test_the_share_does_not_depend_on_the_cut(whole, monkeypatch):
+def test_the_share_does_not_depend_on_the_cut(whole):
     assert_allclose(lognormal(sigma_max=6).states.separated_share, whole.states.separated_share, rtol=1e-3)
-    monkeypatch.setattr(cuts, "_FIRST_COUPLING", 55)
-    further = lognormal().states
-    assert further.share_past_cut[0] < whole.states.share_past_cut[0] / 5
-    assert_allclose(further.separated_share, whole.states.separated_share, rtol=1e-3)
+    tighter = lognormal(tolerance=2e-5).states
+    assert tighter.share_past_cut[0] < whole.states.share_past_cut[0] / 5
+    assert_allclose(tighter.separated_share, whole.states.separated_share, rtol=1e-3)
 
 
 def test_the_parts_add_up_to_the_whole_sample(whole):

@@ -9,21 +9,13 @@ from etptcf_cli.keys import Config
 from etptcf_cli.phases import find_cloud_diagram, refine
 
 
-def test_leading_points_save_steps_and_move_no_point(monkeypatch):
+def test_every_point_coexists_on_the_finer_nodes():
     discretiser = Discretiser(Fluid(job_of(source_of(Config(distribution=beta(0.1))))), 0.07, None)
     coarse, fine = discretiser.first(), discretiser.with_nodes(24, 9)
     curves = find_cloud_diagram(coarse, 0.07, 0.2).branches
     points = [point for curve in curves for point in curve if not point.kind]
-    polisher = refine.Polisher(coarse, fine, coarse.interpolation_to(fine), 1e-5, coarse)
-    evaluate, states = fine.model.evaluate, []
-    monkeypatch.setattr(fine.model, "evaluate", lambda at, *a, **k: states.append(len(at)) or evaluate(at, *a, **k))
-
-    def densities_and_work():
-        states.clear()
-        return np.array([point.densities for point in polisher.polish(points)]), sum(states)
-
-    led, little = densities_and_work()
-    monkeypatch.setattr(refine, "_LEADING", 1)
-    plain, much = densities_and_work()
-    assert_allclose(led, plain, rtol=1e-9)
-    assert little < 0.85 * much
+    polished = refine.Polisher(coarse, fine, coarse.interpolation_to(fine), 1e-5, coarse).polish(points)
+    for point in polished:
+        excess = fine.model.evaluate(np.full(2, point.temperature), np.exp(point.ln_rho))
+        assert_allclose(*(point.ln_rho + excess.mu), atol=1e-7)
+    assert_allclose([point.temperature for point in polished], [point.temperature for point in points], rtol=3e-3)

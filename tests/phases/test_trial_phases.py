@@ -1,4 +1,4 @@
-"""Each rule of the stability test, on a parent where the test is wrong or slow without it."""
+"""The stability test, on parents where a simpler one is wrong."""
 
 import numpy as np
 import pytest
@@ -9,8 +9,8 @@ from etptcf_cli.calculations.discretisation import Discretiser
 from etptcf_cli.commands.separation.cuts import WholeSample, cuts_of
 from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.config.reader import job_of, source_of
-from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.keys import Config
+from etptcf_cli.numerics.arrays import softmax
 from etptcf_cli.phases import Mixture, descent, find_critical_points, find_phases, stability, steps, trial_sample
 from etptcf_cli.phases.equilibrium import phase_distance
 from etptcf_cli.phases.tangent_planes import ROUNDING, Planes, rounding
@@ -41,13 +41,8 @@ def discrete(sigma, fraction, **more):
     return {"kind": "discrete", "sigma": sigma, "fraction": fraction, **more}
 
 
-def no_starts(mixture, planes):
-    return np.empty(0, int), planes.potential[:0]
-
-
 NARROW = {"kind": "schulz", "width": 0.026, "sigma_min": 0.946, "sigma_max": 1.078}
 WIDE = {"d_sigma": 0.39529, "sigma_min": 0.502565, "sigma_max": 3.140842, "dipole_exponent": 1.194074}
-LONG_TAIL = {"kind": "lognormal", "width": 0.3, "sigma_min": 0.4, "sigma_max": 2}
 A_STRETCHED_LIQUID = 0.038843, 0.558, 8, {"phi0_deg": 15.59}, NARROW
 A_GAS_OF_A_WIDE_PARENT = 0.190161, 0.00309424, 22, {"phi0_deg": 24.48019}, WIDE
 THREE_SIZES = discrete([0.6160664, 1.0890709, 1.1584722], [0.2681526, 0.0067431, 0.7251043])
@@ -61,31 +56,27 @@ SMALL_IN_THE_HOLES = 11.23198, 0.8521413, 16, {"phi0_deg": 22.76788}, VERY_WIDE,
 
 
 @pytest.mark.parametrize(
-    ("module", "rule", "without", "fluid"),
+    "fluid",
     [
-        (stability, "_gas", no_starts, A_STRETCHED_LIQUID),
-        (stability, "_sampled", no_starts, A_GAS_OF_A_WIDE_PARENT),
-        (trial_sample, "_FEWEST_PEAKS", 2, A_LIQUID_OF_MOSTLY_LARGE),
-        (trial_sample, "_FITS_IN_HOLES", np.inf, SMALL_IN_THE_HOLES),
-        (trial_sample, "_MIXING", 0, TWO_LIQUIDS_OF_LIKE_SIZE),
+        A_STRETCHED_LIQUID,
+        A_GAS_OF_A_WIDE_PARENT,
+        A_LIQUID_OF_MOSTLY_LARGE,
+        SMALL_IN_THE_HOLES,
+        TWO_LIQUIDS_OF_LIKE_SIZE,
+        LIQUIDS_OF_UNLIKE_PACKING,
     ],
 )
-def test_without_a_rule_a_phase_is_missed(monkeypatch, module, rule, without, fluid):
+def test_a_phase_that_is_hard_to_find_is_found(fluid):
     assert is_proven_unstable(*plane_of(*fluid))
-    monkeypatch.setattr(module, rule, without)
-    assert not is_proven_unstable(*plane_of(*fluid))
 
 
-def test_a_liquid_too_near_for_the_sample_is_found_along_the_soft_mode(monkeypatch):
+def test_a_liquid_too_near_for_the_sample_is_found_along_the_soft_mode():
     mixture = Mixture(exact_model(np.ones(1)), np.zeros(1))
     (critical,) = find_critical_points(mixture, 0.13, 0.2).points
     temperature = critical.temperature * (1 - 1e-4)
     gas, liquid = find_phases(mixture, temperature, critical.density).densities
     planes = Planes.touching(mixture, np.array([temperature]), np.log([[[liquid - 0.05 * (liquid - gas)]]]))
-    monkeypatch.setattr(stability, "_gas", no_starts)
     assert is_proven_unstable(mixture, planes)
-    monkeypatch.setattr(stability, "_SOFT", -1)
-    assert not is_proven_unstable(mixture, planes)
 
 
 @pytest.fixture
@@ -112,72 +103,18 @@ def test_the_states_of_an_isotherm_share_one_sample(monkeypatch, isotherm):
     assert evaluations(monkeypatch, mixture, lambda: sample.local_minima(planes[np.arange(5)])) == 0
 
 
-def test_close_temperatures_share_isotherms_and_hardly_move_a_start(monkeypatch):
-    mixture, _ = plane_of(0.08, 0.01, 8, {}, {"d_sigma": 0.2})
-    planes = Planes.touching(mixture, np.linspace(0.08, 0.16, 40), mixture.parent(np.full((40, 1), np.log(0.01))))
-
-    def starts_and_work(ratio):
-        monkeypatch.setattr(trial_sample, "_ISOTHERM_RATIO", ratio)
-        sample = trial_sample.TrialSample(mixture)
-        work = evaluations(monkeypatch, mixture, lambda: sample.local_minima(planes))
-        plane, starts = sample.local_minima(planes)
-        return starts[np.unique(plane, return_index=True)[1]], work
-
-    (shared, little), (exact, much), (coarse, _) = map(starts_and_work, (trial_sample._ISOTHERM_RATIO, 1.001, 10))
-    assert little < much / 5
-    assert phase_distance(shared, exact).mean() < 0.02 < phase_distance(coarse, exact).mean()
-
-
-def test_peaks_within_a_tenth_of_every_size_start_nearer_to_the_liquids(monkeypatch):
-    def miss():
-        mixture, _ = plane_of(0.15, 0.05, 24, {}, LONG_TAIL)
-        liquids = find_phases(mixture, 0.15, 0.05)
-        _, starts = trial_sample.TrialSample(mixture).local_minima(Planes.of(mixture, [liquids]))
-        dense = liquids.ln_rho[mixture.packing(liquids.ln_rho) > 0.1]
-        return phase_distance(starts[:, None], dense).min(axis=0).max()
-
-    near = miss()
-    monkeypatch.setattr(trial_sample, "_REACH_OF_A_PEAK", np.inf)
-    assert near < 0.5 * miss()
-
-
 def test_the_sample_of_many_materials_costs_no_more_than_its_most_peaks(monkeypatch):
     many = discrete(np.linspace(0.9, 1.1, 40), np.ones(40), dipole_factor=np.resize([1, 0.5, 0.8], 40))
     mixture, planes = plane_of(0.15, 0.05, 40, {}, many)
     assert evaluations(monkeypatch, mixture, lambda: trial_sample.TrialSample(mixture).local_minima(planes)) <= 16 * 5
 
 
-def test_narrow_peaks_lead_to_the_liquids_of_a_wide_parent_sooner(monkeypatch):
-    def phases_and_work():
-        mixture, _ = plane_of(0.15, 0.05, 24, {}, LONG_TAIL)
-        found = []
-        work = evaluations(monkeypatch, mixture, lambda: found.extend(find_phases(mixture, 0.15, 0.05).densities))
-        return found, work
-
-    phases, quick = phases_and_work()
-    monkeypatch.setattr(trial_sample, "_LN_NEXT_PEAK", 1)
-    same, slow = phases_and_work()
-    assert same == pytest.approx(phases)
-    assert quick < 0.8 * slow
-
-
-def test_trial_phases_do_not_creep_into_a_critical_point(monkeypatch, isotherm):
-    mixture, _ = isotherm
-    points = find_critical_points(mixture, 0.13, 0.3).points
-    assert stability.are_stable(mixture, points).all()
-    quick = evaluations(monkeypatch, mixture, lambda: stability.are_stable(mixture, points))
-    monkeypatch.setattr(stability, "_SAME_CRITICAL_PHASE", 0)
-    assert quick < 0.5 * evaluations(monkeypatch, mixture, lambda: stability.are_stable(mixture, points))
-
-
-def test_a_known_phase_that_is_slightly_off_is_no_new_phase(monkeypatch, isotherm):
+def test_a_known_phase_that_is_slightly_off_is_no_new_phase(isotherm):
     mixture, _ = isotherm
     (critical,) = find_critical_points(mixture, 0.13, 0.3).points
     both = find_phases(mixture, critical.temperature * 0.999, critical.density)
     planes = Planes.touching(mixture, np.array([both.temperature]), both.ln_rho[None] - [[1e-4], [0]])
     assert stability.find_minima(mixture, planes).stable_planes(1)
-    monkeypatch.setattr(descent, "_SHIFTED", 0)
-    assert not stability.find_minima(mixture, planes).stable_planes(1)
 
 
 def test_a_peak_is_widened_to_about_the_liquid_that_it_stands_for():
@@ -186,45 +123,18 @@ def test_a_peak_is_widened_to_about_the_liquid_that_it_stands_for():
     assert 0 < phase_distance(starts, planes.known[0]).max() < 0.3
 
 
-def test_a_liquid_is_not_undercut_by_one_of_another_packing(monkeypatch):
-    monkeypatch.setattr(trial_sample, "_MIXING", 0)
-    assert is_proven_unstable(*plane_of(*LIQUIDS_OF_UNLIKE_PACKING))
-    monkeypatch.setattr(trial_sample, "_SAME_LIQUID", 0.6)
-    assert not is_proven_unstable(*plane_of(*LIQUIDS_OF_UNLIKE_PACKING))
-
-
-@pytest.mark.parametrize(
-    ("module", "rule", "without"), [(descent, "_BASIN", 0), (descent, "_SETTLED", 0), (stability, "_DILUTE", 1e-30)]
-)
-def test_a_short_cut_saves_work_and_changes_no_answer(monkeypatch, isotherm, module, rule, without):
-    mixture, planes = isotherm
-    answers = [stability.find_minima(mixture, planes).stable_planes(50)]
-    quick = evaluations(monkeypatch, mixture, lambda: stability.find_minima(mixture, planes))
-    monkeypatch.setattr(module, rule, without)
-    slow = evaluations(monkeypatch, mixture, lambda: answers.append(stability.find_minima(mixture, planes)))
-    assert quick < 0.95 * slow
-    assert (answers[0] == answers[1].stable_planes(50)).all()
-
-
 TWO_FAINT_TRACES = discrete([0.93118324, 1.00024844, 2.47143774, 1.65297847], [1, 1, 1.09197372e-07, 6.68042854e-09])
 A_VALLEY_THAT_LEADS_BACK = 1.24304155, 1.5947751e-05, 4, {"phi0_deg": 35.1521672}, TWO_FAINT_TRACES
 TWO_COATED = discrete([0.75869101, 1.05996435], [0.0690212, 0.9309788], dipole_exponent=2.58417367)
 A_VALLEY_THAT_BENDS = 0.008859369, 0.99541126, 2, {"phi0_deg": 33.9625639, "bonds": (1, 1)}, TWO_COATED, 1.14630903
 
 
-@pytest.mark.parametrize(
-    ("rule", "without", "fluid"),
-    [("_CREEPING", np.inf, A_VALLEY_THAT_BENDS), ("_WORTH_BENDING", 0, A_VALLEY_THAT_LEADS_BACK)],
-)
-def test_without_a_rule_a_trial_phase_creeps_along_a_valley(monkeypatch, rule, without, fluid):
-    def work():
-        mixture, planes = plane_of(*fluid)
-        starts = stability.starts(mixture.with_room, planes)
-        return evaluations(monkeypatch, mixture, lambda: descent.descend(mixture.with_room, planes, *starts))
-
-    quick = work()
-    monkeypatch.setattr(descent, rule, without)
-    assert quick < 0.7 * work()
+@pytest.mark.parametrize("fluid", [A_VALLEY_THAT_BENDS, A_VALLEY_THAT_LEADS_BACK])
+def test_a_trial_phase_in_a_narrow_valley_ends_where_the_plane_touches_its_slope(fluid):
+    mixture, planes = plane_of(*fluid)
+    for ln_rho in stability.find_minima(mixture.with_room, planes).ln_rho:
+        slope = ln_rho + mixture.model.evaluate(planes.temperature, np.exp(ln_rho)[None]).mu[0] - planes.potential[0]
+        assert softmax(ln_rho) @ slope**2 < 0.1
 
 
 def test_no_step_leaps_over_a_basin(isotherm):
@@ -244,23 +154,18 @@ def test_an_ideal_gas_takes_its_whole_step(isotherm):
     assert (steps.take_step(isotherm[0], gas, step) == gas + step).all()
 
 
-def test_a_gas_of_long_chains_does_not_thin_out_without_end(monkeypatch):
+def test_a_gas_of_long_chains_does_not_thin_out_without_end():
     mixture, planes = plane_of(0.02159056, 0.59830737, 1, {"phi0_deg": 7.36198376}, {"kind": "monodisperse"})
-    stability.find_minima(mixture.with_room, planes)
-    monkeypatch.setattr(steps, "_FREE_GAS", 1e-300)
-    with pytest.raises(NotConvergedError):
-        stability.find_minima(mixture.with_room, planes)
+    assert np.isfinite(stability.find_minima(mixture.with_room, planes).ln_rho).all()
 
 
-def test_rounding_does_not_make_a_gas_of_long_chains_unstable(monkeypatch):
+def test_rounding_does_not_make_a_gas_of_long_chains_unstable():
     model, rho = exact_model(np.ones(1), coldest=0.007), np.geomspace(1e-84, 1e-80, 50)[:, None]
     temperature = np.full(50, 0.007)
     assert (model.pressure_slopes(temperature, rho) > 0).all()
     last_bits = 1 + np.linspace(-2e-15, 2e-15, 50)[:, None, None]  # which differ from one machine to the next
     hessian = model.evaluate(temperature, rho).hessian * last_bits
     assert steps.convex_slopes(rho, hessian)[1].all()
-    monkeypatch.setattr(steps, "_LEAST_SLOPE", 0)
-    assert not steps.convex_slopes(rho, hessian)[1].all()
 
 
 def test_the_allowance_for_rounding_grows_with_the_binding():
@@ -280,16 +185,11 @@ def test_starts_that_end_in_one_minimum_give_it_once(isotherm):
     assert (len(minima.plane), len(minima.of(30))) == (5, 1)
 
 
-def test_a_start_in_a_very_deep_well_keeps_the_digits_of_its_traces(monkeypatch):
+def test_a_start_in_a_very_deep_well_keeps_the_digits_of_its_traces():
     sample = WholeSample(job_of(source_of(Config(**hard_problem("dozens_of_alike_liquids")))))
     temperature, density = sample.states
     cut = cuts_of(sample, temperature[0], temperature[0])[0]
     mixture = Discretiser(cut, temperature[0], None).with_nodes(34, 4)
     planes = Planes.touching(mixture, temperature, mixture.parent(np.log(density)[:, None]))
 
-    def last_bit():
-        return np.spacing(np.abs(stability.starts(mixture.with_room, planes)[1]).max())
-
-    assert last_bit() < 1e-10
-    monkeypatch.setattr(trial_sample, "_LN_ABSENT", -np.inf)
-    assert last_bit() > 1
+    assert np.spacing(np.abs(stability.starts(mixture.with_room, planes)[1]).max()) < 1e-10

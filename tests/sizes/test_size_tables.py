@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import etptcf_cli as etptcf
 from etptcf_cli import Distribution, InputError
-from etptcf_cli.sizes import diameters, rows
+from etptcf_cli.sizes import rows
 from etptcf_cli.sizes.reader import read_size_table
 
 SIZES = [9.5, 10.25, 12.125]
@@ -132,7 +132,6 @@ def test_an_outlier_is_warned_of(tmp_path):
 @pytest.mark.parametrize("row", ["{1}", "{0},a.tif,{1}", "{0};{2}", " {0}  {1}"])
 def test_a_long_table_is_read_in_blocks(row, monkeypatch):
     monkeypatch.setattr(rows, "BATCH", 300)
-    monkeypatch.setattr(diameters, "_MOST_KEPT", 1000)
     sizes = np.random.default_rng(0).lognormal(2.3, 0.2, 4000).round(2)
     lines = [row.format("n", "d", "d"), *(row.format(n, d, str(d).replace(".", ",")) for n, d in enumerate(sizes, 1))]
     given = Distribution(kind="measured", column="d")
@@ -142,3 +141,10 @@ def test_a_long_table_is_read_in_blocks(row, monkeypatch):
     lines[3000] = row.format(3000, -1, -1)
     with pytest.raises(InputError, match=r"line 3001: .* is negative"):
         read_size_table("\n".join(lines).encode(), given)
+
+
+def test_the_like_rows_of_a_very_long_table_are_merged_without_moving_its_moments():
+    sizes = np.random.default_rng(0).lognormal(2.3, 0.2, 4000).round(2)
+    table = read_size_table(("".join(f"{size}\n" for size in sizes) * 300).encode(), Distribution(kind="measured"))
+    assert (table.rows, len(table.diameters) < table.rows / 2) == (1_200_000, True)
+    assert [table.mean, table.spread] == pytest.approx([sizes.mean(), sizes.std()], rel=1e-10)
