@@ -7,10 +7,10 @@ demo: .venv/with-base
 	$(BIN)/etptcf cloud-shadow configs/beta-0.2.toml --plot
 
 test: .venv/with-test
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 quick: .venv/with-test
-	$(BIN)/pytest -n auto --maxprocesses 4 $(addprefix tests/,numerics phases model parents config/test_config.py)
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(addprefix tests/,numerics phases model parents config/test_config.py)
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .

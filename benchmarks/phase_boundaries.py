@@ -123,7 +123,7 @@ def _draw_critical_points(axes):
     for source, (marker, face, size) in looks.items():
         own = [point for point in critical_points() if point.source == source]
         look = {"marker": marker, "markerfacecolor": face, "markersize": size, "color": "black", "linestyle": ""}
-        style.line(axes, [point.temperature for point in own], list(map(_error, own)), f"simulated: {source}", **look)
+        style.line(axes, [point.temperature for point in own], list(map(error_of, own)), f"simulated: {source}", **look)
     axes.set(xlabel="simulated T_c", ylabel="error of the theory's T_c / %", ylim=(-20, 20), title="Critical points")
 
 

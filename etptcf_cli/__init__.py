@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from etptcf_cli.keys import Distribution as Distribution
     from etptcf_cli.keys import Material as Material
     from etptcf_cli.keys import Numerics as Numerics
+    from etptcf_cli.keys import Output as Output
     from etptcf_cli.keys import Separation as Separation
     from etptcf_cli.keys import State as State
     from etptcf_cli.keys import Temperature as Temperature

@@ -13,7 +13,6 @@ from matplotlib.figure import Figure
 
 import etptcf_cli as etptcf
 from etptcf_cli import Distribution, Material, State, Temperature
-from etptcf_cli.output import csv_output
 
 STATES = State(temperature=[0.15, 0.2], density=0.1)
 
@@ -129,7 +128,7 @@ WARM_AND_COLD = State(temperature_k=[260, 400], volume_fraction=0.05)
 def test_json_csv_pandas_and_xarray_agree_on_every_quantity_of_a_phase(command, table):
     result = command(beta(0.2), WARM_AND_COLD, material=MAGNETITE)
     states, frame, dataset = result.to_json()["states"], getattr(result, table).to_pandas(), result.to_xarray()
-    in_csv, prefixes = csv_output.tables_of(result)[table], getattr(result, table).phase_prefixes
+    in_csv, prefixes = result.csv_tables()[table], getattr(result, table).phase_prefixes
     assert (
         frame.temperature_k.tolist() == in_csv["temperature_k"] == dataset.temperature_k.values.tolist() == [260, 400]
     )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache, partial
 from typing import NamedTuple, TypeAlias
@@ -90,7 +91,11 @@ class Discretiser:
         self.fixed = None if numerics.nodes == "auto" or type(fluid.parent) is Discrete else numerics.nodes
         self.tolerance = fluid.tolerance
         self.digits = min(max(_SPARE_DIGITS - math.log10(self.tolerance), _SEARCH_DIGITS), _MOST_DIGITS)
-        self.with_nodes = lru_cache(_KEPT)(lambda nodes, digits: self.on(self.rule(nodes), nodes, digits))
+        # What is kept refers to a copy that keeps nothing. A cycle would hold the models until Python collects it.
+        self.with_nodes = lru_cache(_KEPT)(copy(self)._with_nodes)
+
+    def _with_nodes(self, nodes: int, digits: float) -> Discretisation:
+        return self.on(self.rule(nodes), nodes, digits)
 
     def binding(self, size: Array) -> Array:
         """About how much lower a particle's chemical potential is in a liquid than that of the mean particle."""

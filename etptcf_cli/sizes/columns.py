@@ -75,7 +75,7 @@ def _is_index(table: Table, column: int) -> bool:
     if len(values) >= _FEW_ROWS and values[0] in (0, 1) and np.all(steps == 1) and (is_first or not heading.is_count):
         return True
     is_called_so = heading.text.lower() in ("", "n", "number", "num")
-    is_shuffled = len(set(values)) == len(values) == int(np.ptp(values)) + 1 >= _FEW_ROWS
+    is_shuffled = len(values) >= _FEW_ROWS and bool(np.all(np.diff(np.sort(values)) == 1))
     counts_rows = is_shuffled or bool(2 * np.count_nonzero(steps == 1) >= len(steps))
     return (
         is_first and are_whole(values) and counts_rows and (is_called_so or bool(values[0] == 1 and np.all(steps == 1)))

@@ -139,7 +139,7 @@ def test_views_formats_and_overlays(diagram, fit_file, folder):
         assert all(label in Path("p.svg").read_text() for label in labels)
     run("plot", fit_file, "--output", "fit.pdf")
     assert Path("fit.pdf").read_bytes().startswith(b"%PDF")
-    assert "no Yukawa fit" in run("plot", "a.h5", "--view", "fit", status=2).stderr
+    assert 'no view "fit"' in run("plot", "a.h5", "--view", "fit", status=2).stderr
     assert ".png, .pdf or .svg" in run("plot", "a.h5", "--output", "a.h5", status=2).stderr
     assert [axes.get_xscale() for axes in diagram.plot().axes] == ["linear", "log"]
 

@@ -13,7 +13,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import etptcf_cli as etptcf
-from etptcf_cli.batch import summary, summary_file
+from etptcf_cli.batch import summary_file
 from etptcf_cli.batch.sweep import Sweep
 from etptcf_cli.calculations.calculation import Stage
 from etptcf_cli.cli import stored
@@ -59,10 +59,10 @@ def test_any_override_gives_a_calculation_or_an_input_error(folder, pairs, comma
 @given(KEYS, st.lists(VALUES | st.just("1"), min_size=1, max_size=3), st.sampled_from(",:"))
 def test_any_grid_gives_a_summary_or_an_input_error(folder, key, values, mark):
     try:
-        sweep = Sweep.plan("critical", Path("c.toml"), [f"{key}={mark.join(values)}"], [])
+        sweep = Sweep.of("critical", Path("c.toml"), [f"{key}={mark.join(values)}"], [])
     except etptcf.InputError:
         return
-    Path("s.h5").write_bytes(summary_file.to_bytes(summary.pending(sweep)))
+    Path("s.h5").write_bytes(summary_file.to_bytes(sweep.summary))
     assert len(summary_file.load(Path("s.h5")).grid) == len(sweep.grid)
 
 

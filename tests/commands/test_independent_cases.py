@@ -5,20 +5,19 @@ import json
 import pytest
 from helpers import DATA, assert_close
 
-from etptcf_cli.cli.present import as_json
+import etptcf_cli as etptcf
 from etptcf_cli.commands import calculation_of
 from etptcf_cli.config.reader import job_of
 from etptcf_cli.config.source import Source
-from etptcf_cli.output import result_file
 
 CASES = json.loads((DATA / "independent_cases.json").read_text())
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_case_is_reproduced_and_survives_its_file(name):
+def test_case_is_reproduced_and_survives_its_file(name, tmp_path):
     case = CASES[name]
     result, error = calculation_of(case["command"])(job_of(Source(name, case["config"], folder=DATA)), None).run()
     assert error is None
     assert result.error_estimate <= 1e-8
-    assert_close(as_json(result), case["expect"], case["rtol"])
-    assert as_json(result_file.load(result_file.to_bytes(result), name)) == as_json(result)
+    assert_close(result.to_json(), case["expect"], case["rtol"])
+    assert etptcf.load(result.save(tmp_path / "r.h5")).to_json() == result.to_json()

@@ -79,7 +79,7 @@ def test_other_spellings_give_the_same_job(contents, tmp_path):
 )
 def test_a_wrong_config_is_explained(contents, message, tmp_path):
     with pytest.raises(InputError, match=message):
-        calculation_of("critical", job_in_file(tmp_path / "c.toml", contents), None)
+        calculation_of("critical")(job_in_file(tmp_path / "c.toml", contents), None)
 
 
 def test_overrides(tmp_path):

@@ -5,7 +5,7 @@ import pytest
 from helpers import derivative
 from numpy.testing import assert_allclose
 
-from etptcf_cli.model.attraction import Attraction, YukawaAttraction
+from etptcf_cli.model.attraction import YukawaAttraction
 from etptcf_cli.model.exact_kernel import ExactKernel
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.model.percus_yevick import Rates
@@ -21,7 +21,7 @@ def at(model, temperature, density):
 @pytest.mark.parametrize("decay_length", [0.02, 0.5, 5])
 def test_every_derivative(total, decay_length):
     kernel = ExactKernel(SIGMA, np.array([0, 0.5, 1, 0]), 9, 0.2, Rates(24))
-    model = DipolarHardSpheres(kernel, (2, 2), YukawaAttraction(SIGMA, Attraction(depth=0.4, range=decay_length)))
+    model = DipolarHardSpheres(kernel, (2, 2), YukawaAttraction(SIGMA, 0.4, decay_length))
     rho = total * np.array([0.1, 0.4, 0.3, 0.2])
     here = at(model, 0.3, rho)
     for species, step in enumerate(np.diag(rho)):
@@ -42,9 +42,7 @@ def test_against_wertheims_transform_for_equal_spheres(eta, z):
     linear = (1 + eta / 2) * z + 1 + 2 * eta
     cubic = (1 - eta) ** 2 * z**3 + 6 * eta * (1 - eta) * z**2 + 18 * eta**2 * z - 12 * eta * (1 + 2 * eta)
     transform, rho = z * linear / (12 * eta * linear + cubic * np.exp(z)), 6 * eta / np.pi
-    free_energy = at(
-        YukawaAttraction(np.ones(2), Attraction(depth=0.7, range=1 / z)), 2.0, rho * np.array([0.3, 0.7])
-    ).free_energy
+    free_energy = at(YukawaAttraction(np.ones(2), 0.7, 1 / z), 2.0, rho * np.array([0.3, 0.7])).free_energy
     assert_allclose(free_energy, -2 * np.pi * 0.7 / 2 * rho**2 * np.exp(z) * transform, rtol=1e-11)
 
 
@@ -64,7 +62,7 @@ def test_with_no_dipoles_the_association_may_be_left_out(bonds):
     parts = (
         ExactKernel(SIGMA, np.zeros(4), 9, 0.2, Rates(24)),
         bonds,
-        YukawaAttraction(SIGMA, Attraction(depth=0.4, range=0.5)),
+        YukawaAttraction(SIGMA, 0.4, 0.5),
     )
     whole, bare = DipolarHardSpheres(*parts), DipolarHardSpheres(*parts, dipoles=False)
     rho = 0.3 * np.array([0.1, 0.4, 0.3, 0.2])
