@@ -25,6 +25,7 @@ def fit_file(tmp_path_factory):
 def folder(tmp_path, monkeypatch):
     """An empty working directory with a small config, c.toml."""
     monkeypatch.chdir(tmp_path)
-    text = "[distribution]\nd_sigma = 0.2\n[temperature]\nmin = 0.13\nmax = 0.2\nreport = [0.15]\n[state]\ntemperature = 0.15\ndensity = 0.1\n"
+    text = "[distribution]\nd_sigma = 0.2\n[temperature]\nmin = 0.13\nmax = 0.2\nreport = [0.15]\n"
+    text += "[state]\ntemperature = 0.15\ndensity = 0.1\n"
     (tmp_path / "c.toml").write_text(text)
     return tmp_path
