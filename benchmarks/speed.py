@@ -8,6 +8,8 @@ median of at least five rounds. The exit status is 1 if a goal is missed.
 
 import os
 
+from etptcf_cli.model.dipolar import DipolarAssociation
+
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS", "FEOS_MAX_THREADS"):
     os.environ[variable] = "1"
 
@@ -70,7 +72,9 @@ def race(rounds, *works):
 def one_state(nodes):
     """Each call is at a temperature that the model has not just seen, and solves the association from nothing."""
     rule = Beta(0.2, (0.85, 1.2947)).rule(nodes)
-    model = DipolarHardSpheres(ExactKernel(rule.sizes, rule.sizes**3, 9, 0.13, ExactKernel.rates_for(7, 1)))
+    model = DipolarHardSpheres(
+        DipolarAssociation(ExactKernel(rule.sizes, rule.sizes**3, 9, 0.13, ExactKernel.rates_for(7, 1)))
+    )
     density, temperatures = 0.3 * rule.weights[None], itertools.cycle(np.array([[0.17], [0.171]]))
     return lambda: model.evaluate(next(temperatures), density)
 

@@ -13,6 +13,7 @@ import pytest
 import etptcf_cli as etptcf
 from etptcf_cli.cli import main
 from etptcf_cli.config.reader import job_of, read_source
+from etptcf_cli.model.dipolar import DipolarAssociation
 from etptcf_cli.model.exact_kernel import ExactKernel
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.model.percus_yevick import Rates
@@ -37,7 +38,9 @@ def discrete(sigma, fraction):
 
 
 def exact_model(sigma=TERNARY, bonds=(2, 2), phi0=9, coldest=0.1, rates=32, accuracy=0):
-    return DipolarHardSpheres(ExactKernel(sigma, sigma**3, phi0, coldest, Rates(rates, accuracy=accuracy)), bonds)
+    return DipolarHardSpheres(
+        DipolarAssociation(ExactKernel(sigma, sigma**3, phi0, coldest, Rates(rates, accuracy=accuracy)), bonds)
+    )
 
 
 def derivative(function, step):

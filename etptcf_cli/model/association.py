@@ -153,6 +153,40 @@ class Sites:
         return terms / terms.sum(axis=-1, keepdims=True)
 
 
+class CooperativeSite(Sites):
+    """One site with up to two bonds, of which the second has the weight γ: S(c) = 1 + c + γc²/2.
+
+    γ broadcasts against the densities. u rises before it falls, so the elasticity may be down to −0.7.
+    """
+
+    def __init__(self, gamma: Array) -> None:
+        super().__init__([[2]])
+        self.gamma = gamma
+
+    def _room(self, c: Array, factor: float = 1.0) -> Array:
+        return 2 * factor / (c + (c + 2) / (self.gamma * c + _ONE))
+
+    def _shares(self, c: Array) -> tuple[Array, Array, Array, Array]:
+        """The odds that it is full, and the shares with 0, 1 and 2 bonds."""
+        odds = self.gamma / 2 * c * (c / (c + _ONE))
+        not_full = np.reciprocal(odds + _ONE)
+        empty = not_full / (c + _ONE)
+        return odds, empty, c * empty, odds * not_full
+
+    def _bonding(self, c: Array, density: Array) -> Bonding:
+        (odds, empty, single, _), u = self._shares(c), self._room(c)
+        elasticity = c * u - self.gamma * c / (self.gamma * c + _ONE)
+        return Bonding(c, u, density * u, np.log1p(c) + np.log1p(odds), 2 * empty + single, elasticity)
+
+    def fractions(self, c: Array) -> Array:
+        return np.stack(self._shares(c)[1:], axis=-1)
+
+    def by_ln_gamma(self, c: Array) -> tuple[Array, Array]:
+        """∂ ln S/∂ ln γ and ∂ ln u/∂ ln γ."""
+        _, empty, single, full = self._shares(c)
+        return full, empty + single - np.reciprocal(self.gamma * c + _ONE)
+
+
 def jacobian(relative_volumes: Array, bonding: Bonding) -> Array:
     """∂ ln(c/Is)/∂ ln c (..., M, M), given Iᵢⱼ/(Is)ᵢ. It is diagonally dominant, since the elasticity is below 1."""
     matrix = np.asarray(relative_volumes * (bonding.s * bonding.elasticity)[..., None, :], float)

@@ -5,11 +5,12 @@
 The P are those of `percus_yevick` at the one rate z, and ζ_l = Σρᵢσᵢˡ.
 """
 
-from typing import Annotated, TypeAlias
+from typing import Annotated, Self, TypeAlias
 
 import numpy as np
 from msgspec import Meta
 
+from etptcf_cli.model.calibrated import WELL
 from etptcf_cli.model.percus_yevick import PercusYevick
 from etptcf_cli.model.terms import Interaction, Term
 from etptcf_cli.numerics.arrays import Array, Mask
@@ -41,6 +42,9 @@ class Attraction(Interaction, frozen=True, kw_only=True):
     def in_words(self, kelvin: float, nanometres: float) -> str:
         depth, reach = self._well
         return f"attraction {depth * kelvin:.4g} K over {reach * nanometres:.3g} nm"
+
+    def calibrated(self) -> Self:
+        return type(self)(depth=WELL * self._well[0], range=self.range)
 
     def term(self, sigma: Array, dipole: Array) -> Term:
         return YukawaAttraction(sigma, *self._well)

@@ -38,7 +38,7 @@ def _chunk_size(kernel: Kernel | NarrowKernel, temperature: Array) -> int:
     envelopes = 0 if isinstance(kernel, NarrowKernel) else kernel.weights.shape[2]
     changes = np.count_nonzero(temperature[1:] != temperature[:-1])
     matrices = _MATRICES + envelopes * min(2 * changes / max(len(temperature), 1), 1)
-    return 2 * max(int(_CACHED / (2 * matrices * len(kernel.sigma) ** 2)), 2)
+    return 2 * max(int(_CACHED / (kernel.sites * matrices * len(kernel.sigma) ** 2)), 2)
 
 
 def in_chunks(

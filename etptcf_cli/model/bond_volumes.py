@@ -16,15 +16,17 @@ class Partners:
     def __init__(self, envelope: Array, across: Array, s: Array) -> None:
         """`across` is Lᵀ."""
         self._across, own = across, s[:, :, None] * across
-        sums = own.reshape(len(envelope), -1, 2, 1, *across.shape) @ envelope[:, None]  # E is symmetric
-        self._sums = sums.reshape(len(s), 2, -1, s.shape[2])  # (B, site, r b, N)
-        self.both = (own @ self._sums.mT).reshape(len(s), 2, -1)
+        sums = own.reshape(len(envelope), -1, s.shape[1], 1, *across.shape) @ envelope[:, None]  # E is symmetric
+        self._sums = sums.reshape(*s.shape[:2], -1, s.shape[2])  # (B, site, r b, N)
+        self.both = (own @ self._sums.mT).reshape(*s.shape[:2], -1)
         """The same summed with sᵢ Lᵢₐ too: (B, site, a r b)."""
 
     def acted_on(self, on_pivots: Array) -> Array:
         """Their sum with Lᵢₐ X_c,arb: (B, site, N, C), for X (B, site or 1, C a r b)."""
         by_pivot = on_pivots.reshape(*on_pivots.shape[:2], -1, self._sums.shape[2]) @ self._sums
-        return np.einsum("bscai,ai->bsci", by_pivot.reshape(len(by_pivot), 2, -1, *self._across.shape), self._across).mT
+        return np.einsum(
+            "bscai,ai->bsci", by_pivot.reshape(*by_pivot.shape[:2], -1, *self._across.shape), self._across
+        ).mT
 
 
 class BondVolumes:
@@ -37,14 +39,13 @@ class BondVolumes:
         species, pivots = spread.shape
         half = (self._p @ self._weights[0].T).reshape(-1, pivots) @ self._across
         on_nodes = spread @ half.reshape(len(envelope), -1, pivots, envelope.shape[2], species).swapaxes(2, 3)
-        values = np.einsum("gsrij,gbrij->gbsij", envelope, on_nodes).reshape(-1, 2, species, species)
-        self.values = np.maximum(values, 0, out=values)
+        self.values = np.einsum("gsrij,gbrij->gbsij", envelope, on_nodes).reshape(len(self._p), -1, species, species)
         """I: (B, site, N, N)."""
 
     def act_on(self, s: Array) -> None:
         """Take the densities s (B, site, N), for all that follows."""
         self._partners = Partners(self._envelope, self._across, s)
-        self._both = self._partners.both[:, 0] + self._partners.both[:, 1]
+        self._both = self._partners.both.sum(axis=1)
 
     def factors(self, of_heat: bool = False) -> Array:
         """What multiplies the transform in s·I·s, or in s·(T ∂I/∂T)·s, summed over the sites: (B, 3, Q)."""

@@ -39,9 +39,23 @@ class Structure:
     """The shares of all particles with 0, 1, … bonds on each site: (B, site, most bonds + 1)."""
     chain_lengths: Array | None
     """L_A and L_B: (B, site). They are defined for two bonds on each site."""
+    magnetisation: Array
+    """Over its value at saturation."""
 
 
-class _Solved(NamedTuple):
+class Change(NamedTuple):
+    """How a parameter moves the association of a batch, at fixed c and s."""
+
+    free_energy: Array
+    partners: Array
+    """dI s: (B, site, N)."""
+    factors: Array
+    """What multiplies the transform in s·dI·s."""
+    ln_s: Array | float = 0.0
+    ln_u: Array | float = 0.0
+
+
+class Solved(NamedTuple):
     """A batch of states with the association solved."""
 
     volumes: Volumes
@@ -49,14 +63,15 @@ class _Solved(NamedTuple):
     factors: Array
     pressure: Array
     mu: Array
+    sites: Sites
 
 
 class DipolarAssociation(Term):
-    """Association on a kernel, with at most `bonds` bonds on sites A and B."""
+    """Association on a kernel, with at most `bonds` bonds on each of its sites."""
 
     holds_ideal_pressure = True  # long chains leave little of it
 
-    def __init__(self, kernel: Kernel | NarrowKernel, bonds: tuple[int, int] = (2, 2)) -> None:
+    def __init__(self, kernel: Kernel | NarrowKernel, bonds: tuple[int, ...] = (2, 2)) -> None:
         self.kernel, self.bonds = kernel, bonds
         self._batches, self._sites = Batches(kernel), Sites(np.array(bonds)[:, None])
         self._pair_function = PercusYevick(kernel.sigma, kernel.rates.values, kernel.rates.accuracy)
@@ -64,47 +79,60 @@ class DipolarAssociation(Term):
     def bond_volumes(self, temperature: Array, density: Array) -> Volumes:
         return self._batches.bond_volumes(temperature, self._pair_function.transform(density))
 
-    def _solve(self, temperature: Array, density: Array) -> _Solved:
-        volumes = self.bond_volumes(temperature, density)
-        bonding = self._sites.solve(volumes.values, density[:, None])
+    def sites(self, temperature: Array) -> Sites:
+        return self._sites
+
+    def further_heat(self, temperature: Array, density: Array, solved: Solved) -> Change | None:
+        """T ∂/∂T of whatever depends on the temperature besides the powers of the coupling."""
+        return None
+
+    def _unbonded(self, bonding: Bonding) -> Array:
+        """What is left of each particle's ideal-gas pressure. Each bond takes half."""
+        others = (bonding.c[:, 1:] * bonding.u[:, 1:]).sum(axis=1)
+        return 1 - self.bonds[0] / 2 + 0.5 * (bonding.vacancies[:, 0] - others)
+
+    def solve(self, temperature: Array, density: Array) -> Solved:
+        volumes, sites = self.bond_volumes(temperature, density), self.sites(temperature)
+        bonding = sites.solve(np.maximum(volumes.values, 0, out=volumes.values), density[:, None])
         volumes.act_on(bonding.s)
         factors = volumes.factors()
         mu_of_volumes = 0.5 * self._pair_function.gradient(volumes.transform, factors)
-        # Each bond takes half a particle from the ideal-gas pressure.
-        unbonded = 1 - self.bonds[0] / 2 + 0.5 * (bonding.vacancies[:, 0] - bonding.c[:, 1] * bonding.u[:, 1])
-        pressure = np.vecdot(density, unbonded - mu_of_volumes)
-        return _Solved(volumes, bonding, factors, pressure, -bonding.ln_s.sum(axis=1) - mu_of_volumes)
+        pressure = np.vecdot(density, self._unbonded(bonding) - mu_of_volumes)
+        return Solved(volumes, bonding, factors, pressure, -bonding.ln_s.sum(axis=1) - mu_of_volumes, sites)
 
     def evaluate(self, temperature: Array, density: Array, thermal: bool = False) -> Excess:
-        volumes, bonding, factors, pressure, mu = self._solve(temperature, density)
+        volumes, bonding, factors, pressure, mu, _ = solved = self.solve(temperature, density)
         phi, slopes = self._pair_function.moments, volumes.slopes(thermal)
-        moments = slice(len(phi))
+        moments, species = slice(len(phi)), density.shape[1]
+        further = self.further_heat(temperature, density, solved) if thermal else None
+        if further:
+            slopes[..., -1] += further.partners + np.matvec(volumes.values, bonding.s * further.ln_u)
 
         # How ln c follows each density at fixed I; and each moment and ln T, with the two parts of dμ that follow.
         scale, bonds = np.reciprocal(bonding.c)[..., None], (bonding.c * bonding.u)[..., None]
         relative_volumes = volumes.values * scale
-        inverse = np.linalg.inv(jacobian(relative_volumes, bonding))
-        by_density = inverse @ relative_volumes
-        by_density *= bonding.u[:, :, None]
-        by_density *= bonds
-        dln_c = inverse @ (slopes * scale)
+        sources = np.concatenate([relative_volumes, slopes * scale], axis=3)
+        responses = np.linalg.solve(jacobian(relative_volumes, bonding), sources)
+        by_density, dln_c = responses[..., :species] * bonding.u[:, :, None] * bonds, responses[..., species:]
         of_sites = -(bonds * dln_c).sum(axis=1)
         of_moments = ((slopes[..., moments] * (bonding.s * bonding.elasticity)[..., None]).mT @ dln_c).sum(axis=1)
 
         # The Hessian is symmetric, so its terms in Φ are one half and that half's transpose.
         inner = 0.5 * of_moments[..., moments] - 0.25 * self._pair_function.curvature(volumes.transform, factors)
         half = (of_sites[..., moments] + phi.T @ inner) @ phi
-        hessian = half + half.mT - by_density[:, 0] - by_density[:, 1]
+        hessian = half + half.mT
+        for site in range(len(self.bonds)):
+            hessian -= by_density[:, site]
         excess = Excess(bonding.free_energy(density[:, None]).sum(axis=1), pressure, mu, hessian)
         if not thermal:
             return excess
         of_heat = volumes.factors(of_heat=True)
         df = -0.5 * (of_heat * volumes.transform.p).sum(axis=(1, 2))
-        dmu = (
-            of_sites[..., -1]
-            + of_moments[..., -1] @ phi
-            - 0.5 * self._pair_function.gradient(volumes.transform, of_heat)
-        )
+        dmu = of_sites[..., -1] + of_moments[..., -1] @ phi
+        if further:
+            df, of_heat = df + further.free_energy, of_heat + further.factors
+            dmu -= (np.vecmat(bonding.s * further.ln_u, slopes[..., moments]) @ phi + further.ln_s).sum(axis=1)
+        dmu -= 0.5 * self._pair_function.gradient(volumes.transform, of_heat)
         return replace(excess, df_dt=df / temperature, dmu_dt=dmu / temperature[:, None])
 
     def pressure_slopes(self, temperature: Array, density: Array) -> Array:
@@ -113,45 +141,50 @@ class DipolarAssociation(Term):
         As all densities scale, d ln c = (1 + τ)/2. On a saturated site τ and the vacancies are small, and all else
         cancels exactly. What the moments add is small in itself.
         """
-        volumes, bonding, factors, *_ = self._solve(temperature, density)
+        volumes, bonding, factors, _, _, sites = self.solve(temperature, density)
         phi, slopes, reaction = self._pair_function.moments, volumes.slopes(False), bonding.s * bonding.elasticity
         moments = density @ phi.T
-        slack = np.matvec(volumes.values, bonding.s * self._sites.inelasticity(bonding.c))
+        slack = np.matvec(volumes.values, bonding.s * sites.inelasticity(bonding.c))
         sources = np.stack([slack, np.matvec(slopes, moments[:, None])], axis=3)
         tau, of_moments = np.moveaxis(response(volumes.values, bonding, sources, bonding.c), 3, 0)
         bonds = bonding.c * bonding.u
-        chains = 1 - self.bonds[0] / 2 + 0.5 * (bonding.vacancies[:, 0] - bonds[:, 1] - (bonds * tau).sum(axis=1))
+        chains = self._unbonded(bonding) - 0.5 * (bonds * tau).sum(axis=1)
         ds = bonding.s - reaction * ((1 + tau) / 2 + of_moments)
         by_moment = np.vecmat(ds, slopes).sum(axis=1) + 0.5 * np.matvec(
             self._pair_function.curvature(volumes.transform, factors), moments
         )
         return chains - (bonds * of_moments).sum(axis=1) - by_moment @ phi
 
+    def magnetisation(self, temperature: Array, density: Array, share: Array, solved: Solved) -> Array:
+        """`share` are the number fractions."""
+        return np.zeros(len(density))
+
     def structure(self, temperature: Array, density: Array) -> Structure:
         """The bonding of the states at temperatures (B,) and densities (B, N). The batch may be empty."""
+        sites, has_chains = len(self.bonds), set(self.bonds) == {2}
         if not len(density):
-            by_state, by_site = np.empty(0), np.empty((0, 2, density.shape[1]))
-            fractions, chains = (
-                np.empty((0, 2, max(self.bonds) + 1)),
-                np.empty((0, 2)) if self.bonds == (2, 2) else None,
-            )
-            return Structure(by_state, by_state, by_state, density, by_site, by_site, fractions, chains)
-        volumes, bonding, _, pressure, mu = self._solve(temperature, density)
-        df_dt = -0.5 * (volumes.factors(of_heat=True) * volumes.transform.p).sum(axis=(1, 2)) / temperature
+            by_state, by_site = np.empty(0), np.empty((0, sites, density.shape[1]))
+            fractions, chains = np.empty((0, sites, max(self.bonds) + 1)), np.empty((0, sites)) if has_chains else None
+            return Structure(by_state, by_state, by_state, density, by_site, by_site, fractions, chains, by_state)
+        volumes, bonding, _, pressure, mu, _ = solved = self.solve(temperature, density)
+        df = -0.5 * (volumes.factors(of_heat=True) * volumes.transform.p).sum(axis=(1, 2))
+        if further := self.further_heat(temperature, density, solved):
+            df += further.free_energy
         share = density + (density.max(axis=1, keepdims=True) == 0)  # a gas may be too thin for a float
         share /= share.sum(axis=1, keepdims=True)
-        by_species = self._sites.fractions(bonding.c)
+        by_species = solved.sites.fractions(bonding.c)
         fractions, chains = np.einsum("bi,bsik->bsk", share, by_species), None
-        if self.bonds == (2, 2):
-            free = (share * by_species[:, 0, :, 0] * by_species[:, 1, :, 0]).sum(axis=1, keepdims=True)
+        if has_chains:
+            free = (share * by_species[..., 0].prod(axis=1)).sum(axis=1, keepdims=True)
             chains = (fractions[..., 1] + fractions[..., 2] + free) / (fractions[..., 1] / 2 + free)
         return Structure(
-            bonding.free_energy(density[:, None]).sum(axis=1),
-            df_dt,
-            pressure,
-            mu,
-            bonding.c,
-            bonding.s,
-            fractions,
-            chains,
+            free_energy=bonding.free_energy(density[:, None]).sum(axis=1),
+            df_dt=df / temperature,
+            pressure=pressure,
+            mu=mu,
+            c=bonding.c,
+            s=bonding.s,
+            bond_fractions=fractions,
+            chain_lengths=chains,
+            magnetisation=self.magnetisation(temperature, density, share, solved),
         )

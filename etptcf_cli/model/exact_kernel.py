@@ -16,7 +16,7 @@ import numpy as np
 from etptcf_cli.model.kernel import Pivots
 from etptcf_cli.model.pair_series import PairSeries
 from etptcf_cli.model.percus_yevick import PercusYevick, Rates
-from etptcf_cli.numerics.arrays import Array, Index
+from etptcf_cli.numerics.arrays import Array
 
 _TO_A_POLE = 3  # of ḡ_k, in ln σ; measured from the error of the interpolation
 _SAMPLE_PACKINGS = np.linspace(0, 0.6, 24)  # of the states from which the basis is taken
@@ -25,7 +25,7 @@ _ROUNDING = 2e-16  # lower singular values are noise, and keeping their hundreds
 _HEAT_WEIGHT = 0.02  # of T ∂/∂T in that sample, against ḡ_k: its factor 2k is up to some hundreds
 
 
-def _gamma_averages(rates: Rates, terms: Index, ln_lowest: float, contact: Array) -> Array:
+def _gamma_averages(rates: Rates, terms: Array, ln_lowest: float, contact: Array) -> Array:
     """The interpolation weights of the rates, averaged for each term k and contact distance: (k, contact, Q).
 
     The trapezoid rule in ln zσ errs by exp(−2π²/(6k step²)), which this step keeps below 1e-15.
@@ -37,17 +37,16 @@ def _gamma_averages(rates: Rates, terms: Index, ln_lowest: float, contact: Array
     return rates.averaged(density / density.sum(axis=1, keepdims=True), np.exp(ln_x)[:, None] / contact)
 
 
-def _mean_pair_function(pivots: Pivots, rates: Rates, terms: int) -> Array:
+def _mean_pair_function(pivots: Pivots, rates: Rates, k: Array) -> Array:
     """The weights that turn the transform, with its factors of size, into ḡ_k: (k, pivot, pivot, Q)."""
     contact, pair = np.unique(np.add.outer(pivots.sigma, pivots.sigma).ravel() / 2, return_inverse=True)
-    k = np.arange(1, terms + 1)
-    parts = zip(np.split(k, [_EARLY_TERMS]), _LN_LOWEST_RATES, strict=True)
+    parts = zip((k[k <= _EARLY_TERMS], k[k > _EARLY_TERMS]), _LN_LOWEST_RATES, strict=True)
     averages = np.concatenate([_gamma_averages(rates, own, lowest, contact) for own, lowest in parts if len(own)])
     averages *= np.outer(6 * k - 3, contact**-2)[..., None]
     return averages[:, pair.reshape(len(pivots.sigma), -1)]
 
 
-def _basis(mean: Array, pivots: Pivots, rates: Rates) -> Array:
+def _basis(mean: Array, pivots: Pivots, rates: Rates, k: Array) -> Array:
     """U: the leading singular vectors of ḡ_k and kḡ_k, over states from a gas to a dense liquid of each size."""
     if not rates.accuracy:
         return np.eye(len(mean))
@@ -58,21 +57,27 @@ def _basis(mean: Array, pivots: Pivots, rates: Rates) -> Array:
     factors = pivots.size_factors()
     sample = np.hstack([mean[:, a, b] @ (factors[a, b] @ p).T for a in sizes for b in sizes if a <= b])
     sample /= np.linalg.norm(sample, axis=0)
-    sample = np.hstack([sample, sample * _HEAT_WEIGHT * np.arange(1, len(mean) + 1)[:, None]])
+    sample = np.hstack([sample, sample * _HEAT_WEIGHT * k[:, None]])
     vectors, values, _ = np.linalg.svd(sample, full_matrices=False)
     return vectors[:, values > max(rates.accuracy, _ROUNDING) * values[0]]
+
+
+def low_rank_form(sigma: Array, powers: Array, rates: Rates) -> tuple[Pivots, Array, Array]:
+    """The pivots, U and W, for a series with these powers 2k of the coupling."""
+    pivots = Pivots.of(sigma, rates.accuracy, _TO_A_POLE)
+    mean = _mean_pair_function(pivots, rates, powers / 2)
+    basis = np.ascontiguousarray(_basis(mean, pivots, rates, powers / 2).T)
+    projected = np.tensordot(np.stack([basis, -powers * basis]), mean, 1)
+    return pivots, basis, np.einsum("drabq,abx->darbxq", projected, pivots.size_factors(), order="C")
 
 
 class ExactKernel:
     """For spheres of diameters σ and dipoles d (N,), at temperatures from `coldest` up."""
 
-    def __init__(self, sigma: Array, dipole: Array, phi0_deg: float, coldest: float, rates: Rates) -> None:
-        self.sigma, self.rates, self.pivots = sigma, rates, Pivots.of(sigma, rates.accuracy, _TO_A_POLE)
+    def __init__(self, sigma: Array, dipole: Array, phi0_deg: float | None, coldest: float, rates: Rates) -> None:
         self.series = PairSeries(sigma, dipole, phi0_deg, coldest)
-        mean = _mean_pair_function(self.pivots, rates, self.series.terms)
-        self.basis = np.ascontiguousarray(_basis(mean, self.pivots, rates).T)
-        projected = np.tensordot(np.stack([self.basis, -self.series.powers * self.basis]), mean, 1)
-        self.weights = np.einsum("drabq,abx->darbxq", projected, self.pivots.size_factors(), order="C")
+        self.sigma, self.sites, self.rates = sigma, self.series.sites, rates
+        self.pivots, self.basis, self.weights = low_rank_form(sigma, self.series.powers, rates)
 
     @staticmethod
     def rates_for(digits: float, typical_sigma: float) -> Rates:

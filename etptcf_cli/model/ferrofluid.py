@@ -9,25 +9,21 @@ import numpy as np
 from etptcf_cli.model.batching import in_chunks, keep_freed_memory
 from etptcf_cli.model.dipolar import DipolarAssociation, Structure
 from etptcf_cli.model.hard_spheres import HardSpheres
-from etptcf_cli.model.kernel import Kernel
-from etptcf_cli.model.narrow_kernel import NarrowKernel
 from etptcf_cli.model.terms import Sum, Term
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.phases.protocol import Excess
 
 
 class DipolarHardSpheres(Sum):
-    """The ETPT-CF model on a kernel, with at most `bonds` bonds on sites A and B.
+    """Hard spheres that associate, with any further terms.
 
     Without `dipoles` the association is that of an ideal gas, so the sum leaves it out and is several times as quick.
     """
 
-    def __init__(
-        self, kernel: Kernel | NarrowKernel, bonds: tuple[int, int] = (2, 2), *more: Term, dipoles: bool = True
-    ) -> None:
+    def __init__(self, association: DipolarAssociation, *more: Term, dipoles: bool = True) -> None:
         keep_freed_memory()
-        spheres, self.association = HardSpheres(kernel.sigma), DipolarAssociation(kernel, bonds)
-        super().__init__(spheres.volumes, spheres, *([self.association] if dipoles else []), *more)
+        spheres, self.association = HardSpheres(association.kernel.sigma), association
+        super().__init__(spheres.volumes, spheres, *([association] if dipoles else []), *more)
 
     def evaluate(self, temperature: Array, density: Array, thermal: bool = False) -> Excess:
         return in_chunks(partial(super().evaluate, thermal=thermal), self.association.kernel, temperature, density)

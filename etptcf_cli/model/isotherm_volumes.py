@@ -23,7 +23,7 @@ class Tables:
     """M of a kernel, for the last few temperatures."""
 
     def __init__(self, kernel: Kernel) -> None:
-        self._kernel, self._size = kernel, 16 * len(kernel.sigma) ** 2 * kernel.weights[0, 0, 0, 0].size
+        self._kernel, self._size = kernel, 8 * kernel.sites * len(kernel.sigma) ** 2 * kernel.weights[0, 0, 0, 0].size
         self._kept: dict[tuple[float, bool], Array] = {}
         self._asked = Counter[float]()
 
@@ -59,20 +59,20 @@ class IsothermVolumes:
         """The `runs` are the temperatures, each with its states."""
         self._tables, self._runs, self.transform = tables, runs, transform
         self._p = p = transform.p.reshape(len(transform.p), -1)
-        species = tables.at(runs[0][0]).shape[1]
-        values = np.empty((len(p), 2 * species**2), p.dtype)
+        sites, species = tables.at(runs[0][0]).shape[:2]
+        values = np.empty((len(p), sites * species**2), p.dtype)
         for temperature, rows in runs:
             np.matmul(p[rows], tables.at(temperature).reshape(-1, p.shape[1]).T, out=values[rows])
-        self.values = np.maximum(values, 0, out=values).reshape(len(p), 2, species, species)
+        self.values = values.reshape(len(p), sites, species, species)
 
     def _acted(self, of_heat: bool) -> Array:
         """Σⱼ Mᵢⱼ sⱼ: (B, site i, x q)."""
-        states, _, species = self._s.shape
-        acted = np.empty((states, 2, species * self._p.shape[1]), self._s.dtype)
+        states, sites, species = self._s.shape
+        acted = np.empty((states, sites, species * self._p.shape[1]), self._s.dtype)
         for temperature, rows in self._runs:
-            table = self._tables.at(temperature, of_heat).reshape(2, species, -1)
+            table = self._tables.at(temperature, of_heat).reshape(sites, species, -1)
             np.matmul(self._s[rows].swapaxes(0, 1), table, out=acted[rows].swapaxes(0, 1))
-        return acted.reshape(states, 2 * species, -1)
+        return acted.reshape(states, sites * species, -1)
 
     def act_on(self, s: Array) -> None:
         self._s = s

@@ -43,6 +43,7 @@ class Pivots(NamedTuple):
 
 class Kernel(Protocol):
     sigma: Array
+    sites: int
     rates: Rates
     pivots: Pivots
     weights: Array

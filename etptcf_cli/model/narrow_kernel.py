@@ -41,6 +41,7 @@ class Envelopes:
 class NarrowKernel:
     def __init__(self, sigma: Array, on_nodes: PairSeries, pivots: Pivots, on_pivots: ExactKernel) -> None:
         self.sigma, self.rates, self.interpolation = sigma, on_pivots.rates, pivots.interpolation
+        self.sites = on_pivots.sites
         self._on_nodes, self._on_pivots = on_nodes, on_pivots.series
         self.pair, (first, second) = self._on_pivots.pair, self._on_pivots.members
         self.entries = first * len(self.pair) + second
@@ -57,7 +58,7 @@ class NarrowKernel:
 
     @classmethod
     def if_quicker(
-        cls, sigma: Array, dipole: Array, phi0_deg: float, coldest: float, rates: Rates
+        cls, sigma: Array, dipole: Array, phi0_deg: float | None, coldest: float, rates: Rates
     ) -> "NarrowKernel | None":
         """It has the arguments and the accuracy of `ExactKernel`."""
         if not (np.ptp(sigma) and dipole.all()):
@@ -74,7 +75,9 @@ class NarrowKernel:
 
     def envelopes(self, temperature: Array) -> Envelopes:
         bare = self._on_nodes.sums(temperature, np.ones((1, self._on_nodes.terms)))[:, :, 0]
-        sums = self._on_pivots.sums(temperature, self._basis).reshape(2 * len(temperature), len(self._basis), -1)
+        sums = self._on_pivots.sums(temperature, self._basis).reshape(
+            self.sites * len(temperature), len(self._basis), -1
+        )
         shares = np.ascontiguousarray((sums[:, 1:] / (sums[:, :1] + 1e-300)).transpose(2, 0, 1))
         table = np.empty((len(sums), len(shares), 2 * self.rates.count))
         np.matmul(shares, self._weights, out=table.swapaxes(0, 1))
@@ -91,12 +94,14 @@ class NarrowVolumes:
         values = (spread @ self._on_pivots(transform.p[:, None])).reshape(-1, spread.shape[1]) @ self._across
         values = values.reshape(len(self._bare), -1, *self._bare.shape[1:])
         values *= self._bare[:, None]
-        self.values = np.maximum(values, 0, out=values).reshape(len(transform.p), *values.shape[2:])
+        self.values = values.reshape(len(transform.p), *values.shape[2:])
 
     def _on_pivots(self, p: Array, of_heat: bool = False) -> Array:
         """g for C transforms of each state (B, C, 3, Q): (B, site, C, pivot, pivot)."""
         parts = p.reshape(len(self._table), -1, p.shape[3]) @ self._table[:, :, int(of_heat)].mT
-        by_pair = np.einsum("bcxsp,xp->bscp", parts.reshape(*p.shape[:3], 2, -1), self._kernel.size_factors)
+        by_pair = np.einsum(
+            "bcxsp,xp->bscp", parts.reshape(*p.shape[:3], self._kernel.sites, -1), self._kernel.size_factors
+        )
         return by_pair.take(self._kernel.pair, axis=3)
 
     def act_on(self, s: Array) -> None:

@@ -17,9 +17,12 @@ _PAIRS_IN_A_BAND, _MOST_BANDS = 300, 6  # pairs are summed in bands, since the w
 
 
 class PairSeries:
-    """For spheres of diameters σ and dipoles d (N,), at temperatures from `coldest` up."""
+    """For spheres of diameters σ and dipoles d (N,), at temperatures from `coldest` up.
 
-    def __init__(self, sigma: Array, dipole: Array, phi0_deg: float, coldest: float) -> None:
+    With no band angle, there is one site, which has every orientation.
+    """
+
+    def __init__(self, sigma: Array, dipole: Array, phi0_deg: float | None, coldest: float) -> None:
         first, second = np.triu_indices(len(sigma))
         contact = (sigma[first] + sigma[second]) / 2
         coupling = dipole[first] * dipole[second] / contact**3
@@ -35,7 +38,10 @@ class PairSeries:
         self._strongest = float(coupling.max()) or coldest  # any scale serves where there are no dipoles
         self.terms = mayer.terms_needed(self._strongest / coldest)
         self.powers = 2.0 * np.arange(1, self.terms + 1)
-        self._ln_coefficients = mayer.ln_coefficients(phi0_deg, self.terms) - np.log(3 * self.powers - 3)
+        self.sites = 1 if phi0_deg is None else 2
+        self._ln_coefficients = mayer.ln_coefficients(phi0_deg or 0, self.terms)[: self.sites] - np.log(
+            3 * self.powers - 3
+        )
         ends = np.linspace(0, len(first), min(len(first) // _PAIRS_IN_A_BAND, _MOST_BANDS - 1) + 2).astype(int).tolist()
         self._bands = [
             (pairs, float(coupling[pairs][-1]), self._by_pair(coupling[pairs], contact[pairs]))
@@ -63,4 +69,4 @@ class PairSeries:
         for pairs, strongest, band in self._bands:
             own = slice(min(mayer.terms_needed(strongest / coldest), len(band)))
             np.matmul(series[:, own], band[own], out=by_pair[:, pairs])
-        return by_pair.reshape(len(temperature), 2, len(factors), -1)
+        return by_pair.reshape(len(temperature), self.sites, len(factors), -1)

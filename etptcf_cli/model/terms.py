@@ -48,6 +48,10 @@ class Interaction(Struct, frozen=True, kw_only=True, omit_defaults=True):
         """For the title of a plot in laboratory units."""
         return self.name
 
+    def calibrated(self) -> Self:
+        """The same as the calibrated theory takes it."""
+        return self
+
     def term(self, sigma: Array, dipole: Array) -> Term:
         raise NotImplementedError
 

@@ -108,6 +108,8 @@ class YukawaFit:
 class YukawaKernel:
     """A fit on spheres of diameters σ (N,)."""
 
+    sites = 2
+
     def __init__(self, sigma: Array, fit: YukawaFit, rates: Rates) -> None:
         self.sigma, self.fit, self.rates = sigma, fit, rates
         # The terms r are the rates, and then the same again for T ∂I/∂T. G is linear in each size.

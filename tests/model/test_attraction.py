@@ -6,6 +6,7 @@ from helpers import derivative
 from numpy.testing import assert_allclose
 
 from etptcf_cli.model.attraction import YukawaAttraction
+from etptcf_cli.model.dipolar import DipolarAssociation
 from etptcf_cli.model.exact_kernel import ExactKernel
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.model.percus_yevick import Rates
@@ -21,7 +22,7 @@ def at(model, temperature, density):
 @pytest.mark.parametrize("decay_length", [0.02, 0.5, 5])
 def test_every_derivative(total, decay_length):
     kernel = ExactKernel(SIGMA, np.array([0, 0.5, 1, 0]), 9, 0.2, Rates(24))
-    model = DipolarHardSpheres(kernel, (2, 2), YukawaAttraction(SIGMA, 0.4, decay_length))
+    model = DipolarHardSpheres(DipolarAssociation(kernel, (2, 2)), YukawaAttraction(SIGMA, 0.4, decay_length))
     rho = total * np.array([0.1, 0.4, 0.3, 0.2])
     here = at(model, 0.3, rho)
     for species, step in enumerate(np.diag(rho)):
@@ -51,7 +52,7 @@ def test_the_low_rank_form_holds_when_size_does_not_order_the_dipoles():
     sigma = np.sort(rng.uniform(0.6, 1.8, 20).repeat(2))
     dipole, rho = rng.choice([0, 0.3, 1, 1.5], 40) * sigma**1.5, rng.dirichlet(np.ones(40)) * 0.3
     low, full = (
-        at(DipolarHardSpheres(ExactKernel(sigma, dipole, 9, 0.1, rates)), 0.12, rho)
+        at(DipolarHardSpheres(DipolarAssociation(ExactKernel(sigma, dipole, 9, 0.1, rates))), 0.12, rho)
         for rates in (ExactKernel.rates_for(9, 1.3), Rates(40, 5))
     )
     assert_allclose(low.mu, full.mu, rtol=1e-8, atol=1e-8)
@@ -60,8 +61,7 @@ def test_the_low_rank_form_holds_when_size_does_not_order_the_dipoles():
 @pytest.mark.parametrize("bonds", [(2, 2), (1, 4)])
 def test_with_no_dipoles_the_association_may_be_left_out(bonds):
     parts = (
-        ExactKernel(SIGMA, np.zeros(4), 9, 0.2, Rates(24)),
-        bonds,
+        DipolarAssociation(ExactKernel(SIGMA, np.zeros(4), 9, 0.2, Rates(24)), bonds),
         YukawaAttraction(SIGMA, 0.4, 0.5),
     )
     whole, bare = DipolarHardSpheres(*parts), DipolarHardSpheres(*parts, dipoles=False)

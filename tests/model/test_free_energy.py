@@ -12,6 +12,7 @@ import etptcf_cli as etptcf
 from etptcf_cli.errors import SolverError
 from etptcf_cli.model import mayer
 from etptcf_cli.model.core_shell import CoreShell
+from etptcf_cli.model.dipolar import DipolarAssociation
 from etptcf_cli.model.exact_kernel import ExactKernel
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.model.hard_spheres import HardSpheres
@@ -31,7 +32,7 @@ def at(model, temperature, density):
 @pytest.mark.parametrize("variant", [(2, 2), (1, 3), (12, 1), "yukawa"])
 def test_every_derivative(variant, total, fit_file):
     if variant == "yukawa":
-        model = DipolarHardSpheres(YukawaKernel(TERNARY, etptcf.load(fit_file).fit, Rates(24)))
+        model = DipolarHardSpheres(DipolarAssociation(YukawaKernel(TERNARY, etptcf.load(fit_file).fit, Rates(24))))
     else:
         model = exact_model(bonds=variant)
     rho, temperature = total * SHARES, 0.15
@@ -199,7 +200,7 @@ def test_the_extremes_stay_finite(bonds):
 
 def test_a_further_term_adds_to_every_derivative():
     plain = exact_model()
-    model = DipolarHardSpheres(plain.association.kernel, (2, 2), MeanField(0.7, plain.volumes))
+    model = DipolarHardSpheres(DipolarAssociation(plain.association.kernel, (2, 2)), MeanField(0.7, plain.volumes))
     rho = 0.3 * SHARES
     state = at(model, 0.16, rho)
     assert_allclose(state.free_energy - at(plain, 0.16, rho).free_energy, -0.7 / 0.16 * (rho @ plain.volumes) ** 2)
@@ -217,9 +218,9 @@ def test_the_low_rank_model_against_the_full_one(smallest, largest, shell, tempe
     shapes = np.exp(-((np.log(cores / rng.choice(cores, (12, 1))) / rng.uniform(0.1, 0.4, (12, 1))) ** 2) / 2)
     density = shapes * (np.resize([1e-30, 1e-3, 0.1, 0.4], 12) / (shapes @ (np.pi / 6 * sigma**3)))[:, None]
     full, low = (
-        DipolarHardSpheres(ExactKernel(sigma, core_shell.dipole(sigma), 9, temperature, rates)).evaluate(
-            np.full(12, temperature), density, True
-        )
+        DipolarHardSpheres(
+            DipolarAssociation(ExactKernel(sigma, core_shell.dipole(sigma), 9, temperature, rates))
+        ).evaluate(np.full(12, temperature), density, True)
         for rates in (Rates(44, 6), ExactKernel.rates_for(digits, np.mean(sigma)))
     )
     assert_allclose(low.mu, full.mu, rtol=0, atol=20 * 10.0**-digits)
@@ -241,7 +242,9 @@ def test_the_narrow_kernel_against_the_general_one_with_more_digits(smallest, la
         ExactKernel(*given, ExactKernel.rates_for(13, 1)),
         NarrowKernel.if_quicker(*given, ExactKernel.rates_for(digits, 1)),
     )
-    full, narrow = (DipolarHardSpheres(kernel).evaluate(temperature, density, True) for kernel in kernels)
+    full, narrow = (
+        DipolarHardSpheres(DipolarAssociation(kernel)).evaluate(temperature, density, True) for kernel in kernels
+    )
     error = 20 * 10.0**-digits
     assert_allclose(narrow.mu, full.mu, rtol=0, atol=error)
     assert_allclose(narrow.df_dt, full.df_dt, rtol=error)
@@ -258,7 +261,9 @@ def test_digits_past_rounding_add_no_vectors_of_noise_to_the_basis():
 def test_the_narrow_kernel_is_a_free_energy_in_its_own_right():
     """However few its digits, its derivatives in the densities are exact."""
     sigma = np.linspace(0.85, 1.3, 20)
-    model = DipolarHardSpheres(NarrowKernel.if_quicker(sigma, sigma**3, 9, 0.1, ExactKernel.rates_for(3, 1)))
+    model = DipolarHardSpheres(
+        DipolarAssociation(NarrowKernel.if_quicker(sigma, sigma**3, 9, 0.1, ExactKernel.rates_for(3, 1)))
+    )
     rho, change = 0.02 / sigma**3, 0.02 * np.cos(9 * sigma)
     state = at(model, 0.12, rho)
     assert_allclose(
@@ -270,7 +275,11 @@ def test_the_narrow_kernel_is_a_free_energy_in_its_own_right():
 def test_the_narrow_kernel_with_dipoles_too_weak_for_a_float():
     sigma = np.linspace(0.85, 1.3, 20)
     kernel = NarrowKernel.if_quicker(sigma, 1e-100 * sigma**3, 9, 0.1, ExactKernel.rates_for(3, 1))
-    assert not DipolarHardSpheres(kernel).association.bond_volumes(np.ones(1), np.full((1, 20), 0.01)).values.any()
+    assert (
+        not DipolarHardSpheres(DipolarAssociation(kernel))
+        .association.bond_volumes(np.ones(1), np.full((1, 20), 0.01))
+        .values.any()
+    )
 
 
 def test_the_narrow_kernel_is_only_for_many_sizes_whose_dipoles_follow_a_power():
