@@ -4,12 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from etptcf_cli.model.calibrated import Chains
 from etptcf_cli.model.core_shell import CoreShell
+from etptcf_cli.model.dipolar import DipolarAssociation
+from etptcf_cli.model.exact_kernel import ExactKernel
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
+from etptcf_cli.model.field import Field, FieldKernel, Ramp
 from etptcf_cli.model.kernel import Kernel
 from etptcf_cli.model.narrow_kernel import NarrowKernel
+from etptcf_cli.model.percus_yevick import Rates
 from etptcf_cli.model.terms import Interaction, Term
 from etptcf_cli.numerics.arrays import Array, Mask
+from etptcf_cli.phases.protocol import Excess
 
 _PER_COUPLING = 3  # a particle in a dipolar liquid gains about this many times its contact energy
 # The least binding by an attraction, in dipolar contact energies, with which simulation found a transition. For a
@@ -17,25 +23,55 @@ _PER_COUPLING = 3  # a particle in a dipolar liquid gains about this many times 
 _WEAKEST_CONFIRMED = 0.3
 
 
+class _Isothermal(Term):
+    """A term that does not feel the field, on a ramp of that."""
+
+    def __init__(self, term: Term, temperature: float) -> None:
+        self._term, self._temperature = term, temperature
+
+    def evaluate(self, temperature: Array, density: Array, thermal: bool = False) -> Excess:
+        return self._term.evaluate(np.full(len(density), self._temperature), density, thermal)
+
+
 class Forces(NamedTuple):
     """Sizes here are those of the cores, and energies are in the unit of T*."""
 
     core_shell: CoreShell
+    phi0_deg: float | None
+    """None for the calibrated theory, which has no band angle."""
     bonds: tuple[int, int]
     others: tuple[Interaction, ...] = ()
     """Those besides the hard cores and the dipoles."""
+    field: Field | None = None
 
     @property
     def names(self) -> str:
         """Those of the others, for a message."""
         return " and ".join(f"the {each.name}" for each in self.others)
 
+    @property
+    def is_calibrated(self) -> bool:
+        return self.phi0_deg is None
+
+    def temperature_at(self, control: float) -> float:
+        return self.field.temperature if isinstance(self.field, Ramp) else control
+
     def other_terms(self, sigma: Array, dipole: Array) -> list[Term]:
-        return [each.term(sigma, dipole) for each in self.others]
+        terms = [(each.calibrated() if self.is_calibrated else each).term(sigma, dipole) for each in self.others]
+        return [_Isothermal(term, self.field.temperature) for term in terms] if isinstance(self.field, Ramp) else terms
+
+    def kernel(self, sigma: Array, dipole: Array, coldest: float, rates: Rates) -> Kernel | NarrowKernel:
+        if self.field:
+            return FieldKernel(sigma, dipole, self.field, coldest, rates)
+        given = sigma, dipole, self.phi0_deg, coldest, rates
+        return NarrowKernel.if_quicker(*given) or ExactKernel(*given)
 
     def model(self, kernel: Kernel | NarrowKernel, dipole: Array) -> DipolarHardSpheres:
-        others = self.other_terms(kernel.sigma, dipole)
-        return DipolarHardSpheres(kernel, self.bonds, *others, dipoles=bool(dipole.any()))
+        others, has_dipoles = self.other_terms(kernel.sigma, dipole), bool(dipole.any())
+        if not self.is_calibrated:
+            return DipolarHardSpheres(DipolarAssociation(kernel, self.bonds), *others, dipoles=has_dipoles)
+        chains = Chains(kernel, dipole, self.field)
+        return DipolarHardSpheres(chains, *([chains.loose] if has_dipoles else []), *others, dipoles=has_dipoles)
 
     def other_coupling(self, cores: Array | float) -> Array | float:
         """The dipolar coupling at T* = 1 that would bind a liquid as strongly as the others do."""
