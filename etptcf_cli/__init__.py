@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from etptcf_cli.keys import Binodal as Binodal
     from etptcf_cli.keys import Confirm as Confirm
     from etptcf_cli.keys import Distribution as Distribution
+    from etptcf_cli.keys import Field as Field
     from etptcf_cli.keys import Material as Material
     from etptcf_cli.keys import Numerics as Numerics
     from etptcf_cli.keys import Output as Output

@@ -34,11 +34,13 @@ MOST_CELLS = 10_000_000
 """Of the sheet that is read. It is held whole, the empty cells between its corners too."""
 TOLERANCE = 1e-8
 PAPER_SIZES = (0.85, 1.2947)
+THEORIES = {"paper": "the paper's theory", "calibrated": "the calibrated theory"}
+PAPER_ANGLE, PAPER_BONDS = 9.0, (2, 2)
 PAPER_TEMPERATURES = (0.13, 0.2)
 TEMPERATURE_KEYS = ("state.temperature", "temperature.min", "temperature.max", "temperature.report")
 """Each is T*, and may end in _k or _c instead."""
 RANGE = ("temperature.min", "temperature.max")
-UNIT_ENDINGS = {"_k": "kelvin", "_c": "degrees Celsius", "_nm": "nm"}
+UNIT_ENDINGS = {"_k": "kelvin", "_c": "degrees Celsius", "_nm": "nm", "_mt": "mT", "_ka_per_m": "kA/m"}
 """A key with one of these stands in place of the key without it, which is in reduced units."""
 FILE_KEYS = {"distribution.file": "sizes", "model.fit": "fit"}
 """The keys that name a file, and what a job calls its contents."""
@@ -56,6 +58,7 @@ _Column: TypeAlias = Annotated[int, Meta(ge=1, description="a column number from
 _Ordinal: TypeAlias = Annotated[int, Meta(ge=1, description="a whole number from 1 up")] | str
 _Limit: TypeAlias = Annotated[float, Meta(ge=0, description="a number from 0 up, in nm, or inf")]
 _Factor: TypeAlias = Annotated[float, Meta(ge=0, le=1e6, description="a number from 0 to 1e6")]
+_Strength: TypeAlias = Annotated[float, Meta(ge=0, le=1e9, description="a number from 0 to 1e9")]
 _Densities: TypeAlias = _Density | list[_Density]
 _Fraction: TypeAlias = Annotated[
     float, Meta(ge=1e-120, le=1, description="a fraction from 1e-120 to 1, not in per cent")
@@ -121,8 +124,17 @@ class Theory(Section, frozen=True, kw_only=True):
     n_yukawa: _Terms | None = None
     fit: str | None = None
     fit_criterion: Literal["relative", "absolute"] = "relative"
-    phi0_deg: Annotated[float, Meta(ge=0, le=90, description="a number from 0 to 90")] = 9.0
-    bonds: tuple[_Bonds, _Bonds] = (2, 2)
+    phi0_deg: Annotated[float, Meta(ge=0, le=90, description="a number from 0 to 90")] | None = None
+    bonds: tuple[_Bonds, _Bonds] | None = None
+    theory: Literal["paper", "calibrated"] | None = None
+
+
+class Field(Section, frozen=True, kw_only=True):
+    """The uniform field inside the sample: as H*, as μ₀H or as H."""
+
+    strength: _Strength | None = None
+    strength_mt: _Strength | None = None
+    strength_ka_per_m: _Strength | None = None
 
 
 class Temperature(Section, frozen=True, kw_only=True):
@@ -164,10 +176,12 @@ class Binodal(Section, frozen=True, kw_only=True):
 
 
 class Separation(Section, frozen=True, kw_only=True):
-    """The shares at which a map has its quality lines, and whether each state gets the range of the theory's error."""
+    """The lines and the axis of a map, whether each state gets its range, and the share that counts as separation."""
 
     shares: list[_Share] | None = None
     range: bool | None = None
+    threshold_share: _Share | None = None
+    axis: Literal["temperature", "field"] | None = None
 
 
 class Material(Section, frozen=True, kw_only=True):
@@ -225,10 +239,11 @@ class Config(Section, frozen=True, kw_only=True):
     output: Output = Output()
     attraction: Attraction | None = None
     confirm: Confirm = Confirm()
+    field: Field | None = None
 
     @property
     def asks_for_a_map(self) -> bool:
-        return self.temperature != Temperature() or self.state == State()
+        return self.temperature != Temperature() or self.state == State() or bool(self.separation.axis)
 
     @property
     def interactions(self) -> list[Interaction]:

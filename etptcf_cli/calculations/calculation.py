@@ -85,6 +85,8 @@ class Calculation(ABC, Generic[R]):
         fits_now = model.kernel == "yukawa" and not model.fit
         if key.startswith(_OF_SOME_COMMANDS) and not key.startswith(cls.reads) and not (fits_now and key in RANGE):
             return f"{cls.result_type.command} does not read it"
+        if key in _OF_THE_FIT and model.theory == "calibrated":
+            return "the calibrated theory has no fit"
         if key in _OF_THE_FIT and model.kernel != "yukawa":
             return 'the config has kernel = "exact". Set model.kernel = "yukawa" too'
         if key == "model.fit_criterion" and not fits_now:
@@ -100,7 +102,7 @@ class Calculation(ABC, Generic[R]):
         One config serves every command, so its own keys are passed over, but for a fit that it names in vain.
         """
         keys = list(typed)
-        if "model.kernel" in typed or "distribution.kind" in typed:  # a sweep over these has keys for only some runs
+        if {"model.kernel", "distribution.kind"} & {*typed}:  # a sweep over these has keys for only some runs
             keys = [key for key in keys if key not in (*_OF_THE_FIT, "numerics.nodes")]
         elif any({"model.kernel", "model.fit"} <= layer.keys() for layer in job.origin.layers):
             keys.append("model.fit")

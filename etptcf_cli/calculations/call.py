@@ -10,7 +10,7 @@ from etptcf_cli.calculations.workers import Workers, one_thread
 from etptcf_cli.config.reader import job_of, source_of
 from etptcf_cli.config.source import Source
 from etptcf_cli.errors import EtptcfWarning, SolverError
-from etptcf_cli.keys import Config, Confirm, Material, Numerics, Theory
+from etptcf_cli.keys import Config, Confirm, Field, Material, Numerics, Theory
 from etptcf_cli.model.attraction import Attraction
 from etptcf_cli.output.result import Result
 
@@ -30,6 +30,7 @@ class Options(TypedDict, total=False):
     material: Material | None
     numerics: Numerics
     attraction: Attraction | None
+    field: Field | None
     confirm: Confirm
     progress: bool
     """Whether to show a bar on standard error."""

@@ -13,8 +13,6 @@ from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.keys import MOST_NODES
 from etptcf_cli.model.exact_kernel import ExactKernel
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
-from etptcf_cli.model.kernel import Kernel
-from etptcf_cli.model.narrow_kernel import NarrowKernel
 from etptcf_cli.model.yukawa_kernel import YukawaFit, YukawaKernel
 from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.quadrature import Rule, interpolation_matrix
@@ -77,6 +75,7 @@ class Discretiser:
     """The discretisations of a fluid at temperatures from `coldest` up, on the exact kernel or on a fit."""
 
     def __init__(self, fluid: Fluid, coldest: float, fit: YukawaFit | None, every_species: bool = False) -> None:
+        coldest = fluid.forces.temperature_at(coldest)
         self.fluid, self.coldest, self.fit, self.parent = fluid, coldest, fit, fluid.parent
         self.limits = (fit.domain.temperature_min, fit.domain.temperature_max) if fit else (coldest / MARGIN, np.inf)
         self.species: Rule | None = None
@@ -120,15 +119,12 @@ class Discretiser:
         return float(self.fluid.core_shell.sigma(rule.weights @ rule.sizes**4 / (rule.weights @ rule.sizes**3)))
 
     def model(self, sigma: Array, dipole: Array, digits: float) -> DipolarHardSpheres:
-        theory = self.fluid.config.model
         if self.fit:
-            kernel: Kernel | NarrowKernel = YukawaKernel(
-                sigma, self.fit, YukawaKernel.rates_for(digits, self._typical_sigma)
-            )
-        else:
-            lowest_iterate = (0.99 - OVERSHOOT) * self.limits[0]  # with 1 % to spare for finite differences
-            given = sigma, dipole, theory.phi0_deg, lowest_iterate, ExactKernel.rates_for(digits, self._typical_sigma)
-            kernel = NarrowKernel.if_quicker(*given) or ExactKernel(*given)
+            rates = YukawaKernel.rates_for(digits, self._typical_sigma)
+            return self.fluid.forces.model(YukawaKernel(sigma, self.fit, rates), dipole)
+        lowest_iterate = (0.99 - OVERSHOOT) * self.limits[0]  # with 1 % to spare for finite differences
+        rates = ExactKernel.rates_for(digits, self._typical_sigma)
+        kernel = self.fluid.forces.kernel(sigma, dipole, lowest_iterate, rates)
         return self.fluid.forces.model(kernel, dipole)
 
     def on(self, rule: Rule, nodes: int, digits: float) -> Discretisation:

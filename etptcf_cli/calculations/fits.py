@@ -37,7 +37,7 @@ def domain_of(fluid: Fluid) -> FitDomain:
             f'{coupling:.4g}: too strong to fit. Raise temperature.min, or use kernel = "exact".'
         )
     lower, upper = fluid.core_shell.sigma(sizes).tolist()
-    return FitDomain(fluid.config.model.phi0_deg, fluid.core_shell.ratio, lower, upper, coldest, hottest)
+    return FitDomain(fluid.forces.phi0_deg or 0, fluid.core_shell.ratio, lower, upper, coldest, hottest)
 
 
 def new_fit(fluid: Fluid, watch: FitWatcher | None) -> YukawaFit:
@@ -55,7 +55,7 @@ def check_covers(fluid: Fluid, domain: FitDomain, coldest: float, hottest: float
     _check_dipoles(fluid)
     lower, upper = fluid.core_shell.sigma(np.array(fluid.bounds))
     slack = 1 + 1e-12
-    if abs(domain.phi0_deg - fluid.config.model.phi0_deg) > 1e-12:
+    if abs(domain.phi0_deg - (fluid.forces.phi0_deg or 0)) > 1e-12:
         reason = f"is for phi0_deg = {domain.phi0_deg:g}, not {fluid.config.model.phi0_deg:g}"
     elif abs(domain.shell_ratio - fluid.core_shell.ratio) > 1e-12:
         reason = f"is for a shell of {domain.shell_ratio / 2:.6g} core diameters, not {fluid.core_shell.ratio / 2:.6g}"

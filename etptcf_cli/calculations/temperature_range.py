@@ -5,7 +5,14 @@ from collections.abc import Iterator, Sequence
 from etptcf_cli.calculations.discretisation import Discretiser
 from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.errors import SolverError
-from etptcf_cli.keys import MOST_COUPLING, PAPER_SIZES, PAPER_TEMPERATURES, Distribution, Theory
+from etptcf_cli.keys import (
+    MOST_COUPLING,
+    PAPER_ANGLE,
+    PAPER_BONDS,
+    PAPER_SIZES,
+    PAPER_TEMPERATURES,
+    Distribution,
+)
 from etptcf_cli.phases.critical import find_critical_points
 from etptcf_cli.phases.isotherms import highest_split
 from etptcf_cli.phases.protocol import Mixture
@@ -20,12 +27,12 @@ _ACCURACY = 1.02  # to which a transition is located
 
 
 def _is_the_papers(fluid: Fluid) -> bool:
-    sizes, model, paper = fluid.config.distribution, fluid.config.model, Theory()
+    sizes, model = fluid.config.distribution, fluid.config.model
     parents = [
         Distribution(d_sigma=each, sigma_min=PAPER_SIZES[0], sigma_max=PAPER_SIZES[1]) for each in _PAPER_SPREADS
     ]
     has_its_forces = not (fluid.forces.others or fluid.core_shell.ratio)
-    has_its_theory = (model.phi0_deg, model.bonds) == (paper.phi0_deg, paper.bonds)
+    has_its_theory = (model.phi0_deg, model.bonds) == (PAPER_ANGLE, PAPER_BONDS)
     return sizes in (Distribution(kind="monodisperse"), *parents) and has_its_forces and has_its_theory
 
 

@@ -22,7 +22,7 @@ from etptcf_cli.output.tables import Json
 _POOR = 0.05  # the usual fit is seven times closer than this
 _HOW_TO_USE = "To use this fit, name its file as model.fit. Otherwise each run on the Yukawa kernel fits again."
 _READ = ("distribution.", "material.", "output.", "confirm.", *RANGE)
-_OF_THE_MODEL = ("model.kernel", "model.phi0_deg", "model.n_yukawa", "model.fit_criterion")
+_OF_THE_MODEL = ("model.theory", "model.kernel", "model.phi0_deg", "model.n_yukawa", "model.fit_criterion")
 
 
 class FitResult(Result):
@@ -67,10 +67,12 @@ class FitResult(Result):
 class FitMayer(Calculation[FitResult]):
     result_type = FitResult
     reads = RANGE
-    defaults: ClassVar[Layer] = {"distribution.kind": "beta"}
+    defaults: ClassVar[Layer] = {"distribution.kind": "beta", "model.theory": "paper"}
 
     def __init__(self, job: Job, observer: Observer | None = None) -> None:
         super().__init__(job, observer)
+        if self.fluid.forces.is_calibrated:
+            raise self.fluid.error('a Yukawa fit belongs to the paper\'s theory, but model.theory = "calibrated".')
         fits.domain_of(self.fluid)
 
     @classmethod

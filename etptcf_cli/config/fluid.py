@@ -11,6 +11,7 @@ from msgspec import structs
 from etptcf_cli.config.concentrations import Concentration, concentration_of, laboratory_of, on_magnetisation
 from etptcf_cli.config.job import Job
 from etptcf_cli.config.laboratory import (
+    KA_PER_M_IN_A_TESLA,
     ZERO_CELSIUS,
     Laboratory,
     given_temperatures,
@@ -21,6 +22,7 @@ from etptcf_cli.config.reader import with_sizes
 from etptcf_cli.errors import InputError
 from etptcf_cli.keys import MOST_COUPLING, MOST_RUNS, PAPER_SIZES, PAPER_TEMPERATURES, TOLERANCE, Distribution
 from etptcf_cli.model.core_shell import CoreShell
+from etptcf_cli.model.field import Field, langevin
 from etptcf_cli.model.forces import Forces
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array
@@ -77,7 +79,22 @@ class Fluid:
         units = (self.laboratory.kelvin, self.laboratory.sigma0_nm) if self.laboratory else (1, 1)
         others = (each.reduced(*units) for each in self.config.interactions)
         acting = tuple(each for each in others if each.binding(np.ones(1), 1).any())
-        self.forces = Forces(self.core_shell, self.config.model.bonds, acting)
+        model, strength = self.config.model, self.field_strength
+        bonds = model.bonds or (2, 0)  # the calibrated theory's one site binds as site A does
+        self.forces = Forces(self.core_shell, model.phi0_deg, bonds, acting, Field(strength) if strength else None)
+
+    @property
+    def theory(self) -> str:
+        return "calibrated" if self.forces.is_calibrated else "paper"
+
+    @property
+    def field_strength(self) -> float:
+        """H*, in whichever unit it was given."""
+        given = self.config.field
+        if not (given and self.laboratory) or given.strength is not None:
+            return (given.strength or 0.0) if given else 0.0
+        in_mt = given.strength_mt or 1e3 * (given.strength_ka_per_m or 0) / KA_PER_M_IN_A_TESLA
+        return in_mt / self.laboratory.millitesla
 
     @cached_property
     def stored_fit(self) -> YukawaFit | None:
@@ -161,6 +178,14 @@ class Fluid:
 
     def dipoles(self, rule: Rule) -> Array:
         return self.core_shell.dipole(self.core_shell.sigma(rule.sizes)) * (1 if rule.factors is None else rule.factors)
+
+    def langevin_magnetisation(self, temperature: Array, rule: Rule) -> Array | None:
+        """That of these species with no interactions, over its saturation, if the config has a field."""
+        if not self.config.field:
+            return None
+        dipoles = self.dipoles(rule)
+        aligned = langevin(np.outer(self.field_strength / temperature, dipoles))[0]
+        return aligned @ (rule.weights * dipoles) / max(float(rule.weights @ dipoles), 1e-300)
 
     def strongest_among(self, lower: float, upper: float) -> tuple[float, float]:
         """The largest coupling at T* = 1 of the parent's species, or of its cores within the bounds; and that core."""

@@ -95,10 +95,19 @@ class Laboratory:
         return self.core_diameter_nm + 2 * self.shell_thickness_nm
 
     @property
+    def _moment(self) -> float:
+        """In A m²."""
+        return 1e3 * self.saturation_magnetisation_ka_per_m * math.pi / 6 * (1e-9 * self.core_diameter_nm) ** 3
+
+    @property
     def kelvin(self) -> float:
         """The temperature in kelvin at T* = 1: μ₀m²/(4πσ₀³k_B). The coupling is this over the temperature."""
-        moment = 1e3 * self.saturation_magnetisation_ka_per_m * math.pi / 6 * (1e-9 * self.core_diameter_nm) ** 3
-        return _MU0_OVER_4PI * moment**2 / ((1e-9 * self.sigma0_nm) ** 3 * _BOLTZMANN)
+        return _MU0_OVER_4PI * self._moment**2 / ((1e-9 * self.sigma0_nm) ** 3 * _BOLTZMANN)
+
+    @property
+    def millitesla(self) -> float:
+        """μ₀H at H* = 1."""
+        return 1e3 * _BOLTZMANN * self.kelvin / self._moment
 
     def to_json(self) -> dict[str, Any]:
         derived = {"sigma0_nm": self.sigma0_nm, "kelvin_per_unit": self.kelvin, "coupling_at_300_k": self.kelvin / 300}
@@ -157,3 +166,6 @@ MEAN_CORE = LaboratoryUnit(
 )
 CORE_OF_SIGMA = LaboratoryUnit("diameter_nm", "nm", "the diameter of the core", "diameter / nm", Laboratory.core_nm)
 CORE = CORE_OF_SIGMA._replace(convert=lambda laboratory, core: core * laboratory.core_diameter_nm)
+MILLITESLA = LaboratoryUnit(
+    "field_mt", "mT", "the field, as μ₀H", "field / mT", lambda own, field: field * own.millitesla
+)

@@ -23,7 +23,8 @@ def new_name(key: str, tables: dict[str, Any]) -> str:
 
 
 def new_config(tables: dict[str, Any]) -> dict[str, Any]:
-    """The resolved config has all its defaults written out."""
+    """The resolved config has all its defaults written out. There was only the paper's theory."""
+    tables = tables | {"model": tables["model"] | {"theory": "paper"}}
     return {
         name: {new_name(f"{name}.{key}", tables).split(".")[1]: value for key, value in table.items()}
         for name, table in tables.items()
@@ -34,7 +35,7 @@ def new_layers(command: str, tables: dict[str, Any], layers: list[dict[str, Any]
     """The settings as they were given, after a layer of the former defaults. The first release kept none."""
     layers = layers or [_flat(tables), {}]
     given = {key for layer in layers for key in layer}
-    former: dict[str, Any] = {}
+    former: dict[str, Any] = {"model.theory": "paper"}
     if _MEDIAN not in given:
         former["distribution.sigma_min"], former["distribution.sigma_max"] = PAPER_SIZES
     if "material" in tables:

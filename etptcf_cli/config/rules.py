@@ -12,7 +12,7 @@ from etptcf_cli.config.job import Layer
 from etptcf_cli.config.laboratory import MATERIALS, Laboratory, in_reduced_sizes, material_named
 from etptcf_cli.config.source import Source
 from etptcf_cli.config.values import build, canonical, check_key, known_keys
-from etptcf_cli.keys import PAPER_SIZES, TOLERANCE, UNIT_ENDINGS
+from etptcf_cli.keys import PAPER_ANGLE, PAPER_BONDS, PAPER_SIZES, TOLERANCE, UNIT_ENDINGS
 from etptcf_cli.model.terms import Interaction
 from etptcf_cli.sizes.units import unit_named
 from etptcf_cli.text import shorten
@@ -22,6 +22,7 @@ _WHOLE = _RANGE | {"sigma_min": 0.0, "sigma_max": math.inf}
 _SHELL = "material.shell_thickness_nm"
 _RELATIVE_SIZES = 0.5, 2  # a list that lies wholly outside these is not in units of its own mean
 _MEAN, _MEDIAN = "material.mean_diameter_nm", "material.median_diameter_nm"
+_OF_THE_PAPER = "model.phi0_deg", "model.bonds", "model.kernel", "model.n_yukawa", "model.fit"
 _NEEDED = object()
 _OF_A_TABLE = (
     "column",
@@ -245,7 +246,29 @@ def _interactions(source: Source, values: dict[str, Any]) -> None:
                 raise source.error(table, f"[{table}] needs {table}.{name}{others} too.")
 
 
-def _model(values: dict[str, Any]) -> None:
+def _theory(source: Source, values: dict[str, Any]) -> None:
+    """A key of the paper's theory chooses it. Otherwise a real sample gets the one that agrees with simulation."""
+    of_the_paper = [key for key in _OF_THE_PAPER if key in values]
+    is_real = any(key.startswith(("material.", "attraction.", "field.")) for key in values)
+    theory = values.setdefault("model.theory", "calibrated" if is_real and not of_the_paper else "paper")
+    if theory == "calibrated" and of_the_paper:
+        raise source.error(
+            of_the_paper[0],
+            f"{of_the_paper[0]} belongs to the paper's theory, but model.theory is the calibrated one. Leave one out.",
+        )
+    for key in values if theory == "paper" else ():
+        if key.startswith("field."):
+            chosen_by = of_the_paper[0] if of_the_paper else "model.theory"
+            raise source.error(
+                key, f"{key} needs the calibrated theory. The paper's, which {chosen_by} chooses, has no field."
+            )
+    if theory == "paper":
+        _papers_model(values)
+
+
+def _papers_model(values: dict[str, Any]) -> None:
+    values.setdefault("model.phi0_deg", PAPER_ANGLE)
+    values.setdefault("model.bonds", PAPER_BONDS)
     values.setdefault("model.kernel", "yukawa" if {"model.n_yukawa", "model.fit"} & values.keys() else "exact")
     if values["model.kernel"] == "exact":
         values.pop("model.fit", None)
@@ -368,7 +391,7 @@ def resolve(source: Source, layers: Sequence[Layer], values: dict[str, Any]) -> 
     _no_empty_lists(source, values)
     _distribution(source, values)
     _dipoles(source, values)
-    _model(values)
+    _theory(source, values)
     _material(source, values)
     _cuts(source, values)
     _interactions(source, values)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from etptcf_cli.config.concentrations import concentrations_of
 from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.config.laboratory import KA_PER_M_IN_A_TESLA, Laboratory, given_temperatures
-from etptcf_cli.keys import TEMPERATURE_KEYS, Config, Material
+from etptcf_cli.keys import TEMPERATURE_KEYS, Config, Field, Material
 
 # Magnetic particles have 150 (doped ferrites) to 1950 kA/m (iron-cobalt), which is 0.2 to 2.45 T.
 _WEAKEST_KA_PER_M, _STRONGEST_KA_PER_M, _STRONGEST_TESLA = 150, 2000, 2.5
@@ -20,6 +20,7 @@ _COLDEST_KELVIN = 100  # every carrier is frozen here, and most are liquid at as
 _HOTTEST_CELSIUS = 240  # carriers boil or decompose here, and all are liquid at a little more in kelvin
 _HOTTEST_KELVIN = 1500  # above the Curie point of every core
 _KELVIN_LIKE = 100, 2000  # as T*
+_FIELDS_MT = 0.05, 20_000  # from the Earth's to that of a superconducting magnet
 _NO_EFFECT = 0.1  # a contact coupling at which nobody would ask for a transition
 _LEAST_DEGREES = 1  # of the band angle, which in radians is under this for any that is in use
 
@@ -71,6 +72,22 @@ def _material(config: Config, material: Material, laboratory: Laboratory) -> Ite
     yield from _length("material.shell_thickness_nm", material.shell_thickness_nm, *_SHELLS_NM)
 
 
+def _field(fluid: Fluid, given: Field, laboratory: Laboratory) -> Iterator[Unusual]:
+    name = next(name for name in given.__struct_fields__ if getattr(given, name) is not None)
+    key, value, in_mt = f"field.{name}", getattr(given, name), fluid.field_strength * laboratory.millitesla
+    is_reduced = name == "strength"
+    if in_mt > _FIELDS_MT[1]:
+        meant = f"in A/m, give it as field.strength_ka_per_m = {value / 1e3:g}"
+        if is_reduced:
+            meant = "in mT, give it as field.strength_mt"
+        yield Unusual(
+            key, f"{key} = {value:g} is {in_mt / 1e3:,.4g} T, more than a laboratory's magnet. If it is {meant}."
+        )
+    elif 0 < in_mt < _FIELDS_MT[0] and not is_reduced:
+        meant = f"in tesla, give it as field.strength_mt = {1e3 * value:g}"
+        yield Unusual(key, f"{key} = {value:g} is weaker than the Earth's field. If it is {meant}.")
+
+
 def _temperature(fluid: Fluid, reduced: str) -> Iterator[Unusual]:
     key, values = given_temperatures(fluid.config, reduced)
     least, most = min(values), max(values)
@@ -111,7 +128,9 @@ def _unusual(fluid: Fluid, reads: tuple[str, ...]) -> Iterator[Unusual]:
         )
     if fluid.laboratory and config.material:
         yield from _material(config, config.material, fluid.laboratory)
-    angle = config.model.phi0_deg
+    if fluid.laboratory and config.field:
+        yield from _field(fluid, config.field, fluid.laboratory)
+    angle = config.model.phi0_deg or 0
     if 0 < angle < _LEAST_DEGREES:
         yield Unusual(
             "model.phi0_deg",

@@ -167,6 +167,8 @@ def flatten(source: Source) -> dict[str, Any]:
             entries, name = {name.split(".")[1]: entries}, name.split(".")[0]
         if name not in tables:
             raise source.error(name, f"unknown table [{shorten(table)}]. {advice_on_table(name[:200], tables)}")
+        if name == "field" and not entries:
+            raise source.error(name, "[field] needs field.strength, field.strength_mt or field.strength_ka_per_m.")
         if name == "temperature" and not entries:  # which asks `separation` for its map
             entries = {"report": []}
         for key, value in entries.items():

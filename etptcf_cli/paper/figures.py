@@ -167,7 +167,8 @@ def draw_all(study: Study, changed: str = "") -> Iterator[Figure]:
     for make in makers:
         with style.styled():
             figure = make()
-            if changed:
-                figure.suptitle(style.short(changed), fontsize=9.5, **style.AS_WRITTEN)
+            figure.suptitle(
+                style.short(", ".join(filter(None, ["the paper's theory", changed]))), fontsize=9.5, **style.AS_WRITTEN
+            )
             style.legend(figure)
         yield figure

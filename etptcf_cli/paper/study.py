@@ -64,15 +64,19 @@ class Study:
 
 def _job(name: str, settings: Layer) -> Job:
     text = files("etptcf_cli.paper").joinpath("configs", f"{name}.toml").read_bytes()
-    return job_of(parse(text, name), settings)
+    return job_of(parse(text, name), settings, defaults={"model.theory": "paper"})
 
 
 def _with_room(settings: Layer) -> Layer:
     """Other settings move the diagrams. The range then reaches as far above the critical point as the paper's does."""
-    if refused := [key for key in settings if not key.startswith(_MAY_BE_SET)]:
+    if refused := [
+        key
+        for key in settings
+        if not key.startswith(_MAY_BE_SET) or (key, settings[key]) == ("model.theory", "calibrated")
+    ]:
         raise InputError(
-            f"--set {refused[0]}: the parents and the states are the paper's. reproduce takes the keys of [model], "
-            "[attraction] and [numerics], and temperature.max."
+            f"--set {refused[0]}: the theory, the parents and the states are the paper's. reproduce takes the keys of "
+            "[model], [attraction] and [numerics], and temperature.max."
         )
     if _job("monodisperse", settings).config.model.bonds != (2, 2):
         raise InputError(
