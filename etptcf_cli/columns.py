@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-FIXED_LENGTHS = {"site": 2, "measure": 2, "power": 2, "part": 2, "end": 2, "corner": 3}
+FIXED_LENGTHS = {"measure": 2, "power": 2, "part": 2, "end": 2, "corner": 3}
 
 
 def column(

@@ -9,9 +9,10 @@ from typing import Self
 import numpy as np
 
 from etptcf_cli.batch.grid import Grid
+from etptcf_cli.calculations.accuracy import ON_THE_FIELD
 from etptcf_cli.config.job import Job
 from etptcf_cli.errors import EtptcfError
-from etptcf_cli.keys import as_tables
+from etptcf_cli.keys import THEORIES, as_tables
 from etptcf_cli.numerics.arrays import Array, Index
 from etptcf_cli.output.csv_output import Columns
 from etptcf_cli.output.result import STATE_KEYS, Result
@@ -91,6 +92,11 @@ class Summary:
     def complete(self) -> bool:
         return not self.status.any()
 
+    @property
+    def theory(self) -> str | None:
+        """None if the sweep varies it."""
+        return None if "model.theory" in self.grid.axes else self.base.config.model.theory or "paper"
+
     def failures(self) -> list[str]:
         failed = np.flatnonzero(self.status)
         if not len(failed):
@@ -103,11 +109,15 @@ class Summary:
         return [*self.failures(), *(f"In {count} of {runs} runs: {text}" for text, count in self.warned.most_common())]
 
     def notes(self) -> list[str]:
+        field = [ON_THE_FIELD] if self.base.config.field else []
         if self.complete:
-            return []
+            return field
         waiting, done = self.reasons.count(NOT_RUN), np.count_nonzero(self.status == 0)
         failed = len(self.grid) - done - waiting
-        return [f"Of {len(self.grid):,} runs, {done:,} finished, {failed:,} failed and {waiting:,} were not run."]
+        return [
+            *field,
+            f"Of {len(self.grid):,} runs, {done:,} finished, {failed:,} failed and {waiting:,} were not run.",
+        ]
 
     def columns(self) -> Columns:
         """A row for each state. The columns of the first release stay first; they end with the error estimate."""
@@ -133,6 +143,7 @@ class Summary:
     def to_json(self) -> Json:
         quantities, estimates = _as_lists(self.quantities), self.quantities.get("error_estimate", np.empty(0))
         fields: Json = {"command": "sweep", "swept_command": self.command, "complete": self.complete, "file": None}
+        fields["theory"] = self.theory
         fields |= {"warnings": self.all_warnings(), "notes": self.notes()}
         fields["error_estimate"] = max(estimates[~np.isnan(estimates)].tolist(), default=None)
         if self.base.config.material:
@@ -153,7 +164,8 @@ class Summary:
         return fields
 
     def sentences(self) -> list[str]:
-        return [*self.notes(), *([] if self.complete else ["This result is INCOMPLETE."])]
+        theory = [f"This is {THEORIES[self.theory]}."] if self.theory else []
+        return [*theory, *self.notes(), *([] if self.complete else ["This result is INCOMPLETE."])]
 
     def items(self) -> list[Item]:
         """All that the screen shows. The runs that were not begun are only counted."""

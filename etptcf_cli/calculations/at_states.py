@@ -1,14 +1,14 @@
 """What the calculations at the states under [state] share."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from etptcf_cli.calculations import remarks
+from etptcf_cli.calculations import accuracy, remarks
 from etptcf_cli.calculations.calculation import GridStep, Observer
 from etptcf_cli.calculations.convergence import SolvedCurves
 from etptcf_cli.calculations.curves import CurveCalculation
@@ -51,6 +51,9 @@ class AtStates(CurveCalculation[R]):
     def announce(self, words: str) -> None:
         if len(self.fluid.states[0]) <= self.block_size:  # a longer grid counts its states
             super().announce(words)
+
+    def on_field(self) -> Iterator[str]:
+        return accuracy.on_field(self.fluid, self.fluid.states)
 
     def points_to_check(self, solved: SolvedCurves) -> list[Equilibrium]:
         return solved.points

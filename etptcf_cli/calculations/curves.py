@@ -1,7 +1,7 @@
 """What the calculations share whose answer is curves or points, converged together on one set of nodes."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -78,6 +78,9 @@ class CurveCalculation(Calculation[R], Convergence):
         """The points that were asked for, without those that only lead to them."""
         return solved.points
 
+    def on_field(self) -> Iterator[str]:
+        return accuracy.on_field(self.fluid)
+
     def points_of(self, solved: SolvedCurves, name: str, phases: int | None = None) -> Points:
         return tabulate(solved.discretisation, solved.curves.get(name, ()), phases, self.given)
 
@@ -102,7 +105,10 @@ class CurveCalculation(Calculation[R], Convergence):
             name: on_species(discretisation, table) for name, table in vars(result).items() if isinstance(table, Points)
         }
         return replace(
-            result, warnings=warnings, notes=(*self.fluid.notes, *(result.notes if complete else ())), **tables
+            result,
+            warnings=warnings,
+            notes=(*self.fluid.notes, *(result.notes if complete else ()), *self.on_field()),
+            **tables,
         )
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from etptcf_cli.errors import InputError
+from etptcf_cli.keys import PAPER_BONDS
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.output.plots import style
 from etptcf_cli.output.plots.pen import (
@@ -65,17 +66,19 @@ def diagram_figure(layers: Layers[PhaseResult]) -> Figure:
 
 
 def chain_figure(layers: Layers[PhaseResult]) -> Figure:
-    if any(result.job.config.model.bonds != (2, 2) for result, _ in layers):
+    bonds = {result.job.config.model.bonds for result, _ in layers}
+    if bonds - {PAPER_BONDS, None}:
         raise InputError("Chain lengths are defined only for model.bonds = [2, 2].")
-    figure, panels = style.panels(2, sharey=True)
-    for axes, site in zip(panels, "AB", strict=True):
+    sites = "A" if None in bonds else "AB"
+    figure, panels = style.panels(len(sites), sharey=True)
+    for axes, site in zip(panels, sites, strict=True):
 
         def lengths(points: Points, name: str = f"chain_length_{site.lower()}") -> Array:
             return getattr(points, name)
 
         for result, pen in layers:
             result.draw_curves(axes, lengths, pen, is_alone=False)
-        axes.set_xlabel(f"chain length on site {site}")
+        axes.set_xlabel("chain length" if bonds == {None} else f"chain length on site {site}")
         _say_if_empty(axes, layers, "nothing in this range")
         style.logarithmic(axes, "x")
     panels[0].set_ylabel(temperature_label(layers))

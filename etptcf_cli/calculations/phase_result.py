@@ -99,7 +99,8 @@ class StatesResult(PhaseResult):
         return {"states": states} if self.is_grid else states[0]
 
     def with_state_keys(self, rows: list[Row]) -> list[Row]:
-        rows = [row | {"error_estimate": self.error_estimate} for row in rows]
+        shared = {"error_estimate": self.error_estimate}
+        rows = [row | shared | own for row, own in zip(rows, self.points.magnetisations(), strict=True)]
         if not self.is_grid:
             return rows
         places = ({key: state[key] for key in STATE_KEYS if key in state} for state in self.points.states())

@@ -24,8 +24,9 @@ def left_out(fluid: Fluid) -> str:
     has, lacks = ("dipoles and hard spheres", "van der Waals attraction and free polymer (see [attraction]), ")
     if fluid.forces.others:
         has, lacks = f"dipoles, hard spheres and {fluid.forces.names} that was given", ""
+    field = "" if fluid.config.field else "applied fields (see [field]), "
     return (
-        f"The theory has only {has}. It leaves out {lacks}soft or charged coatings, applied fields and solid phases, "
+        f"The theory has only {has}. It leaves out {lacks}{field}soft or charged coatings and solid phases, "
         "any of which can make a real sample separate."
     )
 
@@ -155,7 +156,7 @@ def on_no_transition(fluid: Fluid, what: str) -> Iterator[str]:
         return
     yield f"No {what} {span}." if "transition" in what else f"No {what}, and no transition, {span}."
     have = f"The reference particle has a dipolar coupling of {1 / hottest:.3g} to {1 / coldest:.3g} there"
-    if fluid.forces.others or not fluid.has_default_dipoles:
+    if fluid.forces.others or fluid.forces.field or not fluid.has_default_dipoles:
         kelvin = (onset or floor) * fluid.laboratory.kelvin
         yield (
             f"It would separate below about {kelvin:.3g} K."

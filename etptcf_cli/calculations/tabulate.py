@@ -61,7 +61,9 @@ def tabulate(
     packing = by_phase(rho @ discretisation.model.volumes)
     most_dilute = np.where(present, packing, np.inf).argmin(axis=1)  # its pressure is not a difference of large terms
     mean, spread = size_moments(fraction, discretisation.sigma)
-    lengths = structure.chain_lengths
+    lengths, magnetisation = structure.chain_lengths, by_phase(structure.magnetisation)
+    volumes = by_phase(np.concatenate([[], *(point.volume_fractions[:phases] for point in points)]))
+    dipoles = volumes * by_phase(rho @ discretisation.dipole)
     return Points(
         temperature=temperature,
         parent_density=parent_density,
@@ -73,13 +75,16 @@ def tabulate(
         phase_count=counts,
         density=by_phase(snap(rho.sum(axis=1), parent_density.tolist())),
         packing_fraction=packing,
-        volume_fraction=by_phase(np.concatenate([[], *(point.volume_fractions[:phases] for point in points)])),
+        volume_fraction=volumes,
         mean_sigma=by_phase(mean),
         std_sigma=by_phase(spread),
         fraction=by_phase(fraction),
         chain_length_a=None if lengths is None else by_phase(lengths[:, 0]),
-        chain_length_b=None if lengths is None else by_phase(lengths[:, 1]),
+        chain_length_b=None if lengths is None or lengths.shape[1] < 2 else by_phase(lengths[:, 1]),
         mean_dipole=by_phase(fraction @ discretisation.dipole),
+        relative_magnetisation=magnetisation,
+        parent_relative_magnetisation=np.vecdot(dipoles, magnetisation) / np.maximum(dipoles.sum(axis=1), 1e-300),
+        langevin_magnetisation=discretisation.fluid.langevin_magnetisation(temperature, discretisation.rule),
     )
 
 

@@ -86,7 +86,7 @@ class CloudShadowResult(CriticalResult):
         for point, parent, shadow in zip(
             points, self.points.phase(0, "cloud_"), _shadows(self.points, 1, "shadow_"), strict=True
         ):
-            point |= {key: value for key, value in parent.items() if "chain" in key} | shadow
+            point |= {key: value for key, value in parent.items() if "chain" in key or "magnetisation" in key} | shadow
         for point, *shadows in zip(
             triple, *(_shadows(self.three_phase_points, phase) for phase in (1, 2)), strict=True
         ):

@@ -20,7 +20,7 @@ from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
 from etptcf_cli.calculations.phase_result import StatesResult
 from etptcf_cli.calculations.profiles import with_probes
 from etptcf_cli.calculations.tabulate import PRESSURE_FLOOR, SPREAD_FLOOR, relative_change, size_moments, tabulate
-from etptcf_cli.columns import column
+from etptcf_cli.columns import column, require
 from etptcf_cli.keys import Distribution, State, Temperature
 from etptcf_cli.model.dipolar import Structure
 from etptcf_cli.model.yukawa_kernel import YukawaKernel
@@ -77,13 +77,14 @@ class StateResult(StatesResult):
 
     def _states(self) -> list[Json]:
         assert self.parent
-        own, bonds = self.thermodynamics, self.job.config.model.bonds
-        nodes = {name: getattr(self.parent, name) for name in ("sigma", "dipole", "weight")}
+        own, bonds = self.thermodynamics, self.job.config.model.bonds or (2,)
+        nodes: Json = {name: getattr(self.parent, name) for name in ("sigma", "dipole", "weight")}
         nodes = {name: None if values is None else values.tolist() for name, values in nodes.items()}
         states = self._numbers()
         for index, state in enumerate(states):
             state |= nodes | {"mu_excess": own.mu_excess[index].tolist()}
-            for site, name in enumerate("ab"):
+            state |= {"kappa_b": None, "bond_fractions_b": None}
+            for site, name in enumerate("ab"[: len(bonds)]):
                 state[f"kappa_{name}"] = own.kappa[index, site].tolist()
                 state[f"bond_fractions_{name}"] = own.bond_fractions[index, site, : bonds[site] + 1].tolist()
             for key in ("yukawa_constants", "yukawa_rates", "yukawa_amplitudes"):
@@ -95,7 +96,7 @@ class StateResult(StatesResult):
         return self.one_or_list(self._states())
 
     def listings(self) -> Iterator[Item]:
-        lengths = "chain_length_a", "chain_length_b"
+        lengths = ["chain_length_a", "chain_length_b", *(["relative_magnetisation"] if self.job.config.field else [])]
         if self.is_grid:
             yield from listing(
                 "States", self._numbers(), (*STATE_COLUMNS, "energy", *lengths, "stability"), self.digits(6)
@@ -111,10 +112,14 @@ class StateResult(StatesResult):
             "bond_fractions_b",
             "stability",
         )
-        rows = [{"quantity": HEADINGS.get(name, name), "value": state[name]} for name in names if name in state]
+        rows = [
+            {"quantity": HEADINGS.get(name, name), "value": state[name]}
+            for name in names
+            if state.get(name) is not None
+        ]
         yield from listing("State", rows, digits=self.digits(9))
         by_node = {name: state[name] for name in ("sigma", "dipole", "weight", "mu_excess") if state[name]}
-        by_node |= {"kappa_A": state["kappa_a"], "kappa_B": state["kappa_b"]}
+        by_node |= {f"kappa_{site.upper()}": state[f"kappa_{site}"] for site in "ab" if state[f"kappa_{site}"]}
         rows = [dict(zip(by_node, row, strict=True)) for row in zip(*by_node.values(), strict=True)]
         yield from self.listing("By size", rows, *by_node)
         constants = [
@@ -144,11 +149,15 @@ class StateResult(StatesResult):
             "weight": self.parent.weight,
             "mu_excess": own.mu_excess,
             "kappa_a": own.kappa[:, 0],
-            "kappa_b": own.kappa[:, 1],
+            "kappa_b": own.kappa[:, 1] if own.kappa.shape[1] > 1 else np.array(None),
             "dipole": self.parent.dipole if self.has_own_dipoles else None,
         }
         points = csv_output.in_order(self.points.flat() | own.flat(), first)
         return {"points": points, "nodes": csv_output.by_size(nodes, self.laboratory), **self.csv_by_size()}
+
+    def check(self) -> None:
+        super().check()
+        require(self.thermodynamics.kappa.shape[1] == len(self.job.config.model.bonds or [2]), "it lacks a site")
 
     def views(self) -> dict[str, View]:
         return super().views() | {"auto": _figure}
@@ -157,7 +166,7 @@ class StateResult(StatesResult):
 def _by_size(left: Axes, right: Axes, result: StateResult, pen: Pen) -> None:
     sigma, dots = result.parent.sigma if result.parent else (), {"marker": "o", "markersize": 3, "markevery": 1}
     (kappa,), (mu,) = result.thermodynamics.kappa, result.thermodynamics.mu_excess
-    for site, name in enumerate("AB"):
+    for site, name in enumerate("AB"[: len(kappa)]):
         style.line(left, sigma, kappa[site], pen.label(f"κ of site {name}"), **dots | pen.style(site, site))
     style.line(right, sigma, mu, pen.label("excess chemical potential"), **dots | pen.style(2, 2))
 
@@ -256,6 +265,7 @@ class SolveState(AtStates[StateResult]):
             relative_change(before.pressure, after.pressure, PRESSURE_FLOOR * density),
             relative_change(before.free_energy, after.free_energy, 0.1 * density * packing),
             relative_change(before.df_dt, after.df_dt),
+            relative_change(before.magnetisation, after.magnetisation),
             relative_change(before.mu[:, nodes], after.mu[:, -3:], packing[:, None]),
             relative_change(1 + before.c[..., nodes], 1 + after.c[..., -3:]),
             relative_change(before.bond_fractions, after.bond_fractions, 1e-100),

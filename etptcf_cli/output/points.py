@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from etptcf_cli.columns import column
 from etptcf_cli.config.laboratory import CORE_OF_SIGMA, KELVIN, MEAN_CORE
 from etptcf_cli.numerics.arrays import Array, Index, Mask
-from etptcf_cli.output.tables import Table, columns_of
+from etptcf_cli.output.tables import Column, Table, columns_of
 
 TEMPERATURE_UNITS, DENSITY_UNITS = "d0^2/(k_B sigma0^3)", "sigma0^-3"
 
@@ -58,6 +58,35 @@ class Phases(Table):
     )
     chain_length_a: Array | None = column("point", "phase", about="L_A", heading="L_A", optional=True)
     chain_length_b: Array | None = column("point", "phase", about="L_B", heading="L_B", optional=True)
+    relative_magnetisation: Array | None = column(
+        "point", "phase", about="M over its value at saturation", heading="M / M_sat", optional=True, release=5
+    )
+    parent_relative_magnetisation: Array | None = column(
+        "point",
+        about="that of all the phases together",
+        json="relative_magnetisation",
+        optional=True,
+        if_solved=True,
+        release=5,
+    )
+    langevin_magnetisation: Array | None = column(
+        "point", about="what that would be with no interactions", optional=True, release=5
+    )
+
+    def flat(self, prefixes: Sequence[str] | None = None) -> dict[str, Column]:
+        """A theory with one site leaves the columns of the other empty, so that the later ones keep their places."""
+        if self.chain_length_a is None or self.chain_length_b is not None:
+            return super().flat(prefixes)
+        flat = replace(self, chain_length_b=self.chain_length_a).flat(prefixes)
+        empty = np.ones(len(self), bool)
+        return {
+            name: each._replace(missing=empty) if each.name == "chain_length_b" else each for name, each in flat.items()
+        }
+
+    def magnetisations(self) -> list[dict[str, float | None]]:
+        """For a sweep, in a field."""
+        names = ("relative_magnetisation", "langevin_magnetisation") if self.langevin_magnetisation is not None else ()
+        return [{name: state[name] for name in names} for state in self.states()]
 
     @property
     def solved(self) -> Mask:

@@ -13,6 +13,7 @@ import numpy as np
 from etptcf_cli.columns import FIXED_LENGTHS, check_arrays, require
 from etptcf_cli.config.job import Job
 from etptcf_cli.config.laboratory import Laboratory
+from etptcf_cli.keys import THEORIES, Field
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.output import csv_output
 from etptcf_cli.output.csv_output import Columns
@@ -81,7 +82,7 @@ class Result:
 
     def to_json(self) -> Json:
         """The object that `--json` prints."""
-        fields: Json = {"command": self.command, "complete": self.complete, "file": None}
+        fields: Json = {"command": self.command, "theory": self.theory, "complete": self.complete, "file": None}
         fields |= {"warnings": list(self.warnings), "notes": list(self.notes)}
         fields |= {"error_estimate": self.error_estimate, "theory_error": self.theory_error}
         fields["temperature_range"] = list(astuple(self.temperature_range)) if self.temperature_range else None
@@ -189,6 +190,7 @@ class Result:
                     all(len(each) == len(self.tables()[name]) for each in self.companions(name)),
                     f"{name} has the wrong shape",
                 )
+        require(not self.fit or len(self.fit.rate_series) == 2, "its fit lacks a site")
         require(not self.tables() or (self.parent and len(self.parent.sigma)), "its parent is missing")
         require(bool(self.laboratory) == bool(self.job.config.material), "its laboratory units are missing")
         require(not self.laboratory or self.laboratory.kelvin > 0, "its laboratory units are impossible")
@@ -200,6 +202,17 @@ class Result:
     def has_own_dipoles(self) -> bool:
         return self.job.config.distribution.has_own_dipoles
 
+    @property
+    def theory(self) -> str:
+        return self.job.config.model.theory or "paper"
+
+    @property
+    def field_in_words(self) -> str | None:
+        """As it was given, unless it is 0."""
+        given = self.job.config.field or Field()
+        forms = {"H* = {:.4g}": given.strength, "{:.4g} mT": given.strength_mt, "{:.4g} kA/m": given.strength_ka_per_m}
+        return next((form.format(value) for form, value in forms.items() if value), None)
+
     def tables(self) -> dict[str, Table]:
         """Its tables of points or states, the main one first."""
         tables = {name: table for name, table in vars(self).items() if isinstance(table, Table)}
@@ -210,8 +223,10 @@ class Result:
 
     def listing(self, title: str, rows: Sequence[Json], *keys: str, digits: int = 7) -> Iterator[Item]:
         """Without the columns that say little in its units."""
-        hidden = () if self.laboratory else _OF_A_LABORATORY
-        shown = [key for key in keys if not key.endswith(hidden) and (self.has_own_dipoles or "dipole" not in key)]
+        hidden = [] if self.laboratory else [*_OF_A_LABORATORY]
+        hidden += [] if self.has_own_dipoles else ["dipole"]
+        hidden += [] if self.job.config.field else ["magnetisation"]
+        shown = [key for key in keys if not key.endswith(tuple(hidden))]
         return listing(title, rows, shown, self.digits(digits))
 
     def listing_of_phases(self, table: Table) -> Iterator[Item]:
@@ -244,8 +259,8 @@ class Result:
         if not self.opens_with_notes:
             yield from self.notes
         if self.parent and self.error_estimate is not None:
-            nodes = len(self.parent.sigma)
-            yield f"Estimated relative error of the solver: {self.error_estimate:.1e} (nodes: {nodes})."
+            error = f"{self.error_estimate:.1e} (nodes: {len(self.parent.sigma)})"
+            yield f"This is {THEORIES[self.theory]}, solved to a relative error of {error}."
             yield from filter(None, [self.on_theory()])
         if not self.complete:
             yield "This result is INCOMPLETE."

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias, cast
 
 from etptcf_cli.errors import InputError
-from etptcf_cli.keys import Distribution
+from etptcf_cli.keys import THEORIES, Distribution
 from etptcf_cli.output.plots import style
 from etptcf_cli.output.plots.pen import Pen
 
@@ -18,8 +18,6 @@ if TYPE_CHECKING:
     from etptcf_cli.output.result import Result, View
 
 Named: TypeAlias = Sequence[tuple[str, "Result"]]
-
-_LETTERS_IN_AN_INCH = 12.8  # of a title
 
 
 def in_a_few_words(result: Result) -> str:
@@ -57,23 +55,34 @@ def _sample(result: Result) -> Iterator[str]:
     yield from (each.reduced(*units).in_words(*units) for each in config.interactions)
 
 
-def _title(result: Result, inches: float) -> str:
-    *parts, last = _sample(result)
-    theory = f"φ₀ = {result.job.config.model.phi0_deg:g}°, {'Yukawa fit' if result.fit else 'exact kernel'}"
-    lines = [""]
-    for part in (*(f"{each}," for each in parts), f"{style.short(last)};", theory):
-        if lines[-1] and len(lines[-1] + part) >= _LETTERS_IN_AN_INCH * inches:
-            lines.append("")
-        lines[-1] = f"{lines[-1]} {part}".lstrip()
-    return "\n".join(lines)
+def _theory(result: Result) -> str:
+    if result.theory == "calibrated":
+        return THEORIES[result.theory]
+    kernel = "Yukawa fit" if result.fit else "exact kernel"
+    return f"{THEORIES[result.theory]}, φ₀ = {result.job.config.model.phi0_deg:g}°, {kernel}"
+
+
+def _title(named: Named) -> Iterator[str]:
+    """In parts between which a line may break. An overlay has the theories alone."""
+    (label, result), *others = named
+    if not all(result.complete for _, result in named):
+        yield "INCOMPLETE:"
+    if not others:
+        field = [f"field {result.field_in_words}"] if result.field_in_words else []
+        *parts, last = [label] if label else [*_sample(result), *field]
+        yield from (*(f"{each}," for each in parts), f"{last};")
+    yield " and ".join(dict.fromkeys(THEORIES[each.theory] for _, each in named)) if others else _theory(result)
 
 
 def names_of(results: Sequence[Result], files: Sequence[Path]) -> list[str]:
     """Names for a legend: the configs' labels, or else the parents if they differ, or else the files."""
     if len(results) == 1:
         return [results[0].job.config.output.label or ""]
-    names = [result.job.config.output.label or in_a_few_words(result) for result in results]
-    distinct = len(set(zip(names, (result.command for result in results), strict=True))) == len(names)
+    names = [
+        result.job.config.output.label or ", ".join(filter(None, [in_a_few_words(result), result.field_in_words]))
+        for result in results
+    ]
+    distinct = len(set(zip(names, ((result.command, result.theory) for result in results), strict=True))) == len(names)
     return names if distinct else [file.stem for file in files]
 
 
@@ -95,19 +104,16 @@ def draw(named: Named, view: str = "auto") -> Figure:
     maker = _maker(results, view)
     laboratory = all(result.laboratory for result in results)
     kelvins = [result.laboratory.kelvin if laboratory and result.laboratory else 1 for result in results]
-    pens = [Pen(style.short(name), i if len(named) > 1 else None, kelvins[i]) for i, (name, _) in enumerate(named)]
+    if len({result.theory for result in results}) > 1:
+        named = [(f"{style.short(name)} ({result.theory})", result) for name, result in named]
+    pens = [
+        Pen(style.short(name, more=len(" (calibrated)")), i if len(named) > 1 else None, kelvins[i])
+        for i, (name, _) in enumerate(named)
+    ]
     layers = list(zip(results, pens, strict=True))
     with style.styled():
         figure = maker(layers)
-        titles = [] if all(result.complete for result in results) else ["INCOMPLETE"]
-        if len(named) == 1:
-            titles.append(style.short(named[0][0]) or _title(results[0], figure.get_figwidth()))
-        if titles:
-            figure.suptitle(
-                ("\n" if len("".join(titles)) > _LETTERS_IN_AN_INCH * figure.get_figwidth() else ": ").join(titles),
-                fontsize=9.5,
-                **style.AS_WRITTEN,
-            )
+        style.title(figure, _title(named))
         style.legend(figure)
     return figure
 
@@ -121,6 +127,6 @@ def draw_on(panels: Sequence[Axes], named: Named, view: str) -> Figure:
     if panels[0].get_legend_handles_labels()[0]:
         with style.styled():
             panels[0].legend()
-    if not all(result.complete for _, result in named):
-        panels[0].set_title("INCOMPLETE")
+    if not panels[0].get_title():
+        panels[0].set_title(" ".join(_title([named[0], named[0]])), size=9.5)
     return cast("Figure", panels[0].figure)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
@@ -23,6 +24,8 @@ FAINT = "#999999"
 AS_WRITTEN: dict[str, Any] = {"parse_math": False}
 """For text that may be a user's, in which a dollar sign is a dollar sign."""
 
+_LETTERS_IN_AN_INCH, _LINE_INCHES = 11.5, 0.17  # of a title, with room for wide letters
+_LONGEST_LABEL, _LONGEST_TITLE = 60, 300
 _given_axes: ContextVar[Sequence[Axes]] = ContextVar("axes", default=())
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -96,7 +99,7 @@ def legend(figure: Figure) -> None:
     if entries:
         widest = max(map(len, entries))
         columns = max(1, min(len(entries), int(figure.get_figwidth() * 16 / (widest + 10))))
-        figure.set_figheight(figure.get_figheight() + 0.17 * (-(-len(entries) // columns) - 1))
+        figure.set_figheight(figure.get_figheight() + _LINE_INCHES * (-(-len(entries) // columns) - 1))
         place: dict[str, Any] = {"loc": "outside lower center", "ncols": columns}
         key = figure.legend(list(entries.values()), ["x"] * len(entries), **place)
         for text, label in zip(key.get_texts(), entries, strict=True):  # matplotlib would hide one that starts with _
@@ -112,6 +115,18 @@ def line(axes: Axes, x: Any, y: Any, label: str | None, **style: Any) -> None:
         axes.plot(x, y, gid=label, **style)
 
 
-def short(text: str) -> str:
+def short(text: str, more: int = 0) -> str:
     """Users' text, cut to fit a legend."""
-    return shorten(text, 60)
+    return shorten(text, _LONGEST_LABEL + more)
+
+
+def title(figure: Figure, parts: Iterable[str]) -> None:
+    """As many lines as it needs, which break between its parts if they can. The figure grows to hold them."""
+    width, lines = int(_LETTERS_IN_AN_INCH * figure.get_figwidth()), [""]
+    for part in parts:
+        for piece in textwrap.wrap(shorten(part, _LONGEST_TITLE), width):
+            if lines[-1] and len(lines[-1] + piece) >= width:
+                lines.append("")
+            lines[-1] = f"{lines[-1]} {piece}".lstrip()
+    figure.set_figheight(figure.get_figheight() + _LINE_INCHES * max(len(lines) - 2, 0))
+    figure.suptitle("\n".join(lines), fontsize=9.5, **AS_WRITTEN)
