@@ -21,9 +21,11 @@ from simulation.grand_canonical import Fluid
 
 def simulate(name):
     own, seed, start = BOUNDARIES[name], list(BOUNDARIES).index(name), time.process_time()
-    activity = np.array(own.activity) / sum(own.activity)
-    fluid = Fluid(np.array(own.sigma), np.array(own.dipole), activity, own.depth, own.range, SIDE)
-    temperature = own.temperature or critical_temperature(*own.dipole, own.depth, own.range)
+    temperature = own.temperature or critical_temperature("calibrated", *own.dipole, own.depth, own.range)
+    alpha = np.maximum(own.langevin * np.array(own.dipole), 1e-9)
+    activity = own.activity * alpha / np.sinh(alpha)
+    forces = own.depth, own.range, SIDE, float(own.langevin * temperature)
+    fluid = Fluid(np.array(own.sigma), np.array(own.dipole), activity / activity.sum(), *forces)
     value, error = getattr(coexistence, own.kind)(fluid, temperature, own.densest, own.million_moves * 10**6, seed)
     return name, {"value": value, "error": error, "seconds": np.array(round(time.process_time() - start))}
 

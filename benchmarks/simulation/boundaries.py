@@ -10,6 +10,7 @@ RESULTS = Path(__file__).with_name("boundaries.json")
 SIDE = 8.0
 _RANGE = 1 / 1.8
 _STEPS = np.arange(-3, 4)
+_BELL = tuple(np.exp(-(_STEPS**2) / 4.5).round(4).tolist())
 
 
 class Boundary(NamedTuple):
@@ -24,6 +25,13 @@ class Boundary(NamedTuple):
     """None for a critical point, whose search starts from the theory's."""
     sigma: tuple = (1.0,)
     activity: tuple = (1.0,)
+    """That of particles which turn freely in the field."""
+    langevin: float = 0.0
+    """Of a unit dipole."""
+
+
+def _seven(ln_step):
+    return tuple(np.exp(ln_step * _STEPS).round(4).tolist())
 
 
 BOUNDARIES = {
@@ -31,18 +39,10 @@ BOUNDARIES = {
     "critical point, depth 0.25": Boundary("critical_point", (1.0,), 0.25, _RANGE, 0.66, 500),
     "critical point, depth 0.05": Boundary("critical_point", (1.0,), 0.05, _RANGE, 0.5, 700),
     "critical point, short range": Boundary("critical_point", (1.0,), 0.25, 0.25, 0.62, 600),
-    "tie-line": Boundary(
-        "tie_line",
-        tuple(np.exp(0.12 * _STEPS).round(4).tolist()),
-        0.1,
-        _RANGE,
-        0.58,
-        500,
-        0.27,
-        tuple(np.exp(0.08 * _STEPS).round(4).tolist()),
-        tuple(np.exp(-(_STEPS**2) / 4.5).round(4).tolist()),
-    ),
+    "shallow-well": Boundary("tie_line", _seven(0.12), 0.1, _RANGE, 0.58, 500, 0.27, _seven(0.08), _BELL),
     "dipoles alone": Boundary("isotherm", (1.0,), 0.0, 1.0, 0.33, 1200, 0.14),
+    "short-range": Boundary("tie_line", _seven(0.16), 0.2, 0.4, 0.6, 400, 0.315, _seven(0.09), _BELL),
+    "short-range-3": Boundary("tie_line", _seven(0.16), 0.2, 0.4, 0.6, 400, 0.355, _seven(0.09), _BELL, 3),
 }
 
 

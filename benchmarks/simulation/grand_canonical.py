@@ -34,6 +34,8 @@ class Fluid(NamedTuple):
     depth: float
     range: float
     side: float
+    field: float = 0.0
+    """H*, along z."""
 
 
 @compiled
@@ -64,8 +66,9 @@ def _overlaps(particles, count, one, side, near):
 
 
 @compiled
-def _energy(particles, count, one, side, depth, decay_length, near):
-    """Of one particle with the first so many, whose offsets are `near`; and with its own reaction field."""
+def _energy(particles, count, one, fluid, near):
+    """Of one particle with the first so many, whose offsets are `near`, with its own reaction field, and with H."""
+    side, depth, decay_length = fluid.side, fluid.depth, fluid.range
     cut, total, own, mx, my, mz, strength = side / 2, 0.0, one[SIGMA], one[MX], one[MY], one[MZ], one[STRENGTH]
     field, rate = 1 / cut**3, 1 / decay_length
     beyond = 4 * math.pi * decay_length * (cut + decay_length) / side**3
@@ -78,7 +81,7 @@ def _energy(particles, count, one, side, depth, decay_length, near):
         pair = strength * particles[STRENGTH, j] * ((mx * ux + my * uy + mz * uz) * (cube - field) - 3 * along * cube)
         pair -= depth * own * other * _decay(min((square * inverse - contact) * rate, 20.0)) * inverse
         total += (pair if square < cut * cut else 0.0) - depth * own * other * beyond * _decay((cut - contact) * rate)
-    return total - strength**2 * field / 2
+    return total - strength**2 * field / 2 - strength * fluid.field * mz
 
 
 @compiled
@@ -102,7 +105,7 @@ def _insertion_density(particles, count, one, side, near):
 @compiled
 def walk(fluid, temperature, ln_activity, bias, particles, count, energy, sums, rng, moves):
     """Try so many moves, and add to the `sums`. Returns the number of particles and the energy at the end."""
-    side, depth, decay_length, most = fluid.side, fluid.depth, fluid.range, len(bias) - 1
+    side, most = fluid.side, len(bias) - 1
     one, old, near, running = np.empty(9), np.empty(9), np.empty((4, most + 1)), np.cumsum(fluid.activity)
     place, moment, old_place, old_moment = one[X : Z + 1], one[MX : MZ + 1], old[X : Z + 1], old[MX : MZ + 1]
     by_species, activity = np.zeros(len(running)), math.exp(ln_activity)
@@ -134,7 +137,7 @@ def walk(fluid, temperature, ln_activity, bias, particles, count, energy, sums, 
                 in_cone(rng, _POLE, -1.0, moment)
             if _overlaps(particles, count, one, side, near):
                 continue
-            change = _energy(particles, count, one, side, depth, decay_length, near)
+            change = _energy(particles, count, one, fluid, near)
             odds = activity * math.exp(-change / temperature)
             odds /= (count + 1) * _insertion_density(particles, count, one, side, near)
             sums[count, UP] += min(odds, 1.0)
@@ -144,7 +147,7 @@ def walk(fluid, temperature, ln_activity, bias, particles, count, energy, sums, 
                 by_species[kind] += 1
         elif choice >= _STEPS:
             _overlaps(particles, count - 1, old, side, near)
-            change = -_energy(particles, count - 1, old, side, depth, decay_length, near)
+            change = -_energy(particles, count - 1, old, fluid, near)
             odds = count * _insertion_density(particles, count - 1, old, side, near) / activity
             odds *= math.exp(-change / temperature)
             sums[count, DOWN] += min(odds, 1.0)
@@ -156,9 +159,9 @@ def walk(fluid, temperature, ln_activity, bias, particles, count, energy, sums, 
             small_step(rng, old_place, old_moment, True, place, moment)
             if _overlaps(particles, count - 1, one, side, near):
                 continue
-            change = _energy(particles, count - 1, one, side, depth, decay_length, near)
+            change = _energy(particles, count - 1, one, fluid, near)
             _overlaps(particles, count - 1, old, side, near)
-            change -= _energy(particles, count - 1, old, side, depth, decay_length, near)
+            change -= _energy(particles, count - 1, old, fluid, near)
             if rng.random() < math.exp(-change / temperature):
                 particles[:, count - 1] = one
                 energy += change
@@ -170,7 +173,7 @@ def total_energy(fluid, particles, count):
     near, total = np.empty((4, count)), 0.0
     for j in range(count):
         _overlaps(particles, j, one := particles[:, j].copy(), fluid.side, near)
-        total += _energy(particles, j, one, fluid.side, fluid.depth, fluid.range, near)
+        total += _energy(particles, j, one, fluid, near)
     return total
 
 
