@@ -1,6 +1,7 @@
 """Check the answers to seeded random problems against a scan of the tangent-plane distance.
 
-    python benchmarks/survey.py [--count 1000] [--first 0] [--jobs 2] [--limit 300] [--log runs/survey.jsonl]
+    python benchmarks/survey.py [--count 1000] [--first 0] [--jobs 2] [--limit 300] [--log runs/survey-paper.jsonl]
+    python benchmarks/survey.py --theory calibrated    (or field, which is that theory in random fields)
     python benchmarks/survey.py --hard
 
 Seeds that the log holds as right are not run again, so a stopped survey resumes; delete it to start anew.
@@ -72,12 +73,12 @@ def judge(command, settings, seed=0, limit=0):
     return entry | {"verdict": "wrong" if found else "right", "message": found, "features": features(result)}
 
 
-def examine(seed, limit=0):
+def examine(seed, limit=0, theory="paper"):
     with tempfile.TemporaryDirectory() as folder:
-        return judge(*random_problem(seed, folder), seed, limit)
+        return judge(*random_problem(seed, folder, theory), seed, limit)
 
 
-def _run(seeds, jobs, limit, log):
+def _run(seeds, jobs, limit, log, theory):
     """The entry of each seed, from the log or from a new run."""
     logged = (
         [json.loads(line) for line in log.read_text().splitlines(True) if line.endswith("}\n")] if log.exists() else []
@@ -86,7 +87,7 @@ def _run(seeds, jobs, limit, log):
     log.parent.mkdir(parents=True, exist_ok=True)
     with ProcessPoolExecutor(jobs) as pool, log.open("a") as file:
         wanted = [seed for seed in seeds if entries.get(seed, {}).get("verdict") != "right"]
-        for future in as_completed(pool.submit(examine, seed, limit) for seed in wanted):
+        for future in as_completed(pool.submit(examine, seed, limit, theory) for seed in wanted):
             entry = future.result()
             entries[entry["seed"]] = entry
             print(json.dumps(entry), file=file, flush=True)
@@ -101,10 +102,12 @@ def main():
     parser.add_argument("--hard", action="store_true", help="only the seeds that have been hard")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--limit", type=float, default=300)
-    parser.add_argument("--log", type=Path, default=Path("runs/survey.jsonl"))
+    parser.add_argument("--log", type=Path)
+    parser.add_argument("--theory", choices=["paper", "calibrated", "field"], default="paper")
     options = parser.parse_args()
     seeds = _HARD if options.hard else range(options.first, options.first + options.count)
-    entries = _run(seeds, options.jobs, options.limit, options.log)
+    log = options.log or Path(f"runs/survey-{options.theory}.jsonl")
+    entries = _run(seeds, options.jobs, options.limit, log, options.theory)
     for command in _CHECKS:
         counts = Counter(
             name for each in entries if each["command"] == command for name in (each["verdict"], *each["features"])
