@@ -44,10 +44,11 @@ def on_approximations(discretisation: Discretisation, points: Sequence[Equilibri
     """Warn of each term that is out of its range for a noticeable part of the material."""
     for interaction in discretisation.fluid.forces.others:
         for point in sorted(points, key=lambda point: -point.temperature):
-            outside, words = interaction.out_of_range(discretisation.sigma, point.temperature)
+            temperature = discretisation.fluid.forces.temperature_at(point.temperature)
+            outside, words = interaction.out_of_range(discretisation.sigma, temperature)
             if outside.any() and (_material_fractions(discretisation, point) @ outside).max() > _NOTICEABLE:
                 yield (
-                    f"{words} at {discretisation.fluid.spoken(point.temperature)}, for sizes that hold over "
+                    f"{words} at {discretisation.fluid.spoken(temperature)}, for sizes that hold over "
                     f"{100 * _NOTICEABLE:g} % of the sample or of the sediment. There and below, trust the answer less."
                 )
                 break

@@ -284,7 +284,7 @@ class Fluid:
         return float(unit.from_core_fraction(cores, self.laboratory))
 
     @property
-    def _state_densities(self) -> list[float]:
+    def state_densities(self) -> list[float]:
         given = self.config.state
         if not (concentration := concentration_of(given)):
             return self.densities(
@@ -320,7 +320,7 @@ class Fluid:
     def states(self) -> tuple[Array, Array]:
         """The temperature and density of each state under [state]: isotherm by isotherm, in the order given."""
         temperatures = self.temperatures("state.temperature")
-        densities = self._state_densities
+        densities = self.state_densities
         needed = ("temperature", temperatures, "temperature_c = 20"), ("density", densities, "volume_fraction = 0.1")
         for key, values, in_laboratory_units in needed:
             if not values:

@@ -17,6 +17,7 @@ from etptcf_cli.commands.separation.ranges import End, solve_with_ends, with_ran
 from etptcf_cli.commands.separation.shares import Converged
 from etptcf_cli.commands.separation.tables import MaterialBySize, Shares
 from etptcf_cli.commands.separation.tabulate import tabulate_shares
+from etptcf_cli.commands.separation.threshold import with_thresholds
 from etptcf_cli.commands.separation.verdict import extremes, verdict_of
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array
@@ -62,9 +63,11 @@ def _tabulated(sample: WholeSample, material: MaterialBySize, converged: Converg
         shares = replace(shares, interval=interval)
         warnings += words.on_uncounted_sizes(table, all_solved)
     shares = replace(shares, verdict=np.array([str(verdict_of(*ends)) for ends in zip(*extremes(shares), strict=True)]))
+    if ends and sample.config.field:
+        shares = with_thresholds(sample, converged, shares)
     discretisation = converged.solved.discretisation
     warnings += words.on_counted_particles(converged)
     warnings += remarks.on_approximations(discretisation, converged.solved.points)
     warnings += words.on_solids(converged)
-    errors, notes = (converged.node_error, converged.cut_error), list(words.on_unsolved_ends(ends))
+    errors, notes = (converged.node_error, converged.cut_error), list(words.on_unsolved_ends(sample, ends))
     return Block(shares, discretisation.rule, *errors, notes, warnings, dense_liquids(converged, words.MOST_SPOKEN))

@@ -27,6 +27,7 @@ from etptcf_cli.commands.separation.tabulate import material_by_size, no_shares,
 from etptcf_cli.config.job import Job, Layer
 from etptcf_cli.errors import InputError, NotConvergedError, SolverError, ToleranceError
 from etptcf_cli.keys import RANGE, Config, Confirm, State, Temperature
+from etptcf_cli.model.field import Ramp
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.numerics.quadrature import Rule
 from etptcf_cli.output.points import ParentNodes, TemperatureRange, joined
@@ -45,12 +46,15 @@ class SeparationCommand(Calculation[SeparationResult]):
     def __init__(self, job: Job, observer: Observer | None = None) -> None:
         super().__init__(job, observer)
         self.sample = sample = cast(WholeSample, self.fluid)
-        self.states = sample.states if job.config.state != State() else (np.empty(0), np.empty(0))
+        self.states = sample.given_states
         temperatures = [*sample.temperature_range, *self.states[0]]
         if job.config.model.kernel == "yukawa" and sample.config.distribution.sigma_max == math.inf:
             raise sample.error('a Yukawa fit cannot cover a parent with no largest size. Use kernel = "exact".')
         self.check_fit(min(temperatures), max(temperatures))
-        sample.check_coupling(min(temperatures), "temperature.min" if sample.has_map else "state.temperature")
+        has_own_range = sample.has_map and not sample.maps_the_field
+        sample.check_coupling(min(temperatures), "temperature.min" if has_own_range else "state.temperature")
+        field = sample.field_strength
+        self.mapped = sample.on_ramp(Ramp(field, temperatures[0], field / 2)) if sample.maps_the_field else sample
         self.is_costly = bool(cuts_of(sample, min(temperatures), max(temperatures))[0].size)
         self.material = material_by_size(sample)
         asked = job.config.separation.range
@@ -72,6 +76,8 @@ class SeparationCommand(Calculation[SeparationResult]):
             return "with [state] and no [temperature], there is no map"
         if key == "separation.range" and config.state == State():
             return "only the states under [state] have a range"
+        if key == "separation.threshold_share" and not config.field:
+            return "the config has no [field]"
         return super().why_unused(config, key)
 
     def plots(self) -> dict[str, str]:
@@ -113,10 +119,11 @@ class SeparationCommand(Calculation[SeparationResult]):
         self.diluted = diluted(self.sample, self.fit, liquids[: words.MOST_SPOKEN])
 
     def _solve_map(self) -> None:
-        self.map = maker = MapMaker(self.sample, self.fit, self.workers, self._say)
+        self.map = maker = MapMaker(self.mapped, self.fit, self.workers, self._say)
         shares = self.shares
         own = shares[shares.solved]
-        maker.make(list(map(Position, own.temperature, np.log(own.parent_packing_fraction))), own.separated_share)
+        control = np.full(len(own), self.mapped.temperature_range[1]) if self.sample.maps_the_field else own.temperature
+        maker.make(list(map(Position, control, np.log(own.parent_packing_fraction))), own.separated_share)
         self.warnings += remarks.on_approximations(
             maker.discretisation, [each.point for each in maker.mesh.states.values()]
         )
@@ -125,10 +132,11 @@ class SeparationCommand(Calculation[SeparationResult]):
         self._say("solving the crossings at the report temperatures")
         surface = Surface(maker.plan)
         try:
-            found = find_crossings(self.sample, self.fit, surface)
+            found = find_crossings(self.mapped, self.fit, surface)
         finally:
             needed = *(maker.mesh.states[position] for position in maker.grid), *surface.failed
-            self.failed += [state.position.state for state in needed if not state.is_solved]
+            unsolved = (state.position.state for state in needed if not state.is_solved)
+            self.failed += [(self.mapped.forces.temperature_at(control), packing) for control, packing in unsolved]
         states = np.column_stack([found.temperature, np.exp(found.ln_packing)])
         self.crossings = [(QUALITY_LINE, level, state[None]) for level, state in zip(found.level, states, strict=True)]
         self._add_errors(found.node_error, found.cut_error)
@@ -193,7 +201,7 @@ class SeparationCommand(Calculation[SeparationResult]):
         return SeparationResult(
             error_estimate=max(self.node_error, self.cut_error) if solved_on else None,
             warnings=(
-                *remarks.on_report(sample),
+                *(words.on_unused_range(sample) if sample.maps_the_field else remarks.on_report(sample)),
                 *(each for block in blocks for each in block.warnings),
                 *self.warnings,
                 *map_warnings,
@@ -202,6 +210,7 @@ class SeparationCommand(Calculation[SeparationResult]):
                 *self._on_states(),
                 *map_notes,
                 *dict.fromkeys(note for block in blocks for note in block.notes),
+                *accuracy.on_field(sample, self.states),
                 *remarks.on_shells(sample),
                 *sample.notes,
                 *([remarks.left_out(sample)] if sample.laboratory else []),
@@ -214,8 +223,8 @@ class SeparationCommand(Calculation[SeparationResult]):
             map=share_map,
             mesh=mesh,
             map_test=maker.test if maker else None,
-            lines=tabulate_lines(sample, [*lines, *self.cloud_curve]),
-            points=tabulate_lines(sample, self.crossings),
+            lines=tabulate_lines(self.mapped, [*lines, *self.cloud_curve]),
+            points=tabulate_lines(self.mapped, self.crossings),
             **shared,
         )
 
@@ -229,5 +238,6 @@ class SeparationCommand(Calculation[SeparationResult]):
                 self.tell(Answered(answers))
             with counting_states(partial(self._say, "")):
                 self._solve_map()
-            self._add_cloud_curve()
+            if not self.sample.maps_the_field:
+                self._add_cloud_curve()
         self._accept()

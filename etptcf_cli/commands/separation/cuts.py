@@ -5,15 +5,17 @@ the fluid if the largest sizes that are solved do, and takes up its room in the 
 """
 
 import math
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from etptcf_cli.calculations.temperature_range import default_range
 from etptcf_cli.config.fluid import Fluid
-from etptcf_cli.keys import MOST_COUPLING, MOST_NODES
+from etptcf_cli.keys import MOST_COUPLING, MOST_NODES, State
+from etptcf_cli.model.field import Ramp
 from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.quadrature import Rule
 from etptcf_cli.parents import Parent, discrete
@@ -75,8 +77,38 @@ class WholeSample(Fluid):
         return self.config.asks_for_a_map
 
     @cached_property
+    def maps_the_field(self) -> bool:
+        """Whether its map has the field beside the concentration, and not the temperature."""
+        axis, can = (
+            self.config.separation.axis,
+            self.field_strength and len(self.temperatures("state.temperature")) == 1,
+        )
+        if axis == "field" and not can:
+            raise self.error('separation.axis = "field" needs a field above 0, and one temperature under [state].')
+        return self.has_map and bool(can) and axis != "temperature"
+
+    @cached_property
+    def given_states(self) -> tuple[Array, Array]:
+        """A map needs none, and that of a field only their temperature."""
+        is_only_a_map = self.config.state == State() or (self.maps_the_field and not self.state_densities)
+        return (np.empty(0), np.empty(0)) if is_only_a_map else self.states
+
+    @cached_property
     def temperature_range(self) -> tuple[float, float]:
-        return self.range_with(self._default_range) if self.has_map else (min(self.states[0]), max(self.states[0]))
+        if self.has_map and not self.maps_the_field:
+            return self.range_with(self._default_range)
+        temperatures = self.temperatures("state.temperature") if self.maps_the_field else self.states[0]
+        return min(temperatures), max(temperatures)
+
+    def on_ramp(self, ramp: Ramp) -> Self:
+        """The same sample at one temperature, where what the solvers call the temperature sets the field."""
+        ramped = copy(self)
+        ramped.forces, ramped.temperature_range, ramped.report = self.forces._replace(field=ramp), ramp.span, ()
+        return ramped
+
+    def temperature_and_field(self, control: Array) -> tuple[Array, Array | None]:
+        """The field is None unless it is on a ramp."""
+        return self.forces.field.at(control) if isinstance(self.forces.field, Ramp) else (control, None)
 
     def _default_range(self) -> tuple[float, float]:
         """A whole tail has no hottest transition, so it is that of all but the last of the material."""
@@ -119,7 +151,7 @@ class CutSample(Fluid):
 
     def __init__(self, sample: WholeSample, size: float | None, focus: float | None) -> None:
         super().__init__(sample.job)
-        self.sample, self.size, self.tail = sample, size, Rule(np.empty(0), np.empty(0))
+        self.sample, self.forces, self.size, self.tail = sample, sample.forces, size, Rule(np.empty(0), np.empty(0))
         whole, rule = sample.parent, sample.fine_rule
         self.parent, self._ln_body = whole, 0.0
         if isinstance(whole, Truncated):
@@ -179,6 +211,7 @@ def cuts_of(sample: WholeSample, coldest: float, hottest: float) -> list[CutSamp
     """
     if not sample.large_are_strong:
         return _cuts_by_share(sample)
+    coldest, hottest = map(sample.forces.temperature_at, (coldest, hottest))
     rule, condensing = sample.fine_rule, sample.size_with(_CONDENSING * math.sqrt(coldest * hottest))
     volumes = rule.weights * rule.sizes**3
     focus = condensing if volumes[rule.sizes < condensing].sum() > sample.tolerance * volumes.sum() else None

@@ -1,7 +1,7 @@
 """The range of a share within the theory's known error (docs/accuracy.md).
 
-Against simulation, that error is one of the temperature, and it stayed within 15 %. So the shares at a fifth below and
-above a state's temperature bracket the true one.
+Against simulation, that error is one of the temperature. So the shares somewhat below and above a state's temperature
+bracket the true one.
 """
 
 from dataclasses import replace
@@ -9,14 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from etptcf_cli.calculations.accuracy import RANGE_FACTORS
 from etptcf_cli.commands.separation.cuts import WholeSample, cuts_of
 from etptcf_cli.commands.separation.shares import Converged, attempted_shares, converged_shares
 from etptcf_cli.commands.separation.tables import MaterialBySize, Shares
 from etptcf_cli.commands.separation.tabulate import tabulate_shares
+from etptcf_cli.commands.separation.unchecked import unchecked_share
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array, Mask
 
-COLDER, HOTTER = 0.8, 1.2
 MOST_BY_DEFAULT = 20
 """States that get a range unasked. It takes up to three times as long as the shares alone."""
 
@@ -47,10 +48,10 @@ def _end(sample: WholeSample, material: MaterialBySize, converged: Converged | N
 
 def _together(sample: WholeSample, temperature: Array, density: Array) -> list[Converged] | None:
     """All three temperatures in one batch, unless the other two would cost the states' own shares their accuracy."""
-    coldest, hottest = temperature.min(), temperature.max()
-    if cuts_of(sample, COLDER * coldest, HOTTER * hottest)[0].size and not cuts_of(sample, coldest, hottest)[0].size:
+    coldest, hottest, (colder, hotter) = temperature.min(), temperature.max(), RANGE_FACTORS[sample.theory]
+    if cuts_of(sample, colder * coldest, hotter * hottest)[0].size and not cuts_of(sample, coldest, hottest)[0].size:
         return None
-    states = np.outer([1, COLDER, HOTTER], temperature).ravel(), np.tile(density, 3)
+    states = np.outer([1, colder, hotter], temperature).ravel(), np.tile(density, 3)
     found = attempted_shares(sample, None, states, sample.tolerance)
     if not found or not found.is_solved.all():
         return None
@@ -76,15 +77,19 @@ def solve_with_ends(
     if ends and (batch := _together(sample, temperature, density)):
         return batch[0], [_end(sample, material, each, len(density)) for each in batch[1:]]
     own = converged_shares(sample, (temperature.min(), temperature.max()), fit, states)
-    return own, [_apart(sample, material, factor * temperature, density) for factor in (COLDER, HOTTER) if ends]
+    factors = RANGE_FACTORS[sample.theory] if ends else ()
+    return own, [_apart(sample, material, factor * temperature, density) for factor in factors]
 
 
 def with_range(sample: WholeSample, states: Shares, ends: list[End]) -> Shares:
     """An end that was not solved could be anything: all on the cold side, and nothing on the hot one."""
     is_alone = np.any([dipoles_alone(sample, states), *(end.dipoles_alone for end in ends)], axis=0)
+    if sample.forces.is_calibrated:
+        states = replace(states, unchecked_share=unchecked_share(sample, states.temperature, sample.field_strength))
     if not ends:
         return replace(states, dipoles_alone=is_alone)
     colder, hotter = ends
     shares = np.array([states.separated_share, np.where(colder.is_solved, colder.share, 1), hotter.share])
-    extremes = np.column_stack([np.where(is_alone, 0, shares.min(axis=0)), shares.max(axis=0)])
+    most = np.maximum(shares.max(axis=0), 0 if states.unchecked_share is None else states.unchecked_share)
+    extremes = np.column_stack([np.where(is_alone, 0, shares.min(axis=0)), most])
     return replace(states, dipoles_alone=is_alone, separated_share_range=extremes)

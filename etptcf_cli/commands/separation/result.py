@@ -105,6 +105,7 @@ class SeparationResult(Result):
                 "volume\nshare / %": 100 * state[part]["volume_fraction"],
                 "particles\nvol. / %": 100 * state[part]["packing_fraction"],
                 size: state[part][size],
+                "relative_magnetisation": state[part]["relative_magnetisation"] if self.field_in_words else None,
             }
             for part in _PARTS
             if state["sediment"]
@@ -125,6 +126,9 @@ class SeparationResult(Result):
                 "count's interval %": _span(state["separated_share_interval"]),
                 "verdict": state["verdict"],
             }
+            if self.states.threshold_field is not None and state["converged"]:
+                least = state.get("threshold_field_mt", state["threshold_field"])
+                share[f"threshold\n{'mT' if self.laboratory else 'H*'}"] = "none" if least is None else least
             shares.append(place | share)
             for part in _PARTS:
                 place[f"{part}\nvol. %"] = state[part] and 100 * state[part]["packing_fraction"]
@@ -145,12 +149,14 @@ class SeparationResult(Result):
 
     def summary_rows(self) -> list[Row]:
         rows = []
-        for state in self.states.states():
+        for state, magnetisation in zip(self.states.states(), self.states.magnetisations(), strict=True):
             ends = zip(("low", "high"), state["separated_share_range"] or (), strict=False)
             row = {"separated_share": state["separated_share"]}
             row |= {f"separated_share_range_{end}": value for end, value in ends}
             row["error_estimate"] = self.error_estimate
-            rows.append(row | {key: state[key] for key in STATE_KEYS if key in state})
+            if self.states.threshold_field is not None:
+                row |= {key: state[key] for key in ("threshold_field", "threshold_field_mt") if key in state}
+            rows.append(row | magnetisation | {key: state[key] for key in STATE_KEYS if key in state})
         return rows or super().summary_rows()
 
     def csv_columns(self, table: Table) -> Columns:

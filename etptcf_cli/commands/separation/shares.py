@@ -93,7 +93,8 @@ class SharesAtCut(Flashing):
         near: SolvedCurves | None,
     ) -> None:
         super().__init__(cut.tolerance)
-        self.cut, self.coldest, self.fit, self.states, self.solved = cut, coldest, fit, states, near
+        self.cut, self.fit, self.states, self.solved = cut, fit, states, near
+        self.coldest = cut.forces.temperature_at(coldest)
         self.slack = _SLACK * cut.tolerance
         self.rough_step = min(0.03 * cut.tolerance**0.5, 1e-3)
         """The last step of a flash that is only a start or a yardstick. Its square is far below the tolerance."""

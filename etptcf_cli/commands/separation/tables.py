@@ -1,5 +1,6 @@
 """How much of a sample separates: in given states, and over a map."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,14 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from etptcf_cli.columns import column
-from etptcf_cli.config.laboratory import CORE
+from etptcf_cli.config.laboratory import CORE, MILLITESLA
 from etptcf_cli.numerics.arrays import Array, Index, Mask
 from etptcf_cli.output.points import Phases, density_column, packing_column, temperature_column
-from etptcf_cli.output.tables import Table
+from etptcf_cli.output.tables import Column, Table
 
 
 def _share_column() -> Any:
     return column("point", about="the share of the magnetic material that is in the sediment", if_solved=True)
+
+
+def _field_column(about: str, name: str = "threshold_field_mt") -> Any:
+    unit = MILLITESLA._replace(name=name)
+    return column("point", units="d0/sigma0^3", about=about, optional=True, laboratory_unit=unit, release=5)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,6 +57,21 @@ class Shares(Phases):
     verdict: NDArray[np.str_] | None = column(
         "point", about="the answer in a word or two", optional=True, dtype=str, if_solved=True, release=5
     )
+    unchecked_share: Array | None = column(
+        "point", about="the share that is more strongly coupled than simulation has checked", optional=True, release=5
+    )
+    threshold_field: Array | None = _field_column("the least field at which separation.threshold_share separates")
+    has_threshold: Mask | None = column(
+        "point", about="whether any field is enough", optional=True, dtype=bool, json=None, if_solved=True, release=5
+    )
+    verdict_with_no_field: NDArray[np.str_] | None = column(
+        "point", about="the answer if the field were off", optional=True, dtype=str, if_solved=True, release=5
+    )
+
+    def columns(self) -> Iterator[Column]:
+        for each in super().columns():
+            exists = self.has_threshold if each.name.startswith("threshold_field") else None
+            yield each if exists is None else each._replace(missing=~exists)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +93,7 @@ class ShareMap(Table):
     too_dense: Mask = column("point", about="whether phases past max_packing hold over 1 % of that share", dtype=bool)
     converged: Mask = column("point", about="whether the state was solved; if not, its share means nothing", dtype=bool)
     on_grid: Mask = column("point", about="whether the state is one of the grid", dtype=bool)
+    field: Array | None = _field_column("H*, on a map of the field", "field_mt")
 
     @property
     def solved(self) -> Mask:
@@ -105,6 +127,7 @@ class Lines(Table):
     packing_fraction: Array = packing_column()
     kind: NDArray[np.str_] = column("point", about="quality line, jump or cloud curve", dtype=str, json=None)
     branch: Index = column("point", about="which connected line the point is on", dtype=int, json=None)
+    field: Array | None = _field_column("H*, on a map of the field", "field_mt")
 
 
 QUALITY_LINE, JUMP, CLOUD_CURVE = "quality line", "jump", "cloud curve"

@@ -85,6 +85,11 @@ def tabulate_shares(converged: Converged, material: MaterialBySize) -> Shares:
         "std_sigma": np.sqrt(np.maximum(ratio(amounts @ species.sigma_squared, number) - mean**2, 0)),
         "mean_dipole": ratio(amounts @ species.dipole, number),
     }
+    if phases.relative_magnetisation is not None and phases.mean_dipole is not None:
+        moments = particles * (phases.fraction @ species.dipole)[:, None]
+        magnetised, overall = np.matvec(moments, phases.relative_magnetisation), moments.sum(axis=(1, 2))
+        pooled["relative_magnetisation"] = ratio(magnetised, moments.sum(axis=2))
+        pooled["parent_relative_magnetisation"] = ratio(magnetised.sum(axis=1), overall)
     by_size = [
         separated_fraction(discretisation.rule.sizes, point, each.supernatant, material.core)
         for point, each in zip(solved.points, phase_shares, strict=True)
@@ -99,6 +104,7 @@ def tabulate_shares(converged: Converged, material: MaterialBySize) -> Shares:
         separated_share=np.array([each.share for each in phase_shares]),
         share_past_cut=np.array([each.past_cut for each in phase_shares]),
         separated_by_size=np.array(by_size),
+        langevin_magnetisation=solver.cut.langevin_magnetisation(temperature, solver.cut.sample.fine_rule),
         **pooled,
     )
 
@@ -106,7 +112,8 @@ def tabulate_shares(converged: Converged, material: MaterialBySize) -> Shares:
 def tabulate_lines(sample: WholeSample, lines: Sequence[tuple[str, float, Array]]) -> Lines:
     """Each line is its kind, its share, and the T* and φ of its points."""
     lengths = [len(states) for *_, states in lines]
-    temperature, packing = np.concatenate([np.empty((0, 2)), *(states for *_, states in lines)]).T
+    control, packing = np.concatenate([np.empty((0, 2)), *(states for *_, states in lines)]).T
+    temperature, field = sample.temperature_and_field(control)
     return Lines(
         share=np.array([share for _, share, _ in lines], float).repeat(lengths),
         temperature=temperature,
@@ -114,4 +121,5 @@ def tabulate_lines(sample: WholeSample, lines: Sequence[tuple[str, float, Array]
         packing_fraction=packing,
         kind=np.array([kind for kind, *_ in lines], str).repeat(lengths),
         branch=np.arange(len(lines)).repeat(lengths),
+        field=field,
     )

@@ -6,21 +6,24 @@ from typing import SupportsFloat
 
 import numpy as np
 
-from etptcf_cli.calculations.accuracy import UNCONFIRMED
+from etptcf_cli.calculations.accuracy import RANGE_FACTORS, UNCONFIRMED
 from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.commands.separation.dilution import Diluted
 from etptcf_cli.commands.separation.interval import contradicts_lognormal
-from etptcf_cli.commands.separation.ranges import COLDER, HOTTER, End
+from etptcf_cli.commands.separation.ranges import End
 from etptcf_cli.commands.separation.shares import OUT_OF_SCOPE, TINY_SHARE, Converged
 from etptcf_cli.commands.separation.tables import FAINTEST, MapMesh, MapTest, MaterialBySize, ShareMap, Shares
 from etptcf_cli.commands.separation.tabulate import separated_fraction
+from etptcf_cli.commands.separation.threshold import threshold_share
+from etptcf_cli.commands.separation.unchecked import unchecked_share
 from etptcf_cli.commands.separation.verdict import Verdict, extremes, is_open
 from etptcf_cli.config.concentrations import concentration_of
-from etptcf_cli.config.laboratory import ZERO_CELSIUS, given_temperatures
+from etptcf_cli.config.laboratory import KA_PER_M_IN_A_TESLA, ZERO_CELSIUS, given_temperatures
 from etptcf_cli.sizes.size_table import SizeTable
 
 MOST_SPOKEN = 4  # states that get a note on dilution
 _NEAR_A_BOUNDARY = "a phase boundary lies within the theory's error, which is up to 15 % in temperature"
+_UNCHECKED = "in particles that are more strongly coupled than simulation has checked"
 _MOSTLY = 0.9  # of the separated material
 _ALL_BUT = 0.99
 _FEW_PARTICLES = 10
@@ -57,8 +60,19 @@ def _concentration(sample: WholeSample, packing: float, digits: int = 3) -> str:
     return f"{own} ({by_volume}{' with the shells' if sample.core_shell.ratio else ''})"
 
 
+def _field(sample: WholeSample, strength: float, digits: int) -> str:
+    """In the unit in which the field was given."""
+    given, value, form = sample.config.field, strength, "H* = {}"
+    if given and sample.laboratory:
+        value, form = strength * sample.laboratory.millitesla, "{} mT"
+        if given.strength_ka_per_m is not None:
+            value, form = value * KA_PER_M_IN_A_TESLA / 1e3, "{} kA/m"
+    return form.format(np.format_float_positional(value, digits, unique=False, fractional=False, trim="-"))
+
+
 def state_in_words(sample: WholeSample, temperature: float, packing: float) -> str:
-    return f"{_temperature(sample, temperature)} and {_concentration(sample, packing)}"
+    field = f", in {_field(sample, sample.field_strength, 4)}" if sample.field_strength else ""
+    return f"{_temperature(sample, temperature)} and {_concentration(sample, packing)}{field}"
 
 
 def _two_digits(share: SupportsFloat) -> str:
@@ -86,8 +100,10 @@ def is_unconfirmed(states: Shares) -> bool:
 
 def _why_open(states: Shares) -> str:
     """For states of which one cannot tell."""
-    reasons = []
-    if states.separated_share_range is not None and any(is_open(*ends) for ends in states.separated_share_range):
+    reasons, unchecked = [], states.unchecked_share
+    if unchecked is not None and any(map(is_open, states.separated_share, unchecked)):
+        reasons.append(f"much of the material is {_UNCHECKED}")
+    elif states.separated_share_range is not None and any(is_open(*ends) for ends in states.separated_share_range):
         reasons.append(UNCONFIRMED if is_unconfirmed(states) else _NEAR_A_BOUNDARY)
     if states.interval is not None and (not reasons or any(is_open(*ends) for ends in states.interval)):
         reasons.append("too few particles were counted to know the largest sizes")
@@ -104,6 +120,31 @@ def _on_range(state: Shares) -> Iterator[str]:
             yield "That holds throughout the theory's known error."
 
 
+def _on_unchecked(sample: WholeSample, states: Shares) -> Iterator[str]:
+    """Where it is more than what separates."""
+    if states.unchecked_share is None:
+        return
+    shares = states.unchecked_share[states.unchecked_share > np.maximum(states.separated_share, TINY_SHARE)]
+    if len(shares):
+        amount = f"{'up to ' if len(states) > 1 else ''}{_amount(sample, shares.max())}"
+        yield f"{amount[0].upper()}{amount[1:]} is {_UNCHECKED}. Those may yet separate."
+
+
+def _on_threshold(sample: WholeSample, state: Shares) -> Iterator[str]:
+    if state.threshold_field is None or state.has_threshold is None or state.verdict_with_no_field is None:
+        return
+    share, without = (
+        f"{_percent(threshold_share(sample))} %",
+        f"{state.verdict_with_no_field[0].capitalize()} with no field",
+    )
+    if not state.has_threshold[0]:
+        yield f"{without}; in the theory, no field makes {share} separate."
+    elif state.threshold_field[0]:
+        yield f"{without}; {share} separates from about {_field(sample, state.threshold_field[0], 2)}."
+    else:
+        yield f"Over {share} separates even with no field."
+
+
 def _on_count(state: Shares) -> Iterator[str]:
     if state.interval is not None and len({*map(_two_digits, ends := state.interval[0])}) > 1:
         yield f"The count of particles leaves {_span(ends)} (95 % interval, with at most a lognormal tail)."
@@ -116,15 +157,18 @@ def _on_one_state(sample: WholeSample, state: Shares, material: MaterialBySize) 
     if not state.solved[0]:
         yield f"At {place}, the state could not be solved."
         return
+    yield from _on_threshold(sample, state)
+    here = f" in {_field(sample, sample.field_strength, 4)}" if sample.field_strength else ""
     if verdict == Verdict.CANNOT_TELL:
         span = _span(end[0] for end in extremes(state))
-        yield f"Cannot tell: anything from {span} may separate, because {_why_open(state)}."
-        yield f"That is at {place}. Taken as exact, the theory separates {_amount(sample, share)}."
+        yield f"Cannot tell{here}: anything from {span} may separate, because {_why_open(state)}."
+        yield f"That is at {place}. Taken as exact, the theory says that {_amount(sample, share)} separates."
     else:
         hedge = "" if verdict == Verdict.STABLE or share >= TINY_SHARE else "in the theory, "
-        yield f"{verdict.capitalize()}: {hedge}{_amount(sample, share)} separates."
+        yield f"{verdict.capitalize()}{here}: {hedge}{_amount(sample, share)} separates."
         yield f"That is at {place}."
         yield from _on_range(state)
+    yield from _on_unchecked(sample, state)
     yield from _on_count(state)
     separated = np.cumsum(material.share * state.separated_by_size[0])
     first = int(np.searchsorted(separated, (1 - _MOSTLY) * separated[-1]))
@@ -157,6 +201,7 @@ def on_states(sample: WholeSample, states: Shares, material: MaterialBySize) -> 
         yield from _on_one_state(sample, states, material)
     elif states.solved.any():
         yield from _on_many_states(states[states.solved])
+        yield from _on_unchecked(sample, states[states.solved])
 
 
 def on_map(sample: WholeSample, share_map: ShareMap, given: Shares, test: MapTest | None) -> Iterator[str]:
@@ -173,16 +218,28 @@ def on_map(sample: WholeSample, share_map: ShareMap, given: Shares, test: MapTes
     between = f"{_two_digits(least)} to {_percent(most, 2)} %"
     amount = f"{'nearly all' if least > _ALL_BUT else between} of {_material(sample)} separates"
     nothing = "nothing separates" if not most else "less than a millionth separates"
-    span = (
-        f"from {_temperature(sample, coldest, 'temperature.min')} to {_temperature(sample, hottest, 'temperature.max')}"
-    )
+    ends = _temperature(sample, coldest, "temperature.min"), _temperature(sample, hottest, "temperature.max")
+    span = f"from {ends[0]} to {ends[1]}"
+    if sample.maps_the_field:
+        span = f"at {_temperature(sample, coldest)}, from no field to {_field(sample, sample.field_strength, 4)}"
     span += f" and up to {_percent(packing.max())} % by volume"
     yield f"On the map, {span}, {amount if most >= TINY_SHARE else nothing}."
+    if (
+        sample.forces.is_calibrated
+        and most < (unchecked := unchecked_share(sample, np.array([coldest]), sample.field_strength)[0]) > TINY_SHARE
+    ):
+        yield f"On it, up to {_two_digits(unchecked)} % is {_UNCHECKED}."
     if test and most >= FAINTEST:
         yield (
             f"At {test.states} states that the map was not made from, the relative error of its share is at most "
             f"{max(math.ceil(100 * test.largest_error), 1)} %, except within a pixel of a steep edge."
         )
+
+
+def on_unused_range(sample: WholeSample) -> Iterator[str]:
+    """For a map of the field."""
+    if any(sample.temperatures(f"temperature.{key}") for key in ("min", "max", "report")):
+        yield 'A map of the field does not use [temperature]. For one that does, set separation.axis = "temperature".'
 
 
 def on_gaps(share_map: ShareMap, mesh: MapMesh) -> Iterator[str]:
@@ -198,8 +255,8 @@ def on_dense_liquid(sample: WholeSample, state: Diluted) -> str:
     )
 
 
-def on_unsolved_ends(ends: Sequence[End]) -> Iterator[str]:
-    for end, factor, bound in zip(ends, (COLDER, HOTTER), ("reaches 100 %", "starts at 0"), strict=False):
+def on_unsolved_ends(sample: WholeSample, ends: Sequence[End]) -> Iterator[str]:
+    for end, factor, bound in zip(ends, RANGE_FACTORS[sample.theory], ("reaches 100 %", "starts at 0"), strict=False):
         if not end.is_solved.all():
             yield f"A state could not be solved at {factor:g} of its temperature, so its range {bound}."
 

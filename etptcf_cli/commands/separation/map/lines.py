@@ -11,6 +11,7 @@ from etptcf_cli.commands.separation.map.mesh import CrossedEdge, Triangle, chain
 from etptcf_cli.commands.separation.map.surface import MapState, Position, Surface, concentrations
 from etptcf_cli.commands.separation.shares import converged_shares
 from etptcf_cli.errors import NotConvergedError
+from etptcf_cli.model.field import Ramp
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array, Index
 from etptcf_cli.numerics.newton import Linearised, newton
@@ -60,7 +61,7 @@ class Crossings(NamedTuple):
     cut_error: float = 0.0
 
 
-def _with_extremes(surface: Surface, row: list[MapState], levels: Sequence[float]) -> list[MapState]:
+def with_extremes(surface: Surface, row: list[MapState], levels: Sequence[float]) -> list[MapState]:
     """More states where the share turns, since it may pass a level twice between two of them."""
     for _ in range(_HUMP_ROUNDS):
         wanted = []
@@ -78,13 +79,13 @@ def _with_extremes(surface: Surface, row: list[MapState], levels: Sequence[float
 
 
 def find_crossings(sample: WholeSample, fit: YukawaFit | None, surface: Surface) -> Crossings:
-    """They are found on the map's nodes, and then solved with the share converged as far as their density needs."""
+    """They are found on the map's nodes, and then polished."""
     levels, densest = sample.config.separation.shares or [], sample.config.numerics.max_packing
     ln_packing = concentrations(_THINNEST * sample.mean_volume, densest, np.linspace(0, 1, _STATES)).tolist()
     edges = []
     for temperature in sample.report:
         flashed = surface.along([Position(temperature, x) for x in ln_packing], [])
-        row = _with_extremes(surface, [state for state in flashed if state.is_solved], levels)
+        row = with_extremes(surface, [state for state in flashed if state.is_solved], levels)
         passed = ((a, b, level) for a, b in pairwise(row) for level in levels if (a.share > level) != (b.share > level))
         edges += [(edge, temperature) for edge in passed]
     crossings = surface.crossings([edge for edge, _ in edges])
@@ -94,21 +95,38 @@ def find_crossings(sample: WholeSample, fit: YukawaFit | None, surface: Surface)
         if p
     ]
     level, temperature_of, x, slope = np.reshape(sorted(found), (-1, 4)).T
-    if not found:
-        return Crossings(level, temperature_of, x)
-    flatness, errors = np.clip(np.abs(slope), _FLATTEST, 1), np.zeros((len(x), 2))
+    rough = Crossings(level, temperature_of, x)
+    return polished(sample, fit, rough, slope) if found else rough
+
+
+def polished(
+    sample: WholeSample, fit: YukawaFit | None, rough: Crossings, slope: Array, ramp: Ramp | None = None
+) -> Crossings:
+    """The crossings with the share converged as far as their place needs, for which `slope` is that of its logarithm.
+
+    They move in ln φ, or on a `ramp` in ln H.
+    """
+    flatness, errors = np.clip(np.abs(slope), _FLATTEST, 1), np.zeros((len(slope), 2))
+    span = sample.temperature_range if ramp else (min(sample.report), max(sample.report))
+
+    def places(x: Array, rows: Index) -> tuple[Array, Array]:
+        return (ramp.control(np.exp(x)), rough.ln_packing[rows]) if ramp else (rough.temperature[rows], x)
 
     def equations(x: Array, rows: Index) -> Linearised:
-        states = np.tile(temperature_of[rows], 2), np.exp(np.append(x, x + _SLOPE_STEP)) / sample.mean_volume
-        span = min(sample.report), max(sample.report)
+        control, ln_packing = places(np.append(x, x + _SLOPE_STEP), np.tile(rows, 2))
+        states = control, np.exp(ln_packing) / sample.mean_volume
         converged = converged_shares(sample, span, fit, states, float(flatness[rows].min()))
-        here, beside = converged.shares.reshape(2, -1) / level[rows]
+        here, beside = converged.shares.reshape(2, -1) / rough.level[rows]
         slopes = (beside - here) / _SLOPE_STEP
         flatness[rows] = np.clip(np.abs(slopes), _FLATTEST, 1)
         errors[rows] = np.outer(1 / flatness[rows], [converged.node_error, converged.cut_error])
         return Linearised(here[:, None] - 1, slopes[:, None, None], np.ones_like(x))
 
-    roots = newton(equations, lambda x: x[:, 0] < 0, x[:, None], sample.tolerance, _MOST_STEPS)
+    start, end = (np.log(ramp.at(rough.temperature)[1]), np.log(ramp.strength)) if ramp else (rough.ln_packing, 0)
+    roots = newton(equations, lambda x: x[:, 0] < end, start[:, None], sample.tolerance, _MOST_STEPS)
     if not roots.converged.all():
-        raise NotConvergedError("Where the shares are reached at the report temperatures could not be solved.")
-    return Crossings(level, temperature_of, roots.x[:, 0], *errors.max(axis=0).tolist())
+        raise NotConvergedError(
+            f"{'The threshold field' if ramp else 'Where the shares are reached at the report temperatures'} could "
+            "not be solved."
+        )
+    return Crossings(rough.level, *places(roots.x[:, 0], np.arange(len(slope))), *errors.max(axis=0).tolist())

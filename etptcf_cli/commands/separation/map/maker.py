@@ -175,11 +175,12 @@ class MapMaker:
     def tables(self) -> tuple[ShareMap, MapMesh]:
         positions = list(dict.fromkeys([*self.grid, *sorted(self.mesh.states)]))
         states = [self.mesh.states.get(position) for position in positions]
-        temperature, packing = np.array(positions)[:, 0], np.exp(np.array(positions)[:, 1])
+        temperature, field = self.sample.temperature_and_field(np.array(positions)[:, 0])
+        packing = np.exp(np.array(positions)[:, 1])
         share, past = np.array([(each.share, each.of_phases.past_packing) if each else (0.0, 0.0) for each in states]).T
         converged = np.array([bool(state and state.is_solved) for state in states])
         density, on_grid = packing / self.sample.mean_volume, np.arange(len(states)) < len(self.grid)
-        table = ShareMap(temperature, density, packing, share, past > OUT_OF_SCOPE * share, converged, on_grid)
+        table = ShareMap(temperature, density, packing, share, past > OUT_OF_SCOPE * share, converged, on_grid, field)
         return table, self.mesh.table(positions)
 
     def lines(self) -> Iterator[tuple[str, float, list[Position]]]:

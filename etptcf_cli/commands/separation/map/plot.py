@@ -12,14 +12,16 @@ from etptcf_cli.commands.separation.tables import (
     FAINTEST,
     JUMP,
     QUALITY_LINE,
+    Lines,
     MapMesh,
     ShareMap,
     Shares,
     on_colour_scale,
 )
+from etptcf_cli.errors import InputError
 from etptcf_cli.numerics.arrays import Array, Index
 from etptcf_cli.output.plots import style
-from etptcf_cli.output.plots.pen import Layers, Pen, temperature_label
+from etptcf_cli.output.plots.pen import Layers, Pen, in_laboratory_units, temperature_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,6 +36,13 @@ _UNKNOWN = "#c9ced6"
 _NAMES = {QUALITY_LINE: "line of equal share", JUMP: "the share jumps", CLOUD_CURVE: "cloud curve"}
 _MOST_NAMED = 4  # states whose concentration is written beside them
 _LABELLED = 0.25  # of the longest line of its share, for a line to have room for a label
+
+
+def _heights(table: ShareMap | Lines, pen: Pen) -> Array:
+    """The temperature or the field, in the units of the figure."""
+    if table.field is None:
+        return table.temperature * pen.kelvin
+    return table.field * (table.laboratory.millitesla if table.laboratory and pen.kelvin != 1 else 1)
 
 
 def _levels(shares: Array) -> Array:
@@ -63,14 +72,14 @@ def _key(axes: Axes, label: str, **look: Any) -> None:
 
 
 def _draw_colours(
-    axes: Axes, states: ShareMap, mesh: MapMesh | None, kelvin: float, has_more: bool
+    axes: Axes, states: ShareMap, mesh: MapMesh | None, y: Array, has_more: bool
 ) -> ScalarMappable | None:
     """With `has_more`, the axes reach beyond the map."""
     from matplotlib import colormaps
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import BoundaryNorm, ListedColormap
 
-    solved, x, y = states.converged, states.packing_fraction, states.temperature * kelvin
+    solved, x = states.converged, states.packing_fraction
     mesh = mesh or MapMesh(np.empty((0, 3), int), np.empty(0, bool))
     corners = mesh.corners[mesh.resolved]
     if np.ptp(y):
@@ -94,6 +103,9 @@ def _draw_colours(
     if states.too_dense[corners].any():
         _fill(axes, x, y, states.too_dense.astype(float), corners, levels=[0.5, 2], colors="none", hatches=["////"])
         _key(axes, "denser than the theory covers", marker=(2, 2, -45), color="black")
+    if states.separated_share[solved].max() < FAINTEST and solved.all():
+        words = f"Less than {100 * FAINTEST:g} % separates" if states.separated_share.any() else "Nothing separates"
+        axes.text(0.5, 0.7, f"{words}\nanywhere on this map", ha="center", va="center", transform=axes.transAxes)
     alone = solved & ~np.isin(np.arange(len(states)), corners)
     if alone.any():
         axes.scatter(
@@ -115,9 +127,9 @@ def _draw_colours(
 
 def _draw_lines(axes: Axes, result: SeparationResult, pen: Pen) -> None:
     assert result.map
-    lines, height = result.lines, np.ptp(result.map.temperature) or 1
+    lines, heights, height = result.lines, _heights(result.lines, pen), np.ptp(_heights(result.map, pen)) or 1
     on_page = np.column_stack(
-        [np.log(lines.packing_fraction) / np.ptp(np.log(result.map.packing_fraction)), lines.temperature / height]
+        [np.log(lines.packing_fraction) / np.ptp(np.log(result.map.packing_fraction)), heights / height]
     )
     branches = [np.flatnonzero(lines.branch == branch) for branch in np.unique(lines.branch)]
     ways = [np.append(0, np.linalg.norm(np.diff(on_page[rows], axis=0), axis=1).cumsum()) for rows in branches]
@@ -129,7 +141,7 @@ def _draw_lines(axes: Axes, result: SeparationResult, pen: Pen) -> None:
     shares = np.unique(lines.share[lines.kind == QUALITY_LINE])
     for rows, way in zip(branches, ways, strict=True):
         kind, share = str(lines.kind[rows[0]]), lines.share[rows[0]]
-        x, y = lines.packing_fraction[rows], lines.temperature[rows] * pen.kelvin
+        x, y = lines.packing_fraction[rows], heights[rows]
         if x.max() < result.map.packing_fraction.min():  # a cloud curve may lie wholly off the map
             continue
         style.line(axes, x, y, pen.label(_NAMES[kind]), **looks[kind])
@@ -142,7 +154,7 @@ def _draw_lines(axes: Axes, result: SeparationResult, pen: Pen) -> None:
             axes.text(*place, f"{100 * share:g} %", size=7.5, ha="center", va="center", bbox=paper, zorder=6)
 
 
-def _draw_states(axes: Axes, states: Shares, pen: Pen, scale: ScalarMappable | None) -> None:
+def _draw_states(axes: Axes, states: Shares, places: Array, pen: Pen, scale: ScalarMappable | None) -> None:
     """Each has the colour of its own share, if that is on the scale."""
     look = {"linestyle": "", "marker": "o", "color": "black", "zorder": 7, "clip_on": False}
     if len(states):
@@ -153,8 +165,8 @@ def _draw_states(axes: Axes, states: Shares, pen: Pen, scale: ScalarMappable | N
         has_colour = states.solved & (least <= states.separated_share) & (states.separated_share <= most)
         faces[has_colour] = scale.to_rgba(states.separated_share[has_colour])
     for face in np.unique(faces, axis=0):
-        own = states[(faces == face).all(axis=1)]
-        style.line(axes, own.parent_packing_fraction, own.temperature * pen.kelvin, None, markerfacecolor=face, **look)
+        x, y = places[(faces == face).all(axis=1)].T
+        style.line(axes, x, y, None, markerfacecolor=face, **look)
 
 
 def _name_states(axes: Axes, places: Array, names: Sequence[str]) -> None:
@@ -168,27 +180,37 @@ def _name_states(axes: Axes, places: Array, names: Sequence[str]) -> None:
 
 
 def map_figure(layers: Layers[SeparationResult]) -> Figure:
+    if len({bool(result.map and result.map.field is None) for result, _ in layers}) > 1:
+        raise InputError("A map of the field and one of the temperature cannot share a figure.")
     figure, (axes,) = style.panels(1)
     figure.set_figwidth(5.8)
     places = []
     for result, pen in layers:
         assert result.map
-        own = np.column_stack([result.map.packing_fraction, result.map.temperature * pen.kelvin])
-        given = np.column_stack([result.states.parent_packing_fraction, result.states.temperature * pen.kelvin])
+        heights, states, is_field = _heights(result.map, pen), result.states, result.map.field is not None
+        own = np.column_stack([result.map.packing_fraction, heights])
+        given = np.column_stack(
+            [
+                states.parent_packing_fraction,
+                np.full(len(states), heights.max()) if is_field else states.temperature * pen.kelvin,
+            ]
+        )
         has_more = bool(((given < own.min(axis=0) * (1 - 1e-9)) | (given > own.max(axis=0) * (1 + 1e-9))).any())
-        scale = _draw_colours(axes, result.map, result.mesh, pen.kelvin, has_more) if len(layers) == 1 else None
+        scale = _draw_colours(axes, result.map, result.mesh, heights, has_more) if len(layers) == 1 else None
         _draw_lines(axes, result, pen)
-        _draw_states(axes, result.states, pen, scale)
+        _draw_states(axes, states, given, pen, scale)
         if result.own_concentrations() and len(given) <= _MOST_NAMED:
             _name_states(axes, given, result.concentrations_in_words())
         places += [own, given]
-    packing, temperature = np.concatenate(places).T
+    packing, height = np.concatenate(places).T
     axes.update_datalim(np.concatenate(places))
     style.logarithmic(axes, "x", always=True)
     axes.set_xlim(packing.min(), packing.max())
-    if np.ptp(temperature):
-        axes.set_ylim(temperature.min(), temperature.max())
+    if np.ptp(height):
+        axes.set_ylim(height.min(), height.max())
     has_shells = any(result.laboratory and result.laboratory.shell_thickness_nm for result, _ in layers)
     axes.set_xlabel("volume fraction of particles" + (", with their shells" if has_shells else ""))
-    axes.set_ylabel(temperature_label(layers))
+    of_field = "field μ₀H / mT" if in_laboratory_units(layers) else "field H*"
+    at = " and ".join(dict.fromkeys(each.spoken(each.map.temperature[0]) for each, _ in layers if each.map))
+    axes.set_ylabel(f"{of_field}, at {at}" if is_field else temperature_label(layers))
     return figure

@@ -1,0 +1,74 @@
+"""The least field at which a given share separates.
+
+The share need not rise with the field, since a strong one aligns the small particles too. So it is scanned from no
+field to saturation, and its first crossing is then solved.
+"""
+
+from copy import copy
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from etptcf_cli.commands.separation.cuts import WholeSample
+from etptcf_cli.commands.separation.map.lines import Crossings, polished, with_extremes
+from etptcf_cli.commands.separation.map.surface import Bracket, MapState, Plan, Position, Surface, narrowed
+from etptcf_cli.commands.separation.shares import Converged
+from etptcf_cli.commands.separation.tables import Shares
+from etptcf_cli.commands.separation.unchecked import unchecked_share
+from etptcf_cli.commands.separation.verdict import verdict_of
+from etptcf_cli.errors import NotConvergedError
+from etptcf_cli.model.field import Ramp
+
+_FIELDS = 13  # of the scan
+_HALF_WAY, _SATURATED = 1.5, 1e5  # the Langevin parameter of the material's mean dipole, in its middle and at its end
+_LEAST_SHARE = 0.01  # unless separation.threshold_share says otherwise
+
+
+def threshold_share(sample: WholeSample) -> float:
+    return sample.config.separation.threshold_share or _LEAST_SHARE
+
+
+def _ramp(sample: WholeSample, temperature: float) -> Ramp:
+    weights, dipole = sample.fine_rule.weights, sample.dipoles(sample.fine_rule)
+    unit = temperature * float(weights @ dipole / (weights @ dipole**2) if dipole.any() else 1)
+    return Ramp(_SATURATED * unit, temperature, _HALF_WAY * unit)
+
+
+def _threshold(sample: WholeSample, converged: Converged, row: int) -> tuple[float, float | None]:
+    """The share with no field, and the least field if any is enough. The scan is on the state's own nodes."""
+    (temperature, density), level = (float(each[row]) for each in converged.solver.states), threshold_share(sample)
+    ramp, cut, nodes = _ramp(sample, temperature), copy(converged.solver.cut), converged.solved.discretisation
+    cut.sample = sample.on_ramp(ramp)
+    cut.forces, x = cut.sample.forces, float(np.log(density * sample.mean_volume))
+    surface, own = Surface(Plan(cut, None, nodes.nodes, nodes.digits)), converged.solver.phase_shares(converged.solved)
+    at = Position(float(ramp.control(np.array(min(sample.field_strength, ramp.strength)))), x)
+    seed = MapState(at, converged.solved.points[row], own[row])
+    first, *others = (Position(control, x) for control in np.linspace(*ramp.span, _FIELDS).tolist())
+    (with_none,) = scan = surface.at([first], [seed])
+    if with_none.share < level:
+        scan = with_extremes(surface, [with_none, *surface.along(others, [with_none, seed])], [level])
+    brackets = [Bracket(a, b, level, sample.tolerance / 10) for a, b in pairwise(scan) if b.share >= level][:1]
+    narrowed(brackets, surface.at)
+    if surface.failed:
+        raise NotConvergedError(f"The threshold field at {sample.spoken(temperature)} could not be solved.")
+    if not brackets:
+        return with_none.share, 0.0 if with_none.share >= level else None
+    (bracket,) = brackets
+    control = np.array([(bracket.tried if bracket.is_at_level else bracket.ends)[1].position.temperature])
+    if bracket.is_at_level:  # and else the share jumps over it
+        found = Crossings(np.array([level]), control, np.array([x]))
+        control = polished(cut.sample, None, found, np.ones(1), ramp).temperature
+    return with_none.share, float(ramp.at(control)[1][0])
+
+
+def with_thresholds(sample: WholeSample, converged: Converged, states: Shares) -> Shares:
+    found = [_threshold(sample, converged, row) if states.solved[row] else (0.0, None) for row in range(len(states))]
+    unchecked = unchecked_share(sample, states.temperature, 0)
+    verdicts = [str(verdict_of(share, max(share, more))) for (share, _), more in zip(found, unchecked, strict=True)]
+    return replace(
+        states,
+        threshold_field=np.array([field or 0.0 for _, field in found]),
+        has_threshold=np.array([field is not None for _, field in found]),
+        verdict_with_no_field=np.array(verdicts),
+    )
