@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, TypeAlias, get_args
 import msgspec
 import tomli_w
 from msgspec import Meta, Struct
-from msgspec.structs import astuple
+from msgspec.structs import asdict, astuple
 
 from etptcf_cli.model.attraction import Attraction
 from etptcf_cli.model.terms import Interaction
@@ -42,6 +42,8 @@ TEMPERATURE_KEYS = ("state.temperature", "temperature.min", "temperature.max", "
 RANGE = ("temperature.min", "temperature.max")
 UNIT_ENDINGS = {"_k": "kelvin", "_c": "degrees Celsius", "_nm": "nm", "_mt": "mT", "_ka_per_m": "kA/m"}
 """A key with one of these stands in place of the key without it, which is in reduced units."""
+UNCERTAIN = "uncertain."
+"""Before a key, this gives its range."""
 FILE_KEYS = {"distribution.file": "sizes", "model.fit": "fit"}
 """The keys that name a file, and what a job calls its contents."""
 
@@ -240,6 +242,8 @@ class Config(Section, frozen=True, kw_only=True):
     attraction: Attraction | None = None
     confirm: Confirm = Confirm()
     field: Field | None = None
+    uncertain: dict[str, tuple[float, float]] | None = None
+    """The least and the greatest value of keys, by table.key."""
 
     @property
     def asks_for_a_map(self) -> bool:
@@ -252,7 +256,10 @@ class Config(Section, frozen=True, kw_only=True):
 
 
 TABLES: dict[str, type] = {
-    kind.__name__: kind for hint in Config.__annotations__.values() for kind in get_args(hint)[:1] or [hint]
+    kind.__name__: kind
+    for name, hint in Config.__annotations__.items()
+    for kind in get_args(hint)[:1] or [hint]
+    if name != "uncertain"
 }
 """The class of each table, by its name in Python."""
 
@@ -267,11 +274,10 @@ def _plain(value: Any) -> Any:
 
 def as_tables(config: Config) -> dict[str, Any]:
     """Every key that has a value, defaults too, as plain tables."""
-    tables = {name: table for name, table in msgspec.structs.asdict(config).items() if table is not None}
-    plain = {
-        name: {key: value for key, value in msgspec.structs.asdict(table).items() if value is not None}
-        for name, table in tables.items()
+    tables = {
+        name: asdict(table) if isinstance(table, Struct) else table or {} for name, table in asdict(config).items()
     }
+    plain = {name: {key: value for key, value in table.items() if value is not None} for name, table in tables.items()}
     return {name: msgspec.to_builtins(table, enc_hook=_plain) for name, table in plain.items() if table}
 
 

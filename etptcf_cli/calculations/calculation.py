@@ -51,7 +51,7 @@ STOPS = (SolverError, KeyboardInterrupt, ArithmeticError, MemoryError, np.linalg
 """What ends a calculation early, but leaves it a record."""
 
 
-_OF_SOME_COMMANDS = ("temperature.", "state.", "binodal.", "separation.")
+_OF_SOME_COMMANDS = ("temperature.", "state.", "binodal.", "separation.", "uncertain.")
 _OF_THE_FIT = ("model.n_yukawa", "model.fit", "model.fit_criterion")
 
 

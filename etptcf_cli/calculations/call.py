@@ -32,6 +32,7 @@ class Options(TypedDict, total=False):
     attraction: Attraction | None
     field: Field | None
     confirm: Confirm
+    uncertain: dict[str, tuple[float, float]] | None
     progress: bool
     """Whether to show a bar on standard error."""
 

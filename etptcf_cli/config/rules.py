@@ -12,7 +12,7 @@ from etptcf_cli.config.job import Layer
 from etptcf_cli.config.laboratory import MATERIALS, Laboratory, in_reduced_sizes, material_named
 from etptcf_cli.config.source import Source
 from etptcf_cli.config.values import build, canonical, check_key, known_keys
-from etptcf_cli.keys import PAPER_ANGLE, PAPER_BONDS, PAPER_SIZES, TOLERANCE, UNIT_ENDINGS
+from etptcf_cli.keys import PAPER_ANGLE, PAPER_BONDS, PAPER_SIZES, TOLERANCE, UNCERTAIN, UNIT_ENDINGS
 from etptcf_cli.model.terms import Interaction
 from etptcf_cli.sizes.units import unit_named
 from etptcf_cli.text import shorten
@@ -384,9 +384,38 @@ def _confirmed(source: Source, values: dict[str, Any]) -> None:
             check_key(source, key)
 
 
+def _best_guess(values: dict[str, Any], key: str) -> Any:
+    """The config's own value, which may be that of a named material."""
+    table, name = key.split(".")
+    if key not in values and table == "material" and not _is_given(values, key) and (own := build(values).material):
+        return getattr(Laboratory.of(own, 1), name, None)
+    value = values.get(key)
+    return value[0] if isinstance(value, list) and len(value) == 1 else value
+
+
+def _uncertain(source: Source, values: dict[str, Any], ranges: dict[str, tuple[float, float]]) -> None:
+    """A later command line may move a value out of its range, or replace its key. That value is then exact."""
+    for entry, (low, high) in ranges.items():
+        key = entry.removeprefix(UNCERTAIN)
+        best = _best_guess(values, key)
+        if isinstance(best, int | float) and low <= best <= high:
+            for end in (low, high):
+                _cuts(source, values | {key: end})
+            values[entry] = low, high
+            continue
+        replacing = {key, *alternatives_to(key), *(["distribution.kind"] if best is None else [])}
+        if max(source.rank.get(each, 0) for each in replacing) > source.rank[entry]:
+            continue
+        if isinstance(best, int | float):
+            raise source.error(entry, f"{key} = {best:g} must lie within {entry} = [{low:g}, {high:g}].")
+        other = "".join(f" It has {each}: give the range of that." for each in alternatives_to(key) & values.keys())
+        raise source.error(entry, f"{entry} needs one value of {key} in the config, as its best guess.{other}")
+
+
 def resolve(source: Source, layers: Sequence[Layer], values: dict[str, Any]) -> None:
     """Check and complete the values by table.key, in place."""
     is_paired = any(layer.keys() & _OF_THE_CORES and layer.keys() & _OF_THE_FLUID for layer in layers)
+    ranges = {key: values.pop(key) for key in list(values) if key.startswith(UNCERTAIN)}
     _one_of_each(source, values, is_paired)
     _no_empty_lists(source, values)
     _distribution(source, values)
@@ -398,3 +427,4 @@ def resolve(source: Source, layers: Sequence[Layer], values: dict[str, Any]) -> 
     _confirmed(source, values)
     _default(values, {"binodal.density": "critical"})
     values.setdefault("numerics.tolerance", TOLERANCE)
+    _uncertain(source, values, ranges)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
@@ -10,7 +11,7 @@ from msgspec import inspect
 
 from etptcf_cli.config.advice import advice_on_key, advice_on_table
 from etptcf_cli.config.source import DECIMAL_COMMA, Source
-from etptcf_cli.keys import MOST_ENTRIES, Config
+from etptcf_cli.keys import MOST_ENTRIES, UNCERTAIN, Config
 from etptcf_cli.text import shorten
 
 _OTHER_NAMES = {"model.n_y": "model.n_yukawa"}  # the paper's symbol
@@ -41,7 +42,7 @@ def known_keys() -> dict[str, inspect.Type]:
 
 
 def is_text(key: str) -> bool:
-    return all(isinstance(option, inspect.StrType) for option in _options(known_keys()[key]))
+    return key in known_keys() and all(isinstance(option, inspect.StrType) for option in _options(known_keys()[key]))
 
 
 def allowed(kind: inspect.Type) -> str:
@@ -107,13 +108,26 @@ def _convert(value: Any, kind: inspect.Type) -> Any:
 
 
 def check_key(source: Source, key: str) -> None:
-    if key not in known_keys():
-        raise source.error(key, f"unknown key {shorten(key)}. {advice_on_key(key[:200], known_keys())}")
+    if (own := key.removeprefix(UNCERTAIN)) not in known_keys():
+        raise source.error(key, f"unknown key {shorten(key)}. {advice_on_key(own[:200], known_keys())}")
+
+
+def _ends(source: Source, key: str, value: Any) -> tuple[float, float]:
+    own = key.removeprefix(UNCERTAIN)
+    is_pair = isinstance(value, list | tuple) and len(value) == 2
+    ends = [check_value(source, own, end) for end in value] if is_pair else []
+    if not (ends and all(type(end) in (int, float) and end < math.inf for end in ends) and ends[0] <= ends[1]):
+        raise source.error(
+            key, f"{key} must be [least, greatest]: two numbers, for a key that holds one, as in [0.2, 0.35]."
+        )
+    return ends[0], ends[1]
 
 
 def check_value(source: Source, key: str, value: Any) -> Any:
     """The value of a key in its proper type."""
     check_key(source, key)
+    if key.startswith(UNCERTAIN):
+        return _ends(source, key, value)
     if value == "?" and key.startswith("distribution."):
         raise source.error(key, f'{key} is still "?". Put your answer in its place.')
     limit = MOST_ENTRIES.get(key) or MOST_ENTRIES.get(key.split(".")[0]) or math.inf
@@ -154,9 +168,17 @@ def _show(value: Any) -> str:
         return "..."
 
 
+def _dotted(entries: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """TOML makes a table of what stands before a dot."""
+    for key, value in entries.items():
+        yield from (
+            ((f"{key}.{name}", own) for name, own in value.items()) if isinstance(value, dict) else [(key, value)]
+        )
+
+
 def flatten(source: Source) -> dict[str, Any]:
     """The raw values by table.key, in lower case."""
-    tables = sorted({key.split(".")[0] for key in known_keys()})
+    tables = sorted({key.split(".")[0] for key in (*known_keys(), UNCERTAIN)})
     flat: dict[str, Any] = {}
     for table, entries in source.values.items():
         name = table.strip().lower()
@@ -164,14 +186,14 @@ def flatten(source: Source) -> dict[str, Any]:
             if name in tables:
                 raise source.error(name, f"{name} must be a table, written [{name}] with its keys below.")
             check_key(source, name)
-            entries, name = {name.split(".")[1]: entries}, name.split(".")[0]
+            entries, name = {name.split(".", 1)[1]: entries}, name.split(".")[0]
         if name not in tables:
             raise source.error(name, f"unknown table [{shorten(table)}]. {advice_on_table(name[:200], tables)}")
         if name == "field" and not entries:
             raise source.error(name, "[field] needs field.strength, field.strength_mt or field.strength_ka_per_m.")
         if name == "temperature" and not entries:  # which asks `separation` for its map
             entries = {"report": []}
-        for key, value in entries.items():
+        for key, value in _dotted(entries) if name == "uncertain" else entries.items():
             path = canonical(f"{name}.{key.strip()}")
             if path in flat:
                 raise source.error(path, f"{shorten(path)} is given twice, in different spellings.")
@@ -183,6 +205,6 @@ def build(values: dict[str, Any]) -> Config:
     """The config of checked values by table.key."""
     tables: dict[str, dict[str, Any]] = {}
     for path, value in values.items():
-        table, key = path.split(".")
+        table, key = path.split(".", 1)
         tables.setdefault(table, {})[key] = value
     return msgspec.convert(tables, Config)

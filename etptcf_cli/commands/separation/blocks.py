@@ -18,7 +18,7 @@ from etptcf_cli.commands.separation.shares import Converged
 from etptcf_cli.commands.separation.tables import MaterialBySize, Shares
 from etptcf_cli.commands.separation.tabulate import tabulate_shares
 from etptcf_cli.commands.separation.threshold import with_thresholds
-from etptcf_cli.commands.separation.verdict import extremes, verdict_of
+from etptcf_cli.commands.separation.verdict import with_verdicts
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.numerics.quadrature import Rule
@@ -62,7 +62,7 @@ def _tabulated(sample: WholeSample, material: MaterialBySize, converged: Converg
         interval, all_solved = with_uncounted_sizes(sample, shares.temperature, shares.parent_packing_fraction, counted)
         shares = replace(shares, interval=interval)
         warnings += words.on_uncounted_sizes(table, all_solved)
-    shares = replace(shares, verdict=np.array([str(verdict_of(*ends)) for ends in zip(*extremes(shares), strict=True)]))
+    shares = with_verdicts(shares)
     if ends and sample.config.field:
         shares = with_thresholds(sample, converged, shares)
     discretisation = converged.solved.discretisation

@@ -1,6 +1,7 @@
 """The command: the states, then the map, its crossings and its cloud curve."""
 
 import math
+from collections.abc import Collection, Iterator
 from functools import partial
 from itertools import groupby
 from typing import Any, ClassVar, cast
@@ -22,11 +23,13 @@ from etptcf_cli.commands.separation.map.maker import MapMaker
 from etptcf_cli.commands.separation.map.surface import Position, Surface
 from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT
 from etptcf_cli.commands.separation.result import SeparationResult
+from etptcf_cli.commands.separation.sensitivity import varied, with_sensitivity
 from etptcf_cli.commands.separation.tables import CLOUD_CURVE, QUALITY_LINE, Shares
 from etptcf_cli.commands.separation.tabulate import material_by_size, no_shares, tabulate_lines
 from etptcf_cli.config.job import Job, Layer
+from etptcf_cli.config.unusual import refuse_unusual
 from etptcf_cli.errors import InputError, NotConvergedError, SolverError, ToleranceError
-from etptcf_cli.keys import RANGE, Config, Confirm, State, Temperature
+from etptcf_cli.keys import RANGE, UNCERTAIN, Config, Confirm, State, Temperature
 from etptcf_cli.model.field import Ramp
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.numerics.quadrature import Rule
@@ -38,7 +41,7 @@ _FEW_STATES = 6  # up to so many are as quick to flash from nothing
 
 class SeparationCommand(Calculation[SeparationResult]):
     result_type = SeparationResult
-    reads = ("state.", "temperature.", "separation.")
+    reads = ("state.", "temperature.", "separation.", "uncertain.")
     defaults: ClassVar[Layer] = {"numerics.tolerance": 1e-3, "separation.shares": [0.001, 0.01, 0.1, 0.5]}
     uses_cores = True
     fluid_type = WholeSample
@@ -60,6 +63,12 @@ class SeparationCommand(Calculation[SeparationResult]):
         asked = job.config.separation.range
         is_wanted = len(self.states[0]) <= MOST_BY_DEFAULT if asked is None else asked
         self.has_range = is_wanted and not accuracy.unmeasured_settings(sample)
+        self.has_sensitivity = bool(is_wanted and job.config.uncertain and len(self.states[0]))
+        for key, ends in (job.config.uncertain or {}).items() if self.has_sensitivity else ():
+            for other in (varied(sample, {key: end}) for end in ends):
+                refuse_unusual(other, self.reads)
+                other.check_coupling(float(other.states[0].min()), UNCERTAIN + key)
+        self._with_sensitivity: Shares | None = None
         self._blocks: dict[int, Block] = {}
         self.diluted: list[Diluted] = []
         self.map: MapMaker | None = None
@@ -80,8 +89,16 @@ class SeparationCommand(Calculation[SeparationResult]):
             return "the config has no [field]"
         return super().why_unused(config, key)
 
+    @classmethod
+    def unused_settings(cls, job: Job, typed: Collection[str]) -> Iterator[str]:
+        yield from super().unused_settings(job, typed)
+        for entry in dict.fromkeys(key for layer in job.origin.layers for key in layer if key.startswith(UNCERTAIN)):
+            if entry.removeprefix(UNCERTAIN) not in (job.config.uncertain or ()):
+                yield f"{entry} is left out, since it does not hold the value that the command line gave."
+
     def plots(self) -> dict[str, str]:
-        return super().plots() | ({"-sizes.png": "sizes"} if len(self.states[0]) and self.sample.has_map else {})
+        wanted = {"sizes": len(self.states[0]) and self.sample.has_map, "sensitivity": self.has_sensitivity}
+        return super().plots() | {f"-{view}.png": view for view in wanted if wanted[view]}
 
     @property
     def blocks(self) -> list[Block]:
@@ -89,6 +106,8 @@ class SeparationCommand(Calculation[SeparationResult]):
 
     @property
     def shares(self) -> Shares:
+        if self._with_sensitivity:
+            return self._with_sensitivity
         return joined([block.states for block in self.blocks]) if self._blocks else no_shares(self.material)
 
     def _say(self, words: str = "", states: int = 0) -> None:
@@ -117,6 +136,9 @@ class SeparationCommand(Calculation[SeparationResult]):
         self.failed += zip(unsolved.temperature, unsolved.parent_packing_fraction, strict=True)
         liquids = [liquid for block in self.blocks for liquid in block.liquids]
         self.diluted = diluted(self.sample, self.fit, liquids[: words.MOST_SPOKEN])
+        if self.has_sensitivity and not self.failed:
+            self.tell(Stage("solving the ends of the uncertain inputs"))
+            self._with_sensitivity = with_sensitivity(self.sample, shares, self.workers)
 
     def _solve_map(self) -> None:
         self.map = maker = MapMaker(self.mapped, self.fit, self.workers, self._say)
@@ -202,6 +224,7 @@ class SeparationCommand(Calculation[SeparationResult]):
             error_estimate=max(self.node_error, self.cut_error) if solved_on else None,
             warnings=(
                 *(words.on_unused_range(sample) if sample.maps_the_field else remarks.on_report(sample)),
+                *words.on_unused_inputs(sample, self.has_sensitivity),
                 *(each for block in blocks for each in block.warnings),
                 *self.warnings,
                 *map_warnings,
@@ -229,7 +252,7 @@ class SeparationCommand(Calculation[SeparationResult]):
         )
 
     def solve(self) -> None:
-        if self.is_costly and (self.sample.has_map or len(self.states[0]) > _COSTLY_BLOCK):
+        if self.is_costly and (self.sample.has_map or self.has_sensitivity or len(self.states[0]) > _COSTLY_BLOCK):
             self.workers.start(type(self))
         if len(self.states[0]):
             self._solve_states()

@@ -7,6 +7,7 @@ from typing import Any, Self
 from etptcf_cli.columns import require
 from etptcf_cli.commands.separation.map.plot import map_figure
 from etptcf_cli.commands.separation.sediment_plot import sediment_figure
+from etptcf_cli.commands.separation.sensitivity_plot import sensitivity_figure
 from etptcf_cli.commands.separation.tables import Lines, MapMesh, MapTest, MaterialBySize, ShareMap, Shares, in_per_cent
 from etptcf_cli.config.concentrations import concentration_of
 from etptcf_cli.output import csv_output
@@ -52,6 +53,11 @@ class SeparationResult(Result):
     def main_table(self) -> str:
         return "map" if self.map and not len(self.states) else "states"
 
+    @property
+    def mean_volume(self) -> float | None:
+        """That of the whole sample, which the nodes of a cut one do not give."""
+        return float(self.map.packing_fraction[0] / self.map.density[0]) if self.map else None
+
     def axes(self) -> list[Any]:
         return [*super().axes(), self.material]
 
@@ -64,6 +70,9 @@ class SeparationResult(Result):
         if not unit or cores is None:
             return {}
         return {unit.key: [float(f"{each:.12g}") for each in unit.from_core_fraction(cores, self.laboratory)]}
+
+    def state_in_words(self, row: int) -> str:
+        return f"{self.spoken(self.states.temperature[row])}, {self.concentrations_in_words()[row]}"
 
     def concentrations_in_words(self) -> list[str]:
         by_volume = [f"{100 * each:.3g} vol. %" for each in self.states.parent_packing_fraction]
@@ -81,7 +90,18 @@ class SeparationResult(Result):
             supernatant, sediment = [*state.pop("phases"), None, None][:2]
             state |= {"converged": bool(supernatant), "supernatant": supernatant, "sediment": sediment}
             state |= {key: values[index] for key, values in own.items() if key not in state}
+            state["sensitivity"] = self.sensitivity(index)
         return states
+
+    def sensitivity(self, row: int) -> list[Json] | None:
+        """The uncertain inputs of a state, the one that moves its share most first."""
+        if self.states.share_by_input is None:
+            return None
+        inputs, shares = list((self.job.config.uncertain or {}).items()), self.states.share_by_input[row].tolist()
+        return [
+            {"key": inputs[index][0], "values": list(inputs[index][1]), "shares": shares[index]}
+            for index in self.states.ranked_inputs(row)
+        ]
 
     def own_fields(self) -> Json:
         fields: Json = {"states": self._states(), "points": self.points.states()}
@@ -110,7 +130,17 @@ class SeparationResult(Result):
             for part in _PARTS
             if state["sediment"]
         ]
-        return listing("What stays and what separates", rows, digits=3)
+        inputs = [
+            {
+                "input": each["key"],
+                "from": each["values"][0],
+                "to": each["values"][1],
+                "share / %": _span(each["shares"]),
+            }
+            for each in state["sensitivity"] or ()
+        ]
+        yield from listing("Each uncertain input by itself", inputs, digits=4)
+        yield from listing("What stays and what separates", rows, digits=3)
 
     def _of_many_states(self, states: list[Json]) -> Iterator[Item]:
         (temperature, size), unit = self._units, concentration_of(self.job.config.state)
@@ -122,7 +152,7 @@ class SeparationResult(Result):
             place["vol.\n%"] = 100 * state["packing_fraction"]
             share = {
                 "separated\n%": 100 * state["separated_share"] if state["converged"] else "not converged",
-                "theory's range %": _span(state["separated_share_range"]),
+                "range %" if state["sensitivity"] else "theory's range %": _span(state["separated_share_range"]),
                 "count's interval %": _span(state["separated_share_interval"]),
                 "verdict": state["verdict"],
             }
@@ -185,10 +215,14 @@ class SeparationResult(Result):
         views: dict[str, View] = {"auto": sediment_figure, "sizes": sediment_figure}
         if self.map:
             views |= {"auto": map_figure, "map": map_figure}
+        if self.states.share_by_input is not None:
+            views["sensitivity"] = sensitivity_figure
         return views | super().views()
 
     def check(self) -> None:
         super().check()
+        if self.states.share_by_input is not None:
+            require(self.states.share_by_input.shape[1] == len(self.job.config.uncertain or ()), "its inputs differ")
         if self.mesh:
             corners = self.mesh.corners
             require(self.map and ((corners >= 0) & (corners < len(self.map))).all(), "its mesh is not on its map")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from etptcf_cli.commands.separation.result import SeparationResult
 
 _MOST_STATES = 3  # whose sizes are drawn
+_TITLE_LETTERS = {1: 66, 2: 50, 3: 32}  # in a line, for so many panels
 _VISIBLE = 1e-4  # of a curve's peak; its tails below this are cropped
 _PARTS = ("parent", "supernatant", "sediment")
 
@@ -72,7 +74,11 @@ def sediment_figure(layers: Layers[SeparationResult]) -> Figure:
                 title = f"{at}, {result.concentrations_in_words()[row]}:{gap}{share} % separates"
                 if states.separated_share_range is not None:
                     low, high = map(in_per_cent, states.separated_share_range[row])
-                    title += f"\n({low} to {high} % within the theory's error)"
+                    title += f"\n({low} to {high} % within {states.range_covers})"
+                if states.interval is not None:
+                    low, high = map(in_per_cent, states.interval[row])
+                    title += f"\n({low} to {high} % from the count, at 95 %)"
+                title = "\n".join(textwrap.fill(each, _TITLE_LETTERS[count]) for each in title.splitlines())
                 axes.set_title(title, size=8.5)
     for axes in panels if are_by_species(layers) else ():
         scale = np.vectorize(laboratory.core_nm) if laboratory else np.asarray

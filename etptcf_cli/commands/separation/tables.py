@@ -12,6 +12,7 @@ from etptcf_cli.config.laboratory import CORE, MILLITESLA
 from etptcf_cli.numerics.arrays import Array, Index, Mask
 from etptcf_cli.output.points import Phases, density_column, packing_column, temperature_column
 from etptcf_cli.output.tables import Column, Table
+from etptcf_cli.output.units import stem_of
 
 
 def _share_column() -> Any:
@@ -67,6 +68,27 @@ class Shares(Phases):
     verdict_with_no_field: NDArray[np.str_] | None = column(
         "point", about="the answer if the field were off", optional=True, dtype=str, if_solved=True, release=5
     )
+    theory_range: Array | None = column(
+        "point", "end", about="the range if the inputs were exact", optional=True, if_solved=True, release=5
+    )
+    share_by_input: Array | None = column(
+        "point", "input", "end", about="the share at each end of each key under [uncertain]", optional=True
+    )
+    most_by_input: Array | None = column(
+        "point", "input", "end", about="the same, or the unchecked share if that is more", optional=True
+    )
+
+    @property
+    def range_covers(self) -> str:
+        inputs = ["the uncertain inputs"] * (self.share_by_input is not None)
+        return " and ".join(inputs + ["the theory's error"] * (not inputs or self.theory_range is not None))
+
+    def ranked_inputs(self, row: int) -> list[int]:
+        """The one that moves a state's share most comes first. Those that leave it go by what is unchecked."""
+        if self.share_by_input is None or self.most_by_input is None:
+            return []
+        moves = [np.ptp(each[row], axis=1) for each in (self.most_by_input, self.share_by_input)]
+        return np.lexsort(np.negative(moves)).tolist()
 
     def columns(self) -> Iterator[Column]:
         for each in super().columns():
@@ -138,6 +160,11 @@ FAINTEST = 1e-5
 def in_per_cent(share: float) -> str:
     """With the two digits that a share is shown with."""
     return f"{float(f'{100 * share:.2g}'):g}"
+
+
+def input_in_words(key: str) -> str:
+    """Such as "shell thickness"."""
+    return stem_of(key).replace("geometric_sd", "width").replace("_", " ")
 
 
 def on_colour_scale(share: Array) -> Array:

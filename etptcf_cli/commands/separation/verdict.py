@@ -1,5 +1,6 @@
 """The answer in a word or two, from all that the theory's error and a count of particles leave open."""
 
+from dataclasses import replace
 from enum import StrEnum
 
 import numpy as np
@@ -42,3 +43,7 @@ def verdict_of(low: float, high: float) -> Verdict:
     if low < _SEEN:
         return Verdict.MAY_SEPARATE
     return Verdict.PARTLY_SEPARATES if low < _MOST else Verdict.SEPARATES
+
+
+def with_verdicts(states: Shares) -> Shares:
+    return replace(states, verdict=np.array([str(verdict_of(*ends)) for ends in zip(*extremes(states), strict=True)]))

@@ -10,9 +10,17 @@ from etptcf_cli.calculations.accuracy import RANGE_FACTORS, UNCONFIRMED
 from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.commands.separation.dilution import Diluted
 from etptcf_cli.commands.separation.interval import contradicts_lognormal
-from etptcf_cli.commands.separation.ranges import End
+from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT, End
 from etptcf_cli.commands.separation.shares import OUT_OF_SCOPE, TINY_SHARE, Converged
-from etptcf_cli.commands.separation.tables import FAINTEST, MapMesh, MapTest, MaterialBySize, ShareMap, Shares
+from etptcf_cli.commands.separation.tables import (
+    FAINTEST,
+    MapMesh,
+    MapTest,
+    MaterialBySize,
+    ShareMap,
+    Shares,
+    input_in_words,
+)
 from etptcf_cli.commands.separation.tabulate import separated_fraction
 from etptcf_cli.commands.separation.threshold import threshold_share
 from etptcf_cli.commands.separation.unchecked import unchecked_share
@@ -101,10 +109,13 @@ def is_unconfirmed(states: Shares) -> bool:
 def _why_open(states: Shares) -> str:
     """For states of which one cannot tell."""
     reasons, unchecked = [], states.unchecked_share
+    of_theory = states.separated_share_range if states.share_by_input is None else states.theory_range
     if unchecked is not None and any(map(is_open, states.separated_share, unchecked)):
         reasons.append(f"much of the material is {_UNCHECKED}")
-    elif states.separated_share_range is not None and any(is_open(*ends) for ends in states.separated_share_range):
+    elif of_theory is not None and any(is_open(*ends) for ends in of_theory):
         reasons.append(UNCONFIRMED if is_unconfirmed(states) else _NEAR_A_BOUNDARY)
+    elif states.separated_share_range is not None and any(is_open(*ends) for ends in states.separated_share_range):
+        reasons.append("the inputs are too uncertain")
     if states.interval is not None and (not reasons or any(is_open(*ends) for ends in states.interval)):
         reasons.append("too few particles were counted to know the largest sizes")
     return ", and ".join(reasons)
@@ -115,9 +126,32 @@ def _on_range(state: Shares) -> Iterator[str]:
         ends = state.separated_share_range[0]
         if len({*map(_two_digits, ends)}) > 1:
             reason = f": {UNCONFIRMED}" if is_unconfirmed(state) else ""
-            yield f"Within the theory's error, the share is {_span(ends)}{reason}."
+            yield f"Within {state.range_covers}, the share is {_span(ends)}{reason}."
         else:
-            yield "That holds throughout the theory's known error."
+            yield f"That holds throughout {state.range_covers}."
+
+
+def _on_inputs(sample: WholeSample, states: Shares) -> Iterator[str]:
+    """For the state with the widest range."""
+    if states.separated_share_range is None:
+        return
+    row = int(np.ptp(states.separated_share_range, axis=1).argmax())
+    if states.share_by_input is None or states.most_by_input is None:
+        yield from (
+            ["The range takes the inputs as exact; [uncertain] adds their error."]
+            if sample.laboratory
+            else ["The range takes the inputs as exact."]
+        )
+        return
+    first = states.ranked_inputs(row)[0]
+    moved = np.ptp(states.share_by_input[row, first]) or np.ptp(states.most_by_input[row, first])
+    name = f"the {input_in_words(list(sample.config.uncertain or ())[first])}"
+    if moved < TINY_SHARE:
+        yield "None of the uncertain inputs moves the share by itself."
+    elif states.theory_range is not None and moved < np.ptp(states.theory_range[row]):
+        yield f"Most of this comes from the theory's error. Of the inputs, {name} matters most: measure that first."
+    else:
+        yield f"Most of {'this' if len(states) == 1 else 'the widest range'} comes from {name}: measure that first."
 
 
 def _on_unchecked(sample: WholeSample, states: Shares) -> Iterator[str]:
@@ -168,6 +202,7 @@ def _on_one_state(sample: WholeSample, state: Shares, material: MaterialBySize) 
         yield f"{verdict.capitalize()}{here}: {hedge}{_amount(sample, share)} separates."
         yield f"That is at {place}."
         yield from _on_range(state)
+    yield from _on_inputs(sample, state)
     yield from _on_unchecked(sample, state)
     yield from _on_count(state)
     separated = np.cumsum(material.share * state.separated_by_size[0])
@@ -201,6 +236,7 @@ def on_states(sample: WholeSample, states: Shares, material: MaterialBySize) -> 
         yield from _on_one_state(sample, states, material)
     elif states.solved.any():
         yield from _on_many_states(states[states.solved])
+        yield from _on_inputs(sample, states[states.solved])
         yield from _on_unchecked(sample, states[states.solved])
 
 
@@ -240,6 +276,11 @@ def on_unused_range(sample: WholeSample) -> Iterator[str]:
     """For a map of the field."""
     if any(sample.temperatures(f"temperature.{key}") for key in ("min", "max", "report")):
         yield 'A map of the field does not use [temperature]. For one that does, set separation.axis = "temperature".'
+
+
+def on_unused_inputs(sample: WholeSample, are_used: bool) -> Iterator[str]:
+    if sample.config.uncertain and not are_used and sample.config.separation.range is None:
+        yield f"[uncertain] is used only for 1 to {MOST_BY_DEFAULT} states, or for more with separation.range = true."
 
 
 def on_gaps(share_map: ShareMap, mesh: MapMesh) -> Iterator[str]:

@@ -210,6 +210,8 @@ def map_figure(layers: Layers[SeparationResult]) -> Figure:
         axes.set_ylim(height.min(), height.max())
     has_shells = any(result.laboratory and result.laboratory.shell_thickness_nm for result, _ in layers)
     axes.set_xlabel("volume fraction of particles" + (", with their shells" if has_shells else ""))
+    names = ("field", "field_mt") if is_field else ("temperature", "temperature_k")
+    axes.set_label(f"packing_fraction {names[in_laboratory_units(layers)]}")
     of_field = "field μ₀H / mT" if in_laboratory_units(layers) else "field H*"
     at = " and ".join(dict.fromkeys(each.spoken(each.map.temperature[0]) for each, _ in layers if each.map))
     axes.set_ylabel(f"{of_field}, at {at}" if is_field else temperature_label(layers))

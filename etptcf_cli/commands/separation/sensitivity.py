@@ -1,0 +1,79 @@
+"""How far the inputs under [uncertain] move the share: each by itself, and all together with the theory's error."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from msgspec import structs
+
+from etptcf_cli.calculations.workers import Workers
+from etptcf_cli.commands.separation.cuts import WholeSample
+from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT, solve_with_ends, with_range
+from etptcf_cli.commands.separation.tables import Shares
+from etptcf_cli.commands.separation.tabulate import material_by_size, tabulate_shares
+from etptcf_cli.commands.separation.verdict import extremes, with_verdicts
+from etptcf_cli.errors import NotConvergedError
+from etptcf_cli.numerics.arrays import Array, Index
+from etptcf_cli.output.points import joined
+
+
+def varied(sample: WholeSample, values: Mapping[str, float]) -> WholeSample:
+    """The sample with other values of some keys. It has the exact kernel, since a fit would not cover its sizes."""
+    config, sizes = sample.job.config, sample.job.sizes
+    if config.model.kernel:
+        config = structs.replace(config, model=structs.replace(config.model, kernel="exact"))
+    for key, value in values.items():
+        table, name = key.split(".")
+        config = structs.replace(config, **{table: structs.replace(getattr(config, table), **{name: value})})
+        sizes = None if table == "distribution" or config.distribution.includes_shell else sizes
+    return WholeSample(structs.replace(sample.job, config=config, sizes=sizes))
+
+
+def _solved(sample: WholeSample, values: Mapping[str, float], rows: Index, has_range: bool) -> Shares:
+    own = varied(sample, values)
+    material, parts = material_by_size(own), []
+    for some in np.split(rows, range(MOST_BY_DEFAULT, len(rows), MOST_BY_DEFAULT)):
+        converged, ends = solve_with_ends(own, material, None, (own.states[0][some], own.states[1][some]), has_range)
+        if not converged.is_solved.all() or converged.node_error > own.tolerance:
+            given = " and ".join(f"{key} = {value:g}" for key, value in values.items())
+            raise NotConvergedError(f"A state could not be solved with {given}, from [uncertain].")
+        parts.append(with_range(own, tabulate_shares(converged, material), ends))
+    return joined(parts)
+
+
+def with_sensitivity(sample: WholeSample, states: Shares, workers: Workers) -> Shares:
+    """Where an input leaves the share as it is, its greater end is that with more unchecked material."""
+    inputs, rows = sample.config.uncertain or {}, np.arange(len(states))
+    work = [partial(_solved, sample, {key: end}, rows, False) for key, ends in inputs.items() for end in ends]
+    singles = [each for _, each in sorted(workers.each(work), key=lambda pair: pair[0])]
+
+    def by_input(values: list[Array]) -> Array:
+        return np.transpose(values).reshape(len(states), len(inputs), 2)
+
+    shares, most = (
+        by_input([each.separated_share for each in singles]),
+        by_input([extremes(each)[1] for each in singles]),
+    )
+    rises = np.where(shares[..., 0] == shares[..., 1], most[..., 1] > most[..., 0], shares[..., 1] > shares[..., 0])
+    has_range, corners = states.separated_share_range is not None, []
+    for pattern in np.unique(rises, axis=0):
+        own = np.flatnonzero((rises == pattern).all(axis=1))
+        corners += [
+            ({key: inputs[key][int(end)] for key, end in zip(inputs, ends, strict=True)}, own)
+            for ends in (pattern, ~pattern)
+        ]
+    of_theory = states.separated_share_range if has_range else np.column_stack([states.separated_share] * 2)
+    assert of_theory is not None
+    low, high = np.minimum(of_theory[:, 0], shares.min(axis=(1, 2))), np.maximum(of_theory[:, 1], most.max(axis=(1, 2)))
+    for index, corner in workers.each([partial(_solved, sample, *each, has_range) for each in corners]):
+        own, (least, greatest) = corners[index][1], extremes(corner)
+        low[own], high[own] = np.minimum(low[own], least), np.maximum(high[own], greatest)
+    spanned = replace(
+        states,
+        share_by_input=shares,
+        most_by_input=most,
+        theory_range=states.separated_share_range,
+        separated_share_range=np.column_stack([low, high]),
+    )
+    return with_verdicts(spanned)
