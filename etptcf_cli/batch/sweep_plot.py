@@ -4,14 +4,19 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from etptcf_cli.batch.summary import Summary
+from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.errors import InputError
+from etptcf_cli.keys import THEORIES
 from etptcf_cli.numerics.arrays import Array, Index
 from etptcf_cli.output.plots import style
+from etptcf_cli.output.plots.layout import AS_IT_IS, Layout
+from etptcf_cli.output.units import Scale, label_of, scale_of, stem_of, unit_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,6 +24,7 @@ if TYPE_CHECKING:
 
 _MOST_LABELS = 14
 _ENDS = "_range_low", "_range_high"
+_MAGNETISATION, _LANGEVIN = "relative_magnetisation", "langevin_magnetisation"
 _OF_A_STATE = {
     "temperature_k": "{:.4g} K",
     "temperature": "T* = {:.4g}",
@@ -39,7 +45,9 @@ def _curves(summary: Summary) -> Iterator[tuple[list[str], Index, dict[str, Arra
         curves[own].append(row)
     for rows in curves.values():
         words = [
-            f"{other} = {value}" for other, value in summary.grid.settings(int(run[rows[0]])).items() if other != key
+            f"{stem_of(other).replace('_', ' ')} = {value} {unit_of(other)}".strip()
+            for other, value in summary.grid.settings(int(run[rows[0]])).items()
+            if other != key
         ]
         for pair in (
             (("temperature_k", "temperature"), ("packing_fraction", "density")) if len(run) > len(summary.grid) else ()
@@ -63,51 +71,70 @@ def _horizontal(panels: Sequence[Axes], summaries: Sequence[Summary]) -> list[Ar
     return [np.array([words.index(str(value)) for value in values], float) for values in axes]
 
 
-def _draw_range(axes: Axes, x: Array, low: Array, high: Array, colour: str) -> None:
-    axes.fill_between(x, low, high, color=colour, alpha=0.12, linewidth=0)
-    axes.vlines(x, low, high, color=colour, alpha=0.35, linewidth=0.8)
-    style.line(axes, [np.nan] * 2, [np.nan] * 2, "within the theory's error", color=colour, alpha=0.15, linewidth=7)
+def _draw_curve(axes: Axes, x: Array, columns: dict[str, Array], name: str, label: str | None, number: int) -> None:
+    """With its range, or with Langevin's curve, if it has one."""
+    colour = style.COLOURS[number % 7]
+    pen = {"color": colour, "linestyle": style.DASHES[number % 6], "marker": style.MARKERS[number % 7]}
+    style.line(axes, x, columns.get(name, np.full(len(x), np.nan)), label, markersize=4, **pen)
+    if name + _ENDS[0] in columns:
+        low, high = (columns[name + end] for end in _ENDS)
+        axes.fill_between(x, low, high, color=colour, alpha=0.12, linewidth=0)
+        axes.vlines(x, low, high, color=colour, alpha=0.35, linewidth=0.8)
+        style.line(axes, [np.nan] * 2, [np.nan] * 2, "the range of the share", color=colour, alpha=0.15, linewidth=7)
+    if name == _MAGNETISATION and _LANGEVIN in columns:
+        look = {"color": colour, "linestyle": style.DASHES[2], "linewidth": 1.1}
+        style.line(axes, x, columns[_LANGEVIN], "Langevin's curve, with no interactions", **look)
 
 
-def draw(named: Sequence[tuple[str, Summary]], quantity: str | None = None) -> Figure:
+def _main_quantities(summary: Summary, key: str) -> list[str]:
+    """Up to two. A sweep of the field has the magnetisation."""
+    found = [
+        name for name, values in summary.rows()[1].items() if name in summary.quantities and not np.isnan(values).all()
+    ]
+    if key.startswith("field.") and _MAGNETISATION in found:
+        return [name for name in ("separated_share", _MAGNETISATION) if name in found]
+    others = "error_estimate", _LANGEVIN, *_ENDS
+    preferred = [name for name in found if not ({f"{name}_k", f"{name}_mt"} & {*found} or name.endswith(others))]
+    return (preferred or found or ["error_estimate"])[:2]
+
+
+def _title(summaries: Sequence[Summary]) -> Iterator[str]:
+    if not all(summary.complete for summary in summaries):
+        yield "INCOMPLETE: runs that did not finish are left out;"
+    if len(summaries) == 1 and (label := summaries[0].base.config.output.label):
+        yield f"{label};"
+    yield " and ".join(dict.fromkeys(THEORIES.get(summary.theory or "", "both theories") for summary in summaries))
+
+
+def _scale(summaries: Sequence[Summary], name: str) -> Scale:
+    """Another unit is converted only if it is the same in all the runs."""
+    scales = set()
+    for summary in summaries:
+        is_fixed = not any(key.startswith(("distribution.", "material.")) for key in summary.grid.axes)
+        sample = WholeSample(summary.base)
+        scales.add(scale_of(name, sample.laboratory, sample.mean_volume) if is_fixed else scale_of(name, None, None))
+    return scales.pop() if len(scales) == 1 else scale_of(name, None, None)
+
+
+def draw(named: Sequence[tuple[str, Summary]], quantity: str | None = None, layout: Layout = AS_IT_IS) -> Figure:
     first, summaries = named[0][1], [summary for _, summary in named]
     if quantity and quantity not in first.quantities:
         raise InputError(f'This sweep has no column "{quantity}". It has: {", ".join(first.quantities) or "none"}.')
     key, number = next(iter(first.grid.axes)), 0
     if any(next(iter(summary.grid.axes)) != key for summary in summaries):
         raise InputError("These sweeps vary different keys first, so they cannot be overlaid.")
-    found = [
-        name for name, values in first.rows()[1].items() if name in first.quantities and not np.isnan(values).all()
-    ]
-    preferred = [name for name in found if f"{name}_k" not in found and not name.endswith(("error_estimate", *_ENDS))]
-    names = [quantity] if quantity else (preferred or found or ["error_estimate"])[:2]
+    names = [quantity] if quantity else _main_quantities(first, key)
     with style.styled():
         figure, panels = style.panels(len(names))
         for (name, summary), x in zip(named, _horizontal(panels, summaries), strict=True):
             for words, positions, columns in _curves(summary):
                 label = style.short(", ".join(filter(None, (name, *words))) or summary.command)
-                pen = {
-                    "color": style.COLOURS[number % 7],
-                    "linestyle": style.DASHES[number % 6],
-                    "marker": style.MARKERS[number % 7],
-                }
                 order = np.argsort(x[positions])
+                in_order = {column: values[order] for column, values in columns.items()}
                 for axes, column in zip(panels, names, strict=True):
-                    y = columns.get(column, np.full(len(positions), np.nan))
-                    style.line(
-                        axes,
-                        x[positions][order],
-                        y[order],
-                        label if number < _MOST_LABELS else None,
-                        markersize=4,
-                        **pen,
+                    _draw_curve(
+                        axes, x[positions][order], in_order, column, label if number < _MOST_LABELS else None, number
                     )
-                    if column + _ENDS[0] in columns:
-                        low, high = (columns[column + end][order] for end in _ENDS)
-                        _draw_range(axes, x[positions][order], low, high, pen["color"])
-                    axes.set(xlabel=key, ylabel=column.replace("_k", " / K").replace("_", " "))
+                    axes.set(xlabel=label_of(key), ylabel=label_of(column), label=f"{key} {column}")
                 number += 1
-        if not all(summary.complete for summary in summaries):
-            figure.suptitle("INCOMPLETE: runs that did not finish are left out", fontsize=9.5)
-        style.legend(figure)
-    return figure
+        return layout.finish(figure, _title(summaries), cache(partial(_scale, summaries)))

@@ -59,6 +59,7 @@ def diagram_figure(layers: Layers[PhaseResult]) -> Figure:
         for result, pen in layers:
             result.draw_curves(axes, lambda p: p.packing_fraction if laboratory else p.density, pen, len(layers) == 1)
         axes.set_xlabel("volume fraction of particles" if laboratory else DENSITY)
+        axes.set_label("packing_fraction temperature_k" if laboratory else "density temperature")
         _say_if_empty(axes, layers, "nothing in this range")
     style.logarithmic(log, "x")
     linear.set_ylabel(temperature_label(layers))
@@ -79,6 +80,7 @@ def chain_figure(layers: Layers[PhaseResult]) -> Figure:
         for result, pen in layers:
             result.draw_curves(axes, lengths, pen, is_alone=False)
         axes.set_xlabel("chain length" if bonds == {None} else f"chain length on site {site}")
+        axes.set_label(f"chain_length_{site.lower()} temperature{'_k' * in_laboratory_units(layers)}")
         _say_if_empty(axes, layers, "nothing in this range")
         style.logarithmic(axes, "x")
     panels[0].set_ylabel(temperature_label(layers))

@@ -147,13 +147,20 @@ def plot(
         Path | None, Option("--output", "-o", help="A .png, .pdf or .svg file. By default, beside the first.")
     ] = None,
     view: Annotated[
-        str, Option(metavar="NAME", help="What to draw, such as diagram, chains, sizes, fit or map.")
+        str, Option(metavar="NAME", help="What to draw, such as diagram, chains, sizes, map or sensitivity.")
     ] = "auto",
     form: Annotated[
         Literal["png", "pdf", "svg"], Option("--format", help="The format, if there is no --output.")
     ] = "png",
     labels: Annotated[list[str] | None, Option("--label", help="The name of each file in the legend, in turn.")] = None,
     quantity: Annotated[str | None, Option(help="For a sweep: the column of its summary to draw.")] = None,
+    overlays: Annotated[
+        list[Path] | None,
+        Option("--overlay", metavar="FILE.csv", help="Your own points, under column names such as export writes."),
+    ] = None,
+    xlim: Annotated[str | None, Option(metavar="MIN,MAX", help="The limits of the horizontal axis.")] = None,
+    ylim: Annotated[str | None, Option(metavar="MIN,MAX", help="The limits of the vertical axis.")] = None,
+    size: Annotated[str | None, Option(metavar="WIDTH,HEIGHT", help="The size of the figure, in inches.")] = None,
     force: Force = False,
 ) -> None:
     """Draw stored results, or the summary of a sweep.
@@ -162,7 +169,8 @@ def plot(
     """
     from etptcf_cli.cli import stored
 
-    stored.plot(files, output, view, form, labels, quantity, force)
+    layout = stored.layout_of(overlays or [], xlim, ylim, size)
+    stored.plot(files, output, view, form, labels, quantity, layout, force)
 
 
 def show(file: ResultFile, as_json: AsJson = False) -> None:
@@ -203,6 +211,7 @@ def reproduce(
     kernel: Annotated[
         Literal["exact", "yukawa"], Option(help="The exact Mayer functions, or the paper's fit.")
     ] = "exact",
+    form: Annotated[Literal["png", "pdf", "svg"], Option("--format", help="The format of the figures.")] = "png",
     overrides: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change the theory, as in model.phi0_deg=20.")
     ] = None,
@@ -216,7 +225,7 @@ def reproduce(
     """
     from etptcf_cli.cli.reproduce import run
 
-    run(output, kernel, overrides or [], as_json, quiet, force)
+    run(output, kernel, form, overrides or [], as_json, quiet, force)
 
 
 OTHER_COMMANDS: dict[str, Callable[..., None]] = {

@@ -7,13 +7,14 @@ from etptcf_cli.cli.present import print_json
 from etptcf_cli.cli.progress import counting
 from etptcf_cli.config.reader import read_overrides
 from etptcf_cli.errors import EtptcfError
+from etptcf_cli.output.ownership import Format
 from etptcf_cli.output.screen import listing
 from etptcf_cli.paper import reproduction
 
 
-def run(output: Path, kernel: str, overrides: list[str], as_json: bool, quiet: bool, force: bool) -> None:
+def run(output: Path, kernel: str, form: Format, overrides: list[str], as_json: bool, quiet: bool, force: bool) -> None:
     with counting("reproduce", reproduction.STEPS, quiet) as count:
-        fields = reproduction.reproduce(output, kernel, count, force, read_overrides(overrides))
+        fields = reproduction.reproduce(output, kernel, count, force, read_overrides(overrides), form)
     if as_json:
         print_json(fields)
     else:

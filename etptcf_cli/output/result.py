@@ -203,6 +203,11 @@ class Result:
         return self.job.config.distribution.has_own_dipoles
 
     @property
+    def mean_volume(self) -> float | None:
+        """Of the parent's particles."""
+        return float(np.pi / 6 * self.parent.weight @ self.parent.sigma**3) if self.parent else None
+
+    @property
     def theory(self) -> str:
         return self.job.config.model.theory or "paper"
 

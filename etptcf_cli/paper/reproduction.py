@@ -11,6 +11,7 @@ import numpy as np
 from etptcf_cli.config.job import Layer
 from etptcf_cli.output import csv_output
 from etptcf_cli.output.files import Outputs
+from etptcf_cli.output.ownership import Format
 from etptcf_cli.output.plots import canvas
 from etptcf_cli.output.tables import Json
 from etptcf_cli.paper import figures, study
@@ -41,14 +42,19 @@ def drift(claims: list[Claim], stored: Mapping[str, Json], kernel: str) -> Itera
 
 
 def reproduce(
-    folder: Path, kernel: str, count: Callable[[str], None], force: bool = False, settings: Layer | None = None
+    folder: Path,
+    kernel: str,
+    count: Callable[[str], None],
+    force: bool = False,
+    settings: Layer | None = None,
+    form: Format = "png",
 ) -> Json:
     """With other `settings` the numbers are not held against the stored ones."""
     changed = ", ".join(f"{key} = {value}" for key, value in (settings or {}).items())
-    paths = [folder / f"figure-{number:02}.png" for number in range(1, figures.COUNT + 1)]
+    paths = [folder / f"figure-{number:02}.{form}" for number in range(1, figures.COUNT + 1)]
     outputs, table, numbers = Outputs(force), folder / "claims.csv", folder / f"{kernel}.json"
     for path in paths:
-        outputs.check(path, "png")
+        outputs.check(path, form)
     outputs.check(table, "csv")
     outputs.check(numbers, "json")
     results = study.compute(kernel, folder / "results", count, force, settings)

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias, cast
 
 from etptcf_cli.errors import InputError
 from etptcf_cli.keys import THEORIES, Distribution
 from etptcf_cli.output.plots import style
+from etptcf_cli.output.plots.layout import AS_IT_IS, Layout
 from etptcf_cli.output.plots.pen import Pen
+from etptcf_cli.output.units import Scale, scale_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -98,7 +101,13 @@ def _maker(results: Sequence[Result], view: str) -> View:
     raise InputError(f'There is no view "{view}" of this {commands}. It must be one of: {", ".join(shared)}.')
 
 
-def draw(named: Named, view: str = "auto") -> Figure:
+def _scale(results: Sequence[Result], name: str) -> Scale:
+    """Another unit is converted only if it is the same for all the results."""
+    scales = {scale_of(name, each.laboratory, each.mean_volume) for each in results}
+    return scales.pop() if len(scales) == 1 else scale_of(name, None, None)
+
+
+def draw(named: Named, view: str = "auto", layout: Layout = AS_IT_IS) -> Figure:
     """A figure of one result, or an overlay of several."""
     results = [result for _, result in named]
     maker = _maker(results, view)
@@ -112,10 +121,7 @@ def draw(named: Named, view: str = "auto") -> Figure:
     ]
     layers = list(zip(results, pens, strict=True))
     with style.styled():
-        figure = maker(layers)
-        style.title(figure, _title(named))
-        style.legend(figure)
-    return figure
+        return layout.finish(maker(layers), _title(named), partial(_scale, results))
 
 
 def draw_on(panels: Sequence[Axes], named: Named, view: str) -> Figure:
