@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
 from operator import itemgetter
 from os import PathLike
 from pathlib import Path
@@ -10,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from etptcf_cli.batch import summary_file
 from etptcf_cli.batch.grid import Grid
-from etptcf_cli.batch.summary import Summary
+from etptcf_cli.batch.runs import Runs
 from etptcf_cli.batch.sweep import Answer, Sweep
 from etptcf_cli.calculations.call import progress_bar, solved, warn_of
 from etptcf_cli.calculations.pool import LocalPool
-from etptcf_cli.commands import calculation_of, load_result
+from etptcf_cli.commands import calculation_of
 from etptcf_cli.config.reader import read_source, source_of
 from etptcf_cli.config.source import Source
 from etptcf_cli.config.values import canonical, check_key
@@ -23,29 +23,6 @@ from etptcf_cli.errors import InputError
 from etptcf_cli.keys import MOST_RUNS, Config
 from etptcf_cli.output import result_file
 from etptcf_cli.output.result import Result
-from etptcf_cli.output.tables import optional
-
-
-@dataclass(frozen=True)
-class Run:
-    settings: dict[str, Any]
-    result: Result | None
-    """None if the settings were refused, and incomplete if a solver failed."""
-    status: int
-    """As the command would exit."""
-    reason: str | None
-
-
-class Runs(list[Run]):
-    """The runs of a sweep. The last key varies fastest."""
-
-    def __init__(self, runs: Iterable[Run], summary: Summary) -> None:
-        super().__init__(runs)
-        self.summary = summary
-
-    def to_pandas(self) -> Any:
-        """The summary that the command writes: a row for each state of each run."""
-        return optional("pandas").DataFrame(self.summary.columns()).drop(columns="file")
 
 
 def _name(command: str | Callable[..., Result]) -> str:
@@ -61,11 +38,11 @@ def run(
     return result
 
 
-def load(path: str | PathLike[str]) -> Result:
-    """The result in a file that a command or `Result.save` wrote."""
-    result = load_result(Path(path))
-    warn_of(result.warnings, depth=1)
-    return result
+def load(path: str | PathLike[str]) -> Result | Runs:
+    """The result in a file that a command or `save` wrote; or the `Runs`, if it is the summary of a sweep."""
+    stored = summary_file.load_any(Path(path))
+    warn_of(stored.warnings if isinstance(stored, Result) else stored.all_warnings(), depth=1)
+    return stored if isinstance(stored, Result) else Runs(stored)
 
 
 def _plain(values: Iterable[Any]) -> list[Any]:
@@ -98,7 +75,7 @@ def sweep(
         if progress:
             answers = stack.enter_context(progress_bar()).track(answers, len(grid), description="sweep")
         ended = sorted(answers, key=itemgetter(0))
-    runs = Runs((Run(grid.settings(i), each.result, each.status, each.reason) for i, each in ended), planned.summary)
+    runs = Runs(planned.summary, [answer.result for _, answer in ended])
     if all(run.status == InputError.status for run in runs):
         raise InputError(f"No run is valid. {runs[0].reason}")
     warn_of([*planned.summary.failures(), *planned.summary.warned], depth=1)

@@ -19,6 +19,7 @@ from etptcf_cli.keys import as_toml
 from etptcf_cli.output import result_file
 from etptcf_cli.output.points import DENSITY_UNITS, TEMPERATURE_UNITS
 from etptcf_cli.output.result import Result
+from etptcf_cli.output.units import unit_of
 
 _ABOUT = {
     "status": "the exit status that the run would have had alone",
@@ -31,19 +32,14 @@ _ABOUT = {
 }
 
 
-def _units(name: str) -> str:
-    endings = {"_k": "K", "temperature": TEMPERATURE_UNITS, "density": DENSITY_UNITS, "pressure": "k_B T sigma0^-3"}
-    endings |= {
-        "energy": "d0^2/sigma0^3",
-        "excess": "k_B T sigma0^-3",
-        "_deg": "degree",
-        "_nm": "nm",
-        "_ka_per_m": "kA/m",
-    }
-    return next((units for ending, units in endings.items() if name.endswith(ending)), "1")
+def units(name: str) -> str:
+    endings = {"temperature": TEMPERATURE_UNITS, "density": DENSITY_UNITS, "pressure": "k_B T sigma0^-3"}
+    endings |= {"energy": "d0^2/sigma0^3", "excess": "k_B T sigma0^-3", "_deg": "degree", "_c": "degC"}
+    endings |= dict.fromkeys(("field", "field.strength"), "d0/sigma0^3")
+    return next((units for ending, units in endings.items() if name.endswith(ending)), unit_of(name) or "1")
 
 
-def _as_array(values: list[Any]) -> np.ndarray:
+def as_array(values: list[Any]) -> np.ndarray:
     """Numbers, if all the values are such, and otherwise text."""
     if not {type(value) for value in values} <= {bool, int, float}:
         return np.array([hdf5.text(str(value)) for value in values], dtype=object)
@@ -61,20 +57,20 @@ def to_bytes(summary: Summary) -> bytes:
         file.attrs["quantities"] = json.dumps(list(summary.quantities))
         lists = summary.grid.columns() | {"reason": summary.reasons, "file": summary.files}
         lists["run_warnings"] = [summary.warnings.get(index, "") for index in range(len(summary.grid))]
-        arrays = {name: _as_array(values) for name, values in lists.items()} | summary.quantities
+        arrays = {name: as_array(values) for name, values in lists.items()} | summary.quantities
         for name, values in (arrays | {"status": summary.status, "reused": summary.reused}).items():
             about = _ABOUT.get(name, name if name in lists else name.replace("_", " "))
-            hdf5.write_array(file, name, values, ("run",), units=_units(name), long_name=about)
+            hdf5.write_array(file, name, values, ("run",), units=units(name), long_name=about)
         if summary.states:
             run, columns = summary.rows()
             group, own = file.create_group("states", track_order=True), np.isin(run, list(summary.states))
             for name, values in ({"run": run} | columns).items():
                 about = name.replace("_", " ")
-                hdf5.write_array(group, name, values[own], ("state",), units=_units(name), long_name=about)
+                hdf5.write_array(group, name, values[own], ("state",), units=units(name), long_name=about)
         if summary.warned:
             group = file.create_group("warnings")
             for name, column in (("text", list(summary.warned)), ("runs", list(summary.warned.values()))):
-                hdf5.write_array(group, name, _as_array(column), ("warning",), units="1", long_name=_ABOUT[name])
+                hdf5.write_array(group, name, as_array(column), ("warning",), units="1", long_name=_ABOUT[name])
         write_inputs(file, summary.base)
     return buffer.getvalue()
 
