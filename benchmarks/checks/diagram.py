@@ -25,10 +25,11 @@ def crossings(curve, temperature):
     return positions, doubt
 
 
-def _discretisation(fluid, parent):
-    """The grid is judged to 1 % only, so a parent of many nodes is scanned on fewer."""
+def _discretisations(fluid, parent):
+    """The grid is judged to 1 % only, so a parent of many nodes is first scanned on fewer."""
     discretiser = Discretiser(fluid, fluid.temperature_range[0], None)
-    return discretiser.with_nodes(min(discretiser.first().nodes + _SPARE_NODES, len(parent.sigma)), _DIGITS)
+    for nodes in sorted({min(discretiser.first().nodes + _SPARE_NODES, len(parent.sigma)), len(parent.sigma)}):
+        yield discretiser.with_nodes(nodes, _DIGITS)
 
 
 def _on_isotherm(scan, result, temperature, mixture, thinnest=_THIN):
@@ -85,10 +86,13 @@ def _on_isotherm(scan, result, temperature, mixture, thinnest=_THIN):
 def faults(result, rng):
     """Where the diagram and the scan disagree."""
     curve, fluid = result.curve, Fluid(result.job)
-    (coldest, hottest), coarse = fluid.temperature_range, _discretisation(fluid, result.parent)
-    nodes = ParentNodes(coarse.sigma, coarse.rule.weights, dipole=coarse.dipole)
+    coldest, hottest = fluid.temperature_range
     for temperature in coldest * (hottest / coldest) ** ((np.arange(ISOTHERMS) + rng.random(ISOTHERMS)) / ISOTHERMS):
-        yield from _on_isotherm(Scan(fluid, nodes, temperature, rng), result, temperature, coarse)
+        for each in _discretisations(fluid, result.parent):  # the few nodes may be what is wrong
+            nodes = ParentNodes(each.sigma, each.rule.weights, dipole=each.dipole)
+            if not (found := list(_on_isotherm(Scan(fluid, nodes, temperature, rng), result, temperature, each))):
+                break
+        yield from found
     for row in rng.permutation(np.flatnonzero(curve.stable))[:POINTS]:
         scan, density = Scan(fluid, result.parent, curve.temperature[row], rng), curve.parent_density[[row]]
         potential, pressure = scan.planes(np.log(density)[:, None] + scan.ln_weights)
