@@ -76,13 +76,13 @@ class YukawaAttraction(Term):
 
         free_energy = np.vecdot(p, q)
         mu = self._pair_function.gradient(transform, q[..., None]) + np.vecmat(p, dq) @ self._sizes
-        mixed = phi.T @ (transform.dp[..., 0] @ dq) @ self._sizes
-        hessian = phi.T @ self._pair_function.curvature(transform, q[..., None]) @ phi + mixed + mixed.mT
+        mixed, in_moments = transform.dp[..., 0] @ dq, self._pair_function.curvature(transform, q[..., None])
+        of_moments, of_sizes = in_moments @ phi + mixed @ self._sizes, mixed.mT @ phi + in_sizes @ self._sizes
         return Excess(
             free_energy=free_energy,
             pressure=np.vecdot(density, mu) - free_energy,
             mu=mu,
-            hessian=hessian + self._sizes.T @ in_sizes @ self._sizes,
+            hessian=np.vstack([phi, self._sizes]).T @ np.concatenate([of_moments, of_sizes], axis=1),
             df_dt=-free_energy / temperature if thermal else None,
             dmu_dt=-mu / temperature[:, None] if thermal else None,
         )

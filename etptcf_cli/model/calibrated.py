@@ -121,10 +121,9 @@ class LooseAttraction(Term):
     def evaluate(self, temperature: Array, density: Array, thermal: bool = False) -> Excess:
         parts = self._pairs.at(temperature)
         free_energy, mu, side = self.first_order(parts, density)
-        mixed = side[:, :, None] * -self._packing
-        hessian = parts.side * -(1 + density @ self._packing)[:, None, None]
-        hessian += mixed
-        hessian += mixed.mT
+        both = np.stack([side, np.broadcast_to(self._packing, side.shape)], axis=1)
+        hessian = both.mT @ -both[:, ::-1]
+        hessian -= parts.side * (1 + density @ self._packing)[:, None, None]
         if self._pairs.field:
             hessian -= parts.far
         excess = Excess(free_energy, np.vecdot(density, mu) - free_energy, mu, hessian)

@@ -119,8 +119,10 @@ class DipolarAssociation(Term):
 
         # The Hessian is symmetric, so its terms in Φ are one half and that half's transpose.
         inner = 0.5 * of_moments[..., moments] - 0.25 * self._pair_function.curvature(volumes.transform, factors)
-        half = (of_sites[..., moments] + phi.T @ inner) @ phi
-        hessian = half + half.mT
+        both = np.concatenate(
+            [of_sites[..., moments].mT + inner.mT @ phi, np.broadcast_to(phi, (len(mu), *phi.shape))], 1
+        )
+        hessian = both.mT @ np.roll(both, len(phi), axis=1)
         for site in range(len(self.bonds)):
             hessian -= by_density[:, site]
         excess = Excess(bonding.free_energy(density[:, None]).sum(axis=1), pressure, mu, hessian)

@@ -58,13 +58,13 @@ class HardSpheres(Term):
         slopes[3, 2] = 3 * surface * h
         slopes[3, 3] = length * r2 + 3 * square * h1
         slopes[4, 3] = (number * r2 + cube * h2) / 2 + cross * r3
+        slopes[1:] += slopes[1:].swapaxes(0, 1).copy()
         by_species = np.ascontiguousarray(slopes.reshape(20, -1).T).reshape(-1, 5, 4) @ self._moments
-        half = self._moments.T @ by_species[:, 1:]
 
         pair_terms = cross * r1 + cube * h
         return Excess(
             free_energy=(number * ln_free + pair_terms).reshape(-1),
             pressure=(eta * slopes[0, 3] + pair_terms + cube * h).reshape(-1),
             mu=by_species[:, 0],
-            hessian=half + half.mT,
+            hessian=self._moments.T @ by_species[:, 1:],
         )

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import reduce
+from operator import iadd
 from typing import ClassVar, Self
 
 import numpy as np
@@ -19,7 +20,10 @@ class Term(ABC):
 
     @abstractmethod
     def evaluate(self, temperature: Array, density: Array, thermal: bool = False) -> Excess:
-        """Its share of each field, at temperatures (B,) and densities (B, N). None stands for a ∂/∂T of zero."""
+        """Its share of each field, at temperatures (B,) and densities (B, N). None stands for a ∂/∂T of zero.
+
+        The Hessian must be a new array, since the others are added to it.
+        """
 
 
 class Interaction(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -81,4 +85,5 @@ class Sum:
         if thermal:
             shares["df_dt"].append(np.zeros(len(density)))
             shares["dmu_dt"].append(np.zeros(density.shape))
-        return Excess(**{name: reduce(np.add, values) for name, values in shares.items() if values})
+        hessian = reduce(iadd, shares.pop("hessian"))  # in place, since it is the one large array
+        return Excess(hessian=hessian, **{name: reduce(np.add, values) for name, values in shares.items() if values})
