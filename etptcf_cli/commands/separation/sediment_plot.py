@@ -74,7 +74,8 @@ def sediment_figure(layers: Layers[SeparationResult]) -> Figure:
                 title = f"{at}, {result.concentrations_in_words()[row]}:{gap}{share} % separates"
                 if states.separated_share_range is not None:
                     low, high = map(in_per_cent, states.separated_share_range[row])
-                    title += f"\n({low} to {high} % within {states.range_covers})"
+                    covers = states.range_covers if states.share_by_input is None else "all that is uncertain"
+                    title += f"\n({low} to {high} % within {covers})"
                 if states.interval is not None:
                     low, high = map(in_per_cent, states.interval[row])
                     title += f"\n({low} to {high} % from the count, at 95 %)"

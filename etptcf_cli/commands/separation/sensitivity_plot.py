@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
     from etptcf_cli.commands.separation.result import SeparationResult
 
-_ROOM = 1.3  # times the longest bar, for the numbers beside it
+_ROOM = 1.4  # times the longest bar, for the numbers beside it
 
 
 def _bars(result: SeparationResult, row: int) -> Iterator[tuple[str, Array, float]]:

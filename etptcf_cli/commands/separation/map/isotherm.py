@@ -1,20 +1,17 @@
 """One isotherm of the map: states wherever its share bends, and one on each side of every jump."""
 
-import math
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
 from etptcf_cli.commands.separation.map.strips import Row
 from etptcf_cli.commands.separation.map.surface import (
     JUMP_WIDTH,
-    Bracket,
     MapState,
     Position,
     Surface,
     may_jump,
-    narrowed,
     slope,
 )
 from etptcf_cli.commands.separation.tables import FAINTEST, on_colour_scale
@@ -47,28 +44,6 @@ def _is_rough(states: Sequence[MapState]) -> list[bool]:
     return (((errors > _BEND) | has_onset) & (steps > _FINEST)).tolist()
 
 
-def _material(state: MapState) -> float:
-    """In a unit volume of the supernatant."""
-    volume = state.point.volume_fractions[state.of_phases.supernatant]
-    return float((1 - state.share) * math.exp(state.position.ln_packing) / volume)
-
-
-def _sides_of_jumps(surface: Surface, pairs: Sequence[tuple[MapState, MapState]]) -> list[tuple[Position, MapState]]:
-    """Positions on both sides of the jump between each pair, or its middle if there is none; each with a start.
-
-    The supernatant that is poorer in material is followed until it vanishes.
-    """
-    brackets = [Bracket(min(pair, key=_material), max(reversed(pair), key=_material)) for pair in pairs]
-    wanted = []
-    for (a, b), bracket in zip(pairs, narrowed(brackets, surface.followed), strict=True):
-        inside, outside = bracket.ends
-        if inside.position.width(outside.position) <= JUMP_WIDTH:
-            wanted += [(inside.position, inside), (outside.position, outside)]
-        else:
-            wanted.append((a.position.towards(b.position), inside))
-    return wanted
-
-
 def solved_isotherm(surface: Surface, positions: Sequence[Position], seeds: Sequence[MapState]) -> list[MapState]:
     """The states at the positions, which rise in concentration, and at as many between them as the share needs."""
     states = surface.along(positions, seeds)
@@ -82,7 +57,7 @@ def solved_isotherm(surface: Surface, positions: Sequence[Position], seeds: Sequ
                 jumping.append((a, b))
             elif is_rough:
                 wanted.append((a.position.towards(b.position), max(a, b, key=lambda state: len(state.point.ln_rho))))
-        new = dict([*wanted, *_sides_of_jumps(surface, jumping)])
+        new = dict([*wanted, *chain(*surface.sides_of_jumps(jumping))])
         if not (
             new := {position: near for position, near in new.items() if all(position != s.position for s in states)}
         ):

@@ -1,7 +1,7 @@
 """The share as a surface over temperature and concentration, and where it passes given levels."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
@@ -96,6 +96,12 @@ def slope(a: MapState, b: MapState) -> float:
     return abs(b.share - a.share) / (a.position.width(b.position) + 1e-300)
 
 
+def _material(state: MapState) -> float:
+    """In a unit volume of the supernatant."""
+    volume = state.point.volume_fractions[state.of_phases.supernatant]
+    return float((1 - state.share) * math.exp(state.position.ln_packing) / volume)
+
+
 class Crossing(NamedTuple):
     """Where the share passes a level, and its slope there."""
 
@@ -188,13 +194,29 @@ class Surface:
             on_enough_nodes(solver.discretiser, last, solved_on, [])
         return final
 
+    def sides_of_jumps(self, pairs: Sequence[tuple[MapState, MapState]]) -> Iterator[list[tuple[Position, MapState]]]:
+        """Positions on both sides of the jump between each pair, or its middle if there is none; each with a start.
+
+        The supernatant that is poorer in material is followed until it vanishes.
+        """
+        brackets = [Bracket(min(pair, key=_material), max(reversed(pair), key=_material)) for pair in pairs]
+        for (a, b), bracket in zip(pairs, narrowed(brackets, self.followed), strict=True):
+            inside, outside = bracket.ends
+            is_found = inside.position.width(outside.position) <= JUMP_WIDTH
+            yield (
+                [(each.position, each) for each in bracket.ends]
+                if is_found
+                else [(a.position.towards(b.position), inside)]
+            )
+
     def crossings(self, edges: Sequence[tuple[MapState, MapState, float]]) -> list[Crossing | None]:
         """Where the share passes the level between the ends of each edge; None if it jumps, or a flash fails.
 
         Each is sought among the phases of its ends. It is tested for others unless it has as many as both of them, and
         sought again if that moves it.
         """
-        found = self._sought(edges, self.followed)
+        accuracy = _CLOSE_ENOUGH * self.solver.tolerance
+        found = [each.crossing for each in narrowed([Bracket(*edge, accuracy) for edge in edges], self.followed)]
         counts = [{len(state.point.ln_rho) for state in (a, b)} for a, b, _ in edges]
         doubtful = {
             row: each for row, each in enumerate(found) if each and counts[row] != {len(each.state.point.ln_rho)}
@@ -203,18 +225,21 @@ class Surface:
         for (row, crossing), state in zip(
             doubtful.items(), self.at([each.position for each in crossings], crossings), strict=True
         ):
-            found[row] = crossing._replace(state=state) if self._is_at(state, edges[row][2]) else None
-        again = [row for row, crossing in enumerate(found) if not crossing]
-        for row, anew in zip(again, self._sought([edges[row] for row in again], self.at), strict=True):
-            found[row] = anew
-        return found
+            found[row] = crossing._replace(state=state) if abs(state.share / edges[row][2] - 1) < accuracy else None
+        again = {row: Bracket(*edges[row], accuracy) for row, crossing in enumerate(found) if not crossing}
+        self._to_one_side([each for each in again.values() if each.is_open and may_jump(*each.ends)])
+        narrowed(list(again.values()), self.at)
+        return [again[row].crossing if row in again else each for row, each in enumerate(found)]
 
-    def _is_at(self, state: MapState, level: float) -> bool:
-        return abs(state.share / level - 1) < _CLOSE_ENOUGH * self.solver.tolerance
-
-    def _sought(self, edges: Sequence[tuple[MapState, MapState, float]], solve: Solve) -> list[Crossing | None]:
-        brackets = narrowed([Bracket(*edge, _CLOSE_ENOUGH * self.solver.tolerance) for edge in edges], solve)
-        return [Crossing(each.tried[1], slope(*each.ends)) if each.is_at_level else None for each in brackets]
+    def _to_one_side(self, brackets: Sequence["Bracket"]) -> None:
+        """Narrow each to the jump within it, or to one side of that. Bisection would take many more flashes."""
+        sides = zip(brackets, self.sides_of_jumps([each.ends for each in brackets]), strict=True)
+        wanted = [(bracket, *side) for bracket, own in sides for side in own]
+        states = self.at([position for _, position, _ in wanted], [near for *_, near in wanted])
+        for (bracket, *_), state in zip(wanted, states, strict=True):
+            a, b = (each.position for each in bracket.ends)
+            if state.is_solved and max(a.width(state.position), b.width(state.position)) < a.width(b):
+                bracket.narrow(state)
 
 
 class Bracket:
@@ -228,6 +253,10 @@ class Bracket:
     @property
     def is_at_level(self) -> bool:
         return bool(self._steps and self.level and abs(self.tried[1].share / self.level - 1) < self._accuracy)
+
+    @property
+    def crossing(self) -> Crossing | None:
+        return Crossing(self.tried[1], slope(*self.ends)) if self.is_at_level else None
 
     @property
     def is_open(self) -> bool:
