@@ -1,4 +1,4 @@
-"""The theory beside the simulation: the tables and the figure of docs/accuracy.md, which this rewrites.
+"""The theories beside the simulation: the tables and the figure of docs/accuracy.md, which this rewrites.
 
 python benchmarks/accuracy.py
 """
@@ -12,10 +12,10 @@ import phase_boundaries
 from simulation.states import PARENTS, read_table
 
 import etptcf_cli as etptcf
+from etptcf_cli.keys import THEORIES
 from etptcf_cli.output.plots import style
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
-ANGLES = 9, 20
 QUANTITIES = "energy", "compressibility_factor", "chain_length"
 GROUPS = {
     **{
@@ -29,13 +29,13 @@ GROUPS = {
 
 
 @cache
-def theory(state, phi0_deg):
+def solved(state, theory):
     """Of the homogeneous fluid, whether or not the theory has it stable."""
     sigma, factors = PARENTS[state.parent]
     result = etptcf.solve_state(
         etptcf.Distribution(kind="discrete", sigma=sigma, fraction=[1] * len(sigma), dipole_factor=factors),
         etptcf.State(temperature=state.temperature, density=state.density),
-        model=etptcf.Theory(phi0_deg=phi0_deg),
+        model=etptcf.Theory(theory=theory),
         attraction=etptcf.Attraction(depth=state.attraction_depth, range=state.attraction_range or 1),
     )
     values = (
@@ -46,20 +46,20 @@ def theory(state, phi0_deg):
     return dict(zip(QUANTITIES, values, strict=True))
 
 
-def errors(states, name, phi0_deg):
+def errors(states, name, theory):
     """In per cent, but the pressure's in units of the ideal gas's, since it passes through zero."""
-    ours, true = np.array([(theory(state, phi0_deg)[name], read_table()[state][name]) for state in states]).T
+    ours, true = np.array([(solved(state, theory)[name], read_table()[state][name]) for state in states]).T
     return ours - true if name == "compressibility_factor" else 100 * (ours / true - 1)
 
 
 def homogeneous_rows():
-    heads = [f"{name}, {angle}°" for name in ("Energy / %", "P/ρkT", "Chain length / %") for angle in ANGLES]
+    heads = [f"{name}, {theory}" for name in ("Energy / %", "P/ρkT", "Chain length / %") for theory in THEORIES]
     rows = [["States", *heads]]
     for title, belongs in GROUPS.items():
         states, cells = list(filter(belongs, read_table())), []
         for name, form in zip(QUANTITIES, ("+.0f", "+.2f", "+.0f"), strict=True):
             cells += [
-                f"{(found := errors(states, name, angle)).min():{form}} to {found.max():{form}}" for angle in ANGLES
+                f"{(found := errors(states, name, theory)).min():{form}} to {found.max():{form}}" for theory in THEORIES
             ]
         rows.append([title, *cells])
     return rows

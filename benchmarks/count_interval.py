@@ -34,7 +34,13 @@ def states_of(header, columns, **keys):
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(path := Path(folder, "sizes.csv"), np.transpose(columns), "%.8g", ",", header=header, comments="")
         parent = etptcf.Distribution(kind="measured", file=str(path), **keys)
-        return etptcf.separation(parent, ROOM, material=MAGNETITE, separation=etptcf.Separation(range=False)).states
+        return etptcf.separation(
+            parent,
+            ROOM,
+            model=etptcf.Theory(theory="paper"),
+            material=MAGNETITE,
+            separation=etptcf.Separation(range=False),
+        ).states
 
 
 @cache

@@ -1,14 +1,13 @@
 """Time etptcf beside FeOs in one run, on one thread, and print the ratios and the peak memory.
 
     make bench
+    python benchmarks/speed.py commands    (those alone)
 
 The two sides of each ratio take turns, so that both meet the same load on the machine. Each time is the
 median of at least five rounds. The exit status is 1 if a goal is missed.
 """
 
 import os
-
-from etptcf_cli.model.dipolar import DipolarAssociation
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS", "FEOS_MAX_THREADS"):
     os.environ[variable] = "1"
@@ -29,6 +28,7 @@ from rich.console import Console
 from rich.table import Table
 
 import etptcf_cli as etptcf
+from etptcf_cli.model.dipolar import DipolarAssociation
 from etptcf_cli.model.exact_kernel import ExactKernel
 from etptcf_cli.model.ferrofluid import DipolarHardSpheres
 from etptcf_cli.parents.continuous import Beta
@@ -83,27 +83,42 @@ def diagram():
     etptcf.cloud_shadow(etptcf.Distribution(d_sigma=0.2), etptcf.Temperature(report=[0.14, 0.15, 0.16]))
 
 
-def measurements():
+def commands():
     """Rows of (work, ours, theirs, what the figure is, the figure, its limit)."""
+    jobs = {(name, ""): (*ETPTCF, *arguments, "--json") for name, (arguments, _) in workloads.AGAINST_FEOS.items()}
+    variants = {
+        "--jobs=2": workloads.ON_TWO_CORES,
+        "--set=model.theory=paper": workloads.ON_THE_PAPERS_THEORY,
+        "--set=field.strength_mt=30": workloads.IN_A_FIELD,
+    }
+    jobs |= {(name, flag): (*jobs[name, ""], flag) for flag, names in variants.items() for name in names}
+    *times, theirs = race(5, *((process(*job), 1) for job in jobs.values()), (feos_peer.envelope(8), 1))
+    seconds = dict(zip(jobs, times, strict=True))
+    for (name, flag), ours in seconds.items():
+        plain = seconds[name, ""]
+        if not flag:
+            yield name, ours, theirs, "of FeOs's 8-component envelope", ours / theirs, workloads.AGAINST_FEOS[name][1]
+            yield name, None, None, "MB at the peak", peak_megabytes(*jobs[name, ""]), 300
+        elif "paper" in flag:
+            yield name, plain, ours, "of the time on the paper's theory", plain / ours, 1
+        else:
+            yield (
+                f"{name}, {flag}",
+                ours,
+                plain,
+                "of the time without",
+                ours / plain,
+                1 / 1.5 if "jobs" in flag else 1.5,
+            )
+
+
+def parts():
+    """More such rows."""
     cloud = (*ETPTCF, "cloud-shadow", CONFIG)
-    jobs = {name: (*ETPTCF, *arguments, "--json") for name, (arguments, _) in workloads.AGAINST_FEOS.items()}
-    shared = [(*jobs[name], "--jobs=2") for name in workloads.ON_TWO_CORES]
-    *times, theirs = race(5, *((process(*job), 1) for job in (*jobs.values(), *shared)), (feos_peer.envelope(8), 1))
-    alone = dict(zip(jobs, times, strict=False))
-    for name, ours in zip(workloads.ON_TWO_CORES, times[len(jobs) :], strict=True):
-        yield f"{name}, 2 jobs", ours, alone[name], "of the time of 1 job", ours / alone[name], 1 / 1.5
-    for (name, job), ours in zip(jobs.items(), alone.values(), strict=True):
-        yield name, ours, theirs, "of FeOs's 8-component envelope", ours / theirs, workloads.AGAINST_FEOS[name][1]
-        yield name, None, None, "MB at the peak", peak_megabytes(*job), 300
     with tempfile.TemporaryDirectory() as folder:
-        states, table = (*ETPTCF, *workloads.many_states()), (*ETPTCF, *workloads.long_table(folder), "--json")
-        works = process(*states, "--json"), process(*table), process(*states), feos_peer.envelope(8)
-        *times, theirs = race(5, *((work, 1) for work in works))
-        for form, ours, flags in ("JSON", times[0], ["--json"]), ("a table", times[2], []):
-            name = f"10,000 states, as {form}"
-            yield name, ours, theirs, "of its 8-component envelope", ours / theirs, 2.5
-            yield name, None, None, "MB at the peak", peak_megabytes(*states, *flags), 300
-        yield "a size table of 99 MB", times[1], theirs, "of its 8-component envelope", times[1] / theirs, 5
+        table = (*ETPTCF, *workloads.long_table(folder), "--json")
+        ours, theirs = race(5, (process(*table), 1), (feos_peer.envelope(8), 1))
+        yield "a size table of 99 MB", ours, theirs, "of its 8-component envelope", ours / theirs, 5
         yield "a size table of 99 MB", None, None, "MB at the peak", peak_megabytes(*table), 500
     diagram()
     ours, theirs, paper = race(5, (diagram, 12), (feos_peer.envelope(16), 1), (process(*ETPTCF, "reproduce"), 1))
@@ -138,7 +153,9 @@ def measurements():
 def main():
     compileall.compile_dir(Path(etptcf.__file__).parent, quiet=1)  # as pip does when it installs
     table, missed = Table("work", "etptcf / s", "other / s", "ratio", "", "at most", ""), False
-    for work, ours, theirs, what, figure, limit in measurements():
+    for work, ours, theirs, what, figure, limit in itertools.chain(
+        commands(), () if "commands" in sys.argv else parts()
+    ):
         seconds = ("" if value is None else f"{value:.3g}" for value in (ours, theirs))
         ratio, goal = (f"1/{1 / value:.4g}" if value < 0.1 else f"{value:.3g}" for value in (figure, limit))
         table.add_row(work, *seconds, ratio, what, goal, "ok" if figure <= limit else "MISSED")

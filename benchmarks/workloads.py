@@ -18,6 +18,8 @@ _MAGNETITE = {"saturation_magnetisation_ka_per_m": 480, "median_diameter_nm": 10
 _WIDE = {"kind": "lognormal", "width": 0.25}
 _SIZES = np.linspace(0.8, 1.25, 256)
 _MAP = {"min_k": 250, "max_k": 400}
+_STICKY = {"distribution": _WIDE, "state": {"volume_fraction": 0.1}, "attraction": {"depth_k": 175, "range_nm": 7}}
+_IN_A_FIELD = _STICKY | {"attraction": {"depth_k": 100, "range_nm": 5}, "field": {"strength_mt": 30}}
 
 
 def _narrow_map(**sections):
@@ -30,7 +32,7 @@ def _narrow_map(**sections):
 
 # Each job, and the most time that it may take, as a multiple of that of FeOs's envelope of 8 components.
 AGAINST_FEOS = {
-    "the paper's diagram": (_job("cloud-shadow"), 0.3),
+    "the paper's diagram": (_job("cloud-shadow"), 0.22),
     "a wide cloud curve": (
         _job(
             "cloud-shadow",
@@ -49,7 +51,7 @@ AGAINST_FEOS = {
         ),
         0.5,
     ),
-    "a cold cloud curve": (_job("cloud-shadow", temperature={"min": 0.04, "max": 0.2, "report": [0.05]}), 0.9),
+    "a cold cloud curve": (_job("cloud-shadow", temperature={"min": 0.04, "max": 0.2, "report": [0.05]}), 0.5),
     "100 flashes": (
         _job("flash", state={"temperature": np.linspace(0.13, 0.175, 10), "density": np.linspace(0.02, 0.29, 10)}),
         0.35,
@@ -62,11 +64,13 @@ AGAINST_FEOS = {
         1,
     ),
     "one share, with its range": (_job("separation", _WHOLE), 0.6),
-    "a separation map": (_job("separation", _WHOLE, temperature=_MAP), 1.5),
+    "a separation map": (_job("separation", _WHOLE, **_STICKY, temperature=_MAP), 1.5),
+    "a share in a field, with its threshold": (_job("separation", _WHOLE, **_IN_A_FIELD), 1.5),
+    "a map of the field": (_job("separation", _WHOLE, **_IN_A_FIELD, separation={"axis": "field"}), 4),
     "a map with a jump": (_narrow_map(material={"median_diameter_nm": 20}), 4),
     "a map of cobalt with an attraction": (
         _narrow_map(material={"saturation_magnetisation_ka_per_m": 1400}, attraction={"depth_k": 300, "range_nm": 2}),
-        12,
+        3,
     ),
     "100 shares": (
         _job(
@@ -79,16 +83,20 @@ AGAINST_FEOS = {
                 "volume_fraction": [0.01, 0.02, 0.04, 0.06, 0.08, 0.1, 0.15, 0.2, 0.25, 0.3],
             },
         ),
-        4,
+        1.8,
+    ),
+    "10,000 states": (
+        _job(
+            "solve-state", state={"temperature": np.linspace(0.13, 0.2, 100), "density": np.linspace(0.005, 0.5, 100)}
+        ),
+        1.1,
     ),
 }
+# These are timed again with one more setting.
+_REAL_SAMPLES = "a wide cloud curve", "a wide flash", "one share, with its range", "a separation map"
+ON_THE_PAPERS_THEORY = *_REAL_SAMPLES, "a map with a jump", "a map of cobalt with an attraction", "100 shares"
+IN_A_FIELD = _REAL_SAMPLES[:2]
 ON_TWO_CORES = "a map of cobalt with an attraction", "100 shares"
-
-
-def many_states():
-    return _job(
-        "solve-state", state={"temperature": np.linspace(0.13, 0.2, 100), "density": np.linspace(0.005, 0.5, 100)}
-    )
 
 
 def long_table(folder):

@@ -26,6 +26,7 @@ ETPTCF = str(BIN / "etptcf")
 
 TERNARY = np.array([0.85, 1.0, 1.2947])
 TRACE = etptcf.Distribution(kind="discrete", sigma=[1.0, 1.25], fraction=[0.9999, 0.0001])
+PAPER = etptcf.Theory(theory="paper")
 EQUAL = etptcf.Distribution(kind="monodisperse")
 
 
@@ -131,4 +132,5 @@ def mean_nm(contents, **keys):
 def hard_problem(name):
     """The keyword arguments of the API for a config in tests/data/hard."""
     tables = tomllib.loads((DATA / "hard" / f"{name}.toml").read_text())
+    tables.setdefault("model", {"theory": "paper"})
     return {key: getattr(etptcf, "Theory" if key == "model" else key.title())(**own) for key, own in tables.items()}

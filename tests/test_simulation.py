@@ -6,12 +6,13 @@ import accuracy
 import numpy as np
 import phase_boundaries
 import pytest
-from helpers import ROOT
+from helpers import DATA, EQUAL, ROOT
 from simulation import coexistence, energy, measure, moves
 from simulation.boundaries import read_results
 from simulation.grand_canonical import Fluid
 from simulation.states import STATES, State, read_table
 
+import etptcf_cli as etptcf
 from etptcf_cli.calculations import accuracy as theory_error
 
 FEW = np.ones(64)
@@ -78,8 +79,8 @@ def test_the_table_agrees_with_an_independent_code(name):
 def test_the_page_on_accuracy_is_current():
     for table in accuracy.tables():
         assert table in (ROOT / "docs/accuracy.md").read_text()
-    worst = f"{np.abs(accuracy.errors(STATES, 'energy', 9)).max():.0f} %"
-    assert worst in theory_error.OF_ENERGIES
+    for theory, sentence in theory_error.OF_ENERGIES.items():
+        assert f"{np.abs(accuracy.errors(STATES, 'energy', theory)).max():.0f} %" in sentence
 
 
 def test_inserted_hard_spheres_against_carnahan_and_starling():
@@ -99,7 +100,7 @@ def test_insertions_into_bonds_give_the_energy_of_a_closed_box():
 
 
 def test_the_critical_temperatures_agree_with_other_codes():
-    points = list(phase_boundaries.critical_points())
+    points = [point for point in phase_boundaries.critical_points() if not point.langevin]
     ours = {point[:3]: point.temperature for point in points if point.source == phase_boundaries.OURS}
     others = [point for point in points if point.source != phase_boundaries.OURS and point[:3] in ours]
     assert len(others) == 5
@@ -115,8 +116,30 @@ def test_dipoles_alone_have_no_loop_in_their_isotherm():
     assert potential[-1] > potential[0] + 2 * np.hypot(error[0], error[-1])
 
 
-def test_the_quoted_error_of_the_temperatures_is_current():
-    points = phase_boundaries.critical_points()
-    worst = f"up to {max(abs(phase_boundaries.error_of(point)) for point in points):.0f} %"
-    assert worst in theory_error.OF_TEMPERATURES
-    assert worst in (ROOT / "README.md").read_text()
+def test_free_dipoles_in_a_field_have_langevins_energy():
+    dipoles = Fluid(np.full(1, 0.5), np.full(1, 0.01), np.ones(1), depth=0.0, range=1.0, side=6.0, field=200.0)
+    (_, _, mean), _ = coexistence.isotherm(dipoles, 1.0, 0.1, 500_000, seed=0, bins=2)
+    assert mean == pytest.approx(-2 * (1 / np.tanh(2) - 1 / 2), rel=0.02)
+
+
+def test_the_quoted_errors_of_the_temperatures_are_current():
+    points, quoted = list(phase_boundaries.critical_points()), theory_error.OF_TEMPERATURES
+    worst = max(abs(phase_boundaries.error_of(point, "paper")) for point in points if not point.langevin)
+    assert f"up to {worst:.0f} %" in quoted["paper"]
+    errors = [phase_boundaries.error_of(point, "calibrated") for point in points]
+    errors += [line.error("calibrated") for line in phase_boundaries.tie_lines()]
+    for text in quoted["calibrated"], " ".join((ROOT / "README.md").read_text().split()):
+        assert f"from {-min(errors):.0f} % too low to {max(errors):.0f} % too high" in text
+
+
+def test_the_isotherms_of_dipoles_alone():
+    """Up to ρ* = 0.1, where real samples lie, and at couplings up to 4."""
+    table = np.loadtxt(DATA / "independent_isotherms.csv", delimiter=",", skiprows=1)
+    for temperature, alpha, density, free_energy, magnetisation in table[(table[:, 2] < 0.1) & (table[:, 0] >= 0.25)]:
+        state, field = (
+            etptcf.State(temperature=temperature, density=density),
+            etptcf.Field(strength=alpha * temperature),
+        )
+        solved = etptcf.solve_state(EQUAL, state, field=field).to_json()
+        assert solved["relative_magnetisation"] == pytest.approx(magnetisation, rel=0.04)
+        assert solved["free_energy_excess"] / density == pytest.approx(free_energy, rel=0.1, abs=0.03)

@@ -11,9 +11,12 @@ from helpers import TRACE, hard_problem
 import etptcf_cli as etptcf
 
 
-@pytest.mark.parametrize("seed", [1, 3, 4, 5, 7, 8, 9])
-def test_the_scan_agrees(seed):
-    entry = survey.examine(seed)
+@pytest.mark.parametrize(
+    ("seed", "theory"),
+    [(1, "paper"), (4, "paper"), (7, "paper"), (3, "calibrated"), (8, "calibrated"), (5, "field"), (9, "field")],
+)
+def test_the_scan_agrees(seed, theory):
+    entry = survey.examine(seed, theory=theory)
     assert entry["verdict"] == "right", entry["message"]
 
 

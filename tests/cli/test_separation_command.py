@@ -9,7 +9,7 @@ from helpers import run, run_json, start
 import etptcf_cli as etptcf
 
 NO_MAP = "[distribution]\nkind = 'lognormal'\nwidth = 0.2\n[state]\ntemperature_k = 293\nvolume_fraction = 0.1\n"
-NO_MAP += "[material]\nsaturation_magnetisation_ka_per_m = 480\nmedian_diameter_nm = 10\nshell_thickness_nm = 2\n"
+NO_MAP += "[model]\ntheory = 'paper'\n[material]\nsaturation_magnetisation_ka_per_m = 480\nmedian_diameter_nm = 10\nshell_thickness_nm = 2\n"
 
 
 def test_the_sample_config_runs_and_is_stored_drawn_and_exported(folder):

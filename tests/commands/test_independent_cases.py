@@ -16,7 +16,9 @@ CASES = json.loads((DATA / "independent_cases.json").read_text())
 @pytest.mark.parametrize("name", CASES)
 def test_case_is_reproduced_and_survives_its_file(name, tmp_path):
     case = CASES[name]
-    result, error = calculation_of(case["command"])(job_of(Source(name, case["config"], folder=DATA)), None).run()
+    result, error = calculation_of(case["command"])(
+        job_of(Source(name, case["config"], folder=DATA), {"model.theory": "paper"}), None
+    ).run()
     assert error is None
     assert result.error_estimate <= 1e-8
     assert_close(result.to_json(), case["expect"], case["rtol"])

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from helpers import EQUAL, beta, discrete
+from helpers import EQUAL, PAPER, beta, discrete
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -23,13 +23,19 @@ def magnetite(shell=2, **size):
 def lognormal(width=0.25, state=ROOM, median=10, tolerance=None, **keys):
     parent = Distribution(kind="lognormal", width=width, **keys)
     return etptcf.separation(
-        parent, state, material=magnetite(median_diameter_nm=median), numerics=etptcf.Numerics(tolerance=tolerance)
+        parent,
+        state,
+        model=PAPER,
+        material=magnetite(median_diameter_nm=median),
+        numerics=etptcf.Numerics(tolerance=tolerance),
     )
 
 
 def counted(folder, sizes, state=ROOM):
     np.savetxt(folder / "s.txt", sizes, "%.3f")
-    return etptcf.separation(Distribution(kind="measured", file=str(folder / "s.txt")), state, material=magnetite())
+    return etptcf.separation(
+        Distribution(kind="measured", file=str(folder / "s.txt")), state, model=PAPER, material=magnetite()
+    )
 
 
 @pytest.fixture(scope="module")
@@ -153,7 +159,9 @@ def test_the_tolerance_is_its_own_unless_one_is_given():
 
 def test_the_other_commands_ask_for_a_largest_size_and_suggest_one():
     with pytest.raises(etptcf.InputError, match=r"max_diameter_nm = 2(\S+) .*sigma_max.* 1 % .*separation") as refusal:
-        etptcf.critical(Distribution(kind="lognormal", width=0.25), material=magnetite(median_diameter_nm=10))
+        etptcf.critical(
+            Distribution(kind="lognormal", width=0.25), model=PAPER, material=magnetite(median_diameter_nm=10)
+        )
     suggested = float(re.search(r"max_diameter_nm = (\S+)", str(refusal.value))[1])
     assert 0.007 < stats.lognorm(0.25, scale=10 * np.exp(3 * 0.25**2)).sf(suggested) < 0.01
     span = Temperature(min=0.15, max=0.2)
@@ -165,7 +173,9 @@ def test_the_other_commands_ask_for_a_largest_size_and_suggest_one():
 @pytest.mark.parametrize(("kind", "share"), [("lognormal", 0.047554), ("schulz", 0.015337)])
 def test_a_mean_diameter_is_the_mean_of_the_whole_sample(kind, share):
     state = State(temperature_k=293, core_volume_fraction=0.05)
-    result = etptcf.separation(Distribution(kind=kind, width=0.3), state, material=magnetite(mean_diameter_nm=10))
+    result = etptcf.separation(
+        Distribution(kind=kind, width=0.3), state, model=PAPER, material=magnetite(mean_diameter_nm=10)
+    )
     states = result.states
     mean = np.vecdot(states.volume_fraction * states.density, states.mean_sigma) / states.parent_density
     assert_allclose(result.laboratory.core_nm(mean), 10, rtol=1e-3)
@@ -187,6 +197,7 @@ def test_a_sample_that_separates_wholly_is_not_solved_liquid_by_liquid():
         Distribution(kind="lognormal", width=0.25),
         State(temperature_k=293, magnetisation_mt=44),
         separation=Separation(range=False),
+        model=PAPER,
         material=magnetite(median_diameter_nm=10),
         attraction=etptcf.Attraction(depth_k=300, range_nm=28),
     )

@@ -5,7 +5,7 @@ import re
 import count_interval
 import numpy as np
 import pytest
-from helpers import EQUAL
+from helpers import EQUAL, PAPER
 from numpy.testing import assert_allclose
 from phase_boundaries import tie_lines
 
@@ -19,17 +19,20 @@ ROOM = State(temperature_k=293, volume_fraction=0.1)
 
 def magnetite(median=10, width=0.25, state=ROOM, **tables):
     material = Material(saturation_magnetisation_ka_per_m=480, shell_thickness_nm=2, median_diameter_nm=median)
-    return etptcf.separation(Distribution(kind="lognormal", width=width), state, material=material, **tables)
+    return etptcf.separation(
+        Distribution(kind="lognormal", width=width), state, material=material, **{"model": PAPER} | tables
+    )
 
 
 @pytest.mark.parametrize("liquid", [0.01, 0.05, 0.3])
 @pytest.mark.parametrize("line", list(tie_lines()), ids=lambda line: f"{line.fluid}, {line.source}")
 def test_the_range_holds_the_share_of_a_simulated_tie_line(line, liquid):
     """Any mixture of a simulated gas and its liquid is a parent whose share is known."""
-    states = line.theory(liquid, with_range=True)
-    low, high = states.separated_share_range[0]
-    assert low <= line.true_share(liquid) <= high
-    assert not states.dipoles_alone[0]
+    for theory in ["calibrated"] if line.langevin else ["calibrated", "paper"]:
+        states = line.theory(theory, liquid, with_range=True)
+        low, high = states.separated_share_range[0]
+        assert low <= line.true_share(liquid) <= high
+        assert not states.dipoles_alone[0]
 
 
 def test_the_answer_opens_with_its_verdict():

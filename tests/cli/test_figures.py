@@ -1,0 +1,98 @@
+"""A figure for a report: a user's own points, its limits and its size; and a sweep's figure from Python."""
+
+import numpy as np
+import pytest
+from helpers import EQUAL, run
+from matplotlib.image import imread
+
+import etptcf_cli as etptcf
+from etptcf_cli.output.plots import figure
+from etptcf_cli.output.plots.layout import Layout
+
+CORES = etptcf.Material(name="magnetite", mean_diameter_nm=20, shell_thickness_nm=1)
+
+
+@pytest.fixture(scope="module")
+def sample():
+    return etptcf.spinodal(EQUAL, etptcf.Temperature(min_k=250, max_k=350), material=CORES)
+
+
+@pytest.fixture(scope="module")
+def curve():
+    state = etptcf.State(temperature_k=300, volume_fraction=[0.001, 0.01])
+    return etptcf.sweep(
+        "solve-state", {"field.strength_mt": [0, 5, 50]}, distribution=EQUAL, material=CORES, state=state
+    )
+
+
+def overlaid(result, path, contents):
+    """The points, and the ends of their vertical bars."""
+    path.write_bytes(contents)
+    axes = figure.draw([("", result)], layout=Layout([path])).axes[0]
+    return axes.lines[-1].get_xydata(), np.array(axes.containers[0].lines[2][1].get_segments())[..., 1]
+
+
+@pytest.mark.parametrize(
+    "contents",
+    [
+        b"packing_fraction,temperature_k,temperature_k_error\n0.05,263.15,2\n",
+        "Temperature_C;volume_fraction;temperature_c_error\r\n−10;0,05;2\r\n".encode("utf-8-sig"),
+        (
+            "# mine\ntemperature_k\ttemperature_k_low\ttemperature_k_high\tpacking_fraction\n"
+            + "263.15\t261.15\t265.15\t0.05"
+        ).encode("utf-16"),
+    ],
+)
+def test_points_in_any_unit_and_layout(sample, tmp_path, contents):
+    points, bars = overlaid(sample, tmp_path / "mine.csv", contents)
+    assert [*points[0], *bars[0]] == pytest.approx([0.05, 263.15, 261.15, 265.15])
+
+
+def test_reduced_points_on_a_laboratory_figure(sample, tmp_path):
+    points, _ = overlaid(sample, tmp_path / "mine.csv", b"parent_density,temperature\n0.3,0.11\n")
+    assert points[0] == pytest.approx([0.3 * np.pi / 6, 0.11 * sample.laboratory.kelvin])
+
+
+@pytest.mark.parametrize(
+    ("contents", "words"),
+    [
+        (b"x,y\n1,2\n", "It needs the columns packing_fraction and temperature_k"),
+        (b"density,temperature_k\n0.1,300\n0.2,warm\n", "line 3"),
+        (b"density,temperature_k,temperature_k_error\n0.1,300,-1\n", "negative"),
+        (b"density,temperature_k\n0.1,300\n0,2,310\n", "more cells"),
+        (b"density,temperature_k\n", "rows of numbers"),
+    ],
+)
+def test_an_overlay_that_is_refused(sample, tmp_path, contents, words):
+    with pytest.raises(etptcf.InputError, match=words):
+        overlaid(sample, tmp_path / "mine.csv", contents)
+
+
+def test_limits_and_size(sample, folder):
+    linear, log = figure.draw([("", sample)], layout=Layout(xlim=(0, 0.2), ylim=(260, 300))).axes
+    assert (linear.get_xlim(), log.get_xlim()[1], log.get_ylim()) == ((0, 0.2), 0.2, (260, 300))
+    sample.save("r.h5")
+    run("plot", "r.h5", "--size", "5,3", "--ylim", "260,300")
+    assert imread("r.png").shape[:2] == (600, 1000)
+    assert "the least and then the greatest" in run("plot", "r.h5", "--xlim", "1,0", status=2).stderr
+
+
+def test_a_sweep_of_the_field_is_the_magnetisation_curve(curve):
+    (axes,) = curve.plot().axes
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("field / mT", "relative magnetisation M/M_sat")
+    alpha = 480e3 * np.pi / 6 * 20e-9**3 * np.array([5e-3, 50e-3]) / (1.380649e-23 * 300)
+    theory, langevin = (line.get_ydata() for line in axes.lines[:2])
+    assert langevin == pytest.approx([0, *1 / np.tanh(alpha) - 1 / alpha])
+    assert (theory[1:] > langevin[1:]).all()
+
+
+def test_a_sweep_is_saved_loaded_and_a_dataset(curve, folder):
+    loaded = etptcf.load(curve.save("sweep.h5"))
+    assert loaded.to_json() == curve.to_json()
+    assert [each.settings for each in loaded] == [each.settings for each in curve]
+    dataset = loaded.to_xarray()
+    assert dict(dataset.sizes) == {"field.strength_mt": 3, "state": 2}
+    assert dataset["field.strength_mt"].units == "mT"
+    assert dataset.pressure[2, 1] == curve[2].result.points.pressure[1]
+    (folder / "mine.csv").write_text("field_ka_per_m,relative_magnetisation\n8,0.5\n")
+    assert run("plot", "sweep.h5", "--overlay", "mine.csv").stdout.strip() == "sweep-overlay.png"

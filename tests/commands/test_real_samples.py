@@ -1,0 +1,162 @@
+"""The calibrated theory as a real sample gets it: by default, in a field, and with inputs that are not sure."""
+
+import math
+
+import numpy as np
+import pytest
+from helpers import EQUAL, run, run_json
+from scipy.optimize import brentq
+from scipy.stats import norm
+
+import etptcf_cli as etptcf
+from etptcf_cli import Attraction, Field, Separation, State, Theory
+
+MAGNETITE = etptcf.Material(name="magnetite", median_diameter_nm=10, shell_thickness_nm=2)
+WIDE = etptcf.Distribution(kind="lognormal", width=0.25)
+ROOM = State(temperature_k=293, volume_fraction=0.1)
+WELL = Attraction(depth=0.25, range=0.5556)
+ALONE = Separation(range=False)
+SPHERES = """
+[distribution]
+kind = "monodisperse"
+[attraction]
+depth = 0.25
+range = 0.5556
+[state]
+temperature = 0.5
+density = 0.15
+"""
+
+
+def spheres(temperature=0.5, density=0.15, **options):
+    return etptcf.separation(EQUAL, State(temperature=temperature, density=density), **{"attraction": WELL} | options)
+
+
+@pytest.mark.parametrize(
+    ("options", "theory"),
+    [
+        ({}, "paper"),
+        ({"attraction": WELL}, "calibrated"),
+        ({"field": Field(strength=0)}, "calibrated"),
+        ({"attraction": WELL, "model": Theory(phi0_deg=9)}, "paper"),
+        ({"model": Theory(theory="calibrated")}, "calibrated"),
+    ],
+)
+def test_which_theory_is_taken(options, theory):
+    result = etptcf.flash(EQUAL, State(temperature=0.5, density=0.1), **options)
+    fields = result.to_json()
+    assert fields["theory"] == theory
+    assert (fields["phases"][0]["chain_length_b"] is None) == (theory == "calibrated")
+    assert theory in result.plot().get_suptitle()
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        (["model.theory=calibrated", "model.bonds=[1,1]"], "belongs to the paper's theory"),
+        (["model.theory=paper", "field.strength=1"], "needs the calibrated theory"),
+        (["field.strength=-1"], "from 0 to"),
+        (["separation.axis=field"], "needs a field above 0"),
+        (["uncertain.attraction.depth=[0.3,0.4]"], "must lie within"),
+        (["uncertain.attraction.depth=[0.3,0.2]"], "[least, greatest]"),
+        (["uncertain.attraction.depth=[-1,1]"], "not allowed"),
+        (["uncertain.attraction.depth_k=[1,2]"], "It has attraction.depth"),
+        (["uncertain.attraction.deep=[1,2]"], "unknown key"),
+        (["uncertain.distribution.kind=['beta','beta']"], "two numbers"),
+        (["uncertain.state.density=[0.1,2]"], "above numerics.max_packing"),
+    ],
+)
+def test_settings_that_are_refused(folder, settings, words):
+    (folder / "s.toml").write_text(SPHERES)
+    assert words in run("separation", "s.toml", *(f"--set={each}" for each in settings), status=2).stderr
+
+
+def test_a_field_in_tesla_is_refused():
+    with pytest.raises(etptcf.InputError, match="in tesla"):
+        etptcf.separation(WIDE, ROOM, material=MAGNETITE, field=Field(strength_mt=0.03))
+
+
+def test_where_nothing_separates_the_unchecked_tail_is_named():
+    result = etptcf.separation(WIDE, ROOM, material=MAGNETITE)
+    moment = 480e3 * math.pi / 6 * 1e-27
+    first = brentq(lambda x: 1e-7 * (moment * x**3) ** 2 / (1e-9 * (x + 4)) ** 3 / (1.380649e-23 * 293) - 7, 5, 50)
+    expected = norm.sf(math.log(first / 10) / 0.25 - 3 * 0.25)
+    assert result.states.unchecked_share[0] == pytest.approx(expected, rel=1e-4)
+    assert result.states.separated_share_range[0] == pytest.approx([0, expected], rel=1e-4)
+    assert "nothing separates" in result.notes[0]
+    assert any("2.4 %" in note and "simulation has checked" in note for note in result.notes)
+    assert not result.warnings
+
+
+def test_a_map_on_which_nothing_separates_says_so():
+    result = etptcf.separation(EQUAL, None, etptcf.Temperature(min=0.7, max=0.9), attraction=WELL)
+    assert "Nothing separates" in result.plot().axes[0].texts[0].get_text()
+
+
+def test_a_field_of_zero_is_none():
+    without, at_zero = spheres(0.44), spheres(0.44, field=Field(strength=0))
+    assert np.array_equal(without.states.separated_share_range, at_zero.states.separated_share_range)
+    assert at_zero.to_json()["states"][0]["threshold_field"] == 0
+
+
+def test_the_threshold_is_where_the_share_is_reached():
+    states = spheres([0.5, 2], field=Field(strength=5)).to_json()["states"]
+    assert [state["threshold_field"] for state in states] == [pytest.approx(0.832268, rel=1e-3), None]
+    wanted = Separation(threshold_share=0.4)
+    least = spheres(field=Field(strength=0.1), separation=wanted).states.threshold_field[0]
+    assert spheres(field=Field(strength=least), separation=ALONE).states.separated_share == pytest.approx(0.4, rel=2e-3)
+
+
+def test_a_share_that_falls_again_in_a_strong_field_has_its_first_threshold():
+    options = {"material": MAGNETITE, "attraction": Attraction(depth_k=100, range_nm=5)}
+    result = etptcf.separation(WIDE, ROOM, field=Field(strength_mt=300), **options)
+    (state,) = result.to_json()["states"]
+    assert state["separated_share"] == pytest.approx(0.0084, rel=0.01)
+    assert result.notes[0] == "Mostly stable with no field; 1 % separates from about 7.5 mT."
+    there = Field(strength_ka_per_m=state["threshold_field_mt"] / (0.4 * math.pi))
+    again = etptcf.separation(WIDE, ROOM, separation=ALONE, field=there, **options)
+    assert again.states.separated_share == pytest.approx(0.01, rel=2e-3)
+
+
+def test_the_lines_of_a_map_of_the_field_are_thresholds(tmp_path):
+    made = spheres(field=Field(strength=1.5), separation=Separation(axis="field", shares=[0.3]))
+    result = etptcf.load(made.save(tmp_path / "map.h5"))
+    assert (result.map.field.min(), result.map.field.max(), *{*result.map.temperature}) == (0, 1.5, 0.5)
+    line = result.lines[result.lines.kind == "quality line"]
+    assert len(line) > 5
+    for density, strength in list(zip(line.density, line.field, strict=True))[::4]:
+        alone = spheres(0.5, density, field=Field(strength=strength), separation=ALONE)
+        assert alone.states.separated_share == pytest.approx(0.3, rel=5e-3)
+    assert result.plot().axes[0].get_ylim() == (0, 1.5)
+
+
+def test_each_uncertain_input_has_the_shares_at_its_ends(tmp_path):
+    uncertain = {"state.density": (0.14, 0.16), "attraction.depth": (0.24, 0.3)}
+    result = etptcf.load(spheres(0.45, uncertain=uncertain).save(tmp_path / "r.h5"))
+    (state,) = result.to_json()["states"]
+
+    def with_depth(depth, density=0.15):
+        return spheres(0.45, density, attraction=Attraction(depth=depth, range=0.5556)).states
+
+    depth, density = state["sensitivity"]
+    assert (depth["key"], depth["values"], density["key"]) == ("attraction.depth", [0.24, 0.3], "state.density")
+    assert depth["shares"] == pytest.approx([with_depth(end).separated_share[0] for end in (0.24, 0.3)], rel=1e-3)
+    corners = with_depth(0.24, 0.14).separated_share_range[0, 0], with_depth(0.3, 0.16).separated_share_range[0, 1]
+    assert state["separated_share_range"] == pytest.approx(corners, rel=1e-3)
+    assert any("the attraction depth" in note and "measure that first" in note for note in result.notes)
+    bars = [label.get_text() for label in result.plot("sensitivity").axes[0].get_yticklabels()]
+    assert bars == ["attraction depth\n0.24 to 0.3", "density\n0.14 to 0.16", "the theory's error", "all together"]
+
+
+def test_without_uncertain_inputs_the_answer_says_that_it_takes_them_as_exact():
+    assert any("inputs as exact" in note for note in spheres().notes)
+
+
+def test_a_value_that_the_command_line_moves_out_of_its_range_is_exact(folder):
+    (folder / "s.toml").write_text(
+        SPHERES + '[uncertain]\nattraction.depth = [0.2, 0.3]\n"state.density" = [0.1, 0.2]\n'
+    )
+    fields = run_json("separation", "s.toml", "--set=attraction.depth=0.4")
+    assert [each["key"] for each in fields["states"][0]["sensitivity"]] == ["state.density"]
+    assert "uncertain.attraction.depth is left out" in fields["warnings"][0]
+    assert run_json("separation", fields["file"])["states"] == fields["states"]
