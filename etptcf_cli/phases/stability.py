@@ -23,6 +23,7 @@ from etptcf_cli.phases.trial_sample import DENSEST_START, TrialSample
 
 _SOFT = 0.2  # a phase with a lower eigenvalue may have another beside it, which is too near for the sample to show
 _DILUTE = 0.01  # a packing fraction below which a gas is ideal but for its chains, whose mode is always soft
+_LONGEST_IN_A_TRACE = 1e6  # of a step in ln ρᵢ; a longer one would leave the other species no digits
 _SAME_CRITICAL_PHASE = 0.01  # the minimum at a critical point is flat, and trial phases only creep into it
 
 _samples: WeakKeyDictionary[Mixture, TrialSample] = WeakKeyDictionary()
@@ -62,6 +63,7 @@ def _beside_soft_phases(mixture: Mixture, planes: Planes) -> tuple[Index, Array]
     plane, known, mode = (each[eigenvalue < _SOFT] for each in (plane, known, mode))
     by_volume, packing = softmax(known + np.log(mixture.volumes)), mixture.packing(known)
     steps = np.array([mode, -mode]) / np.sqrt(np.vecdot(by_volume, mode**2) + 1e-300)[:, None]
+    steps /= np.maximum(np.abs(steps).max(axis=2, keepdims=True) / _LONGEST_IN_A_TRACE, 1)
     densest = np.clip(DENSEST_START * mixture.ceiling, packing, packing + MOST_COMPRESSION)
     moved = np.clip(packing * np.exp(np.vecdot(by_volume, steps)), packing - MOST_COMPRESSION, densest)
     return np.tile(plane, 2), np.concatenate(_packed(mixture, known + steps, moved))

@@ -15,6 +15,7 @@ _TOWARDS_CEILING = 0.7  # the share of the way to the highest packing that one s
 _FREE_GAS = 1e-3  # below this packing, the limit on expansion grows no further
 _LONGEST_IN_SIZE = 0.2  # in ln of the mean particle volume
 _LN_IDEAL = -14  # of a packing fraction so low that no step can leap over a liquid
+_DRAINING = 1  # a fall of ln η that a first-order rule would impose on the species that stay, too
 _LN_MINORITY = -2.3  # a trace species may rise to this share of the volume at once, and from there by a factor e
 
 
@@ -80,9 +81,11 @@ def take_step(mixture: Mixture, ln_rho: Array, step: Array) -> Array:
     change = np.vecdot(np.exp(ln_share), step)[:, None]
     moved = ln_rho + np.minimum(step - change, 1 + np.maximum(_LN_MINORITY - ln_share, 0))
     moved += ln_packing + change - log_sum_exp(moved + ln_volumes)[:, None]
-    thin = ln_packing[:, 0] < _LN_IDEAL
-    if thin.any():  # for an ideal gas, the step itself is exact
+    # For an ideal gas the step itself is exact. So it is for the rest of a gas from which one species drains.
+    drains = ((ln_packing < np.log(_LIQUID)) & (change < -_DRAINING))[:, 0]
+    thin = (ln_packing[:, 0] < _LN_IDEAL) | drains
+    if thin.any():
         plain = ln_rho + step
-        thin &= (plain + ln_volumes).max(axis=1) < _LN_IDEAL
+        thin &= (plain + ln_volumes).max(axis=1) < np.maximum(ln_packing[:, 0], _LN_IDEAL)
         moved[thin] = plain[thin]
     return moved

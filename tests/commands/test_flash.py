@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from helpers import EQUAL, TRACE, beta, discrete, exact_model
+from checks.phases import flash_faults
+from helpers import EQUAL, PAPER, TRACE, beta, discrete, exact_model
 from numpy.testing import assert_allclose
 
 import etptcf_cli as etptcf
@@ -108,9 +109,16 @@ MAGNETITE = etptcf.Material(saturation_magnetisation_ka_per_m=480, mean_diameter
 @pytest.mark.parametrize("large", [1e-9, 1e-5, 1e-4, 0.5])
 def test_cores_near_the_coupling_limit_leave_the_fluid(large):
     state = State(temperature_k=300, volume_fraction=[1e-3, 0.02, 0.45])
-    result = etptcf.flash(discrete([1, 49 / 8], [1 - large, large]), state, material=MAGNETITE)
+    result = etptcf.flash(discrete([1, 49 / 8], [1 - large, large]), state, model=PAPER, material=MAGNETITE)
     assert_lever_rule(result, result.points)
     assert (result.points.fraction[:2, :2, 1].min(axis=1) < 1e-20).all()
+
+
+@pytest.mark.parametrize("large", [1e-9, 0.5])
+def test_endless_chains_are_drained_from_a_gas(large):
+    state = State(temperature_k=300, volume_fraction=[1e-3, 0.02, 0.45])
+    result = etptcf.flash(discrete([1, 49 / 8], [1 - large, large]), state, material=MAGNETITE)
+    assert not list(flash_faults(result, np.random.default_rng(0)))
 
 
 def test_equal_spheres_at_the_coupling_limit():
