@@ -12,14 +12,12 @@ from etptcf_cli.calculations.convergence import SolvedCurves
 from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
 from etptcf_cli.calculations.flashing import Flashing
 from etptcf_cli.commands.separation.cuts import CutSample, WholeSample, cuts_of
+from etptcf_cli.commands.separation.tables import TINY_SHARE
 from etptcf_cli.errors import InputError, SolverError
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array, Index, Mask, log_sum_exp
 from etptcf_cli.phases.equilibrium import Equilibrium
 from etptcf_cli.phases.protocol import Mixture
-
-TINY_SHARE = 1e-6
-"""A smaller share needs only this absolute accuracy."""
 
 OUT_OF_SCOPE = 0.01
 """The part of the separated material that may be in phases past the packing limit."""

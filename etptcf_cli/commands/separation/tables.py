@@ -153,13 +153,15 @@ class Lines(Table):
 
 
 QUALITY_LINE, JUMP, CLOUD_CURVE = "quality line", "jump", "cloud curve"
+TINY_SHARE = 1e-6
+"""A smaller share needs only this absolute accuracy."""
 FAINTEST = 1e-5
 """A map shows a smaller share as white."""
 
 
 def in_per_cent(share: float) -> str:
     """With the two digits that a share is shown with."""
-    return f"{float(f'{100 * share:.2g}'):g}"
+    return f"{float(f'{100 * share:.2g}'):g}" if share >= TINY_SHARE else "0"
 
 
 def input_in_words(key: str) -> str:

@@ -11,14 +11,16 @@ from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.commands.separation.dilution import Diluted
 from etptcf_cli.commands.separation.interval import contradicts_lognormal
 from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT, End
-from etptcf_cli.commands.separation.shares import OUT_OF_SCOPE, TINY_SHARE, Converged
+from etptcf_cli.commands.separation.shares import OUT_OF_SCOPE, Converged
 from etptcf_cli.commands.separation.tables import (
     FAINTEST,
+    TINY_SHARE,
     MapMesh,
     MapTest,
     MaterialBySize,
     ShareMap,
     Shares,
+    in_per_cent,
     input_in_words,
 )
 from etptcf_cli.commands.separation.tabulate import separated_fraction
@@ -32,6 +34,7 @@ from etptcf_cli.sizes.size_table import SizeTable
 MOST_SPOKEN = 4  # states that get a note on dilution
 _NEAR_A_BOUNDARY = "a phase boundary lies within the theory's error, which is up to 15 % in temperature"
 _UNCHECKED = "in particles that are more strongly coupled than simulation has checked"
+_NO_RANGE = "That is a best guess, with no range."
 _MOSTLY = 0.9  # of the separated material
 _ALL_BUT = 0.99
 _FEW_PARTICLES = 10
@@ -83,11 +86,6 @@ def state_in_words(sample: WholeSample, temperature: float, packing: float) -> s
     return f"{_temperature(sample, temperature)} and {_concentration(sample, packing)}{field}"
 
 
-def _two_digits(share: SupportsFloat) -> str:
-    """In per cent. What is too small to have digits is 0."""
-    return _percent(share, 2) if float(share) >= TINY_SHARE else "0"
-
-
 def _amount(sample: WholeSample, share: float) -> str:
     table = sample.size_table
     if share < TINY_SHARE:
@@ -97,8 +95,8 @@ def _amount(sample: WholeSample, share: float) -> str:
     return f"{'over 99' if share > _ALL_BUT else f'about {_percent(share, 2)}'} % of {_material(sample)}"
 
 
-def _span(ends: Iterable[SupportsFloat]) -> str:
-    return f"{' to '.join(map(_two_digits, ends))} %"
+def _span(ends: Iterable[float]) -> str:
+    return f"{' to '.join(map(in_per_cent, ends))} %"
 
 
 def is_unconfirmed(states: Shares) -> bool:
@@ -124,7 +122,7 @@ def _why_open(states: Shares) -> str:
 def _on_range(state: Shares) -> Iterator[str]:
     if state.separated_share_range is not None:
         ends = state.separated_share_range[0]
-        if len({*map(_two_digits, ends)}) > 1:
+        if len({*map(in_per_cent, ends)}) > 1:
             reason = f": {UNCONFIRMED}" if is_unconfirmed(state) else ""
             yield f"Within {state.range_covers}, the share is {_span(ends)}{reason}."
         else:
@@ -172,15 +170,15 @@ def _on_threshold(sample: WholeSample, state: Shares) -> Iterator[str]:
         f"{state.verdict_with_no_field[0].capitalize()} with no field",
     )
     if not state.has_threshold[0]:
-        yield f"{without}; in the theory, no field makes {share} separate."
+        yield f"{without}; no field makes {share} separate. {_NO_RANGE}"
     elif state.threshold_field[0]:
-        yield f"{without}; {share} separates from about {_field(sample, state.threshold_field[0], 2)}."
+        yield f"{without}; {share} separates from about {_field(sample, state.threshold_field[0], 2)}. {_NO_RANGE}"
     else:
-        yield f"Over {share} separates even with no field."
+        yield f"Over {share} separates even with no field. {_NO_RANGE}"
 
 
 def _on_count(state: Shares) -> Iterator[str]:
-    if state.interval is not None and len({*map(_two_digits, ends := state.interval[0])}) > 1:
+    if state.interval is not None and len({*map(in_per_cent, ends := state.interval[0])}) > 1:
         yield f"The count of particles leaves {_span(ends)} (95 % interval, with at most a lognormal tail)."
 
 
@@ -251,7 +249,7 @@ def on_map(sample: WholeSample, share_map: ShareMap, given: Shares, test: MapTes
     if not len(shares):
         return
     least, most = shares.min(), shares.max()
-    between = f"{_two_digits(least)} to {_percent(most, 2)} %"
+    between = f"{in_per_cent(least)} to {_percent(most, 2)} %"
     amount = f"{'nearly all' if least > _ALL_BUT else between} of {_material(sample)} separates"
     nothing = "nothing separates" if not most else "less than a millionth separates"
     ends = _temperature(sample, coldest, "temperature.min"), _temperature(sample, hottest, "temperature.max")
@@ -264,7 +262,7 @@ def on_map(sample: WholeSample, share_map: ShareMap, given: Shares, test: MapTes
         sample.forces.is_calibrated
         and most < (unchecked := unchecked_share(sample, np.array([coldest]), sample.field_strength)[0]) > TINY_SHARE
     ):
-        yield f"On it, up to {_two_digits(unchecked)} % is {_UNCHECKED}."
+        yield f"On it, up to {in_per_cent(unchecked)} % is {_UNCHECKED}."
     if test and most >= FAINTEST:
         yield (
             f"At {test.states} states that the map was not made from, the relative error of its share is at most "

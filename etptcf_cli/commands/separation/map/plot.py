@@ -169,11 +169,12 @@ def _draw_states(axes: Axes, states: Shares, places: Array, pen: Pen, scale: Sca
         style.line(axes, x, y, None, markerfacecolor=face, **look)
 
 
-def _name_states(axes: Axes, places: Array, names: Sequence[str]) -> None:
-    """Each to the left of its mark, where the map has room. Those of one temperature are stacked."""
+def _name_states(axes: Axes, places: Array, names: Sequence[str], top: float) -> None:
+    """Each to the left of its mark. Those of one temperature are stacked, down from its `top`."""
     paper = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0, "alpha": 0.8}
     for index, ((x, y), name) in enumerate(zip(places, names, strict=True)):
         height = 11 * np.count_nonzero(places[:index, 1] == y)
+        height = -8 - height if y >= top else height
         look: dict[str, Any] = {"size": 7, "ha": "right", "va": "center", "bbox": paper}
         look["arrowprops"] = {"arrowstyle": "-", "linewidth": 0.5, "relpos": (1, 0.5), "shrinkA": 0}
         axes.annotate(name, (x, y), (-9, height), textcoords="offset points", **look)
@@ -200,7 +201,7 @@ def map_figure(layers: Layers[SeparationResult]) -> Figure:
         _draw_lines(axes, result, pen)
         _draw_states(axes, states, given, pen, scale)
         if result.own_concentrations() and len(given) <= _MOST_NAMED:
-            _name_states(axes, given, result.concentrations_in_words())
+            _name_states(axes, given, result.concentrations_in_words(), heights.max())
         places += [own, given]
     packing, height = np.concatenate(places).T
     axes.update_datalim(np.concatenate(places))
