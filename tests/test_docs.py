@@ -57,13 +57,13 @@ def test_the_example_of_a_new_term():
     assert done.stdout == f"critical point: T* = {1 / 10.6012:.5f}, packing = 0.13044\n"
 
 
-def test_the_tutorial_runs_and_its_attraction_raises_the_share():
+def test_the_tutorial_runs_and_its_share_has_a_peak_along_the_field():
     code = "import runpy; print(list(runpy.run_path('tutorial.py')['shares'].separated_share))"
     headless = os.environ | {"MPLBACKEND": "agg"}
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT / "docs", env=headless, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     shares = json.loads(done.stdout.splitlines()[-1])
-    assert 0 < shares[0] < shares[1] < shares[2] < shares[3]
+    assert 0 < shares[0] < shares[1] < shares[2] > shares[3]
 
 
 def test_the_citation_has_this_version():

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import EQUAL, ROOT, beta, discrete, run_json
+from helpers import EQUAL, PAPER, ROOT, beta, discrete, run_json
 from matplotlib.figure import Figure
 
 import etptcf_cli as etptcf
@@ -126,7 +126,7 @@ WARM_AND_COLD = State(temperature_k=[260, 400], volume_fraction=0.05)
 
 @pytest.mark.parametrize(("command", "table"), [(etptcf.flash, "points"), (etptcf.separation, "states")])
 def test_json_csv_pandas_and_xarray_agree_on_every_quantity_of_a_phase(command, table):
-    result = command(beta(0.2), WARM_AND_COLD, material=MAGNETITE)
+    result = command(beta(0.2), WARM_AND_COLD, model=PAPER, material=MAGNETITE)
     states, frame, dataset = result.to_json()["states"], getattr(result, table).to_pandas(), result.to_xarray()
     in_csv, prefixes = result.csv_tables()[table], getattr(result, table).phase_prefixes
     assert (
@@ -154,7 +154,8 @@ def test_a_gas_too_thin_for_a_float_is_still_a_phase():
 @pytest.mark.parametrize("rows", [[True, False], np.array([False, True]), slice(1, None), [1, 0, -1], [], 1])
 def test_every_table_selects_as_numpy_does(rows):
     shares, state = (
-        command(EQUAL, WARM_AND_COLD, material=MAGNETITE) for command in (etptcf.separation, etptcf.solve_state)
+        command(EQUAL, WARM_AND_COLD, model=PAPER, material=MAGNETITE)
+        for command in (etptcf.separation, etptcf.solve_state)
     )
     expected = np.atleast_1d(np.array([260, 400])[rows]).tolist()
     assert shares.states[rows].to_pandas().temperature_k.tolist() == expected

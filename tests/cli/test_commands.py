@@ -100,9 +100,8 @@ def test_a_file_of_format_1_opens_whole(folder):
     assert stored["sample"]["rows"] == 4
     assert etptcf.load(old).fit.n_yukawa == 4
     repeated = run_json("cloud-shadow", old)
-    assert all(
-        point.pop("shadow_mean_dipole") is None for point in stored["points"]
-    )  # which that release did not store
+    for name in "points", "critical_points":  # which have no value for what that release did not store
+        stored[name] = [{key: value for key, value in each.items() if value is not None} for each in stored[name]]
     assert_close(repeated, {key: stored[key] for key in ("points", "critical_points", "material")}, 1e-7)
     run("plot", old, "--output", "old.png")
 

@@ -21,6 +21,7 @@ from etptcf_cli.commands import NAMES, calculation_of
 from etptcf_cli.config.reader import job_of, read_overrides, read_source
 from etptcf_cli.config.values import known_keys
 from etptcf_cli.output import result_file
+from etptcf_cli.output.plots.layout import Layout
 
 SHARED_FOLDER = [HealthCheck.function_scoped_fixture]
 WORDS = [
@@ -86,7 +87,7 @@ def use(path, drawn=True):
     stored.show(path, True)
     stored.export(path, Path("-"), False)
     if drawn:
-        stored.plot([path], Path("p.svg"), "auto", "svg", None, None, True)
+        stored.plot([path], Path("p.svg"), "auto", "svg", None, None, Layout(), True)
 
 
 def damage(file, choose):

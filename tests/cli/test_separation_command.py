@@ -9,17 +9,19 @@ from helpers import run, run_json, start
 import etptcf_cli as etptcf
 
 NO_MAP = "[distribution]\nkind = 'lognormal'\nwidth = 0.2\n[state]\ntemperature_k = 293\nvolume_fraction = 0.1\n"
-NO_MAP += "[model]\ntheory = 'paper'\n[material]\nsaturation_magnetisation_ka_per_m = 480\nmedian_diameter_nm = 10\nshell_thickness_nm = 2\n"
+NO_MAP += "[model]\ntheory = 'paper'\n"
+NO_MAP += "[material]\nsaturation_magnetisation_ka_per_m = 480\nmedian_diameter_nm = 10\nshell_thickness_nm = 2\n"
 
 
 def test_the_sample_config_runs_and_is_stored_drawn_and_exported(folder):
     run("init", "--sample")
-    quick = "--set", "numerics.tolerance=0.01", "--set", "separation.shares=0.005"
+    quick = "--set", "numerics.tolerance=0.01", "--set", "separation.shares=0.005", "--set=model.theory=paper"
     fields = run_json("separation", "etptcf.toml", *quick, "--plot", "-o", "r.h5")
     assert Path(fields.pop("plot")).exists()
     assert Path(fields.pop("plot_of_sizes")).exists()
+    assert Path(fields.pop("plot_of_sensitivity")).exists()
     assert run_json("show", "r.h5") == fields
-    assert run("show", "r.h5").stdout.startswith("Mostly stable: about 1.3 %")
+    assert run("show", "r.h5").stdout.startswith("May separate: about 1.3 %")
     for _ in range(2):  # the second time, the tables are known as ours
         assert run("export", "r.h5").stdout.split() == ["r.csv", "r-map.csv", "r-lines.csv", "r-sizes.csv"]
     run("plot", "r.h5", "-o", "m.svg")

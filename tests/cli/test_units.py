@@ -58,6 +58,6 @@ def test_a_width_that_is_a_factor_is_refused():
 def test_celsius_is_kelvin_less_273_15():
     assert run_json("flash", "m.toml", "--set=state.temperature_c=0")["temperature_k"] == 273.15
     span = "--set=temperature.min_c=-20", "--set=temperature.max_c=80", "--set=temperature.report_c=0"
-    fields = run_json("spinodal", "m.toml", "--set=material.mean_diameter_nm=20", *span)
+    fields = run_json("spinodal", "m.toml", "--set=material.mean_diameter_nm=24", *span)
     assert_allclose(fields["temperature_range"], [t / fields["material"]["kelvin_per_unit"] for t in (253.15, 353.15)])
     assert {point["temperature_k"] for point in fields["points"]} == {273.15}

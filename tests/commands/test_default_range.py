@@ -3,7 +3,7 @@
 from dataclasses import astuple
 
 import pytest
-from helpers import EQUAL, beta, discrete
+from helpers import EQUAL, PAPER, beta, discrete
 from numpy.testing import assert_allclose
 
 import etptcf_cli as etptcf
@@ -24,7 +24,9 @@ def test_the_papers_parents_keep_their_range(parent):
     ],
 )
 def test_it_holds_the_hottest_critical_point(parent, tables, temperature):
-    assert_allclose(etptcf.critical(parent, **tables).critical_points.temperature, [temperature], rtol=1e-7)
+    assert_allclose(
+        etptcf.critical(parent, model=PAPER, **tables).critical_points.temperature, [temperature], rtol=1e-7
+    )
 
 
 def test_it_holds_the_top_of_a_trace_and_the_critical_point_of_the_bulk():

@@ -33,11 +33,7 @@ from etptcf_cli.phases.tangent_planes import Planes
 
 def discretiser(name):
     """That of a config in tests/data/hard, which says what is hard about it."""
-    fluid = Fluid(
-        job_of(
-            read_source(DATA / "hard" / f"{name}.toml"),
-        )
-    )
+    fluid = Fluid(job_of(read_source(DATA / "hard" / f"{name}.toml"), {"model.theory": "paper"}))
     coldest = fluid.states[0][0] if fluid.config.state.temperature else fluid.temperature_range[0]
     return Discretiser(fluid, coldest, None)
 

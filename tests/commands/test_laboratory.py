@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import EQUAL, beta, discrete
+from helpers import EQUAL, PAPER, beta, discrete
 from numpy.testing import assert_allclose
 from scipy import constants
 
@@ -41,7 +41,7 @@ def test_the_dipole_follows_the_core_and_the_hard_sphere_includes_the_shell():
 def test_kelvin_and_reduced_temperatures_agree(diagram):
     kelvin = etptcf.critical(beta(0.2), material=magnetite(17, 0)).laboratory.kelvin
     span = Temperature(min_k=0.13 * kelvin, max_k=0.2 * kelvin, report_k=[0.15 * kelvin])
-    result = etptcf.cloud_shadow(beta(0.2), span, material=magnetite(17, 0))
+    result = etptcf.cloud_shadow(beta(0.2), span, model=PAPER, material=magnetite(17, 0))
     assert_allclose(result.points.density, diagram.points.density[2:4], rtol=1e-8)
     assert_allclose(result.to_json()["max_temperature_k"], diagram.max_temperature * kelvin)
 
@@ -51,7 +51,7 @@ def test_ordinary_particles_are_told_how_far_off_they_are():
     words = " ".join(result.notes)
     assert "No transition in this range" in words
     assert "coupling of 0.64 to 0.782" in words
-    assert "about 6.3" in words  # 1/T_c
+    assert "about 8.7" in words  # 1/T_c
     assert "van der Waals" in words
 
 

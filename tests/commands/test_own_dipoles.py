@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray
-from helpers import EQUAL, beta
+from helpers import EQUAL, PAPER, beta
 from numpy.testing import assert_allclose
 
 import etptcf_cli as etptcf
@@ -35,7 +35,7 @@ MAGNETITE = Material(saturation_magnetisation_ka_per_m=480, median_diameter_nm=1
 )
 def test_critical_points_of_a_separate_implementation(parent, attraction, expected):
     span = Temperature(min=0.95 * expected[0], max=1.02 * expected[0])
-    points = etptcf.critical(parent, span, attraction=attraction).critical_points
+    points = etptcf.critical(parent, span, model=PAPER, attraction=attraction).critical_points
     assert_allclose([*points.temperature, *points.parent_density], expected, rtol=1e-7)
 
 
@@ -124,7 +124,7 @@ def test_both_kernels_take_the_attraction(fit_file):
         with_it, without = (etptcf.solve_state(beta(0.2), state, model=model, attraction=each) for each in (WELL, None))
         return with_it.points.pressure - without.points.pressure
 
-    assert_allclose(gain(Theory(fit=str(fit_file))), gain(Theory()), rtol=1e-7)
+    assert_allclose(gain(Theory(fit=str(fit_file))), gain(PAPER), rtol=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -148,7 +148,7 @@ def test_the_warning_of_a_deep_well_follows_the_answer_and_names_no_direction():
     def warnings(well_range, coldest):
         spheres = etptcf.Distribution(kind="monodisperse", dipole_factor=0)
         span, well = Temperature(min=coldest, max=2), Attraction(depth=1, range=well_range)
-        return etptcf.critical(spheres, span, attraction=well).warnings
+        return etptcf.critical(spheres, span, model=PAPER, attraction=well).warnings
 
     assert warnings(1 / 1.8, 0.3) == warnings(1 / 1.8, 1) == ()
     (warning,) = warnings(1 / 8, 0.3)

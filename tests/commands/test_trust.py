@@ -45,7 +45,7 @@ def test_the_answer_opens_with_its_verdict():
 
 @pytest.mark.parametrize(
     ("temperature", "verdict", "words"),
-    [(0.3, "separates", "Separates: about 9"), (0.49, "cannot tell", "phase boundary"), (1, "stable", "nothing")],
+    [(0.3, "separates", "Separates: about 9"), (0.45, "cannot tell", "phase boundary"), (1, "stable", "nothing")],
 )
 def test_a_range_from_little_to_most_is_no_answer(temperature, verdict, words):
     well = Attraction(depth=0.25, range=0.5556)
@@ -99,7 +99,7 @@ def test_a_term_that_was_not_simulated_has_no_range(monkeypatch):
 def test_a_diagram_says_how_far_its_temperatures_are_off():
     span = Temperature(min=0.14, max=1)
     assert "15 % either way; simulation has not confirmed" in etptcf.critical(EQUAL, span).theory_error
-    assert etptcf.critical(EQUAL, span, attraction=Attraction(depth=0.25, range=0.5)).theory_error.endswith("way.")
+    assert etptcf.critical(EQUAL, span, attraction=Attraction(depth=0.25, range=0.5)).theory_error.endswith("too high.")
 
 
 def test_more_than_twenty_states_get_a_range_only_when_asked():
@@ -145,7 +145,10 @@ def test_the_interval_of_a_count_covers_the_tail_that_it_missed(fluid):
 def test_a_count_in_which_nothing_separates_gives_its_upper_end(tmp_path):
     np.savetxt(tmp_path / "s.txt", np.random.default_rng(3).lognormal(np.log(10), 0.25, 120).clip(max=16), "%.3f")
     result = etptcf.separation(
-        Distribution(kind="measured", file=str(tmp_path / "s.txt")), ROOM, material=count_interval.MAGNETITE
+        Distribution(kind="measured", file=str(tmp_path / "s.txt")),
+        ROOM,
+        model=PAPER,
+        material=count_interval.MAGNETITE,
     )
     assert "none of the 120 particles that were counted" in result.notes[0]
     assert f"leaves 0 to {100 * result.states.interval[0, 1]:.2g} %" in " ".join(result.notes)

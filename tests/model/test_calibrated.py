@@ -85,8 +85,8 @@ def susceptibility(coupling, packing):
 
 def test_the_initial_susceptibility():
     """The second is that of Wang, Holm and Müller, Phys. Rev. E 66, 021405 (2002)."""
-    langevins = 8 * 0.01 * 1e-3
-    assert (susceptibility(0.01, 1e-3) / langevins - 1) / langevins == pytest.approx(1 / 3, rel=1e-3)
+    langevins = 8 * 0.02 * 1e-4
+    assert (susceptibility(0.02, 1e-4) / langevins - 1) / langevins == pytest.approx(1 / 3, rel=1e-3)
     assert susceptibility(3, 0.0262) == pytest.approx(0.822, abs=0.017)
 
 

@@ -22,7 +22,7 @@ def plane_of(temperature, density, nodes, model, distribution, shell_nm=None, we
         tables["material"] = Material(
             saturation_magnetisation_ka_per_m=480, mean_diameter_nm=10, shell_thickness_nm=shell_nm
         )
-    config = Config(distribution=Distribution(**distribution), model=Theory(**model), **tables)
+    config = Config(distribution=Distribution(**distribution), model=Theory(theory="paper", **model), **tables)
     discretiser = Discretiser(Fluid(job_of(source_of(config))), temperature, None)
     mixture = discretiser.with_nodes(nodes, 6)
     return mixture, Planes.touching(mixture, np.array([temperature]), mixture.parent(np.log([[density]])))
