@@ -1,69 +1,57 @@
 # %% [markdown]
-# # From a size table to a separation map
+# # From a data sheet to the field at which it separates
 #
 # This file is a notebook in the percent format, which Jupyter (with Jupytext), VS Code and Spyder open. It also
 # runs as a script. Start it in the folder `docs`, after `pip install ".[notebook]"` in the clone.
+#
+# The sheet says "magnetite, 10 nm, 25 mT". The width, the shell and the attraction are guesses.
 
 # %%
 import matplotlib.pyplot as plt
 
 import etptcf_cli as etptcf
 
-sample = etptcf.Distribution(kind="measured", file="examples/sizes.csv", column="Length")
-magnetite = etptcf.Material(name="magnetite", shell_thickness_nm=1.47)
-room = etptcf.State(temperature_k=280, volume_fraction=0.02)
+sizes = etptcf.Distribution(kind="lognormal", width=0.25)
+room = etptcf.State(temperature_c=20, magnetisation_mt=25)
+sample = {
+    "material": etptcf.Material(name="magnetite", median_diameter_nm=10, shell_thickness_nm=2),
+    "attraction": etptcf.Attraction(depth_k=100, range_nm=5),
+}
 
 # %% [markdown]
 # ## Does it separate?
 #
-# The table has 120 made-up cores of about 18 nm. A result shows its answer in words, and what was read. Mind the
-# interval: so few particles leave the share very uncertain.
+# A result shows its answer in words. The bars say which guess to measure first.
 
 # %%
-answer = etptcf.separation(sample, room, material=magnetite)
-print(answer.notes[0])
+guesses = {"distribution.width": (0.2, 0.3), "material.shell_thickness_nm": (1.5, 2.5)}
+answer = etptcf.separation(sizes, room, uncertain=guesses, **sample)
+answer.plot("sensitivity", ax=plt.figure(layout="constrained").gca())
 answer  # noqa: B018
 
 # %% [markdown]
-# ## Where does it?
+# ## From which field?
 #
-# With a range of temperature, the result has a map too.
+# With a field, the result has the least one at which 1 % separates. `separation=etptcf.Separation(axis="field")` would
+# add a map of it for every concentration.
 
 # %%
-span = etptcf.Temperature(min_k=250, max_k=350)
-bare = etptcf.separation(sample, room, span, material=magnetite, progress=True)
-bare.to_xarray("map")
+in_a_field = etptcf.separation(sizes, room, field=etptcf.Field(strength_mt=30), **sample)
+print(in_a_field.notes[0])
 
 # %% [markdown]
-# ## What does an attraction do?
+# ## The share and the magnetisation along the field
 #
-# Van der Waals forces add a well whose depth is seldom known. This sweep takes it up to half of kT.
+# The share does not keep rising, since a strong field aligns the small particles too.
 
 # %%
-runs = etptcf.sweep(
-    etptcf.separation,
-    {"attraction.depth_k": [0, 50, 100, 150]},
-    distribution=sample,
-    state=room,
-    material=magnetite,
-    attraction=etptcf.Attraction(range_nm=4),
-)
+no_range = etptcf.Separation(range=False)
+fields = {"field.strength_mt": [0, 10, 30, 100]}
+runs = etptcf.sweep(etptcf.separation, fields, distribution=sizes, state=room, separation=no_range, **sample)
 shares = runs.to_pandas()
-print(shares[["attraction.depth_k", "separated_share"]])
+print(shares[["field.strength_mt", "separated_share", "relative_magnetisation"]])
+runs.plot()
 
 # %% [markdown]
-# The whole two-phase region moves up in temperature.
-
-# %%
-well = etptcf.Attraction(depth_k=150, range_nm=4)
-sticky = etptcf.separation(sample, room, span, material=magnetite, attraction=well)
-
-figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
-bare.plot(ax=left)
-sticky.plot(ax=right)
-left.set_title("dipoles alone")
-right.set_title("with a well of 150 K")
-plt.show()
-
-# %% [markdown]
-# These are this theory's numbers. [How far it can be trusted](accuracy.md) matters more than their digits.
+# For a table of sizes, take `etptcf.Distribution(kind="measured", file="examples/sizes.csv", column="Length")`, and
+# leave the median out. [How far the theory can be trusted](accuracy.md) matters more than the digits of these numbers.
