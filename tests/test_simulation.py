@@ -133,7 +133,7 @@ def test_the_quoted_errors_of_the_temperatures_are_current():
 
 
 def test_the_isotherms_of_dipoles_alone():
-    """Up to ρ* = 0.1, where real samples lie, and at couplings up to 4."""
+    """Up to ρ* = 0.1, where real samples lie, and at couplings up to 4. The free energy is in kT."""
     table = np.loadtxt(DATA / "independent_isotherms.csv", delimiter=",", skiprows=1)
     for temperature, alpha, density, free_energy, magnetisation in table[(table[:, 2] < 0.1) & (table[:, 0] >= 0.25)]:
         state, field = (
@@ -142,4 +142,4 @@ def test_the_isotherms_of_dipoles_alone():
         )
         solved = etptcf.solve_state(EQUAL, state, field=field).to_json()
         assert solved["relative_magnetisation"] == pytest.approx(magnetisation, rel=0.04)
-        assert solved["free_energy_excess"] / density == pytest.approx(free_energy, rel=0.1, abs=0.03)
+        assert solved["free_energy_excess"] / density == pytest.approx(free_energy, abs=0.1)

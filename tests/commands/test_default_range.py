@@ -25,7 +25,7 @@ def test_the_papers_parents_keep_their_range(parent):
 )
 def test_it_holds_the_hottest_critical_point(parent, tables, temperature):
     assert_allclose(
-        etptcf.critical(parent, model=PAPER, **tables).critical_points.temperature, [temperature], rtol=1e-7
+        etptcf.critical(parent, **{"model": PAPER} | tables).critical_points.temperature, [temperature], rtol=1e-7
     )
 
 

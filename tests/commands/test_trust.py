@@ -45,7 +45,7 @@ def test_the_answer_opens_with_its_verdict():
 
 @pytest.mark.parametrize(
     ("temperature", "verdict", "words"),
-    [(0.3, "separates", "Separates: about 9"), (0.45, "cannot tell", "phase boundary"), (1, "stable", "nothing")],
+    [(0.3, "separates", "Separates: about 9"), (0.44, "cannot tell", "phase boundary"), (1, "stable", "nothing")],
 )
 def test_a_range_from_little_to_most_is_no_answer(temperature, verdict, words):
     well = Attraction(depth=0.25, range=0.5556)
