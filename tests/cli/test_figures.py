@@ -35,7 +35,7 @@ def overlaid(result, path, contents):
 @pytest.mark.parametrize(
     "contents",
     [
-        b"packing_fraction,temperature_k,temperature_k_error\n0.05,263.15,2\n",
+        b"My points,,\nPacking fraction,temperature_k,temperature_k_error\n0.05,263.15,2\n",
         "Temperature_C;volume_fraction;temperature_c_error\r\n−10;0,05;2\r\n".encode("utf-8-sig"),
         (
             "# mine\ntemperature_k\ttemperature_k_low\ttemperature_k_high\tpacking_fraction\n"

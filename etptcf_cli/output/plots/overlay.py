@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from itertools import dropwhile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -27,10 +28,11 @@ class Overlay:
         self.name, grid = path.name, grid_of_text(str(path), read_bytes(path, "overlay", _MOST_MEGABYTES))
         rows = [(line, cells) for line, cells in enumerate(grid.rows, 1) if "".join(cells).strip()]
         rows = [(line, [cell.strip() for cell in cells]) for line, cells in rows if not is_comment(cells[0])]
+        rows = list(dropwhile(lambda row: sum(map(bool, row[1])) < 2, rows))  # titles
         if len(rows) < 2:
             raise InputError(f"{path}: an overlay needs a row of column names, and rows of numbers under it.")
         (_, names), *self._rows = rows
-        self._names = [name.lower() for name in names]
+        self._names = [name.lower().replace(" ", "_") for name in names]
         for line, cells in self._rows:
             if any(cells[len(names) :]):
                 raise InputError(f"{path}, line {line}: this row has more cells than there are column names.")
