@@ -34,6 +34,7 @@ _SLACK = 1e-6  # of the tolerance: a trial phase that lies no further below the 
 _NOTHING_LEFT = (
     0.1  # of the tolerance, in a supernatant; the fewest nodes were measured to miss it by 13 %, not tenfold
 )
+_SAME_CUT = 0.94  # in size: half the way to the cut before
 _LEFT = 0.5  # of the last change of a share; each further cut was measured to change it a third as much or less
 
 
@@ -180,10 +181,12 @@ def converged_shares(
     fit: YukawaFit | None,
     states: tuple[Array, Array],
     tighter: float = 1,
+    at_least: float = 0,
 ) -> Converged:
-    """Move the cut out until the shares of the states (T*, ρ*) stand still, or it can go no further."""
-    last = None
-    for cut in cuts_of(sample, *span):
+    """Move the cut out from about the size `at_least`, until the shares of the states (T*, ρ*) stand still."""
+    last, cuts = None, cuts_of(sample, *span)
+    too_near = sum(bool(cut.size and cut.size < _SAME_CUT * at_least) for cut in cuts[1:-1])
+    for cut in cuts[too_near:]:
         cut.tolerance *= tighter
         solver = SharesAtCut(cut, float(states[0].min()), fit, states, last.solved if last else None)
         new = Converged(solver, solver.converged(), solver.error_estimate or 0.0)

@@ -50,7 +50,8 @@ def _threshold(sample: WholeSample, converged: Converged, row: int) -> tuple[flo
         scan = with_extremes(surface, [with_none, *surface.along(others, [with_none, seed])], [level])
     brackets = [Bracket(a, b, level, sample.tolerance / 10) for a, b in pairwise(scan) if b.share >= level][:1]
     narrowed(brackets, surface.at)
-    if surface.failed:
+    reach = min((each.ends[1].position for each in brackets), default=others[-1])
+    if any(state.position <= reach for state in surface.failed):
         raise NotConvergedError(f"The threshold field at {sample.spoken(temperature)} could not be solved.")
     if not brackets:
         return with_none.share, 0.0 if with_none.share >= level else None
@@ -58,7 +59,7 @@ def _threshold(sample: WholeSample, converged: Converged, row: int) -> tuple[flo
     control = np.array([(bracket.tried if bracket.is_at_level else bracket.ends)[1].position.temperature])
     if bracket.is_at_level:  # and else the share jumps over it
         found = Crossings(np.array([level]), control, np.array([x]))
-        control = polished(cut.sample, None, found, np.ones(1), ramp).temperature
+        control = polished(cut.sample, None, found, np.ones(1), cut.size or np.inf).temperature
     return with_none.share, float(ramp.at(control)[1][0])
 
 

@@ -100,13 +100,14 @@ def find_crossings(sample: WholeSample, fit: YukawaFit | None, surface: Surface)
 
 
 def polished(
-    sample: WholeSample, fit: YukawaFit | None, rough: Crossings, slope: Array, ramp: Ramp | None = None
+    sample: WholeSample, fit: YukawaFit | None, rough: Crossings, slope: Array, cut_at_least: float = 0
 ) -> Crossings:
     """The crossings with the share converged as far as their place needs, for which `slope` is that of its logarithm.
 
-    They move in ln φ, or on a `ramp` in ln H.
+    They move in ln φ, or in ln H if the sample is on a ramp.
     """
     flatness, errors = np.clip(np.abs(slope), _FLATTEST, 1), np.zeros((len(slope), 2))
+    ramp = sample.forces.field if isinstance(sample.forces.field, Ramp) else None
     span = sample.temperature_range if ramp else (min(sample.report), max(sample.report))
 
     def places(x: Array, rows: Index) -> tuple[Array, Array]:
@@ -115,7 +116,7 @@ def polished(
     def equations(x: Array, rows: Index) -> Linearised:
         control, ln_packing = places(np.append(x, x + _SLOPE_STEP), np.tile(rows, 2))
         states = control, np.exp(ln_packing) / sample.mean_volume
-        converged = converged_shares(sample, span, fit, states, float(flatness[rows].min()))
+        converged = converged_shares(sample, span, fit, states, float(flatness[rows].min()), cut_at_least)
         here, beside = converged.shares.reshape(2, -1) / rough.level[rows]
         slopes = (beside - here) / _SLOPE_STEP
         flatness[rows] = np.clip(np.abs(slopes), _FLATTEST, 1)
