@@ -145,7 +145,7 @@ def test_each_uncertain_input_has_the_shares_at_its_ends(tmp_path):
     assert state["separated_share_range"] == pytest.approx(corners, rel=1e-3)
     assert any("the attraction depth" in note and "measure that first" in note for note in result.notes)
     bars = [label.get_text() for label in result.plot("sensitivity").axes[0].get_yticklabels()]
-    assert bars == ["attraction depth\n0.24 to 0.3", "density\n0.14 to 0.16", "the theory's error", "all together"]
+    assert bars == ["attraction depth\n0.24 to 0.3", "density\n0.14 to 0.16", "the theory's error", "these together"]
 
 
 def test_without_uncertain_inputs_the_answer_says_that_it_takes_them_as_exact():

@@ -74,11 +74,15 @@ def sediment_figure(layers: Layers[SeparationResult]) -> Figure:
                 title = f"{at}, {result.concentrations_in_words()[row]}:{gap}{share} % separates"
                 if states.separated_share_range is not None:
                     low, high = map(in_per_cent, states.separated_share_range[row])
-                    covers = states.range_covers if states.share_by_input is None else "all that is uncertain"
-                    title += f"\n({low} to {high} % within {covers})"
+                    is_of_theory = count < 3 and states.share_by_input is None
+                    title += (
+                        f"\n({low} to {high} % within {states.range_covers})"
+                        if is_of_theory
+                        else f"\nrange: {low} to {high} %"
+                    )
                 if states.interval is not None:
                     low, high = map(in_per_cent, states.interval[row])
-                    title += f"\n({low} to {high} % from the count, at 95 %)"
+                    title += f"\ncount's interval: {low} to {high} %"
                 title = "\n".join(textwrap.fill(each, _TITLE_LETTERS[count]) for each in title.splitlines())
                 axes.set_title(title, size=8.5)
     for axes in panels if are_by_species(layers) else ():

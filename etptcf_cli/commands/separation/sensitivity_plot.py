@@ -30,7 +30,7 @@ def _bars(result: SeparationResult, row: int) -> Iterator[tuple[str, Array, floa
         key, (low, high) = inputs[index]
         name = f"{input_in_words(key)}\n{low:g} to {high:g} {unit_of(key)}".strip()
         yield name, np.sort(states.share_by_input[row, index]), states.most_by_input[row, index].max()
-    others = {"the theory's error": states.theory_range, "all together": states.separated_share_range}
+    others = {"the theory's error": states.theory_range, "these together": states.separated_share_range}
     for name, ends in (others | {"the count of particles": states.interval}).items():
         if ends is not None:
             yield name, ends[row], ends[row, 1]
