@@ -10,7 +10,7 @@ from random_maps import drawn_shares
 
 import etptcf_cli as etptcf
 from etptcf_cli import Separation, State, Temperature
-from etptcf_cli.commands.separation import words
+from etptcf_cli.commands.separation import cautions
 
 SPAN, NO_RANGE = Temperature(min=0.14, max=0.19), Separation(range=False)
 
@@ -75,7 +75,7 @@ def test_the_picture_and_the_sentences_say_what_they_show(result):
 def test_what_is_not_resolved_is_grey_and_named(result):
     doubtful = replace(result, mesh=replace(result.mesh, resolved=np.arange(len(result.mesh.resolved)) > 20))
     assert "not resolved" in [text.get_text() for text in doubtful.plot().legends[0].get_texts()]
-    assert "grey" in next(words.on_gaps(doubtful.map, doubtful.mesh))
+    assert "grey" in next(cautions.on_gaps(doubtful.map, doubtful.mesh))
 
 
 def test_a_map_without_its_mesh_is_not_coloured_across_the_jump(result):

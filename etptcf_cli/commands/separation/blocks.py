@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from etptcf_cli.calculations import remarks
-from etptcf_cli.commands.separation import words
+from etptcf_cli.commands.separation import cautions, words
 from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.commands.separation.dilution import DenseLiquid, dense_liquids
 from etptcf_cli.commands.separation.interval import intervals, with_uncounted_sizes
@@ -61,13 +61,13 @@ def _tabulated(sample: WholeSample, material: MaterialBySize, converged: Converg
         counted = intervals(converged, table)
         interval, all_solved = with_uncounted_sizes(sample, shares.temperature, shares.parent_packing_fraction, counted)
         shares = replace(shares, interval=interval)
-        warnings += words.on_uncounted_sizes(table, all_solved)
+        warnings += cautions.on_uncounted_sizes(table, all_solved)
     shares = with_verdicts(shares)
     if ends and sample.config.field:
         shares = with_thresholds(sample, converged, shares)
     discretisation = converged.solved.discretisation
-    warnings += words.on_counted_particles(converged)
+    warnings += cautions.on_counted_particles(converged)
     warnings += remarks.on_approximations(discretisation, converged.solved.points)
-    warnings += words.on_solids(converged)
-    errors, notes = (converged.node_error, converged.cut_error), list(words.on_unsolved_ends(sample, ends))
+    warnings += cautions.on_solids(converged)
+    errors, notes = (converged.node_error, converged.cut_error), list(cautions.on_unsolved_ends(sample, ends))
     return Block(shares, discretisation.rule, *errors, notes, warnings, dense_liquids(converged, words.MOST_SPOKEN))

@@ -13,7 +13,7 @@ from etptcf_cli.calculations import accuracy, remarks
 from etptcf_cli.calculations.calculation import Answered, Calculation, GridStep, Observer, Stage
 from etptcf_cli.calculations.workers import counting_states
 from etptcf_cli.commands.cloud_shadow import CloudShadow
-from etptcf_cli.commands.separation import words
+from etptcf_cli.commands.separation import cautions, words
 from etptcf_cli.commands.separation.blocks import Block, solve_block
 from etptcf_cli.commands.separation.cuts import WholeSample, cuts_of
 from etptcf_cli.commands.separation.dilution import Diluted, diluted
@@ -21,6 +21,7 @@ from etptcf_cli.commands.separation.many_states import seeds_of
 from etptcf_cli.commands.separation.map.lines import find_crossings
 from etptcf_cli.commands.separation.map.maker import MapMaker
 from etptcf_cli.commands.separation.map.surface import Position, Surface
+from etptcf_cli.commands.separation.phrases import state_in_words
 from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT
 from etptcf_cli.commands.separation.result import SeparationResult
 from etptcf_cli.commands.separation.sensitivity import varied, with_sensitivity
@@ -188,7 +189,7 @@ class SeparationCommand(Calculation[SeparationResult]):
         if self.failed:
             more = f", nor in {len(self.failed) - 1} more states" if len(self.failed) > 1 else ""
             raise NotConvergedError(
-                f"The flash did not converge at {words.state_in_words(self.sample, *self.failed[0])}{more}."
+                f"The flash did not converge at {state_in_words(self.sample, *self.failed[0])}{more}."
             )
         if self.node_error > tolerance:
             raise ToleranceError(
@@ -219,12 +220,12 @@ class SeparationCommand(Calculation[SeparationResult]):
         map_notes, map_warnings = list[str](), list[str]()
         if maker and share_map and mesh and shared["complete"]:
             map_notes = list(words.on_map(sample, share_map, self.shares, maker.test))
-            map_warnings = list(words.on_gaps(share_map, mesh))
+            map_warnings = list(cautions.on_gaps(share_map, mesh))
         return SeparationResult(
             error_estimate=max(self.node_error, self.cut_error) if solved_on else None,
             warnings=(
-                *(words.on_unused_range(sample) if sample.maps_the_field else remarks.on_report(sample)),
-                *words.on_unused_inputs(sample, self.has_sensitivity),
+                *(cautions.on_unused_range(sample) if sample.maps_the_field else remarks.on_report(sample)),
+                *cautions.on_unused_inputs(sample, self.has_sensitivity),
                 *(each for block in blocks for each in block.warnings),
                 *self.warnings,
                 *map_warnings,

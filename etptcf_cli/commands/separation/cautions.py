@@ -1,0 +1,80 @@
+"""What a user should know beside the answer."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from etptcf_cli.calculations.accuracy import RANGE_FACTORS
+from etptcf_cli.commands.separation.cuts import WholeSample
+from etptcf_cli.commands.separation.interval import contradicts_lognormal
+from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT, End
+from etptcf_cli.commands.separation.shares import OUT_OF_SCOPE, Converged
+from etptcf_cli.commands.separation.tables import TINY_SHARE, MapMesh, ShareMap
+from etptcf_cli.commands.separation.tabulate import separated_fraction
+from etptcf_cli.sizes.size_table import SizeTable
+
+_FEW_PARTICLES = 10
+
+
+def on_unused_range(sample: WholeSample) -> Iterator[str]:
+    """For a map of the field."""
+    if any(sample.temperatures(f"temperature.{key}") for key in ("min", "max", "report")):
+        yield 'A map of the field does not use [temperature]. For one that does, set separation.axis = "temperature".'
+
+
+def on_unused_inputs(sample: WholeSample, are_used: bool) -> Iterator[str]:
+    if sample.config.uncertain and not are_used and sample.config.separation.range is None:
+        yield f"[uncertain] is used only for 1 to {MOST_BY_DEFAULT} states, or for more with separation.range = true."
+
+
+def on_gaps(share_map: ShareMap, mesh: MapMesh) -> Iterator[str]:
+    if not (share_map.converged.all() and mesh.resolved.all()):
+        yield "Part of the map could not be solved or resolved. It is grey in the picture."
+
+
+def on_unsolved_ends(sample: WholeSample, ends: Sequence[End]) -> Iterator[str]:
+    for end, factor, bound in zip(ends, RANGE_FACTORS[sample.theory], ("reaches 100 %", "starts at 0"), strict=False):
+        if not end.is_solved.all():
+            yield f"A state could not be solved at {factor:g} of its temperature, so its range {bound}."
+
+
+def on_uncounted_sizes(table: SizeTable, all_solved: bool) -> Iterator[str]:
+    if contradicts_lognormal(table):
+        yield (
+            f"The counted sizes contradict a lognormal: their running total is up to "
+            f"{100 * table.lognormal.distance:.0f} % from the nearest one's. The interval assumes its tail for the "
+            "sizes that were not counted, so it may be too wide or too narrow."
+        )
+    if not all_solved:
+        yield "A tail that was fitted to the counted sizes could not be solved, so an interval reaches 100 %."
+
+
+def on_solids(converged: Converged) -> Iterator[str]:
+    if any(each.past_packing > OUT_OF_SCOPE * each.share for each in converged.solver.phase_shares(converged.solved)):
+        yield (
+            "Part of the sediment is denser than numerics.max_packing. The theory knows no solids, so it is out of "
+            "scope there."
+        )
+
+
+def on_counted_particles(converged: Converged) -> Iterator[str]:
+    """Warnings of rows past the cut, and of an answer that few particles decide."""
+    cut, solved = converged.solver.cut, converged.solved
+    if not (table := cut.size_table):
+        return
+    if cut.size and table.largest[0].core / table.mean >= cut.size:
+        yield (
+            f"The sizes from {cut.size * table.mean:.3g} up are too large to solve for, and go where the largest "
+            f"solved ones do. {table.on_outliers}"
+        )
+    sizes, deciding = table.parent.sizes, np.inf
+    for point, of_phases in zip(solved.points, converged.solver.phase_shares(solved), strict=True):
+        if table.count and of_phases.share >= TINY_SHARE:
+            each = cut.sample.material(sizes) * separated_fraction(
+                solved.discretisation.rule.sizes, point, of_phases.supernatant, sizes
+            )
+            deciding = min(
+                deciding, float(table.count * (table.parent.weights @ each) ** 2 / (table.parent.weights @ each**2))
+            )
+    if deciding < min(_FEW_PARTICLES, (table.count or 0) / 2):
+        yield f"About {deciding:.0f} of the {table.count} counted particles decide this answer. Count more of them."
