@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test quick lint bench survey simulate
+.PHONY: demo test test-slow quick lint bench survey simulate
 
 demo: .venv/with-base
 	$(BIN)/etptcf cloud-shadow configs/beta-0.2.toml --plot
 
 test: .venv/with-test
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow"
+
+test-slow: .venv/with-test
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m slow
 
 quick: .venv/with-test
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(addprefix tests/,numerics phases model parents config/test_config.py)

@@ -39,6 +39,7 @@ def test_the_config_on_the_page_is_the_example():
 
 
 @pytest.mark.parametrize("page", ["docs/samples.md", "docs/size-tables.md"])
+@pytest.mark.slow
 def test_commands_print_what_the_page_shows(page, folder):
     shutil.copytree(ROOT / "docs/examples", "docs/examples")
     for command, shown in zip(blocks(page, "sh"), blocks(page, "text"), strict=True):
@@ -57,6 +58,7 @@ def test_the_example_of_a_new_term():
     assert done.stdout == f"critical point: T* = {1 / 10.6012:.5f}, packing = 0.13044\n"
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_and_its_share_has_a_peak_along_the_field():
     code = "import runpy; print(list(runpy.run_path('tutorial.py')['shares'].separated_share))"
     headless = os.environ | {"MPLBACKEND": "agg"}
@@ -70,6 +72,7 @@ def test_the_citation_has_this_version():
     assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
+@pytest.mark.slow
 def test_a_half_made_environment_is_made_again(tmp_path):
     shutil.copy(ROOT / "Makefile", tmp_path)
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / ".venv"], check=True)

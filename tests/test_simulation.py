@@ -15,6 +15,7 @@ from simulation.states import STATES, State, read_table
 import etptcf_cli as etptcf
 from etptcf_cli.calculations import accuracy as theory_error
 
+pytestmark = pytest.mark.slow
 FEW = np.ones(64)
 
 

@@ -29,6 +29,7 @@ def test_the_scan_agrees(seed, theory):
         ("cloud_shadow", "shadows_much_like_the_parent"),
     ],
 )
+@pytest.mark.slow
 def test_the_scan_agrees_on_a_hard_parent(command, name):
     entry = survey.judge(command, hard_problem(name))
     assert entry["verdict"] == "right", entry["message"]

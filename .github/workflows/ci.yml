@@ -20,7 +20,7 @@ jobs:
           cache: pip
           cache-dependency-path: pyproject.toml
       - run: make lint
-      - run: make test
+      - run: make test test-slow
       - name: Reproduce the paper's figures
         run: .venv/bin/etptcf reproduce --output runs/paper --quiet
       - uses: actions/upload-artifact@v4

@@ -52,6 +52,7 @@ def cluster(tmp_path_factory):
         yield Cluster(tmp_path_factory.mktemp("cluster"), stack)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker(cluster, folder):
     workers = [cluster.add_worker() for _ in range(2)]
     with Client(scheduler_file=cluster.file, timeout=60) as client:

@@ -122,6 +122,7 @@ def test_the_spinodal_of_a_trace_of_chains_has_no_false_critical_point():
     assert not [point for point in found.points if point.density < 1e-20]
 
 
+@pytest.mark.slow
 def test_a_sharp_step_in_the_bonding_of_a_gas_gets_the_nodes_that_it_needs():
     curve = etptcf.spinodal(**hard_problem("sharp_step_in_a_thin_gas")).curve
     finer = discretiser("sharp_step_in_a_thin_gas").with_nodes(700, 13)

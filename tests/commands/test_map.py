@@ -84,6 +84,7 @@ def test_a_map_without_its_mesh_is_not_coloured_across_the_jump(result):
     assert "not resolved" in [text.get_text() for text in old.plot("map").legends[0].get_texts()]
 
 
+@pytest.mark.slow
 def test_two_processes_give_the_numbers_of_one(result):
     shared = etptcf.separation(beta(0.2), State(temperature=0.16, volume_fraction=0.05), SPAN, jobs=2)
     for name in ("map", "lines"):

@@ -45,9 +45,10 @@ def test_the_paper(results):
     assert f"prints all {len(claims)} claims" in page
 
 
+@pytest.mark.slow
 def test_the_figures_can_be_drawn_at_the_printed_angle(folder):
-    fields = run_json("reproduce", "--set", "model.phi0_deg=20", "-o", "printed")
+    fields = run_json("reproduce", "--set", "model.phi0_deg=20", "-o", "printed", "--format", "svg")
     (claim,) = (claim for claim in fields["claims"] if claim["key"] == "simulation")
     assert (claim["holds"], claim["numbers"]["T_c"]) == (False, [pytest.approx(0.2119, abs=5e-5)])
-    assert (fields["drifted"], len(list(folder.glob("printed/*.png")))) == ([], 13)
+    assert (fields["drifted"], len(list(folder.glob("printed/*.svg")))) == ([], 13)
     assert "the paper's" in run("reproduce", "--set", "distribution.d_sigma=0.4", status=2).stderr
