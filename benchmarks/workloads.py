@@ -36,6 +36,7 @@ AGAINST_FEOS = {
     "a wide cloud curve": (
         _job(
             "cloud-shadow",
+            _WHOLE,
             distribution=_WIDE | {"sigma_min": 0.3, "sigma_max": 3},
             material=_MAGNETITE,
             temperature={"min_k": 250, "max_k": 400, "report_k": [300]},
@@ -45,6 +46,7 @@ AGAINST_FEOS = {
     "a wide flash": (
         _job(
             "flash",
+            _WHOLE,
             distribution=_WIDE | {"sigma_min": 0.37, "sigma_max": 3.5},
             material=_MAGNETITE,
             state={"temperature_k": 293, "volume_fraction": 0.1},

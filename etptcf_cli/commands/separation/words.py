@@ -220,5 +220,6 @@ def on_dense_liquid(sample: WholeSample, state: Diluted) -> str:
     return (
         f"At {state_in_words(sample, state.temperature, state.packing)}, the sample is itself the dense liquid, so "
         f"little leaves it. Diluting it makes the share jump: at "
-        f"{concentration_in_words(sample, state.diluted_packing, 2)}, the theory separates {amount_in_words(sample, state.diluted_share)}."
+        f"{concentration_in_words(sample, state.diluted_packing, 2)}, "
+        f"the theory separates {amount_in_words(sample, state.diluted_share)}."
     )
