@@ -15,7 +15,7 @@ from etptcf_cli.calculations.workers import counting_states
 from etptcf_cli.commands.cloud_shadow import CloudShadow
 from etptcf_cli.commands.separation import cautions, words
 from etptcf_cli.commands.separation.blocks import Block, solve_block
-from etptcf_cli.commands.separation.cuts import WholeSample, cuts_of
+from etptcf_cli.commands.separation.cuts import WholeSample, cuts_of, varied
 from etptcf_cli.commands.separation.dilution import Diluted, diluted
 from etptcf_cli.commands.separation.many_states import seeds_of
 from etptcf_cli.commands.separation.map.lines import find_crossings
@@ -24,7 +24,7 @@ from etptcf_cli.commands.separation.map.surface import Position, Surface
 from etptcf_cli.commands.separation.phrases import state_in_words
 from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT
 from etptcf_cli.commands.separation.result import SeparationResult
-from etptcf_cli.commands.separation.sensitivity import varied, with_sensitivity
+from etptcf_cli.commands.separation.sensitivity import with_sensitivity
 from etptcf_cli.commands.separation.tables import CLOUD_CURVE, QUALITY_LINE, Shares
 from etptcf_cli.commands.separation.tabulate import material_by_size, no_shares, tabulate_lines
 from etptcf_cli.config.job import Job, Layer

@@ -5,12 +5,14 @@ the fluid if the largest sizes that are solved do, and takes up its room in the 
 """
 
 import math
+from collections.abc import Mapping
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+from msgspec import structs
 
 from etptcf_cli.calculations.temperature_range import default_range
 from etptcf_cli.config.fluid import Fluid
@@ -226,3 +228,15 @@ def cuts_of(sample: WholeSample, coldest: float, hottest: float) -> list[CutSamp
     energies = np.geomspace(min(first, last / _FURTHER), last, count + 1)
     sizes = [sample.size_with(each) for each in energies]
     return [CutSample(sample, size, focus) for size in (*sizes[:-1], sizes[-1] if strongest > limit else None)]
+
+
+def varied(sample: WholeSample, values: Mapping[str, float]) -> WholeSample:
+    """The sample with other values of some keys. It has the exact kernel, since a fit would not cover its sizes."""
+    config, sizes = sample.job.config, sample.job.sizes
+    if config.model.kernel:
+        config = structs.replace(config, model=structs.replace(config.model, kernel="exact"))
+    for key, value in values.items():
+        table, name = key.split(".")
+        config = structs.replace(config, **{table: structs.replace(getattr(config, table), **{name: value})})
+        sizes = None if table == "distribution" or config.distribution.includes_shell else sizes
+    return WholeSample(structs.replace(sample.job, config=config, sizes=sizes))

@@ -14,9 +14,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from msgspec import structs
 
-from etptcf_cli.commands.separation.cuts import CutSample, WholeSample
+from etptcf_cli.commands.separation.cuts import CutSample, WholeSample, varied
 from etptcf_cli.commands.separation.shares import Converged, attempted_shares, phase_shares_of
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.numerics.newton import TOLERANCE
@@ -112,8 +111,7 @@ def _with_sizes(sample: WholeSample, median: float, width: float) -> WholeSample
     """The same material, with this lognormal."""
     bounds = math.exp(-_WIDTHS * width), math.exp(_WIDTHS * width + 3 * width**2)
     rule = Lognormal(width, bounds).between(*bounds)
-    exact = structs.replace(sample.config.model, kernel="exact")  # a Yukawa fit would not cover the tail
-    fitted = WholeSample(structs.replace(sample.job, config=structs.replace(sample.config, model=exact)))
+    fitted = varied(sample, {})
     weights = np.exp(np.maximum(rule.ln_weights - rule.ln_weights.max(), _LEAST_LN_WEIGHT))
     fitted.whole_parent = Sample.of(median * rule.sizes, weights)
     return fitted

@@ -5,10 +5,9 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from msgspec import structs
 
 from etptcf_cli.calculations.workers import Workers
-from etptcf_cli.commands.separation.cuts import WholeSample
+from etptcf_cli.commands.separation.cuts import WholeSample, varied
 from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT, solve_with_ends, with_range
 from etptcf_cli.commands.separation.tables import Shares
 from etptcf_cli.commands.separation.tabulate import material_by_size, tabulate_shares
@@ -16,18 +15,6 @@ from etptcf_cli.commands.separation.verdict import extremes, with_verdicts
 from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.numerics.arrays import Array, Index
 from etptcf_cli.output.points import joined
-
-
-def varied(sample: WholeSample, values: Mapping[str, float]) -> WholeSample:
-    """The sample with other values of some keys. It has the exact kernel, since a fit would not cover its sizes."""
-    config, sizes = sample.job.config, sample.job.sizes
-    if config.model.kernel:
-        config = structs.replace(config, model=structs.replace(config.model, kernel="exact"))
-    for key, value in values.items():
-        table, name = key.split(".")
-        config = structs.replace(config, **{table: structs.replace(getattr(config, table), **{name: value})})
-        sizes = None if table == "distribution" or config.distribution.includes_shell else sizes
-    return WholeSample(structs.replace(sample.job, config=config, sizes=sizes))
 
 
 def _solved(sample: WholeSample, values: Mapping[str, float], rows: Index, has_range: bool) -> Shares:
