@@ -4,19 +4,20 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import cache, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from etptcf_cli.batch.summary import Summary
 from etptcf_cli.commands.separation.cuts import WholeSample
+from etptcf_cli.config.laboratory import Laboratory
 from etptcf_cli.errors import InputError
 from etptcf_cli.keys import THEORIES
 from etptcf_cli.numerics.arrays import Array, Index
 from etptcf_cli.output.plots import style
 from etptcf_cli.output.plots.layout import AS_IT_IS, Layout
-from etptcf_cli.output.units import Scale, label_of, scale_of, stem_of, unit_of
+from etptcf_cli.output.units import label_of, shared_scale, stem_of, unit_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -106,14 +107,12 @@ def _title(summaries: Sequence[Summary]) -> Iterator[str]:
     yield " and ".join(dict.fromkeys(THEORIES.get(summary.theory or "", "both theories") for summary in summaries))
 
 
-def _scale(summaries: Sequence[Summary], name: str) -> Scale:
-    """Another unit is converted only if it is the same in all the runs."""
-    scales = set()
-    for summary in summaries:
-        is_fixed = not any(key.startswith(("distribution.", "material.")) for key in summary.grid.axes)
-        sample = WholeSample(summary.base)
-        scales.add(scale_of(name, sample.laboratory, sample.mean_volume) if is_fixed else scale_of(name, None, None))
-    return scales.pop() if len(scales) == 1 else scale_of(name, None, None)
+def _units(summary: Summary) -> tuple[Laboratory | None, float | None]:
+    """The laboratory and the mean volume, if all the runs share them."""
+    if any(key.startswith(("distribution.", "material.")) for key in summary.grid.axes):
+        return None, None
+    sample = WholeSample(summary.base)
+    return sample.laboratory, sample.mean_volume
 
 
 def draw(named: Sequence[tuple[str, Summary]], quantity: str | None = None, layout: Layout = AS_IT_IS) -> Figure:
@@ -124,6 +123,7 @@ def draw(named: Sequence[tuple[str, Summary]], quantity: str | None = None, layo
     if any(next(iter(summary.grid.axes)) != key for summary in summaries):
         raise InputError("These sweeps vary different keys first, so they cannot be overlaid.")
     names = [quantity] if quantity else _main_quantities(first, key)
+    units = list(map(_units, summaries)) if layout.overlays else []
     with style.styled():
         figure, panels = style.panels(len(names))
         for (name, summary), x in zip(named, _horizontal(panels, summaries), strict=True):
@@ -137,4 +137,4 @@ def draw(named: Sequence[tuple[str, Summary]], quantity: str | None = None, layo
                     )
                     axes.set(xlabel=label_of(key), ylabel=label_of(column), label=f"{key} {column}")
                 number += 1
-        return layout.finish(figure, _title(summaries), cache(partial(_scale, summaries)))
+        return layout.finish(figure, _title(summaries), partial(shared_scale, units))

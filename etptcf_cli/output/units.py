@@ -1,6 +1,7 @@
 """The unit that the name of a key or a column says, and the same quantity in other units."""
 
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from etptcf_cli.config.laboratory import KA_PER_M_IN_A_TESLA, ZERO_CELSIUS, Laboratory
@@ -54,3 +55,9 @@ def scale_of(name: str, laboratory: Laboratory | None, mean_volume: float | None
     if laboratory and stem.endswith("field") and unit in ("mT", "kA/m"):
         return Scale(stem, laboratory.millitesla * (1 if unit == "mT" else KA_PER_M_IN_A_TESLA / 1e3))
     return Scale(stem + unit)
+
+
+def shared_scale(units: Iterable[tuple[Laboratory | None, float | None]], name: str) -> Scale:
+    """Another unit is converted only if that is the same with every laboratory and mean volume."""
+    scales = {scale_of(name, *each) for each in units}
+    return scales.pop() if len(scales) == 1 else scale_of(name, None, None)

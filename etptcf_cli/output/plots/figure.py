@@ -12,7 +12,7 @@ from etptcf_cli.keys import THEORIES, Distribution
 from etptcf_cli.output.plots import style
 from etptcf_cli.output.plots.layout import AS_IT_IS, Layout
 from etptcf_cli.output.plots.pen import Pen
-from etptcf_cli.output.units import Scale, scale_of
+from etptcf_cli.output.units import shared_scale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -101,12 +101,6 @@ def _maker(results: Sequence[Result], view: str) -> View:
     raise InputError(f'There is no view "{view}" of this {commands}. It must be one of: {", ".join(shared)}.')
 
 
-def _scale(results: Sequence[Result], name: str) -> Scale:
-    """Another unit is converted only if it is the same for all the results."""
-    scales = {scale_of(name, each.laboratory, each.mean_volume) for each in results}
-    return scales.pop() if len(scales) == 1 else scale_of(name, None, None)
-
-
 def draw(named: Named, view: str = "auto", layout: Layout = AS_IT_IS) -> Figure:
     """A figure of one result, or an overlay of several."""
     results = [result for _, result in named]
@@ -120,8 +114,9 @@ def draw(named: Named, view: str = "auto", layout: Layout = AS_IT_IS) -> Figure:
         for i, (name, _) in enumerate(named)
     ]
     layers = list(zip(results, pens, strict=True))
+    units = [(result.laboratory, result.mean_volume) for result in results]
     with style.styled():
-        return layout.finish(maker(layers), _title(named), partial(_scale, results))
+        return layout.finish(maker(layers), _title(named), partial(shared_scale, units))
 
 
 def draw_on(panels: Sequence[Axes], named: Named, view: str) -> Figure:
