@@ -13,13 +13,17 @@ from etptcf_cli.config.laboratory import KA_PER_M_IN_A_TESLA, ZERO_CELSIUS, give
 ALL_BUT = 0.99
 
 
+def _rounded(value: float, digits: int) -> str:
+    return np.format_float_positional(value, digits, unique=False, fractional=False, trim="-")
+
+
 def percent(share: SupportsFloat, digits: int = 3) -> str:
-    return np.format_float_positional(100 * float(share), digits, unique=False, fractional=False, trim="-")
+    return _rounded(100 * float(share), digits)
 
 
 def size_in_words(sample: WholeSample, core: float, digits: int = 3) -> str:
     scale, unit = (sample.laboratory.core_diameter_nm, " nm") if sample.laboratory else (1, "")
-    return np.format_float_positional(core * scale, digits, unique=False, fractional=False, trim="-") + unit
+    return _rounded(core * scale, digits) + unit
 
 
 def temperature_in_words(sample: WholeSample, temperature: float, key: str = "state.temperature") -> str:
@@ -51,7 +55,7 @@ def field_in_words(sample: WholeSample, strength: float | None = None, digits: i
         value, form = value * sample.laboratory.millitesla, "{} mT"
         if given.strength_ka_per_m is not None:
             value, form = value * KA_PER_M_IN_A_TESLA / 1e3, "{} kA/m"
-    return form.format(np.format_float_positional(value, digits, unique=False, fractional=False, trim="-"))
+    return form.format(_rounded(value, digits))
 
 
 def amount_in_words(sample: WholeSample, share: float) -> str:

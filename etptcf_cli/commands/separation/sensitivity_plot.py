@@ -41,8 +41,7 @@ def sensitivity_figure(layers: Layers[SeparationResult]) -> Figure:
     (result, _), *others = layers
     if others:
         raise InputError("The bars of the uncertain inputs are drawn for one result at a time.")
-    assert result.states.separated_share_range is not None
-    row = int(np.ptp(result.states.separated_share_range, axis=1).argmax())
+    row = result.states.least_sure
     bars, (figure, (axes,)) = list(_bars(result, row)), style.panels(1)
     for height, (_, ends, most) in enumerate(bars):
         look = {"linewidth": 9, "solid_capstyle": "butt", "color": style.COLOURS[1]}

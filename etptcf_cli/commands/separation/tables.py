@@ -83,6 +83,12 @@ class Shares(Phases):
         inputs = ["the uncertain inputs"] * (self.share_by_input is not None)
         return " and ".join(inputs + ["the theory's error"] * (not inputs or self.theory_range is not None))
 
+    @property
+    def least_sure(self) -> int:
+        """The row with the widest range."""
+        assert self.separated_share_range is not None
+        return int(np.ptp(self.separated_share_range, axis=1).argmax())
+
     def ranked_inputs(self, row: int) -> list[int]:
         """The one that moves a state's share most comes first. Those that leave it go by what is unchecked."""
         if self.share_by_input is None or self.most_by_input is None:

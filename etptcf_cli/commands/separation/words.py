@@ -75,14 +75,11 @@ def _on_inputs(sample: WholeSample, states: Shares) -> Iterator[str]:
     """For the state with the widest range."""
     if states.separated_share_range is None:
         return
-    row = int(np.ptp(states.separated_share_range, axis=1).argmax())
     if states.share_by_input is None or states.most_by_input is None:
-        yield from (
-            ["The range takes the inputs as exact; [uncertain] adds their error."]
-            if sample.laboratory
-            else ["The range takes the inputs as exact."]
-        )
+        advice = "; [uncertain] adds their error" if sample.laboratory else ""
+        yield f"The range takes the inputs as exact{advice}."
         return
+    row = states.least_sure
     first = states.ranked_inputs(row)[0]
     moved = np.ptp(states.share_by_input[row, first]) or np.ptp(states.most_by_input[row, first])
     name = f"the {input_in_words(list(sample.config.uncertain or ())[first])}"
@@ -204,11 +201,10 @@ def on_map(sample: WholeSample, share_map: ShareMap, given: Shares, test: MapTes
         span = f"at {temperature_in_words(sample, coldest)}, from no field to {field_in_words(sample)}"
     span += f" and up to {percent(packing.max())} % by volume"
     yield f"On the map, {span}, {amount if most >= TINY_SHARE else nothing}."
-    if (
-        sample.forces.is_calibrated
-        and most < (unchecked := unchecked_share(sample, np.array([coldest]), sample.field_strength)[0]) > TINY_SHARE
-    ):
-        yield f"On it, up to {in_per_cent(unchecked)} % is {_UNCHECKED}."
+    if sample.forces.is_calibrated:
+        (unchecked,) = unchecked_share(sample, np.array([coldest]), sample.field_strength)
+        if unchecked > max(most, TINY_SHARE):
+            yield f"On it, up to {in_per_cent(unchecked)} % is {_UNCHECKED}."
     if test and most >= FAINTEST:
         yield (
             f"At {test.states} states that the map was not made from, the relative error of its share is at most "
