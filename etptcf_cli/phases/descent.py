@@ -9,7 +9,7 @@ import numpy as np
 
 from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.numerics.arrays import Array, Index, Mask, softmax
-from etptcf_cli.numerics.linear import solve_each
+from etptcf_cli.numerics.linear import diagonal, solve_each
 from etptcf_cli.phases.equilibrium import phase_distance, place
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.steps import convex_slopes, safe_fraction, take_step
@@ -20,6 +20,8 @@ _PROVEN = 60  # iterations; a trial phase that is below the plane by then is pro
 _BACKTRACK = 0.3  # the factor on a step that went uphill
 _CREEPING = 1  # a trial phase that has gone uphill more often than this may be in a narrow valley that bends
 _WORTH_BENDING = 1e-3  # of the gain that a step promised; with less, the valley has only led back to its start
+_IN_CHAINS = 0.99  # a species with a lower ∂(ln ρᵢ + μᵢ)/∂ ln ρᵢ binds to itself
+_MOST_DROP, _TRACE = 20, 1e-3  # of its ln ρᵢ in one step; and the number fraction below which the bulk drives it
 _STALLED = 1e-9  # the share of a Newton step at which a trial phase is wedged against the ceiling or rounding
 _BASIN, _FALLING = 0.4, 0.2  # a whole step from this near a known phase, to this share of the way, ends in that phase
 _SETTLED = 0.02  # a step that changes the phase and the distance by less than this share cannot change the sign
@@ -55,6 +57,13 @@ def _ends_in_a_known_phase(move: _Move, same: Array) -> Mask:
 def _has_a_certain_sign(move: _Move) -> Mask:
     near = move.stride < _SETTLED * np.minimum(move.to_known.min(axis=1), 1)
     return move.whole & near & (move.gain < _SETTLED * np.abs(move.distance))
+
+
+def _damping(ln_rho: Array, gradient: Array) -> Array:
+    """Long chains hardly feel their density, and would ask for an endless drop. This vanishes at a minimum."""
+    fractions = softmax(ln_rho)
+    of_the_bulk = np.sqrt(np.vecdot(fractions, gradient**2))[:, None]
+    return np.maximum(gradient, np.where(fractions < _TRACE, of_the_bulk, 0)) / _MOST_DROP
 
 
 class _Trials:
@@ -94,6 +103,7 @@ class _Trials:
         rows, plane, x, rho, gradient, height = (each[downhill] for each in (rows, plane, x, rho, gradient, height))
         particles = density[downhill] + self._known_density[plane] + 1e-300
         slopes, convex = convex_slopes(rho, excess.hessian[downhill])
+        diagonal(slopes)[...] += _damping(x, gradient) * (diagonal(slopes) < _IN_CHAINS)
         step = np.nan_to_num(solve_each(slopes, -gradient), posinf=0)
         step_fraction, distance = safe_fraction(self.mixture, x, step), (height + planes.pressure[plane]) / particles
         self.ln_rho[rows], self.step[rows], self.step_fraction[rows] = x, step, step_fraction
