@@ -16,7 +16,6 @@ from etptcf_cli.config.unusual import refuse_unusual
 from etptcf_cli.errors import SolverError, describe
 from etptcf_cli.keys import RANGE, Config
 from etptcf_cli.model.yukawa_fit import FitStep
-from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.output.points import SampleSummary
 from etptcf_cli.output.result import Result
 from etptcf_cli.phases.equilibrium import Step
@@ -75,7 +74,6 @@ class Calculation(ABC, Generic[R]):
 
     def __init__(self, job: Job, observer: Observer | None = None) -> None:
         self.fluid, self.observer, self.workers = self.fluid_type(job), observer, Workers()
-        self.fit: YukawaFit | None = None
         refuse_unusual(self.fluid, self.reads)
 
     @classmethod
@@ -119,14 +117,14 @@ class Calculation(ABC, Generic[R]):
 
     def check_fit(self, coldest: float, hottest: float) -> None:
         if self.fluid.config.model.kernel == "yukawa":
-            self.fit = self.fluid.stored_fit
-            domain = self.fit.domain if self.fit else fits.domain_of(self.fluid)
+            self.fluid.fit = self.fluid.stored_fit
+            domain = self.fluid.fit.domain if self.fluid.fit else fits.domain_of(self.fluid)
             fits.check_covers(self.fluid, domain, coldest, hottest)
 
     def prepare(self) -> None:
         """Work that comes before the search."""
-        if self.fluid.config.model.kernel == "yukawa" and not self.fit:
-            self.fit = fits.new_fit(self.fluid, self.observer)
+        if self.fluid.config.model.kernel == "yukawa" and not self.fluid.fit:
+            self.fluid.fit = fits.new_fit(self.fluid, self.observer)
 
     @abstractmethod
     def solve(self) -> None: ...
@@ -138,11 +136,11 @@ class Calculation(ABC, Generic[R]):
     def _result(self, error: BaseException | None) -> R:
         fluid, table = self.fluid, self.fluid.size_table
         sample = SampleSummary(table.column, table.rows, table.mean, table.spread) if table else None
-        shared = {"job": fluid.job, "sample": sample, "laboratory": fluid.laboratory, "fit": self.fit}
+        shared = {"job": fluid.job, "sample": sample, "laboratory": fluid.laboratory, "fit": self.fluid.fit}
         result = self.record(shared | {"complete": error is None})
         warnings = [*(table.warnings if table else ()), *result.warnings]
-        if self.fit and result.parent:
-            warnings += remarks.on_fit(self.fit, result.distance_from_exact)
+        if self.fluid.fit and result.parent:
+            warnings += remarks.on_fit(self.fluid.fit, result.distance_from_exact)
         if error:
             warnings.append(f"{describe(error)} This result is incomplete.")
         else:

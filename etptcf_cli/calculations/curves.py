@@ -44,7 +44,7 @@ class CurveCalculation(Calculation[R], Convergence):
     @cached_property
     def discretiser(self) -> Discretiser:
         """It is first asked for after `prepare`, which may make the fit."""
-        return Discretiser(self.fluid, self.span[0], self.fit)
+        return Discretiser(self.fluid, self.span[0], self.fluid.fit)
 
     @property
     def given(self) -> Sequence[float]:
@@ -90,7 +90,7 @@ class CurveCalculation(Calculation[R], Convergence):
     def record(self, shared: dict[str, Any]) -> R:
         solved, complete = self.so_far(), shared["complete"]
         discretisation = solved.discretisation
-        distance = fits.distance_from_exact(discretisation, solved.points) if self.fit and complete else None
+        distance = fits.distance_from_exact(discretisation, solved.points) if self.fluid.fit and complete else None
         parent = parent_nodes(discretisation)
         line = accuracy.in_a_line(self.fluid, parent, self.is_homogeneous)
         own = {"error_estimate": self.error_estimate, "parent": parent, "theory_error": line}

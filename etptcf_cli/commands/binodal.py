@@ -127,7 +127,7 @@ class _CriticalDensity(Critical):
     def __init__(self, binodal: Binodals, coldest: float, hottest: float) -> None:
         self._window, self._fit_range = (coldest, hottest), binodal.span
         super().__init__(binodal.fluid.job, binodal.observer)
-        self.fit = binodal.fit
+        self.fluid.fit = binodal.fluid.fit
 
     @cached_property
     def span(self) -> tuple[float, float]:
@@ -180,10 +180,10 @@ class Binodals(OverRange[BinodalResult]):
         strongest = self.fluid.strongest or coldest  # bare hard spheres are alike at any temperature
         middle = max(min(coldest, strongest / 20), strongest / MOST_COUPLING)
         windows = [(middle, 2 * strongest), (strongest / MOST_COUPLING, middle)]
-        for window in [self.discretiser.limits] if self.fit else windows:
+        for window in [self.discretiser.limits] if self.fluid.fit else windows:
             if window[0] < window[1] and (found := _CriticalDensity(self, *window).converge().points):
                 return found[0].density
-        where = "inside the temperature range of the Yukawa fit" if self.fit else "at any temperature"
+        where = "inside the temperature range of the Yukawa fit" if self.fluid.fit else "at any temperature"
         raise self.fluid.error(
             f'binodal.density = "critical", but this parent has no stable critical point {where}. '
             "Give a number instead, for example --set binodal.density=0.1."

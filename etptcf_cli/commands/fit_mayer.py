@@ -83,16 +83,15 @@ class FitMayer(Calculation[FitResult]):
         """It needs no fit but the one that it makes."""
 
     def solve(self) -> None:
-        self.fit = fits.new_fit(self.fluid, self.observer)
+        self.fluid.fit = fits.new_fit(self.fluid, self.observer)
 
     def record(self, shared: dict[str, Any]) -> FitResult:
-        if not self.fit:
+        if not self.fluid.fit:
             return FitResult(**shared)
-        worst = float(self.fit.largest_error.max())
+        worst = float(self.fluid.fit.largest_error.max())
         poor = f"This fit is off by up to {100 * worst:.3g} %. More terms, or narrower ranges, would bring it closer."
-        return FitResult(
-            error_estimate=worst, warnings=(poor,) if worst > _POOR else (), notes=(_HOW_TO_USE,), **shared
-        )
+        warnings = (poor,) if worst > _POOR else ()
+        return FitResult(error_estimate=worst, warnings=warnings, notes=(_HOW_TO_USE,), **shared)
 
 
 COMMAND = FitMayer

@@ -231,11 +231,11 @@ class SolveState(AtStates[StateResult]):
 
     @cached_property
     def discretiser(self) -> Discretiser:
-        return Discretiser(self.fluid, self.span[0], self.fit, every_species=True)
+        return Discretiser(self.fluid, self.span[0], self.fluid.fit, every_species=True)
 
     @cached_property
     def _rough(self) -> Discretisation:
-        return Discretiser(self.fluid, self.span[0], self.fit).rough()
+        return Discretiser(self.fluid, self.span[0], self.fluid.fit).rough()
 
     def search(self, discretisation: Discretisation) -> SolvedCurves:
         states = zip(*(each.tolist() for each in self.states), strict=True)

@@ -68,6 +68,8 @@ class Fluid:
         self.config = structs.replace(job.config, distribution=in_reduced_sizes(job.config.distribution, material))
         self.size_table, self.tolerance = job.sizes, job.config.numerics.tolerance or TOLERANCE
         self.laboratory: Laboratory | None = None
+        self.fit: YukawaFit | None = None
+        """That of the Yukawa kernel, once a calculation has read or made it."""
         self.core_shell = CoreShell(0.0, *_dipole_law(self.config.distribution))
         if material:
             table = self.size_table

@@ -165,7 +165,7 @@ def test_one_or_two_particles_leave_everything_open(tmp_path, sizes):
 
 def test_no_tail_is_solved_where_the_counted_sizes_all_separate(monkeypatch):
     asked, solve = [], interval.attempted_shares
-    monkeypatch.setattr(interval, "attempted_shares", lambda *args: asked.extend(args[2][0]) or solve(*args))
+    monkeypatch.setattr(interval, "attempted_shares", lambda *args: asked.extend(args[1][0]) or solve(*args))
     result = etptcf.separation(
         etptcf.Distribution(kind="measured", sizes=np.random.default_rng(0).lognormal(np.log(10), 0.03, 60)),
         state=etptcf.State(temperature=[0.05, 0.3], volume_fraction=0.05),

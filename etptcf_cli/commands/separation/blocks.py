@@ -19,7 +19,6 @@ from etptcf_cli.commands.separation.tables import MaterialBySize, Shares
 from etptcf_cli.commands.separation.tabulate import tabulate_shares
 from etptcf_cli.commands.separation.threshold import with_thresholds
 from etptcf_cli.commands.separation.verdict import with_verdicts
-from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.numerics.quadrature import Rule
 from etptcf_cli.output.points import joined
@@ -38,15 +37,14 @@ class Block(NamedTuple):
 def solve_block(
     sample: WholeSample,
     material: MaterialBySize,
-    fit: YukawaFit | None,
     has_range: bool,
     seeds: Sequence[Seed],
     states: tuple[Array, Array],
 ) -> Block:
     """With `seeds`, the states follow those, and each goes to its own cut."""
     if not seeds:
-        return _tabulated(sample, material, *solve_with_ends(sample, material, fit, states, has_range))
-    rows, groups = zip(*in_groups(sample, fit, states, seeds), strict=True)
+        return _tabulated(sample, material, *solve_with_ends(sample, material, states, has_range))
+    rows, groups = zip(*in_groups(sample, states, seeds), strict=True)
     shares, rules, node_errors, cut_errors, *lists = zip(
         *(_tabulated(sample, material, each, []) for each in groups), strict=True
     )

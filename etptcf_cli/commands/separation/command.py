@@ -123,10 +123,8 @@ class SeparationCommand(Calculation[SeparationResult]):
         parts = [(temperature[i : i + size], density[i : i + size]) for i in range(0, len(density), size)]
         self.tell(Stage("solving the states"))
         are_many = self.is_costly and len(density) > _FEW_STATES and not self.has_range
-        seeds = seeds_of(self.sample, self.fit, self.states) if are_many else []
-        work = [
-            partial(solve_block, self.sample, self.material, self.fit, self.has_range, seeds, each) for each in parts
-        ]
+        seeds = seeds_of(self.sample, self.states) if are_many else []
+        work = [partial(solve_block, self.sample, self.material, self.has_range, seeds, each) for each in parts]
         for index, block in self.workers.each(work):
             self._blocks[index] = block
             self._add_errors(block.node_error, block.cut_error)
@@ -136,13 +134,13 @@ class SeparationCommand(Calculation[SeparationResult]):
         unsolved = shares[~shares.solved]
         self.failed += zip(unsolved.temperature, unsolved.parent_packing_fraction, strict=True)
         liquids = [liquid for block in self.blocks for liquid in block.liquids]
-        self.diluted = diluted(self.sample, self.fit, liquids[: words.MOST_SPOKEN])
+        self.diluted = diluted(self.sample, liquids[: words.MOST_SPOKEN])
         if self.has_sensitivity and not self.failed:
             self.tell(Stage("solving the ends of the uncertain inputs"))
             self._with_sensitivity = with_sensitivity(self.sample, shares, self.workers)
 
     def _solve_map(self) -> None:
-        self.map = maker = MapMaker(self.mapped, self.fit, self.workers, self._say)
+        self.map = maker = MapMaker(self.mapped, self.workers, self._say)
         shares = self.shares
         own = shares[shares.solved]
         control = np.full(len(own), self.mapped.temperature_range[1]) if self.sample.maps_the_field else own.temperature
@@ -155,7 +153,7 @@ class SeparationCommand(Calculation[SeparationResult]):
         self._say("solving the crossings at the report temperatures")
         surface = Surface(maker.plan)
         try:
-            found = find_crossings(self.mapped, self.fit, surface)
+            found = find_crossings(self.mapped, surface)
         finally:
             needed = *(maker.mesh.states[position] for position in maker.grid), *surface.failed
             unsolved = (state.position.state for state in needed if not state.is_solved)
@@ -171,7 +169,7 @@ class SeparationCommand(Calculation[SeparationResult]):
             span, confirm = Temperature(min=coldest, max=hottest), Confirm(unusual=[*confirmed, *RANGE])
             config = msgspec.structs.replace(job.config, temperature=span, confirm=confirm)
             cloud = CloudShadow(msgspec.structs.replace(job, config=config))
-            cloud.fit = self.fit
+            cloud.fluid.fit = self.sample.fit
         except InputError:  # a whole tail, or one past the limit of the coupling, has none
             return
         self._say("tracing the cloud curve")

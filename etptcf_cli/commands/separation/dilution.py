@@ -7,7 +7,6 @@ import numpy as np
 
 from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.commands.separation.shares import Converged, attempted_shares
-from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.phases.equilibrium import Equilibrium
 from etptcf_cli.phases.local_stability import lowest_eigenvalue
@@ -59,10 +58,10 @@ def dense_liquids(converged: Converged, most: int) -> list[DenseLiquid]:
     return found
 
 
-def diluted(sample: WholeSample, fit: YukawaFit | None, liquids: Sequence[DenseLiquid]) -> list[Diluted]:
+def diluted(sample: WholeSample, liquids: Sequence[DenseLiquid]) -> list[Diluted]:
     """Those from which far more separates once they are diluted."""
     temperature, _, _, packing = np.reshape(liquids, (-1, 4)).T
-    solved = attempted_shares(sample, fit, (temperature, packing / sample.mean_volume)) if liquids else None
+    solved = attempted_shares(sample, (temperature, packing / sample.mean_volume)) if liquids else None
     return [
         Diluted(liquid.temperature, liquid.packing, liquid.diluted_packing, share)
         for liquid, share in zip(liquids, solved.shares if solved else (), strict=False)

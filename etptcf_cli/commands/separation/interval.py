@@ -132,6 +132,6 @@ def with_uncounted_sizes(sample: WholeSample, temperature: Array, packing: Array
     all_solved = not has_room.any()
     if fitted and not all_solved:
         states = temperature[has_room], packing[has_room] / fitted.mean_volume
-        if found := attempted_shares(fitted, None, states):
+        if found := attempted_shares(fitted, states):
             upper[has_room], all_solved = np.where(found.is_solved, found.shares, 1), bool(found.is_solved.all())
     return np.column_stack([counted[:, 0], np.maximum(counted[:, 1], upper)]), all_solved

@@ -11,7 +11,6 @@ import numpy as np
 from etptcf_cli.calculations.convergence import SolvedCurves
 from etptcf_cli.commands.separation.cuts import WholeSample, cuts_of
 from etptcf_cli.commands.separation.shares import Converged, SharesAtCut, state_gaps
-from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array, Index
 from etptcf_cli.phases.equilibrium import Equilibrium
 from etptcf_cli.phases.flash.minimise import minimise
@@ -26,12 +25,12 @@ class Seed(NamedTuple):
     point: Equilibrium
 
 
-def seeds_of(sample: WholeSample, fit: YukawaFit | None, states: tuple[Array, Array]) -> list[Seed]:
+def seeds_of(sample: WholeSample, states: tuple[Array, Array]) -> list[Seed]:
     """A state from the middle of these, at each of the first two cuts."""
     temperature, density = (np.median(each, keepdims=True) for each in states)
     seeds, solved = [], None
     for cut in cuts_of(sample, temperature[0], temperature[0])[:2]:
-        solver = SharesAtCut(cut, temperature[0], fit, (temperature, density), solved)
+        solver = SharesAtCut(cut, temperature[0], (temperature, density), solved)
         solved = solver.search(solver.coarsest)
         seeds.append(Seed(solved.discretisation.nodes, solved.discretisation.digits, solved.points[0]))
     return seeds
@@ -62,13 +61,13 @@ def _followed(solver: SharesAtCut, seed: Seed) -> SolvedCurves:
 
 
 def in_groups(
-    sample: WholeSample, fit: YukawaFit | None, states: tuple[Array, Array], seeds: Sequence[Seed]
+    sample: WholeSample, states: tuple[Array, Array], seeds: Sequence[Seed]
 ) -> Iterator[tuple[Index, Converged]]:
     """The rows of the states that each cut settles, and their shares. The first cut is only a yardstick."""
     coldest, rows, last = float(states[0].min()), np.arange(len(states[0])), None
     cuts = cuts_of(sample, coldest, states[0].max())
     for number, cut in enumerate(cuts):
-        solver = SharesAtCut(cut, coldest, fit, (states[0][rows], states[1][rows]), last.solved if last else None)
+        solver = SharesAtCut(cut, coldest, (states[0][rows], states[1][rows]), last.solved if last else None)
         if number < len(seeds):
             solver.solved = _followed(solver, seeds[number])
             if not number and len(cuts) > 1:

@@ -15,7 +15,6 @@ from etptcf_cli.commands.separation.shares import Converged, attempted_shares, c
 from etptcf_cli.commands.separation.tables import MaterialBySize, Shares
 from etptcf_cli.commands.separation.tabulate import tabulate_shares
 from etptcf_cli.commands.separation.unchecked import unchecked_share
-from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array, Mask
 
 MOST_BY_DEFAULT = 20
@@ -52,7 +51,7 @@ def _together(sample: WholeSample, temperature: Array, density: Array) -> list[C
     if cuts_of(sample, colder * coldest, hotter * hottest)[0].size and not cuts_of(sample, coldest, hottest)[0].size:
         return None
     states = np.outer([1, colder, hotter], temperature).ravel(), np.tile(density, 3)
-    found = attempted_shares(sample, None, states, sample.tolerance)
+    found = attempted_shares(sample, states, sample.tolerance)
     if not found or not found.is_solved.all():
         return None
     return [found.part(rows) for rows in np.arange(3 * len(density)).reshape(3, -1)]
@@ -63,20 +62,20 @@ def _apart(sample: WholeSample, material: MaterialBySize, temperature: Array, de
     end = _end(sample, material, None, len(density))
     for value in np.unique(temperature):
         rows = np.flatnonzero(temperature == value)
-        found = _end(sample, material, attempted_shares(sample, None, (temperature[rows], density[rows])), len(rows))
+        found = _end(sample, material, attempted_shares(sample, (temperature[rows], density[rows])), len(rows))
         for whole, own in zip(end, found, strict=True):
             whole[rows] = own
     return end
 
 
 def solve_with_ends(
-    sample: WholeSample, material: MaterialBySize, fit: YukawaFit | None, states: tuple[Array, Array], ends: bool
+    sample: WholeSample, material: MaterialBySize, states: tuple[Array, Array], ends: bool
 ) -> tuple[Converged, list[End]]:
     """The states, and with `ends` the same at the colder and the hotter temperature."""
     temperature, density = states
     if ends and (batch := _together(sample, temperature, density)):
         return batch[0], [_end(sample, material, each, len(density)) for each in batch[1:]]
-    own = converged_shares(sample, (temperature.min(), temperature.max()), fit, states)
+    own = converged_shares(sample, (temperature.min(), temperature.max()), states)
     factors = RANGE_FACTORS[sample.theory] if ends else ()
     return own, [_apart(sample, material, factor * temperature, density) for factor in factors]
 

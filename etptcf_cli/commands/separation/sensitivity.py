@@ -21,7 +21,7 @@ def _solved(sample: WholeSample, values: Mapping[str, float], rows: Index, has_r
     own = varied(sample, values)
     material, parts = material_by_size(own), []
     for some in np.split(rows, range(MOST_BY_DEFAULT, len(rows), MOST_BY_DEFAULT)):
-        converged, ends = solve_with_ends(own, material, None, (own.states[0][some], own.states[1][some]), has_range)
+        converged, ends = solve_with_ends(own, material, (own.states[0][some], own.states[1][some]), has_range)
         if not converged.is_solved.all() or converged.node_error > own.tolerance:
             given = " and ".join(f"{key} = {value:g}" for key, value in values.items())
             raise NotConvergedError(f"A state could not be solved with {given}, from [uncertain].")

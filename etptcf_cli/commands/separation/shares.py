@@ -14,7 +14,6 @@ from etptcf_cli.calculations.flashing import Flashing
 from etptcf_cli.commands.separation.cuts import CutSample, WholeSample, cuts_of
 from etptcf_cli.commands.separation.tables import TINY_SHARE
 from etptcf_cli.errors import InputError, SolverError
-from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array, Index, Mask, log_sum_exp
 from etptcf_cli.phases.equilibrium import Equilibrium
 from etptcf_cli.phases.protocol import Mixture
@@ -87,12 +86,11 @@ class SharesAtCut(Flashing):
         self,
         cut: CutSample,
         coldest: float,
-        fit: YukawaFit | None,
         states: tuple[Array, Array],
         near: SolvedCurves | None,
     ) -> None:
         super().__init__(cut.tolerance)
-        self.cut, self.fit, self.states, self.solved = cut, fit, states, near
+        self.cut, self.states, self.solved = cut, states, near
         self.coldest = cut.forces.temperature_at(coldest)
         self.slack = _SLACK * cut.tolerance
         self.rough_step = min(0.03 * cut.tolerance**0.5, 1e-3)
@@ -100,7 +98,7 @@ class SharesAtCut(Flashing):
 
     @cached_property
     def discretiser(self) -> Discretiser:
-        return Discretiser(self.cut, self.coldest, self.fit)
+        return Discretiser(self.cut, self.coldest, self.cut.sample.fit)
 
     @cached_property
     def coarsest(self) -> Discretisation:
@@ -178,7 +176,6 @@ class Converged(NamedTuple):
 def converged_shares(
     sample: WholeSample,
     span: tuple[float, float],
-    fit: YukawaFit | None,
     states: tuple[Array, Array],
     tighter: float = 1,
     at_least: float = 0,
@@ -188,7 +185,7 @@ def converged_shares(
     too_near = sum(bool(cut.size and cut.size < _SAME_CUT * at_least) for cut in cuts[1:-1])
     for cut in cuts[too_near:]:
         cut.tolerance *= tighter
-        solver = SharesAtCut(cut, float(states[0].min()), fit, states, last.solved if last else None)
+        solver = SharesAtCut(cut, float(states[0].min()), states, last.solved if last else None)
         new = Converged(solver, solver.converged(), solver.error_estimate or 0.0)
         if not solver.needs_every_phase(new.solved):  # nor then does it need the largest sizes
             return new
@@ -201,14 +198,12 @@ def converged_shares(
     return last
 
 
-def attempted_shares(
-    sample: WholeSample, fit: YukawaFit | None, states: tuple[Array, Array], tolerance: float = _ROUGH
-) -> Converged | None:
+def attempted_shares(sample: WholeSample, states: tuple[Array, Array], tolerance: float = _ROUGH) -> Converged | None:
     """The same for states that the user did not ask for: None if they are out of reach, or miss the tolerance."""
     span = float(states[0].min()), float(states[0].max())
     try:
         sample.check_coupling(span[0], "state.temperature")
-        found = converged_shares(sample, span, fit, states, tolerance / sample.tolerance)
+        found = converged_shares(sample, span, states, tolerance / sample.tolerance)
     except (InputError, SolverError, ArithmeticError, np.linalg.LinAlgError):
         return None
     return found if max(found.node_error, found.cut_error) <= tolerance else None

@@ -41,7 +41,7 @@ def _threshold(sample: WholeSample, converged: Converged, row: int) -> tuple[flo
     ramp, cut, nodes = _ramp(sample, temperature), copy(converged.solver.cut), converged.solved.discretisation
     cut.sample = sample.on_ramp(ramp)
     cut.forces, x = cut.sample.forces, float(np.log(density * sample.mean_volume))
-    surface, own = Surface(Plan(cut, None, nodes.nodes, nodes.digits)), converged.solver.phase_shares(converged.solved)
+    surface, own = Surface(Plan(cut, nodes.nodes, nodes.digits)), converged.solver.phase_shares(converged.solved)
     at = Position(float(ramp.control(np.array(min(sample.field_strength, ramp.strength)))), x)
     seed = MapState(at, converged.solved.points[row], own[row])
     first, *others = (Position(control, x) for control in np.linspace(*ramp.span, _FIELDS).tolist())
@@ -59,7 +59,7 @@ def _threshold(sample: WholeSample, converged: Converged, row: int) -> tuple[flo
     control = np.array([(bracket.tried if bracket.is_at_level else bracket.ends)[1].position.temperature])
     if bracket.is_at_level:  # and else the share jumps over it
         found = Crossings(np.array([level]), control, np.array([x]))
-        control = polished(cut.sample, None, found, np.ones(1), cut.size or np.inf).temperature
+        control = polished(cut.sample, found, np.ones(1), cut.size or np.inf).temperature
     return with_none.share, float(ramp.at(control)[1][0])
 
 

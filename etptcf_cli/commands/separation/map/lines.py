@@ -12,7 +12,6 @@ from etptcf_cli.commands.separation.map.surface import MapState, Position, Surfa
 from etptcf_cli.commands.separation.shares import converged_shares
 from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.model.field import Ramp
-from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array, Index
 from etptcf_cli.numerics.newton import Linearised, newton
 
@@ -78,7 +77,7 @@ def with_extremes(surface: Surface, row: list[MapState], levels: Sequence[float]
     return row
 
 
-def find_crossings(sample: WholeSample, fit: YukawaFit | None, surface: Surface) -> Crossings:
+def find_crossings(sample: WholeSample, surface: Surface) -> Crossings:
     """They are found on the map's nodes, and then polished."""
     levels, densest = sample.config.separation.shares or [], sample.config.numerics.max_packing
     ln_packing = concentrations(_THINNEST * sample.mean_volume, densest, np.linspace(0, 1, _STATES)).tolist()
@@ -96,12 +95,10 @@ def find_crossings(sample: WholeSample, fit: YukawaFit | None, surface: Surface)
     ]
     level, temperature_of, x, slope = np.reshape(sorted(found), (-1, 4)).T
     rough = Crossings(level, temperature_of, x)
-    return polished(sample, fit, rough, slope) if found else rough
+    return polished(sample, rough, slope) if found else rough
 
 
-def polished(
-    sample: WholeSample, fit: YukawaFit | None, rough: Crossings, slope: Array, cut_at_least: float = 0
-) -> Crossings:
+def polished(sample: WholeSample, rough: Crossings, slope: Array, cut_at_least: float = 0) -> Crossings:
     """The crossings with the share converged as far as their place needs, for which `slope` is that of its logarithm.
 
     They move in ln φ, or in ln H if the sample is on a ramp.
@@ -116,7 +113,7 @@ def polished(
     def equations(x: Array, rows: Index) -> Linearised:
         control, ln_packing = places(np.append(x, x + _SLOPE_STEP), np.tile(rows, 2))
         states = control, np.exp(ln_packing) / sample.mean_volume
-        converged = converged_shares(sample, span, fit, states, float(flatness[rows].min()), cut_at_least)
+        converged = converged_shares(sample, span, states, float(flatness[rows].min()), cut_at_least)
         here, beside = converged.shares.reshape(2, -1) / rough.level[rows]
         slopes = (beside - here) / _SLOPE_STEP
         flatness[rows] = np.clip(np.abs(slopes), _FLATTEST, 1)

@@ -15,7 +15,6 @@ from etptcf_cli.commands.separation.map.mesh import WRONG, CrossedEdge, Mesh, St
 from etptcf_cli.commands.separation.map.surface import MapState, Plan, Position, Surface, concentrations, nearest
 from etptcf_cli.commands.separation.shares import OUT_OF_SCOPE, SharesAtCut, converged_shares
 from etptcf_cli.commands.separation.tables import JUMP, QUALITY_LINE, MapMesh, MapTest, ShareMap
-from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array
 
 _THINNEST, _DENSEST = 1e-6, 0.4  # by volume
@@ -48,10 +47,8 @@ class MapMaker:
 
     plan: Plan
 
-    def __init__(
-        self, sample: WholeSample, fit: YukawaFit | None, workers: Workers, say: Callable[[str], None]
-    ) -> None:
-        self.sample, self.fit, self._workers, self._say = sample, fit, workers, say
+    def __init__(self, sample: WholeSample, workers: Workers, say: Callable[[str], None]) -> None:
+        self.sample, self._workers, self._say = sample, workers, say
         self._densest = min(_DENSEST, sample.config.numerics.max_packing)
         self.mesh = Mesh(sample.temperature_range)
         self.cut_error = 0.0
@@ -73,14 +70,14 @@ class MapMaker:
         coldest, hottest = span = self.sample.temperature_range
         ln_packing = concentrations(_THINNEST, self._densest, np.array([0, 10, 15]) / 16)
         states = np.full(len(ln_packing), hottest), np.exp(ln_packing) / self.sample.mean_volume
-        pilot = converged_shares(self.sample, span, self.fit, states)
+        pilot = converged_shares(self.sample, span, states)
         self.cut_error = pilot.cut_error
         if pilot.earlier and pilot.earlier_error <= self.sample.tolerance:
             self.cut_error, pilot = pilot.earlier_error, pilot.earlier
-        solver, chosen = SharesAtCut(pilot.solver.cut, coldest, self.fit, states, None), pilot.solved.discretisation
+        solver, chosen = SharesAtCut(pilot.solver.cut, coldest, states, None), pilot.solved.discretisation
         nodes = solver.discretiser.fixed or max(chosen.nodes, solver.coarsest.nodes)
         self.discretisation = solver.discretiser.with_nodes(nodes, max(chosen.digits, solver.discretiser.digits))
-        self.plan = Plan(solver.cut, self.fit, nodes, self.discretisation.digits)
+        self.plan = Plan(solver.cut, nodes, self.discretisation.digits)
         if len(self.discretisation.sigma) <= _NARROW and min(len(each.ln_rho) for each in pilot.solved.points) < 3:
             self._lay_out(_FINE_GRID)
         points = solver.transferred(pilot.solved.points, chosen, self.discretisation)

@@ -20,7 +20,6 @@ from etptcf_cli.commands.separation.shares import (
     spread_out,
     state_gaps,
 )
-from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.phases.equilibrium import Equilibrium, phase_distance
 from etptcf_cli.phases.flash.minimise import minimise
@@ -113,14 +112,13 @@ class Plan(NamedTuple):
     """What a map is solved on. Each piece of work makes its own surface of it, so it may go to any process."""
 
     cut: CutSample
-    fit: YukawaFit | None
     nodes: int
     digits: float
 
 
 class Surface:
     def __init__(self, plan: Plan) -> None:
-        self.solver = SharesAtCut(plan.cut, plan.cut.sample.temperature_range[0], plan.fit, (np.empty(0),) * 2, None)
+        self.solver = SharesAtCut(plan.cut, plan.cut.sample.temperature_range[0], (np.empty(0),) * 2, None)
         self.discretisation = self.solver.discretiser.with_nodes(plan.nodes, plan.digits)
         self.failed: list[MapState] = []
 
