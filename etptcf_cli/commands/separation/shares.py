@@ -28,7 +28,8 @@ _ROUGH = 1e-2
 """The relative error that the end of a range or an interval may have. It is shown with two digits."""
 
 _LIQUID_STEP = 0.055  # in packing fraction, which changes a liquid about as much as a factor of e does a gas
-_FOCUSED_NODES = 34  # a tail that reaches its cut has many phases, and fewer nodes than these merge some
+_FIRST_NODES = 34  # fewer merge the phases of a tail at its cut; more only resolve shadows, which hold no share
+_FIRST_DIGITS = 5.0  # of the model; with one less, a share was measured to be off by up to 2e-3
 _SLACK = 1e-6  # of the tolerance: a trial phase that lies no further below the plane hardly moves the share
 _NOTHING_LEFT = (
     0.1  # of the tolerance, in a supernatant; the fewest nodes were measured to miss it by 13 %, not tenfold
@@ -103,11 +104,10 @@ class SharesAtCut(Flashing):
     @cached_property
     def coarsest(self) -> Discretisation:
         nodes, digits = self.discretiser.first_resolution
-        if self.solved and not self.discretiser.fixed:
-            nodes = max(nodes, self.solved.discretisation.nodes)
-        elif self.cut.size and not self.discretiser.fixed:
-            nodes = max(nodes, _FOCUSED_NODES)
-        return self.discretiser.with_nodes(nodes, digits)
+        if not self.discretiser.fixed:
+            nodes = _FIRST_NODES if self.cut.size else min(nodes, _FIRST_NODES)
+            nodes = max(nodes, self.solved.discretisation.nodes if self.solved else 0)
+        return self.discretiser.with_nodes(nodes, max(digits, _FIRST_DIGITS))
 
     @property
     def given(self) -> Sequence[float]:
