@@ -73,11 +73,10 @@ def in_groups(
             if not number and len(cuts) > 1:
                 last = Converged(solver, solver.solved, 0.0)
                 continue
-        new = Converged(solver, solver.converged(), solver.error_estimate or 0.0)
-        errors = new.cut_errors(last) if last and cut.size else np.zeros(len(rows))
-        is_done = (errors <= cut.tolerance) | (cut is cuts[-1])
+        new = Converged(solver, solver.converged(), solver.error_estimate or 0.0, last if cut.size else None)
+        is_done = (new.cut_errors <= cut.tolerance) | (cut is cuts[-1])
         if is_done.any():
-            yield rows[is_done], new.part(np.flatnonzero(is_done))._replace(cut_error=float(errors[is_done].max()))
+            yield rows[is_done], new.part(np.flatnonzero(is_done))
         if is_done.all():
             return
         rows, last = rows[~is_done], new.part(np.flatnonzero(~is_done))

@@ -45,15 +45,15 @@ def _end(sample: WholeSample, material: MaterialBySize, converged: Converged | N
     return End(table.separated_share, table.solved, dipoles_alone(sample, table))
 
 
-def _together(sample: WholeSample, temperature: Array, density: Array) -> list[Converged] | None:
-    """All three temperatures in one batch, unless the other two would cost the states' own shares their accuracy."""
+def _together(sample: WholeSample, temperature: Array, density: Array) -> list[Converged]:
+    """All three temperatures in one batch, which is quickest, unless only the other two would need a cut."""
     coldest, hottest, (colder, hotter) = temperature.min(), temperature.max(), RANGE_FACTORS[sample.theory]
     if cuts_of(sample, colder * coldest, hotter * hottest)[0].size and not cuts_of(sample, coldest, hottest)[0].size:
-        return None
+        return []
     states = np.outer([1, colder, hotter], temperature).ravel(), np.tile(density, 3)
     found = attempted_shares(sample, states, sample.tolerance)
     if not found or not found.is_solved.all():
-        return None
+        return []
     return [found.part(rows) for rows in np.arange(3 * len(density)).reshape(3, -1)]
 
 
@@ -73,11 +73,14 @@ def solve_with_ends(
 ) -> tuple[Converged, list[End]]:
     """The states, and with `ends` the same at the colder and the hotter temperature."""
     temperature, density = states
-    if ends and (batch := _together(sample, temperature, density)):
-        return batch[0], [_end(sample, material, each, len(density)) for each in batch[1:]]
-    own = converged_shares(sample, (temperature.min(), temperature.max()), states)
-    factors = RANGE_FACTORS[sample.theory] if ends else ()
-    return own, [_apart(sample, material, factor * temperature, density) for factor in factors]
+    batch = _together(sample, temperature, density) if ends else []
+    if batch and batch[0].meets(sample.tolerance):
+        own = batch[0]
+    else:
+        own = converged_shares(sample, (temperature.min(), temperature.max()), states)
+    if batch or not ends:
+        return own, [_end(sample, material, each, len(density)) for each in batch[1:]]
+    return own, [_apart(sample, material, factor * temperature, density) for factor in RANGE_FACTORS[sample.theory]]
 
 
 def with_range(sample: WholeSample, states: Shares, ends: list[End]) -> Shares:

@@ -24,18 +24,17 @@ OUT_OF_SCOPE = 0.01
 STRETCH = 25
 """A cloud point's density changes about so many times as fast as its temperature."""
 
-_ROUGH = 1e-2
+ROUGH = 1e-2
 """The relative error that the end of a range or an interval may have. It is shown with two digits."""
 
 _LIQUID_STEP = 0.055  # in packing fraction, which changes a liquid about as much as a factor of e does a gas
 _FIRST_NODES = 34  # fewer merge the phases of a tail at its cut; more only resolve shadows, which hold no share
 _FIRST_DIGITS = 5.0  # of the model; with one less, a share was measured to be off by up to 2e-3
 _SLACK = 1e-6  # of the tolerance: a trial phase that lies no further below the plane hardly moves the share
-_NOTHING_LEFT = (
-    0.1  # of the tolerance, in a supernatant; the fewest nodes were measured to miss it by 13 %, not tenfold
-)
+_NOTHING_LEFT = 0.1  # of the tolerance, in a supernatant; the fewest nodes were measured to miss that by 13 %
 _SAME_CUT = 0.94  # in size: half the way to the cut before
-_LEFT = 0.5  # of the last change of a share; each further cut was measured to change it a third as much or less
+LEFT_PAST_A_CUT = 0.5
+"""Of the last change of a share. Each further cut was measured to change it a third as much or less."""
 
 
 class PhaseShares(NamedTuple):
@@ -144,13 +143,8 @@ class Converged(NamedTuple):
     solver: SharesAtCut
     solved: SolvedCurves
     node_error: float
-    cut_error: float = 0.0
     earlier: "Converged | None" = None
-    """The same at the cut before."""
-
-    @property
-    def earlier_error(self) -> float:
-        return self.cut_error / _LEFT
+    """The same states at the cut before, unless this one leaves no error."""
 
     @property
     def shares(self) -> Array:
@@ -165,12 +159,21 @@ class Converged(NamedTuple):
         solver, points = copy(self.solver), self.solved.points
         solver.states = self.solver.states[0][rows], self.solver.states[1][rows]
         solved = replace(self.solved, curves={"states": (tuple(points[row] for row in rows),)})
-        return self._replace(solver=solver, solved=solved, earlier=None)
+        return Converged(solver, solved, self.node_error, self.earlier and self.earlier.part(rows))
 
-    def cut_errors(self, earlier: "Converged") -> Array:
-        """Of each state, from its share at the cut before."""
-        changes = [share_change(*pair) for pair in zip(earlier.shares, self.shares, strict=True)]
-        return _LEFT * np.where(earlier.is_solved & self.is_solved, changes, 0)
+    @property
+    def cut_errors(self) -> Array:
+        if not self.earlier:
+            return np.zeros(len(self.solved.points))
+        changes = [share_change(*pair) for pair in zip(self.earlier.shares, self.shares, strict=True)]
+        return LEFT_PAST_A_CUT * np.where(self.earlier.is_solved & self.is_solved, changes, 0)
+
+    @property
+    def cut_error(self) -> float:
+        return float(self.cut_errors.max(initial=0))
+
+    def meets(self, tolerance: float) -> bool:
+        return max(self.node_error, self.cut_error) <= tolerance
 
 
 def converged_shares(
@@ -189,21 +192,20 @@ def converged_shares(
         new = Converged(solver, solver.converged(), solver.error_estimate or 0.0)
         if not solver.needs_every_phase(new.solved):  # nor then does it need the largest sizes
             return new
-        if last and cut.size:
-            new = new._replace(cut_error=float(new.cut_errors(last).max()), earlier=last)
-            if new.cut_error <= cut.tolerance:
-                return new
+        new = new._replace(earlier=last if cut.size else None)
+        if new.earlier and new.cut_error <= cut.tolerance:
+            return new
         last = new
     assert last
     return last
 
 
-def attempted_shares(sample: WholeSample, states: tuple[Array, Array], tolerance: float = _ROUGH) -> Converged | None:
-    """The same for states that the user did not ask for: None if they are out of reach, or miss the tolerance."""
+def attempted_shares(sample: WholeSample, states: tuple[Array, Array], tolerance: float = ROUGH) -> Converged | None:
+    """The same for states that the user did not ask for: None if they are out of reach, or miss `ROUGH`."""
     span = float(states[0].min()), float(states[0].max())
     try:
         sample.check_coupling(span[0], "state.temperature")
         found = converged_shares(sample, span, states, tolerance / sample.tolerance)
     except (InputError, SolverError, ArithmeticError, np.linalg.LinAlgError):
         return None
-    return found if max(found.node_error, found.cut_error) <= tolerance else None
+    return found if found.meets(max(ROUGH, tolerance)) else None
