@@ -165,27 +165,30 @@ class Surface:
         Where the share is steep, it may be off by the tolerance in its position rather than in its value. Beside a
         jump its slope is infinite.
         """
-        solver, rough, final, last = self.solver, copy(self.solver), list(states), self.discretisation
-        rough.last_step = solver.rough_step
-        pending = {index: state for index, state in enumerate(states) if state.is_solved and slopes[index] < math.inf}
+        solver, final = copy(self.solver), list(states)
+        solver.last_step = solver.rough_step
+        pending = {row: state for row, state in enumerate(states) if state.is_solved and slopes[row] < math.inf}
+        last = self.discretisation
+
+        def moved_to(nodes: Discretisation) -> list[MapState]:
+            nonlocal last
+            known = list(pending.values())
+            if nodes is not last:
+                points = solver.refine([state.point for state in known], last, nodes)
+                known = self._states([state.position for state in known], points, nodes)
+            pending.update(zip(list(pending), known, strict=True))
+            last = nodes
+            return known
 
         def solved_on(coarse: Discretisation) -> tuple[None, float]:
-            nonlocal pending, last
-            positions, points = ([getattr(each, name) for each in pending.values()] for name in ("position", "point"))
-            if coarse is not last:
-                points = flash_all(coarse, solver.transferred(points, last, coarse), solver.last_step, solver.slack)
-            fine, last, rows, pending = solver.discretiser.finer(coarse), coarse, list(pending), {}
-            olds, news = (
-                self._states(positions, points, coarse),
-                self._states(positions, rough.refine(points, coarse, fine), fine),
-            )
-            for row, old, new in zip(rows, olds, news, strict=True):
-                if not (old.is_solved and new.is_solved):
-                    continue
-                change = share_change(np.array(old.share), np.array(new.share))
-                error = SAFETY * min(change, abs(new.share - old.share) / (slopes[row] + 1e-300))
-                final[row] = replace(states[row], of_phases=old.of_phases, error=error)
-                pending |= {row: old} if error > solver.tolerance else {}
+            olds, news = moved_to(coarse), moved_to(solver.discretiser.finer(coarse))
+            for row, old, new in zip(list(pending), olds, news, strict=True):
+                if old.is_solved and new.is_solved:
+                    change = share_change(np.array(old.share), np.array(new.share))
+                    error = SAFETY * min(change, abs(new.share - old.share) / (slopes[row] + 1e-300))
+                    final[row] = replace(states[row], of_phases=old.of_phases, error=error)
+                if not (old.is_solved and new.is_solved) or final[row].error <= solver.tolerance:
+                    del pending[row]
             return None, max((final[row].error for row in pending), default=0.0)
 
         if pending:
