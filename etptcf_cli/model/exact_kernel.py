@@ -10,6 +10,7 @@ are the terms r of the kernel: E is the series with U_kr in place of ḡ_k, and 
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -62,8 +63,10 @@ def _basis(mean: Array, pivots: Pivots, rates: Rates, k: Array) -> Array:
     return vectors[:, values > max(rates.accuracy, _ROUNDING) * values[0]]
 
 
-def low_rank_form(sigma: Array, powers: Array, rates: Rates) -> tuple[Pivots, Array, Array]:
+@lru_cache(maxsize=4)  # each piece of a map makes its own model on the same nodes
+def low_rank_form(sizes: tuple[float, ...], exponents: tuple[float, ...], rates: Rates) -> tuple[Pivots, Array, Array]:
     """The pivots, U and W, for a series with these powers 2k of the coupling."""
+    sigma, powers = np.array(sizes), np.array(exponents)
     pivots = Pivots.of(sigma, rates.accuracy, _TO_A_POLE)
     mean = _mean_pair_function(pivots, rates, powers / 2)
     basis = np.ascontiguousarray(_basis(mean, pivots, rates, powers / 2).T)
@@ -77,7 +80,7 @@ class ExactKernel:
     def __init__(self, sigma: Array, dipole: Array, phi0_deg: float | None, coldest: float, rates: Rates) -> None:
         self.series = PairSeries(sigma, dipole, phi0_deg, coldest)
         self.sigma, self.sites, self.rates = sigma, self.series.sites, rates
-        self.pivots, self.basis, self.weights = low_rank_form(sigma, self.series.powers, rates)
+        self.pivots, self.basis, self.weights = low_rank_form(tuple(sigma), tuple(self.series.powers), rates)
 
     @staticmethod
     def rates_for(digits: float, typical_sigma: float) -> Rates:

@@ -132,7 +132,7 @@ class FieldKernel:
         self._powers = np.arange(2.0, 2 * mayer.terms_needed(self._strongest / coldest) + 1)
         most = _orders(2 * self._strongest / coldest, self._digits)
         self._ln_scale, self._table = coefficients(len(self._powers) + 1, most)
-        self.pivots, self._basis, self.weights = low_rank_form(sigma, self._powers, rates)
+        self.pivots, self._basis, self.weights = low_rank_form(tuple(sigma), tuple(self._powers), rates)
 
         order = np.argsort(coupling)
         self._pair = np.empty((len(sigma), len(sigma)), np.intp)
