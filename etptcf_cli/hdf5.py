@@ -64,10 +64,12 @@ def write_array(group: h5py.Group, name: str, values: Any, dimensions: tuple[str
         dataset.make_scale(name)
         return
     for axis, dimension in enumerate(dimensions):
-        if dimension not in group:
+        scale = group.get(dimension)
+        if scale is None:
             about = SCALES.get(dimension, f"the {dimension.replace('_', ' ')}, numbered from 0")
             write_array(group, dimension, np.arange(values.shape[axis]), (dimension,), units="1", long_name=about)
-        dataset.dims[axis].attach_scale(group[dimension])
+            scale = group[dimension]
+        dataset.dims[axis].attach_scale(scale)
 
 
 def read_array(dataset: h5py.Dataset) -> np.ndarray:
