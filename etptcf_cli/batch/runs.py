@@ -1,12 +1,10 @@
 """A sweep as Python returns it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,11 +13,9 @@ from etptcf_cli.batch.summary import Summary
 from etptcf_cli.keys import as_toml
 from etptcf_cli.output import result_file
 from etptcf_cli.output.files import Outputs
+from etptcf_cli.output.plots.style import Figure
 from etptcf_cli.output.result import Result
 from etptcf_cli.output.tables import Json, optional
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,9 @@
 """The summary of a sweep as a figure: its main numbers against the key that was varied first."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -17,11 +15,8 @@ from etptcf_cli.keys import THEORIES
 from etptcf_cli.numerics.arrays import Array, Index
 from etptcf_cli.output.plots import style
 from etptcf_cli.output.plots.layout import AS_IT_IS, Layout
+from etptcf_cli.output.plots.style import Axes, Figure
 from etptcf_cli.output.units import label_of, shared_scale, stem_of, unit_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _MOST_LABELS = 14
 _ENDS = "_range_low", "_range_high"

@@ -22,13 +22,10 @@ from etptcf_cli.output.plots.pen import (
     spread_by_species,
     temperature_label,
 )
-from etptcf_cli.output.plots.style import MARKERS, line
+from etptcf_cli.output.plots.style import MARKERS, Axes, Figure, line
 from etptcf_cli.output.points import Points
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
     from etptcf_cli.calculations.phase_result import PhaseResult
 
 

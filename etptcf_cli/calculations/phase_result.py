@@ -1,10 +1,8 @@
 """What the results share whose tables are points with their phases."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from msgspec.structs import astuple
@@ -17,13 +15,10 @@ from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.output import csv_output
 from etptcf_cli.output.csv_output import Columns
 from etptcf_cli.output.plots.pen import Pen, Quantity
-from etptcf_cli.output.plots.style import MARKERS
+from etptcf_cli.output.plots.style import MARKERS, Axes
 from etptcf_cli.output.points import Points
 from etptcf_cli.output.result import STATE_KEYS, Result, Row, View
 from etptcf_cli.output.tables import Json
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class PhaseResult(Result):

@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.output.plots import style
+from etptcf_cli.output.plots.style import Figure
 from etptcf_cli.sizes.size_table import NANOMETRES, SizeTable
 
 _MOST_BINS = 80

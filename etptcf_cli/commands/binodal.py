@@ -3,12 +3,10 @@
 Example: etptcf binodal --set distribution.d_sigma=0.2 --set binodal.density=0.1
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -26,6 +24,7 @@ from etptcf_cli.config.job import Job
 from etptcf_cli.keys import MOST_COUPLING, Binodal, Distribution, Temperature
 from etptcf_cli.output.plots import style
 from etptcf_cli.output.plots.pen import Pen, Quantity
+from etptcf_cli.output.plots.style import Axes
 from etptcf_cli.output.points import Points
 from etptcf_cli.output.result import Row
 from etptcf_cli.output.screen import TEMPERATURE_COLUMNS, Item
@@ -34,9 +33,6 @@ from etptcf_cli.phases.binodal import trace_binodal
 from etptcf_cli.phases.critical import find_critical_points
 from etptcf_cli.phases.equilibrium import Kind
 from etptcf_cli.phases.isotherms import highest_split
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def _strands(curve: Points) -> list[list[tuple[int, int]]]:
@@ -124,7 +120,7 @@ class BinodalResult(PhaseResult):
 class _CriticalDensity(Critical):
     """The critical points in a window of temperature that is not the config's."""
 
-    def __init__(self, binodal: Binodals, coldest: float, hottest: float) -> None:
+    def __init__(self, binodal: "Binodals", coldest: float, hottest: float) -> None:
         self._window, self._fit_range = (coldest, hottest), binodal.span
         super().__init__(binodal.fluid.job, binodal.observer)
         self.fluid.fit = binodal.fluid.fit

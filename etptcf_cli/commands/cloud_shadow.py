@@ -3,12 +3,10 @@
 Example: etptcf cloud-shadow --set distribution.d_sigma=0.2 --plot
 """
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -27,7 +25,7 @@ from etptcf_cli.keys import Distribution, Temperature
 from etptcf_cli.numerics.arrays import Index
 from etptcf_cli.output.plots import style
 from etptcf_cli.output.plots.pen import Pen, Quantity
-from etptcf_cli.output.plots.style import DASHES, FAINT
+from etptcf_cli.output.plots.style import DASHES, FAINT, Axes
 from etptcf_cli.output.points import Points
 from etptcf_cli.output.result import Row
 from etptcf_cli.output.screen import TEMPERATURE_COLUMNS, Item
@@ -35,9 +33,6 @@ from etptcf_cli.output.tables import Json
 from etptcf_cli.phases.cloud.diagram import find_cloud_diagram
 from etptcf_cli.phases.equilibrium import Equilibrium, Kind
 from etptcf_cli.phases.stability import are_stable
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def _unstable_runs(curve: Points) -> Iterator[Index]:

@@ -3,11 +3,9 @@
 Example: etptcf critical --set distribution.d_sigma=0.3
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 from etptcf_cli.calculations.call import Options, call
 from etptcf_cli.calculations.convergence import SolvedCurves
@@ -17,15 +15,13 @@ from etptcf_cli.calculations.phase_plots import draw_spinodal
 from etptcf_cli.calculations.phase_result import PhaseResult, hottest
 from etptcf_cli.keys import RANGE, Distribution, Temperature
 from etptcf_cli.output.plots.pen import Pen, Quantity
+from etptcf_cli.output.plots.style import Axes
 from etptcf_cli.output.points import Points
 from etptcf_cli.output.result import Row
 from etptcf_cli.output.screen import STATE_COLUMNS, Item
 from etptcf_cli.output.tables import Json
 from etptcf_cli.phases.critical import find_critical_points
 from etptcf_cli.phases.equilibrium import Equilibrium, Kind
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -3,10 +3,8 @@
 Example: etptcf flash etptcf.toml --set state.density=0.2
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 from etptcf_cli.calculations.at_states import AtStates
 from etptcf_cli.calculations.call import Options, call
@@ -22,9 +20,6 @@ from etptcf_cli.keys import Distribution, State, Temperature
 from etptcf_cli.output.result import Row, View
 from etptcf_cli.output.tables import Json
 from etptcf_cli.phases.equilibrium import Kind, Step
-
-if TYPE_CHECKING:
-    pass
 
 
 class FlashResult(StatesResult):

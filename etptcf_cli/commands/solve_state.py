@@ -3,12 +3,10 @@
 Example: etptcf solve-state etptcf.toml --set state.density=0.4 --json
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +27,7 @@ from etptcf_cli.output import csv_output
 from etptcf_cli.output.csv_output import Columns
 from etptcf_cli.output.plots import style
 from etptcf_cli.output.plots.pen import DENSITY, TEMPERATURE, Layers, Pen, are_by_species, spread_by_species
+from etptcf_cli.output.plots.style import Axes, Figure
 from etptcf_cli.output.result import Row, View
 from etptcf_cli.output.screen import HEADINGS, STATE_COLUMNS, Item, listing
 from etptcf_cli.output.tables import Json, Table
@@ -37,10 +36,6 @@ from etptcf_cli.phases.equilibrium import Equilibrium
 from etptcf_cli.phases.flash.search import homogeneous
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.stability import find_minima
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _DOUBT = 0.025  # a distance or eigenvalue this near to zero on the rough discretisation is judged on the result's
 _UNSTABLE = -1e-12  # an eigenvalue below this is negative beyond rounding

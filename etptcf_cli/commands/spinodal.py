@@ -3,11 +3,9 @@
 Example: etptcf spinodal --set distribution.d_sigma=0.2 --set temperature.report=0.15
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -20,14 +18,12 @@ from etptcf_cli.calculations.phase_plots import draw_spinodal
 from etptcf_cli.calculations.phase_result import PhaseResult
 from etptcf_cli.keys import Distribution, Temperature
 from etptcf_cli.output.plots.pen import Pen, Quantity
+from etptcf_cli.output.plots.style import Axes
 from etptcf_cli.output.points import Points
 from etptcf_cli.output.result import Row
 from etptcf_cli.output.screen import STATE_COLUMNS, Item
 from etptcf_cli.output.tables import Json
 from etptcf_cli.phases.spinodal import find_spinodal
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -1,12 +1,10 @@
 """What every result has. A command's own class adds its tables, and says how they are shown."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, astuple, dataclass, is_dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
@@ -20,6 +18,7 @@ from etptcf_cli.output.csv_output import Columns
 from etptcf_cli.output.dataset import as_dataset
 from etptcf_cli.output.plots import figure
 from etptcf_cli.output.plots.fit_view import mayer_figure
+from etptcf_cli.output.plots.style import Axes, Figure
 from etptcf_cli.output.points import KernelDistance, ParentNodes, SampleSummary, TemperatureRange
 from etptcf_cli.output.screen import (
     LABORATORY_DIGITS,
@@ -31,10 +30,6 @@ from etptcf_cli.output.screen import (
     listing,
 )
 from etptcf_cli.output.tables import Json, Table
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 Row: TypeAlias = dict[str, float | None]
 View: TypeAlias = Callable[[Any], "Figure"]

@@ -11,11 +11,9 @@ from etptcf_cli.commands.separation.tables import in_per_cent
 from etptcf_cli.config.laboratory import Laboratory
 from etptcf_cli.output.plots import style
 from etptcf_cli.output.plots.pen import Layers, Pen, are_by_species, in_laboratory_units, spread_by_species
+from etptcf_cli.output.plots.style import Axes, Figure
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
     from etptcf_cli.commands.separation.result import SeparationResult
 
 _MOST_STATES = 3  # whose sizes are drawn

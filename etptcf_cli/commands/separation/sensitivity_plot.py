@@ -12,11 +12,10 @@ from etptcf_cli.errors import InputError
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.output.plots import style
 from etptcf_cli.output.plots.pen import Layers
+from etptcf_cli.output.plots.style import Figure
 from etptcf_cli.output.units import unit_of
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from etptcf_cli.commands.separation.result import SeparationResult
 
 _ROOM = 1.4  # times the longest bar, for the numbers beside it

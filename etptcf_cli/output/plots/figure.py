@@ -12,12 +12,10 @@ from etptcf_cli.keys import THEORIES, Distribution
 from etptcf_cli.output.plots import style
 from etptcf_cli.output.plots.layout import AS_IT_IS, Layout
 from etptcf_cli.output.plots.pen import Pen
+from etptcf_cli.output.plots.style import Axes, Figure
 from etptcf_cli.output.units import shared_scale
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
     from etptcf_cli.output.result import Result, View
 
 Named: TypeAlias = Sequence[tuple[str, "Result"]]

@@ -12,12 +12,9 @@ from etptcf_cli.model import mayer
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.output.plots import style
 from etptcf_cli.output.plots.pen import Layers, Pen
-from etptcf_cli.output.plots.style import COLOURS, DASHES, line
+from etptcf_cli.output.plots.style import COLOURS, DASHES, Axes, Figure, line
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
     from etptcf_cli.output.result import Result
 
 

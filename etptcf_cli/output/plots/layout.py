@@ -1,17 +1,13 @@
 """What a user may add to any figure: their own points, the limits of its axes, and its size."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from etptcf_cli.errors import InputError
 from etptcf_cli.output.plots import style
+from etptcf_cli.output.plots.style import Figure
 from etptcf_cli.output.units import Scale
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class Layout(NamedTuple):

@@ -1,24 +1,19 @@
 """A user's own points, from a table with the product's column names, on any panel that has their quantities."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from itertools import dropwhile
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from etptcf_cli.errors import InputError
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.output.plots import style
+from etptcf_cli.output.plots.style import Axes
 from etptcf_cli.output.units import Scale
 from etptcf_cli.sizes.cells import grid_of_text
 from etptcf_cli.sizes.numbers import CellError, as_numbers, is_comment
 from etptcf_cli.text import read_bytes, shorten
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_MEGABYTES = 1
 

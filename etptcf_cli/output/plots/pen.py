@@ -9,12 +9,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 import numpy as np
 
 from etptcf_cli.numerics.arrays import Array
-from etptcf_cli.output.plots.style import COLOURS, DASHES, MARKERS, line
+from etptcf_cli.output.plots.style import COLOURS, DASHES, MARKERS, Axes, line
 from etptcf_cli.output.points import Points
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
     from etptcf_cli.output.result import Result
 
 Quantity: TypeAlias = Callable[[Points], Array]

@@ -1,7 +1,5 @@
 """The look of every figure: fit for a journal column, and legible in grey."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
@@ -11,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 from etptcf_cli.text import shorten
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+    from matplotlib.axes import Axes as Axes
+    from matplotlib.figure import Figure as Figure
     from matplotlib.lines import Line2D
+else:
+    Axes = Figure = Line2D = Any  # for annotations, since matplotlib is imported only when a figure is drawn
 
 
 # Okabe and Ito's colours, in an order that also runs from dark to light.

@@ -22,11 +22,10 @@ from etptcf_cli.errors import InputError
 from etptcf_cli.numerics.arrays import Array, Index
 from etptcf_cli.output.plots import style
 from etptcf_cli.output.plots.pen import Layers, Pen, in_laboratory_units, temperature_label
+from etptcf_cli.output.plots.style import Axes, Figure
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.cm import ScalarMappable
-    from matplotlib.figure import Figure
 
     from etptcf_cli.commands.separation.result import SeparationResult
 
