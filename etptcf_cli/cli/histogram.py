@@ -26,10 +26,8 @@ def _edges(cores: Array, is_binned: bool) -> Array:
 def draw(sizes: SizeTable, fit: dict[str, float] | None, title: str) -> Figure:
     with style.styled():
         figure, (axes,) = style.panels(1)
-        cores, unit = (
-            sizes.diameters * sizes.reading.nanometres,
-            "nm" if sizes.reading.unit in NANOMETRES else sizes.reading.unit,
-        )
+        cores = sizes.diameters * sizes.reading.nanometres
+        unit = "nm" if sizes.reading.unit in NANOMETRES else sizes.reading.unit
         edges = _edges(cores, sizes.reading.weights is not None)
         heights = np.histogram(cores, edges, weights=sizes.fractions, density=True)[0]
         axes.stairs(heights, edges, fill=True, color="#DDDDDD")

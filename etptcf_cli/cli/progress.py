@@ -137,19 +137,15 @@ class RunProgress:
                 self._left = self._log.time_left(step.done, step.total), self._log.elapsed + LOG_SECONDS
                 line = self._doing + self._left[0] if step.done else ""
             case Stage():
-                self._doing, self._left = (
-                    f"{step.words}: states done {step.states}" if step.states else step.words,
-                    ("", 0.0),
-                )
+                self._doing = f"{step.words}: states done {step.states}" if step.states else step.words
+                self._left = ("", 0.0)
                 line = self._doing if step.states or self._log.elapsed > LOG_SECONDS else ""
             case _:
                 cells = _cells(step)
                 self._rows.append(cells)
                 (_, name), *rest = cells.items()
-                self._doing, line = (
-                    "searching",
-                    f"{name}: " + "  ".join(f"{heading} {value}" for heading, value in rest),
-                )
+                self._doing = "searching"
+                line = f"{name}: " + "  ".join(f"{heading} {value}" for heading, value in rest)
         if line and not self._is_live and (isinstance(step, Answered) or self._log.is_due()):
             streams.say(line)
 

@@ -201,11 +201,9 @@ class CloudShadow(OverRange[CloudShadowResult]):
         return [point for curve in solved.curves.get("cloud", ()) for point in curve if point.stable]
 
     def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> CloudShadowResult:
-        discretisation, tables, curve = (
-            solved.discretisation,
-            self.critical_tables(solved),
-            self.points_of(solved, "cloud", phases=2),
-        )
+        discretisation = solved.discretisation
+        tables = self.critical_tables(solved)
+        curve = self.points_of(solved, "cloud", phases=2)
         found = (point for group in solved.curves.get("three-phase points", ()) for point in group)
         by_density = [point.by_density(start=1) for point in found]
         notes: tuple[str, ...] = ()

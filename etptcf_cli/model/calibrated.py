@@ -154,10 +154,8 @@ class Chains(DipolarAssociation):
         parts, s = self._pairs.at(temperature, slope), solved.bonding.s
         partners, factors = np.matvec(parts.rest[:, None], s), np.zeros_like(solved.factors)
         if self._by_field:  # α goes as H/T
-            volumes, sign = (
-                self._by_field.bond_volumes(temperature, solved.volumes.transform),
-                -1 if slope == "heat" else 1,
-            )
+            volumes = self._by_field.bond_volumes(temperature, solved.volumes.transform)
+            sign = -1 if slope == "heat" else 1
             volumes.act_on(s)
             partners, factors = partners + sign * np.matvec(volumes.values, s), sign * volumes.factors()
         ln_s, ln_u = (each * parts.ln_gamma for each in self.sites(temperature).by_ln_gamma(solved.bonding.c))

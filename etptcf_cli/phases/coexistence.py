@@ -113,10 +113,8 @@ class Coexistence(PhaseSystem):
         number, volume = numbers.sum(axis=1), numbers @ self.mixture.volumes
         by_volume = numbers * self.mixture.volumes / volume[:, None]
         y, dy = np.empty((len(x), 4)), np.zeros((len(x), 4, x.shape[1]))
-        y[:, TEMPERATURE], dy[:, TEMPERATURE, LN_TEMPERATURE] = (
-            x[:, LN_TEMPERATURE] / coordinates.LN_T_UNIT,
-            1 / coordinates.LN_T_UNIT,
-        )
+        y[:, TEMPERATURE] = x[:, LN_TEMPERATURE] / coordinates.LN_T_UNIT
+        dy[:, TEMPERATURE, LN_TEMPERATURE] = 1 / coordinates.LN_T_UNIT
         y[:, PARENT], dy[:, PARENT, LN_DENSITY] = coordinates.of_packing(
             np.minimum(x[:, LN_DENSITY] + np.log(self.mixture.mean_volume), 1)
         )

@@ -133,10 +133,8 @@ class Polisher:
     def _alike(self, points: Sequence[Equilibrium]) -> Iterator[Equilibrium]:
         """Points that solve one set of equations, in their order along the curves."""
         before, system = _system(self.coarse, points[0]), _system(self.fine, points[0], self._rough)
-        phases, constraints = (
-            np.array([point.ln_rho for point in points]),
-            np.array([point.constraints for point in points]),
-        )
+        phases = np.array([point.ln_rho for point in points])
+        constraints = np.array([point.constraints for point in points])
         moved = zip(points, transferred_phases(phases, self.coarse, self.fine, self.interpolation), strict=True)
         guess = np.array([system.unknowns(replace(point, ln_rho=ln_rho)) for point, ln_rho in moved])
 

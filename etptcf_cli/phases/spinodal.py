@@ -39,10 +39,8 @@ class Spinodal(PhaseSystem):
 
     def conditions(self, x: Array) -> Array:
         """The values that must vanish at the points x (B, stencil, 2): (B, stencil, equations)."""
-        rho, temperature = (
-            np.exp(self.mixture.parent(x[..., LN_DENSITY].ravel())),
-            np.exp(x[..., LN_TEMPERATURE].ravel()),
-        )
+        rho = np.exp(self.mixture.parent(x[..., LN_DENSITY].ravel()))
+        temperature = np.exp(x[..., LN_TEMPERATURE].ravel())
         hessian = self.mixture.model.evaluate(temperature, rho).hessian
         return lowest_eigenvalue(self.mixture, temperature, rho, hessian).reshape(*x.shape[:2], 1)
 
@@ -64,10 +62,8 @@ class Spinodal(PhaseSystem):
 
     def coordinates(self, x: Array) -> tuple[Array, Array]:
         y, dy = np.empty((len(x), 2)), np.zeros((len(x), 2, 2))
-        y[:, TEMPERATURE], dy[:, TEMPERATURE, LN_TEMPERATURE] = (
-            x[:, LN_TEMPERATURE] / coordinates.LN_T_UNIT,
-            1 / coordinates.LN_T_UNIT,
-        )
+        y[:, TEMPERATURE] = x[:, LN_TEMPERATURE] / coordinates.LN_T_UNIT
+        dy[:, TEMPERATURE, LN_TEMPERATURE] = 1 / coordinates.LN_T_UNIT
         y[:, PARENT], dy[:, PARENT, LN_DENSITY] = coordinates.of_packing(
             np.minimum(x[:, LN_DENSITY] + np.log(self.mixture.mean_volume), 1)
         )

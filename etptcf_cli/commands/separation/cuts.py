@@ -81,10 +81,8 @@ class WholeSample(Fluid):
     @cached_property
     def maps_the_field(self) -> bool:
         """Whether its map has the field beside the concentration, and not the temperature."""
-        axis, can = (
-            self.config.separation.axis,
-            self.field_strength and len(self.temperatures("state.temperature")) == 1,
-        )
+        axis = self.config.separation.axis
+        can = self.field_strength and len(self.temperatures("state.temperature")) == 1
         if axis == "field" and not can:
             raise self.error('separation.axis = "field" needs a field above 0, and one temperature under [state].')
         return self.has_map and bool(can) and axis != "temperature"
@@ -161,10 +159,8 @@ class CutSample(Fluid):
         if size and isinstance(whole, Truncated) and size > whole.bounds[0] * (1 + 1e-6):
             body, tail = whole.between(whole.bounds[0], size), whole.between(size, whole.bounds[1])
             total = log_sum_exp(np.append(body.ln_weights, tail.ln_weights))
-            self._ln_body, self.tail = (
-                float(log_sum_exp(body.ln_weights) - total),
-                Rule(tail.sizes, tail.ln_weights - total),
-            )
+            self._ln_body = float(log_sum_exp(body.ln_weights) - total)
+            self.tail = Rule(tail.sizes, tail.ln_weights - total)
         elif size:
             kept = rule.sizes < size
             self.tail = Rule(rule.sizes[~kept], rule.ln_weights[~kept])

@@ -38,10 +38,8 @@ def with_sensitivity(sample: WholeSample, states: Shares, workers: Workers) -> S
     def by_input(values: list[Array]) -> Array:
         return np.transpose(values).reshape(len(states), len(inputs), 2)
 
-    shares, most = (
-        by_input([each.separated_share for each in singles]),
-        by_input([extremes(each)[1] for each in singles]),
-    )
+    shares = by_input([each.separated_share for each in singles])
+    most = by_input([extremes(each)[1] for each in singles])
     rises = np.where(shares[..., 0] == shares[..., 1], most[..., 1] > most[..., 0], shares[..., 1] > shares[..., 0])
     has_range, corners = states.separated_share_range is not None, []
     for pattern in np.unique(rises, axis=0):

@@ -104,10 +104,8 @@ def _on_unchecked(sample: WholeSample, states: Shares) -> Iterator[str]:
 def _on_threshold(sample: WholeSample, state: Shares) -> Iterator[str]:
     if state.threshold_field is None or state.has_threshold is None or state.verdict_with_no_field is None:
         return
-    share, without = (
-        f"{percent(threshold_share(sample))} %",
-        f"{state.verdict_with_no_field[0].capitalize()} with no field",
-    )
+    share = f"{percent(threshold_share(sample))} %"
+    without = f"{state.verdict_with_no_field[0].capitalize()} with no field"
     if not state.has_threshold[0]:
         yield f"{without}; no field makes {share} separate. {_NO_RANGE}"
     elif state.threshold_field[0]:

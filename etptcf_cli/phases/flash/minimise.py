@@ -71,11 +71,9 @@ class _Minimiser:
     def _keep(self, rows: Mask) -> None:
         if not rows.all():
             self.splits, self.newton = self.splits.take(rows), self.newton.take(rows)
-            self.step_fraction, self.shrinking, self.nearly = (
-                self.step_fraction[rows],
-                self.shrinking[rows],
-                self.nearly[rows],
-            )
+            self.step_fraction = self.step_fraction[rows]
+            self.shrinking = self.shrinking[rows]
+            self.nearly = self.nearly[rows]
             self.may_part, self.creeping = self.may_part[rows], self.creeping[rows]
 
     def _leave(self) -> None:

@@ -67,10 +67,8 @@ def newton_step(mixture: Mixture, splits: Splits, precise: tuple[Array, Array] |
     right[:, potentials] = (shares * np.matvec(compliance, offset)).sum(axis=1)
     scale = rho.sum(axis=2) + 1e-300
     thinnest = np.arange(states), scale.argmin(axis=1)
-    matrix[:, volumes, potentials], matrix[:, volumes, common] = (
-        fraction,
-        -scale[thinnest][:, None] / scale,
-    )
+    matrix[:, volumes, potentials] = fraction
+    matrix[:, volumes, common] = -scale[thinnest][:, None] / scale
     matrix[:, volumes, volumes] = -1e-14 * np.eye(count)  # keeps it regular with too many phases for Gibbs's rule
     right[:, volumes] = np.vecdot(fraction, offset) - (pressure - pressure[thinnest][:, None]) / scale
     matrix[:, common, volumes] = splits.volumes

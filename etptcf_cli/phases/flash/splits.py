@@ -42,10 +42,8 @@ class Splits(NamedTuple):
     def points(self) -> dict[int, Equilibrium]:
         """The points by their number, with the phases by rising density."""
         order = np.argsort(log_sum_exp(self.ln_rho), axis=1)
-        ln_rho, volumes = (
-            np.take_along_axis(self.ln_rho, order[..., None], 1),
-            np.take_along_axis(self.volumes, order, 1),
-        )
+        ln_rho = np.take_along_axis(self.ln_rho, order[..., None], 1)
+        volumes = np.take_along_axis(self.volumes, order, 1)
         rows = zip(self.state.tolist(), self.temperature.tolist(), self.density.tolist(), ln_rho, volumes, strict=True)
         return {index: Equilibrium(at, density, x, v, FIXED_STATE) for index, at, density, x, v in rows}
 
