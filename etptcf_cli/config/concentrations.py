@@ -19,6 +19,10 @@ def _milligrams(laboratory: Laboratory) -> float:
     return 1000 * (laboratory.core_density_g_per_ml or 0)
 
 
+def _iron_milligrams(laboratory: Laboratory) -> float:
+    return _milligrams(laboratory) * (laboratory.iron_fraction or 0)
+
+
 class Concentration(NamedTuple):
     key: str
     """Under [state]."""
@@ -69,12 +73,7 @@ CONCENTRATIONS = (
     Concentration("core_volume_fraction", "% cores by volume"),
     Concentration("mass_fraction", "% cores by mass", needs=(_CORE, "carrier_density_g_per_ml")),
     Concentration("concentration_mg_per_ml", "mg/ml", _milligrams, (_CORE,)),
-    Concentration(
-        "iron_mg_per_ml",
-        "mg Fe/ml",
-        lambda each: _milligrams(each) * (each.iron_fraction or 0),
-        (_CORE, "iron_fraction"),
-    ),
+    Concentration("iron_mg_per_ml", "mg Fe/ml", _iron_milligrams, (_CORE, "iron_fraction")),
     *FLUID_MAGNETISATIONS,
 )
 

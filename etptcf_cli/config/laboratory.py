@@ -79,15 +79,8 @@ class Laboratory:
             or float(bulk.magnetisation_ka_per_m if bulk else 0)
         )
         name, iron = (bulk.name, float(bulk.iron_fraction)) if bulk else (None, None)
-        return cls(
-            magnetisation,
-            core_diameter_nm,
-            given.shell_thickness_nm or 0.0,
-            name,
-            density,
-            given.carrier_density_g_per_ml,
-            iron,
-        )
+        shell = given.shell_thickness_nm or 0.0
+        return cls(magnetisation, core_diameter_nm, shell, name, density, given.carrier_density_g_per_ml, iron)
 
     @property
     def sigma0_nm(self) -> float:

@@ -24,23 +24,8 @@ _RELATIVE_SIZES = 0.5, 2  # a list that lies wholly outside these is not in unit
 _MEAN, _MEDIAN = "material.mean_diameter_nm", "material.median_diameter_nm"
 _OF_THE_PAPER = "model.phi0_deg", "model.bonds", "model.kernel", "model.n_yukawa", "model.fit"
 _NEEDED = object()
-_OF_A_TABLE = (
-    "column",
-    "weight_column",
-    "quantity",
-    "weighting",
-    "unit",
-    "cumulative",
-    "includes_shell",
-    "record",
-    "sheet",
-    "keep",
-    "bin_position",
-    "weights_per",
-    "header_rows",
-)
-
-
+_OF_A_FILE = "column", "weight_column", "record", "sheet", "header_rows"
+_OF_A_TABLE = "quantity", "weighting", "unit", "cumulative", "includes_shell", "keep", "bin_position", "weights_per"
 # The keys of each kind of parent, with their defaults. A fit has no use for d_sigma, so it is asked for later.
 _KINDS: dict[str, dict[str, Any]] = {
     "beta": {"d_sigma": None, **_RANGE},
@@ -48,7 +33,7 @@ _KINDS: dict[str, dict[str, Any]] = {
     "discrete": {"sigma": _NEEDED, "fraction": _NEEDED},
     "lognormal": {"width": _NEEDED, "geometric_sd": None, **_WHOLE, "weighting": None},
     "schulz": {"width": _NEEDED, **_WHOLE},
-    "measured": {"file": _NEEDED, "sizes": None, "weights": None} | dict.fromkeys(_OF_A_TABLE),
+    "measured": {"file": _NEEDED, "sizes": None, "weights": None} | dict.fromkeys(_OF_A_FILE + _OF_A_TABLE),
 }
 _OF_EVERY_KIND = {"dipole_factor": None, "dipole_exponent": None}
 
@@ -112,33 +97,25 @@ def _one_of_each(source: Source, values: dict[str, Any], is_paired: bool) -> Non
 
 
 def _median(source: Source, values: dict[str, Any], kind: str) -> None:
-    if kind == "lognormal" and values.get("distribution.weighting") in ("area", "intensity"):
-        raise source.error(
-            "distribution.weighting", 'the distribution.weighting of a lognormal must be "number" or "volume".'
-        )
-    if _MEDIAN in values:
-        if kind != "lognormal":
-            raise source.error(_MEDIAN, f'{_MEDIAN} is for kind = "lognormal", not "{kind}". Use {_MEAN}.')
-    elif kind == "lognormal" and values.get("distribution.weighting") == "volume":
-        raise source.error(
-            "distribution.weighting", f'weighting = "volume" says what {_MEDIAN} is, so it needs that key.'
-        )
+    key = "distribution.weighting"
+    if kind == "lognormal" and values.get(key) in ("area", "intensity"):
+        raise source.error(key, f'the {key} of a lognormal must be "number" or "volume".')
+    if kind != "lognormal" and _MEDIAN in values:
+        raise source.error(_MEDIAN, f'{_MEDIAN} is for kind = "lognormal", not "{kind}". Use {_MEAN}.')
+    if kind == "lognormal" and values.get(key) == "volume" and _MEDIAN not in values:
+        raise source.error(key, f'weighting = "volume" says what {_MEDIAN} is, so it needs that key.')
 
 
 def _size_table(source: Source, values: dict[str, Any]) -> None:
     name = values.get("distribution.unit")
     if name and not ((unit := unit_named(name)) and unit.nanometres and unit.power < 3):
-        raise source.error(
-            "distribution.unit",
-            f'distribution.unit = "{shorten(name)}" is not allowed. It must be "nm", "um", "angstrom", "mm" or "m".',
-        )
+        units = 'It must be "nm", "um", "angstrom", "mm" or "m".'
+        raise source.error("distribution.unit", f'distribution.unit = "{shorten(name)}" is not allowed. {units}')
     keep = values.get("distribution.keep")
     if keep and keep[0] >= keep[1]:
         raise source.error("distribution.keep", "distribution.keep must be [min, max], with min below max.")
-    if values.get("distribution.includes_shell") and "material.shell_thickness_nm" not in values:
-        raise source.error(
-            "distribution.includes_shell", "distribution.includes_shell needs material.shell_thickness_nm."
-        )
+    if values.get("distribution.includes_shell") and _SHELL not in values:
+        raise source.error("distribution.includes_shell", f"distribution.includes_shell needs {_SHELL}.")
 
 
 def _distribution(source: Source, values: dict[str, Any]) -> None:
@@ -184,7 +161,7 @@ def _lists(source: Source, values: dict[str, Any], of_sizes: str, of_amounts: st
 
 
 def _listed_sizes(source: Source, values: dict[str, Any]) -> None:
-    for key in (f"distribution.{name}" for name in ("column", "weight_column", "record", "sheet", "header_rows")):
+    for key in (f"distribution.{name}" for name in _OF_A_FILE):
         if key in values and source.rank[key] >= source.rank["distribution.sizes"]:
             raise source.error(key, f"{key} is for a file, and has no meaning with distribution.sizes.")
         values.pop(key, None)
@@ -196,54 +173,54 @@ def _listed_sizes(source: Source, values: dict[str, Any]) -> None:
 
 def _cuts(source: Source, values: dict[str, Any]) -> None:
     kind = values["distribution.kind"]
-    if "sigma_min" in _KINDS[kind]:
-        config = build(values)
-        reduced = in_reduced_sizes(config.distribution, config.material)
-        lower, upper = reduced.sigma_min or 0.0, reduced.sigma_max or math.inf
-        first, second = keys = [next(key for key in group if key in values) for group in _CUTS]
-        given = f"{first} = {values[first]:g} and {second} = {values[second]:g} are not allowed"
-        for key, size, uncut in zip(keys, (lower, upper), (0, math.inf), strict=True):
-            if not 1e-3 <= size <= 1e3 and (kind == "beta" or size != uncut):
-                span = "from 0.001 to 1000" + (" times the mean or median core" if key.endswith("_nm") else "")
-                span += "" if kind == "beta" else f", or {uncut:g} for no cut"
-                raise source.error(key, f"{key} = {values[key]:g} is not allowed. It must be a number {span}.")
-        if upper - lower < 1e-6:
-            raise source.error(first, f"{given}: {first.split('.')[1]} must be below {second.split('.')[1]}.")
-        if kind == "beta" and not lower < 1 < upper:
-            raise source.error(first, f"{given}: the mean of a beta parent, whose size is 1, must lie between them.")
-        largest = (upper - 1) / (1 - lower) if kind == "beta" else 1.0
-        d_sigma = values.get("distribution.d_sigma", 0)
-        if d_sigma >= largest * (1 - 1e-9):
-            raise source.error(
-                "distribution.d_sigma",
-                f"distribution.d_sigma = {d_sigma:g} is too large for sizes from {lower:g} to {upper:g}. "
-                f"It must be below {largest:.6g}.",
-            )
+    if "sigma_min" not in _KINDS[kind]:
+        return
+    config = build(values)
+    reduced = in_reduced_sizes(config.distribution, config.material)
+    lower, upper = reduced.sigma_min or 0.0, reduced.sigma_max or math.inf
+    first, second = keys = [next(key for key in group if key in values) for group in _CUTS]
+    given = f"{first} = {values[first]:g} and {second} = {values[second]:g} are not allowed"
+    for key, size, uncut in zip(keys, (lower, upper), (0, math.inf), strict=True):
+        if not 1e-3 <= size <= 1e3 and (kind == "beta" or size != uncut):
+            span = "from 0.001 to 1000" + (" times the mean or median core" if key.endswith("_nm") else "")
+            span += "" if kind == "beta" else f", or {uncut:g} for no cut"
+            raise source.error(key, f"{key} = {values[key]:g} is not allowed. It must be a number {span}.")
+    if upper - lower < 1e-6:
+        raise source.error(first, f"{given}: {first.split('.')[1]} must be below {second.split('.')[1]}.")
+    if kind != "beta":
+        return
+    if not lower < 1 < upper:
+        raise source.error(first, f"{given}: the mean of a beta parent, whose size is 1, must lie between them.")
+    key, largest = "distribution.d_sigma", (upper - 1) / (1 - lower)
+    if values.get(key, 0) >= largest * (1 - 1e-9):
+        complaint = f"is too large for sizes from {lower:g} to {upper:g}. It must be below {largest:.6g}."
+        raise source.error(key, f"{key} = {values[key]:g} {complaint}")
 
 
 def _dipoles(source: Source, values: dict[str, Any]) -> None:
-    key, species = "distribution.dipole_factor", values.get("distribution.sigma")
+    key, species = "distribution.dipole_factor", values.get("distribution.sigma", ())
     factors = values.get(key, 1)
-    if isinstance(factors, list) and len(factors) != len(species or ()):
-        if len(factors) == 1:
-            values[key] = factors[0]
-        elif species:
-            raise source.error(
-                key,
-                f"{key} has {len(factors)} entries and distribution.sigma has {len(species)}. Give one number, or one "
-                "for each.",
-            )
-        else:
-            raise source.error(key, f'{key} must be one number, unless kind = "discrete".')
+    if not isinstance(factors, list) or (species and len(factors) == len(species)):
+        return
+    if len(factors) == 1:
+        values[key] = factors[0]
+    elif species:
+        counts = f"{key} has {len(factors)} entries and distribution.sigma has {len(species)}"
+        raise source.error(key, f"{counts}. Give one number, or one for each.")
+    else:
+        raise source.error(key, f'{key} must be one number, unless kind = "discrete".')
 
 
 def _interactions(source: Source, values: dict[str, Any]) -> None:
     """The table of a force needs each of its quantities, in one unit or another."""
-    for table, force in msgspec.structs.asdict(build(values)).items():
-        for name in force.quantities() if isinstance(force, Interaction) else ():
-            if not _is_given(values, f"{table}.{name}"):
-                others = "".join(f" (or {key.split('.')[1]})" for key in alternatives_to(f"{table}.{name}"))
-                raise source.error(table, f"[{table}] needs {table}.{name}{others} too.")
+    tables = msgspec.structs.asdict(build(values))
+    needed = (
+        (table, name) for table, each in tables.items() if isinstance(each, Interaction) for name in each.quantities()
+    )
+    for table, name in needed:
+        if not _is_given(values, f"{table}.{name}"):
+            others = "".join(f" (or {key.split('.')[1]})" for key in alternatives_to(f"{table}.{name}"))
+            raise source.error(table, f"[{table}] needs {table}.{name}{others} too.")
 
 
 def _theory(source: Source, values: dict[str, Any]) -> None:
@@ -251,22 +228,16 @@ def _theory(source: Source, values: dict[str, Any]) -> None:
     of_the_paper = [key for key in _OF_THE_PAPER if key in values]
     is_real = any(key.startswith(("material.", "attraction.", "field.")) for key in values)
     theory = values.setdefault("model.theory", "calibrated" if is_real and not of_the_paper else "paper")
+    chosen_by = of_the_paper[0] if of_the_paper else "model.theory"
     if theory == "calibrated" and of_the_paper:
-        raise source.error(
-            of_the_paper[0],
-            f"{of_the_paper[0]} belongs to the paper's theory, but model.theory is the calibrated one. Leave one out.",
-        )
-    for key in values if theory == "paper" else ():
+        complaint = "belongs to the paper's theory, but model.theory is the calibrated one. Leave one out."
+        raise source.error(chosen_by, f"{chosen_by} {complaint}")
+    if theory == "calibrated":
+        return
+    for key in values:
         if key.startswith("field."):
-            chosen_by = of_the_paper[0] if of_the_paper else "model.theory"
-            raise source.error(
-                key, f"{key} needs the calibrated theory. The paper's, which {chosen_by} chooses, has no field."
-            )
-    if theory == "paper":
-        _papers_model(values)
-
-
-def _papers_model(values: dict[str, Any]) -> None:
+            complaint = f"needs the calibrated theory. The paper's, which {chosen_by} chooses, has no field."
+            raise source.error(key, f"{key} {complaint}")
     values.setdefault("model.phi0_deg", PAPER_ANGLE)
     values.setdefault("model.bonds", PAPER_BONDS)
     values.setdefault("model.kernel", "yukawa" if {"model.n_yukawa", "model.fit"} & values.keys() else "exact")
@@ -300,15 +271,15 @@ def _pair(source: Source, values: dict[str, Any]) -> bool:
     return True
 
 
+def _without_material(source: Source, values: dict[str, Any]) -> None:
+    of_a_sheet = [f"state.{each.key}" for each in CONCENTRATIONS if each.needs]
+    for key in values:
+        if key.endswith(tuple(UNIT_ENDINGS)) or key in of_a_sheet:
+            unit = next((unit for ending, unit in UNIT_ENDINGS.items() if key.endswith(ending)), "laboratory units")
+            raise source.error(key, f"{key} is in {unit}, which needs a [material] table.")
+
+
 def _material(source: Source, values: dict[str, Any]) -> None:
-    if not any(key.startswith("material.") for key in values):
-        for key in values:
-            if key.endswith(tuple(UNIT_ENDINGS)) or any(
-                key == f"state.{each.key}" and each.needs for each in CONCENTRATIONS
-            ):
-                unit = next((unit for ending, unit in UNIT_ENDINGS.items() if key.endswith(ending)), "laboratory units")
-                raise source.error(key, f"{key} is in {unit}, which needs a [material] table.")
-        return
     name = values.get("material.name")
     if name and not material_named(name):
         names = ", ".join(f'"{each.name}"' for each in MATERIALS)
@@ -349,26 +320,18 @@ def _conversions(source: Source, values: dict[str, Any]) -> None:
     """Each must have the values of the material that it rests on."""
     config = build(values)
     assert config.material
-    laboratory, needs = Laboratory.of(config.material, 1), {_MAGNETISATIONS[1]: ("core_density_g_per_ml",)}
-    for key, names in (needs | {f"state.{each.key}": each.needs for each in CONCENTRATIONS}).items():
-        for name in names if key in values else ():
-            if "magnetisation" in name:  # which is known to be given, in one way or another
-                if config.distribution.has_own_dipoles:
-                    raise source.error(
-                        key,
-                        f"{key} says nothing of the volume if the dipoles have a factor or an exponent of their own.",
-                    )
-                continue
-            if name == "iron_fraction" and not laboratory.iron_fraction:
-                raise source.error(
-                    key,
-                    f"{key} needs the material.name of an iron oxide or a ferrite. Or give the mass of the cores, "
-                    "as state.concentration_mg_per_ml.",
-                )
-            if not getattr(laboratory, name):
-                raise source.error(
-                    key, f"{key} needs material.{name}{', or a material.name' if 'core' in name else ''}."
-                )
+    laboratory = Laboratory.of(config.material, 1)
+    needs = {_MAGNETISATIONS[1]: ("core_density_g_per_ml",)} | {f"state.{c.key}": c.needs for c in CONCENTRATIONS}
+    for key, name in [(key, name) for key, names in needs.items() if key in values for name in names]:
+        if "magnetisation" in name:  # which is known to be given, in one way or another
+            if config.distribution.has_own_dipoles:
+                complaint = "says nothing of the volume if the dipoles have a factor or an exponent of their own."
+                raise source.error(key, f"{key} {complaint}")
+        elif name == "iron_fraction" and not laboratory.iron_fraction:
+            instead = "Or give the mass of the cores, as state.concentration_mg_per_ml."
+            raise source.error(key, f"{key} needs the material.name of an iron oxide or a ferrite. {instead}")
+        elif not getattr(laboratory, name):
+            raise source.error(key, f"{key} needs material.{name}{', or a material.name' if 'core' in name else ''}.")
 
 
 def _no_empty_lists(source: Source, values: dict[str, Any]) -> None:
@@ -421,7 +384,10 @@ def resolve(source: Source, layers: Sequence[Layer], values: dict[str, Any]) -> 
     _distribution(source, values)
     _dipoles(source, values)
     _theory(source, values)
-    _material(source, values)
+    if any(key.startswith("material.") for key in values):
+        _material(source, values)
+    else:
+        _without_material(source, values)
     _cuts(source, values)
     _interactions(source, values)
     _confirmed(source, values)
