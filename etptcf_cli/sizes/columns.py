@@ -65,12 +65,8 @@ def _is_index(table: Table, column: int) -> bool:
     values, heading = table.values(column), table.headings[column]
     steps = np.diff(values)
     if heading.role == "index" or heading.is_size:
-        return (
-            heading.role == "index"
-            and (not column or not is_all(values.sum()))
-            and are_whole(values)
-            and not _is_humped(values)
-        )
+        may_be_weights = (column and is_all(values.sum())) or _is_humped(values)
+        return heading.role == "index" and are_whole(values) and not may_be_weights
     is_first = not any(map(table.is_numeric, range(column)))
     if len(values) >= _FEW_ROWS and values[0] in (0, 1) and np.all(steps == 1) and (is_first or not heading.is_count):
         return True

@@ -101,11 +101,8 @@ def _numbers(cells: Sequence[str], mark: str) -> Array:
     text = "\0".join(cells)
     if grouping := "".join(sign for sign in _OTHER_MARK[mark] + "'’ \u00a0\u202f" if sign in text):
         text = re.sub(rf"(?<=\d)[{grouping}](?=\d{{3}}(?!\d))", "", text)
-    plain = (
-        cells
-        if mark == "." and not grouping and "−" not in text
-        else text.replace(mark, ".").replace("−", "-").split("\0")
-    )
+    is_plain = mark == "." and not grouping and "−" not in text
+    plain = cells if is_plain else text.replace(mark, ".").replace("−", "-").split("\0")
     if "_" not in text:  # which Python would take for a mark that groups digits
         with contextlib.suppress(ValueError):
             return np.fromiter(map(float, plain), float, len(plain))
@@ -114,12 +111,8 @@ def _numbers(cells: Sequence[str], mark: str) -> Array:
 
 def plain_mark(cells: Sequence[str]) -> str:
     """The decimal mark that some cells show beyond doubt, if they show just one."""
-    marks = {
-        mark
-        for cell in cells
-        for mark in ",."
-        if mark in cell and _NUMBER.fullmatch(cell) and not MAY_GROUP.match(cell)
-    }
+    telling = [cell for cell in cells if _NUMBER.fullmatch(cell) and not MAY_GROUP.match(cell)]
+    marks = {mark for cell in telling for mark in ",." if mark in cell}
     return marks.pop() if len(marks) == 1 else ""
 
 

@@ -219,12 +219,10 @@ class Interview:
 
         def is_running_total(other: int) -> bool:
             values = table.values(other)
-            is_sum = (
-                len(values) == len(totals) > 2 and np.allclose(values / values[-1], totals / totals[-1], atol=2e-3)
-                if values[-1] and totals[-1]
-                else False
-            )
-            return table.headings[other].is_total or is_sum
+            if table.headings[other].is_total:
+                return True
+            is_alike = len(values) == len(totals) > 2 and values[-1] and totals[-1]
+            return bool(is_alike and np.allclose(values / values[-1], totals / totals[-1], atol=2e-3))
 
         others = [
             i for i in range(len(table.headings))[:MOST_LISTED] if i not in (sizes, column) and table.is_numeric(i)

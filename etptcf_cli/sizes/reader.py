@@ -45,9 +45,7 @@ class SizeFile:
         self.others: list[int] = []
         """The first lines of the tables that are not read."""
         tables = (
-            [table for grid in self._grids(data) for table in self._tables(grid)]
-            if not given.sizes
-            else [self._listed()]
+            [self._listed()] if given.sizes else [each for grid in self._grids(data) for each in self._tables(grid)]
         )
         self.table = tables[0]
         self.interview = Interview(self.table, self.given, needs_unit or shell_nm is not None or bool(given.keep))

@@ -65,12 +65,8 @@ class RowReader:
     def _unusual(self, count: int) -> list[int]:
         """The indices of the rows that need a closer look."""
         rows, width = self._rows[:count], len(self._rows[0])
-        found = (
-            {index for index, cells in enumerate(rows) if len(cells) != width}
-            if len(set(map(len, rows))) > 1
-            else set()
-        )
-        if found or width < len(self.first):
+        found: set[int] = set()
+        if len(set(map(len, rows))) > 1 or width < len(self.first):
             found = {index for index, cells in enumerate(rows) if len(trimmed(cells)) != len(trimmed(self.first))}
             self._rows[:count] = rows = [cells + [""] * (len(self.first) - len(cells)) for cells in rows]
         for column in {*self.wanted, *range(self.size)}:
@@ -159,11 +155,8 @@ class RowReader:
         return np.flatnonzero(is_kept), apart
 
     def _check_under_rule(self, index: int) -> None:
-        if (
-            self._rows[index]
-            and is_value(self._rows[index][self.size])
-            and not any(map(is_summary_label, self._rows[index]))
-        ):
+        cells = self._rows[index]
+        if cells and is_value(cells[self.size]) and not any(map(is_summary_label, cells)):
             raise self._refusal(index, "is under a rule, and may be a summary. Delete the rule, or this row.")
 
     def _column(self, column: int, kept: Index) -> Array:

@@ -111,11 +111,9 @@ def _aligned(cells: Cells, sample: list[Cells], delimiter: str) -> Cells | None:
     is_named = Heading((names[0],)).role == "index" or names[0].lower() in ("", "n", "number")
     if len(names) == width - 1 and is_numbered and not is_named:
         return ["", *names]
-    return (
-        names + [""] * (width - len(names))
-        if len(names) == width or (len(names) < width and delimiter != SPACES)
-        else None
-    )
+    if len(names) == width or (len(names) < width and delimiter != SPACES):
+        return names + [""] * (width - len(names))
+    return None
 
 
 def _header(above: list[Cells], sample: list[Cells], delimiter: str) -> tuple[list[Cells], list[Cells]]:
