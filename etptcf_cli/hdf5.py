@@ -20,16 +20,7 @@ FORMAT_VERSION = 2
 
 
 _TEXT = h5py.string_dtype()
-_SIGNS_OF_DAMAGE = (
-    OSError,
-    LookupError,
-    TypeError,
-    ValueError,
-    RuntimeError,
-    AttributeError,
-    ArithmeticError,
-    MemoryError,
-)
+_SIGNS_OF_DAMAGE = OSError, LookupError, TypeError, ValueError, RuntimeError, AttributeError, ArithmeticError
 SCALES = {
     "sigma": "the hard-sphere diameters of the nodes",
     "dipole": "the dipoles of the nodes",
@@ -134,5 +125,5 @@ def opened(source: Path | bytes, name: str) -> Iterator[h5py.File]:
             yield file
     except InputError:
         raise
-    except _SIGNS_OF_DAMAGE as error:
+    except (*_SIGNS_OF_DAMAGE, MemoryError) as error:
         raise InputError(f"{name}: this result file is damaged ({error}).") from None

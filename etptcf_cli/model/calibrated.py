@@ -50,12 +50,8 @@ class Parts(NamedTuple):
     ln_gamma: Array
 
     def of(self, rows: Index) -> "Parts":
-        return Parts(
-            self.side[rows],
-            self.far if isinstance(self.far, float) else self.far[rows],
-            self.rest[rows],
-            self.ln_gamma[rows],
-        )
+        far = self.far if isinstance(self.far, float) else self.far[rows]
+        return Parts(self.side[rows], far, self.rest[rows], self.ln_gamma[rows])
 
 
 class Pairs:
@@ -76,17 +72,16 @@ class Pairs:
         # Each is a product. A slope is that times the slope of its logarithm: −1 for a, or 0 in the field alone.
         in_a = {"": 0, "heat": -1, "field": 0}[slope]
         side = 2 * in_a * side / saturation if slope else side
-        aligned, turn = (
-            langevin(np.outer(strength / temperature, self.dipole)[:, None]) if self.field else (0 * own,) * 2
-        )
+        aligned = turn = np.zeros_like(own)
+        if self.field:
+            aligned, turn = langevin(np.outer(strength / temperature, self.dipole)[:, None])
         turn = -turn if slope == "heat" else turn
         gain = 1 + GAMMA_FIELD * aligned**2
         unsaturated = np.exp(-CHAIN_GAIN * own) / (GAMMA * gain)
         ln_gamma = -np.log(1 / MOST_GAMMA + unsaturated)
         if slope:
-            ln_gamma = (
-                np.exp(ln_gamma) * unsaturated * (CHAIN_GAIN * own * in_a + 2 * GAMMA_FIELD * aligned * turn / gain)
-            )
+            of_gain = CHAIN_GAIN * own * in_a + 2 * GAMMA_FIELD * aligned * turn / gain
+            ln_gamma = np.exp(ln_gamma) * unsaturated * of_gain
         if not self.field:
             return Parts(side, 0.0, -side, ln_gamma)
         first, decay = self._volume * a * aligned * aligned.mT, FAR * np.exp(-FAR_DECAY * a)

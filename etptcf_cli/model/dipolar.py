@@ -119,9 +119,8 @@ class DipolarAssociation(Term):
 
         # The Hessian is symmetric, so its terms in Φ are one half and that half's transpose.
         inner = 0.5 * of_moments[..., moments] - 0.25 * self._pair_function.curvature(volumes.transform, factors)
-        both = np.concatenate(
-            [of_sites[..., moments].mT + inner.mT @ phi, np.broadcast_to(phi, (len(mu), *phi.shape))], 1
-        )
+        half = of_sites[..., moments].mT + inner.mT @ phi
+        both = np.concatenate([half, np.broadcast_to(phi, half.shape)], axis=1)
         hessian = both.mT @ np.roll(both, len(phi), axis=1)
         for site in range(len(self.bonds)):
             hessian -= by_density[:, site]
@@ -152,9 +151,8 @@ class DipolarAssociation(Term):
         bonds = bonding.c * bonding.u
         chains = self._unbonded(bonding) - 0.5 * (bonds * tau).sum(axis=1)
         ds = bonding.s - reaction * ((1 + tau) / 2 + of_moments)
-        by_moment = np.vecmat(ds, slopes).sum(axis=1) + 0.5 * np.matvec(
-            self._pair_function.curvature(volumes.transform, factors), moments
-        )
+        curvature = self._pair_function.curvature(volumes.transform, factors)
+        by_moment = np.vecmat(ds, slopes).sum(axis=1) + 0.5 * np.matvec(curvature, moments)
         return chains - (bonds * of_moments).sum(axis=1) - by_moment @ phi
 
     def magnetisation(self, temperature: Array, density: Array, share: Array, solved: Solved) -> Array:
@@ -179,14 +177,6 @@ class DipolarAssociation(Term):
         if has_chains:
             free = (share * by_species[..., 0].prod(axis=1)).sum(axis=1, keepdims=True)
             chains = (fractions[..., 1] + fractions[..., 2] + free) / (fractions[..., 1] / 2 + free)
-        return Structure(
-            free_energy=bonding.free_energy(density[:, None]).sum(axis=1),
-            df_dt=df / temperature,
-            pressure=pressure,
-            mu=mu,
-            c=bonding.c,
-            s=bonding.s,
-            bond_fractions=fractions,
-            chain_lengths=chains,
-            magnetisation=self.magnetisation(temperature, density, share, solved),
-        )
+        free_energy = bonding.free_energy(density[:, None]).sum(axis=1)
+        aligned = self.magnetisation(temperature, density, share, solved)
+        return Structure(free_energy, df / temperature, pressure, mu, bonding.c, bonding.s, fractions, chains, aligned)
