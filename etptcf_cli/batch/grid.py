@@ -60,11 +60,8 @@ def _values(key: str, text: str) -> list[Any]:
     )
     if ":" not in text or is_text(key):
         items = re.findall(r'(?:\[[^\]]*\]|"[^"]*"|[^,])+', text)
-        if (
-            not items
-            or text.strip().endswith(",")
-            or not _is_plain(values := ["inf" if item.strip() == "inf" else read_value(key, item) for item in items])
-        ):
+        values = ["inf" if item.strip() == "inf" else read_value(key, item) for item in items]
+        if not values or text.strip().endswith(",") or not _is_plain(values):
             raise wrong
         return list({repr(value): value for value in values}.values())
     try:

@@ -4,7 +4,7 @@ import textwrap
 from collections import Counter
 from dataclasses import dataclass, field
 from itertools import dropwhile
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -122,11 +122,9 @@ class Summary:
     def columns(self) -> Columns:
         """A row for each state. The columns of the first release stay first; they end with the error estimate."""
         run, numbers = self.rows()
-        ending = {"status": self.status.tolist(), "reason": self.reasons, "file": self.files}
-        settings, ending = (
-            {name: [column[index] for index in run.tolist()] for name, column in by_run.items()}
-            for by_run in (self.grid.columns(), ending)
-        )
+        settings = {key: [values[index] for index in run.tolist()] for key, values in self.grid.columns().items()}
+        ending: dict[str, list[Any]] = {"status": self.status[run].tolist()}
+        ending |= {"reason": [self.reasons[index] for index in run], "file": [self.files[index] for index in run]}
         ranges = [name for name in numbers if name.endswith(("_low", "_high"))]
         newer = list(dropwhile(lambda name: name != "error_estimate", numbers))[1:]
         later = {name: numbers.pop(name) for name in dict.fromkeys((*STATE_KEYS, *ranges, *newer)) if name in numbers}

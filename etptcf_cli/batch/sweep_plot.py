@@ -35,19 +35,17 @@ def _curves(summary: Summary) -> Iterator[tuple[list[str], Index, dict[str, Arra
     key, values = next(iter(summary.grid.axes.items()))
     place, choice = np.divmod(run, len(summary.grid) // len(values))
     curves = defaultdict(list)
-    for row, own in enumerate(
-        zip(choice.tolist(), (np.arange(len(run)) - np.searchsorted(run, run)).tolist(), strict=True)
-    ):
+    state = np.arange(len(run)) - np.searchsorted(run, run)
+    for row, own in enumerate(zip(choice.tolist(), state.tolist(), strict=True)):
         curves[own].append(row)
+    pairs = [("temperature_k", "temperature"), ("packing_fraction", "density")] if state.any() else []
     for rows in curves.values():
         words = [
             f"{stem_of(other).replace('_', ' ')} = {value} {unit_of(other)}".strip()
             for other, value in summary.grid.settings(int(run[rows[0]])).items()
             if other != key
         ]
-        for pair in (
-            (("temperature_k", "temperature"), ("packing_fraction", "density")) if len(run) > len(summary.grid) else ()
-        ):
+        for pair in pairs:
             # In one of its units a state is the same all along the curve.
             known = {name: columns[name][rows][~np.isnan(columns[name][rows])] for name in pair if name in columns}
             fixed = [(name, own[0]) for name, own in known.items() if len(own) and np.allclose(own, own[0], 1e-9, 0)]
