@@ -211,7 +211,7 @@ def _stability(
     near = np.abs(states.eigenvalue) < _DOUBT
     rows = np.flatnonzero(stability == "metastable")
     if len(rows):
-        minima = find_minima(mixture, states.planes[rows], first_only=is_final)
+        minima = find_minima(mixture, states.planes(mixture, rows), first_only=is_final)
         stability[rows[minima.stable_planes(len(rows))]] = "stable"
         lowest = np.full(len(rows), np.inf)
         np.minimum.at(lowest, minima.plane, minima.distance)

@@ -46,9 +46,8 @@ def _advance(system: System, before: Solution | None, here: Solution, step: floa
         guess = replace(here, x=here.x + step * here.tangent, y=here.y + step * here.direction)
     else:
         guess = interpolate(before, here, 1 + step / length(before, here))
-    solution = correct(
-        system, guess.x[None], guess.direction[None], tolerance=_CORRECTION * min(1, step / _FULL_TOLERANCE_STEP)
-    )[0]
+    tolerance = _CORRECTION * min(1, step / _FULL_TOLERANCE_STEP)
+    (solution,) = correct(system, guess.x[None], guess.direction[None], tolerance=tolerance)
     if solution is None:
         return None, np.inf
     chord = (solution.y - here.y) / length(here, solution)
@@ -67,11 +66,8 @@ def follow(system: System, start: Solution, limits: Sequence[Limit]) -> Iterator
             if step < SHORTEST:
                 break
             continue
-        if (
-            here is not start
-            and start.direction @ solution.direction > _SAME_WAY
-            and lies_between(here, solution, start.y)
-        ):
+        is_heading_back = here is not start and start.direction @ solution.direction > _SAME_WAY
+        if is_heading_back and lies_between(here, solution, start.y):
             yield replace(start, kind=LOOP)
             return
         for limit in limits:

@@ -20,9 +20,9 @@ def diagonal(matrices: Array) -> Array:
 def solve_each(matrices: Array, right: Array) -> Array:
     """The solutions of a stack of linear systems, for vectors or matrices; infinite where a matrix is singular."""
     try:
-        return (
-            np.linalg.solve(matrices, right) if right.ndim == 3 else np.linalg.solve(matrices, right[..., None])[..., 0]
-        )
+        if right.ndim == 3:
+            return np.linalg.solve(matrices, right)
+        return np.linalg.solve(matrices, right[..., None])[..., 0]
     except np.linalg.LinAlgError:
         if len(matrices) == 1:
             return np.full(right.shape, np.inf)

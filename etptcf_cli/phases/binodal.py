@@ -20,6 +20,7 @@ from etptcf_cli.phases.flash.search import flash_all, require, start_near
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.stability import are_stable
 
+_PACKING_STEP, _LN_PACKING_STEP = 0.008, 0.7  # between two points, on a linear and on a logarithmic axis
 _CRITICAL_DENSITY = 2e-5  # a parent this close to the critical density starts its binodal at the critical point
 
 
@@ -32,7 +33,7 @@ def _change(mixture: Mixture, first: Equilibrium, second: Equilibrium) -> float:
     partner = _gaps(first, second).argmin(axis=1)
     before, after = mixture.packing(first.ln_rho) + 1e-300, mixture.packing(second.ln_rho[partner]) + 1e-300
     apart = phase_distance(first.ln_rho[0], first.ln_rho[-1]) + phase_distance(second.ln_rho[0], second.ln_rho[-1])
-    packing = np.abs(after - before) / 0.008 + np.abs(np.log(after / before)) / 0.7
+    packing = np.abs(after - before) / _PACKING_STEP + np.abs(np.log(after / before)) / _LN_PACKING_STEP
     return float(packing.max()) if apart else 0.0
 
 
@@ -58,10 +59,8 @@ def _onset(mixture: Mixture, hot: Equilibrium, cold: Equilibrium) -> Equilibrium
             return critical.doubled(0.5) if _is_between(critical, hot, cold) else None
         # The shadow is about as far beyond the critical density as the parent is short of it.
         mode = soft_mode(mixture, np.log([[critical.density, critical.temperature]]))[1][0]
-        guesses.insert(
-            0, (critical.temperature, fewer.ln_rho[0] - 2 * offset * mode / (mode @ np.exp(mixture.ln_weights)))
-        )
-
+        shadow = fewer.ln_rho[0] - 2 * offset * mode / (mode @ np.exp(mixture.ln_weights))
+        guesses.insert(0, (critical.temperature, shadow))
     system = Coexistence(mixture, len(fewer.ln_rho), 1)
     for temperature, new in guesses:
         phases, volumes = np.vstack([fewer.ln_rho, new]), np.append(fewer.volume_fractions, 0)
@@ -95,9 +94,10 @@ def trace_binodal(
         if not difference and (width < 1e-4 or _change(mixture, hot, cold) < 1):
             return
         if abs(difference) == 1 and (onset := _onset(mixture, hot, cold)):
-            yield from fill(hot, onset) if difference > 0 else ()
-            yield onset
-            yield from fill(onset, cold) if difference < 0 else ()
+            if difference > 0:
+                yield from (*fill(hot, onset), onset)
+            else:
+                yield from (onset, *fill(onset, cold))
         elif width > 1e-9:
             # Near a critical point the phases part as the square root of the distance from it.
             weight = 0.25 if hot.kind is Kind.CRITICAL else 0.5

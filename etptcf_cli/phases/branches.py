@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import compress, groupby, pairwise
 from typing import TypeAlias
 
@@ -50,11 +51,10 @@ def _weave(branch: Branch, additions: Iterable[tuple[Solution, Solution | None]]
     for first, solution in additions:
         if solution:
             after.setdefault(first, []).append(solution)
-    branch[:] = [
-        new
-        for solution in branch
-        for new in (solution, *sorted(after.get(solution, ()), key=lambda k: length(solution, k)))
-    ]
+    woven = []
+    for solution in branch:
+        woven += [solution, *sorted(after.get(solution, ()), key=partial(length, solution))]
+    branch[:] = woven
 
 
 def smooth(system: PhaseSystem, branch: Branch) -> None:
@@ -200,9 +200,8 @@ def cut(
     for branch in branches:
         crossings = [crossing for value in sorted(values) for crossing in _crossings(branch, value)]
         near = [_beside_critical(system, *crossing) for crossing in crossings]
-        located = iter(
-            locate(system, [each for each, guess in zip(crossings, near, strict=True) if not guess], TEMPERATURE)
-        )
+        others = [each for each, guess in zip(crossings, near, strict=True) if not guess]
+        located = iter(locate(system, others, TEMPERATURE))
         solutions = [guess or next(located) for guess in near]
         for (a, b, _), solution in zip(crossings, solutions, strict=True):
             solution.stable = a.stable and b.stable
@@ -226,14 +225,11 @@ def cut(
 
 def as_curve(system: PhaseSystem, branch: Branch, untested: bool = False) -> Curve:
     """The points of a branch. `untested` is what a point that has had no stability test counts as."""
-    return tuple(
-        replace(
-            system.point(solution.x, solution.normal[None]),
-            kind=Kind(solution.kind),
-            stable=untested if solution.stable is None else solution.stable,
-        )
-        for solution in branch
-    )
+    points = []
+    for each in branch:
+        stable = untested if each.stable is None else each.stable
+        points.append(replace(system.point(each.x, each.normal[None]), kind=Kind(each.kind), stable=stable))
+    return tuple(points)
 
 
 def lost_ends(name: str, curves: Iterable[Curve]) -> list[str]:

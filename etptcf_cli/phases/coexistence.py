@@ -112,12 +112,7 @@ class Coexistence(PhaseSystem):
         numbers = np.exp(last - top[:, None])
         number, volume = numbers.sum(axis=1), numbers @ self.mixture.volumes
         by_volume = numbers * self.mixture.volumes / volume[:, None]
-        y, dy = np.empty((len(x), 4)), np.zeros((len(x), 4, x.shape[1]))
-        y[:, TEMPERATURE] = x[:, LN_TEMPERATURE] / coordinates.LN_T_UNIT
-        dy[:, TEMPERATURE, LN_TEMPERATURE] = 1 / coordinates.LN_T_UNIT
-        y[:, PARENT], dy[:, PARENT, LN_DENSITY] = coordinates.of_packing(
-            np.minimum(x[:, LN_DENSITY] + np.log(self.mixture.mean_volume), 1)
-        )
+        y, dy = coordinates.of_states(x, self.mixture.mean_volume, 4)
         y[:, SHADOW], slope = coordinates.of_packing(np.minimum(np.log(volume) + top, 1))
         dy[:, SHADOW, block] = slope[:, None] * by_volume
         mean_effective = numbers @ self.mixture.effective_volumes
@@ -160,25 +155,16 @@ class Coexistence(PhaseSystem):
 
     def _evaluate(self, x: Array) -> _Phases:
         ln_rho = self.phases(x)
-        points, count, species = shape = ln_rho.shape
-        rho, temperature = np.exp(ln_rho), np.exp(x[:, LN_TEMPERATURE]).repeat(count)
-        excess = self.mixture.model.evaluate(temperature, rho.reshape(-1, species), thermal=True)
+        rho, temperature = np.exp(ln_rho), np.exp(x[:, LN_TEMPERATURE])
+        excess = self.mixture.evaluate(temperature, rho, thermal=True)
         if excess.dmu_dt is None or excess.df_dt is None:
             raise TypeError("The model must give df_dt and dmu_dt when `thermal` is true.")
-        slopes = excess.hessian.reshape(*shape, species) * rho[:, :, None]
-        influence = np.maximum(np.abs(diagonal(slopes)), softmax(ln_rho))
+        slopes = excess.hessian * rho[:, :, None]
+        importance = np.sqrt(np.maximum(np.abs(diagonal(slopes)), softmax(ln_rho)).clip(1e-8, 1))
         diagonal(slopes)[...] += 1
-        potential_t = (excess.dmu_dt * temperature[:, None]).reshape(shape)
-        return _Phases(
-            ln_rho,
-            rho,
-            ln_rho + excess.mu.reshape(shape),
-            excess.pressure.reshape(points, count),
-            slopes,
-            potential_t,
-            np.vecdot(rho, potential_t) - (excess.df_dt * temperature).reshape(points, count),
-            np.sqrt(influence.clip(1e-8, 1)),
-        )
+        potential_t = excess.dmu_dt * temperature[:, None, None]
+        pressure_t = np.vecdot(rho, potential_t) - excess.df_dt * temperature[:, None]
+        return _Phases(ln_rho, rho, ln_rho + excess.mu, excess.pressure, slopes, potential_t, pressure_t, importance)
 
     def _balance(self, x: Array, phases: _Phases, phase: int, residual: Array, jacobian: Array) -> Array:
         """Fill in the equality of chemical potentials and pressure of one phase and the first; return their distance.
@@ -207,16 +193,11 @@ class Coexistence(PhaseSystem):
 
         for sign, which, columns in ((-1, 0, first), (1, phase, own)):
             jacobian[:, _POTENTIALS, columns] = sign * phases.slopes[:, which]
-            jacobian[:, _PRESSURE, columns] = (
-                np.vecmat(half_gap, phases.slopes[:, which]) - phases.rho[:, which] * potentials / 2
-            )
-        jacobian[:, _POTENTIALS, LN_TEMPERATURE] = phases.potential_t[:, phase] - phases.potential_t[:, 0]
-        jacobian[:, _PRESSURE, LN_TEMPERATURE] = (
-            phases.pressure_t[:, phase]
-            - phases.pressure_t[:, 0]
-            - np.vecdot(mean, jacobian[:, _POTENTIALS, LN_TEMPERATURE])
-        )
-
+            through_the_mean = phases.rho[:, which] * potentials / 2
+            jacobian[:, _PRESSURE, columns] = np.vecmat(half_gap, phases.slopes[:, which]) - through_the_mean
+        potentials_t = phases.potential_t[:, phase] - phases.potential_t[:, 0]
+        pressures_t = phases.pressure_t[:, phase] - phases.pressure_t[:, 0] - np.vecdot(mean, potentials_t)
+        jacobian[:, _POTENTIALS, LN_TEMPERATURE], jacobian[:, _PRESSURE, LN_TEMPERATURE] = potentials_t, pressures_t
         scale = mean.sum(axis=1) + 1e-300
         residual[:, _PRESSURE] /= scale
         jacobian[:, _PRESSURE] /= scale[:, None]
@@ -232,10 +213,8 @@ class Coexistence(PhaseSystem):
         growth = np.expm1(_PATH[:, None] * ln_ratio[:, None])
         origin = np.exp(start)[:, None]
         rho = origin * (1 + growth)
-        hessian = self.mixture.model.evaluate(
-            np.exp(x[:, LN_TEMPERATURE]).repeat(len(_PATH)), rho.reshape(-1, rho.shape[2])
-        ).hessian
-        slope = ln_ratio[:, None] + np.matvec(hessian.reshape(*rho.shape, -1), rho * ln_ratio[:, None])
+        hessian = self.mixture.evaluate(np.exp(x[:, LN_TEMPERATURE]), rho).hessian
+        slope = ln_ratio[:, None] + np.matvec(hessian, rho * ln_ratio[:, None])
         off_mean = origin * (growth - np.expm1(ln_ratio)[:, None] / 2)
         return _PATH_WEIGHTS @ slope, np.vecdot(off_mean, slope) @ _PATH_WEIGHTS
 
@@ -247,9 +226,6 @@ class Coexistence(PhaseSystem):
         gap = 2 * mean * np.tanh(ln_ratio / 2)
         stretch = _STENCIL / (np.abs(ln_ratio).max(axis=1, keepdims=True) + 1e-30)
         rho = mean[:, None] + (stretch * (_PATH - 0.5))[..., None] * gap[:, None]
-        temperature = np.exp(x[:, LN_TEMPERATURE]).repeat(len(_PATH))
-        hessian = self.mixture.model.evaluate(temperature, rho.reshape(-1, rho.shape[2])).hessian.reshape(
-            *rho.shape, -1
-        )
+        hessian = self.mixture.evaluate(np.exp(x[:, LN_TEMPERATURE]), rho).hessian
         curvature = np.vecdot(gap[:, None], gap[:, None] / rho + np.matvec(hessian, gap[:, None]))
         return np.vecdot(curvature @ _ODD_COEFFICIENTS, 1 / (stretch**_ODD * 2 ** (_ODD + 1) * (_ODD + 2)))

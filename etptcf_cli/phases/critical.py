@@ -14,7 +14,7 @@ from etptcf_cli.phases import isotherms
 from etptcf_cli.phases.branches import Branch
 from etptcf_cli.phases.coordinates import LN_DENSITY, LN_TEMPERATURE
 from etptcf_cli.phases.equilibrium import Curve, Equations, Equilibrium, Kind, Watcher, unwatched
-from etptcf_cli.phases.local_stability import is_flat, lowest_eigenvalue, softest
+from etptcf_cli.phases.local_stability import eigenvalue_at, is_flat, softest
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.spinodal import Spinodal, SpinodalCurves, cut_spinodal, trace_spinodal
 from etptcf_cli.phases.stability import are_stable
@@ -23,6 +23,7 @@ from etptcf_cli.phases.stability import are_stable
 _SIXTH_ORDER = 0.01 * np.arange(1, 4), np.array([45, -9, 1]) / 60 / 0.01
 _SECOND_ORDER = np.array([1e-4]), np.array([0.5e4])
 _FLAT_STEP = 1e-3
+_MOST_SPLITS = 12  # of a dip of the cubic form; two critical points that are closer count as none
 
 
 def soft_mode(mixture: Mixture, x: Array) -> tuple[Array, Array]:
@@ -38,11 +39,9 @@ def _cubic_form(mixture: Mixture, x: Array, mode: Array, rule: tuple[Array, Arra
     offsets, weights = np.append(rule[0], -rule[0]), np.append(rule[1], -rule[1])
     parent, size = mixture.parent(x[:, LN_DENSITY]), np.abs(mode).max(axis=1)
     rho = np.exp(parent[:, None] + offsets[:, None] * (mode / size[:, None])[:, None])
-    hessian = mixture.model.evaluate(
-        np.exp(x[:, LN_TEMPERATURE]).repeat(len(offsets)), rho.reshape(-1, rho.shape[2])
-    ).hessian
+    hessian = mixture.evaluate(np.exp(x[:, LN_TEMPERATURE]), rho).hessian
     change = (np.exp(parent) * mode)[:, None]
-    curvature = np.vecdot(change, np.matvec(hessian.reshape(*rho.shape, -1), change))
+    curvature = np.vecdot(change, np.matvec(hessian, change))
     return curvature @ weights * size / np.exp(x[:, LN_DENSITY]) - mode**3 @ np.exp(mixture.ln_weights)
 
 
@@ -79,10 +78,7 @@ def _cubic_along(mixture: Mixture, solutions: list[Solution]) -> Array:
     if flat.any():  # on the spinodal, it is also the slope of the eigenvalue
         size, temperature = size[flat], np.exp(x[flat, LN_TEMPERATURE])
         sides = (rho[flat] * np.exp(step * mode[flat] / size[:, None]) for step in (_FLAT_STEP, -_FLAT_STEP))
-        up, down = (
-            lowest_eigenvalue(mixture, temperature, each, mixture.model.evaluate(temperature, each).hessian)
-            for each in sides
-        )
+        up, down = (eigenvalue_at(mixture, temperature, each) for each in sides)
         cubic[flat] = (up - down) / (2 * _FLAT_STEP) * size
     return cubic * np.append(1, flips.cumprod())
 
@@ -101,10 +97,12 @@ def _on_piece(mixture: Mixture, solutions: list[Solution], depth: int = 0) -> li
         else:
             raise NotConvergedError(f"A critical point near {system.describe(a.x)} could not be solved.")
 
+    if depth >= _MOST_SPLITS:
+        return found
     # Two critical points may lie between two points. Then the cubic form dips towards zero without changing its sign.
     size, same = np.abs(cubic), (cubic[:-2] * cubic[1:-1] > 0) & (cubic[1:-1] * cubic[2:] > 0)
     dips = same & (size[1:-1] < np.minimum(size[:-2], size[2:])) & (2 * size[1:-1] < np.maximum(size[:-2], size[2:]))
-    for index in np.flatnonzero(dips) if depth < 12 else ():
+    for index in np.flatnonzero(dips):
         a, b, c = solutions[index : index + 3]
         found += _on_piece(mixture, [a, split(system, a, b), b, split(system, b, c), c], depth + 1)
     return found

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,16 +38,18 @@ class Bracket(NamedTuple):
 class Isotherms(NamedTuple):
     """States of the parent in the order of temperature, then density."""
 
+    temperature: Array
     ln_density: Array
-    planes: Planes
+    potential: Array
+    pressure: Array
     unstable: Mask
     """Whether the parent is inside the spinodal."""
     eigenvalue: Array
     """The lowest eigenvalue of the stability matrix."""
 
-    @property
-    def temperature(self) -> Array:
-        return self.planes.temperature
+    def planes(self, mixture: Mixture, rows: Index) -> Planes:
+        parents = mixture.parent(self.ln_density[rows, None])
+        return Planes(self.temperature[rows], self.potential[rows], self.pressure[rows], parents)
 
     @property
     def joined(self) -> Mask:
@@ -83,21 +85,16 @@ def _densities(mixture: Mixture, ideal: float) -> Array:
     return np.concatenate([thin[: np.count_nonzero(thin > lowest) + 1][::-1], dense]) - np.log(mixture.mean_volume)
 
 
-def _evaluate(mixture: Mixture, temperature: Array, ln_density: Array) -> tuple[Any, ...]:
+def at_states(mixture: Mixture, temperature: Array, ln_density: Array) -> Isotherms:
+    """The parent in any states."""
     parts = []
     for rows in map(np.array, batches(range(len(temperature)), len(mixture.volumes))):
         parent = mixture.parent(ln_density[rows])
         excess = mixture.model.evaluate(temperature[rows], np.exp(parent))
         eigenvalue = lowest_eigenvalue(mixture, temperature[rows], np.exp(parent), excess.hessian)
         unstable = eigenvalue < np.where(is_flat(mixture, np.exp(parent), eigenvalue), 0, _UNSTABLE)
-        parts.append((parent + excess.mu, excess.pressure, parent[:, None], unstable, eigenvalue))
-    return temperature, ln_density, *map(np.concatenate, zip(*parts, strict=True))
-
-
-def at_states(mixture: Mixture, temperature: Array, ln_density: Array) -> Isotherms:
-    """The parent in any states."""
-    *_, potential, pressure, known, unstable, eigenvalue = _evaluate(mixture, temperature, ln_density)
-    return Isotherms(ln_density, Planes(temperature, potential, pressure, known), unstable, eigenvalue)
+        parts.append((parent + excess.mu, excess.pressure, unstable, eigenvalue))
+    return Isotherms(temperature, ln_density, *map(np.concatenate, zip(*parts, strict=True)))
 
 
 def sample(mixture: Mixture, temperatures: Array) -> Isotherms:
@@ -106,7 +103,7 @@ def sample(mixture: Mixture, temperatures: Array) -> Isotherms:
     virial = mixture.model.evaluate(temperatures, np.tile(1e-140 * weights, (len(temperatures), 1))).hessian
     ideal = np.log(_IDEAL / np.maximum((np.abs(virial) @ weights).max(axis=1), mixture.mean_volume))
     grids = [_densities(mixture, value) for value in ideal]
-    columns = _evaluate(mixture, temperatures.repeat([len(grid) for grid in grids]), np.concatenate(grids))
+    columns = at_states(mixture, temperatures.repeat([len(grid) for grid in grids]), np.concatenate(grids))
 
     temperature, x, *_, value = columns
     dips = 1 + np.flatnonzero((temperature[:-2] == temperature[2:]) & (value[1:-1] < np.minimum(value[:-2], value[2:])))
@@ -114,21 +111,20 @@ def sample(mixture: Mixture, temperatures: Array) -> Isotherms:
     if len(dips):
         left, right = ((value[dips + side] - value[dips]) / (x[dips + side] - x[dips]) for side in (-1, 1))
         vertex = (x[dips - 1] + x[dips]) / 2 + (x[dips + 1] - x[dips - 1]) / 2 * left / (left - right)
-        extra = _evaluate(mixture, temperature[dips], vertex)
-        columns = tuple(np.concatenate(pair) for pair in zip(columns, extra, strict=True))
-    order = np.lexsort((columns[1], columns[0]))
-    temperature, x, potential, pressure, known, unstable, value = (column[order] for column in columns)
-    return Isotherms(x, Planes(temperature, potential, pressure, known), unstable, value)
+        extra = at_states(mixture, temperature[dips], vertex)
+        columns = Isotherms._make(map(np.concatenate, zip(columns, extra, strict=True)))
+    order = np.lexsort((columns.ln_density, columns.temperature))
+    return Isotherms._make(column[order] for column in columns)
 
 
 def _lowest_distances(isotherms: Isotherms, tested: Index, minima: Minima) -> Array:
     """For each state, the lowest distance from its plane of the minima found anywhere on its isotherm."""
-    planes, rho = isotherms.planes, np.exp(minima.ln_rho)
-    lowest = np.full(len(planes.temperature), np.inf)
-    found_at = planes.temperature[tested[minima.plane]]
+    rho, found_at = np.exp(minima.ln_rho), isotherms.temperature[tested[minima.plane]]
+    lowest = np.full(len(isotherms.temperature), np.inf)
     for temperature in set(found_at.tolist()):
-        states, mine = planes.temperature == temperature, found_at == temperature
-        heights = minima.free_energy[mine] - planes.potential[states] @ rho[mine].T + planes.pressure[states, None]
+        states, mine = isotherms.temperature == temperature, found_at == temperature
+        heights = minima.free_energy[mine] - isotherms.potential[states] @ rho[mine].T
+        heights += isotherms.pressure[states, None]
         scale = rho[mine].sum(axis=1) + np.exp(isotherms.ln_density[states, None])
         lowest[states] = (heights / scale).min(axis=1)
     return lowest
@@ -162,7 +158,7 @@ def stability(mixture: Mixture, isotherms: Isotherms) -> Mask:
         rows = np.flatnonzero(wanted & ~unstable & ~tested & (tested.any() | ~thin))
         if not len(rows):
             return ~unstable
-        minima = find_minima(mixture, isotherms.planes[rows], first_only=True)
+        minima = find_minima(mixture, isotherms.planes(mixture, rows), first_only=True)
         tested[rows] = True
         closest = np.minimum(closest, _lowest_distances(isotherms, rows, minima))
         unstable[rows] |= ~minima.stable_planes(len(rows))

@@ -34,7 +34,7 @@ def softest(rho: Array, hessian: Array) -> tuple[Array, Array]:
     The mode is formed from the Hessian, since dividing the eigenvector by √ρᵢ would lose the trace species.
     """
     values, vectors = np.linalg.eigh(stability_matrix(rho, hessian))
-    return values[:, 0], -np.matvec(hessian, np.sqrt(rho) * vectors[..., 0])
+    return values[..., 0], -np.matvec(hessian, np.sqrt(rho) * vectors[..., 0])
 
 
 def _from_pressure_slopes(rho: Array, hessian: Array, slopes: Array) -> Array:
@@ -57,3 +57,7 @@ def lowest_eigenvalue(mixture: Mixture, temperature: Array, rho: Array, hessian:
         slopes = cast(Any, mixture.model).pressure_slopes(temperature[flat], rho[flat])
         lowest[flat] = _from_pressure_slopes(rho[flat], hessian[flat], slopes)
     return lowest
+
+
+def eigenvalue_at(mixture: Mixture, temperature: Array, rho: Array) -> Array:
+    return lowest_eigenvalue(mixture, temperature, rho, mixture.model.evaluate(temperature, rho).hessian)

@@ -55,14 +55,9 @@ def distance(
     """
     pairs = [(a, b) for a, b in zip(old, new, strict=True) if len(a.ln_rho) and len(b.ln_rho)]
     alike = [(a, b) for a, b in pairs if len(a.ln_rho) == len(b.ln_rho)]
-    unlike = [
-        sorted(pair, key=lambda point: -len(point.ln_rho))
-        for pair in pairs
-        if len(pair[0].ln_rho) != len(pair[1].ln_rho)
-    ]
+    unlike = [(a, b) for pair in pairs for a, b in (pair, pair[::-1]) if len(a.ln_rho) > len(b.ln_rho)]
     before, after = _measures(coarse, [a for a, _ in alike]), _measures(fine, [b for _, b in alike])
     scale = np.maximum(np.abs(after) / LN_THIN, 1) if of_energies else 1
     volumes = (_volume_change(a, b) for a, b in alike if np.count_nonzero(b.volume_fractions) > 1)
-    return max(
-        [float((np.abs(after - before) / scale).max(initial=0)), *volumes, *(_extra_phases(*pair) for pair in unlike)]
-    )
+    moved = float((np.abs(after - before) / scale).max(initial=0))
+    return max([moved, *volumes, *(_extra_phases(*pair) for pair in unlike)])

@@ -1,5 +1,6 @@
 """What the solvers ask of a model, and the mixture that they work on."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
@@ -85,6 +86,13 @@ class Mixture:
     def with_room(self) -> "Mixture":
         """For a flash, which must follow a phase wherever it goes. Spheres of unlike sizes can pack very densely."""
         return replace(self, max_packing=max(self.max_packing, 0.9))
+
+    def evaluate(self, temperature: Array, density: Array, thermal: bool = False) -> Excess:
+        """Several phases (B, ..., N) at each temperature (B,). Every array of the answer has those leading axes."""
+        *shape, species = density.shape
+        flat = self.model.evaluate(temperature.repeat(math.prod(shape[1:])), density.reshape(-1, species), thermal)
+        arrays = {name: values for name, values in vars(flat).items() if values is not None}
+        return Excess(**{name: values.reshape(*shape, *values.shape[1:]) for name, values in arrays.items()})
 
     def parent(self, ln_density: Array) -> Array:
         """ln ρᵢ (..., N) of the parent at the total densities ln ρ (...)."""

@@ -94,9 +94,8 @@ class Polisher:
         if state not in self._critical_points:
             system = CriticalConditions(self.fine)
             roots = solve(system, np.log([state]), point.constraints[None], tolerance=self.tolerance)
-            self._critical_points[state] = system.point(
-                roots.require(system.describe, "on more nodes")[0], point.constraints
-            )
+            (root,) = roots.require(system.describe, "on more nodes")
+            self._critical_points[state] = system.point(root, point.constraints)
         new = self._critical_points[state]
         ln_rho = new.ln_rho.repeat(len(point.ln_rho), axis=0)
         return replace(point, temperature=new.temperature, density=new.density, ln_rho=ln_rho)
@@ -159,13 +158,8 @@ class Polisher:
             elif _is_beside_critical(point) and (moved := self._beside_critical(point)):
                 polished[point] = moved
             else:
-                shape = (
-                    point.equations,
-                    len(point.constraints),
-                    len(point.ln_rho),
-                    np.count_nonzero(point.volume_fractions),
-                )
-                groups.setdefault(shape, []).append(point)
+                shape = len(point.constraints), len(point.ln_rho), np.count_nonzero(point.volume_fractions)
+                groups.setdefault((point.equations, *shape), []).append(point)
         for alike in groups.values():
             polished.update(zip(alike, self._alike(alike), strict=True))
         return [polished[point] for point in points]

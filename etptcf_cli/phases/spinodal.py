@@ -16,13 +16,11 @@ from etptcf_cli.phases.branches import Branch, as_curve, lost_ends
 from etptcf_cli.phases.coordinates import LN_DENSITY, LN_TEMPERATURE, PARENT, TEMPERATURE, PhaseSystem
 from etptcf_cli.phases.equilibrium import Curve, Equations, Equilibrium, Kind, Watcher, place, unwatched
 from etptcf_cli.phases.isotherms import Bracket, Isotherms
-from etptcf_cli.phases.local_stability import DILUTE, lowest_eigenvalue
+from etptcf_cli.phases.local_stability import DILUTE, eigenvalue_at
 from etptcf_cli.phases.protocol import Mixture
 
 _FLATTEST = 2e-6  # the least slope of the eigenvalue that leaves its root eight digits
-_LINEAR_CONVERGENCE = (
-    100  # with a rough Jacobian a step leaves a share of itself, not its square, so it must be shorter
-)
+_LINEAR_CONVERGENCE = 100  # with a rough Jacobian a step leaves a share of itself, so it must be this much shorter
 _DIFFERENCE = 2e-6
 _STENCIL = _DIFFERENCE * np.array([[0, 0], [1, 0], [0, 1]])
 _ROUND_THE_CORNER = 0.02, 0.1, 0.004  # lengths to try, all far beyond that stencil
@@ -40,9 +38,7 @@ class Spinodal(PhaseSystem):
     def conditions(self, x: Array) -> Array:
         """The values that must vanish at the points x (B, stencil, 2): (B, stencil, equations)."""
         rho = np.exp(self.mixture.parent(x[..., LN_DENSITY].ravel()))
-        temperature = np.exp(x[..., LN_TEMPERATURE].ravel())
-        hessian = self.mixture.model.evaluate(temperature, rho).hessian
-        return lowest_eigenvalue(self.mixture, temperature, rho, hessian).reshape(*x.shape[:2], 1)
+        return eigenvalue_at(self.mixture, np.exp(x[..., LN_TEMPERATURE].ravel()), rho).reshape(*x.shape[:2], 1)
 
     def equations(self, x: Array) -> Linearised:
         """The Jacobian needs third derivatives, and comes from differences. That costs the root no accuracy."""
@@ -61,13 +57,7 @@ class Spinodal(PhaseSystem):
         return bool(np.abs(self.equations(x[None]).jacobian[0, 0] / [1, 30]).max() > _FLATTEST)
 
     def coordinates(self, x: Array) -> tuple[Array, Array]:
-        y, dy = np.empty((len(x), 2)), np.zeros((len(x), 2, 2))
-        y[:, TEMPERATURE] = x[:, LN_TEMPERATURE] / coordinates.LN_T_UNIT
-        dy[:, TEMPERATURE, LN_TEMPERATURE] = 1 / coordinates.LN_T_UNIT
-        y[:, PARENT], dy[:, PARENT, LN_DENSITY] = coordinates.of_packing(
-            np.minimum(x[:, LN_DENSITY] + np.log(self.mixture.mean_volume), 1)
-        )
-        return y, dy
+        return coordinates.of_states(x, self.mixture.mean_volume, 2)
 
     def unknowns(self, point: Equilibrium) -> Array:
         return np.log([point.density, point.temperature])
@@ -86,9 +76,8 @@ def _seed(system: Spinodal, bracket: Bracket) -> Solution | None:
         good, bad = x[first, LN_DENSITY], x[first + 1, LN_DENSITY]
         if not system.resolves(x[first + 1]):
             return None
-        solution = correct(system, (x[first] + x[first + 1])[None] / 2, np.eye(2)[[TEMPERATURE]], tolerance=TOLERANCE)[
-            0
-        ]
+        middle = (x[first] + x[first + 1]) / 2
+        (solution,) = correct(system, middle[None], np.eye(2)[[TEMPERATURE]], tolerance=TOLERANCE)
         if solution and abs(solution.x[LN_DENSITY] - (good + bad) / 2) <= abs(good - bad):
             return solution
     raise NotConvergedError(f"The spinodal could not be solved near {place(bracket.temperature, np.exp(bad))}.")
@@ -167,18 +156,15 @@ def cut_spinodal(
     system = Spinodal(mixture)
     for branch in traced.branches:
         branches.add_turning_points(system, branch)
-    curves = tuple(
-        as_curve(system, part, untested=True)
-        for part in branches.cut(system, traced.branches, coldest, hottest, report)
-    )
-    flat = [*traced.unresolved, *(point.temperature for curve in curves for point in curve if point.kind is Kind.FLAT)]
+    parts = branches.cut(system, traced.branches, coldest, hottest, report)
+    curves = tuple(as_curve(system, part, untested=True) for part in parts)
+    flat = [point.temperature for curve in curves for point in curve if point.kind is Kind.FLAT]
+    hottest_flat = max([*traced.unresolved, *flat], default=0)
     sentence = (
-        f"Up to T* = {min(max(flat, default=0), hottest):.4g}, a dilute part of the spinodal is left out. The gas "
-        "there is of such long chains that the limit of its stability is lost in rounding."
+        f"Up to T* = {min(hottest_flat, hottest):.4g}, a dilute part of the spinodal is left out. The gas there is of "
+        "such long chains that the limit of its stability is lost in rounding."
     )
-    return SpinodalCurves(
-        curves, tuple(lost_ends("spinodal", curves)), (sentence,) if max(flat, default=0) >= coldest else ()
-    )
+    return SpinodalCurves(curves, tuple(lost_ends("spinodal", curves)), (sentence,) if hottest_flat >= coldest else ())
 
 
 def find_spinodal(

@@ -49,13 +49,9 @@ class Planes:
         return cls.touching(mixture, np.array([point.temperature for point in points]), phases)
 
     def __getitem__(self, rows: Index) -> "Planes":
-        return Planes(
-            self.temperature[rows],
-            self.potential[rows],
-            self.pressure[rows],
-            self.known[rows],
-            self.same_phase_distance,
-        )
+        arrays = self.temperature, self.potential, self.pressure, self.known
+        temperature, potential, pressure, known = (each[rows] for each in arrays)
+        return Planes(temperature, potential, pressure, known, self.same_phase_distance)
 
 
 class Minima(NamedTuple):

@@ -48,9 +48,9 @@ def newton_step(mixture: Mixture, splits: Splits, precise: tuple[Array, Array] |
     """`precise` are ln ρᵢ + μᵢ (B, K, N) and the pressures (B, K), if they are known to more digits than a double's."""
     states, count, species = shape = splits.ln_rho.shape
     rho, shares = np.exp(splits.ln_rho), splits.shares
-    excess = mixture.model.evaluate(splits.temperature.repeat(count), rho.reshape(-1, species))
-    potential, pressure = precise or (splits.ln_rho + excess.mu.reshape(shape), excess.pressure.reshape(states, count))
-    slopes, convex = reflected_slopes(rho.reshape(-1, species), excess.hessian)
+    excess = mixture.evaluate(splits.temperature, rho)
+    potential, pressure = precise or (splits.ln_rho + excess.mu, excess.pressure)
+    slopes, convex = reflected_slopes(rho.reshape(-1, species), excess.hessian.reshape(-1, species, species))
     fraction = softmax(splits.ln_rho)  # which a gas keeps even if its density is too low for a float
     influence = np.maximum(np.abs(diagonal(slopes) - 1).reshape(shape).clip(max=1), fraction)
     offset = np.asarray(potential - (shares * potential).sum(axis=1, keepdims=True), float)
@@ -76,7 +76,7 @@ def newton_step(mixture: Mixture, splits: Splits, precise: tuple[Array, Array] |
     step = np.nan_to_num(np.matvec(compliance, solution[:, None, potentials] - offset), posinf=0, neginf=0)
     return NewtonStep(
         energy=np.vecdot(splits.volumes, np.vecdot(rho, potential) - pressure),
-        rounding=np.vecdot(splits.volumes, rounding(rho, excess.mu.reshape(shape))),
+        rounding=np.vecdot(splits.volumes, rounding(rho, excess.mu)),
         step=step,
         growth=solution[:, volumes],
         convex=np.all(convex.reshape(states, count), axis=1),
@@ -99,6 +99,5 @@ def safe_step_fraction(mixture: Mixture, splits: Splits, newton: NewtonStep) -> 
 def stepped(mixture: Mixture, splits: Splits, newton: NewtonStep, step_fraction: Array) -> tuple[Splits, Mask]:
     species, step = splits.ln_rho.shape[2], step_fraction[:, None, None] * newton.step
     ln_rho = take_step(mixture, splits.ln_rho.reshape(-1, species), step.reshape(-1, species)).reshape(step.shape)
-    return balanced(
-        mixture, splits._replace(ln_rho=ln_rho, volumes=splits.volumes * (1 + step_fraction[:, None] * newton.growth))
-    )
+    volumes = splits.volumes * (1 + step_fraction[:, None] * newton.growth)
+    return balanced(mixture, splits._replace(ln_rho=ln_rho, volumes=volumes))

@@ -90,8 +90,7 @@ def _halves(mixture: Mixture, temperature: Array, ln_rho: Array, mode: Array) ->
     fits = mixture.packing(halves).max(axis=2) < mixture.ceiling
     tried = np.where(fits[..., None, None], halves, halves[:, -1:])
     rho = np.exp(tried)
-    excess = mixture.model.evaluate(temperature.repeat(2 * fits.shape[1]), rho.reshape(-1, mode.shape[1]))
-    energy = (np.vecdot(rho, tried) + excess.free_energy.reshape(rho.shape[:3])).sum(axis=2)
+    energy = (np.vecdot(rho, tried) + mixture.evaluate(temperature, rho).free_energy).sum(axis=2)
     gains = (fits & (energy < energy[:, -1:]))[:, :-1]
     gains[:, -1] = True
     return halves[np.arange(len(mode)), gains.argmax(axis=1)]
@@ -99,17 +98,14 @@ def _halves(mixture: Mixture, temperature: Array, ln_rho: Array, mode: Array) ->
 
 def halved(mixture: Mixture, splits: Splits) -> tuple[Splits, Mask]:
     """The splits with their least stable phase parted along its soft mode, and where that phase is plainly unstable."""
-    (states, count, species), rho = splits.ln_rho.shape, np.exp(splits.ln_rho)
-    hessian = mixture.model.evaluate(splits.temperature.repeat(count), rho.reshape(-1, species)).hessian
-    eigenvalue, mode = softest(rho.reshape(-1, species), hessian)
-    worst = np.arange(states), eigenvalue.reshape(states, count).argmin(axis=1)
-    mode = mode.reshape(rho.shape)[worst]
+    rho = np.exp(splits.ln_rho)
+    eigenvalue, mode = softest(rho, mixture.evaluate(splits.temperature, rho).hessian)
+    worst = np.arange(len(rho)), eigenvalue.argmin(axis=1)
+    mode = mode[worst]
     mode /= np.sqrt(np.vecdot(softmax(splits.ln_rho[worst] + np.log(mixture.volumes)), mode**2) + 1e-300)[:, None]
     ln_rho, volumes = splits.ln_rho.copy(), splits.volumes.copy()
     volumes[worst] /= 2
     ln_rho[worst], other = _halves(mixture, splits.temperature, ln_rho[worst], mode).swapaxes(0, 1)
-    more = splits._replace(
-        ln_rho=np.concatenate([ln_rho, other[:, None]], axis=1), volumes=np.column_stack([volumes, volumes[worst]])
-    )
-    more, possible = balanced(mixture, more)
-    return more, possible & (eigenvalue.reshape(states, count)[worst] < _PLAINLY_UNSTABLE)
+    ln_rho, volumes = np.concatenate([ln_rho, other[:, None]], axis=1), np.column_stack([volumes, volumes[worst]])
+    more, possible = balanced(mixture, splits._replace(ln_rho=ln_rho, volumes=volumes))
+    return more, possible & (eigenvalue[worst] < _PLAINLY_UNSTABLE)

@@ -41,12 +41,17 @@ def joined_by(mixture: Mixture, splits: Splits, trial: Array) -> dict[int, Equil
         if len(rows):
             ln_rho = np.stack([candidate.ln_rho[rows, largest[rows]], candidate.ln_rho[rows, -1]], axis=1)
             rho = np.exp(ln_rho)
-            excess = mixture.model.evaluate(splits.temperature[rows].repeat(2), rho.reshape(-1, rho.shape[2]))
-            potential, pressure = ln_rho + excess.mu.reshape(rho.shape), excess.pressure.reshape(-1, 2)
+            excess = mixture.evaluate(splits.temperature[rows], rho)
+            potential, pressure = ln_rho + excess.mu, excess.pressure
             gains[rows] = np.vecdot(rho[:, 1], potential[:, 1] - potential[:, 0]) < pressure[:, 1] - pressure[:, 0]
         low, high = np.where(gains, middle, low), np.where(gains, high, middle)
     candidate, possible = with_volume(low)
     return candidate.take(possible).points()
+
+
+def _apart(point: Equilibrium, gap: Array, share: float) -> Equilibrium:
+    ln_rho = point.ln_rho + np.outer([-share, 1 - share], gap)
+    return replace(point, ln_rho=ln_rho, volume_fractions=np.array([1 - share, share]))
 
 
 def parted(mixture: Mixture, points: Mapping[int, Equilibrium]) -> dict[int, Equilibrium]:
@@ -60,16 +65,10 @@ def parted(mixture: Mixture, points: Mapping[int, Equilibrium]) -> dict[int, Equ
     for (state, point), eigenvalue, mode in zip(alone.items(), eigenvalues, modes, strict=True):
         if not (_DISTINCT / 30) ** 2 < abs(eigenvalue) < _SOFT:
             continue
-        guesses = [
-            replace(
-                point,
-                ln_rho=point.ln_rho + 2 * half * np.outer([-share, 1 - share], mode),
-                volume_fractions=np.array([1 - share, share]),
-            )
-            for share in _LOPSIDED
-            for half in _HALF_GAPS * abs(eigenvalue) ** 0.5 / max(1, np.abs(mode).max() / 10)
-        ]
+        half_gaps = _HALF_GAPS * abs(eigenvalue) ** 0.5 / max(1, np.abs(mode).max() / 10)
+        guesses = [_apart(point, 2 * half * mode, share) for share in _LOPSIDED for half in half_gaps]
         splits = coexisting(mixture, dict(enumerate(guesses))).values()
-        if split := max(splits, key=lambda each: phase_distance(*each.ln_rho), default=None):
-            found |= {state: split} if phase_distance(*split.ln_rho) > _DISTINCT else {}
+        split = max(splits, key=lambda each: phase_distance(*each.ln_rho), default=None)
+        if split and phase_distance(*split.ln_rho) > _DISTINCT:
+            found[state] = split
     return found
