@@ -38,6 +38,7 @@ class AtStates(CurveCalculation[R]):
         super().__init__(job, observer)
         self.states = self.fluid.states
         """The temperatures and densities of the block at hand."""
+        self.is_one_block = len(self.states[0]) <= self.block_size
         self._blocks: list[_Block] = []
 
     @cached_property
@@ -49,7 +50,7 @@ class AtStates(CurveCalculation[R]):
         return sorted({*np.concatenate(self.fluid.states).tolist()})
 
     def announce(self, words: str) -> None:
-        if len(self.fluid.states[0]) <= self.block_size:  # a longer grid counts its states
+        if self.is_one_block:  # a longer grid counts its states
             super().announce(words)
 
     def on_field(self) -> Iterator[str]:
@@ -75,7 +76,7 @@ class AtStates(CurveCalculation[R]):
             if discretisation and finer.nodes > discretisation.nodes:  # a result has one set of nodes
                 self._blocks = [self._block(self.carried(b.solved, finer), b.error_estimate) for b in self._blocks]
             self._blocks.append(block)
-            if len(density) > self.block_size:
+            if not self.is_one_block:
                 self.tell(GridStep(start + len(self.states[0]), len(density)))
         return self.accepted(self.so_far())
 

@@ -135,7 +135,7 @@ class Calculation(ABC, Generic[R]):
 
     def _result(self, error: BaseException | None) -> R:
         fluid, table = self.fluid, self.fluid.size_table
-        sample = SampleSummary(table.column, table.rows, table.mean, table.spread) if table else None
+        sample = SampleSummary.of(table) if table else None
         shared = {"job": fluid.job, "sample": sample, "laboratory": fluid.laboratory, "fit": self.fluid.fit}
         result = self.record(shared | {"complete": error is None})
         warnings = [*(table.warnings if table else ()), *result.warnings]

@@ -203,8 +203,7 @@ class Discretiser:
     def _nodes_after_a_search(self, last: Discretisation) -> int:
         """No error has been measured yet, so the parent's own sums must say."""
         nodes = self._fewest_nodes(_AIM * self.tolerance, of_energies=False)
-        is_fine = self.tolerance < _SHARP_ERROR
-        more = round(_FOR_SHARP_PHASES * max(nodes - _SMOOTH_NODES, 0)) * is_fine
+        more = round(_FOR_SHARP_PHASES * max(nodes - _SMOOTH_NODES, 0)) if self.tolerance < _SHARP_ERROR else 0
         return max(last.nodes + 4, nodes, min(nodes + more, _MOST_SEARCH_NODES))
 
     def _extrapolated_nodes(self, last: Discretisation, errors: Errors) -> int:

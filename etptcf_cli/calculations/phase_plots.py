@@ -17,7 +17,6 @@ from etptcf_cli.output.plots.pen import (
     Layers,
     Pen,
     Quantity,
-    are_by_species,
     in_laboratory_units,
     spread_by_species,
     temperature_label,
@@ -31,13 +30,8 @@ if TYPE_CHECKING:
 
 def draw_spinodal(axes: Axes, curve: Points, quantity: Quantity, pen: Pen) -> None:
     for branch in curve.branches():
-        line(
-            axes,
-            quantity(branch)[:, 0],
-            branch.temperature * pen.kelvin,
-            pen.label("spinodal"),
-            **pen.style(3, 2, linewidth=1.1),
-        )
+        x, y = quantity(branch)[:, 0], branch.temperature * pen.kelvin
+        line(axes, x, y, pen.label("spinodal"), **pen.style(3, 2, linewidth=1.1))
 
 
 def _say_if_empty(axes: Axes, layers: Layers[PhaseResult], words: str) -> None:
@@ -77,7 +71,7 @@ def chain_figure(layers: Layers[PhaseResult]) -> Figure:
         for result, pen in layers:
             result.draw_curves(axes, lengths, pen, is_alone=False)
         axes.set_xlabel("chain length" if bonds == {None} else f"chain length on site {site}")
-        axes.set_label(f"chain_length_{site.lower()} temperature{'_k' * in_laboratory_units(layers)}")
+        axes.set_label(f"chain_length_{site.lower()} temperature{'_k' if in_laboratory_units(layers) else ''}")
         _say_if_empty(axes, layers, "nothing in this range")
         style.logarithmic(axes, "x")
     panels[0].set_ylabel(temperature_label(layers))
@@ -128,6 +122,5 @@ def size_figure(layers: Layers[PhaseResult]) -> Figure:
         ylabel="size distribution F" if continuous else "number fraction",
     )
     axes.set_ylim(bottom=0)
-    if are_by_species(layers):
-        spread_by_species(axes, layers[0][0], scale, " nm" if laboratory else "")
+    spread_by_species([axes], layers, layers[0][0].laboratory if laboratory else None)
     return figure

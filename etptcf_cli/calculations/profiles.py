@@ -31,9 +31,8 @@ def with_probes(
 def _support(discretiser: Discretiser) -> Array:
     """The smallest and largest hard-sphere diameter that any phase has."""
     parent = discretiser.parent
-    return discretiser.fluid.core_shell.sigma(
-        np.array(parent.support if isinstance(parent, Continuous) else parent.bounds)
-    )
+    ends = parent.support if isinstance(parent, Continuous) else parent.bounds
+    return discretiser.fluid.core_shell.sigma(np.array(ends))
 
 
 def plotted_sizes(discretisation: Discretisation) -> Array | None:
@@ -64,11 +63,8 @@ def _ln_enrichment(points: Points, mu: Array) -> Array:
     with np.errstate(divide="ignore"):
         shared = log_sum_exp(affinity + np.log(points.volume_fraction)[..., None], axis=1)
     shared[points.phase_count == 0] = 0  # a state that failed
-    return (
-        affinity
-        - shared[:, None]
-        + np.log(points.parent_density[:, None] / np.where(present, points.density, 1))[..., None]
-    )
+    dilution = np.log(points.parent_density[:, None] / np.where(present, points.density, 1))
+    return affinity - shared[:, None] + dilution[..., None]
 
 
 def _mu_of_probes(discretisation: Discretisation, points: Points, probes: Array) -> Array:

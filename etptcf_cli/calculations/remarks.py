@@ -152,18 +152,14 @@ def on_no_transition(fluid: Fluid, what: str) -> Iterator[str]:
     floor = min(max(fluid.strongest / MOST_COUPLING, 0.05 * min(fluid.strongest, 1)), coldest)
     mixture = Discretiser(fluid, floor, None).first()
     onset = highest_split(mixture, floor, min(coldest, 2 * fluid.strongest), 1.005, local=False)
-    if onset and onset >= coldest:
-        yield f"No {what} {span}."
+    is_in_range = onset and onset >= coldest
+    yield f"No {what} {span}." if is_in_range or "transition" in what else f"No {what}, and no transition, {span}."
+    if is_in_range:
         return
-    yield f"No {what} {span}." if "transition" in what else f"No {what}, and no transition, {span}."
     have = f"The reference particle has a dipolar coupling of {1 / hottest:.3g} to {1 / coldest:.3g} there"
     if fluid.forces.others or fluid.forces.field or not fluid.has_default_dipoles:
         kelvin = (onset or floor) * fluid.laboratory.kelvin
-        yield (
-            f"It would separate below about {kelvin:.3g} K."
-            if onset
-            else f"It would not separate even at {kelvin:.3g} K."
-        )
+        yield f"It would {'separate below about' if onset else 'not separate even at'} {kelvin:.3g} K."
     elif onset:
         yield (
             f"{have}. It would take a coupling of about {1 / onset:.3g} to separate: a temperature of about "

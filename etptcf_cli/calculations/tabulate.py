@@ -98,11 +98,9 @@ def parent_nodes(discretisation: Discretisation) -> ParentNodes:
 
 def with_size_distributions(discretisation: Discretisation, points: Points) -> Points:
     sizes = profiles.plotted_sizes(discretisation)
-    return (
-        points
-        if sizes is None
-        else replace(points, size_distribution=profiles.size_distribution(discretisation, points, sizes))
-    )
+    if sizes is None:
+        return points
+    return replace(points, size_distribution=profiles.size_distribution(discretisation, points, sizes))
 
 
 def relative_change(old: Array, new: Array, floor: Array | float = 1e-300) -> float:

@@ -131,14 +131,8 @@ def sweep(
         )
     from etptcf_cli.cli.sweep import run
 
-    run(
-        command,
-        config,
-        vary or [],
-        jobs,
-        scheduler or scheduler_file,
-        RunOptions(overrides or [], output, as_json, quiet, plot, force),
-    )
+    options = RunOptions(overrides or [], output, as_json, quiet, plot, force, jobs)
+    run(command, config, vary or [], scheduler or scheduler_file, options)
 
 
 def plot(
@@ -188,9 +182,7 @@ def export(
     output: Annotated[
         Path | None,
         Option(
-            "--output",
-            "-o",
-            help="A .csv file for the main table, a folder, or - for standard output. By default, beside it.",
+            "--output", "-o", help="A .csv file for the main table, a folder, or - to print it. By default, beside it."
         ),
     ] = None,
     force: Force = False,

@@ -19,7 +19,6 @@ from etptcf_cli.text import printable
 
 if TYPE_CHECKING:
     from rich.console import Group
-    from rich.progress import Progress as Bar
 
 LOG_SECONDS, _SILENT_SECONDS = 3, 10  # between the lines of a log, with news and without
 _ENOUGH = 0.05  # of the work, to tell its pace
@@ -27,20 +26,13 @@ _ENOUGH = 0.05  # of the work, to tell its pace
 
 def _cells(step: Step | FitStep) -> dict[str, str]:
     if isinstance(step, FitStep):
-        return {
-            "fit": f"site {step.site}",
-            "iteration": f"{step.iteration}/{step.iterations}",
-            "rms error": f"{step.rms_error:.2e}",
-        }
+        iteration = f"{step.iteration}/{step.iterations}"
+        return {"fit": f"site {step.site}", "iteration": iteration, "rms error": f"{step.rms_error:.2e}"}
     densities = " ".join(f"{density:.4g}" for density in step.point.densities)
     cells = {"curve": step.curve, "T*": f"{step.point.temperature:.6f}", "densities": densities}
-    if step.iterations is None:  # a flash
-        return cells
-    return cells | {
-        "step": f"{step.length:.2g}",
-        "iterations": str(step.iterations),
-        "residual": f"{step.residual:.0e}",
-    }
+    if step.iterations is not None:  # which a flash lacks
+        cells |= {"step": f"{step.length:.2g}", "iterations": str(step.iterations), "residual": f"{step.residual:.0e}"}
+    return cells
 
 
 class _Log:
@@ -60,16 +52,10 @@ class _Log:
 
     def time_left(self, done: int, total: int) -> str:
         """Nothing until the pace is known, nor in the last second."""
-        seconds = (
-            round(self.elapsed * (total / done - 1)) if done >= _ENOUGH * total and self.elapsed > LOG_SECONDS else 0
-        )
-        return f" (about {timedelta(seconds=seconds)} left)" if seconds > 0 else ""
-
-
-def _bar() -> "Bar":
-    from rich.console import Console
-
-    return progress_bar(Console(file=streams.Messages()), transient=True)
+        if done < _ENOUGH * total or self.elapsed <= LOG_SECONDS:
+            return ""
+        seconds = round(self.elapsed * (total / done - 1))
+        return f" (about {timedelta(seconds=seconds)} left)" if seconds else ""
 
 
 class RunProgress:
@@ -154,7 +140,9 @@ class RunProgress:
 def counting(title: str, total: int, quiet: bool) -> Iterator[Callable[[str], None]]:
     """A progress bar. It gives a function to call, with a line for the log, as each piece of work ends."""
     if streams.Messages().isatty() and not quiet:
-        with _bar() as bar:
+        from rich.console import Console
+
+        with progress_bar(Console(file=streams.Messages()), transient=True) as bar:
             task = bar.add_task(title, total=total)
             yield lambda line: bar.advance(task)
         return

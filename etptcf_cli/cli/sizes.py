@@ -1,6 +1,7 @@
 """`etptcf sizes`: what a size table holds, and how it is read. It solves nothing."""
 
 from collections.abc import Iterator
+from dataclasses import asdict
 from pathlib import Path
 
 import tomli_w
@@ -12,6 +13,7 @@ from etptcf_cli.config.reader import job_of, read_overrides, read_source
 from etptcf_cli.config.source import Source
 from etptcf_cli.errors import InputError
 from etptcf_cli.output.files import Outputs
+from etptcf_cli.output.points import SampleSummary
 from etptcf_cli.output.screen import Item, listing
 from etptcf_cli.output.tables import Json
 from etptcf_cli.sizes.questions import NO_WEIGHTS
@@ -44,12 +46,7 @@ def of_sizes(sizes: SizeTable, keys: Json) -> Json:
     }
     return {
         "reading": keys,
-        "sample": {
-            "column": sizes.column,
-            "rows": sizes.rows,
-            "mean_diameter": sizes.mean,
-            "std_diameter": sizes.spread,
-        },
+        "sample": asdict(SampleSummary.of(sizes)),
         "count": sizes.count,
         **{name: value * scale if scale else None for name, value in in_nm.items()},
         "largest": [
@@ -108,11 +105,8 @@ def render(fields: Json) -> str:
     """The lines of TOML are never wrapped, so that they can be pasted."""
     lines = ["", "# To read this table:", *fields["toml"].splitlines()] if fields["sample"] else []
     if fit := fields.get("lognormal"):
-        lines += [
-            "",
-            "# Or for its lognormal, with no cut:",
-            *(f"# {line}" for line in fit["toml"].splitlines() if line),
-        ]
+        commented = (f"# {line}" for line in fit["toml"].splitlines() if line)
+        lines += ["", "# Or for its lognormal, with no cut:", *commented]
     return as_text(_items(fields), [*lines, *([f"# Plot: {fields['plot']}"] if "plot" in fields else [])])
 
 

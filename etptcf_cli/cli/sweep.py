@@ -53,18 +53,11 @@ def _checked_outputs(sweep: Sweep, config: Path | None, path: Path, options: Run
     return outputs
 
 
-def run(
-    command: str,
-    config: Path | None,
-    vary: list[str],
-    jobs: int | None,
-    cluster: str | Path | None,
-    options: RunOptions,
-) -> None:
+def run(command: str, config: Path | None, vary: list[str], cluster: str | Path | None, options: RunOptions) -> None:
     sweep = Sweep.of(command, config, vary, options.overrides)
     path = target(options.output or sweep.default_path())
     outputs = _checked_outputs(sweep, config, path, options)
-    pool = ClusterPool(cluster, streams.say) if cluster else LocalPool(jobs)
+    pool = ClusterPool(cluster, streams.say) if cluster else LocalPool(options.jobs)
     as_object, quiet, plot = options.as_json, options.quiet, options.plot
     summary = sweep.summary
     ending: BaseException | None = None

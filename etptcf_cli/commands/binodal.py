@@ -102,13 +102,8 @@ class BinodalResult(PhaseResult):
             label = name or pen.label(f"binodal of ρ* = {curve.parent_density[0]:.4g}")
             for strand in _strands(curve):
                 rows, phases = np.transpose(strand)
-                style.line(
-                    axes,
-                    quantity(curve)[rows, phases],
-                    curve.temperature[rows] * pen.kelvin,
-                    label,
-                    **pen.style(2 + number, 3 + number),
-                )
+                x, y = quantity(curve)[rows, phases], curve.temperature[rows] * pen.kelvin
+                style.line(axes, x, y, label, **pen.style(2 + number, 3 + number))
 
     def draw_curves(self, axes: Axes, quantity: Quantity, pen: Pen, is_alone: bool) -> None:
         self.draw_binodal(axes, quantity, pen)

@@ -34,6 +34,8 @@ from etptcf_cli.phases.cloud.diagram import find_cloud_diagram
 from etptcf_cli.phases.equilibrium import Equilibrium, Kind
 from etptcf_cli.phases.stability import are_stable
 
+_METASTABLE: dict[str, Any] = {"color": "#bbbbbb", "linewidth": 0.7}
+
 
 def _unstable_runs(curve: Points) -> Iterator[Index]:
     """Each metastable stretch, with the stable points that it joins."""
@@ -78,14 +80,12 @@ class CloudShadowResult(CriticalResult):
 
     def own_fields(self) -> Json:
         points, triple = self.points.states("cloud_"), self.three_phase_points.states("cloud_")
-        for point, parent, shadow in zip(
-            points, self.points.phase(0, "cloud_"), _shadows(self.points, 1, "shadow_"), strict=True
-        ):
+        parents, shadows = self.points.phase(0, "cloud_"), _shadows(self.points, 1, "shadow_")
+        for point, parent, shadow in zip(points, parents, shadows, strict=True):
             point |= {key: value for key, value in parent.items() if "chain" in key or "magnetisation" in key} | shadow
-        for point, *shadows in zip(
-            triple, *(_shadows(self.three_phase_points, phase) for phase in (1, 2)), strict=True
-        ):
-            point |= {"shadow_densities": [shadow["density"] for shadow in shadows], "shadows": shadows}
+        first, second = (_shadows(self.three_phase_points, phase) for phase in (1, 2))
+        for point, *both in zip(triple, first, second, strict=True):
+            point |= {"shadow_densities": [shadow["density"] for shadow in both], "shadows": both}
         ends = self.ends.states("cloud_")
         for end, kind in zip(ends, self.ends.kind.tolist(), strict=True):
             end["reason"] = kind or "not settled"
@@ -96,16 +96,12 @@ class CloudShadowResult(CriticalResult):
         yield from super().listings()
         fields, cloud = self.own_fields(), (*TEMPERATURE_COLUMNS, "cloud_density", "cloud_packing_fraction")
         top = {key.removeprefix("max_"): value for key, value in self._top().items()}
-        shadow = (
-            ("shadow_packing_fraction", "shadow_mean_diameter_nm")
-            if self.laboratory
-            else ("shadow_mean_sigma", "pressure")
-        )
+        shadow = "shadow_mean_sigma", "pressure", "shadow_mean_dipole"
+        if self.laboratory:
+            shadow = "shadow_packing_fraction", "shadow_mean_diameter_nm", "shadow_mean_dipole"
         yield from self.listing("Top of the cloud curve", [top], *TEMPERATURE_COLUMNS, digits=9)
         yield from self.listing("Three-phase points", fields["three_phase_points"], *cloud, "shadow_densities")
-        yield from self.listing(
-            "Cloud points", fields["points"], *cloud, "shadow_density", *shadow, "shadow_mean_dipole"
-        )
+        yield from self.listing("Cloud points", fields["points"], *cloud, "shadow_density", *shadow)
         yield from self.listing("Ends of the stable curve", fields["ends"], *cloud, "reason")
 
     def in_words(self) -> Iterator[str]:
@@ -131,15 +127,7 @@ class CloudShadowResult(CriticalResult):
         faint = "metastable" if self.complete else "metastable or not tested"
         for phase, name in enumerate(("cloud", "shadow")):
             for rows in _unstable_runs(curve):
-                style.line(
-                    axes,
-                    values[rows, phase],
-                    temperature[rows],
-                    faint,
-                    color="#bbbbbb",
-                    linewidth=0.7,
-                    linestyle=DASHES[phase],
-                )
+                style.line(axes, values[rows, phase], temperature[rows], faint, linestyle=DASHES[phase], **_METASTABLE)
             look = pen.style(phase, phase, linewidth=1.7 if phase == 0 else 1.2)
             for rows in curve.runs(curve.stable):
                 style.line(axes, values[rows, phase], temperature[rows], pen.label(name), **look)
@@ -211,14 +199,12 @@ class CloudShadow(OverRange[CloudShadowResult]):
             notes = self.nothing_found("transition", shared)
         elif not len(tables["critical_points"]):
             notes = ("No critical point lies on the stable curve in this range.",)
+        reported = self.reported(curve[curve.stable & (curve.kind != Kind.CRITICAL)])
+        triple = tabulate(discretisation, [tuple(by_density)], 3)
         return CloudShadowResult(
             curve=curve,
-            points=with_size_distributions(
-                discretisation, self.reported(curve[curve.stable & (curve.kind != Kind.CRITICAL)])
-            ),
-            three_phase_points=with_size_distributions(
-                discretisation, tabulate(discretisation, [tuple(by_density)], 3)
-            ),
+            points=with_size_distributions(discretisation, reported),
+            three_phase_points=with_size_distributions(discretisation, triple),
             warnings=tuple(remarks.on_report(self.fluid)),
             notes=notes,
             **tables,

@@ -53,8 +53,9 @@ class Flash(Flashing, AtStates[FlashResult]):
 
     def search(self, discretisation: Discretisation) -> SolvedCurves:
         solved = self.flashed(self.states, discretisation, None if discretisation is self.coarsest else self.solved)
-        for point in solved.points if len(self.fluid.states[0]) <= self.block_size else ():
-            self.watch(Step("flash", point, 1, tested=True))
+        if self.is_one_block:
+            for point in solved.points:
+                self.watch(Step("flash", point, 1, tested=True))
         return solved
 
     def accepted(self, solved: SolvedCurves) -> SolvedCurves:

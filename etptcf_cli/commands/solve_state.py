@@ -26,7 +26,7 @@ from etptcf_cli.numerics.arrays import Array, Mask
 from etptcf_cli.output import csv_output
 from etptcf_cli.output.csv_output import Columns
 from etptcf_cli.output.plots import style
-from etptcf_cli.output.plots.pen import DENSITY, TEMPERATURE, Layers, Pen, are_by_species, spread_by_species
+from etptcf_cli.output.plots.pen import DENSITY, TEMPERATURE, Layers, Pen, spread_by_species
 from etptcf_cli.output.plots.style import Axes, Figure
 from etptcf_cli.output.result import Row, View
 from etptcf_cli.output.screen import HEADINGS, STATE_COLUMNS, Item, listing
@@ -98,20 +98,10 @@ class StateResult(StatesResult):
             )
             return
         (state,) = self._states()
-        names = (
-            *STATE_COLUMNS,
-            "free_energy_excess",
-            "energy",
-            *lengths,
-            "bond_fractions_a",
-            "bond_fractions_b",
-            "stability",
-        )
-        rows = [
-            {"quantity": HEADINGS.get(name, name), "value": state[name]}
-            for name in names
-            if state.get(name) is not None
-        ]
+        bonds = "bond_fractions_a", "bond_fractions_b"
+        names = *STATE_COLUMNS, "free_energy_excess", "energy", *lengths, *bonds, "stability"
+        known = (name for name in names if state.get(name) is not None)
+        rows = [{"quantity": HEADINGS.get(name, name), "value": state[name]} for name in known]
         yield from listing("State", rows, digits=self.digits(9))
         by_node = {name: state[name] for name in ("sigma", "dipole", "weight", "mu_excess") if state[name]}
         by_node |= {f"kappa_{site.upper()}": state[f"kappa_{site}"] for site in "ab" if state[f"kappa_{site}"]}
@@ -177,7 +167,7 @@ def _isotherms(left: Axes, right: Axes, result: StateResult, pen: Pen) -> None:
         for axes, y in ((left, points.pressure), (right, result.thermodynamics.energy)):
             style.line(axes, x[rows], y[rows], label, **pen.style(number, number))
             shaky = rows[~points.stable[rows]]
-            style.line(axes, x[shaky], y[shaky], "not stable", linestyle="", marker="x", color=style.FAINT)
+            style.symbols(axes, x[shaky], y[shaky], "not stable", "x", style.FAINT)
             axes.set_xlabel(DENSITY if along_density else TEMPERATURE)
 
 
@@ -190,8 +180,7 @@ def _figure(layers: Layers[StateResult]) -> Figure:
         left.set(xlabel="diameter σ", ylabel="κ")
         right.set(xlabel="diameter σ", ylabel="excess chemical potential / kT")
         style.logarithmic(left, "y")
-        for axes in (left, right) if are_by_species(layers) else ():
-            spread_by_species(axes, layers[0][0])
+        spread_by_species((left, right), layers)
     else:
         left.set_ylabel("pressure / kT")
         right.set_ylabel("energy of one particle")
@@ -270,10 +259,8 @@ class SolveState(AtStates[StateResult]):
         """The last is kept, since the error estimate and both tables need it."""
         key = discretisation, temperature.tobytes(), density.tobytes()
         if not self._last or self._last[0] != key:
-            self._last = (
-                key,
-                discretisation.model.structure(temperature, density[:, None] * discretisation.rule.weights),
-            )
+            rho = density[:, None] * discretisation.rule.weights
+            self._last = key, discretisation.model.structure(temperature, rho)
         return self._last[1]
 
     def _thermodynamics(self, discretisation: Discretisation, temperature: Array, density: Array) -> Thermodynamics:

@@ -15,17 +15,8 @@ from etptcf_cli.output.tables import Column
 Columns: TypeAlias = Mapping[str, list[Any]]
 
 # Scripts count on the names and the order of the columns that were released. Any other column comes after these.
-_OF_POINTS = (
-    "temperature_k",
-    "temperature",
-    "parent_density",
-    "parent_packing_fraction",
-    "pressure",
-    "stable",
-    "kind",
-    "branch",
-    "phase_count",
-)
+OF_A_STATE = "temperature_k", "temperature", "parent_density", "parent_packing_fraction"
+_OF_POINTS = *OF_A_STATE, "pressure", "stable", "kind", "branch", "phase_count"
 OF_A_PART = ("density", "packing_fraction", "volume_fraction", "mean_sigma", "std_sigma")
 
 

@@ -33,11 +33,8 @@ def as_dataset(result: "Result", name: str) -> Any:
         raise InputError(f'This result has no table "{name}". It has: {", ".join(tables)}.')
     arrays, known = variables(tables[name], *result.companions(name)), variables(*result.axes())
     used = {dimension for dimensions, *_ in arrays.values() for dimension in dimensions}
-    scales = {
-        key: known[key]
-        for key in ("sigma", "dipole", "size", "core", "diameter_nm")
-        if key in known and known[key][0][0] in used
-    }
+    names = "sigma", "dipole", "size", "core", "diameter_nm"
+    scales = {key: known[key] for key in names if key in known and known[key][0][0] in used}
     arrays = {key: value for key, value in arrays.items() if key not in scales}
     if result.parent and result.parent.sizes_repeat:  # as in the result file
         for group in (arrays, scales):
@@ -45,10 +42,6 @@ def as_dataset(result: "Result", name: str) -> Any:
                 key: (tuple("species" if each == "sigma" else each for each in value[0]), *value[1:])
                 for key, value in group.items()
             }
-    about = {
-        "command": result.command,
-        "table": name,
-        "complete": int(result.complete),
-        "config": as_toml(result.job.config),
-    }
+    about = {"command": result.command, "table": name, "complete": int(result.complete)}
+    about["config"] = as_toml(result.job.config)
     return optional("xarray").Dataset(arrays, scales, about)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from etptcf_cli.columns import column
 from etptcf_cli.config.laboratory import CORE_OF_SIGMA, KELVIN, MEAN_CORE
 from etptcf_cli.numerics.arrays import Array, Index, Mask
 from etptcf_cli.output.tables import Column, Table, columns_of
+from etptcf_cli.sizes.size_table import SizeTable
 
 TEMPERATURE_UNITS, DENSITY_UNITS = "d0^2/(k_B sigma0^3)", "sigma0^-3"
 
@@ -163,6 +164,10 @@ class SampleSummary:
     rows: int
     mean_diameter: float
     std_diameter: float
+
+    @classmethod
+    def of(cls, table: SizeTable) -> Self:
+        return cls(table.column, table.rows, table.mean, table.spread)
 
 
 @dataclass(frozen=True)

@@ -64,15 +64,12 @@ def _heading(key: str) -> str:
 
 def listing(title: str, rows: Sequence[Json], keys: Iterable[str] = (), digits: int = 7) -> Iterator[Listing]:
     """A table of those keys that the rows have, or of all; nothing if there are no rows."""
-    columns = [
-        TextColumn(
-            _heading(key),
-            [cell(row.get(key, ""), digits) for row in rows],
-            any(isinstance(row.get(key), str) for row in rows),
-        )
-        for key in keys or (rows[0] if rows else ())
-        if any(row.get(key) is not None for row in rows)
-    ]
+    columns = []
+    for key in keys or next(iter(rows), ()):
+        values = [row.get(key) for row in rows]
+        if any(value is not None for value in values):
+            cells = [cell(row.get(key, ""), digits) for row in rows]
+            columns.append(TextColumn(_heading(key), cells, any(isinstance(value, str) for value in values)))
     if columns:
         yield Listing(title, columns)
 

@@ -57,16 +57,7 @@ def _full_diagram(
 def _phase_diagram(study: Study, d_sigma: float) -> Figure:
     figure, axes = _full_diagram(study, d_sigma, _density, DENSITY)
     style.line(axes, [0.1, 0.1], [0.15, 0.16], None, color="#555555", linewidth=0.8, marker="_")
-    style.line(
-        axes,
-        [0.1],
-        [0.155],
-        "the simulation that the paper cites",
-        linestyle="",
-        marker="s",
-        color="#555555",
-        markerfacecolor="white",
-    )
+    style.symbols(axes, [0.1], [0.155], "the simulation that the paper cites", "s", "#555555", markerfacecolor="white")
     axes.set_ylim(_range(study, 1 if d_sigma > 0.2 else 0.9))
     return figure
 
@@ -130,15 +121,10 @@ def _shadows(study: Study, d_sigma: float) -> Figure:
 def _three_phases(study: Study) -> Figure:
     figure, (left, right) = style.panels(2)
     points, split = study.cloud_points(0.3, CUSP), study.three_phases.points
-    shadows = [
-        (
-            points[np.array([row])],
-            1,
-            f"shadow of ρ* = {points.density[row, 1]:.4f} (parent {points.parent_density[row]:.4g})",
-            _PEN.style(5 - 4 * row, 1 + row),
-        )
-        for row in range(len(points))
-    ]
+    shadows = []
+    for row, (parent, shadow) in enumerate(points.density):
+        label = f"shadow of ρ* = {shadow:.4f} (parent {parent:.4g})"
+        shadows.append((points[row], 1, label, _PEN.style(5 - 4 * row, 1 + row)))
     _distributions(left, study.clouds[0.3], shadows, f"Dσ = 0.3, T* = {CUSP}: the shadows")
     count = split.phase_count[0]
     phases = [

@@ -70,11 +70,8 @@ def on_counted_particles(converged: Converged) -> Iterator[str]:
     sizes, deciding = table.parent.sizes, np.inf
     for point, of_phases in zip(solved.points, converged.solver.phase_shares(solved), strict=True):
         if table.count and of_phases.share >= TINY_SHARE:
-            each = cut.sample.material(sizes) * separated_fraction(
-                solved.discretisation.rule.sizes, point, of_phases.supernatant, sizes
-            )
-            deciding = min(
-                deciding, float(table.count * (table.parent.weights @ each) ** 2 / (table.parent.weights @ each**2))
-            )
+            nodes, weights = solved.discretisation.rule.sizes, table.parent.weights
+            each = cut.sample.material(sizes) * separated_fraction(nodes, point, of_phases.supernatant, sizes)
+            deciding = min(deciding, float(table.count * (weights @ each) ** 2 / (weights @ each**2)))
     if deciding < min(_FEW_PARTICLES, (table.count or 0) / 2):
         yield f"About {deciding:.0f} of the {table.count} counted particles decide this answer. Count more of them."

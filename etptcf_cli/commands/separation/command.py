@@ -16,7 +16,7 @@ from etptcf_cli.commands.cloud_shadow import CloudShadow
 from etptcf_cli.commands.separation import cautions, words
 from etptcf_cli.commands.separation.blocks import Block, solve_block
 from etptcf_cli.commands.separation.cuts import WholeSample, cuts_of, varied
-from etptcf_cli.commands.separation.dilution import Diluted, diluted
+from etptcf_cli.commands.separation.dilution import DenseLiquid, diluted
 from etptcf_cli.commands.separation.many_states import seeds_of
 from etptcf_cli.commands.separation.map.lines import find_crossings
 from etptcf_cli.commands.separation.map.maker import MapMaker
@@ -71,7 +71,7 @@ class SeparationCommand(Calculation[SeparationResult]):
                 other.check_coupling(float(other.states[0].min()), UNCERTAIN + key)
         self._with_sensitivity: Shares | None = None
         self._blocks: dict[int, Block] = {}
-        self.diluted: list[Diluted] = []
+        self.diluted: list[DenseLiquid] = []
         self.map: MapMaker | None = None
         self.cloud_curve: list[tuple[str, float, Array]] = []
         self.crossings: list[tuple[str, float, Array]] = []

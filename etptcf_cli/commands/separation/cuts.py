@@ -129,11 +129,8 @@ class WholeSample(Fluid):
     def size_with(self, energy: float) -> float:
         """The core whose contact coupling at T* = 1 is this."""
         sizes = np.geomspace(1e-4, 1e4, 2000)
-        return float(
-            np.exp(
-                np.interp(math.log(energy), np.log(np.maximum.accumulate(self.forces.coupling(sizes))), np.log(sizes))
-            )
-        )
+        couplings = np.maximum.accumulate(self.forces.coupling(sizes))
+        return math.exp(np.interp(math.log(energy), np.log(couplings), np.log(sizes)))
 
 
 class Species(NamedTuple):
@@ -164,18 +161,23 @@ class CutSample(Fluid):
         elif size:
             kept = rule.sizes < size
             self.tail = Rule(rule.sizes[~kept], rule.ln_weights[~kept])
-            self._ln_body = float(log_sum_exp(rule.ln_weights[kept])) if kept.any() else -np.inf
-            self.parent = (
-                discrete.Sample.of(rule.sizes[kept], rule.weights[kept])
-                if kept.any()
-                else Discrete(np.array([size]), np.ones(1))
-            )
+            self._ln_body, self.parent = -np.inf, Discrete(np.array([size]), np.ones(1))
+            if kept.any():
+                self._ln_body = float(log_sum_exp(rule.ln_weights[kept]))
+                self.parent = discrete.Sample.of(rule.sizes[kept], rule.weights[kept])
         elif isinstance(whole, Discrete) and whole.is_long:
             self.parent = discrete.Sample(whole.sizes, whole.weights)
         sigma = self.core_shell.sigma
         self._stand_ins = float(self.tail.weights @ (sigma(self.tail.sizes) / sigma(np.array(size or 1.0))) ** 3)
         self.particles = math.exp(self._ln_body) + self._stand_ins
         """How many are solved for, for each one of the sample."""
+
+    def on_ramp(self, ramp: Ramp) -> Self:
+        """The same cut of the sample on that ramp."""
+        ramped = copy(self)
+        ramped.sample = self.sample.on_ramp(ramp)
+        ramped.forces = ramped.sample.forces
+        return ramped
 
     def rule(self, parent: Parent, nodes: int) -> Rule:
         body = parent.rule(nodes)

@@ -1,12 +1,11 @@
 """Numbers in the user's own units, with only the digits that mean something."""
 
-from collections.abc import Iterable
 from typing import SupportsFloat
 
 import numpy as np
 
 from etptcf_cli.commands.separation.cuts import WholeSample
-from etptcf_cli.commands.separation.tables import TINY_SHARE, in_per_cent
+from etptcf_cli.commands.separation.tables import TINY_SHARE
 from etptcf_cli.config.concentrations import concentration_of
 from etptcf_cli.config.laboratory import KA_PER_M_IN_A_TESLA, ZERO_CELSIUS, given_temperatures
 
@@ -65,10 +64,6 @@ def amount_in_words(sample: WholeSample, share: float) -> str:
             return f"{'next to none' if share else 'none'} of the {table.count:,} particles that were counted"
         return f"less than a millionth of {material_in_words(sample)}" if share else "nothing"
     return f"{'over 99' if share > ALL_BUT else f'about {percent(share, 2)}'} % of {material_in_words(sample)}"
-
-
-def span_in_words(ends: Iterable[float]) -> str:
-    return f"{' to '.join(map(in_per_cent, ends))} %"
 
 
 def state_in_words(sample: WholeSample, temperature: float, packing: float) -> str:

@@ -17,16 +17,7 @@ from etptcf_cli.output.screen import HEADINGS, Item, listing
 from etptcf_cli.output.tables import Json, Table
 
 # The columns that were released first stay first in a CSV file.
-_FIRST_COLUMNS = (
-    "temperature_k",
-    "temperature",
-    "parent_density",
-    "parent_packing_fraction",
-    "separated_share",
-    "share_past_cut",
-    "interval_low",
-    "interval_high",
-)
+_FIRST_COLUMNS = *csv_output.OF_A_STATE, "separated_share", "share_past_cut", "interval_low", "interval_high"
 _PARTS = "supernatant", "sediment"
 
 
@@ -131,13 +122,8 @@ class SeparationResult(Result):
             if state["sediment"]
         ]
         inputs = [
-            {
-                "input": each["key"],
-                "from": each["values"][0],
-                "to": each["values"][1],
-                "share / %": _span(each["shares"]),
-            }
-            for each in state["sensitivity"] or ()
+            {"input": own["key"], "from": own["values"][0], "to": own["values"][1], "share / %": _span(own["shares"])}
+            for own in state["sensitivity"] or ()
         ]
         yield from listing("Each uncertain input by itself", inputs, digits=4)
         yield from listing("What stays and what separates", rows, digits=3)
@@ -169,7 +155,10 @@ class SeparationResult(Result):
 
     def listings(self) -> Iterator[Item]:
         states = self._states()
-        yield from self._of_one_state(states[0]) if len(states) == 1 else self._of_many_states(states)
+        if len(states) == 1:
+            yield from self._of_one_state(states[0])
+        else:
+            yield from self._of_many_states(states)
         columns = "share", self._units[0], "density", "packing_fraction"
         yield from self.listing("Where each share is reached", self.points.states(), *columns, digits=4)
 

@@ -1,6 +1,6 @@
 """How much of a sample separates: in given states, and over a map."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -80,8 +80,9 @@ class Shares(Phases):
 
     @property
     def range_covers(self) -> str:
-        inputs = ["the uncertain inputs"] * (self.share_by_input is not None)
-        return " and ".join(inputs + ["the theory's error"] * (not inputs or self.theory_range is not None))
+        if self.share_by_input is None:
+            return "the theory's error"
+        return "the uncertain inputs" if self.theory_range is None else "the uncertain inputs and the theory's error"
 
     @property
     def least_sure(self) -> int:
@@ -178,3 +179,7 @@ def input_in_words(key: str) -> str:
 def on_colour_scale(share: Array) -> Array:
     """What a map interpolates. Its differences are relative ones of the share, down to the faintest."""
     return np.log(share + FAINTEST)
+
+
+def span_in_words(ends: Iterable[float]) -> str:
+    return f"{' to '.join(map(in_per_cent, ends))} %"

@@ -60,9 +60,7 @@ def tabulate_shares(converged: Converged, material: MaterialBySize) -> Shares:
     discretisation, phase_shares = solved.discretisation, solver.phase_shares(solved)
     phases, species = tabulate(discretisation, [tuple(solved.points)]), solver.cut.species(discretisation.rule)
     is_supernatant = np.arange(phases.density.shape[1]) == np.array([[each.supernatant] for each in phase_shares])
-    volumes = phases.volume_fraction[:, None] * np.stack(
-        [is_supernatant, ~is_supernatant], axis=1
-    )  # (state, part, phase)
+    volumes = phases.volume_fraction[:, None] * np.stack([is_supernatant, ~is_supernatant], 1)  # (state, part, phase)
     volume, particles = volumes.sum(axis=2), volumes * phases.density[:, None]
     amounts = particles @ phases.fraction
 

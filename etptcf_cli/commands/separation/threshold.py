@@ -4,7 +4,6 @@ The share need not rise with the field, since a strong one aligns the small part
 field to saturation, and its first crossing is then solved.
 """
 
-from copy import copy
 from dataclasses import replace
 from itertools import pairwise
 
@@ -38,9 +37,8 @@ def _ramp(sample: WholeSample, temperature: float) -> Ramp:
 def _threshold(sample: WholeSample, converged: Converged, row: int) -> tuple[float, float | None]:
     """The share with no field, and the least field if any is enough. The scan is on the state's own nodes."""
     (temperature, density), level = (float(each[row]) for each in converged.solver.states), threshold_share(sample)
-    ramp, cut, nodes = _ramp(sample, temperature), copy(converged.solver.cut), converged.solved.discretisation
-    cut.sample = sample.on_ramp(ramp)
-    cut.forces, x = cut.sample.forces, float(np.log(density * sample.mean_volume))
+    ramp, nodes = _ramp(sample, temperature), converged.solved.discretisation
+    cut, x = converged.solver.cut.on_ramp(ramp), float(np.log(density * sample.mean_volume))
     surface, own = Surface(Plan(cut, nodes.nodes, nodes.digits)), converged.solver.phase_shares(converged.solved)
     at = Position(float(ramp.control(np.array(min(sample.field_strength, ramp.strength)))), x)
     seed = MapState(at, converged.solved.points[row], own[row])

@@ -30,9 +30,8 @@ def extremes(states: Shares) -> tuple[Array, Array]:
     """The least and the most share of each state."""
     known = (states.separated_share, states.separated_share_range, states.interval)
     shares = np.column_stack([each for each in known if each is not None])
-    return shares.min(axis=1), np.maximum(
-        shares.max(axis=1), 0 if states.unchecked_share is None else states.unchecked_share
-    )
+    unchecked = 0 if states.unchecked_share is None else states.unchecked_share
+    return shares.min(axis=1), np.maximum(shares.max(axis=1), unchecked)
 
 
 def verdict_of(low: float, high: float) -> Verdict:

@@ -7,7 +7,7 @@ import numpy as np
 
 from etptcf_cli.calculations.accuracy import UNCONFIRMED
 from etptcf_cli.commands.separation.cuts import WholeSample
-from etptcf_cli.commands.separation.dilution import Diluted
+from etptcf_cli.commands.separation.dilution import DenseLiquid
 from etptcf_cli.commands.separation.phrases import (
     ALL_BUT,
     amount_in_words,
@@ -16,7 +16,6 @@ from etptcf_cli.commands.separation.phrases import (
     material_in_words,
     percent,
     size_in_words,
-    span_in_words,
     state_in_words,
     temperature_in_words,
 )
@@ -29,6 +28,7 @@ from etptcf_cli.commands.separation.tables import (
     Shares,
     in_per_cent,
     input_in_words,
+    span_in_words,
 )
 from etptcf_cli.commands.separation.threshold import threshold_share
 from etptcf_cli.commands.separation.unchecked import unchecked_share
@@ -180,9 +180,8 @@ def on_map(sample: WholeSample, share_map: ShareMap, given: Shares, test: MapTes
     """Its least and most cover the `given` states that lie on it."""
     (coldest, hottest), packing = sample.temperature_range, share_map.packing_fraction
     is_inside = (given.temperature >= coldest) & (given.temperature <= hottest) & given.solved
-    is_inside &= (given.parent_packing_fraction >= packing.min() * (1 - 1e-9)) & (
-        given.parent_packing_fraction <= packing.max() * (1 + 1e-9)
-    )
+    own = given.parent_packing_fraction
+    is_inside &= (own >= packing.min() * (1 - 1e-9)) & (own <= packing.max() * (1 + 1e-9))
     shares = np.append(share_map.separated_share[share_map.converged], given.separated_share[is_inside])
     if not len(shares):
         return
@@ -190,11 +189,8 @@ def on_map(sample: WholeSample, share_map: ShareMap, given: Shares, test: MapTes
     between = f"{in_per_cent(least)} to {percent(most, 2)} %"
     amount = f"{'nearly all' if least > ALL_BUT else between} of {material_in_words(sample)} separates"
     nothing = "nothing separates" if not most else "less than a millionth separates"
-    ends = (
-        temperature_in_words(sample, coldest, "temperature.min"),
-        temperature_in_words(sample, hottest, "temperature.max"),
-    )
-    span = f"from {ends[0]} to {ends[1]}"
+    span = f"from {temperature_in_words(sample, coldest, 'temperature.min')}"
+    span += f" to {temperature_in_words(sample, hottest, 'temperature.max')}"
     if sample.maps_the_field:
         span = f"at {temperature_in_words(sample, coldest)}, from no field to {field_in_words(sample)}"
     span += f" and up to {percent(packing.max())} % by volume"
@@ -210,10 +206,10 @@ def on_map(sample: WholeSample, share_map: ShareMap, given: Shares, test: MapTes
         )
 
 
-def on_dense_liquid(sample: WholeSample, state: Diluted) -> str:
+def on_dense_liquid(sample: WholeSample, state: DenseLiquid) -> str:
     return (
         f"At {state_in_words(sample, state.temperature, state.packing)}, the sample is itself the dense liquid, so "
         f"little leaves it. Diluting it makes the share jump: at "
         f"{concentration_in_words(sample, state.diluted_packing, 2)}, "
-        f"the theory separates {amount_in_words(sample, state.diluted_share)}."
+        f"the theory separates {amount_in_words(sample, state.share)}."
     )

@@ -68,7 +68,9 @@ def add_fallback_fonts(figure: Figure) -> str:
         if text.get_text().isascii():
             continue
         letters = _lacking(set(text.get_text()) - {"\n"}, font_manager.findfont(text.get_fontproperties()))
-        for font in sorted(font_manager.fontManager.ttflist, key=lambda font: font.name) if letters else ():
+        for font in sorted(font_manager.fontManager.ttflist, key=lambda font: font.name):
+            if not letters:
+                break
             if not font.name.startswith(_PLACEHOLDERS) and (fewer := _lacking(letters, font.fname)) != letters:
                 text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), font.name])))
                 letters = fewer

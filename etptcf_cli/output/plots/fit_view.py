@@ -26,27 +26,11 @@ def _draw_fit(panels: list[Axes], fit: YukawaFit, temperature: float, diameters:
         coupling = fit.domain.coupling(pair, pair, np.array([temperature]))[0] * (sigma / distance[::10]) ** 3
         exact = mayer.mayer_functions(fit.domain.phi0_deg, coupling).T
         colour, marker = COLOURS[index % len(COLOURS)], "D^so"[index % 4]
+        look = {"color": "#555555", "linewidth": 1, "linestyle": DASHES[(pen.index or 0) % len(DASHES)]}
         for axes, true, fitted in zip(panels, exact, fit.mayer_functions(sigma, temperature, distance), strict=True):
-            line(
-                axes,
-                distance[::10],
-                true,
-                f"exact, σ = {sigma:.4g}",
-                linestyle="",
-                marker=marker,
-                color=colour,
-                markerfacecolor="white",
-                markersize=4,
-            )
-            line(
-                axes,
-                distance,
-                fitted,
-                pen.label(f"fit, {fit.n_yukawa} terms"),
-                color="#555555",
-                linewidth=1,
-                linestyle=DASHES[(pen.index or 0) % 6],
-            )
+            label = f"exact, σ = {sigma:.4g}"
+            style.symbols(axes, distance[::10], true, label, marker, colour, markerfacecolor="white", markersize=4)
+            line(axes, distance, fitted, pen.label(f"fit, {fit.n_yukawa} terms"), **look)
 
 
 def mayer_figure(layers: Layers[Result], temperature: float | None = None, diameters: Sequence[float] = ()) -> Figure:
@@ -60,9 +44,7 @@ def mayer_figure(layers: Layers[Result], temperature: float | None = None, diame
                 raise InputError("These fits cover different temperatures, so they cannot be overlaid.")
             _draw_fit(panels, result.fit, temperature, list(diameters or spread), pen)
     for axes, site in zip(panels, "AB", strict=True):
-        axes.set(
-            xlabel="distance r",
-            ylabel=f"Mayer function of site {site}" + (f" at T* = {temperature:g}" if temperature else ""),
-        )
+        at = f" at T* = {temperature:g}" if temperature else ""
+        axes.set(xlabel="distance r", ylabel=f"Mayer function of site {site}{at}")
         style.logarithmic(axes, "y")
     return figure

@@ -37,12 +37,10 @@ class Overlay:
         values = np.full(len(self._rows), np.nan)
         if self._names.count(name) > 1:
             raise InputError(f'{self.name}: two columns are called "{name}".')
-        place = self._names.index(name) if name in self._names else None
-        rows = (
-            []
-            if place is None
-            else [(i, line, row[place]) for i, (line, row) in enumerate(self._rows) if any(row[place : place + 1])]
-        )
+        if name not in self._names:
+            return values
+        place = self._names.index(name)
+        rows = [(i, line, row[place]) for i, (line, row) in enumerate(self._rows) if any(row[place : place + 1])]
         cells = [cell[cell.startswith(("-", "−")) :] for *_, cell in rows]
         try:
             numbers = as_numbers(cells, "") if cells else np.empty((1, 0))
@@ -51,9 +49,8 @@ class Overlay:
         except CellError as error:
             _, line, cell = rows[error.index]
             raise InputError(f'{self.name}, line {line}: {name} = "{shorten(cell)}" {error.complaint}') from None
-        values[[index for index, *_ in rows]] = numbers[0] * [
-            1 if row[2] == own else -1 for row, own in zip(rows, cells, strict=True)
-        ]
+        signs = [1 if row[2] == own else -1 for row, own in zip(rows, cells, strict=True)]
+        values[[index for index, *_ in rows]] = numbers[0] * signs
         return values
 
     def along(self, axis: str, scale_of: Callable[[str], Scale]) -> tuple[Array, Array] | None:

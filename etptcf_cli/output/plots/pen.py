@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from etptcf_cli.config.laboratory import Laboratory
 from etptcf_cli.numerics.arrays import Array
-from etptcf_cli.output.plots.style import COLOURS, DASHES, MARKERS, Axes, line
+from etptcf_cli.output.plots.style import COLOURS, DASHES, MARKERS, Axes, symbols
 from etptcf_cli.output.points import Points
 
 if TYPE_CHECKING:
     from etptcf_cli.output.result import Result
+
+_MOST_LABELS = 8  # of species
 
 Quantity: TypeAlias = Callable[[Points], Array]
 """What goes along the horizontal axis: (point, phase)."""
@@ -31,32 +34,20 @@ class Pen:
         return what if self.index is None else f"{self.name}: {what}"
 
     def style(self, colour: int, dash: int, **more: Any) -> dict[str, Any]:
-        if self.index is None:
-            return {"color": COLOURS[colour % len(COLOURS)], "linestyle": DASHES[dash % len(DASHES)], **more}
-        markers = {
-            "marker": MARKERS[self.index % len(MARKERS)],
-            "markevery": 0.12,
-            "markersize": 3.5,
-            "markerfacecolor": "white",
-        }
-        return {"color": COLOURS[self.index % len(COLOURS)], "linestyle": DASHES[dash % len(DASHES)], **markers, **more}
+        look = {"color": COLOURS[colour % len(COLOURS)], "linestyle": DASHES[dash % len(DASHES)]}
+        if self.index is not None:
+            look |= {"color": COLOURS[self.index % len(COLOURS)], "marker": MARKERS[self.index % len(MARKERS)]}
+            look |= {"markevery": 0.12, "markersize": 3.5, "markerfacecolor": "white"}
+        return look | more
 
     def points(
         self, axes: Axes, quantity: Quantity, points: Points, what: str, marker: str, filled: bool = True
     ) -> None:
         """A symbol for each phase of each point."""
         rows, phases = np.nonzero(points.density)
+        x, y = quantity(points)[rows, phases], points.temperature[rows] * self.kelvin
         colour = COLOURS[(self.index or 0) % len(COLOURS)]
-        face = colour if filled else "white"
-        style = {
-            "linestyle": "",
-            "marker": marker,
-            "color": colour,
-            "markerfacecolor": face,
-            "markersize": 6,
-            "zorder": 5,
-        }
-        line(axes, quantity(points)[rows, phases], points.temperature[rows] * self.kelvin, what, **style)
+        symbols(axes, x, y, what, marker, colour, markerfacecolor=colour if filled else "white", markersize=6, zorder=5)
 
 
 R = TypeVar("R", bound="Result")
@@ -72,32 +63,21 @@ def in_laboratory_units(layers: Layers[Result]) -> bool:
     return all(result.laboratory for result, _ in layers)
 
 
-_MOST_LABELS = 8
-
-
-def are_by_species(layers: Layers[Result]) -> bool:
-    """An overlay has such an axis only if all its results have the same species."""
-    first = layers[0][0].parent
+def spread_by_species(panels: Sequence[Axes], layers: Layers[Result], laboratory: Laboratory | None = None) -> None:
+    """If sizes repeat, and all the results have the same species, give each of those a place of its own."""
+    first, *others = (result.parent for result, _ in layers)
     if not first or first.dipole is None or not first.sizes_repeat:
-        return False
-    return all(
-        each.parent
-        and np.array_equal(each.parent.sigma, first.sigma)
-        and np.array_equal(each.parent.dipole, first.dipole)  # type: ignore[arg-type]
-        for each, _ in layers
-    )
-
-
-def spread_by_species(axes: Axes, result: Result, scale: Callable[[Array], Array] = np.asarray, unit: str = "") -> None:
-    """Give each species a place of its own, in the curves that were drawn with a point for each."""
-    assert result.parent and result.parent.dipole is not None
-    positions = np.arange(len(result.parent.sigma))
-    for curve in (each for each in axes.lines if each.get_gid()):  # and not a user's own
-        curve.set_xdata(positions)
-    labels = [
-        f"{size:.3g}{unit}\n{dipole:.3g}"
-        for size, dipole in zip(scale(result.parent.sigma), result.parent.dipole, strict=True)
-    ]
-    every = 1 + (len(positions) - 1) // _MOST_LABELS
-    axes.set_xticks(positions[::every], labels[::every])
-    axes.set(xlim=(-0.5, len(positions) - 0.5), xlabel="species: diameter, and dipole")
+        return
+    species = [first.sigma, first.dipole]
+    if not all(
+        each and each.dipole is not None and np.array_equal([each.sigma, each.dipole], species) for each in others
+    ):
+        return
+    sizes, unit = (laboratory.core_nm(first.sigma), " nm") if laboratory else (first.sigma, "")
+    labels = [f"{size:.3g}{unit}\n{dipole:.3g}" for size, dipole in zip(sizes, first.dipole, strict=True)]
+    positions, every = np.arange(len(sizes)), 1 + (len(sizes) - 1) // _MOST_LABELS
+    for axes in panels:
+        for curve in (each for each in axes.lines if each.get_gid()):  # and not a user's own
+            curve.set_xdata(positions)
+        axes.set_xticks(positions[::every], labels[::every])
+        axes.set(xlim=(-0.5, len(positions) - 0.5), xlabel="species: diameter, and dipole")

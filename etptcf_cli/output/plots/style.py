@@ -57,12 +57,9 @@ def drawing_on(axes: Sequence[Axes]) -> Iterator[None]:
 
 def _power_of_ten(value: float, position: int | None) -> str:
     mantissa, exponent = f"{value:.0e}".split("e")
-    plain = 1e-2 <= value < 1e4
-    return (
-        f"{value:g}"
-        if plain
-        else ("" if mantissa == "1" else f"{mantissa}×") + "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
-    )
+    if 1e-2 <= value < 1e4:
+        return f"{value:g}"
+    return ("" if mantissa == "1" else f"{mantissa}×") + "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
 
 
 def logarithmic(axes: Axes, which: str, always: bool = False) -> None:
@@ -113,6 +110,10 @@ def line(axes: Axes, x: Any, y: Any, label: str | None, **style: Any) -> None:
         style |= {"marker": ".", "markevery": None}
     if len(x):
         axes.plot(x, y, gid=label, **style)
+
+
+def symbols(axes: Axes, x: Any, y: Any, label: str | None, marker: Any, colour: Any, **style: Any) -> None:
+    line(axes, x, y, label, linestyle="", marker=marker, color=colour, **style)
 
 
 def short(text: str, more: int = 0) -> str:

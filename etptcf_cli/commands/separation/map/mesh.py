@@ -111,7 +111,8 @@ class Strip:
         """The middle of each jump on the one isotherm, and on the other. One that ends has its one place twice."""
         for (a, b), (c, d) in pairwise(self.cross_edges):
             ends = [one.position.towards(other.position) for one, other in ((a, c), (b, d)) if is_jump(one, other)]
-            yield from [(ends[0], ends[-1])] if ends else ()
+            if ends:
+                yield ends[0], ends[-1]
 
 
 class CrossedEdge(NamedTuple):

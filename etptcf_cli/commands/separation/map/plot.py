@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 _LEVELS = np.array([0, FAINTEST, 1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 1])
 _FEWEST_BANDS = 6  # a map that spans fewer of those levels gets its own
-_UNKNOWN = "#c9ced6"
+_UNKNOWN, _GREY = "#c9ced6", "#666666"
 _NAMES = {QUALITY_LINE: "line of equal share", JUMP: "the share jumps", CLOUD_CURVE: "cloud curve"}
 _MOST_NAMED = 4  # states whose concentration is written beside them
 _LABELLED = 0.25  # of the longest line of its share, for a line to have room for a label
@@ -48,9 +48,8 @@ def _levels(shares: Array) -> Array:
     from matplotlib.ticker import MaxNLocator
 
     low, high = shares.min(), max(shares.max(), _LEVELS[2])
-    levels = _LEVELS[
-        min(np.searchsorted(_LEVELS, low, "right"), len(_LEVELS) - 1) - 1 : np.searchsorted(_LEVELS, high) + 1
-    ]
+    first = min(int(np.searchsorted(_LEVELS, low, "right")), len(_LEVELS) - 1) - 1
+    levels = _LEVELS[first : np.searchsorted(_LEVELS, high) + 1]
     if len(levels) > _FEWEST_BANDS or high <= low * (1 + 1e-6) or low < FAINTEST:
         return levels
     return np.unique(np.clip(MaxNLocator(8).tick_values(low, high), FAINTEST, 1))
@@ -66,8 +65,8 @@ def _fill(axes: Axes, x: Array, y: Array, values: Array, corners: Index, **look:
     axes.tricontourf(np.log(x[rows]), y[rows], triangles, values[rows], transform=on_page, **look)
 
 
-def _key(axes: Axes, label: str, **look: Any) -> None:
-    style.line(axes, [np.nan], [np.nan], label, linestyle="", markersize=9, **look)
+def _key(axes: Axes, label: str, marker: Any, colour: str) -> None:
+    style.symbols(axes, [np.nan], [np.nan], label, marker, colour, markersize=9)
 
 
 def _draw_colours(
@@ -84,12 +83,10 @@ def _draw_colours(
     if np.ptp(y):
         axes.set_facecolor(_UNKNOWN)
         if has_more or not solved.all():
-            _key(axes, "not solved", marker="s", color=_UNKNOWN)
+            _key(axes, "not solved", "s", _UNKNOWN)
         elif not (len(corners) and mesh.resolved.all()):
-            _key(axes, "not resolved", marker="s", color=_UNKNOWN)
-    style.line(
-        axes, x[~solved], y[~solved], "state not solved", linestyle="", marker="x", color="#666666", markersize=3
-    )
+            _key(axes, "not resolved", "s", _UNKNOWN)
+    style.symbols(axes, x[~solved], y[~solved], "state not solved", "x", _GREY, markersize=3)
     if not solved.any():
         return None
     levels = _levels(states.separated_share[solved])
@@ -101,22 +98,14 @@ def _draw_colours(
         _fill(axes, x, y, on_colour_scale(states.separated_share), corners, levels=bands, colors=palette)
     if states.too_dense[corners].any():
         _fill(axes, x, y, states.too_dense.astype(float), corners, levels=[0.5, 2], colors="none", hatches=["////"])
-        _key(axes, "denser than the theory covers", marker=(2, 2, -45), color="black")
+        _key(axes, "denser than the theory covers", (2, 2, -45), "black")
     if states.separated_share[solved].max() < FAINTEST and solved.all():
         words = f"Less than {100 * FAINTEST:g} % separates" if states.separated_share.any() else "Nothing separates"
         axes.text(0.5, 0.7, f"{words}\nanywhere on this map", ha="center", va="center", transform=axes.transAxes)
     alone = solved & ~np.isin(np.arange(len(states)), corners)
     if alone.any():
-        axes.scatter(
-            x[alone],
-            y[alone],
-            s=14,
-            c=scale.to_rgba(states.separated_share[alone]),
-            marker="s",
-            edgecolors="#666666",
-            linewidths=0.3,
-        )
-
+        colours = scale.to_rgba(states.separated_share[alone])
+        axes.scatter(x[alone], y[alone], s=14, c=colours, marker="s", edgecolors=_GREY, linewidths=0.3)
     label = f"separated share of the magnetic material / %\n(white is less than {100 * FAINTEST:g} %)"
     bar = axes.figure.colorbar(scale, ax=axes, ticks=levels, label=label)
     bar.set_ticklabels([f"{100 * level:.4g}" for level in levels])
@@ -127,16 +116,12 @@ def _draw_colours(
 def _draw_lines(axes: Axes, result: SeparationResult, pen: Pen) -> None:
     assert result.map
     lines, heights, height = result.lines, _heights(result.lines, pen), np.ptp(_heights(result.map, pen)) or 1
-    on_page = np.column_stack(
-        [np.log(lines.packing_fraction) / np.ptp(np.log(result.map.packing_fraction)), heights / height]
-    )
+    width = np.ptp(np.log(result.map.packing_fraction))
+    on_page = np.column_stack([np.log(lines.packing_fraction) / width, heights / height])
     branches = [np.flatnonzero(lines.branch == branch) for branch in np.unique(lines.branch)]
     ways = [np.append(0, np.linalg.norm(np.diff(on_page[rows], axis=0), axis=1).cumsum()) for rows in branches]
-    looks = {
-        QUALITY_LINE: pen.style(0, 0, linewidth=0.9),
-        JUMP: pen.style(0, 0, linewidth=2.2),
-        CLOUD_CURVE: pen.style(1, 1),
-    }
+    looks = {QUALITY_LINE: pen.style(0, 0, linewidth=0.9), JUMP: pen.style(0, 0, linewidth=2.2)}
+    looks[CLOUD_CURVE] = pen.style(1, 1)
     shares = np.unique(lines.share[lines.kind == QUALITY_LINE])
     for rows, way in zip(branches, ways, strict=True):
         kind, share = str(lines.kind[rows[0]]), lines.share[rows[0]]
@@ -189,12 +174,8 @@ def map_figure(layers: Layers[SeparationResult]) -> Figure:
         assert result.map
         heights, states, is_field = _heights(result.map, pen), result.states, result.map.field is not None
         own = np.column_stack([result.map.packing_fraction, heights])
-        given = np.column_stack(
-            [
-                states.parent_packing_fraction,
-                np.full(len(states), heights.max()) if is_field else states.temperature * pen.kelvin,
-            ]
-        )
+        given_heights = np.full(len(states), heights.max()) if is_field else states.temperature * pen.kelvin
+        given = np.column_stack([states.parent_packing_fraction, given_heights])
         has_more = bool(((given < own.min(axis=0) * (1 - 1e-9)) | (given > own.max(axis=0) * (1 + 1e-9))).any())
         scale = _draw_colours(axes, result.map, result.mesh, heights, has_more) if len(layers) == 1 else None
         _draw_lines(axes, result, pen)

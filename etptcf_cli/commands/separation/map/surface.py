@@ -28,6 +28,7 @@ from etptcf_cli.phases.flash.search import flash_all, start_near
 JUMP_WIDTH = 1e-3
 """In ln φ. A supernatant that is replaced by another phase within this width makes a jump."""
 
+_STRIDES = 16, 4, 2  # along a row, between the states that are guessed together
 _NARROWEST = 1e-7  # a share that has not come to its level within this width jumps over it
 _CLOSE_ENOUGH = 0.3  # of the tolerance, for the share at a crossing
 _SECANTS_IN_A_ROW = 6  # the next step is to the middle, which bounds their number
@@ -154,9 +155,10 @@ class Surface:
     def along(self, positions: Sequence[Position], seeds: Sequence[MapState]) -> list[MapState]:
         """A row of states. They are guessed from coarse to fine, so that most can follow one beside them."""
         known = [state for state in seeds if state.is_solved] or self.at(positions[:1], [None])
-        for stride in (16, 4, 2) if len(positions) > len(seeds) else ():
-            wanted = [each for each in positions[::stride] if all(each != state.position for state in known)]
-            known += filter(None, self.followed(wanted, [nearest(known, position) for position in wanted]))
+        if len(positions) > len(seeds):
+            for stride in _STRIDES:
+                wanted = [each for each in positions[::stride] if all(each != state.position for state in known)]
+                known += filter(None, self.followed(wanted, [nearest(known, position) for position in wanted]))
         return self.at(positions, [nearest(known, position) for position in positions])
 
     def converged(self, states: Sequence[MapState], slopes: Sequence[float]) -> list[MapState]:
