@@ -27,6 +27,14 @@ def on_unused_inputs(sample: WholeSample, are_used: bool) -> Iterator[str]:
         yield f"[uncertain] is used only for 1 to {MOST_BY_DEFAULT} states, or for more with separation.range = true."
 
 
+def on_cut(sample: WholeSample, error: float) -> Iterator[str]:
+    if error > sample.tolerance:
+        yield (
+            "The cut of the tail reached the limit of the coupling while a share still changed. That leaves it a "
+            f"relative error of about {error:.1g}, more than numerics.tolerance."
+        )
+
+
 def on_gaps(share_map: ShareMap, mesh: MapMesh) -> Iterator[str]:
     if not (share_map.converged.all() and mesh.resolved.all()):
         yield "Part of the map could not be solved or resolved. It is grey in the picture."

@@ -1,38 +1,30 @@
-"""The command: the states, then the map, its crossings and its cloud curve."""
+"""The command: the states, and then the map."""
 
 import math
 from collections.abc import Collection, Iterator
 from functools import partial
-from itertools import groupby
 from typing import Any, ClassVar, cast
 
-import msgspec
 import numpy as np
 
 from etptcf_cli.calculations import accuracy, remarks
 from etptcf_cli.calculations.calculation import Answered, Calculation, GridStep, Observer, Stage
 from etptcf_cli.calculations.workers import counting_states
-from etptcf_cli.commands.cloud_shadow import CloudShadow
 from etptcf_cli.commands.separation import cautions, words
 from etptcf_cli.commands.separation.blocks import Block, solve_block
-from etptcf_cli.commands.separation.cuts import WholeSample, cuts_of, varied
+from etptcf_cli.commands.separation.cuts import WholeSample, cuts_of
 from etptcf_cli.commands.separation.dilution import DenseLiquid, diluted
 from etptcf_cli.commands.separation.many_states import seeds_of
-from etptcf_cli.commands.separation.map.lines import find_crossings
 from etptcf_cli.commands.separation.map.maker import MapMaker
-from etptcf_cli.commands.separation.map.surface import Position, Surface
 from etptcf_cli.commands.separation.phrases import state_in_words
 from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT
 from etptcf_cli.commands.separation.result import SeparationResult
-from etptcf_cli.commands.separation.sensitivity import with_sensitivity
-from etptcf_cli.commands.separation.tables import CLOUD_CURVE, QUALITY_LINE, Shares
+from etptcf_cli.commands.separation.sensitivity import check_ends, with_sensitivity
+from etptcf_cli.commands.separation.tables import Shares
 from etptcf_cli.commands.separation.tabulate import material_by_size, no_shares, tabulate_lines
 from etptcf_cli.config.job import Job, Layer
-from etptcf_cli.config.unusual import refuse_unusual
-from etptcf_cli.errors import InputError, NotConvergedError, SolverError, ToleranceError
-from etptcf_cli.keys import RANGE, UNCERTAIN, Config, Confirm, State, Temperature
-from etptcf_cli.model.field import Ramp
-from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.errors import NotConvergedError, ToleranceError
+from etptcf_cli.keys import UNCERTAIN, Config, State
 from etptcf_cli.numerics.quadrature import Rule
 from etptcf_cli.output.points import ParentNodes, TemperatureRange, joined
 
@@ -57,28 +49,19 @@ class SeparationCommand(Calculation[SeparationResult]):
         self.check_fit(min(temperatures), max(temperatures))
         has_own_range = sample.has_map and not sample.maps_the_field
         sample.check_coupling(min(temperatures), "temperature.min" if has_own_range else "state.temperature")
-        field = sample.field_strength
-        self.mapped = sample.on_ramp(Ramp(field, temperatures[0], field / 2)) if sample.maps_the_field else sample
         self.is_costly = bool(cuts_of(sample, min(temperatures), max(temperatures))[0].size)
         self.material = material_by_size(sample)
         asked = job.config.separation.range
         is_wanted = len(self.states[0]) <= MOST_BY_DEFAULT if asked is None else asked
         self.has_range = is_wanted and not accuracy.unmeasured_settings(sample)
         self.has_sensitivity = bool(is_wanted and job.config.uncertain and len(self.states[0]))
-        for key, ends in (job.config.uncertain or {}).items() if self.has_sensitivity else ():
-            for other in (varied(sample, {key: end}) for end in ends):
-                refuse_unusual(other, self.reads)
-                other.check_coupling(float(other.states[0].min()), UNCERTAIN + key)
-        self._with_sensitivity: Shares | None = None
+        if self.has_sensitivity:
+            check_ends(sample, self.reads)
         self._blocks: dict[int, Block] = {}
+        self._with_sensitivity: Shares | None = None
+        self._stage = Stage("")
         self.diluted: list[DenseLiquid] = []
         self.map: MapMaker | None = None
-        self.cloud_curve: list[tuple[str, float, Array]] = []
-        self.crossings: list[tuple[str, float, Array]] = []
-        self.rule: Rule | None = None
-        self.node_error, self.cut_error, self._stage = 0.0, 0.0, Stage("")
-        self.warnings: list[str] = []
-        self.failed: list[tuple[float, float]] = []
 
     @classmethod
     def why_unused(cls, config: Config, key: str) -> str | None:
@@ -115,8 +98,11 @@ class SeparationCommand(Calculation[SeparationResult]):
         self._stage = Stage(words or self._stage.words, self._stage.states + states)
         self.tell(self._stage)
 
-    def _add_errors(self, node_error: float, cut_error: float) -> None:
-        self.node_error, self.cut_error = max(self.node_error, node_error), max(self.cut_error, cut_error)
+    @property
+    def _errors(self) -> tuple[float, float]:
+        """The largest from the nodes, and from the cut."""
+        parts: list[Block | MapMaker] = [*self.blocks, *filter(None, [self.map])]
+        return max([0.0, *(each.node_error for each in parts)]), max([0.0, *(each.cut_error for each in parts)])
 
     def _solve_states(self) -> None:
         (temperature, density), size = self.states, _COSTLY_BLOCK if self.is_costly else _BLOCK
@@ -127,77 +113,25 @@ class SeparationCommand(Calculation[SeparationResult]):
         work = [partial(solve_block, self.sample, self.material, self.has_range, seeds, each) for each in parts]
         for index, block in self.workers.each(work):
             self._blocks[index] = block
-            self._add_errors(block.node_error, block.cut_error)
             if len(work) > 1:
                 self.tell(GridStep(sum(len(each.states) for each in self._blocks.values()), len(density)))
-        shares = self.shares
-        unsolved = shares[~shares.solved]
-        self.failed += zip(unsolved.temperature, unsolved.parent_packing_fraction, strict=True)
         liquids = [liquid for block in self.blocks for liquid in block.liquids]
         self.diluted = diluted(self.sample, liquids[: words.MOST_SPOKEN])
-        if self.has_sensitivity and not self.failed:
+        if self.has_sensitivity and self.shares.solved.all():
             self.tell(Stage("solving the ends of the uncertain inputs"))
-            self._with_sensitivity = with_sensitivity(self.sample, shares, self.workers)
-
-    def _solve_map(self) -> None:
-        self.map = maker = MapMaker(self.mapped, self.workers, self._say)
-        shares = self.shares
-        own = shares[shares.solved]
-        control = np.full(len(own), self.mapped.temperature_range[1]) if self.sample.maps_the_field else own.temperature
-        maker.make(list(map(Position, control, np.log(own.parent_packing_fraction))), own.separated_share)
-        self.warnings += remarks.on_approximations(
-            maker.discretisation, [each.point for each in maker.mesh.states.values()]
-        )
-        self.rule = maker.discretisation.rule
-        self._add_errors(max(state.error for state in maker.mesh.states.values()), maker.cut_error)
-        self._say("solving the crossings at the report temperatures")
-        surface = Surface(maker.plan)
-        try:
-            found = find_crossings(self.mapped, surface)
-        finally:
-            needed = *(maker.mesh.states[position] for position in maker.grid), *surface.failed
-            unsolved = (state.position.state for state in needed if not state.is_solved)
-            self.failed += [(self.mapped.forces.temperature_at(control), packing) for control, packing in unsolved]
-        states = np.column_stack([found.temperature, np.exp(found.ln_packing)])
-        self.crossings = [(QUALITY_LINE, level, state[None]) for level, state in zip(found.level, states, strict=True)]
-        self._add_errors(found.node_error, found.cut_error)
-
-    def _add_cloud_curve(self) -> None:
-        job, confirmed = self.sample.job, self.sample.config.confirm.unusual or []
-        try:
-            coldest, hottest = self.sample.temperature_range
-            span, confirm = Temperature(min=coldest, max=hottest), Confirm(unusual=[*confirmed, *RANGE])
-            config = msgspec.structs.replace(job.config, temperature=span, confirm=confirm)
-            cloud = CloudShadow(msgspec.structs.replace(job, config=config))
-            cloud.fluid.fit = self.sample.fit
-        except InputError:  # a whole tail, or one past the limit of the coupling, has none
-            return
-        self._say("tracing the cloud curve")
-        try:
-            curves = cloud.converge().curves["cloud"]
-        except SolverError as error:
-            self.warnings.append(f"The map has no cloud curve. {error}")
-            return
-        for stable, run in (group for curve in curves for group in groupby(curve, lambda point: point.stable)):
-            states = np.array([(point.temperature, point.density * self.sample.mean_volume) for point in run])
-            self.cloud_curve += [(CLOUD_CURVE, 0.0, states)] if stable else []
+            self._with_sensitivity = with_sensitivity(self.sample, self.shares, self.workers)
 
     def _accept(self) -> None:
-        tolerance = self.sample.tolerance
-        if self.failed:
-            more = f", nor in {len(self.failed) - 1} more states" if len(self.failed) > 1 else ""
-            raise NotConvergedError(
-                f"The flash did not converge at {state_in_words(self.sample, *self.failed[0])}{more}."
-            )
-        if self.node_error > tolerance:
+        tolerance, unsolved = self.sample.tolerance, self.shares[~self.shares.solved]
+        failed = [*zip(unsolved.temperature, unsolved.parent_packing_fraction, strict=True)]
+        failed += self.map.failed if self.map else []
+        if failed:
+            more = f", nor in {len(failed) - 1} more states" if len(failed) > 1 else ""
+            raise NotConvergedError(f"The flash did not converge at {state_in_words(self.sample, *failed[0])}{more}.")
+        if self._errors[0] > tolerance:
             raise ToleranceError(
-                f"The estimated error of a share is {self.node_error:.1e}, above numerics.tolerance = {tolerance:g}. "
+                f"The estimated error of a share is {self._errors[0]:.1e}, above numerics.tolerance = {tolerance:g}. "
                 "A larger tolerance would accept this result."
-            )
-        if self.cut_error > tolerance:
-            self.warnings.append(
-                f"The cut of the tail reached the limit of the coupling while a share still changed. That leaves it a "
-                f"relative error of about {self.cut_error:.1g}, more than numerics.tolerance."
             )
 
     def _on_states(self) -> tuple[str, ...]:
@@ -207,26 +141,24 @@ class SeparationCommand(Calculation[SeparationResult]):
     def record(self, shared: dict[str, Any]) -> SeparationResult:
         sample, maker, blocks = self.sample, self.map, self.blocks
         share_map, mesh = maker.tables() if maker else (None, None)
-        lines = [
-            (kind, level, np.array([each.state for each in line]))
-            for kind, level, line in (maker.lines() if maker else ())
-        ]
-        solved_on = blocks[-1].rule if blocks else self.rule
+        solved_on = blocks[-1].rule if blocks else maker.rule if maker else None
         rule = solved_on or Rule(self.material.core[:1], np.zeros(1))
         parent = ParentNodes(sample.core_shell.sigma(rule.sizes), rule.weights, dipole=sample.dipoles(rule))
         on_error = accuracy.in_a_line(sample, parent, on_dipoles=not words.is_unconfirmed(self.shares))
-        map_notes, map_warnings = list[str](), list[str]()
+        map_notes, last_warnings = list[str](), list[str]()
+        if shared["complete"]:
+            last_warnings += cautions.on_cut(sample, self._errors[1])
         if maker and share_map and mesh and shared["complete"]:
-            map_notes = list(words.on_map(sample, share_map, self.shares, maker.test))
-            map_warnings = list(cautions.on_gaps(share_map, mesh))
+            map_notes += words.on_map(sample, share_map, self.shares, maker.test)
+            last_warnings += cautions.on_gaps(share_map, mesh)
         return SeparationResult(
-            error_estimate=max(self.node_error, self.cut_error) if solved_on else None,
+            error_estimate=max(self._errors) if solved_on else None,
             warnings=(
                 *(cautions.on_unused_range(sample) if sample.maps_the_field else remarks.on_report(sample)),
                 *cautions.on_unused_inputs(sample, self.has_sensitivity),
                 *(each for block in blocks for each in block.warnings),
-                *self.warnings,
-                *map_warnings,
+                *(maker.warnings if maker else ()),
+                *last_warnings,
             ),
             notes=(
                 *self._on_states(),
@@ -245,8 +177,8 @@ class SeparationCommand(Calculation[SeparationResult]):
             map=share_map,
             mesh=mesh,
             map_test=maker.test if maker else None,
-            lines=tabulate_lines(self.mapped, [*lines, *self.cloud_curve]),
-            points=tabulate_lines(self.mapped, self.crossings),
+            lines=maker.lines() if maker else tabulate_lines(sample, []),
+            points=maker.points() if maker else tabulate_lines(sample, []),
             **shared,
         )
 
@@ -258,8 +190,7 @@ class SeparationCommand(Calculation[SeparationResult]):
         if self.sample.has_map:
             if answers := self._on_states():
                 self.tell(Answered(answers))
+            self.map = MapMaker(self.sample, self.workers, self._say)
             with counting_states(partial(self._say, "")):
-                self._solve_map()
-            if not self.sample.maps_the_field:
-                self._add_cloud_curve()
+                self.map.make(self.shares[self.shares.solved])
         self._accept()

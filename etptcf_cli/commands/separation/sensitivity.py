@@ -12,9 +12,19 @@ from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT, solve_with_en
 from etptcf_cli.commands.separation.tables import Shares
 from etptcf_cli.commands.separation.tabulate import material_by_size, tabulate_shares
 from etptcf_cli.commands.separation.verdict import extremes, with_verdicts
+from etptcf_cli.config.unusual import refuse_unusual
 from etptcf_cli.errors import NotConvergedError
+from etptcf_cli.keys import UNCERTAIN
 from etptcf_cli.numerics.arrays import Array, Index
 from etptcf_cli.output.points import joined
+
+
+def check_ends(sample: WholeSample, reads: tuple[str, ...]) -> None:
+    """Refuse an end that would be refused as the value itself."""
+    for key, ends in (sample.config.uncertain or {}).items():
+        for other in (varied(sample, {key: end}) for end in ends):
+            refuse_unusual(other, reads)
+            other.check_coupling(float(other.states[0].min()), UNCERTAIN + key)
 
 
 def _solved(sample: WholeSample, values: Mapping[str, float], rows: Index, has_range: bool) -> Shares:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import MISSING, fields
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from etptcf_cli.output.points import OF_A_PHASE
 from etptcf_cli.output.tables import columns_of
 from etptcf_cli.parents.continuous import Continuous, Truncated
 from etptcf_cli.phases.equilibrium import Equilibrium
+
+Line: TypeAlias = tuple[str, float, Array]
+"""Its kind, its share, and the T* and φ of its points."""
 
 _BINS, _COUNTED_BINS = 200, 40
 _DRAWN = 1e-7  # of the material, beyond the last bin of a parent that has a density
@@ -107,8 +110,7 @@ def tabulate_shares(converged: Converged, material: MaterialBySize) -> Shares:
     )
 
 
-def tabulate_lines(sample: WholeSample, lines: Sequence[tuple[str, float, Array]]) -> Lines:
-    """Each line is its kind, its share, and the T* and φ of its points."""
+def tabulate_lines(sample: WholeSample, lines: Sequence[Line]) -> Lines:
     lengths = [len(states) for *_, states in lines]
     control, packing = np.concatenate([np.empty((0, 2)), *(states for *_, states in lines)]).T
     temperature, field = sample.temperature_and_field(control)

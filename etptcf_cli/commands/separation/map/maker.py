@@ -3,19 +3,37 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import groupby
 
 import numpy as np
+from msgspec import structs
 
+from etptcf_cli.calculations import remarks
 from etptcf_cli.calculations.convergence import SolvedCurves
 from etptcf_cli.calculations.workers import Workers
+from etptcf_cli.commands.cloud_shadow import CloudShadow
 from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.commands.separation.map.isotherm import solved_isotherm
-from etptcf_cli.commands.separation.map.lines import quality_lines
+from etptcf_cli.commands.separation.map.lines import find_crossings, quality_lines
 from etptcf_cli.commands.separation.map.mesh import WRONG, CrossedEdge, Mesh, Strip
 from etptcf_cli.commands.separation.map.surface import MapState, Plan, Position, Surface, concentrations, nearest
 from etptcf_cli.commands.separation.shares import LEFT_PAST_A_CUT, OUT_OF_SCOPE, SharesAtCut, converged_shares
-from etptcf_cli.commands.separation.tables import JUMP, QUALITY_LINE, MapMesh, MapTest, ShareMap
+from etptcf_cli.commands.separation.tables import (
+    CLOUD_CURVE,
+    JUMP,
+    QUALITY_LINE,
+    Lines,
+    MapMesh,
+    MapTest,
+    ShareMap,
+    Shares,
+)
+from etptcf_cli.commands.separation.tabulate import Line, tabulate_lines
+from etptcf_cli.errors import InputError, SolverError
+from etptcf_cli.keys import RANGE, Confirm, Temperature
+from etptcf_cli.model.field import Ramp
 from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.numerics.quadrature import Rule
 
 _THINNEST, _DENSEST = 1e-6, 0.4  # by volume
 _SMOOTH_GRID, _FINE_GRID = (4, 13), (7, 25)  # isotherms and concentrations, before any is added
@@ -48,12 +66,22 @@ class MapMaker:
     plan: Plan
 
     def __init__(self, sample: WholeSample, workers: Workers, say: Callable[[str], None]) -> None:
+        self._is_of_field, field = sample.maps_the_field, sample.field_strength
+        if self._is_of_field:
+            sample = sample.on_ramp(Ramp(field, sample.temperature_range[0], field / 2))
         self.sample, self._workers, self._say = sample, workers, say
         self._densest = min(_DENSEST, sample.config.numerics.max_packing)
         self.mesh = Mesh(sample.temperature_range)
-        self.cut_error = 0.0
         self.test: MapTest | None = None
-        self._lines: list[tuple[float, list[Position]]] = []
+        self.rule: Rule | None = None
+        """Its nodes, once it is made."""
+        self.node_error = self.cut_error = 0.0
+        self.failed: list[tuple[float, float]] = []
+        """T* and φ of the states that it needs and could not solve."""
+        self.warnings: list[str] = []
+        self._lines: list[Line] = []
+        self._cloud_curve: list[Line] = []
+        self._crossings: list[Line] = []
         self._lay_out(_SMOOTH_GRID)
 
     def _lay_out(self, grid: tuple[int, int]) -> None:
@@ -153,21 +181,60 @@ class MapMaker:
         for crossing in (each for each in crossings if each in solved):
             self.mesh.cut_at(crossing, solved[crossing])
         for line in lines:
-            if found := [solved[each].position for each in line if each in solved]:
-                self._lines.append((line[0].level, found))
+            if found := [solved[each].position.state for each in line if each in solved]:
+                self._lines.append((QUALITY_LINE, line[0].level, np.array(found)))
 
-    def make(self, given: Sequence[Position], shares: Array) -> None:
-        """The map must agree with the `shares` of the states that the user has `given`, too."""
+    def _solve_crossings(self) -> None:
+        self._say("solving the crossings at the report temperatures")
+        surface = Surface(self.plan)
+        found = find_crossings(self.sample, surface)
+        needed = *(self.mesh.states[position] for position in self.grid), *surface.failed
+        unsolved = (state.position.state for state in needed if not state.is_solved)
+        self.failed = [(self.sample.forces.temperature_at(control), packing) for control, packing in unsolved]
+        states = np.column_stack([found.temperature, np.exp(found.ln_packing)])
+        self._crossings = [(QUALITY_LINE, level, state[None]) for level, state in zip(found.level, states, strict=True)]
+        self.node_error, self.cut_error = max(self.node_error, found.node_error), max(self.cut_error, found.cut_error)
+
+    def _trace_cloud_curve(self) -> None:
+        job, (coldest, hottest) = self.sample.job, self.sample.temperature_range
+        confirm = Confirm(unusual=[*(job.config.confirm.unusual or ()), *RANGE])
+        config = structs.replace(job.config, temperature=Temperature(min=coldest, max=hottest), confirm=confirm)
+        try:
+            cloud = CloudShadow(structs.replace(job, config=config))
+        except InputError:  # a whole tail, or one past the limit of the coupling, has none
+            return
+        cloud.fluid.fit = self.sample.fit
+        self._say("tracing the cloud curve")
+        try:
+            curves = cloud.converge().curves["cloud"]
+        except SolverError as error:
+            self.warnings.append(f"The map has no cloud curve. {error}")
+            return
+        for stable, run in (group for curve in curves for group in groupby(curve, lambda point: point.stable)):
+            if stable:
+                states = np.array([(point.temperature, point.density * self.sample.mean_volume) for point in run])
+                self._cloud_curve.append((CLOUD_CURVE, 0.0, states))
+
+    def make(self, given: Shares) -> None:
+        """The map must agree with the states that the user has `given`, too."""
+        control = np.full(len(given), self.sample.temperature_range[1]) if self._is_of_field else given.temperature
+        positions = list(map(Position, control, np.log(given.parent_packing_fraction)))
         self._say("choosing the nodes of the map")
         seeds = self._pilot()
         self._say("solving the map")
         self._first_isotherms(seeds)
         for attempt in range(_TESTS * (len(self._temperatures) > 1)):
             self._refine()
-            self._test(attempt, given, shares)
+            self._test(attempt, positions, given.separated_share)
             if not self.mesh.in_doubt:
                 break
         self._solve_lines()
+        states = self.mesh.states.values()
+        self.rule, self.node_error = self.discretisation.rule, max(state.error for state in states)
+        self.warnings += remarks.on_approximations(self.discretisation, [state.point for state in states])
+        self._solve_crossings()
+        if not self._is_of_field:
+            self._trace_cloud_curve()
 
     def tables(self) -> tuple[ShareMap, MapMesh]:
         positions = list(dict.fromkeys([*self.grid, *sorted(self.mesh.states)]))
@@ -180,7 +247,10 @@ class MapMaker:
         table = ShareMap(temperature, density, packing, share, past > OUT_OF_SCOPE * share, converged, on_grid, field)
         return table, self.mesh.table(positions)
 
-    def lines(self) -> Iterator[tuple[str, float, list[Position]]]:
-        """The kind, the level and the positions of each line. A quality line goes up to a jump, and ends there."""
-        yield from ((QUALITY_LINE, level, line) for level, line in self._lines)
-        yield from ((JUMP, 0.0, line) for line in self.mesh.jumps())
+    def lines(self) -> Lines:
+        """A quality line goes up to a jump, and ends there."""
+        jumps = [(JUMP, 0.0, np.array([each.state for each in line])) for line in self.mesh.jumps()]
+        return tabulate_lines(self.sample, [*self._lines, *jumps, *self._cloud_curve])
+
+    def points(self) -> Lines:
+        return tabulate_lines(self.sample, self._crossings)
