@@ -14,16 +14,16 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from etptcf_cli.errors import SolverError
 from etptcf_cli.model import mayer
 from etptcf_cli.model.exact_kernel import low_rank_form
+from etptcf_cli.model.pair_series import SortedPairs
 from etptcf_cli.model.percus_yevick import Rates
 from etptcf_cli.numerics.arrays import Array
 
 _WEAK = 0.1  # an α below which coth α − 1/α would cancel, and five terms of its series are exact
 _LANGEVIN_SERIES = np.array([1 / 3, -1 / 45, 2 / 945, -1 / 4725, 2 / 93555])
 _PANEL = 16  # Gauss–Legendre points, which integrate as many radians of a Legendre polynomial to rounding
-_LN_NEGLIGIBLE = -500  # keeps the terms of weak pairs clear of denormal numbers, which are slow
+_LN_NEGLIGIBLE = -500  # keeps a Boltzmann factor clear of denormal numbers, which are slow
 _PAIRS_IN_A_BAND = 150  # pairs are summed in bands, since the weak ones need few terms of the series
 _RAMP = 0.5  # of the control: about the change of temperature that matters as much as a saturating field
 
@@ -123,26 +123,17 @@ class FieldKernel:
     sites = 1
 
     def __init__(self, sigma: Array, dipole: Array, field: Field, coldest: float, rates: Rates) -> None:
-        self.sigma, self.rates, self._dipole, self._field, self._coldest = sigma, rates, dipole, field, coldest
-        first, second = np.triu_indices(len(sigma))
-        contact = (sigma[first] + sigma[second]) / 2
-        coupling = dipole[first] * dipole[second] / contact**3
-        self._strongest, self._is_slope = float(coupling.max()) or coldest, False
+        self.sigma, self.rates, self._dipole, self._field, self._is_slope = sigma, rates, dipole, field, False
+        self._pairs = pairs = SortedPairs(sigma, dipole, coldest)
         self._digits = min(-math.log10(rates.accuracy or 1e-16) + 2, 17)
-        self._powers = np.arange(2.0, 2 * mayer.terms_needed(self._strongest / coldest) + 1)
-        most = _orders(2 * self._strongest / coldest, self._digits)
+        self._powers = np.arange(2.0, 2 * mayer.terms_needed(pairs.strongest / coldest) + 1)
+        most = _orders(2 * pairs.strongest / coldest, self._digits)
         self._ln_scale, self._table = coefficients(len(self._powers) + 1, most)
         self.pivots, self._basis, self.weights = low_rank_form(tuple(sigma), tuple(self._powers), rates)
-
-        order = np.argsort(coupling)
-        self._pair = np.empty((len(sigma), len(sigma)), np.intp)
-        self._pair[first[order], second[order]] = self._pair[second[order], first[order]] = np.arange(len(order))
         self._bands = []
-        for own in np.array_split(order, math.ceil(len(order) / _PAIRS_IN_A_BAND)):
-            powers = self._powers[: 2 * mayer.terms_needed(coupling[own[-1]] / coldest), None]
-            ln_ratio = np.log(np.maximum(coupling[own] / self._strongest, 1e-300))
-            by_pair = np.exp(np.maximum(powers * ln_ratio, _LN_NEGLIGIBLE)) * (coupling[own] > 0) / (3 * powers - 3)
-            self._bands.append((first[own], second[own], coupling[own[-1]], 4 * np.pi * contact[own] ** 3 * by_pair))
+        for band in pairs.bands(math.ceil(len(pairs.coupling) / _PAIRS_IN_A_BAND)):
+            powers = self._powers[: 2 * pairs.terms_needed(coldest, band)]
+            self._bands.append((band, pairs.scaled(band, powers) / (3 * powers[:, None] - 3)))
 
     def by_field(self) -> "FieldKernel":
         """The kernel of H ∂I/∂H."""
@@ -152,20 +143,19 @@ class FieldKernel:
 
     def envelopes(self, control: Array) -> Array:
         temperature, strength = self._field.at(control)
-        coldest = float(temperature.min())
-        if coldest < self._coldest * (1 - 1e-9):
-            raise SolverError(f"T* = {coldest:.6g} is colder than the kernel was built for.")
+        coldest, pairs = float(temperature.min()), self._pairs
         alpha = np.outer(strength / temperature, self._dipole)
         orders = min(_orders(alpha.max() / 2, self._digits), self._table.shape[1])
         averages, slopes = (np.ascontiguousarray(each.mT) for each in legendre_averages(alpha, orders))
-        series = np.exp(self._ln_scale + np.outer(np.log(self._strongest / temperature), self._powers))
+        series = np.exp(self._ln_scale + np.outer(np.log(pairs.strongest / temperature), self._powers))
         series, sums = series[:, None] * self._basis, []
-        for first, second, strongest, by_pair in self._bands:
-            terms = min(2 * mayer.terms_needed(strongest / coldest), len(by_pair))
-            own = slice(min(_orders(2 * strongest / coldest, self._digits), orders))
+        for band, by_pair in self._bands:
+            first, second = (species[band] for species in pairs.members)
+            terms = min(2 * pairs.terms_needed(coldest, band), len(by_pair))
+            own = slice(min(_orders(2 * pairs.coupling[band][-1] / coldest, self._digits), orders))
             ours, theirs = averages[:, own, first], averages[:, own, second]
             products = (
                 ours * slopes[:, own, second] + slopes[:, own, first] * theirs if self._is_slope else ours * theirs
             )
             sums.append(series[..., :terms] @ (self._table[:terms, own] @ products * by_pair[:terms]))
-        return np.concatenate(sums, axis=2)[:, None].take(self._pair, axis=3)
+        return np.concatenate(sums, axis=2)[:, None].take(pairs.pair, axis=3)
