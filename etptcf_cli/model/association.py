@@ -15,8 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from etptcf_cli.errors import InputError, NotConvergedError
-from etptcf_cli.numerics.arrays import Array, Mask
-from etptcf_cli.numerics.linear import diagonal
+from etptcf_cli.numerics.arrays import Array, Mask, diagonal
 
 _FLOOR = 1e-170  # stands for c = 0, so that ln c and I/c stay finite
 _ROUNDING = 135  # of ln c in a sum over some hundred species, in units of the last bit: 3e-14 for a double

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from etptcf_cli.numerics.arrays import Array
-from etptcf_cli.numerics.between import SHORTEST, interpolate, lies_between, locate
-from etptcf_cli.numerics.curves import Solution, System, correct, length
+from etptcf_cli.numerics.curves import SHORTEST, Solution, System, correct, interpolate, length, lies_between, locate
 
 LOOP, FLAT, LOST = "closed loop", "lost in rounding", "not converged"
 """Why a curve ends, other than at a limit."""

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from etptcf_cli.errors import NotConvergedError
-from etptcf_cli.numerics.arrays import Array, Index, Mask
-from etptcf_cli.numerics.linear import solve_each
+from etptcf_cli.numerics.arrays import Array, Index, Mask, solve_each
 
 TOLERANCE = 1e-7
 """A last step this short leaves an error of about its square, which is rounding."""

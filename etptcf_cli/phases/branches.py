@@ -10,9 +10,17 @@ from typing import TypeAlias
 import numpy as np
 
 from etptcf_cli.numerics.arrays import Array, Index
-from etptcf_cli.numerics.between import between, estimate_root, fraction, interpolate, lies_between, locate
 from etptcf_cli.numerics.continuation import Limit, trace
-from etptcf_cli.numerics.curves import Solution, length
+from etptcf_cli.numerics.curves import (
+    Solution,
+    between,
+    estimate_root,
+    fraction,
+    interpolate,
+    length,
+    lies_between,
+    locate,
+)
 from etptcf_cli.phases import coordinates
 from etptcf_cli.phases.coordinates import LN_DENSITY, PARENT, TEMPERATURE, PhaseSystem
 from etptcf_cli.phases.equilibrium import AT_CRITICAL, BESIDE_CRITICAL, Curve, Kind, Step, Watcher, phase_distance

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etptcf_cli.numerics.arrays import Array, Mask, log_sum_exp, softmax
-from etptcf_cli.numerics.linear import diagonal
+from etptcf_cli.numerics.arrays import Array, Mask, diagonal, log_sum_exp, softmax
 from etptcf_cli.numerics.newton import Linearised
 from etptcf_cli.phases import coordinates
 from etptcf_cli.phases.coordinates import (

@@ -8,8 +8,7 @@ import numpy as np
 
 from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.numerics.arrays import Array
-from etptcf_cli.numerics.between import interpolate, lies_between, split
-from etptcf_cli.numerics.curves import Solution, length, solve
+from etptcf_cli.numerics.curves import Solution, interpolate, length, lies_between, solve, split
 from etptcf_cli.phases import isotherms
 from etptcf_cli.phases.branches import Branch
 from etptcf_cli.phases.coordinates import LN_DENSITY, LN_TEMPERATURE

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from etptcf_cli.errors import NotConvergedError
-from etptcf_cli.numerics.arrays import Array, Index, Mask, softmax
-from etptcf_cli.numerics.linear import diagonal, solve_each
+from etptcf_cli.numerics.arrays import Array, Index, Mask, diagonal, softmax, solve_each
 from etptcf_cli.phases.equilibrium import phase_distance, place
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.steps import convex_slopes, safe_fraction, take_step

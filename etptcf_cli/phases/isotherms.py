@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etptcf_cli.numerics.arrays import Array, Index, Mask
-from etptcf_cli.numerics.linear import batches
+from etptcf_cli.numerics.arrays import Array, Index, Mask, batches
 from etptcf_cli.phases.local_stability import is_flat, lowest_eigenvalue
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.stability import find_minima

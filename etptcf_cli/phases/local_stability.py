@@ -8,8 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from etptcf_cli.numerics.arrays import Array, Mask
-from etptcf_cli.numerics.linear import diagonal
+from etptcf_cli.numerics.arrays import Array, Mask, diagonal
 from etptcf_cli.phases.protocol import Mixture
 
 DILUTE = 1e-4

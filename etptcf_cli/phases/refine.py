@@ -6,11 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from etptcf_cli.errors import NotConvergedError
-from etptcf_cli.numerics.arrays import Array, Mask, log_sum_exp
-from etptcf_cli.numerics.between import SHORTEST
-from etptcf_cli.numerics.curves import Solution, correct, solve
+from etptcf_cli.numerics.arrays import Array, Mask, batches, log_sum_exp
+from etptcf_cli.numerics.curves import SHORTEST, Solution, correct, solve
 from etptcf_cli.numerics.interpolation import local_cubic
-from etptcf_cli.numerics.linear import batches
 from etptcf_cli.numerics.newton import TOLERANCE
 from etptcf_cli.phases.coexistence import Coexistence
 from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE, PhaseSystem

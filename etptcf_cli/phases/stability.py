@@ -11,8 +11,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from etptcf_cli.numerics.arrays import Array, Index, Mask, log_sum_exp, softmax
-from etptcf_cli.numerics.linear import batches
+from etptcf_cli.numerics.arrays import Array, Index, Mask, batches, log_sum_exp, softmax
 from etptcf_cli.phases.descent import descend
 from etptcf_cli.phases.equilibrium import Equilibrium, Kind
 from etptcf_cli.phases.local_stability import softest

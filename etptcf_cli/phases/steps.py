@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from etptcf_cli.numerics.arrays import Array, Mask, log_sum_exp, softmax
-from etptcf_cli.numerics.linear import diagonal
+from etptcf_cli.numerics.arrays import Array, Mask, diagonal, log_sum_exp, softmax
 from etptcf_cli.phases.local_stability import stability_matrix
 from etptcf_cli.phases.protocol import Mixture
 

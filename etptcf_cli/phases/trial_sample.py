@@ -11,9 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from etptcf_cli.numerics.arrays import Array, Index, Mask, log_sum_exp
+from etptcf_cli.numerics.arrays import Array, Index, Mask, batches, log_sum_exp
 from etptcf_cli.numerics.interpolation import hermite_weights
-from etptcf_cli.numerics.linear import batches
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.tangent_planes import Planes
 

@@ -7,8 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from etptcf_cli.errors import NotConvergedError
-from etptcf_cli.numerics.between import lies_between, split
-from etptcf_cli.numerics.curves import Solution, correct, length, solve
+from etptcf_cli.numerics.curves import Solution, correct, length, lies_between, solve, split
 from etptcf_cli.numerics.newton import TOLERANCE
 from etptcf_cli.phases import stability
 from etptcf_cli.phases.branches import Branch

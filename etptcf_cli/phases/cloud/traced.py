@@ -6,9 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from etptcf_cli.numerics.arrays import Array
-from etptcf_cli.numerics.between import between, fraction, interpolate, lies_between
 from etptcf_cli.numerics.continuation import ON_LIMIT
-from etptcf_cli.numerics.curves import Solution, length
+from etptcf_cli.numerics.curves import Solution, between, fraction, interpolate, length, lies_between
 from etptcf_cli.phases import branches, critical, stability
 from etptcf_cli.phases.branches import Branch, as_curve
 from etptcf_cli.phases.coexistence import Coexistence

@@ -7,9 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from etptcf_cli.numerics.arrays import Array, Index, Mask
+from etptcf_cli.numerics.arrays import Array, Index, Mask, batches
 from etptcf_cli.numerics.curves import solve
-from etptcf_cli.numerics.linear import batches
 from etptcf_cli.phases.coexistence import FIXED_STATE, Coexistence
 from etptcf_cli.phases.equilibrium import SAME_PHASE, Equilibrium
 from etptcf_cli.phases.flash.newton_step import (

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etptcf_cli.numerics.arrays import Array, Mask, softmax
-from etptcf_cli.numerics.linear import diagonal, solve_each
+from etptcf_cli.numerics.arrays import Array, Mask, diagonal, softmax, solve_each
 from etptcf_cli.phases.flash.splits import Splits, balanced
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.steps import reflected_slopes, safe_fraction, take_step

@@ -11,8 +11,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from etptcf_cli.numerics.arrays import Array, Mask
-from etptcf_cli.numerics.linear import batches
+from etptcf_cli.numerics.arrays import Array, Mask, batches
 from etptcf_cli.phases.equilibrium import Equilibrium
 from etptcf_cli.phases.flash.newton_step import CLOSE, NewtonStep, newton_step, stepped
 from etptcf_cli.phases.flash.splits import Splits

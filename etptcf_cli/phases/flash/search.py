@@ -11,8 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from etptcf_cli.errors import NotConvergedError
-from etptcf_cli.numerics.arrays import Array, Index
-from etptcf_cli.numerics.linear import batches
+from etptcf_cli.numerics.arrays import Array, Index, batches
 from etptcf_cli.numerics.newton import TOLERANCE
 from etptcf_cli.phases.coexistence import FIXED_STATE
 from etptcf_cli.phases.descent import descend
