@@ -30,7 +30,7 @@ from etptcf_cli.output.points import Points
 from etptcf_cli.output.result import Row
 from etptcf_cli.output.screen import TEMPERATURE_COLUMNS, Item
 from etptcf_cli.output.tables import Json
-from etptcf_cli.phases.cloud.diagram import find_cloud_diagram
+from etptcf_cli.phases.cloud import find_cloud_diagram
 from etptcf_cli.phases.equilibrium import Equilibrium, Kind
 from etptcf_cli.phases.stability import are_stable
 

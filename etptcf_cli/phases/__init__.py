@@ -1,8 +1,8 @@
 """What follows from any free energy. Nothing here knows about dipoles: a model is whatever follows `Model`."""
 
 from etptcf_cli.phases.binodal import trace_binodal as trace_binodal
-from etptcf_cli.phases.cloud.diagram import CloudDiagram as CloudDiagram
-from etptcf_cli.phases.cloud.diagram import find_cloud_diagram as find_cloud_diagram
+from etptcf_cli.phases.cloud import CloudDiagram as CloudDiagram
+from etptcf_cli.phases.cloud import find_cloud_diagram as find_cloud_diagram
 from etptcf_cli.phases.critical import find_critical_points as find_critical_points
 from etptcf_cli.phases.equilibrium import Equilibrium as Equilibrium
 from etptcf_cli.phases.equilibrium import Kind as Kind

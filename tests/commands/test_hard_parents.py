@@ -16,8 +16,8 @@ from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.config.reader import job_of, read_source, source_of
 from etptcf_cli.keys import Config
 from etptcf_cli.phases import are_stable, find_phases, find_spinodal
-from etptcf_cli.phases.cloud.seeds import seed_from_bracket
-from etptcf_cli.phases.cloud.traced import CloudBranches
+from etptcf_cli.phases.cloud import seed_from_bracket
+from etptcf_cli.phases.cloud_branches import CloudBranches
 from etptcf_cli.phases.critical import find_critical_points
 from etptcf_cli.phases.equilibrium import unwatched
 from etptcf_cli.phases.flash import minimise

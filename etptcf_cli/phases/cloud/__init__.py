@@ -1,1 +1,0 @@
-"""Cloud and shadow curves."""
