@@ -9,17 +9,17 @@ from etptcf_cli.calculations.discretisation import Discretisation
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.phases.equilibrium import Equilibrium
 from etptcf_cli.phases.flash.minimise import minimise
-from etptcf_cli.phases.flash.rounding import sharpened
+from etptcf_cli.phases.flash.newton_step import sharpened
 from etptcf_cli.phases.flash.search import (
     ON_BOUNDARY,
     flash_all,
     homogeneous,
     leads_to_new_phase,
     new_phases,
+    parted,
     plainly_below,
     start_near,
 )
-from etptcf_cli.phases.flash.starts import parted
 from etptcf_cli.phases.refine import transfer, transferred_phases
 from etptcf_cli.phases.stability import find_minima
 from etptcf_cli.phases.tangent_planes import Planes

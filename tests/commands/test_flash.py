@@ -9,8 +9,7 @@ from numpy.testing import assert_allclose
 import etptcf_cli as etptcf
 from etptcf_cli import Binodal, State, Temperature
 from etptcf_cli.phases.flash import search
-from etptcf_cli.phases.flash.search import find_phases
-from etptcf_cli.phases.flash.starts import joined_by
+from etptcf_cli.phases.flash.search import find_phases, joined_by
 from etptcf_cli.phases.protocol import Mixture
 
 

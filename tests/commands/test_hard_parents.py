@@ -21,7 +21,7 @@ from etptcf_cli.phases.cloud_branches import CloudBranches
 from etptcf_cli.phases.critical import find_critical_points
 from etptcf_cli.phases.equilibrium import unwatched
 from etptcf_cli.phases.flash import minimise
-from etptcf_cli.phases.flash.rounding import finished
+from etptcf_cli.phases.flash.newton_step import finished
 from etptcf_cli.phases.flash.search import homogeneous
 from etptcf_cli.phases.isotherms import Bracket
 from etptcf_cli.phases.local_stability import stability_matrix

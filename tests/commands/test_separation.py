@@ -11,7 +11,7 @@ from scipy import stats
 import etptcf_cli as etptcf
 from etptcf_cli import Distribution, Material, Numerics, Separation, State, Temperature
 from etptcf_cli.phases.flash import search
-from etptcf_cli.phases.flash.starts import joined_by
+from etptcf_cli.phases.flash.search import joined_by
 
 ROOM = State(temperature_k=293, volume_fraction=0.1)
 

@@ -15,11 +15,11 @@ from etptcf_cli.phases.flash.newton_step import (
     CLOSE,
     MOST_SHRINKAGE,
     NewtonStep,
+    finished,
     newton_step,
     safe_step_fraction,
     stepped,
 )
-from etptcf_cli.phases.flash.rounding import finished
 from etptcf_cli.phases.flash.splits import Splits, balanced, halved
 from etptcf_cli.phases.protocol import Mixture
 

@@ -1,10 +1,18 @@
-"""Newton's step towards the least free energy of splits, and how much of it is safe."""
+"""Newton's step towards the least free energy of splits, and how much of it is safe.
 
-from typing import NamedTuple
+Between neighbouring liquids of a deep well, the free energy is so flat that its last bit moves their volumes by 1e-6 or
+more. Newton's method gets past that if its residual has more digits; its matrix needs none. The model must have a
+method `extended_potentials`, which gives the excess μᵢ and the pressures with the digits of `np.longdouble` densities.
+Where that type is no longer than a double, as on Windows and on Apple's ARM processors, nothing is gained.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from etptcf_cli.numerics.arrays import Array, Mask, diagonal, softmax, solve_each
+from etptcf_cli.numerics.arrays import Array, Mask, batches, diagonal, softmax, solve_each
+from etptcf_cli.phases.equilibrium import Equilibrium
 from etptcf_cli.phases.flash.splits import Splits, balanced
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.steps import reflected_slopes, safe_fraction, take_step
@@ -15,6 +23,11 @@ _LONGEST_STRIDE = 2
 _DRAINED, _MOST_DROP = 0.05, 50  # with less of a species than that share, a phase may lose this much of it at once
 _TRACE = 1e-3  # a species with less influence on its phase is nearly ideal, so its plain step is exact
 MOST_SHRINKAGE, _MOST_GROWTH = 0.9, 20  # of a phase's volume in one step
+
+_FEWEST_PHASES = 3  # two are that flat only beside a critical point, where the equations of coexistence keep digits
+_MOST_VOLUME_ERROR = 1e-3  # a longer step is not safe without a search along it
+_STEPS = 2  # the first removes the rounding, and the second shows that it has
+_GAIN = 0.1  # a second step that is no shorter than this share of the first is rounding too
 
 
 class NewtonStep(NamedTuple):
@@ -100,3 +113,51 @@ def stepped(mixture: Mixture, splits: Splits, newton: NewtonStep, step_fraction:
     ln_rho = take_step(mixture, splits.ln_rho.reshape(-1, species), step.reshape(-1, species)).reshape(step.shape)
     volumes = splits.volumes * (1 + step_fraction[:, None] * newton.growth)
     return balanced(mixture, splits._replace(ln_rho=ln_rho, volumes=volumes))
+
+
+def _limited_by_rounding(
+    mixture: Mixture, points: Mapping[int, Equilibrium], allowed: float
+) -> Iterator[tuple[Splits, Array]]:
+    """Batches of the points that are a minimum but for a rounding error in volume above `allowed`, with that error."""
+    if not hasattr(mixture.model, "extended_potentials"):
+        return
+    for group in Splits.of({state: point for state, point in points.items() if len(point.ln_rho) >= _FEWEST_PHASES}):
+        for rows in batches(np.flatnonzero(group.gaps.min(axis=(1, 2)) > CLOSE).tolist(), 2 * len(mixture.volumes)):
+            splits = group.take(np.array(rows))
+            newton = newton_step(mixture, splits)
+            volume_error = newton.volume_change(splits.own_shares)
+            rounded = newton.convex & (volume_error > allowed) & (volume_error < _MOST_VOLUME_ERROR)
+            if rounded.any():
+                yield splits.take(rounded), volume_error[rounded]
+
+
+def _refined(mixture: Mixture, splits: Splits) -> tuple[Splits, NewtonStep, Mask]:
+    """The splits after steps in extended precision, the last of those, and where all could be taken."""
+    states, count, species = shape = splits.ln_rho.shape
+    possible = np.ones(states, bool)
+    for _ in range(_STEPS):
+        ln_rho, temperature = splits.ln_rho.astype(np.longdouble), splits.temperature.repeat(count)
+        mu, pressure = cast(Any, mixture.model).extended_potentials(temperature, np.exp(ln_rho).reshape(-1, species))
+        newton = newton_step(mixture, splits, (ln_rho + mu.reshape(shape), pressure.reshape(states, count)))
+        splits, balances = stepped(mixture, splits, newton, np.ones(states))
+        possible &= balances & newton.convex
+    return splits, newton, possible
+
+
+def finished(mixture: Mixture, guesses: Mapping[int, Equilibrium], tolerance: float) -> dict[int, Equilibrium]:
+    """The solutions for those numbered guesses whose steps only rounding has kept above the `tolerance`."""
+    solved: dict[int, Equilibrium] = {}
+    for rounded, _ in _limited_by_rounding(mixture, guesses, 0):
+        splits, last, possible = _refined(mixture, rounded)
+        length = last.length(splits.gaps.min(axis=(1, 2)), splits.own_shares)
+        solved |= splits.take(possible & (length < tolerance)).points()
+    return solved
+
+
+def sharpened(mixture: Mixture, points: Mapping[int, Equilibrium], allowed: float) -> dict[int, Equilibrium]:
+    """Those of the numbered solutions in which rounding moves a volume by more than `allowed`, with more digits."""
+    mixture, sharp = mixture.with_room, dict[int, Equilibrium]()
+    for rounded, volume_error in _limited_by_rounding(mixture, points, allowed):
+        splits, last, possible = _refined(mixture, rounded)
+        sharp |= splits.take(possible & (last.volume_change(splits.own_shares) < _GAIN * volume_error)).points()
+    return sharp
