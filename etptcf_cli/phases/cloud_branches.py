@@ -28,10 +28,9 @@ from etptcf_cli.phases import branches, critical, stability
 from etptcf_cli.phases.branches import Branch, as_curve
 from etptcf_cli.phases.coexistence import NOTHING_FIXED, Coexistence
 from etptcf_cli.phases.coordinates import LN_DENSITY, LN_TEMPERATURE, PARENT, SHADOW, STATE, TEMPERATURE
-from etptcf_cli.phases.descent import descend
 from etptcf_cli.phases.equilibrium import Curve, Equilibrium, Kind, Watcher, phase_distance
 from etptcf_cli.phases.protocol import Mixture
-from etptcf_cli.phases.stability import find_minima
+from etptcf_cli.phases.stability import descend, find_minima
 from etptcf_cli.phases.tangent_planes import Planes
 
 _BESIDE_CRITICAL = 0.08  # the length from a critical point at which a cloud point is still easy to solve

@@ -11,9 +11,11 @@ from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.config.reader import job_of, source_of
 from etptcf_cli.keys import Config
 from etptcf_cli.numerics.arrays import softmax
-from etptcf_cli.phases import Mixture, descent, find_critical_points, find_phases, stability, steps, trial_sample
+from etptcf_cli.phases import Mixture, find_critical_points, find_phases, stability, steps
 from etptcf_cli.phases.equilibrium import phase_distance
+from etptcf_cli.phases.stability import descend
 from etptcf_cli.phases.tangent_planes import ROUNDING, Planes, rounding
+from etptcf_cli.phases.trial_phases import TrialSample
 
 
 def plane_of(temperature, density, nodes, model, distribution, shell_nm=None, well=None):
@@ -98,7 +100,7 @@ def evaluations(monkeypatch, mixture, work):
 
 def test_the_states_of_an_isotherm_share_one_sample(monkeypatch, isotherm):
     mixture, planes = isotherm
-    sample = trial_sample.TrialSample(mixture)
+    sample = TrialSample(mixture)
     assert evaluations(monkeypatch, mixture, lambda: sample.local_minima(planes)) == 3 * 5
     assert evaluations(monkeypatch, mixture, lambda: sample.local_minima(planes[np.arange(5)])) == 0
 
@@ -106,7 +108,7 @@ def test_the_states_of_an_isotherm_share_one_sample(monkeypatch, isotherm):
 def test_the_sample_of_many_materials_costs_no_more_than_its_most_peaks(monkeypatch):
     many = discrete(np.linspace(0.9, 1.1, 40), np.ones(40), dipole_factor=np.resize([1, 0.5, 0.8], 40))
     mixture, planes = plane_of(0.15, 0.05, 40, {}, many)
-    assert evaluations(monkeypatch, mixture, lambda: trial_sample.TrialSample(mixture).local_minima(planes)) <= 16 * 5
+    assert evaluations(monkeypatch, mixture, lambda: TrialSample(mixture).local_minima(planes)) <= 16 * 5
 
 
 def test_a_known_phase_that_is_slightly_off_is_no_new_phase(isotherm):
@@ -119,7 +121,7 @@ def test_a_known_phase_that_is_slightly_off_is_no_new_phase(isotherm):
 
 def test_a_peak_is_widened_to_about_the_liquid_that_it_stands_for():
     mixture, planes = plane_of(0.16, 0.7, *A_STRETCHED_LIQUID[2:])
-    _, starts = trial_sample.TrialSample(mixture).local_minima(planes)
+    _, starts = TrialSample(mixture).local_minima(planes)
     assert 0 < phase_distance(starts, planes.known[0]).max() < 0.3
 
 
@@ -181,7 +183,7 @@ def test_the_allowance_for_rounding_grows_with_the_binding():
 def test_starts_that_end_in_one_minimum_give_it_once(isotherm):
     mixture, planes = isotherm
     liquids = mixture.parent(np.log(np.linspace(0.4, 0.6, 5)))
-    minima = descent.descend(mixture, planes, np.full(5, 30), liquids)
+    minima = descend(mixture, planes, np.full(5, 30), liquids)
     assert (len(minima.plane), len(minima.of(30))) == (5, 1)
 
 

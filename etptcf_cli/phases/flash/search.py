@@ -15,13 +15,12 @@ from etptcf_cli.numerics.arrays import Array, Index, Mask, batches, log_sum_exp
 from etptcf_cli.numerics.newton import TOLERANCE
 from etptcf_cli.phases.coexistence import FIXED_STATE
 from etptcf_cli.phases.critical import soft_mode
-from etptcf_cli.phases.descent import descend
 from etptcf_cli.phases.equilibrium import Equilibrium, Kind, phase_distance
 from etptcf_cli.phases.flash.minimise import brought_to_rest, coexisting
 from etptcf_cli.phases.flash.splits import Splits, balanced
 from etptcf_cli.phases.local_stability import DILUTE
 from etptcf_cli.phases.protocol import Mixture
-from etptcf_cli.phases.stability import find_minima
+from etptcf_cli.phases.stability import descend, find_minima
 from etptcf_cli.phases.tangent_planes import Minima, Planes
 
 _LEAST_SHARE = 34  # −ln of the least share of a species that a new phase starts with; less is rounding

@@ -1,4 +1,4 @@
-"""A fixed sample of liquids, from whose local minima the stability test descends.
+"""Where the stability test starts: in the gas, beside soft phases, and at the minima of a fixed sample of liquids.
 
 The free energy of a trial phase does not depend on the state that is tested; only the tangent plane does. So it is
 evaluated once for an isotherm, on narrow peaks across the species, and its distance from any plane is a matrix product.
@@ -7,17 +7,19 @@ A real phase is wider than a peak. The peak's own μᵢ say how much of each spe
 
 import math
 from collections.abc import Sequence
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from etptcf_cli.numerics.arrays import Array, Index, Mask, batches, log_sum_exp
+from etptcf_cli.numerics.arrays import Array, Index, Mask, batches, log_sum_exp, softmax
 from etptcf_cli.numerics.interpolation import hermite_weights
+from etptcf_cli.phases.local_stability import softest
 from etptcf_cli.phases.protocol import Mixture
+from etptcf_cli.phases.steps import MOST_COMPRESSION
 from etptcf_cli.phases.tangent_planes import Planes
 
-DENSEST_START = 0.98
-"""Of the ceiling, which leaves a start room to move."""
+_DENSEST_START = 0.98  # of the ceiling, which leaves a start room to move
 
 _FEWEST_PEAKS, _MOST_PEAKS = 4, 16
 _REACH_OF_A_PEAK = 0.3  # in ln of the particle volume: a tenth in diameter, about the spread of a dense phase
@@ -30,6 +32,9 @@ _EVALUATED, _INTERPOLATED = 5, 48  # packing fractions of each peak
 _SAME_LIQUID = 0.1  # liquids of neighbouring peaks that differ more in packing are on different branches
 _MIXING = math.log(2)  # a peak that is only this much above its neighbour may get below it as it widens
 _ISOTHERM_RATIO = 1.15  # between these, the free energy is near enough to linear in 1/T
+_SOFT = 0.2  # a phase with a lower eigenvalue may have another beside it, which is too near for the sample to show
+_DILUTE = 0.01  # a packing fraction below which a gas is ideal but for its chains, whose mode is always soft
+_LONGEST_IN_A_TRACE = 1e6  # of a step in ln ρᵢ; a longer one would leave the other species no digits
 
 
 def _peaks(mixture: Mixture) -> tuple[Array, Mask]:
@@ -79,7 +84,7 @@ class TrialSample:
         self._ln_fractions, self._are_neighbours = _with_holes_filled(mixture, peaks, are_neighbours)
         self._fractions = np.exp(self._ln_fractions)
         self._mean_volumes = (self._fractions @ mixture.volumes)[:, None]
-        self._packing = np.linspace(_THINNEST, DENSEST_START * mixture.ceiling, _INTERPOLATED)
+        self._packing = np.linspace(_THINNEST, _DENSEST_START * mixture.ceiling, _INTERPOLATED)
         roots = np.sqrt(self._packing)  # closer together where critical points lie
         self._evaluated = np.linspace(roots[0], roots[-1], _EVALUATED) ** 2
         # What hard spheres add is a parabola in η/(1 − η).
@@ -140,3 +145,54 @@ class TrialSample:
         may_widen = (packing < _INTERPOLATED - 1) & (peak < self._peaks)
         liquids = np.where(may_widen[:, None], widened, self._ln_fractions[peak])
         return plane, liquids + (np.log(self._packing[packing]) - log_sum_exp(liquids + np.log(self._volumes)))[:, None]
+
+
+_samples: WeakKeyDictionary[Mixture, TrialSample] = WeakKeyDictionary()
+
+
+def _packed(mixture: Mixture, ln_rho: Array, packing: Array | float) -> Array:
+    return ln_rho + (np.log(packing) - log_sum_exp(ln_rho + np.log(mixture.volumes)))[..., None]
+
+
+def _sampled(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
+    if mixture not in _samples:
+        _samples[mixture] = TrialSample(mixture)
+    return _samples[mixture].local_minima(planes)
+
+
+def _gas(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
+    """The ideal gas at the plane's potentials, less the work of making room for each particle.
+
+    At a high pressure it is packed as hard spheres would be.
+    """
+    gas = planes.potential - np.outer(np.maximum(planes.pressure, 0), mixture.volumes)
+    eta = np.geomspace(_DILUTE, _DENSEST_START * mixture.ceiling, 100)
+    hard_spheres = eta * (1 + eta + eta**2 - eta**3) / (1 - eta) ** 3
+    packing = np.interp(planes.pressure * (softmax(gas) @ mixture.volumes), hard_spheres, eta)
+    packed = _packed(mixture, gas, packing)
+    return np.arange(len(gas)), np.where(packing[:, None] > _DILUTE, packed, np.minimum(gas, packed))
+
+
+def _beside_soft_phases(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
+    """On either side of each known phase that is nearly unstable, by a factor of e along its soft mode."""
+    is_repeated = np.tril((planes.known[:, :, None] == planes.known[:, None]).all(axis=3), -1).any(axis=2)
+    plane, phase = ((mixture.packing(planes.known) > _DILUTE) & ~is_repeated).nonzero()
+    known = planes.known[plane, phase]
+    if not len(known):
+        return plane, known
+    eigenvalue, mode = softest(np.exp(known), mixture.model.evaluate(planes.temperature[plane], np.exp(known)).hessian)
+    plane, known, mode = (each[eigenvalue < _SOFT] for each in (plane, known, mode))
+    by_volume, packing = softmax(known + np.log(mixture.volumes)), mixture.packing(known)
+    steps = np.array([mode, -mode]) / np.sqrt(np.vecdot(by_volume, mode**2) + 1e-300)[:, None]
+    steps /= np.maximum(np.abs(steps).max(axis=2, keepdims=True) / _LONGEST_IN_A_TRACE, 1)
+    densest = np.clip(_DENSEST_START * mixture.ceiling, packing, packing + MOST_COMPRESSION)
+    moved = np.clip(packing * np.exp(np.vecdot(by_volume, steps)), packing - MOST_COMPRESSION, densest)
+    return np.tile(plane, 2), np.concatenate(_packed(mixture, known + steps, moved))
+
+
+def spread_of_starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
+    """The plane (M,) and ln ρᵢ (M, N) of every start, plane by plane."""
+    kinds = (kind(mixture, planes) for kind in (_gas, _beside_soft_phases, _sampled))
+    plane, trials = map(np.concatenate, zip(*kinds, strict=True))
+    order = np.argsort(plane, kind="stable")
+    return plane[order], trials[order]
