@@ -15,8 +15,9 @@ from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
 from etptcf_cli.calculations.tabulate import points_change, tabulate
 from etptcf_cli.errors import NotConvergedError, ToleranceError, UnsettledError
 from etptcf_cli.numerics.newton import TOLERANCE
-from etptcf_cli.phases import movement, refine
+from etptcf_cli.phases import refine
 from etptcf_cli.phases.equilibrium import AT_CRITICAL, Curve, Equilibrium, Kind
+from etptcf_cli.phases.refine import movement
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,14 +148,14 @@ class Convergence(ABC):
         if not first_rise:
             return True
         meshes = old.discretisation, new.discretisation
-        moved = movement.distance(old.points, meshes[0], new.points, meshes[1], of_energies=True)
+        moved = movement(old.points, meshes[0], new.points, meshes[1], of_energies=True)
         return moved < _TRUSTED_MOVE and not (old.borderline and old.discretisation is self.coarsest)
 
     def change(self, old: SolvedCurves, new: SolvedCurves) -> float:
         """The largest relative change of anything that is reported of the stable points."""
         coarse, fine = old.discretisation, new.discretisation
         pairs = [pair for pair in zip(old.points, new.points, strict=True) if pair[0].stable]
-        change = movement.distance([a for a, _ in pairs], coarse, [b for _, b in pairs], fine)
+        change = movement([a for a, _ in pairs], coarse, [b for _, b in pairs], fine)
         alike = [(a, b) for a, b in pairs if a.kind is not Kind.TURNING and len(a.ln_rho) == len(b.ln_rho)]
         before, after = tabulate(coarse, [tuple(a for a, _ in alike)]), tabulate(fine, [tuple(b for _, b in alike)])
         return max(change, points_change(before, after))

@@ -18,8 +18,8 @@ from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.quadrature import Rule, interpolation_matrix
 from etptcf_cli.parents.continuous import Truncated
 from etptcf_cli.parents.discrete import FEW_SPECIES, Discrete, Sample
-from etptcf_cli.phases.movement import LN_THIN
 from etptcf_cli.phases.protocol import MARGIN, OVERSHOOT, Mixture
+from etptcf_cli.phases.refine import LN_THIN
 
 Errors: TypeAlias = Sequence[tuple[int, float]]
 """The nodes and the estimated error of each round so far."""
