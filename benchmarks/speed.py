@@ -29,8 +29,8 @@ from rich.table import Table
 
 import etptcf_cli as etptcf
 from etptcf_cli.model.dipolar import DipolarAssociation
-from etptcf_cli.model.exact_kernel import ExactKernel
-from etptcf_cli.model.ferrofluid import DipolarHardSpheres
+from etptcf_cli.model.forces import DipolarHardSpheres
+from etptcf_cli.model.kernel import ExactKernel
 from etptcf_cli.parents.continuous import Beta
 
 CONFIG = workloads.PAPER

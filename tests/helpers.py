@@ -14,8 +14,8 @@ import etptcf_cli as etptcf
 from etptcf_cli.cli import main
 from etptcf_cli.config.reader import job_of, read_source
 from etptcf_cli.model.dipolar import DipolarAssociation
-from etptcf_cli.model.exact_kernel import ExactKernel
-from etptcf_cli.model.ferrofluid import DipolarHardSpheres
+from etptcf_cli.model.forces import DipolarHardSpheres
+from etptcf_cli.model.kernel import ExactKernel
 from etptcf_cli.model.percus_yevick import Rates
 from etptcf_cli.sizes.reader import read_size_table
 

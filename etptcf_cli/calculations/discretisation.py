@@ -11,8 +11,8 @@ import numpy as np
 
 from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.keys import MOST_NODES
-from etptcf_cli.model.exact_kernel import ExactKernel
-from etptcf_cli.model.ferrofluid import DipolarHardSpheres
+from etptcf_cli.model.forces import DipolarHardSpheres
+from etptcf_cli.model.kernel import ExactKernel
 from etptcf_cli.model.yukawa_kernel import YukawaFit, YukawaKernel
 from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.quadrature import Rule, interpolation_matrix

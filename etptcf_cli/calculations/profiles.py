@@ -7,7 +7,7 @@ import numpy as np
 from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
 from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.errors import InputError
-from etptcf_cli.model.ferrofluid import DipolarHardSpheres
+from etptcf_cli.model.forces import DipolarHardSpheres
 from etptcf_cli.numerics.arrays import Array, log_sum_exp
 from etptcf_cli.numerics.interpolation import chebyshev_interpolation, chebyshev_points
 from etptcf_cli.numerics.quadrature import Rule

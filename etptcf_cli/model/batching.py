@@ -8,8 +8,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from etptcf_cli.model.bond_volumes import BondVolumes
-from etptcf_cli.model.isotherm_volumes import IsothermVolumes, Tables
+from etptcf_cli.model.bond_volumes import BondVolumes, IsothermVolumes, Tables
 from etptcf_cli.model.kernel import Kernel
 from etptcf_cli.model.narrow_kernel import NarrowKernel, NarrowVolumes
 from etptcf_cli.model.percus_yevick import Transform

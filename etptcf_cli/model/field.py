@@ -15,8 +15,8 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from etptcf_cli.model import mayer
-from etptcf_cli.model.exact_kernel import low_rank_form
-from etptcf_cli.model.pair_series import SortedPairs
+from etptcf_cli.model.kernel import low_rank_form
+from etptcf_cli.model.mayer import SortedPairs
 from etptcf_cli.model.percus_yevick import Rates
 from etptcf_cli.numerics.arrays import Array
 

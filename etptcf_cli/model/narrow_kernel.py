@@ -13,9 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from etptcf_cli.model.bond_volumes import Partners
-from etptcf_cli.model.exact_kernel import ExactKernel
-from etptcf_cli.model.kernel import Pivots
-from etptcf_cli.model.pair_series import PairSeries
+from etptcf_cli.model.kernel import ExactKernel, Pivots
+from etptcf_cli.model.mayer import PairSeries
 from etptcf_cli.model.percus_yevick import Rates, Transform
 from etptcf_cli.numerics.arrays import Array
 

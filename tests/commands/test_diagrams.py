@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import etptcf_cli as etptcf
 from etptcf_cli import Numerics, State, Temperature
 from etptcf_cli.errors import ToleranceError
-from etptcf_cli.model.exact_kernel import ExactKernel
+from etptcf_cli.model.kernel import ExactKernel
 from etptcf_cli.output.files import Outputs
 from etptcf_cli.output.plots import canvas
 

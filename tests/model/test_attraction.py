@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 
 from etptcf_cli.model.attraction import YukawaAttraction
 from etptcf_cli.model.dipolar import DipolarAssociation
-from etptcf_cli.model.exact_kernel import ExactKernel
-from etptcf_cli.model.ferrofluid import DipolarHardSpheres
+from etptcf_cli.model.forces import DipolarHardSpheres
+from etptcf_cli.model.kernel import ExactKernel
 from etptcf_cli.model.percus_yevick import Rates
 
 SIGMA = np.array([0.8, 1, 1, 1.3])

@@ -11,12 +11,12 @@ from scipy.integrate import quad
 import etptcf_cli as etptcf
 from etptcf_cli.errors import SolverError
 from etptcf_cli.model import mayer
+from etptcf_cli.model.bond_volumes import IsothermVolumes
 from etptcf_cli.model.core_shell import CoreShell
 from etptcf_cli.model.dipolar import DipolarAssociation
-from etptcf_cli.model.exact_kernel import ExactKernel
-from etptcf_cli.model.ferrofluid import DipolarHardSpheres
+from etptcf_cli.model.forces import DipolarHardSpheres
 from etptcf_cli.model.hard_spheres import HardSpheres
-from etptcf_cli.model.isotherm_volumes import IsothermVolumes
+from etptcf_cli.model.kernel import ExactKernel
 from etptcf_cli.model.narrow_kernel import NarrowKernel
 from etptcf_cli.model.percus_yevick import PercusYevick, Rates
 from etptcf_cli.model.yukawa_kernel import YukawaKernel
