@@ -13,7 +13,7 @@ from simulation.grand_canonical import Fluid
 from simulation.states import STATES, State, read_table
 
 import etptcf_cli as etptcf
-from etptcf_cli.calculations import accuracy as theory_error
+from etptcf_cli.calculations.remarks import OF_ENERGIES, OF_TEMPERATURES
 
 pytestmark = pytest.mark.slow
 FEW = np.ones(64)
@@ -80,7 +80,7 @@ def test_the_table_agrees_with_an_independent_code(name):
 def test_the_page_on_accuracy_is_current():
     for table in accuracy.tables():
         assert table in (ROOT / "docs/accuracy.md").read_text()
-    for theory, sentence in theory_error.OF_ENERGIES.items():
+    for theory, sentence in OF_ENERGIES.items():
         assert f"{np.abs(accuracy.errors(STATES, 'energy', theory)).max():.0f} %" in sentence
 
 
@@ -124,7 +124,7 @@ def test_free_dipoles_in_a_field_have_langevins_energy():
 
 
 def test_the_quoted_errors_of_the_temperatures_are_current():
-    points, quoted = list(phase_boundaries.critical_points()), theory_error.OF_TEMPERATURES
+    points, quoted = list(phase_boundaries.critical_points()), OF_TEMPERATURES
     worst = max(abs(phase_boundaries.error_of(point, "paper")) for point in points if not point.langevin)
     assert f"up to {worst:.0f} %" in quoted["paper"]
     errors = [phase_boundaries.error_of(point, "calibrated") for point in points]

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from etptcf_cli.batch.grid import Grid
-from etptcf_cli.calculations.accuracy import ON_THE_FIELD
+from etptcf_cli.calculations.remarks import ON_THE_FIELD
 from etptcf_cli.config.job import Job
 from etptcf_cli.errors import EtptcfError
 from etptcf_cli.keys import THEORIES, as_tables

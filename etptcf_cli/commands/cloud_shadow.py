@@ -15,8 +15,7 @@ from etptcf_cli.calculations.call import Options, call
 from etptcf_cli.calculations.convergence import SolvedCurves
 from etptcf_cli.calculations.curves import OverRange
 from etptcf_cli.calculations.discretisation import Discretisation
-from etptcf_cli.calculations.phase_plots import draw_spinodal
-from etptcf_cli.calculations.phase_result import hottest, phases_of
+from etptcf_cli.calculations.phase_result import draw_spinodal, hottest, phases_of
 from etptcf_cli.calculations.tabulate import tabulate, with_size_distributions
 from etptcf_cli.columns import require
 from etptcf_cli.commands.critical import CriticalResult

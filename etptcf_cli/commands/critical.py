@@ -11,8 +11,7 @@ from etptcf_cli.calculations.call import Options, call
 from etptcf_cli.calculations.convergence import SolvedCurves
 from etptcf_cli.calculations.curves import OverRange
 from etptcf_cli.calculations.discretisation import Discretisation
-from etptcf_cli.calculations.phase_plots import draw_spinodal
-from etptcf_cli.calculations.phase_result import PhaseResult, hottest
+from etptcf_cli.calculations.phase_result import PhaseResult, draw_spinodal, hottest
 from etptcf_cli.keys import RANGE, Distribution, Temperature
 from etptcf_cli.output.plots.pen import Pen, Quantity
 from etptcf_cli.output.plots.style import Axes

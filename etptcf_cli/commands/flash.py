@@ -6,15 +6,13 @@ Example: etptcf flash etptcf.toml --set state.density=0.2
 from collections.abc import Iterator
 from typing import Any, Unpack
 
-from etptcf_cli.calculations.at_states import AtStates
 from etptcf_cli.calculations.call import Options, call
 from etptcf_cli.calculations.convergence import SolvedCurves
+from etptcf_cli.calculations.curves import AtStates
 from etptcf_cli.calculations.discretisation import Discretisation
 from etptcf_cli.calculations.flashing import Flashing
-from etptcf_cli.calculations.phase_plots import diagram_figure, size_figure
-from etptcf_cli.calculations.phase_result import StatesResult
-from etptcf_cli.calculations.profiles import on_species
-from etptcf_cli.calculations.tabulate import with_size_distributions
+from etptcf_cli.calculations.phase_result import StatesResult, diagram_figure, size_figure
+from etptcf_cli.calculations.tabulate import on_species, with_size_distributions
 from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.keys import Distribution, State, Temperature
 from etptcf_cli.output.result import Row, View

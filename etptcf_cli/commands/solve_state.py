@@ -11,13 +11,19 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from etptcf_cli.calculations.at_states import AtStates
 from etptcf_cli.calculations.call import Options, call
 from etptcf_cli.calculations.convergence import SolvedCurves
+from etptcf_cli.calculations.curves import AtStates
 from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
 from etptcf_cli.calculations.phase_result import StatesResult
-from etptcf_cli.calculations.profiles import with_probes
-from etptcf_cli.calculations.tabulate import PRESSURE_FLOOR, SPREAD_FLOOR, relative_change, size_moments, tabulate
+from etptcf_cli.calculations.tabulate import (
+    PRESSURE_FLOOR,
+    SPREAD_FLOOR,
+    relative_change,
+    size_moments,
+    tabulate,
+    with_probes,
+)
 from etptcf_cli.columns import column, require
 from etptcf_cli.keys import Distribution, State, Temperature
 from etptcf_cli.model.dipolar import Structure

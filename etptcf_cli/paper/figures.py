@@ -7,8 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from etptcf_cli.calculations.phase_plots import draw_distribution
-from etptcf_cli.calculations.phase_result import PhaseResult
+from etptcf_cli.calculations.phase_result import PhaseResult, draw_distribution
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.output.plots import style
 from etptcf_cli.output.plots.fit_view import mayer_figure

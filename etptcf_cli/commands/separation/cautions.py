@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from etptcf_cli.calculations.accuracy import RANGE_FACTORS
+from etptcf_cli.calculations.remarks import RANGE_FACTORS
 from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.commands.separation.interval import contradicts_lognormal
 from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT, End

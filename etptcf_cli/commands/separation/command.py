@@ -7,7 +7,7 @@ from typing import Any, ClassVar, cast
 
 import numpy as np
 
-from etptcf_cli.calculations import accuracy, remarks
+from etptcf_cli.calculations import remarks
 from etptcf_cli.calculations.calculation import Answered, Calculation, GridStep, Observer, Stage
 from etptcf_cli.calculations.workers import counting_states
 from etptcf_cli.commands.separation import cautions, words
@@ -53,7 +53,7 @@ class SeparationCommand(Calculation[SeparationResult]):
         self.material = material_by_size(sample)
         asked = job.config.separation.range
         is_wanted = len(self.states[0]) <= MOST_BY_DEFAULT if asked is None else asked
-        self.has_range = is_wanted and not accuracy.unmeasured_settings(sample)
+        self.has_range = is_wanted and not remarks.unmeasured_settings(sample)
         self.has_sensitivity = bool(is_wanted and job.config.uncertain and len(self.states[0]))
         if self.has_sensitivity:
             check_ends(sample, self.reads)
@@ -144,7 +144,7 @@ class SeparationCommand(Calculation[SeparationResult]):
         solved_on = blocks[-1].rule if blocks else maker.rule if maker else None
         rule = solved_on or Rule(self.material.core[:1], np.zeros(1))
         parent = ParentNodes(sample.core_shell.sigma(rule.sizes), rule.weights, dipole=sample.dipoles(rule))
-        on_error = accuracy.in_a_line(sample, parent, on_dipoles=not words.is_unconfirmed(self.shares))
+        on_error = remarks.in_a_line(sample, parent, on_dipoles=not words.is_unconfirmed(self.shares))
         map_notes, last_warnings = list[str](), list[str]()
         if shared["complete"]:
             last_warnings += cautions.on_cut(sample, self._errors[1])
@@ -164,7 +164,7 @@ class SeparationCommand(Calculation[SeparationResult]):
                 *self._on_states(),
                 *map_notes,
                 *dict.fromkeys(note for block in blocks for note in block.notes),
-                *accuracy.on_field(sample, self.states),
+                *remarks.on_field(sample, self.states),
                 *remarks.on_shells(sample),
                 *sample.notes,
                 *([remarks.left_out(sample)] if sample.laboratory else []),

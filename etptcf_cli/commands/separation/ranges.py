@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etptcf_cli.calculations.accuracy import RANGE_FACTORS
+from etptcf_cli.calculations.remarks import RANGE_FACTORS
 from etptcf_cli.commands.separation.cuts import WholeSample, cuts_of
 from etptcf_cli.commands.separation.shares import Converged, attempted_shares, converged_shares
 from etptcf_cli.commands.separation.tables import MaterialBySize, Shares

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from etptcf_cli.calculations.accuracy import UNCONFIRMED
+from etptcf_cli.calculations.remarks import UNCONFIRMED
 from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.commands.separation.dilution import DenseLiquid
 from etptcf_cli.commands.separation.phrases import (
