@@ -11,17 +11,16 @@ from etptcf_cli.calculations import remarks
 from etptcf_cli.calculations.calculation import Answered, Calculation, GridStep, Observer, Stage
 from etptcf_cli.calculations.workers import counting_states
 from etptcf_cli.commands.separation import cautions, words
-from etptcf_cli.commands.separation.blocks import Block, solve_block
+from etptcf_cli.commands.separation.blocks import MOST_DILUTED, Block, DenseLiquid, diluted, solve_block
 from etptcf_cli.commands.separation.cuts import WholeSample, cuts_of
-from etptcf_cli.commands.separation.dilution import DenseLiquid, diluted
-from etptcf_cli.commands.separation.many_states import seeds_of
 from etptcf_cli.commands.separation.map.maker import MapMaker
-from etptcf_cli.commands.separation.phrases import state_in_words
 from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT
 from etptcf_cli.commands.separation.result import SeparationResult
 from etptcf_cli.commands.separation.sensitivity import check_ends, with_sensitivity
+from etptcf_cli.commands.separation.shares import seeds_of
 from etptcf_cli.commands.separation.tables import Shares
 from etptcf_cli.commands.separation.tabulate import material_by_size, no_shares, tabulate_lines
+from etptcf_cli.commands.separation.words import state_in_words
 from etptcf_cli.config.job import Job, Layer
 from etptcf_cli.errors import NotConvergedError, ToleranceError
 from etptcf_cli.keys import UNCERTAIN, Config, State
@@ -116,7 +115,7 @@ class SeparationCommand(Calculation[SeparationResult]):
             if len(work) > 1:
                 self.tell(GridStep(sum(len(each.states) for each in self._blocks.values()), len(density)))
         liquids = [liquid for block in self.blocks for liquid in block.liquids]
-        self.diluted = diluted(self.sample, liquids[: words.MOST_SPOKEN])
+        self.diluted = diluted(self.sample, liquids[:MOST_DILUTED])
         if self.has_sensitivity and self.shares.solved.all():
             self.tell(Stage("solving the ends of the uncertain inputs"))
             self._with_sensitivity = with_sensitivity(self.sample, self.shares, self.workers)

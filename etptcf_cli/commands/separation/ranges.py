@@ -1,10 +1,11 @@
-"""The range of a share within the theory's known error (docs/accuracy.md).
+"""The range of a share within the theory's known error (docs/accuracy.md), and the verdict that follows from it.
 
 Against simulation, that error is one of the temperature. So the shares somewhat below and above a state's temperature
-bracket the true one.
+bracket the true one. Particles that are more strongly coupled than simulation has checked may separate too.
 """
 
 from dataclasses import replace
+from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +15,18 @@ from etptcf_cli.commands.separation.cuts import WholeSample, cuts_of
 from etptcf_cli.commands.separation.shares import Converged, attempted_shares, converged_shares
 from etptcf_cli.commands.separation.tables import MaterialBySize, Shares
 from etptcf_cli.commands.separation.tabulate import tabulate_shares
-from etptcf_cli.commands.separation.unchecked import unchecked_share
-from etptcf_cli.numerics.arrays import Array, Mask
+from etptcf_cli.model.calibrated import past_what_was_checked
+from etptcf_cli.numerics.arrays import Array, Mask, softmax
+from etptcf_cli.numerics.quadrature import Rule
+from etptcf_cli.parents.continuous import Continuous, Truncated
 
 MOST_BY_DEFAULT = 20
 """States that get a range unasked. It takes up to three times as long as the shares alone."""
+
+_SIZES = 2001  # which were measured to give the share of a lognormal within 1e-4 of itself
+
+# Shares of the material: what no magnetometer sees, what it just does, what spoils a fluid, and most of it.
+_UNSEEN, _SEEN, _MUCH, _MOST = 1e-3, 0.01, 0.1, 0.5
 
 
 class End(NamedTuple):
@@ -95,3 +103,56 @@ def with_range(sample: WholeSample, states: Shares, ends: list[End]) -> Shares:
     most = np.maximum(shares.max(axis=0), 0 if states.unchecked_share is None else states.unchecked_share)
     extremes = np.column_stack([np.where(is_alone, 0, shares.min(axis=0)), most])
     return replace(states, dipoles_alone=is_alone, separated_share_range=extremes)
+
+
+def unchecked_share(sample: WholeSample, temperature: Array, field: float) -> Array:
+    """Of the whole sample, with its tail."""
+    rule = sample.fine_rule
+    if isinstance(sample.parent, Truncated):
+        edges = np.geomspace(rule.sizes[0], rule.sizes[-1], _SIZES)
+        rule = Rule(sizes := np.sqrt(edges[1:] * edges[:-1]), sample.parent.ln_shape(sizes) + np.log(sizes))
+    material, dipole = softmax(rule.ln_weights) * sample.material(rule.sizes, rule.factors), sample.dipoles(rule)
+    distinct, rows = np.unique(temperature, return_inverse=True)
+    coupling = np.outer(1 / distinct, dipole**2 / sample.core_shell.sigma(rule.sizes) ** 3)
+    past = past_what_was_checked(coupling, np.outer(field / distinct, dipole))
+    if isinstance(sample.parent, Continuous):  # each size stands for a cell, of which a part may be past
+        parts = np.clip(0.5 + past / (np.abs(np.gradient(past, axis=1)) + 1e-100), 0, 1)
+    else:
+        parts = np.heaviside(past, 0)
+    return np.minimum(parts @ material / material.sum(), 1)[rows]
+
+
+class Verdict(StrEnum):
+    STABLE = "stable"
+    MOSTLY_STABLE = "mostly stable"
+    MAY_SEPARATE = "may separate"
+    PARTLY_SEPARATES = "partly separates"
+    SEPARATES = "separates"
+    CANNOT_TELL = "cannot tell"
+
+
+def is_open(low: float, high: float) -> bool:
+    """Whether shares reach from little to most."""
+    return low < _MUCH and high - low > _MOST
+
+
+def extremes(states: Shares) -> tuple[Array, Array]:
+    """The least and the most share of each state."""
+    known = (states.separated_share, states.separated_share_range, states.interval)
+    shares = np.column_stack([each for each in known if each is not None])
+    unchecked = 0 if states.unchecked_share is None else states.unchecked_share
+    return shares.min(axis=1), np.maximum(shares.max(axis=1), unchecked)
+
+
+def verdict_of(low: float, high: float) -> Verdict:
+    if is_open(low, high):
+        return Verdict.CANNOT_TELL
+    if high < _MUCH:
+        return Verdict.STABLE if high < _UNSEEN else Verdict.MOSTLY_STABLE
+    if low < _SEEN:
+        return Verdict.MAY_SEPARATE
+    return Verdict.PARTLY_SEPARATES if low < _MOST else Verdict.SEPARATES
+
+
+def with_verdicts(states: Shares) -> Shares:
+    return replace(states, verdict=np.array([str(verdict_of(*ends)) for ends in zip(*extremes(states), strict=True)]))

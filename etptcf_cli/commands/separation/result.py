@@ -6,8 +6,7 @@ from typing import Any, Self
 
 from etptcf_cli.columns import require
 from etptcf_cli.commands.separation.map.plot import map_figure
-from etptcf_cli.commands.separation.sediment_plot import sediment_figure
-from etptcf_cli.commands.separation.sensitivity_plot import sensitivity_figure
+from etptcf_cli.commands.separation.plots import sediment_figure, sensitivity_figure
 from etptcf_cli.commands.separation.tables import Lines, MapMesh, MapTest, MaterialBySize, ShareMap, Shares, in_per_cent
 from etptcf_cli.config.concentrations import concentration_of
 from etptcf_cli.output import csv_output

@@ -8,10 +8,9 @@ import numpy as np
 
 from etptcf_cli.calculations.workers import Workers
 from etptcf_cli.commands.separation.cuts import WholeSample, varied
-from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT, solve_with_ends, with_range
+from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT, extremes, solve_with_ends, with_range, with_verdicts
 from etptcf_cli.commands.separation.tables import Shares
 from etptcf_cli.commands.separation.tabulate import material_by_size, tabulate_shares
-from etptcf_cli.commands.separation.verdict import extremes, with_verdicts
 from etptcf_cli.config.unusual import refuse_unusual
 from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.keys import UNCERTAIN

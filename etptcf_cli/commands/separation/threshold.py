@@ -12,10 +12,9 @@ import numpy as np
 from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.commands.separation.map.lines import Crossings, polished, with_extremes
 from etptcf_cli.commands.separation.map.surface import Bracket, MapState, Plan, Position, Surface, narrowed
+from etptcf_cli.commands.separation.ranges import unchecked_share, verdict_of
 from etptcf_cli.commands.separation.shares import Converged
 from etptcf_cli.commands.separation.tables import Shares
-from etptcf_cli.commands.separation.unchecked import unchecked_share
-from etptcf_cli.commands.separation.verdict import verdict_of
 from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.model.field import Ramp
 
