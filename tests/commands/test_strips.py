@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from etptcf_cli.commands.separation.map.strips import Row, between, cross_edges, divided, interpolated, misses
+from etptcf_cli.commands.separation.map.mesh import divided, interpolated
+from etptcf_cli.commands.separation.map.strips import Row, between, cross_edges, misses
 
 
 def front(at):

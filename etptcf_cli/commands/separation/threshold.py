@@ -10,8 +10,8 @@ from itertools import pairwise
 import numpy as np
 
 from etptcf_cli.commands.separation.cuts import WholeSample
-from etptcf_cli.commands.separation.map.lines import Crossings, polished, with_extremes
-from etptcf_cli.commands.separation.map.surface import Bracket, MapState, Plan, Position, Surface, narrowed
+from etptcf_cli.commands.separation.map.crossings import Bracket, Crossings, narrowed, polished, with_extremes
+from etptcf_cli.commands.separation.map.surface import MapState, Plan, Position, Surface
 from etptcf_cli.commands.separation.ranges import unchecked_share, verdict_of
 from etptcf_cli.commands.separation.shares import Converged
 from etptcf_cli.commands.separation.tables import Shares

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import groupby
+from itertools import chain, groupby, pairwise
 
 import numpy as np
 from msgspec import structs
@@ -13,10 +13,20 @@ from etptcf_cli.calculations.convergence import SolvedCurves
 from etptcf_cli.calculations.workers import Workers
 from etptcf_cli.commands.cloud_shadow import CloudShadow
 from etptcf_cli.commands.separation.cuts import WholeSample
-from etptcf_cli.commands.separation.map.isotherm import solved_isotherm
-from etptcf_cli.commands.separation.map.lines import find_crossings, quality_lines
-from etptcf_cli.commands.separation.map.mesh import WRONG, CrossedEdge, Mesh, Strip
-from etptcf_cli.commands.separation.map.surface import MapState, Plan, Position, Surface, concentrations, nearest
+from etptcf_cli.commands.separation.map.crossings import crossings_on, find_crossings, sides_of_jumps
+from etptcf_cli.commands.separation.map.mesh import WRONG, CrossedEdge, Mesh, quality_lines
+from etptcf_cli.commands.separation.map.strips import Strip, as_row
+from etptcf_cli.commands.separation.map.surface import (
+    JUMP_WIDTH,
+    MapState,
+    Plan,
+    Position,
+    Surface,
+    concentrations,
+    may_jump,
+    nearest,
+    slope,
+)
 from etptcf_cli.commands.separation.shares import LEFT_PAST_A_CUT, OUT_OF_SCOPE, SharesAtCut, converged_shares
 from etptcf_cli.commands.separation.tables import (
     CLOUD_CURVE,
@@ -35,6 +45,10 @@ from etptcf_cli.model.field import Ramp
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.numerics.quadrature import Rule
 
+_BEND = 0.06  # the relative error of the share that a straight line between two states may have
+_SHIFT, _FINEST = 0.015, 0.03  # in ln φ: how far off a steep part may be, and about a pixel of a map
+_BESIDE_A_JUMP = 0.03  # in ln φ: more nodes may move a jump this far
+
 _THINNEST, _DENSEST = 1e-6, 0.4  # by volume
 _SMOOTH_GRID, _FINE_GRID = (4, 13), (7, 25)  # isotherms and concentrations, before any is added
 _NARROW = 28  # with no more nodes and few phases, boundaries are sharp and flashes cheap: that gets the fine grid
@@ -42,6 +56,47 @@ _GRID_FOR_A_TEST = 6  # concentrations of the first grid, for each pair of test 
 _TESTS = 3  # rounds, each on new states
 _MOST_STATES = 5000  # what is still in doubt then is left unresolved
 _IN_A_PIECE = 24  # crossings
+
+
+def _is_rough(states: Sequence[MapState]) -> list[bool]:
+    """Whether a straight line may be too far off between each state and the next, by the bends at its ends."""
+    x, value, jumps = as_row(states)
+    steps = np.diff(x)
+    bends = np.abs(np.diff(np.diff(value) / steps)) / (steps[1:] + steps[:-1])
+    bends = np.pad(np.where(jumps[1:] | jumps[:-1], np.inf, bends), 1, constant_values=np.inf)
+    errors = np.minimum(np.minimum(bends[1:], bends[:-1]) * steps**2 / 4, np.abs(np.diff(value)) + steps)
+    errors -= np.abs(np.diff(value)) / steps * _SHIFT
+    has_onset = np.diff([state.share > 0 for state in states]) & (np.abs(np.diff(value)) > 1)
+    return (((errors > _BEND) | has_onset) & (steps > _FINEST)).tolist()
+
+
+def solved_isotherm(surface: Surface, positions: Sequence[Position], seeds: Sequence[MapState]) -> list[MapState]:
+    """The states at the positions, which rise in concentration, and at as many between them as the share needs."""
+    states = surface.along(positions, seeds)
+    while True:
+        pairs = zip(pairwise(states), _is_rough(states), strict=True)
+        jumping, wanted = [], list[tuple[Position, MapState]]()
+        for (a, b), is_rough in pairs:
+            if not (a.is_solved and b.is_solved) or a.position.width(b.position) <= JUMP_WIDTH:
+                continue
+            if may_jump(a, b):
+                jumping.append((a, b))
+            elif is_rough:
+                wanted.append((a.position.towards(b.position), max(a, b, key=lambda state: len(state.point.ln_rho))))
+        new = dict([*wanted, *chain(*sides_of_jumps(surface, jumping))])
+        if not (
+            new := {position: near for position, near in new.items() if all(position != s.position for s in states)}
+        ):
+            return surface.converged(states, _slopes(states))
+        states = sorted([*states, *surface.at(list(new), list(new.values()))], key=lambda state: state.position)
+
+
+def _slopes(states: Sequence[MapState]) -> list[float]:
+    """At each state, the steeper of those to its neighbours."""
+    x, _, jumps = as_row(states)
+    slopes = np.pad([slope(a, b) for a, b in pairwise(states)], 1)
+    is_beside = (np.abs(x[:, None] - x[1:][jumps]) < _BESIDE_A_JUMP).any(axis=1)
+    return np.where(is_beside, np.inf, np.maximum(slopes[1:], slopes[:-1])).tolist()
 
 
 def _isotherm(plan: Plan, positions: Sequence[Position], seeds: Sequence[MapState]) -> list[MapState]:
@@ -54,7 +109,7 @@ def _apart(plan: Plan, positions: Sequence[Position], near: Sequence[MapState]) 
 
 def _crossings(plan: Plan, edges: Sequence[tuple[MapState, MapState, float]]) -> list[MapState | None]:
     surface = Surface(plan)
-    crossings = surface.crossings(edges)
+    crossings = crossings_on(surface, edges)
     found = [crossing for crossing in crossings if crossing]
     states = iter(surface.converged([each.state for each in found], [each.slope for each in found]))
     return [next(states) if crossing else None for crossing in crossings]

@@ -1,118 +1,28 @@
 """The map as strips between isotherms, each settled or in doubt, and those as triangles that carry the share."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import groupby, pairwise
-from typing import NamedTuple, TypeAlias, TypeVar
+from itertools import combinations
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from etptcf_cli.commands.separation.map import strips
-from etptcf_cli.commands.separation.map.isotherm import as_row, is_jump
+from etptcf_cli.commands.separation.map.strips import Strip, Triangle
 from etptcf_cli.commands.separation.map.surface import MapState, Position
 from etptcf_cli.commands.separation.tables import MapMesh, on_colour_scale
 from etptcf_cli.numerics.arrays import Array
 
-V = TypeVar("V", Position, "CrossedEdge")
-Triangle: TypeAlias = tuple[MapState, MapState, MapState]
+V = TypeVar("V", bound=Any)
 Edge: TypeAlias = frozenset[MapState]
 
-# A strip that predicts an isotherm in its middle this well is four times as good once that isotherm halves it.
-_MISS, _SHIFT = 0.25, 0.08  # in ln share, and in ln φ
 _PIXEL = np.array([1 / 180, 0.03])  # of the range of temperature, and in ln φ; a strip of two is not halved
 _END_OF_A_JUMP = 8  # pixels, to within which it is sought; the colours around it are tested like all others
 WRONG = 0.18
 """In ln share: a test state that is further from the map makes it add an isotherm there."""
-_PEAK = 0.1  # in ln share: a higher peak could hide between the states of an isotherm
 
 
-@dataclass(frozen=True, eq=False)
-class Strip:
-    """The part of the map between pieces of two isotherms."""
-
-    cold: Sequence[MapState]
-    hot: Sequence[MapState]
-    inherited_path: list[tuple[int, int]] | None = None
-    """A part of a strip keeps the cross edges of the whole."""
-
-    @cached_property
-    def _rows(self) -> tuple[strips.Row, strips.Row]:
-        return as_row(self.cold), as_row(self.hot)
-
-    @cached_property
-    def _path(self) -> list[tuple[int, int]]:
-        return self.inherited_path or strips.cross_edges(*self._rows)
-
-    @cached_property
-    def cross_edges(self) -> list[tuple[MapState, MapState]]:
-        return [(self.cold[i], self.hot[j]) for i, j in self._path]
-
-    @property
-    def span(self) -> tuple[float, float]:
-        return self.cold[0].position.temperature, self.hot[0].position.temperature
-
-    def interpolated_at(self, temperature: float) -> tuple[Array, Array]:
-        """ln φ and the share on its colour scale, where the cross edges cross an isotherm."""
-        coldest, hottest = self.span
-        return strips.between(*self._rows, self._path, (temperature - coldest) / (hottest - coldest))
-
-    def positions(self, temperature: float, wanted: Iterable[float]) -> list[Position]:
-        """Where to begin an isotherm across it: at its sides, at its peaks, and at the `wanted` ln φ between."""
-        x, value = self.interpolated_at(temperature)
-        peaks = x[1:-1][(value[1:-1] >= np.maximum(value[2:], value[:-2])) & (value[1:-1] > value.min() + _PEAK)]
-        inner = [x[0]]
-        for each in sorted({*wanted, *peaks.tolist()}):
-            if inner[-1] + _SHIFT < each < x[-1] - _SHIFT:
-                inner.append(each)
-        return [Position(temperature, float(each)) for each in (*inner, x[-1])]
-
-    def missed(self, isotherm: Sequence[MapState]) -> Array:
-        """ln φ of the places where it predicts an isotherm badly."""
-        predicted, (x, value, _) = self.interpolated_at(isotherm[0].position.temperature), as_row(isotherm)
-        solved = np.array([state.is_solved for state in isotherm])
-        own = x[solved & (strips.misses(x, value, *predicted, _SHIFT) > _MISS)]
-        others = predicted[0][(strips.misses(*predicted, x, value, _SHIFT) > _MISS) & solved.all()]
-        return np.append(own, others)
-
-    def parts(self, doubtful: Mapping[float, Array], ends_of_jumps: bool = False) -> Iterator[tuple[bool, "Strip"]]:
-        """It cut along cross edges, into parts that are in doubt and parts that are not.
-
-        In doubt are the triangles around the `doubtful` ln φ at each temperature, and perhaps the ends of jumps.
-        """
-        steps = list(pairwise(self.cross_edges))
-        in_doubt = np.array([is_jump(a, c) != is_jump(b, d) for (a, b), (c, d) in steps]) & ends_of_jumps
-        for temperature, places in doubtful.items():
-            x = self.interpolated_at(temperature)[0][:, None]
-            in_doubt |= ((x[:-1] <= places + _SHIFT) & (places - _SHIFT <= x[1:])).any(axis=1)
-        # A cut must not touch a jump, which may curve to either side of the cross edge.
-        sides = {state for row in (self.cold, self.hot) for pair in pairwise(row) if is_jump(*pair) for state in pair}
-        for order in (range(len(steps) - 1), range(len(steps) - 2, -1, -1)):
-            for index in order:
-                if sides.intersection(self.cross_edges[index + 1]):
-                    in_doubt[index : index + 2] = in_doubt[index : index + 2].any()
-        for doubt, run in groupby(range(len(steps)), in_doubt.tolist().__getitem__):
-            first, *others = run
-            yield doubt, self._part(first, first + len(others) + 1)
-
-    def _part(self, first: int, last: int) -> "Strip":
-        path = self._path[first : last + 1]
-        (i, j), (m, n) = path[0], path[-1]
-        return Strip(self.cold[i : m + 1], self.hot[j : n + 1], [(a - i, b - j) for a, b in path])
-
-    def triangles(self) -> Iterator[Triangle]:
-        """None lies across a jump."""
-        for (a, b), (c, d) in pairwise(self.cross_edges):
-            if not (is_jump(a, c) or is_jump(b, d)):
-                yield from (each for each in ((a, c, b), (c, d, b)) if len(set(each)) == 3)
-
-    def jumps(self) -> Iterator[tuple[Position, Position]]:
-        """The middle of each jump on the one isotherm, and on the other. One that ends has its one place twice."""
-        for (a, b), (c, d) in pairwise(self.cross_edges):
-            ends = [one.position.towards(other.position) for one, other in ((a, c), (b, d)) if is_jump(one, other)]
-            if ends:
-                yield ends[0], ends[-1]
+_LONGEST_GAP, _OFF_THE_LINE = 0.05, 0.002  # of the page: a crossing that is nearer to the others adds nothing
 
 
 class CrossedEdge(NamedTuple):
@@ -144,6 +54,58 @@ def chained(pieces: Iterable[tuple[V, V]]) -> Iterator[list[V]]:
                 line.append(following)
             seen.update(line)
             yield line
+
+
+def _needed(points: Array) -> list[int]:
+    """Of the points of a line on the page, those between which it is short and straight."""
+    kept = [0]
+    for index in range(1, len(points) - 1):
+        *passed, following = points[kept[-1] + 1 : index + 2] - points[kept[-1]]
+        length = np.hypot(*following)
+        if (
+            length > _LONGEST_GAP
+            or np.abs(np.array(passed) @ [following[1], -following[0]]).max() > _OFF_THE_LINE * length
+        ):
+            kept.append(index)
+    return [*kept, len(points) - 1]
+
+
+def quality_lines(triangles: Sequence[Triangle], level: float, page: Array) -> Iterator[list[CrossedEdge]]:
+    """The edges on which each line of a level is to be solved. The `page` is its extent in T and in ln φ."""
+    states, pieces = {state.position: state for triangle in triangles for state in triangle}, []
+    for triangle in triangles:
+        edges = combinations(sorted(triangle, key=lambda state: state.position), 2)
+        crossed = [
+            CrossedEdge(a.position, b.position, level) for a, b in edges if (a.share > level) != (b.share > level)
+        ]
+        if crossed and all(state.is_solved for state in triangle):
+            pieces.append((crossed[0], crossed[1]))
+    for line in chained(pieces):
+        yield [line[index] for index in _needed(np.array([each.expected(states) for each in line]) / page)]
+
+
+def divided(triangles: Iterable[tuple[V, V, V]], on_edge: Mapping[frozenset[V], V]) -> Iterator[tuple[V, V, V]]:
+    """The triangles, cut through each point that lies on one of their edges."""
+    for a, b, c in triangles:
+        for first, second, apex in ((a, b, c), (b, c, a), (c, a, b)):
+            if (point := on_edge.get(frozenset((first, second)))) is not None:
+                yield from divided([(first, point, apex), (point, second, apex)], on_edge)
+                break
+        else:
+            yield a, b, c
+
+
+def interpolated(corners: Array, values: Array, points: Array) -> Array:
+    """At the points (P, 2), from triangles (T, 3, 2) with the values (T, 3). It is NaN outside them."""
+    found = np.full(len(points), math.nan)
+    for index, point in enumerate(points):
+        x, y = np.moveaxis(corners - point, 2, 0)
+        areas = np.roll(x, -1, axis=1) * np.roll(y, 1, axis=1) - np.roll(x, 1, axis=1) * np.roll(y, -1, axis=1)
+        weights = areas / (areas.sum(axis=1, keepdims=True) + 1e-300)
+        inside = np.flatnonzero((weights.min(axis=1) >= -1e-9) & areas.any(axis=1))
+        if len(inside):
+            found[index] = weights[inside[0]] @ values[inside[0]]
+    return found
 
 
 class Mesh:
@@ -188,7 +150,7 @@ class Mesh:
 
     def triangles(self, of: Sequence[Strip]) -> list[Triangle]:
         whole = (triangle for strip in of for triangle in strip.triangles())
-        return list(strips.divided(strips.divided(whole, self._on_sides), self._on_lines))
+        return list(divided(divided(whole, self._on_sides), self._on_lines))
 
     def errors(self, positions: Sequence[Position], shares: Array) -> Array:
         """In ln share, of what the map shows at the positions, or within a pixel of them. It is NaN off the map."""
@@ -197,10 +159,10 @@ class Mesh:
         values = on_colour_scale(np.reshape([[state.share for state in each] for each in triangles], (-1, 3)))
         errors = []
         for position, value in zip(positions, on_colour_scale(shares), strict=True):
-            here = strips.interpolated(corners, values, np.array([position]))[0] - value
+            here = interpolated(corners, values, np.array([position]))[0] - value
             if abs(here) > WRONG:
                 around = position + self._pixel * np.array([[0, 1], [0, -1], [1, 0], [-1, 0]])
-                near = np.append(strips.interpolated(corners, values, around) - value, here)
+                near = np.append(interpolated(corners, values, around) - value, here)
                 here = 0 if np.nanmin(near) < 0 < np.nanmax(near) else np.nanmin(np.abs(near))
             errors.append(abs(here))
         return np.array(errors)
