@@ -14,7 +14,7 @@ from etptcf_cli.errors import InputError
 from etptcf_cli.keys import THEORIES
 from etptcf_cli.numerics.arrays import Array, Index
 from etptcf_cli.output.plots import style
-from etptcf_cli.output.plots.layout import AS_IT_IS, Layout
+from etptcf_cli.output.plots.figure import AS_IT_IS, Layout
 from etptcf_cli.output.plots.style import Axes, Figure
 from etptcf_cli.output.units import label_of, shared_scale, stem_of, unit_of
 

@@ -7,7 +7,7 @@ from etptcf_cli.cli.present import print_json
 from etptcf_cli.cli.progress import counting
 from etptcf_cli.config.reader import read_overrides
 from etptcf_cli.errors import EtptcfError
-from etptcf_cli.output.ownership import Format
+from etptcf_cli.output.files import Format
 from etptcf_cli.output.screen import listing
 from etptcf_cli.paper import reproduction
 

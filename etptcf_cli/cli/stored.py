@@ -13,7 +13,7 @@ from etptcf_cli.errors import InputError
 from etptcf_cli.output import csv_output, result_file
 from etptcf_cli.output.files import beside
 from etptcf_cli.output.plots import figure
-from etptcf_cli.output.plots.layout import Layout
+from etptcf_cli.output.plots.figure import Layout
 from etptcf_cli.output.result import Result
 from etptcf_cli.text import shorten
 

@@ -17,8 +17,7 @@ from etptcf_cli.config.job import Job, fingerprint
 from etptcf_cli.config.stored import job_in, read_job, write_inputs
 from etptcf_cli.errors import InputError
 from etptcf_cli.keys import as_toml
-from etptcf_cli.output.files import Outputs
-from etptcf_cli.output.ownership import is_ours
+from etptcf_cli.output.files import Outputs, is_ours
 from etptcf_cli.output.tables import Column, Table, columns_of
 from etptcf_cli.text import is_hdf5
 

@@ -10,8 +10,7 @@ import numpy as np
 
 from etptcf_cli.config.job import Layer
 from etptcf_cli.output import csv_output
-from etptcf_cli.output.files import Outputs
-from etptcf_cli.output.ownership import Format
+from etptcf_cli.output.files import Format, Outputs
 from etptcf_cli.output.plots import canvas
 from etptcf_cli.output.tables import Json
 from etptcf_cli.paper import figures, study

@@ -21,7 +21,7 @@ from etptcf_cli.commands import NAMES, calculation_of
 from etptcf_cli.config.reader import job_of, read_overrides, read_source
 from etptcf_cli.config.values import known_keys
 from etptcf_cli.output import result_file
-from etptcf_cli.output.plots.layout import Layout
+from etptcf_cli.output.plots.figure import Layout
 
 SHARED_FOLDER = [HealthCheck.function_scoped_fixture]
 WORDS = [

@@ -7,7 +7,7 @@ from matplotlib.image import imread
 
 import etptcf_cli as etptcf
 from etptcf_cli.output.plots import figure
-from etptcf_cli.output.plots.layout import Layout
+from etptcf_cli.output.plots.figure import Layout
 
 CORES = etptcf.Material(name="magnetite", mean_diameter_nm=20, shell_thickness_nm=1)
 

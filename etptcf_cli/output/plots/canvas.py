@@ -13,8 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from etptcf_cli.errors import InputError
-from etptcf_cli.output.files import Outputs
-from etptcf_cli.output.ownership import CREATOR, Format
+from etptcf_cli.output.files import CREATOR, Format, Outputs
 
 _PLACEHOLDERS = "Last Resort"  # the font of boxes, which has every letter
 

@@ -1,24 +1,56 @@
-"""Choosing the view of one result or several, and finishing its figure."""
+"""Choosing the view of one result or several, and finishing its figure with a user's own points, limits and size."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias, cast
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, cast
 
 from etptcf_cli.errors import InputError
 from etptcf_cli.keys import THEORIES, Distribution
 from etptcf_cli.output.plots import style
-from etptcf_cli.output.plots.layout import AS_IT_IS, Layout
 from etptcf_cli.output.plots.pen import Pen
 from etptcf_cli.output.plots.style import Axes, Figure
-from etptcf_cli.output.units import shared_scale
+from etptcf_cli.output.units import Scale, shared_scale
 
 if TYPE_CHECKING:
     from etptcf_cli.output.result import Result, View
 
 Named: TypeAlias = Sequence[tuple[str, "Result"]]
+
+
+class Layout(NamedTuple):
+    overlays: Sequence[Path] = ()
+    xlim: tuple[float, float] | None = None
+    ylim: tuple[float, float] | None = None
+    inches: tuple[float, float] | None = None
+
+    def finish(self, figure: Figure, title: Iterable[str], scale_of: Callable[[str], Scale]) -> Figure:
+        panels = [axes for axes in figure.axes if axes.get_label() != "<colorbar>"]
+        for number, path in enumerate(self.overlays):
+            from etptcf_cli.output.plots.overlay import Overlay
+
+            Overlay(path).draw(panels, scale_of, number)
+        for axes in panels:
+            for limits, scale, limit in (
+                (self.xlim, axes.get_xscale(), axes.set_xlim),
+                (self.ylim, axes.get_yscale(), axes.set_ylim),
+            ):
+                if limits and scale == "log" and limits[1] <= 0:
+                    raise InputError("A logarithmic axis must end above 0.")
+                if limits:  # a logarithmic axis cannot start at 0, and keeps its own start
+                    limit(None if scale == "log" and limits[0] <= 0 else limits[0], limits[1])
+        if self.inches:
+            figure.set_size_inches(self.inches)
+        style.title(figure, title)
+        style.legend(figure)
+        if self.inches:  # which the title and the legend have added to
+            figure.set_size_inches(self.inches)
+        return figure
+
+
+AS_IT_IS = Layout()
 
 
 def in_a_few_words(result: Result) -> str:
