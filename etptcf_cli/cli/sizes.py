@@ -1,9 +1,11 @@
 """`etptcf sizes`: what a size table holds, and how it is read. It solves nothing."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
+import numpy as np
 import tomli_w
 
 from etptcf_cli.cli import RunOptions, streams
@@ -12,7 +14,10 @@ from etptcf_cli.cli.terminal import as_text
 from etptcf_cli.config.reader import job_of, read_overrides, read_source
 from etptcf_cli.config.source import Source
 from etptcf_cli.errors import InputError
+from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.output.files import Outputs
+from etptcf_cli.output.plots import style
+from etptcf_cli.output.plots.style import Figure
 from etptcf_cli.output.points import SampleSummary
 from etptcf_cli.output.screen import Item, listing
 from etptcf_cli.output.tables import Json
@@ -22,7 +27,49 @@ from etptcf_cli.sizes.refusal import OpenQuestionsError, as_toml
 from etptcf_cli.sizes.size_table import NANOMETRES, Reading, SizeTable
 from etptcf_cli.text import is_hdf5, shorten
 
+_MOST_BINS = 80
+
 _MOST_ROWS = 30  # of a list on the screen; the JSON has all
+
+
+def _edges(cores: Array, is_binned: bool) -> Array:
+    """A histogram keeps its own bins, and so does a list of few distinct sizes."""
+    distinct = np.unique(cores)
+    if len(distinct) == 1:
+        return distinct * [0.95, 1.05]
+    if is_binned or (len(distinct) < _MOST_BINS and 5 * len(distinct) < len(cores)):
+        middles = (distinct[1:] + distinct[:-1]) / 2
+        return np.concatenate([[2 * distinct[0] - middles[0]], middles, [2 * distinct[-1] - middles[-1]]])
+    return np.linspace(distinct[0], distinct[-1], min(math.ceil(2 * len(cores) ** (1 / 3)), _MOST_BINS) + 1)
+
+
+def _histogram(sizes: SizeTable, fit: dict[str, float] | None, title: str) -> Figure:
+    with style.styled():
+        figure, (axes,) = style.panels(1)
+        cores = sizes.diameters * sizes.reading.nanometres
+        unit = "nm" if sizes.reading.unit in NANOMETRES else sizes.reading.unit
+        edges = _edges(cores, sizes.reading.weights is not None)
+        heights = np.histogram(cores, edges, weights=sizes.fractions, density=True)[0]
+        axes.stairs(heights, edges, fill=True, color="#DDDDDD")
+        style.line(axes, edges.repeat(2), np.pad(heights.repeat(2), 1), "table", color=style.COLOURS[0], linewidth=0.8)
+        filled = np.flatnonzero(heights)
+        low, high = edges[filled[0]], edges[filled[-1] + 1]
+        grid = np.linspace(max(low - 0.1 * (high - low), low / 2, 1e-3 * high), high + 0.1 * (high - low), 400)
+        if fit and (width := fit["width"]) > 1e-6:
+            density = np.exp(-(np.log(grid / fit["median_diameter_nm"]) ** 2) / (2 * width**2)) / (
+                grid * width * math.sqrt(2 * math.pi)
+            )
+            label = f"lognormal: {fit['median_diameter_nm']:.3g} nm, width {width:.2g}"
+            style.line(axes, grid, density, label, color=style.COLOURS[2])
+        axes.set(
+            xlim=(grid[0], grid[-1]),
+            ylim=(0, None),
+            xlabel=f"diameter / {unit}",
+            ylabel=f"share of the particles per {unit}",
+        )
+        axes.set_title(style.short(title), **style.AS_WRITTEN)
+        style.legend(figure)
+    return figure
 
 
 def _lognormal(sizes: SizeTable) -> Json:
@@ -173,12 +220,11 @@ def run(file: Path, options: RunOptions) -> None:
     fields = _found(table, sizes.reading) | of_sizes(sizes, keys)
     fields |= {"toml": as_toml(keys, table.open), "notes": list(sizes.notes), "warnings": list(sizes.warnings)}
     if options.plot or options.output:
-        from etptcf_cli.cli import histogram
         from etptcf_cli.output.plots import canvas
 
         path = options.output or Path(job.config.output.directory).expanduser() / f"{file.stem}-histogram.png"
         outputs.check(path, canvas.format_of(path))
-        figure = histogram.draw(sizes, fields["lognormal"], job.config.output.label or Path(given.file).name)
+        figure = _histogram(sizes, fields["lognormal"], job.config.output.label or Path(given.file).name)
         fields["plot"] = str(canvas.save(figure, path, outputs, fields["warnings"].append))
     _show(fields, options)
 
