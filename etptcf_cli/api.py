@@ -17,8 +17,8 @@ from etptcf_cli.batch.sweep import Answer, Sweep
 from etptcf_cli.calculations.call import progress_bar, solved, warn_of
 from etptcf_cli.calculations.pool import LocalPool
 from etptcf_cli.commands import calculation_of
+from etptcf_cli.config.job import Source
 from etptcf_cli.config.reader import read_source, source_of
-from etptcf_cli.config.source import Source
 from etptcf_cli.config.values import canonical, check_key
 from etptcf_cli.errors import InputError
 from etptcf_cli.keys import MOST_RUNS, Config, as_toml

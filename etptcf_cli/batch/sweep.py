@@ -18,10 +18,9 @@ from etptcf_cli.calculations.pool import Pool
 from etptcf_cli.calculations.workers import one_thread
 from etptcf_cli.commands import calculation_of, load_result
 from etptcf_cli.config import migration
-from etptcf_cli.config.job import Job, Layer, Origin
+from etptcf_cli.config.job import Job, Layer, Origin, Source
 from etptcf_cli.config.reader import job_of, read_overrides, read_source
 from etptcf_cli.config.rules import alternatives_to
-from etptcf_cli.config.source import Source
 from etptcf_cli.errors import InputError, OutputError, describe, exit_status
 from etptcf_cli.keys import FILE_KEYS
 from etptcf_cli.output import result_file

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, TypedDict, TypeVar
 
 from etptcf_cli.calculations.calculation import Answered, Calculation, GridStep, Observer, Progress, Stage
 from etptcf_cli.calculations.workers import Workers, one_thread
+from etptcf_cli.config.job import Source
 from etptcf_cli.config.reader import job_of, source_of
-from etptcf_cli.config.source import Source
 from etptcf_cli.errors import EtptcfWarning, SolverError
 from etptcf_cli.keys import Config, Confirm, Field, Material, Numerics, Theory
 from etptcf_cli.model.attraction import Attraction

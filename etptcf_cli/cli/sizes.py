@@ -11,8 +11,8 @@ import tomli_w
 from etptcf_cli.cli import RunOptions, streams
 from etptcf_cli.cli.present import print_json, warn
 from etptcf_cli.cli.terminal import as_text
+from etptcf_cli.config.job import Source
 from etptcf_cli.config.reader import job_of, read_overrides, read_source
-from etptcf_cli.config.source import Source
 from etptcf_cli.errors import InputError
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.output.files import Outputs

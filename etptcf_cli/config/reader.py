@@ -9,9 +9,8 @@ from typing import Any
 
 import msgspec
 
-from etptcf_cli.config.job import Job, Layer, Origin
+from etptcf_cli.config.job import COMMAND_LINE, Job, Layer, Origin, Source, parse, parse_value
 from etptcf_cli.config.rules import resolve
-from etptcf_cli.config.source import COMMAND_LINE, Source, parse, parse_value
 from etptcf_cli.config.values import build, canonical, check_key, check_value, flatten, is_text
 from etptcf_cli.errors import InputError
 from etptcf_cli.keys import FILE_KEYS, Config, Distribution, as_tables

@@ -19,7 +19,7 @@ from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Literal, NamedTuple, TypeAlias
 
-from etptcf_cli.config.source import Source
+from etptcf_cli.config.job import Source
 from etptcf_cli.errors import STOP_SIGNALS, InputError, OutputError
 from etptcf_cli.output.tables import Table, columns_of
 

@@ -12,9 +12,8 @@ from etptcf_cli.commands.cloud_shadow import CloudShadowResult
 from etptcf_cli.commands.critical import Critical
 from etptcf_cli.commands.fit_mayer import FitResult
 from etptcf_cli.commands.flash import FlashResult
-from etptcf_cli.config.job import Job, Layer
+from etptcf_cli.config.job import Job, Layer, parse
 from etptcf_cli.config.reader import job_of
-from etptcf_cli.config.source import parse
 from etptcf_cli.errors import InputError
 from etptcf_cli.keys import PAPER_TEMPERATURES
 from etptcf_cli.output import result_file

@@ -7,8 +7,8 @@ from helpers import DATA, assert_close
 
 import etptcf_cli as etptcf
 from etptcf_cli.commands import calculation_of
+from etptcf_cli.config.job import Source
 from etptcf_cli.config.reader import job_of
-from etptcf_cli.config.source import Source
 
 CASES = json.loads((DATA / "independent_cases.json").read_text())
 
