@@ -12,8 +12,7 @@ import numpy as np
 import openpyxl
 
 from etptcf_cli import Distribution, InputError
-from etptcf_cli.sizes.reader import SizeFile
-from etptcf_cli.sizes.refusal import OpenQuestionsError
+from etptcf_cli.sizes.reader import OpenQuestionsError, SizeFile
 
 POWERS = {"number": 0, "volume": 3, "intensity": 6}
 SIZES = {

@@ -22,8 +22,7 @@ from etptcf_cli.output.points import SampleSummary
 from etptcf_cli.output.screen import Item, listing
 from etptcf_cli.output.tables import Json
 from etptcf_cli.sizes.questions import NO_WEIGHTS
-from etptcf_cli.sizes.reader import SizeFile
-from etptcf_cli.sizes.refusal import OpenQuestionsError, as_toml
+from etptcf_cli.sizes.reader import OpenQuestionsError, SizeFile, as_toml
 from etptcf_cli.sizes.size_table import NANOMETRES, Reading, SizeTable
 from etptcf_cli.text import is_hdf5, shorten
 

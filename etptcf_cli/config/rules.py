@@ -13,7 +13,7 @@ from etptcf_cli.config.laboratory import MATERIALS, Laboratory, in_reduced_sizes
 from etptcf_cli.config.values import build, canonical, check_key, known_keys
 from etptcf_cli.keys import PAPER_ANGLE, PAPER_BONDS, PAPER_SIZES, TOLERANCE, UNCERTAIN, UNIT_ENDINGS
 from etptcf_cli.model.terms import Interaction
-from etptcf_cli.sizes.units import unit_named
+from etptcf_cli.sizes.headings import unit_named
 from etptcf_cli.text import shorten
 
 _RANGE = {"sigma_min": PAPER_SIZES[0], "sigma_max": PAPER_SIZES[1], "min_diameter_nm": None, "max_diameter_nm": None}

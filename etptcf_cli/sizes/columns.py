@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from etptcf_cli.numerics.arrays import Array
-from etptcf_cli.sizes.numbers import edges_of
+from etptcf_cli.sizes.cells import edges_of
 from etptcf_cli.sizes.shape import Table
 
 _EVEN = 0.1  # bins are of one width, or one ratio, to within the rounding of their middles

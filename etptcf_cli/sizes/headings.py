@@ -1,11 +1,26 @@
-"""What the words over a column say. They answer a question only if every one of them is known."""
+"""What the words and units over a column say. They answer a question only if every one of them is known."""
 
 import re
 import unicodedata
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import NamedTuple
 
-from etptcf_cli.sizes.units import Unit, normal, split_unit
+from etptcf_cli.sizes.size_table import NANOMETRES
+
+_METRE = "met(?:er|re|ro)s?"
+_SPELLINGS = {
+    "nm": rf"(?i:nm|nano-?{_METRE}|нм)|纳米",
+    "um": rf"(?i:[uμ]m|mum|microns?|mi[ck]ro-?{_METRE}|мкм)|微米|\$?\\mu\$? ?m",
+    "angstrom": r"(?i:[aå]ngstr(?:o|ö|oe)ms?)|[Åå]|A°|\\AA",
+    "mm": rf"mm|(?i:milli-?{_METRE})",
+    "cm": "cm",
+    "pixels": "(?i:px|pix|pixels?)",
+}
+# A lone letter is a unit only where nothing else can stand.
+_IN_BRACKETS = {"m": rf"m|(?i:{_METRE})", "angstrom": "AA?|(?i:ang)", "pm": "pm"}
+_SQUARE, _POWER = r"((?i:sq\.?|square)\s*)?", r"(?:\s?(?:\^|\*\*)?\s?\{?([23])\}?)?"
+_PLACES = r"[(\[{][^()\[\]{}]*[)\]}]|(?:[/,]|\bin )[^/,]*$"
 
 # Each meaning, with a pattern for its words in lower case and without accents. "" is for words that add nothing.
 _OF_SIZES = {
@@ -37,9 +52,49 @@ _OF_OTHERS = {
     "measure": "mean|min|max|mode|median|width|height|gr[ae]y|int|den|raw|x|y|area",
     "": "particle|standard|ratio|value",
 }
+_LABEL = re.compile(
+    r"(mean|average|avg|median|mode|min|minimum|max|maximum|total|sum|count|variance|s ?d|std?( ?dev)?|sem|standard"
+    r"|mittelwert|standardabweichung|summe|moyenne|ecart|media|promedio|среднее|平均值?)"
+    r"( (value|size|diameter|length|nm|conc|deviation|error|type))*"
+)
 _DENSITY = re.compile(r"\bd\S{1,2} ?/ ?d|\bq[0-3]?\b|(?i:/ ?[nuμ]m\b|\bper [nuμ]m|m\^?[-−]1|densit|dichte|\bpdf\b)")
 _FUNCTION = re.compile(r"\b[A-Za-z]\d? ?\([dDrRx]\)")
 _HYDRODYNAMIC = re.compile(r"(?i)hydrodyn|\bdls\b|light.?scatt|zetasizer|z-ave|\b[dr]\.nm|\b[dr]_?h\b|intensit")
+
+
+class Unit(NamedTuple):
+    name: str
+    power: int = 1
+
+    @property
+    def nanometres(self) -> float | None:
+        return NANOMETRES.get(self.name)
+
+
+def normal(text: str) -> str:
+    """The text with one form of each letter, and single plain spaces."""
+    return " ".join(re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFKC", text)).split())
+
+
+def unit_named(text: str) -> Unit | None:
+    """The unit that is all of a text."""
+    text = re.sub(r"^(?:in |(?i:units?)[\s:=]+)", "", normal(text).strip("()[]{}/, "))
+    for name, spelling in (*_SPELLINGS.items(), *_IN_BRACKETS.items()):
+        if match := re.fullmatch(rf"{_SQUARE}(?:{spelling}){_POWER}\.?", text):
+            return Unit(name, 2 if match[1] else int(match[2] or 1))
+    return None
+
+
+def split_unit(text: str) -> tuple[Unit | None, str]:
+    """The unit in a text, and the rest. It is in brackets, after a slash or a comma, or a word after no number."""
+    text = normal(text)
+    for place in [*reversed(re.findall(_PLACES, text)), text if text != "A" else ""]:
+        if unit := unit_named(place):
+            return unit, text.replace(place, " ")
+    for spelling in _SPELLINGS.values():
+        if word := re.search(rf"(?<![^\W_])(?<!\d )(?<!/){_SQUARE}(?:{spelling}){_POWER}(?![^\W_])", text):
+            return unit_named(word[0]), text.replace(word[0], " ")
+    return None, text
 
 
 def words_of(text: str) -> list[str]:
@@ -170,3 +225,7 @@ class Heading:
         ):
             return "error"
         return None if None in meanings else next((each for each in _OF_OTHERS if each and each in meanings), None)
+
+
+def is_summary_label(cell: str) -> bool:
+    return not re.search(r"\d|\.\w{3}", cell) and bool(_LABEL.fullmatch(" ".join(words_of(cell))))

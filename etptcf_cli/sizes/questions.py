@@ -10,11 +10,10 @@ import numpy as np
 from etptcf_cli.keys import Distribution
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.sizes import columns
-from etptcf_cli.sizes.numbers import edges_of, is_comment, is_value
+from etptcf_cli.sizes.cells import edges_of, is_comment, is_value
+from etptcf_cli.sizes.headings import is_summary_label, unit_named
 from etptcf_cli.sizes.shape import Table
 from etptcf_cli.sizes.size_table import NANOMETRES, Reading
-from etptcf_cli.sizes.summaries import is_summary_label
-from etptcf_cli.sizes.units import unit_named
 from etptcf_cli.text import shorten
 
 T = TypeVar("T")

@@ -9,11 +9,8 @@ from itertools import chain, dropwhile, groupby, islice, takewhile
 
 from etptcf_cli.errors import InputError
 from etptcf_cli.numerics.arrays import Array
-from etptcf_cli.sizes.cells import SPACES, Cells, Grid
-from etptcf_cli.sizes.headings import Heading
-from etptcf_cli.sizes.numbers import is_comment, is_value, plain_mark, roughly, suffix_of
-from etptcf_cli.sizes.summaries import is_summary_label
-from etptcf_cli.sizes.units import unit_named
+from etptcf_cli.sizes.cells import SPACES, Cells, Grid, is_comment, is_value, plain_mark, roughly, suffix_of
+from etptcf_cli.sizes.headings import Heading, is_summary_label, unit_named
 from etptcf_cli.text import shorten
 
 _HEAD = 3000  # lines in which tables are sought, and by which they are judged

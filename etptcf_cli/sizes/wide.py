@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from etptcf_cli.errors import InputError
-from etptcf_cli.sizes.cells import Cells, Grid
+from etptcf_cli.sizes.cells import Cells, Grid, is_value, roughly
 from etptcf_cli.sizes.headings import Heading
-from etptcf_cli.sizes.numbers import is_value, roughly
 from etptcf_cli.sizes.shape import Table, trimmed
 
 MOST_TITLES = 50

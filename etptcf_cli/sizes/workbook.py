@@ -21,8 +21,7 @@ from xml.etree import ElementTree
 
 from etptcf_cli.errors import InputError
 from etptcf_cli.keys import MOST_CELLS, MOST_MEGABYTES
-from etptcf_cli.sizes.cells import Grid
-from etptcf_cli.sizes.numbers import MAY_GROUP, NO_STORED_VALUE, is_value
+from etptcf_cli.sizes.cells import MAY_GROUP, NO_STORED_VALUE, Grid, is_value
 from etptcf_cli.text import shorten
 
 _ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"

@@ -11,8 +11,7 @@ from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.output.plots import style
 from etptcf_cli.output.plots.style import Axes
 from etptcf_cli.output.units import Scale
-from etptcf_cli.sizes.cells import grid_of_text
-from etptcf_cli.sizes.numbers import CellError, as_numbers, is_comment
+from etptcf_cli.sizes.cells import CellError, as_numbers, grid_of_text, is_comment
 from etptcf_cli.text import read_bytes, shorten
 
 _MOST_MEGABYTES = 1
