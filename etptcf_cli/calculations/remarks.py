@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
-from etptcf_cli.config.concentrations import concentration_of
 from etptcf_cli.config.fluid import Fluid
+from etptcf_cli.config.laboratory import concentration_of
 from etptcf_cli.keys import MOST_COUPLING, PAPER_ANGLE, PAPER_BONDS
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array, log_sum_exp, softmax

@@ -8,14 +8,17 @@ from functools import cached_property
 import numpy as np
 from msgspec import structs
 
-from etptcf_cli.config.concentrations import Concentration, concentration_of, laboratory_of, on_magnetisation
 from etptcf_cli.config.job import Job
 from etptcf_cli.config.laboratory import (
     KA_PER_M_IN_A_TESLA,
     ZERO_CELSIUS,
+    Concentration,
     Laboratory,
+    concentration_of,
     given_temperatures,
     in_reduced_sizes,
+    laboratory_of,
+    on_magnetisation,
     reference_core_nm,
 )
 from etptcf_cli.config.reader import with_sizes

@@ -7,9 +7,15 @@ from typing import Any
 
 import msgspec
 
-from etptcf_cli.config.concentrations import CONCENTRATIONS, FLUID_MAGNETISATIONS
 from etptcf_cli.config.job import Layer, Source
-from etptcf_cli.config.laboratory import MATERIALS, Laboratory, in_reduced_sizes, material_named
+from etptcf_cli.config.laboratory import (
+    CONCENTRATIONS,
+    FLUID_MAGNETISATIONS,
+    MATERIALS,
+    Laboratory,
+    in_reduced_sizes,
+    material_named,
+)
 from etptcf_cli.config.values import build, canonical, check_key, known_keys
 from etptcf_cli.keys import PAPER_ANGLE, PAPER_BONDS, PAPER_SIZES, TOLERANCE, UNCERTAIN, UNIT_ENDINGS
 from etptcf_cli.model.terms import Interaction

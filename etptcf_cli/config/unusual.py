@@ -4,9 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from etptcf_cli.config.concentrations import concentrations_of
 from etptcf_cli.config.fluid import Fluid
-from etptcf_cli.config.laboratory import KA_PER_M_IN_A_TESLA, Laboratory, given_temperatures
+from etptcf_cli.config.laboratory import KA_PER_M_IN_A_TESLA, Laboratory, concentrations_of, given_temperatures
 from etptcf_cli.keys import TEMPERATURE_KEYS, Config, Field, Material
 
 # Magnetic particles have 150 (doped ferrites) to 1950 kA/m (iron-cobalt), which is 0.2 to 2.45 T.

@@ -8,7 +8,7 @@ from etptcf_cli.columns import require
 from etptcf_cli.commands.separation.map.plot import map_figure
 from etptcf_cli.commands.separation.plots import sediment_figure, sensitivity_figure
 from etptcf_cli.commands.separation.tables import Lines, MapMesh, MapTest, MaterialBySize, ShareMap, Shares, in_per_cent
-from etptcf_cli.config.concentrations import concentration_of
+from etptcf_cli.config.laboratory import concentration_of
 from etptcf_cli.output import csv_output
 from etptcf_cli.output.csv_output import Columns
 from etptcf_cli.output.result import STATE_KEYS, Result, Row, View

@@ -22,8 +22,7 @@ from etptcf_cli.commands.separation.tables import (
     span_in_words,
 )
 from etptcf_cli.commands.separation.threshold import threshold_share
-from etptcf_cli.config.concentrations import concentration_of
-from etptcf_cli.config.laboratory import KA_PER_M_IN_A_TESLA, ZERO_CELSIUS, given_temperatures
+from etptcf_cli.config.laboratory import KA_PER_M_IN_A_TESLA, ZERO_CELSIUS, concentration_of, given_temperatures
 
 ALL_BUT = 0.99
 
