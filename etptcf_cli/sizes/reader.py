@@ -13,13 +13,13 @@ from msgspec import structs
 
 from etptcf_cli.errors import InputError
 from etptcf_cli.keys import Config, Distribution, as_tables
-from etptcf_cli.sizes import wide, workbook
+from etptcf_cli.sizes import workbook
 from etptcf_cli.sizes.cells import Grid, grid_of_text
 from etptcf_cli.sizes.diameters import Sizes, named_lines
 from etptcf_cli.sizes.headings import Heading
 from etptcf_cli.sizes.questions import MOST_LISTED, NO_WEIGHTS, QUESTIONS, Interview
 from etptcf_cli.sizes.rows import RowReader, Rows
-from etptcf_cli.sizes.shape import Table, find_tables, has_values, trimmed
+from etptcf_cli.sizes.shape import MOST_TITLES, Table, find_tables, find_wide_header, has_values, trimmed
 from etptcf_cli.sizes.size_table import SizeTable
 from etptcf_cli.text import shorten
 
@@ -145,9 +145,9 @@ class SizeFile:
 
     def _tables(self, grid: Grid) -> list[Table]:
         """Those that could be meant, the likeliest first."""
-        start = list(islice(grid.rows, wide.MOST_TITLES))
+        start = list(islice(grid.rows, MOST_TITLES))
         grid = grid._replace(rows=chain(start, grid.rows))
-        if header := wide.find_wide_header(start):
+        if header := find_wide_header(start):
             rows = islice(enumerate(grid.rows, 1), header.line, None)
             records = [(line, cells) for line, cells in rows if has_values(cells) and trimmed(cells) != header.names]
             if not records:
