@@ -19,16 +19,19 @@ from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.output import csv_output
 from etptcf_cli.output.csv_output import Columns
 from etptcf_cli.output.plots import style
-from etptcf_cli.output.plots.pen import (
+from etptcf_cli.output.plots.style import (
     DENSITY,
+    MARKERS,
+    Axes,
+    Figure,
     Layers,
     Pen,
     Quantity,
     in_laboratory_units,
+    line,
     spread_by_species,
     temperature_label,
 )
-from etptcf_cli.output.plots.style import MARKERS, Axes, Figure, line
 from etptcf_cli.output.points import Points
 from etptcf_cli.output.result import STATE_KEYS, Result, Row, View
 from etptcf_cli.output.tables import Json

@@ -23,8 +23,7 @@ from etptcf_cli.commands.critical import Critical
 from etptcf_cli.config.job import Job
 from etptcf_cli.keys import MOST_COUPLING, Binodal, Distribution, Temperature
 from etptcf_cli.output.plots import style
-from etptcf_cli.output.plots.pen import Pen, Quantity
-from etptcf_cli.output.plots.style import Axes
+from etptcf_cli.output.plots.style import Axes, Pen, Quantity
 from etptcf_cli.output.points import Points
 from etptcf_cli.output.result import Row
 from etptcf_cli.output.screen import TEMPERATURE_COLUMNS, Item

@@ -23,8 +23,7 @@ from etptcf_cli.errors import SolverError
 from etptcf_cli.keys import Distribution, Temperature
 from etptcf_cli.numerics.arrays import Index
 from etptcf_cli.output.plots import style
-from etptcf_cli.output.plots.pen import Pen, Quantity
-from etptcf_cli.output.plots.style import DASHES, FAINT, Axes
+from etptcf_cli.output.plots.style import DASHES, FAINT, Axes, Pen, Quantity
 from etptcf_cli.output.points import Points
 from etptcf_cli.output.result import Row
 from etptcf_cli.output.screen import TEMPERATURE_COLUMNS, Item

@@ -13,8 +13,7 @@ from etptcf_cli.calculations.curves import OverRange
 from etptcf_cli.calculations.discretisation import Discretisation
 from etptcf_cli.calculations.phase_result import PhaseResult, draw_spinodal, hottest
 from etptcf_cli.keys import RANGE, Distribution, Temperature
-from etptcf_cli.output.plots.pen import Pen, Quantity
-from etptcf_cli.output.plots.style import Axes
+from etptcf_cli.output.plots.style import Axes, Pen, Quantity
 from etptcf_cli.output.points import Points
 from etptcf_cli.output.result import Row
 from etptcf_cli.output.screen import STATE_COLUMNS, Item

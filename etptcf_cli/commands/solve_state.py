@@ -32,8 +32,7 @@ from etptcf_cli.numerics.arrays import Array, Mask
 from etptcf_cli.output import csv_output
 from etptcf_cli.output.csv_output import Columns
 from etptcf_cli.output.plots import style
-from etptcf_cli.output.plots.pen import DENSITY, TEMPERATURE, Layers, Pen, spread_by_species
-from etptcf_cli.output.plots.style import Axes, Figure
+from etptcf_cli.output.plots.style import DENSITY, TEMPERATURE, Axes, Figure, Layers, Pen, spread_by_species
 from etptcf_cli.output.result import Row, View
 from etptcf_cli.output.screen import HEADINGS, STATE_COLUMNS, Item, listing
 from etptcf_cli.output.tables import Json, Table

@@ -24,9 +24,8 @@ from etptcf_cli.config.laboratory import (
 from etptcf_cli.config.reader import with_sizes
 from etptcf_cli.errors import InputError
 from etptcf_cli.keys import MOST_COUPLING, MOST_RUNS, PAPER_SIZES, PAPER_TEMPERATURES, TOLERANCE, Distribution
-from etptcf_cli.model.core_shell import CoreShell
 from etptcf_cli.model.field import Field, langevin
-from etptcf_cli.model.forces import Forces
+from etptcf_cli.model.forces import CoreShell, Forces
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.numerics.quadrature import Rule

@@ -15,7 +15,7 @@ from numpy.polynomial.chebyshev import chebvander
 
 from etptcf_cli.columns import column
 from etptcf_cli.model import mayer
-from etptcf_cli.model.core_shell import CoreShell
+from etptcf_cli.model.forces import CoreShell
 from etptcf_cli.model.kernel import Pivots
 from etptcf_cli.model.percus_yevick import Rates
 from etptcf_cli.numerics.arrays import Array

@@ -11,7 +11,7 @@ from etptcf_cli.calculations.phase_result import PhaseResult, draw_distribution
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.output.plots import style
 from etptcf_cli.output.plots.fit_view import mayer_figure
-from etptcf_cli.output.plots.pen import DENSITY, TEMPERATURE, Pen, Quantity
+from etptcf_cli.output.plots.style import DENSITY, TEMPERATURE, Pen, Quantity
 from etptcf_cli.output.points import Points
 from etptcf_cli.paper.study import CUSP, SPREADS, Study
 

@@ -9,8 +9,7 @@ from scipy.special import ive
 import etptcf_cli as etptcf
 from etptcf_cli.model import field
 from etptcf_cli.model.association import CooperativeSite
-from etptcf_cli.model.core_shell import CoreShell
-from etptcf_cli.model.forces import Forces
+from etptcf_cli.model.forces import CoreShell, Forces
 from etptcf_cli.model.percus_yevick import Rates
 
 SHARES = np.array([0.25, 0.625, 0.125])

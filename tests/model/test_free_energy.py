@@ -12,9 +12,8 @@ import etptcf_cli as etptcf
 from etptcf_cli.errors import SolverError
 from etptcf_cli.model import mayer
 from etptcf_cli.model.bond_volumes import IsothermVolumes
-from etptcf_cli.model.core_shell import CoreShell
 from etptcf_cli.model.dipolar import DipolarAssociation
-from etptcf_cli.model.forces import DipolarHardSpheres
+from etptcf_cli.model.forces import CoreShell, DipolarHardSpheres
 from etptcf_cli.model.hard_spheres import HardSpheres
 from etptcf_cli.model.kernel import ExactKernel
 from etptcf_cli.model.narrow_kernel import NarrowKernel

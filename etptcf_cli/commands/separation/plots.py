@@ -13,8 +13,7 @@ from etptcf_cli.config.laboratory import Laboratory
 from etptcf_cli.errors import InputError
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.output.plots import style
-from etptcf_cli.output.plots.pen import Layers, Pen, in_laboratory_units, spread_by_species
-from etptcf_cli.output.plots.style import Axes, Figure
+from etptcf_cli.output.plots.style import Axes, Figure, Layers, Pen, in_laboratory_units, spread_by_species
 from etptcf_cli.output.units import unit_of
 
 if TYPE_CHECKING:

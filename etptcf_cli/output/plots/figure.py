@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias, cast
 from etptcf_cli.errors import InputError
 from etptcf_cli.keys import THEORIES, Distribution
 from etptcf_cli.output.plots import style
-from etptcf_cli.output.plots.pen import Pen
-from etptcf_cli.output.plots.style import Axes, Figure
+from etptcf_cli.output.plots.style import Axes, Figure, Pen
 from etptcf_cli.output.units import Scale, shared_scale
 
 if TYPE_CHECKING:

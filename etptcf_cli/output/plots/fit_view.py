@@ -11,8 +11,7 @@ from etptcf_cli.errors import InputError
 from etptcf_cli.model import mayer
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.output.plots import style
-from etptcf_cli.output.plots.pen import Layers, Pen
-from etptcf_cli.output.plots.style import COLOURS, DASHES, Axes, Figure, line
+from etptcf_cli.output.plots.style import COLOURS, DASHES, Axes, Figure, Layers, Pen, line
 
 if TYPE_CHECKING:
     from etptcf_cli.output.result import Result

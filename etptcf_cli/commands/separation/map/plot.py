@@ -21,8 +21,7 @@ from etptcf_cli.commands.separation.tables import (
 from etptcf_cli.errors import InputError
 from etptcf_cli.numerics.arrays import Array, Index
 from etptcf_cli.output.plots import style
-from etptcf_cli.output.plots.pen import Layers, Pen, in_laboratory_units, temperature_label
-from etptcf_cli.output.plots.style import Axes, Figure
+from etptcf_cli.output.plots.style import Axes, Figure, Layers, Pen, in_laboratory_units, temperature_label
 
 if TYPE_CHECKING:
     from matplotlib.cm import ScalarMappable
