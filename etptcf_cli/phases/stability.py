@@ -28,6 +28,7 @@ _MOST_DROP, _TRACE = 20, 1e-3  # of its ln ρᵢ in one step; and the number fra
 _STALLED = 1e-9  # the share of a Newton step at which a trial phase is wedged against the ceiling or rounding
 _BASIN, _FALLING = 0.4, 0.2  # a whole step from this near a known phase, to this share of the way, ends in that phase
 _SETTLED = 0.02  # a step that changes the phase and the distance by less than this share cannot change the sign
+_RISING = 1  # in ln ρᵢ; a trace that rises faster may yet matter, although the gain of its step is nothing
 _SHIFTED, _MOST_SHIFT = 0.05, 1e-3  # beside a critical point, rounding shifts a known phase by this share of the gap
 
 _SAME_CRITICAL_PHASE = 0.01  # the minimum at a critical point is flat, and trial phases only creep into it
@@ -44,6 +45,8 @@ class _Move(NamedTuple):
     stride: Array
     gain: Array
     """How much the step would lower the distance."""
+    rise: Array
+    """The most that it adds to any ln ρᵢ."""
     to_known: Array
     """The distance from each known phase, now and (next) after the step: (trial, phase)."""
     to_known_ahead: Array
@@ -61,7 +64,8 @@ def _ends_in_a_known_phase(move: _Move, same: Array) -> Mask:
 
 def _has_a_certain_sign(move: _Move) -> Mask:
     near = move.stride < _SETTLED * np.minimum(move.to_known.min(axis=1), 1)
-    return move.whole & near & (move.gain < _SETTLED * np.abs(move.distance))
+    has_all_species = move.below | (move.rise < _RISING)
+    return move.whole & near & has_all_species & (move.gain < _SETTLED * np.abs(move.distance))
 
 
 def _damping(ln_rho: Array, gradient: Array) -> Array:
@@ -120,7 +124,7 @@ class _Trials:
         ahead, gain = self._aim(rows), self.promise[rows] / particles
         now, then = phase_distance(np.array([x, ahead])[:, :, None], planes.known[plane])
         whole, stride = convex & (step_fraction == 1), phase_distance(x, ahead)
-        return downhill, _Move(plane, distance, below, whole, stride, gain, now, then)
+        return downhill, _Move(plane, distance, below, whole, stride, gain, step.max(axis=1), now, then)
 
     def _back_to_the_valley(self, rows: Index, x: Array, gradient: Array, hessian: Array) -> None:
         """Give a step that ended uphill at x a second try, at the lowest point across it."""

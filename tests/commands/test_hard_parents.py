@@ -234,3 +234,26 @@ def test_a_flash_is_finished_with_steps_shorter_than_a_double_allows():
     first, second = finished(mixture, {0: point, 1: nudged}, 1e-9).values()
     assert_allclose(first.volume_fractions, second.volume_fractions, rtol=1e-10)
     assert not finished(mixture, {0: replace(point, temperature=1.01 * point.temperature)}, 1e-9)
+
+
+def in_a_field(sizes, coldest, strength):
+    config = Config(distribution=sizes, field=etptcf.Field(strength=strength))
+    return Discretiser(Fluid(job_of(source_of(config))), coldest, None).first()
+
+
+def test_a_trial_phase_is_not_judged_while_a_trace_still_enters_it():
+    """The small spheres gain this liquid its last 2e-5. Newton's method puts the cloud point at ln rho = 0.127071."""
+    sigma, fraction = [0.9673926072, 0.9303298512, 1.3622453049, 1.4039514835], [1, 1, 4.86105896e-4, 1.9964864e-9]
+    mixture = in_a_field(etptcf.Distribution(kind="discrete", sigma=sigma, fraction=fraction), 0.05969273, 0.967993307)
+    parents = [homogeneous(mixture, 0.0721956255, np.exp(ln_density)) for ln_density in (0.12706, 0.12708, 0.12709)]
+    assert are_stable(mixture, parents).tolist() == [True, False, False]
+
+
+def test_a_trial_phase_with_a_trace_of_chains_does_not_zigzag(monkeypatch):
+    """Newton's plain step asks those chains to drop by thousands of e-folds, and takes hundreds of steps."""
+    sizes = etptcf.Distribution(kind="lognormal", width=0.3508902, sigma_min=0.5660138, sigma_max=3.545019)
+    mixture, calls = in_a_field(sizes, 0.7421228, 8.277595), []
+    evaluate = mixture.model.evaluate
+    monkeypatch.setattr(mixture.model, "evaluate", lambda *args: calls.append(args) or evaluate(*args))
+    are_stable(mixture, [homogeneous(mixture, at, 0.55 / mixture.mean_volume) for at in (0.8, 0.8488731, 0.9)])
+    assert len(calls) < 80
