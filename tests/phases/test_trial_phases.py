@@ -11,7 +11,7 @@ from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.config.reader import job_of, source_of
 from etptcf_cli.keys import Config
 from etptcf_cli.numerics.arrays import softmax
-from etptcf_cli.phases import Mixture, find_critical_points, find_phases, stability, steps
+from etptcf_cli.phases import Mixture, find_critical_points, find_phases, stability, steps, trial_phases
 from etptcf_cli.phases.equilibrium import phase_distance
 from etptcf_cli.phases.stability import descend
 from etptcf_cli.phases.tangent_planes import ROUNDING, Planes, rounding
@@ -194,4 +194,4 @@ def test_a_start_in_a_very_deep_well_keeps_the_digits_of_its_traces():
     mixture = Discretiser(cut, temperature[0], None).with_nodes(34, 4)
     planes = Planes.touching(mixture, temperature, mixture.parent(np.log(density)[:, None]))
 
-    assert np.spacing(np.abs(stability.starts(mixture.with_room, planes)[1]).max()) < 1e-10
+    assert np.spacing(np.abs(trial_phases.spread_of_starts(mixture.with_room, planes)[1]).max()) < 1e-10
