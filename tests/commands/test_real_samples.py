@@ -160,3 +160,17 @@ def test_a_value_that_the_command_line_moves_out_of_its_range_is_exact(folder):
     assert [each["key"] for each in fields["states"][0]["sensitivity"]] == ["state.density"]
     assert "uncertain.attraction.depth is left out" in fields["warnings"][0]
     assert run_json("separation", fields["file"])["states"] == fields["states"]
+
+
+@pytest.mark.slow
+def test_an_uncertain_end_whose_cut_does_not_settle_gets_a_warning():
+    """At 15.5 % by volume the last cut still moves the share by over 1 %."""
+    sizes = etptcf.Distribution(kind="lognormal", width=0.35)
+    material = etptcf.Material(name="magnetite", median_diameter_nm=10, shell_thickness_nm=0.5)
+
+    def warnings(most):
+        state, uncertain = State(temperature_k=293, volume_fraction=0.05), {"state.volume_fraction": (0.04, most)}
+        return " ".join(etptcf.separation(sizes, state, material=material, uncertain=uncertain).warnings)
+
+    assert "at one of its ends" not in warnings(0.06)
+    assert "at one of its ends" in warnings(0.155)

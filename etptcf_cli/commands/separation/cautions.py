@@ -35,6 +35,14 @@ def on_cut(sample: WholeSample, error: float) -> Iterator[str]:
         )
 
 
+def on_cut_of_other_inputs(sample: WholeSample, error: float) -> Iterator[str]:
+    if error > sample.tolerance:
+        yield (
+            "With an input at one of its ends under [uncertain], the cut of the tail reached the limit of the coupling "
+            f"while the share still changed. That leaves that end a relative error of about {error:.1g}."
+        )
+
+
 def on_gaps(share_map: ShareMap, mesh: MapMesh) -> Iterator[str]:
     if not (share_map.converged.all() and mesh.resolved.all()):
         yield "Part of the map could not be solved or resolved. It is grey in the picture."

@@ -16,7 +16,7 @@ from etptcf_cli.commands.separation.cuts import WholeSample, cuts_of
 from etptcf_cli.commands.separation.map.maker import MapMaker
 from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT
 from etptcf_cli.commands.separation.result import SeparationResult
-from etptcf_cli.commands.separation.sensitivity import check_ends, with_sensitivity
+from etptcf_cli.commands.separation.sensitivity import Varied, check_ends, with_sensitivity
 from etptcf_cli.commands.separation.shares import seeds_of
 from etptcf_cli.commands.separation.tables import Shares
 from etptcf_cli.commands.separation.tabulate import material_by_size, no_shares, tabulate_lines
@@ -57,7 +57,7 @@ class SeparationCommand(Calculation[SeparationResult]):
         if self.has_sensitivity:
             check_ends(sample, self.reads)
         self._blocks: dict[int, Block] = {}
-        self._with_sensitivity: Shares | None = None
+        self._with_sensitivity: Varied | None = None
         self._stage = Stage("")
         self.diluted: list[DenseLiquid] = []
         self.map: MapMaker | None = None
@@ -90,7 +90,7 @@ class SeparationCommand(Calculation[SeparationResult]):
     @property
     def shares(self) -> Shares:
         if self._with_sensitivity:
-            return self._with_sensitivity
+            return self._with_sensitivity.states
         return joined([block.states for block in self.blocks]) if self._blocks else no_shares(self.material)
 
     def _say(self, words: str = "", states: int = 0) -> None:
@@ -147,6 +147,8 @@ class SeparationCommand(Calculation[SeparationResult]):
         map_notes, last_warnings = list[str](), list[str]()
         if shared["complete"]:
             last_warnings += cautions.on_cut(sample, self._errors[1])
+        if self._with_sensitivity:
+            last_warnings += cautions.on_cut_of_other_inputs(sample, self._with_sensitivity.cut_error)
         if maker and share_map and mesh and shared["complete"]:
             map_notes += words.on_map(sample, share_map, self.shares, maker.test)
             last_warnings += cautions.on_gaps(share_map, mesh)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,23 +27,31 @@ def check_ends(sample: WholeSample, reads: tuple[str, ...]) -> None:
             other.check_coupling(float(other.states[0].min()), UNCERTAIN + key)
 
 
-def _solved(sample: WholeSample, values: Mapping[str, float], rows: Index, has_range: bool) -> Shares:
+class Varied(NamedTuple):
+    states: Shares
+    cut_error: float
+    """The largest of any share that was solved with other inputs."""
+
+
+def _solved(sample: WholeSample, values: Mapping[str, float], rows: Index, has_range: bool) -> Varied:
     own = varied(sample, values)
-    material, parts = material_by_size(own), []
+    material, parts, cut_error = material_by_size(own), [], 0.0
     for some in np.split(rows, range(MOST_BY_DEFAULT, len(rows), MOST_BY_DEFAULT)):
         converged, ends = solve_with_ends(own, material, (own.states[0][some], own.states[1][some]), has_range)
         if not converged.is_solved.all() or converged.node_error > own.tolerance:
             given = " and ".join(f"{key} = {value:g}" for key, value in values.items())
             raise NotConvergedError(f"A state could not be solved with {given}, from [uncertain].")
         parts.append(with_range(own, tabulate_shares(converged, material), ends))
-    return joined(parts)
+        cut_error = max(cut_error, converged.cut_error)
+    return Varied(joined(parts), cut_error)
 
 
-def with_sensitivity(sample: WholeSample, states: Shares, workers: Workers) -> Shares:
+def with_sensitivity(sample: WholeSample, states: Shares, workers: Workers) -> Varied:
     """Where an input leaves the share as it is, its greater end is that with more unchecked material."""
     inputs, rows = sample.config.uncertain or {}, np.arange(len(states))
     work = [partial(_solved, sample, {key: end}, rows, False) for key, ends in inputs.items() for end in ends]
-    singles = [each for _, each in sorted(workers.each(work), key=lambda pair: pair[0])]
+    solved = [each for _, each in sorted(workers.each(work), key=lambda pair: pair[0])]
+    singles = [each.states for each in solved]
 
     def by_input(values: list[Array]) -> Array:
         return np.transpose(values).reshape(len(states), len(inputs), 2)
@@ -61,7 +70,8 @@ def with_sensitivity(sample: WholeSample, states: Shares, workers: Workers) -> S
     assert of_theory is not None
     low, high = np.minimum(of_theory[:, 0], shares.min(axis=(1, 2))), np.maximum(of_theory[:, 1], most.max(axis=(1, 2)))
     for index, corner in workers.each([partial(_solved, sample, *each, has_range) for each in corners]):
-        own, (least, greatest) = corners[index][1], extremes(corner)
+        own, (least, greatest) = corners[index][1], extremes(corner.states)
+        solved.append(corner)
         low[own], high[own] = np.minimum(low[own], least), np.maximum(high[own], greatest)
     spanned = replace(
         states,
@@ -70,4 +80,4 @@ def with_sensitivity(sample: WholeSample, states: Shares, workers: Workers) -> S
         theory_range=states.separated_share_range,
         separated_share_range=np.column_stack([low, high]),
     )
-    return with_verdicts(spanned)
+    return Varied(with_verdicts(spanned), max(each.cut_error for each in solved))
