@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +14,6 @@ from etptcf_cli.commands.separation.tables import (
     Lines,
     MapMesh,
     ShareMap,
-    Shares,
     on_colour_scale,
 )
 from etptcf_cli.errors import InputError
@@ -32,7 +30,7 @@ _LEVELS = np.array([0, FAINTEST, 1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.02, 0.03, 0.05,
 _FEWEST_BANDS = 6  # a map that spans fewer of those levels gets its own
 _UNKNOWN, _GREY = "#c9ced6", "#666666"
 _NAMES = {QUALITY_LINE: "line of equal share", JUMP: "the share jumps", CLOUD_CURVE: "cloud curve"}
-_MOST_NAMED = 4  # states whose concentration is written beside them
+_MOST_NAMED = 4  # states whose concentration is in the legend
 _LABELLED = 0.25  # of the longest line of its share, for a line to have room for a label
 
 
@@ -105,7 +103,7 @@ def _draw_colours(
     if alone.any():
         colours = scale.to_rgba(states.separated_share[alone])
         axes.scatter(x[alone], y[alone], s=14, c=colours, marker="s", edgecolors=_GREY, linewidths=0.3)
-    label = f"separated share of the magnetic material / %\n(white is less than {100 * FAINTEST:g} %)"
+    label = f"separated share of the material / %\n(white is less than {100 * FAINTEST:g} %)"
     bar = axes.figure.colorbar(scale, ax=axes, ticks=levels, label=label)
     bar.set_ticklabels([f"{100 * level:.4g}" for level in levels])
     bar.minorticks_off()
@@ -137,30 +135,20 @@ def _draw_lines(axes: Axes, result: SeparationResult, pen: Pen) -> None:
             axes.text(*place, f"{100 * share:g} %", size=7.5, ha="center", va="center", bbox=paper, zorder=6)
 
 
-def _draw_states(axes: Axes, states: Shares, places: Array, pen: Pen, scale: ScalarMappable | None) -> None:
-    """Each has the colour of its own share, if that is on the scale."""
-    look = {"linestyle": "", "marker": "o", "color": "black", "zorder": 7, "clip_on": False}
-    if len(states):
-        style.line(axes, [np.nan], [np.nan], pen.label("your states"), markerfacecolor="none", **look)
-    faces = np.zeros((len(states), 4))
+def _draw_states(axes: Axes, result: SeparationResult, places: Array, pen: Pen, scale: ScalarMappable | None) -> None:
+    """Each has the colour of its own share, if that is on the scale. A data sheet's few states are named."""
+    states, faces = result.states, np.zeros((len(places), 4))
     if scale:
         least, most = scale.get_clim()
         has_colour = states.solved & (least <= states.separated_share) & (states.separated_share <= most)
         faces[has_colour] = scale.to_rgba(states.separated_share[has_colour])
-    for face in np.unique(faces, axis=0):
-        x, y = places[(faces == face).all(axis=1)].T
-        style.line(axes, x, y, None, markerfacecolor=face, **look)
-
-
-def _name_states(axes: Axes, places: Array, names: Sequence[str], top: float) -> None:
-    """Each to the left of its mark. Those of one temperature are stacked, down from its `top`."""
-    paper = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0, "alpha": 0.8}
-    for index, ((x, y), name) in enumerate(zip(places, names, strict=True)):
-        height = 11 * np.count_nonzero(places[:index, 1] == y)
-        height = -8 - height if y >= top else height
-        look: dict[str, Any] = {"size": 7, "ha": "right", "va": "center", "bbox": paper}
-        look["arrowprops"] = {"arrowstyle": "-", "linewidth": 0.5, "relpos": (1, 0.5), "shrinkA": 0}
-        axes.annotate(name, (x, y), (-9, height), textcoords="offset points", **look)
+    are_named = result.own_concentrations() and len(states) <= _MOST_NAMED
+    names = np.array(result.concentrations_in_words() if are_named else ["your states"] * len(states))
+    for name, marker in zip(dict.fromkeys(names.tolist()), style.MARKERS, strict=False):
+        style.symbols(axes, [np.nan], [np.nan], pen.label(name), marker, "black", markerfacecolor="none")
+        for face in np.unique(faces[names == name], axis=0):
+            x, y = places[(faces == face).all(axis=1) & (names == name)].T
+            style.symbols(axes, x, y, None, marker, "black", markerfacecolor=face, zorder=7, clip_on=False)
 
 
 def map_figure(layers: Layers[SeparationResult]) -> Figure:
@@ -178,9 +166,7 @@ def map_figure(layers: Layers[SeparationResult]) -> Figure:
         has_more = bool(((given < own.min(axis=0) * (1 - 1e-9)) | (given > own.max(axis=0) * (1 + 1e-9))).any())
         scale = _draw_colours(axes, result.map, result.mesh, heights, has_more) if len(layers) == 1 else None
         _draw_lines(axes, result, pen)
-        _draw_states(axes, states, given, pen, scale)
-        if result.own_concentrations() and len(given) <= _MOST_NAMED:
-            _name_states(axes, given, result.concentrations_in_words(), heights.max())
+        _draw_states(axes, result, given, pen, scale)
         places += [own, given]
     packing, height = np.concatenate(places).T
     axes.update_datalim(np.concatenate(places))
