@@ -1,6 +1,7 @@
 """The map of the share: its pixels, lines, table and sentences against states that are solved apart."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from random_maps import drawn_shares
 import etptcf_cli as etptcf
 from etptcf_cli import Separation, State, Temperature
 from etptcf_cli.commands.separation import cautions
+from etptcf_cli.output.plots.figure import Layout, draw
 
 SPAN, NO_RANGE = Temperature(min=0.14, max=0.19), Separation(range=False)
 
@@ -70,6 +72,14 @@ def test_the_picture_and_the_sentences_say_what_they_show(result):
     assert result.map_test.largest_error < 0.2
     assert f"At {result.map_test.states} states that the map was not made from" in result.notes[-1]
     assert result.to_json()["map_test"]["largest_error"] == result.map_test.largest_error
+
+
+def test_a_map_of_one_journal_column_holds_all_its_text(result):
+    figure = draw([("", result)], "map", Layout(inches=(3.4, 3)))
+    figure.draw_without_rendering()
+    held, ticks = figure.get_tightbbox(), [each.get_window_extent() for each in figure.axes[1].get_yticklabels()]
+    assert min(held.x0, held.y0, 3.4 - held.x1, 3 - held.y1) >= 0
+    assert all(lower.y1 <= upper.y0 for lower, upper in pairwise(ticks))
 
 
 def test_what_is_not_resolved_is_grey_and_named(result):

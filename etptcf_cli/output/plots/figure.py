@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from etptcf_cli.output.result import Result, View
 
 Named: TypeAlias = Sequence[tuple[str, "Result"]]
+_SMALLEST_TEXT = 0.75  # of its usual size: a label in a small figure then has about 7 points, as journals ask
 
 
 class Layout(NamedTuple):
@@ -40,12 +41,14 @@ class Layout(NamedTuple):
                     raise InputError("A logarithmic axis must end above 0.")
                 if limits:  # a logarithmic axis cannot start at 0, and keeps its own start
                     limit(None if scale == "log" and limits[0] <= 0 else limits[0], limits[1])
+        shrink = 1.0
         if self.inches:
-            figure.set_size_inches(self.inches)
+            shrink = min(max(min(self.inches / figure.get_size_inches()), _SMALLEST_TEXT), 1)
+            figure.set_figwidth(self.inches[0] / shrink)  # at which the title and the legend break their lines
         style.title(figure, title)
         style.legend(figure)
-        if self.inches:  # which the title and the legend have added to
-            figure.set_size_inches(self.inches)
+        if self.inches:
+            style.resize(figure, self.inches, shrink)
         return figure
 
 

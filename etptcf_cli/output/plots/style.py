@@ -146,6 +146,18 @@ def title(figure: Figure, parts: Iterable[str]) -> None:
     figure.suptitle("\n".join(lines), fontsize=9.5, **AS_WRITTEN)
 
 
+def resize(figure: Figure, inches: tuple[float, float], shrink: float) -> None:
+    """Its text and its symbols shrink by that factor."""
+    from matplotlib.lines import Line2D
+    from matplotlib.text import Text
+
+    figure.set_size_inches(inches)
+    for text in set(figure.findobj(Text)):
+        text.set_fontsize(shrink * float(text.get_fontsize()))
+    for each in set(figure.findobj(Line2D)):
+        each.set(markersize=shrink * each.get_markersize(), linewidth=shrink * each.get_linewidth())
+
+
 @dataclass(frozen=True)
 class Pen:
     """How one result is drawn. Alone, its curves differ in colour; among others, it has one colour and marker."""
