@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from etptcf_cli.batch.grid import Grid
-from etptcf_cli.calculations.remarks import ON_THE_FIELD
+from etptcf_cli.calculations.remarks import on_field
 from etptcf_cli.config.job import Job
 from etptcf_cli.errors import EtptcfError
 from etptcf_cli.keys import THEORIES, as_tables
@@ -21,6 +21,8 @@ from etptcf_cli.output.tables import Json
 
 NOT_RUN = "It was not run: the sweep was stopped."
 _WARNING_LETTERS = 40  # enough to tell which it is; standard error has them whole
+_SUSCEPTIBILITY = "langevin_susceptibility"
+_NOT_ON_SCREEN = "error_estimate", _SUSCEPTIBILITY, *STATE_KEYS
 
 
 def _as_lists(columns: dict[str, Array]) -> dict[str, list[float | None]]:
@@ -109,7 +111,8 @@ class Summary:
         return [*self.failures(), *(f"In {count} of {runs} runs: {text}" for text, count in self.warned.most_common())]
 
     def notes(self) -> list[str]:
-        field = [ON_THE_FIELD] if self.base.config.field else []
+        susceptibilities = self.rows()[1][_SUSCEPTIBILITY] if _SUSCEPTIBILITY in self.quantities else None
+        field = list(on_field(self.base.config, susceptibilities))
         if self.complete:
             return field
         waiting, done = self.reasons.count(NOT_RUN), np.count_nonzero(self.status == 0)
@@ -177,7 +180,7 @@ class Summary:
             warnings = textwrap.shorten(self.warnings.get(index, ""), _WARNING_LETTERS, placeholder=" ...") or None
             for row in rows:
                 state = {key: row[key] for key in place if key in row and has_several}
-                numbers = {key: value for key, value in row.items() if key not in ("error_estimate", *STATE_KEYS)}
+                numbers = {key: value for key, value in row.items() if key not in _NOT_ON_SCREEN}
                 table.append(settings | state | numbers | {"status": status, "warnings": warnings})
         failed = [{"run": self.grid.spoken(i), "reason": self.reasons[i]} for i in by_run if self.status[i]]
         return [

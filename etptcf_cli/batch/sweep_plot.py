@@ -87,7 +87,7 @@ def _main_quantities(summary: Summary, key: str) -> list[str]:
     ]
     if key.startswith("field.") and _MAGNETISATION in found:
         return [name for name in ("separated_share", _MAGNETISATION) if name in found]
-    others = "error_estimate", _LANGEVIN, *_ENDS
+    others = "error_estimate", _LANGEVIN, "langevin_susceptibility", *_ENDS
     preferred = [name for name in found if not ({f"{name}_k", f"{name}_mt"} & {*found} or name.endswith(others))]
     return (preferred or found or ["error_estimate"])[:2]
 

@@ -78,7 +78,7 @@ class CurveCalculation(Calculation[R], Convergence):
         return solved.points
 
     def on_field(self) -> Iterator[str]:
-        return remarks.on_field(self.fluid)
+        return remarks.on_field(self.fluid.config)
 
     def points_of(self, solved: SolvedCurves, name: str, phases: int | None = None) -> Points:
         return tabulate(solved.discretisation, solved.curves.get(name, ()), phases, self.given)
@@ -183,7 +183,7 @@ class AtStates(CurveCalculation[R]):
             super().announce(words)
 
     def on_field(self) -> Iterator[str]:
-        return remarks.on_field(self.fluid, self.fluid.states)
+        return remarks.on_field(self.fluid.config, self.fluid.langevin_susceptibility(*self.fluid.states))
 
     def points_to_check(self, solved: SolvedCurves) -> list[Equilibrium]:
         return solved.points

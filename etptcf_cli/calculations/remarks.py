@@ -7,7 +7,7 @@ import numpy as np
 from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
 from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.config.laboratory import concentration_of
-from etptcf_cli.keys import MOST_COUPLING, PAPER_ANGLE, PAPER_BONDS
+from etptcf_cli.keys import MOST_COUPLING, PAPER_ANGLE, PAPER_BONDS, Config
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array, log_sum_exp, softmax
 from etptcf_cli.output.points import KernelDistance, ParentNodes
@@ -27,7 +27,7 @@ RANGE_FACTORS = {"paper": (0.8, 1.2), "calibrated": (0.95, 1.15)}
 """The true share lies between the theory's at so many times the temperature."""
 UNCONFIRMED = "simulation has not confirmed separation by dipoles alone"
 
-ON_THE_FIELD = "The field is that inside the sample, which is the applied one for a long, thin sample along it."
+_ON_THE_FIELD = "The field is that inside the sample, which is the applied one for a long, thin sample along it."
 # Langevin's susceptibility, and by how many per cent the theory's is then under χ_L(1 + χ_L/3 + χ_L²/144).
 _LOW_SUSCEPTIBILITY = (0.8, 1.6, 2.4, 3.2), (3, 8, 17, 22)
 
@@ -60,17 +60,16 @@ def in_a_line(fluid: Fluid, parent: ParentNodes, of_energies: bool = False, on_d
     return OF_TEMPERATURES[fluid.theory] + (f"; {UNCONFIRMED}." if is_alone and on_dipoles else ".")
 
 
-def on_field(fluid: Fluid, states: tuple[Array, Array] | None = None) -> Iterator[str]:
-    """Which field is meant; and for `states` (T*, ρ*), how far their susceptibility is known to be too low."""
-    if not fluid.config.field:
+def on_field(config: Config, susceptibilities: Array | None = None) -> Iterator[str]:
+    """Which field is meant; and given Langevin's susceptibilities, how far the theory's are known to be too low."""
+    if not config.field:
         return
-    yield ON_THE_FIELD
-    if not (states and len(states[0])):
+    yield _ON_THE_FIELD
+    if susceptibilities is None:
         return
-    squares = fluid.fine_rule.weights @ fluid.dipoles(fluid.fine_rule) ** 2
-    langevins, (known, errors) = 4 * np.pi / 3 * squares * (states[1] / states[0]).max(), _LOW_SUSCEPTIBILITY
+    langevins, (known, errors) = np.nanmax(susceptibilities, initial=0), _LOW_SUSCEPTIBILITY
     if langevins >= known[0]:
-        reach = "reaches" if len(states[0]) > 1 else "is"
+        reach = "reaches" if (susceptibilities < langevins).any() else "is"
         yield (
             f"Langevin's susceptibility {reach} {langevins:.2g}. There the theory's own, and so its magnetisation in a "
             f"weak field, is {'over' if langevins > known[-1] else 'about'} {np.interp(langevins, known, errors):.0f} "

@@ -195,6 +195,7 @@ def tabulate(
         relative_magnetisation=magnetisation,
         parent_relative_magnetisation=np.vecdot(dipoles, magnetisation) / np.maximum(dipoles.sum(axis=1), 1e-300),
         langevin_magnetisation=discretisation.fluid.langevin_magnetisation(temperature, discretisation.rule),
+        langevin_susceptibility=discretisation.fluid.langevin_susceptibility(temperature, parent_density),
     )
 
 

@@ -191,6 +191,12 @@ class Fluid:
         aligned = langevin(np.outer(self.field_strength / temperature, dipoles))[0]
         return aligned @ (rule.weights * dipoles) / max(float(rule.weights @ dipoles), 1e-300)
 
+    def langevin_susceptibility(self, temperature: Array, density: Array) -> Array | None:
+        """The initial one of the parent with no interactions, in SI units, if the config has a field."""
+        if not self.config.field:
+            return None
+        return 4 * np.pi / 3 * (self.fine_rule.weights @ self.dipoles(self.fine_rule) ** 2) * density / temperature
+
     def strongest_among(self, lower: float, upper: float) -> tuple[float, float]:
         """The largest coupling at T* = 1 of the parent's species, or of its cores within the bounds; and that core."""
         is_discrete = self.config.distribution.kind == "discrete" and isinstance(self.whole_parent, Discrete)

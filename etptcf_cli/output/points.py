@@ -73,6 +73,9 @@ class Phases(Table):
     langevin_magnetisation: Array | None = column(
         "point", about="what that would be with no interactions", optional=True, release=5
     )
+    langevin_susceptibility: Array | None = column(
+        "point", about="the parent's initial susceptibility with no interactions, in SI", optional=True, release=5
+    )
 
     def flat(self, prefixes: Sequence[str] | None = None) -> dict[str, Column]:
         """A theory with one site leaves the columns of the other empty, so that the later ones keep their places."""
@@ -86,8 +89,9 @@ class Phases(Table):
 
     def magnetisations(self) -> list[dict[str, float | None]]:
         """For a sweep, in a field."""
-        names = ("relative_magnetisation", "langevin_magnetisation") if self.langevin_magnetisation is not None else ()
-        return [{name: state[name] for name in names} for state in self.states()]
+        names = "relative_magnetisation", "langevin_magnetisation", "langevin_susceptibility"
+        has_field = self.langevin_magnetisation is not None
+        return [{name: state[name] for name in names if has_field} for state in self.states()]
 
     @property
     def solved(self) -> Mask:

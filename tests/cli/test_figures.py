@@ -96,3 +96,18 @@ def test_a_sweep_is_saved_loaded_and_a_dataset(curve, folder):
     assert dataset.pressure[2, 1] == curve[2].result.points.pressure[1]
     (folder / "mine.csv").write_text("field_ka_per_m,relative_magnetisation\n8,0.5\n")
     assert run("plot", "sweep.h5", "--overlay", "mine.csv").stdout.strip() == "sweep-overlay.png"
+
+
+def test_a_magnetisation_curve_says_how_low_its_susceptibility_is(curve, tmp_path):
+    """χ_L = μ₀ M_s φ_core m/(3kT), of the denser state."""
+    moment = 480e3 * np.pi / 6 * 20e-9**3
+    langevins = 4e-7 * np.pi * 480e3 * 0.01 * (20 / 22) ** 3 * moment / (3 * 1.380649e-23 * 300)
+    assert curve.to_pandas().langevin_susceptibility.max() == pytest.approx(langevins)
+    assert langevins < 0.8
+    assert "too low" not in " ".join(curve.to_json()["notes"])
+
+    state = etptcf.State(temperature_k=300, volume_fraction=[0.001, 0.03])
+    dense = etptcf.sweep("solve-state", {"field.strength_mt": [0, 5]}, distribution=EQUAL, material=CORES, state=state)
+    note = etptcf.load(dense.save(tmp_path / "sweep.h5")).to_json()["notes"][-1]
+    assert f"reaches {3 * langevins:.2g}." in note
+    assert "about 15 % too low" in note

@@ -165,7 +165,7 @@ class SeparationCommand(Calculation[SeparationResult]):
                 *self._on_states(),
                 *map_notes,
                 *dict.fromkeys(note for block in blocks for note in block.notes),
-                *remarks.on_field(sample, self.states),
+                *remarks.on_field(sample.config, self.shares.langevin_susceptibility),
                 *remarks.on_shells(sample),
                 *sample.notes,
                 *([remarks.left_out(sample)] if sample.laboratory else []),

@@ -106,6 +106,7 @@ def tabulate_shares(converged: Converged, material: MaterialBySize) -> Shares:
         share_past_cut=np.array([each.past_cut for each in phase_shares]),
         separated_by_size=np.array(by_size),
         langevin_magnetisation=solver.cut.langevin_magnetisation(temperature, solver.cut.sample.fine_rule),
+        langevin_susceptibility=solver.cut.sample.langevin_susceptibility(temperature, density),
         **pooled,
     )
 
