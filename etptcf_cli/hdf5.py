@@ -77,7 +77,7 @@ def _read_attribute(value: Any, hint: Any) -> Any:
 
 
 def read_fields(group: h5py.Group, kind: type, **given: Any) -> Any:
-    """The dataclass that `write_fields` stored. Each value must be of its field's type."""
+    """The dataclass that a group holds. Each value must be of its field's type."""
     hints = typing.get_type_hints(kind)
     for field in fields(kind):
         if field.name in given:

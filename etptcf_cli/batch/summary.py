@@ -2,6 +2,7 @@
 
 import textwrap
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import dropwhile
 from typing import Any, Self
@@ -168,6 +169,14 @@ class Summary:
         theory = [f"This is {THEORIES[self.theory]}."] if self.theory else []
         return [*theory, *self.notes(), *([] if self.complete else ["This result is INCOMPLETE."])]
 
+    def _by_reason(self) -> Iterator[Json]:
+        """The first run that failed for each reason, and how many more did."""
+        first = {reason: index for index, reason in reversed(list(enumerate(self.reasons)))}
+        for reason, count in Counter(self.reasons).items():
+            if reason and reason != NOT_RUN:
+                more = f", and {count - 1:,} more" if count > 1 else ""
+                yield {"run": self.grid.spoken(first[reason]) + more, "reason": reason}
+
     def items(self) -> list[Item]:
         """All that the screen shows. The runs that were not begun are only counted."""
         by_run = {index: rows for index, rows in enumerate(self._rows_by_run()) if self.reasons[index] != NOT_RUN}
@@ -182,9 +191,8 @@ class Summary:
                 state = {key: row[key] for key in place if key in row and has_several}
                 numbers = {key: value for key, value in row.items() if key not in _NOT_ON_SCREEN}
                 table.append(settings | state | numbers | {"status": status, "warnings": warnings})
-        failed = [{"run": self.grid.spoken(i), "reason": self.reasons[i]} for i in by_run if self.status[i]]
         return [
             *listing(f"Sweep of {self.command}", table, digits=LABORATORY_DIGITS if has_material else 6),
-            *listing("Runs that did not finish", failed),
+            *listing("Runs that did not finish", list(self._by_reason())),
             *self.sentences(),
         ]

@@ -65,5 +65,5 @@ def run(command: str, config: Path | None, options: RunOptions) -> None:
         except OutputError as failure:
             unwritten = unwritten or failure
     present(result, files, options.as_json, brief=signalled)
-    for stop in filter(None, (error, unwritten)):
+    if stop := error or unwritten:
         raise stop

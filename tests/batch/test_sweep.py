@@ -123,6 +123,12 @@ def test_a_sweep_with_no_valid_run_is_bad_input(axis, folder):
     run("sweep", "critical", "c.toml", "--vary", axis, status=2)
 
 
+def test_a_reason_that_many_runs_share_is_shown_once(folder):
+    screen = run("sweep", "flash", "--vary", "distribution.d_sigma=0.1,0.2,0.3", "--jobs", "1", status=2).stdout
+    assert screen.count("state.temperature") == 1
+    assert "distribution.d_sigma=0.1, and 2 more" in screen
+
+
 def test_a_huge_whole_number_is_one_bad_run(folder):
     fields = run_json("sweep", "solve-state", "c.toml", "--vary", f"model.phi0_deg=9,{10**24}", "--plot", status=3)
     assert [entry["status"] for entry in fields["runs"]] == [0, 2]
