@@ -174,3 +174,16 @@ def test_an_uncertain_end_whose_cut_does_not_settle_gets_a_warning():
 
     assert "at one of its ends" not in warnings(0.06)
     assert "at one of its ends" in warnings(0.155)
+
+
+def test_a_lone_large_particle_is_solved_and_not_lumped_with_smaller_ones():
+    """It partly dissolves again. Two cuts below it agree on a share that is too high. A flash has no cut."""
+    cores = np.minimum(10.1 * np.exp(0.366 * norm.ppf((np.arange(700) + 0.5) / 700)), 24.6)
+    sizes = etptcf.Distribution(kind="measured", sizes=[*cores, 29.5])
+    sample = {"material": etptcf.Material(name="magnetite", shell_thickness_nm=3), "field": Field(strength=0.065)}
+    state = State(temperature=0.4236, volume_fraction=0.16)
+    phases = etptcf.flash(sizes, state, numerics=etptcf.Numerics(tolerance=1e-4), **sample).points
+    moments = phases.density[0] * phases.mean_dipole[0]
+    stays = (moments * phases.volume_fraction[0])[moments.argmin()] / (moments @ phases.volume_fraction[0])
+    share = etptcf.separation(sizes, state, separation=ALONE, **sample).states.separated_share[0]
+    assert share == pytest.approx(1 - stays, rel=1e-3)

@@ -225,6 +225,8 @@ def cuts_of(sample: WholeSample, coldest: float, hottest: float) -> list[CutSamp
     count = max(round(math.log(last / first) / math.log(_FURTHER)), 1)
     energies = np.geomspace(min(first, last / _FURTHER), last, count + 1)
     sizes = [sample.size_with(each) for each in energies]
+    if sample.forces.is_calibrated and sample.config.distribution.sigma_max != math.inf and strongest <= limit:
+        del sizes[1:-1]  # its largest sizes may dissolve again, which no cut below them shows
     return [CutSample(sample, size, focus) for size in (*sizes[:-1], sizes[-1] if strongest > limit else None)]
 
 
