@@ -56,8 +56,8 @@ def shorten(text: str, most: int = 100) -> str:
 
 def wrapped(sentence: str, columns: int) -> str:
     """Between words, and never between a number and its per cent sign."""
-    tied = sentence.replace(" %", "\xa0%")
-    return textwrap.fill(tied, columns, break_long_words=False, break_on_hyphens=False).replace("\xa0%", " %")
+    tied = sentence.replace(" vol. %", "\xa0vol. %").replace(" %", "\xa0%")
+    return textwrap.fill(tied, columns, break_long_words=False, break_on_hyphens=False).replace("\xa0", " ")
 
 
 def is_hdf5(path: Path) -> bool:

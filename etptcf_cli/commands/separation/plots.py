@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -15,6 +14,7 @@ from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.output.plots import style
 from etptcf_cli.output.plots.style import Axes, Figure, Layers, Pen, in_laboratory_units, spread_by_species
 from etptcf_cli.output.units import unit_of
+from etptcf_cli.text import wrapped
 
 if TYPE_CHECKING:
     from etptcf_cli.commands.separation.result import SeparationResult
@@ -63,7 +63,7 @@ def _title(result: SeparationResult, row: int, panels: int) -> str:
         lines.append(f"({span} within {states.range_covers})" if has_room else f"range: {span}")
     if states.interval is not None:
         lines.append(f"count's interval: {span_in_words(states.interval[row])}")
-    return "\n".join(textwrap.fill(each, _TITLE_LETTERS[panels]) for each in lines)
+    return "\n".join(wrapped(each, _TITLE_LETTERS[panels]) for each in lines)
 
 
 def sediment_figure(layers: Layers[SeparationResult]) -> Figure:
