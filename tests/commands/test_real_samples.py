@@ -113,6 +113,7 @@ def test_a_share_that_falls_again_in_a_strong_field_has_its_first_threshold():
     (state,) = result.to_json()["states"]
     assert state["separated_share"] == pytest.approx(0.0084, rel=0.01)
     assert result.notes[0].startswith("Mostly stable with no field; 1 % separates from about 7.5 mT.")
+    assert result.notes[1] == "A stronger field lowers the share again."
     there = Field(strength_ka_per_m=state["threshold_field_mt"] / (0.4 * math.pi))
     again = etptcf.separation(WIDE, ROOM, separation=ALONE, field=there, **options)
     assert again.states.separated_share == pytest.approx(0.01, rel=2e-3)

@@ -30,6 +30,7 @@ _NEAR_A_BOUNDARY = "a phase boundary lies within the theory's error, which is up
 _UNCHECKED = "in particles that are more strongly coupled than simulation has checked"
 _NO_RANGE = "That is a best guess, with no range."
 _MOSTLY = 0.9  # of the separated material
+_PLAINLY = 0.05  # more than the threshold field by this share of it, which its two digits show
 
 
 def _rounded(value: float, digits: int) -> str:
@@ -163,6 +164,9 @@ def _on_threshold(sample: WholeSample, state: Shares) -> Iterator[str]:
         yield f"{without}; {share} separates from about {least}. {_NO_RANGE}"
     else:
         yield f"Over {share} separates even with no field. {_NO_RANGE}"
+    is_past = state.has_threshold[0] and state.threshold_field[0] * (1 + _PLAINLY) < sample.field_strength
+    if is_past and state.separated_share[0] < threshold_share(sample):
+        yield "A stronger field lowers the share again."
 
 
 def _on_count(state: Shares) -> Iterator[str]:
