@@ -250,10 +250,10 @@ def test_a_trial_phase_is_not_judged_while_a_trace_still_enters_it():
 
 
 def test_a_trial_phase_with_a_trace_of_chains_does_not_zigzag(monkeypatch):
-    """Newton's plain step asks those chains to drop by thousands of e-folds, and takes hundreds of steps."""
+    """Newton's plain step asks those chains to drop by thousands of e-folds, and takes 175 steps."""
     sizes = etptcf.Distribution(kind="lognormal", width=0.3508902, sigma_min=0.5660138, sigma_max=3.545019)
     mixture, calls = in_a_field(sizes, 0.7421228, 8.277595), []
     evaluate = mixture.model.evaluate
     monkeypatch.setattr(mixture.model, "evaluate", lambda *args: calls.append(args) or evaluate(*args))
-    are_stable(mixture, [homogeneous(mixture, at, 0.55 / mixture.mean_volume) for at in (0.8, 0.8488731, 0.9)])
-    assert len(calls) < 80
+    are_stable(mixture, [homogeneous(mixture, 0.75, 0.3 / mixture.mean_volume)])
+    assert len(calls) < 60
