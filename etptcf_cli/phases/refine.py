@@ -113,7 +113,7 @@ class Polisher:
         return replace(point, ln_rho=ln_rho, density=float(np.exp(ln_rho[0]).sum())) if near else None
 
     def _solved(self, system: PhaseSystem, guess: Array, constraints: Array, place: Array, tolerance: float) -> Array:
-        """A few points go first. How far they move foretells the others, most of which then need one step, not two."""
+        """A few points go first. How far they move predicts the others, most of which then need one step, not two."""
         solved, values = guess.copy(), np.matvec(constraints, place)
 
         def solve_rows(chosen: Mask) -> None:

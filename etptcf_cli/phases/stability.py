@@ -41,7 +41,7 @@ class _Move(NamedTuple):
     distance: Array
     below: Mask
     whole: Mask
-    """Whether the step is a whole one of Newton's on a convex free energy, so that it foretells the minimum."""
+    """Whether the step is a whole one of Newton's on a convex free energy, so that it predicts the minimum."""
     stride: Array
     gain: Array
     """How much the step would lower the distance."""
