@@ -84,8 +84,8 @@ class Mixture:
 
     @cached_property
     def with_room(self) -> "Mixture":
-        """For a flash, which must follow a phase wherever it goes. Spheres of unlike sizes can pack very densely."""
-        return replace(self, max_packing=max(self.max_packing, 0.9))
+        """For a flash, which must follow a phase wherever it goes. In a very deep well the theory packs past 0.95."""
+        return replace(self, max_packing=0.998)
 
     def evaluate(self, temperature: Array, density: Array, thermal: bool = False) -> Excess:
         """Several phases (B, ..., N) at each temperature (B,). Every array of the answer has those leading axes."""

@@ -19,7 +19,7 @@ from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.steps import MOST_COMPRESSION
 from etptcf_cli.phases.tangent_planes import Planes
 
-_DENSEST_START = 0.98  # of the ceiling, which leaves a start room to move
+_BELOW_CEILING, _DENSEST_START = 0.98, 0.931  # of the ceiling, and in packing; either leaves a start room to move
 
 _FEWEST_PEAKS, _MOST_PEAKS = 4, 16
 _REACH_OF_A_PEAK = 0.3  # in ln of the particle volume: a tenth in diameter, about the spread of a dense phase
@@ -35,6 +35,10 @@ _ISOTHERM_RATIO = 1.15  # between these, the free energy is near enough to linea
 _SOFT = 0.2  # a phase with a lower eigenvalue may have another beside it, which is too near for the sample to show
 _DILUTE = 0.01  # a packing fraction below which a gas is ideal but for its chains, whose mode is always soft
 _LONGEST_IN_A_TRACE = 1e6  # of a step in ln ρᵢ; a longer one would leave the other species no digits
+
+
+def _densest_start(mixture: Mixture) -> float:
+    return min(_BELOW_CEILING * mixture.ceiling, _DENSEST_START)
 
 
 def _peaks(mixture: Mixture) -> tuple[Array, Mask]:
@@ -84,7 +88,7 @@ class TrialSample:
         self._ln_fractions, self._are_neighbours = _with_holes_filled(mixture, peaks, are_neighbours)
         self._fractions = np.exp(self._ln_fractions)
         self._mean_volumes = (self._fractions @ mixture.volumes)[:, None]
-        self._packing = np.linspace(_THINNEST, _DENSEST_START * mixture.ceiling, _INTERPOLATED)
+        self._packing = np.linspace(_THINNEST, _densest_start(mixture), _INTERPOLATED)
         roots = np.sqrt(self._packing)  # closer together where critical points lie
         self._evaluated = np.linspace(roots[0], roots[-1], _EVALUATED) ** 2
         # What hard spheres add is a parabola in η/(1 − η).
@@ -166,7 +170,7 @@ def _gas(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
     At a high pressure it is packed as hard spheres would be.
     """
     gas = planes.potential - np.outer(np.maximum(planes.pressure, 0), mixture.volumes)
-    eta = np.geomspace(_DILUTE, _DENSEST_START * mixture.ceiling, 100)
+    eta = np.geomspace(_DILUTE, _densest_start(mixture), 100)
     hard_spheres = eta * (1 + eta + eta**2 - eta**3) / (1 - eta) ** 3
     packing = np.interp(planes.pressure * (softmax(gas) @ mixture.volumes), hard_spheres, eta)
     packed = _packed(mixture, gas, packing)
@@ -185,7 +189,7 @@ def _beside_soft_phases(mixture: Mixture, planes: Planes) -> tuple[Index, Array]
     by_volume, packing = softmax(known + np.log(mixture.volumes)), mixture.packing(known)
     steps = np.array([mode, -mode]) / np.sqrt(np.vecdot(by_volume, mode**2) + 1e-300)[:, None]
     steps /= np.maximum(np.abs(steps).max(axis=2, keepdims=True) / _LONGEST_IN_A_TRACE, 1)
-    densest = np.clip(_DENSEST_START * mixture.ceiling, packing, packing + MOST_COMPRESSION)
+    densest = np.clip(_densest_start(mixture), packing, packing + MOST_COMPRESSION)
     moved = np.clip(packing * np.exp(np.vecdot(by_volume, steps)), packing - MOST_COMPRESSION, densest)
     return np.tile(plane, 2), np.concatenate(_packed(mixture, known + steps, moved))
 

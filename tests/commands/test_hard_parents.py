@@ -257,3 +257,14 @@ def test_a_trial_phase_with_a_trace_of_chains_does_not_zigzag(monkeypatch):
     monkeypatch.setattr(mixture.model, "evaluate", lambda *args: calls.append(args) or evaluate(*args))
     are_stable(mixture, [homogeneous(mixture, 0.75, 0.3 / mixture.mean_volume)])
     assert len(calls) < 60
+
+
+def test_a_flash_follows_a_liquid_that_a_very_deep_well_packs_past_95_per_cent():
+    """Its gas is empty, so the liquid holds all the particles."""
+    sizes = etptcf.Distribution(kind="discrete", sigma=[0.97, 0.9], fraction=[0.45, 0.55], dipole_factor=0)
+    state = etptcf.State(temperature=0.0018, volume_fraction=0.14)
+    result = etptcf.flash(sizes, state, attraction=etptcf.Attraction(depth=0.47, range=0.06))
+    (packing,), (volumes,) = result.points.packing_fraction, result.points.volume_fraction
+    assert packing[1] > 0.95
+    assert packing[1] * volumes[1] == pytest.approx(0.14)
+    assert "out of scope" in " ".join(result.warnings)
