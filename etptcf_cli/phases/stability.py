@@ -64,8 +64,7 @@ def _ends_in_a_known_phase(move: _Move, same: Array) -> Mask:
 
 def _has_a_certain_sign(move: _Move) -> Mask:
     near = move.stride < _SETTLED * np.minimum(move.to_known.min(axis=1), 1)
-    has_all_species = move.below | (move.rise < _RISING)
-    return move.whole & near & has_all_species & (move.gain < _SETTLED * np.abs(move.distance))
+    return move.whole & near & (move.rise < _RISING) & (move.gain < _SETTLED * np.abs(move.distance))
 
 
 def _damping(ln_rho: Array, gradient: Array) -> Array:
