@@ -188,3 +188,15 @@ def test_a_lone_large_particle_is_solved_and_not_lumped_with_smaller_ones():
     stays = (moments * phases.volume_fraction[0])[moments.argmin()] / (moments @ phases.volume_fraction[0])
     share = etptcf.separation(sizes, state, separation=ALONE, **sample).states.separated_share[0]
     assert share == pytest.approx(1 - stays, rel=1e-3)
+
+
+def test_a_speck_of_weak_giants_is_not_the_supernatant():
+    """The range needs a further cut, past which 3e-8 of the volume is a phase of them. That would make the share 1."""
+    sizes = etptcf.Distribution(kind="lognormal", width=0.32409, sigma_min=0.44097, dipole_exponent=0.016)
+    state = State(temperature=0.25365, volume_fraction=[0.00606, 0.41047])
+    with_range, alone = (
+        etptcf.separation(sizes, state, separation=each, model=Theory(theory="calibrated")).states.separated_share
+        for each in (None, ALONE)
+    )
+    assert with_range == pytest.approx(alone, rel=1e-3)
+    assert with_range[1] < 0.5

@@ -38,6 +38,7 @@ _FIRST_NODES = 34  # fewer merge the phases of a tail at its cut; more only reso
 _FIRST_DIGITS = 5.0  # of the model; with one less, a share was measured to be off by up to 2e-3
 _SLACK = 1e-6  # of the tolerance: a trial phase that lies no further below the plane hardly moves the share
 _NOTHING_LEFT = 0.1  # of the tolerance, in a supernatant; the fewest nodes were measured to miss that by 13 %
+_SPECK = 1e-6  # of the volume; the last giants of a tail may form such a phase, which is poor if they are weak
 _SAME_CUT = 0.94  # in size: half the way to the cut before
 LEFT_PAST_A_CUT = 0.5
 """Of the last change of a share. Each further cut was measured to change it a third as much or less."""
@@ -54,10 +55,11 @@ class PhaseShares(NamedTuple):
 
 
 def phase_shares_of(cut: CutSample, mixture: Mixture, material: Array, point: Equilibrium) -> PhaseShares:
-    """The supernatant is the phase that is poorest in material."""
+    """The supernatant is the phase that is poorest in material, of those that are more than a speck."""
     if len(point.ln_rho) < 2:
         return PhaseShares(0.0, 0.0, 0.0, 0)
-    supernatant = int(log_sum_exp(point.ln_rho[:, material > 0] + np.log(material[material > 0])).argmin())
+    ln_material = log_sum_exp(point.ln_rho[:, material > 0] + np.log(material[material > 0]))
+    supernatant = int(np.where(point.volume_fractions < _SPECK, np.inf, ln_material).argmin())
     amounts = np.exp(point.ln_rho) * material * point.volume_fractions[:, None]
     amounts /= amounts.sum()
     amounts[supernatant] = 0
