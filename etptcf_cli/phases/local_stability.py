@@ -18,6 +18,8 @@ DILUTE = 1e-4
 FLAT = 1e-4
 """An eigenvalue of a dilute gas that is smaller than this has too few digits left."""
 
+_ALIKE = 1e-10  # entries of a mode that differ less add only rounding, which would swamp an eigenvalue of 1e-30
+
 
 def stability_matrix(density: Array, hessian: Array) -> Array:
     """δᵢⱼ + √ρᵢ (∂μᵢ/∂ρⱼ) √ρⱼ, which is positive definite where a phase is locally stable."""
@@ -40,7 +42,8 @@ def _from_pressure_slopes(rho: Array, hessian: Array, slopes: Array) -> Array:
     """The Rayleigh quotient of the soft mode v, as Σρᵢ(∂P/∂ρᵢ)vᵢ² − ½ Σρᵢρⱼ Hᵢⱼ (vᵢ − vⱼ)², which does not cancel."""
     mode = softest(rho, hessian)[1]
     mode /= np.abs(mode).max(axis=1, keepdims=True)
-    differences = np.vecdot(rho, np.matvec(hessian * (mode[:, :, None] - mode[:, None]) ** 2, rho))
+    gaps = mode[:, :, None] - mode[:, None]
+    differences = np.vecdot(rho, np.matvec(hessian * np.where(np.abs(gaps) < _ALIKE, 0, gaps) ** 2, rho))
     return (np.vecdot(rho * slopes, mode**2) - differences / 2) / np.vecdot(rho, mode**2)
 
 

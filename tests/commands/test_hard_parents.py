@@ -268,3 +268,14 @@ def test_a_flash_follows_a_liquid_that_a_very_deep_well_packs_past_95_per_cent()
     assert packing[1] > 0.95
     assert packing[1] * volumes[1] == pytest.approx(0.14)
     assert "out of scope" in " ".join(result.warnings)
+
+
+def test_the_spinodal_of_endless_chains_of_alike_species_is_that_of_one():
+    """Its eigenvalue is about 1e-30, which is less than the square of its mode's rounding."""
+    span, model = Temperature(min=0.0088, max=0.0093, report=[0.009]), Theory(theory="calibrated")
+    alike = etptcf.Distribution(
+        kind="discrete", sigma=[1, 1, 1], fraction=[0.6, 0.1, 0.3], dipole_factor=[1, 1 + 1e-7, 1 + 3e-7]
+    )
+    three, one = (etptcf.spinodal(each, span, model=model).points for each in (alike, EQUAL))
+    assert one.parent_density.min() < 1e-30
+    assert_allclose(three.parent_density, one.parent_density, rtol=1e-4)
