@@ -200,3 +200,18 @@ def test_a_speck_of_weak_giants_is_not_the_supernatant():
     )
     assert with_range == pytest.approx(alone, rel=1e-3)
     assert with_range[1] < 0.5
+
+
+@pytest.mark.slow
+def test_a_threshold_is_found_where_the_nearer_cuts_give_nothing():
+    """The share sets in steeply, and only for the largest sizes. A little further on, every cut has it."""
+    sizes = etptcf.Distribution(kind="lognormal", width=0.208671, sigma_min=0.5547647)
+    material = etptcf.Material(name="magnetite", median_diameter_nm=10, shell_thickness_nm=2.675761)
+    sample = {"state": State(temperature=0.2697131, volume_fraction=0.11716), "material": material}
+    sample["confirm"] = etptcf.Confirm(unusual=["state.temperature"])
+    least = etptcf.separation(sizes, field=Field(strength=0.6546447), **sample).states.threshold_field[0]
+    below, above = (
+        etptcf.separation(sizes, field=Field(strength=factor * least), separation=ALONE, **sample).states
+        for factor in (0.9, 1.1)
+    )
+    assert below.separated_share[0] < 0.01 < above.separated_share[0]

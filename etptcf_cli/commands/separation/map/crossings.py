@@ -232,9 +232,11 @@ def polished(sample: WholeSample, rough: Crossings, slope: Array, cut_at_least: 
         return (ramp.control(np.exp(x)), rough.ln_packing[rows]) if ramp else (rough.temperature[rows], x)
 
     def equations(x: Array, rows: Index) -> Linearised:
+        nonlocal cut_at_least
         control, ln_packing = places(np.append(x, x + _SLOPE_STEP), np.tile(rows, 2))
         states = control, np.exp(ln_packing) / sample.mean_volume
         converged = converged_shares(sample, span, states, float(flatness[rows].min()), cut_at_least)
+        cut_at_least = converged.solver.cut.size or np.inf  # nearer cuts might both give 0 after the next step
         here, beside = converged.shares.reshape(2, -1) / rough.level[rows]
         slopes = (beside - here) / _SLOPE_STEP
         flatness[rows] = np.clip(np.abs(slopes), _FLATTEST, 1)
