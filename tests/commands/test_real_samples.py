@@ -215,3 +215,13 @@ def test_a_threshold_is_found_where_the_nearer_cuts_give_nothing():
         for factor in (0.9, 1.1)
     )
     assert below.separated_share[0] < 0.01 < above.separated_share[0]
+
+
+def test_a_share_that_settles_slowly_with_the_cut_meets_its_tolerance():
+    """Cuts at couplings of 32, 47, 69, 102 and 150 give 0.9380, 0.9361, 0.9344, 0.9331 and 0.9325."""
+    sizes = etptcf.Distribution(kind="lognormal", width=0.341, sigma_min=0.403)
+    material = etptcf.Material(name="magnetite", median_diameter_nm=10, shell_thickness_nm=2.4)
+    state, confirm = State(temperature=0.19243, volume_fraction=0.15223), etptcf.Confirm(unusual=["field.strength"])
+    field = Field(strength=19243)
+    result = etptcf.separation(sizes, state, separation=ALONE, material=material, field=field, confirm=confirm)
+    assert result.states.separated_share[0] == pytest.approx(0.9325, rel=1e-3)

@@ -40,8 +40,9 @@ _SLACK = 1e-6  # of the tolerance: a trial phase that lies no further below the 
 _NOTHING_LEFT = 0.1  # of the tolerance, in a supernatant; the fewest nodes were measured to miss that by 13 %
 _SPECK = 1e-6  # of the volume; the last giants of a tail may form such a phase, which is poor if they are weak
 _SAME_CUT = 0.94  # in size: half the way to the cut before
-LEFT_PAST_A_CUT = 0.5
-"""Of the last change of a share. Each further cut was measured to change it a third as much or less."""
+# Of each change of a share with the cut, to the change before. In the paper's theory it was measured to be a third or
+# less. In the calibrated one the largest sizes dissolve again and it may be more, so the last three cuts measure it.
+_LEAST_RATIO, _UNKNOWN_RATIO, _MOST_RATIO = 1 / 3, 1 / 2, 2 / 3
 
 
 class PhaseShares(NamedTuple):
@@ -170,11 +171,22 @@ class Converged(NamedTuple):
         return Converged(solver, solved, self.node_error, self.earlier and self.earlier.part(rows))
 
     @property
-    def cut_errors(self) -> Array:
+    def cut_changes(self) -> Array:
         if not self.earlier:
             return np.zeros(len(self.solved.points))
         changes = [share_change(*pair) for pair in zip(self.earlier.shares, self.shares, strict=True)]
-        return LEFT_PAST_A_CUT * np.where(self.earlier.is_solved & self.is_solved, changes, 0)
+        return np.where(self.earlier.is_solved & self.is_solved, changes, 0)
+
+    @property
+    def cut_errors(self) -> Array:
+        """The sum of all further changes, as a geometric series."""
+        changes = self.cut_changes
+        ratio = np.full(len(changes), _LEAST_RATIO)
+        if self.earlier and self.solver.cut.forces.is_calibrated:
+            before = self.earlier.cut_changes
+            measured = np.clip(changes / (before + 1e-300), _LEAST_RATIO, _MOST_RATIO)
+            ratio = np.where(before > 0, measured, _UNKNOWN_RATIO)
+        return changes * ratio / (1 - ratio)
 
     @property
     def cut_error(self) -> float:

@@ -27,7 +27,7 @@ from etptcf_cli.commands.separation.map.surface import (
     nearest,
     slope,
 )
-from etptcf_cli.commands.separation.shares import LEFT_PAST_A_CUT, OUT_OF_SCOPE, SharesAtCut, converged_shares
+from etptcf_cli.commands.separation.shares import OUT_OF_SCOPE, SharesAtCut, converged_shares
 from etptcf_cli.commands.separation.tables import (
     CLOUD_CURVE,
     JUMP,
@@ -155,8 +155,8 @@ class MapMaker:
         states = np.full(len(ln_packing), hottest), np.exp(ln_packing) / self.sample.mean_volume
         pilot = converged_shares(self.sample, span, states)
         self.cut_error = pilot.cut_error
-        if pilot.earlier and self.cut_error / LEFT_PAST_A_CUT <= self.sample.tolerance:  # the cut before will do
-            self.cut_error, pilot = self.cut_error / LEFT_PAST_A_CUT, pilot.earlier
+        if pilot.earlier and 2 * self.cut_error <= self.sample.tolerance:  # the cut before will do
+            self.cut_error, pilot = 2 * self.cut_error, pilot.earlier
         solver, chosen = SharesAtCut(pilot.solver.cut, coldest, states, None), pilot.solved.discretisation
         nodes = solver.discretiser.fixed or max(chosen.nodes, solver.coarsest.nodes)
         self.discretisation = solver.discretiser.with_nodes(nodes, max(chosen.digits, solver.discretiser.digits))
