@@ -225,3 +225,11 @@ def test_a_share_that_settles_slowly_with_the_cut_meets_its_tolerance():
     field = Field(strength=19243)
     result = etptcf.separation(sizes, state, separation=ALONE, material=material, field=field, confirm=confirm)
     assert result.states.separated_share[0] == pytest.approx(0.9325, rel=1e-3)
+
+
+def test_a_small_first_change_with_the_cut_does_not_end_the_search():
+    """Cuts at couplings of 32, 47, 69, 102 and 150 give 0.9048, 0.9055, 0.9068, 0.9076 and 0.9079."""
+    sizes = etptcf.Distribution(kind="lognormal", width=0.30343, sigma_min=0.42019)
+    state = State(temperature=0.079296, volume_fraction=0.0010577)
+    result = etptcf.separation(sizes, state, separation=ALONE, field=Field(strength=0.13008))
+    assert result.states.separated_share[0] == pytest.approx(0.9079, rel=1e-3)

@@ -42,7 +42,8 @@ _SPECK = 1e-6  # of the volume; the last giants of a tail may form such a phase,
 _SAME_CUT = 0.94  # in size: half the way to the cut before
 # Of each change of a share with the cut, to the change before. In the paper's theory it was measured to be a third or
 # less. In the calibrated one the largest sizes dissolve again and it may be more, so the last three cuts measure it.
-_LEAST_RATIO, _UNKNOWN_RATIO, _MOST_RATIO = 1 / 3, 1 / 2, 2 / 3
+_LEAST_RATIO, _MOST_RATIO = 1 / 3, 2 / 3
+_UNKNOWN_RATIO = 0.8  # after two cuts; all further changes were measured to be up to 3.4 times the first
 
 
 class PhaseShares(NamedTuple):
