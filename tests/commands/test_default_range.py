@@ -29,6 +29,7 @@ def test_it_holds_the_hottest_critical_point(parent, tables, temperature):
     )
 
 
+@pytest.mark.slow
 def test_it_holds_the_top_of_a_trace_and_the_critical_point_of_the_bulk():
     parent = Distribution(kind="lognormal", width=0.1, sigma_max=1.4)
     found = etptcf.cloud_shadow(parent)

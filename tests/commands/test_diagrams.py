@@ -60,6 +60,7 @@ def test_a_vanishing_spread_gives_equal_spheres(d_sigma):
     assert_allclose(narrow.max_temperature, equal.critical_points.temperature, rtol=1e-8 + d_sigma)
 
 
+@pytest.mark.slow
 def test_padding_reordering_and_splitting_species_change_nothing():
     report = Temperature(min=0.125, report=[0.14])
     plain = answers(etptcf.cloud_shadow(TRACE, report))

@@ -49,6 +49,7 @@ def test_a_whole_lognormal_against_a_flash_that_was_cut_far_out(whole):
     assert 0 < whole.states.share_past_cut[0] < 1e-4
 
 
+@pytest.mark.slow
 def test_the_share_does_not_depend_on_the_cut(whole):
     assert_allclose(lognormal(sigma_max=6).states.separated_share, whole.states.separated_share, rtol=1e-3)
     tighter = lognormal(tolerance=2e-5).states
