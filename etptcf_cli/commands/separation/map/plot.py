@@ -32,6 +32,7 @@ _UNKNOWN, _GREY = "#c9ced6", "#666666"
 _NAMES = {QUALITY_LINE: "line of equal share", JUMP: "the share jumps", CLOUD_CURVE: "cloud curve"}
 _MOST_NAMED = 4  # states whose concentration is in the legend
 _LABELLED = 0.25  # of the longest line of its share, for a line to have room for a label
+_ALONG, _CLEAR = np.array([0.5, 0.3, 0.7, 0.15, 0.85]), 0.15  # it takes the first place so far from others on the page
 
 
 def _heights(table: ShareMap | Lines, pen: Pen) -> Array:
@@ -119,7 +120,7 @@ def _draw_lines(axes: Axes, result: SeparationResult, pen: Pen) -> None:
     ways = [np.append(0, np.linalg.norm(np.diff(on_page[rows], axis=0), axis=1).cumsum()) for rows in branches]
     looks = {QUALITY_LINE: pen.style(0, 0, linewidth=0.9), JUMP: pen.style(0, 0, linewidth=2.2)}
     looks[CLOUD_CURVE] = pen.style(1, 1)
-    shares = np.unique(lines.share[lines.kind == QUALITY_LINE])
+    taken = np.empty((0, 2))
     for rows, way in zip(branches, ways, strict=True):
         kind, share = str(lines.kind[rows[0]]), lines.share[rows[0]]
         x, y = lines.packing_fraction[rows], heights[rows]
@@ -128,9 +129,9 @@ def _draw_lines(axes: Axes, result: SeparationResult, pen: Pen) -> None:
         style.line(axes, x, y, pen.label(_NAMES[kind]), **looks[kind])
         longest = max(other[-1] for each, other in zip(branches, ways, strict=True) if lines.share[each[0]] == share)
         if kind == QUALITY_LINE and way[-1] >= _LABELLED * longest:
-            # Lines that run close together are labelled at different places along them.
-            along = way[-1] * (1 + np.searchsorted(shares, share)) / (len(shares) + 1)
-            place = np.exp(np.interp(along, way, np.log(x))), np.interp(along, way, y)
+            places = np.column_stack([np.interp(way[-1] * _ALONG, way, each) for each in on_page[rows].T])
+            best = places[np.linalg.norm(places[:, None] - taken, axis=2).min(axis=1, initial=_CLEAR).argmax()]
+            place, taken = (np.exp(best[0] * width), best[1] * height), np.vstack([taken, best])
             paper = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0}
             axes.text(*place, f"{100 * share:g} %", size=7.5, ha="center", va="center", bbox=paper, zorder=6)
 
