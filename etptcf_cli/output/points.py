@@ -89,9 +89,10 @@ class Phases(Table):
 
     def magnetisations(self) -> list[dict[str, float | None]]:
         """For a sweep, in a field."""
+        if self.langevin_magnetisation is None:
+            return [{} for _ in range(len(self))]
         names = "relative_magnetisation", "langevin_magnetisation", "langevin_susceptibility"
-        has_field = self.langevin_magnetisation is not None
-        return [{name: state[name] for name in names if has_field} for state in self.states()]
+        return [{name: state[name] for name in names} for state in self.states()]
 
     @property
     def solved(self) -> Mask:
