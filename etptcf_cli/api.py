@@ -12,7 +12,7 @@ import numpy as np
 
 from etptcf_cli.batch import summary_file, sweep_plot
 from etptcf_cli.batch.grid import Grid
-from etptcf_cli.batch.summary import Summary
+from etptcf_cli.batch.summary import Summary, state_numbers
 from etptcf_cli.batch.sweep import Answer, Sweep
 from etptcf_cli.calculations.call import progress_bar, solved, warn_of
 from etptcf_cli.calculations.pool import LocalPool
@@ -64,7 +64,7 @@ class Runs(list[Run]):
     def to_xarray(self) -> Any:
         """The same with a dimension for each varied key, and "state" if a run has several. What is missing is NaN."""
         summary, (run, columns) = self.summary, self.summary.rows()
-        axes, state = summary.grid.axes, np.arange(len(run)) - np.searchsorted(run, run)
+        axes, state = summary.grid.axes, state_numbers(run)
         sizes = {key: len(values) for key, values in axes.items()}
         variables: dict[str, Any] = {"status": (list(sizes), summary.status.reshape(*sizes.values()))}
         sizes |= {"state": state.max() + 1} if state.any() else {}

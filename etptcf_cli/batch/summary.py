@@ -1,7 +1,7 @@
 """The summary of a sweep: filled in as its runs end, and shown as a table, as JSON and as CSV."""
 
 import textwrap
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import dropwhile
@@ -22,8 +22,13 @@ from etptcf_cli.output.tables import Json
 
 NOT_RUN = "It was not run: the sweep was stopped."
 _WARNING_LETTERS = 40  # enough to tell which it is; standard error has them whole
-_SUSCEPTIBILITY = "langevin_susceptibility"
-_NOT_ON_SCREEN = "error_estimate", _SUSCEPTIBILITY, *STATE_KEYS
+SUSCEPTIBILITY = "langevin_susceptibility"
+_NOT_ON_SCREEN = "error_estimate", SUSCEPTIBILITY, *STATE_KEYS
+
+
+def state_numbers(run: Index) -> Index:
+    """Which state of its run each row is, from 0."""
+    return np.arange(len(run)) - np.searchsorted(run, run)
 
 
 def _as_lists(columns: dict[str, Array]) -> dict[str, list[float | None]]:
@@ -112,7 +117,7 @@ class Summary:
         return [*self.failures(), *(f"In {count} of {runs} runs: {text}" for text, count in self.warned.most_common())]
 
     def notes(self) -> list[str]:
-        susceptibilities = self.rows()[1][_SUSCEPTIBILITY] if _SUSCEPTIBILITY in self.quantities else None
+        susceptibilities = self.rows()[1][SUSCEPTIBILITY] if SUSCEPTIBILITY in self.quantities else None
         field = list(on_field(self.base.config, susceptibilities))
         if self.complete:
             return field
@@ -171,11 +176,13 @@ class Summary:
 
     def _by_reason(self) -> Iterator[Json]:
         """The first run that failed for each reason, and how many more did."""
-        first = {reason: index for index, reason in reversed(list(enumerate(self.reasons)))}
-        for reason, count in Counter(self.reasons).items():
-            if reason and reason != NOT_RUN:
-                more = f", and {count - 1:,} more" if count > 1 else ""
-                yield {"run": self.grid.spoken(first[reason]) + more, "reason": reason}
+        failed = defaultdict(list)
+        for index in np.flatnonzero(self.status).tolist():
+            failed[self.reasons[index]].append(index)
+        failed.pop(NOT_RUN, None)
+        for reason, (first, *others) in failed.items():
+            more = f", and {len(others):,} more" if others else ""
+            yield {"run": self.grid.spoken(first) + more, "reason": reason}
 
     def items(self) -> list[Item]:
         """All that the screen shows. The runs that were not begun are only counted."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from etptcf_cli.batch.summary import Summary
+from etptcf_cli.batch.summary import SUSCEPTIBILITY, Summary, state_numbers
 from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.config.laboratory import Laboratory
 from etptcf_cli.errors import InputError
@@ -35,7 +35,7 @@ def _curves(summary: Summary) -> Iterator[tuple[list[str], Index, dict[str, Arra
     key, values = next(iter(summary.grid.axes.items()))
     place, choice = np.divmod(run, len(summary.grid) // len(values))
     curves = defaultdict(list)
-    state = np.arange(len(run)) - np.searchsorted(run, run)
+    state = state_numbers(run)
     for row, own in enumerate(zip(choice.tolist(), state.tolist(), strict=True)):
         curves[own].append(row)
     pairs = [("temperature_k", "temperature"), ("packing_fraction", "density")] if state.any() else []
@@ -87,7 +87,7 @@ def _main_quantities(summary: Summary, key: str) -> list[str]:
     ]
     if key.startswith("field.") and _MAGNETISATION in found:
         return [name for name in ("separated_share", _MAGNETISATION) if name in found]
-    others = "error_estimate", _LANGEVIN, "langevin_susceptibility", *_ENDS
+    others = "error_estimate", _LANGEVIN, SUSCEPTIBILITY, *_ENDS
     preferred = [name for name in found if not ({f"{name}_k", f"{name}_mt"} & {*found} or name.endswith(others))]
     return (preferred or found or ["error_estimate"])[:2]
 
