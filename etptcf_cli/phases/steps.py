@@ -14,7 +14,6 @@ _TOWARDS_CEILING = 0.7  # the share of the way to the highest packing that one s
 _FREE_GAS = 1e-3  # below this packing, the limit on expansion grows no further
 _LONGEST_IN_SIZE = 0.2  # in ln of the mean particle volume
 _LN_IDEAL = -14  # of a packing fraction so low that no step can leap over a liquid
-_DRAINING = 1  # a fall of ln η that a first-order rule would impose on the species that stay, too
 _LN_MINORITY = -2.3  # a trace species may rise to this share of the volume at once, and from there by a factor e
 
 
@@ -72,19 +71,27 @@ def safe_fraction(mixture: Mixture, ln_rho: Array, step: Array) -> Array:
     return 1 / np.maximum(np.maximum(of_packing, of_size), 1)
 
 
+def _change_of_packing(shares: Array, step: Array) -> Array:
+    """In ln η, for species with these shares of the volume.
+
+    A liquid is stiff, so it is that of first order. But a species that drains gives up no more volume than it has, and
+    the others, whose steps would fill all that it was to give up, take less in proportion.
+    """
+    falls = np.minimum(step, 0)
+    fall, rise = np.vecdot(shares, falls), np.vecdot(shares, step - falls)
+    given_up = np.vecdot(shares, np.expm1(falls)) / np.minimum(fall, -1e-300)
+    left = np.vecdot(shares, np.exp(falls)) + given_up * rise
+    return np.where(rise + fall < 0, np.log(left + 1e-300), rise + fall)
+
+
 def take_step(mixture: Mixture, ln_rho: Array, step: Array) -> Array:
-    """ln ρᵢ after a step. No species leaps from a trace to a majority, and the packing changes as to first order."""
+    """ln ρᵢ after a step. No species leaps from a trace to a majority."""
     ln_volumes = np.log(mixture.volumes)
     ln_packing = log_sum_exp(ln_rho + ln_volumes)[:, None]
     ln_share = ln_rho + ln_volumes - ln_packing
-    change = np.vecdot(np.exp(ln_share), step)[:, None]
+    change = _change_of_packing(np.exp(ln_share), step)[:, None]
     moved = ln_rho + np.minimum(step - change, 1 + np.maximum(_LN_MINORITY - ln_share, 0))
     moved += ln_packing + change - log_sum_exp(moved + ln_volumes)[:, None]
-    # For an ideal gas the step itself is exact. So it is for the rest of a gas from which one species drains.
-    drains = ((ln_packing < np.log(_LIQUID)) & (change < -_DRAINING))[:, 0]
-    thin = (ln_packing[:, 0] < _LN_IDEAL) | drains
-    if thin.any():
-        plain = ln_rho + step
-        thin &= (plain + ln_volumes).max(axis=1) < np.maximum(ln_packing[:, 0], _LN_IDEAL)
-        moved[thin] = plain[thin]
-    return moved
+    plain = ln_rho + step  # which is exact for an ideal gas
+    is_ideal = np.maximum(ln_packing, (plain + ln_volumes).max(axis=1, keepdims=True)) < _LN_IDEAL
+    return np.where(is_ideal, plain, moved)
