@@ -171,6 +171,9 @@ class CutSample(Fluid):
         self._stand_ins = float(self.tail.weights @ (sigma(self.tail.sizes) / sigma(np.array(size or 1.0))) ** 3)
         self.particles = math.exp(self._ln_body) + self._stand_ins
         """How many are solved for, for each one of the sample."""
+        in_tail, in_all = (each.weights @ sample.material(each.sizes, each.factors) for each in (self.tail, rule))
+        self.tail_share = float(in_tail / in_all)
+        """Of the material."""
 
     def on_ramp(self, ramp: Ramp) -> Self:
         """The same cut of the sample on that ramp."""

@@ -35,6 +35,7 @@ ROUGH = 1e-2
 
 _LIQUID_STEP = 0.055  # in packing fraction, which changes a liquid about as much as a factor of e does a gas
 _FIRST_NODES = 34  # fewer merge the phases of a tail at its cut; more only resolve shadows, which hold no share
+_FOR_A_ZERO = 8  # nodes beyond those of a search, since a state of one phase is tested on no others
 _FIRST_DIGITS = 5.0  # of the model; with one less, a share was measured to be off by up to 2e-3
 _SLACK = 1e-6  # of the tolerance: a trial phase that lies no further below the plane hardly moves the share
 _NOTHING_LEFT = 0.1  # of the tolerance, in a supernatant; the fewest nodes were measured to miss that by 13 %
@@ -114,7 +115,7 @@ class SharesAtCut(Flashing):
     def coarsest(self) -> Discretisation:
         nodes, digits = self.discretiser.first_resolution
         if not self.discretiser.fixed:
-            nodes = _FIRST_NODES if self.cut.size else min(nodes, _FIRST_NODES)
+            nodes = _FIRST_NODES if self.cut.size else min(nodes + _FOR_A_ZERO, _FIRST_NODES)
             nodes = max(nodes, self.solved.discretisation.nodes if self.solved else 0)
         return self.discretiser.with_nodes(nodes, max(digits, _FIRST_DIGITS))
 
@@ -193,6 +194,12 @@ class Converged(NamedTuple):
     def cut_error(self) -> float:
         return float(self.cut_errors.max(initial=0))
 
+    @property
+    def needs_no_further_cut(self) -> Mask:
+        """Larger sizes may separate where none up to the cut does. So a share of 0 may be off by the whole tail."""
+        cut = self.solver.cut
+        return (self.cut_errors <= cut.tolerance) & ((self.shares >= TINY_SHARE) | (cut.tail_share <= cut.tolerance))
+
     def meets(self, tolerance: float) -> bool:
         return max(self.node_error, self.cut_error) <= tolerance
 
@@ -214,7 +221,7 @@ def converged_shares(
         if not solver.needs_every_phase(new.solved):  # nor then does it need the largest sizes
             return new
         new = new._replace(earlier=last if cut.size else None)
-        if new.earlier and new.cut_error <= cut.tolerance:
+        if new.earlier and new.needs_no_further_cut.all():
             return new
         last = new
     assert last
@@ -289,7 +296,7 @@ def in_groups(
                 last = Converged(solver, solver.solved, 0.0)
                 continue
         new = Converged(solver, solver.converged(), solver.error_estimate or 0.0, last if cut.size else None)
-        is_done = (new.cut_errors <= cut.tolerance) | (cut is cuts[-1])
+        is_done = new.needs_no_further_cut | (cut is cuts[-1])
         if is_done.any():
             yield rows[is_done], new.part(np.flatnonzero(is_done))
         if is_done.all():

@@ -51,7 +51,7 @@ _BESIDE_A_JUMP = 0.03  # in ln φ: more nodes may move a jump this far
 
 _THINNEST, _DENSEST = 1e-6, 0.4  # by volume
 _SMOOTH_GRID, _FINE_GRID = (4, 13), (7, 25)  # isotherms and concentrations, before any is added
-_NARROW = 28  # with no more nodes and few phases, boundaries are sharp and flashes cheap: that gets the fine grid
+_NARROW = 33  # with no more nodes and few phases, boundaries are sharp and flashes cheap: that gets the fine grid
 _GRID_FOR_A_TEST = 6  # concentrations of the first grid, for each pair of test states on a test isotherm
 _TESTS = 3  # rounds, each on new states
 _MOST_STATES = 5000  # what is still in doubt then is left unresolved
