@@ -233,3 +233,51 @@ def test_a_small_first_change_with_the_cut_does_not_end_the_search():
     state = State(temperature=0.079296, volume_fraction=0.0010577)
     result = etptcf.separation(sizes, state, separation=ALONE, field=Field(strength=0.13008))
     assert result.states.separated_share[0] == pytest.approx(0.9079, rel=1e-3)
+
+
+def test_nothing_at_the_nearer_cuts_is_no_answer_while_much_lies_past_them():
+    """At 16.5 % by volume, only sizes with a coupling above 48 leave the fluid. At 16 % smaller ones do too."""
+    sizes = etptcf.Distribution(kind="lognormal", width=0.35)
+    material = etptcf.Material(name="magnetite", median_diameter_nm=10, shell_thickness_nm=0.5)
+    thinner, denser = (
+        etptcf.separation(sizes, State(temperature_k=293, volume_fraction=each), material=material, separation=ALONE)
+        for each in (0.16, 0.165)
+    )
+    assert 0.8 < denser.states.separated_share[0] / thinner.states.separated_share[0] < 1
+
+
+def beside_a_critical_point(strength, **options):
+    """Its two phases are so alike that 18 nodes find only one, and the share rises from 0 within 1 % of the field."""
+    sizes = etptcf.Distribution(kind="lognormal", width=0.08364845, sigma_min=0.7513824)
+    material = etptcf.Material(name="magnetite", median_diameter_nm=10, shell_thickness_nm=0.4645218)
+    state, confirm = (
+        State(temperature=0.2196024, volume_fraction=0.06124966),
+        etptcf.Confirm(unusual=["state.temperature"]),
+    )
+    return etptcf.separation(
+        sizes, state, material=material, field=Field(strength=strength), confirm=confirm, **options
+    )
+
+
+def test_a_share_of_zero_does_not_rest_on_the_fewest_nodes():
+    """34, 44 and 60 nodes all give this."""
+    assert beside_a_critical_point(2.43, separation=ALONE).states.separated_share[0] == pytest.approx(0.0334, rel=5e-3)
+
+
+def test_a_threshold_is_found_where_the_share_is_zero_close_by():
+    least = beside_a_critical_point(0.15).states.threshold_field[0]
+    below, above = (beside_a_critical_point(factor * least, separation=ALONE).states for factor in (0.998, 1.002))
+    assert below.separated_share[0] < 0.01 < above.separated_share[0]
+
+
+@pytest.mark.slow
+def test_a_threshold_that_rests_on_the_last_cut_gets_a_warning():
+    sizes = etptcf.Distribution(kind="lognormal", width=0.2781073, sigma_min=0.6458873)
+    material = etptcf.Material(name="magnetite", median_diameter_nm=10, shell_thickness_nm=2.179407)
+    sample = {"material": material, "attraction": Attraction(depth=0.04328497, range=0.06090593)}
+    state, confirm = (
+        State(temperature=0.1149408, volume_fraction=0.3693685),
+        etptcf.Confirm(unusual=["state.temperature"]),
+    )
+    result = etptcf.separation(sizes, state, field=Field(strength=0.398), confirm=confirm, **sample)
+    assert any("the share at a threshold field still changed" in each for each in result.warnings)

@@ -114,7 +114,8 @@ def _tabulated(sample: WholeSample, material: MaterialBySize, converged: Converg
         warnings += cautions.on_uncounted_sizes(table, all_solved)
     shares = with_verdicts(shares)
     if ends and sample.config.field:
-        shares = with_thresholds(sample, converged, shares)
+        shares, cut_error = with_thresholds(sample, converged, shares)
+        warnings += cautions.on_cut_of_a_threshold(cut_error)
     discretisation = converged.solved.discretisation
     warnings += cautions.on_counted_particles(converged)
     warnings += remarks.on_approximations(discretisation, converged.solved.points)

@@ -8,7 +8,7 @@ from etptcf_cli.calculations.remarks import RANGE_FACTORS
 from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.commands.separation.interval import contradicts_lognormal
 from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT, End
-from etptcf_cli.commands.separation.shares import OUT_OF_SCOPE, Converged
+from etptcf_cli.commands.separation.shares import OUT_OF_SCOPE, ROUGH, Converged
 from etptcf_cli.commands.separation.tables import TINY_SHARE, MapMesh, ShareMap
 from etptcf_cli.commands.separation.tabulate import separated_fraction
 from etptcf_cli.sizes.size_table import SizeTable
@@ -40,6 +40,14 @@ def on_cut_of_other_inputs(sample: WholeSample, error: float) -> Iterator[str]:
         yield (
             "With an input at one of its ends under [uncertain], the cut of the tail reached the limit of the coupling "
             f"while the share still changed. That leaves that end a relative error of about {error:.1g}."
+        )
+
+
+def on_cut_of_a_threshold(error: float) -> Iterator[str]:
+    if error > ROUGH:
+        yield (
+            "The cut of the tail reached the limit of the coupling while the share at a threshold field still changed. "
+            "So that field rests on sizes that are too large to solve for, and may be far off."
         )
 
 

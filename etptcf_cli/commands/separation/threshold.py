@@ -6,6 +6,7 @@ field to saturation, and its first crossing is then solved.
 
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,8 +34,15 @@ def _ramp(sample: WholeSample, temperature: float) -> Ramp:
     return Ramp(_SATURATED * unit, temperature, _HALF_WAY * unit)
 
 
-def _threshold(sample: WholeSample, converged: Converged, row: int) -> tuple[float, float | None]:
-    """The share with no field, and the least field if any is enough. The scan is on the state's own nodes."""
+class Threshold(NamedTuple):
+    share_with_no_field: float = 0.0
+    field: float | None = None
+    """None if no field is enough."""
+    cut_error: float = 0.0
+
+
+def _threshold(sample: WholeSample, converged: Converged, row: int) -> Threshold:
+    """The scan is on the state's own nodes."""
     (temperature, density), level = (float(each[row]) for each in converged.solver.states), threshold_share(sample)
     ramp, nodes = _ramp(sample, temperature), converged.solved.discretisation
     cut, x = converged.solver.cut.on_ramp(ramp), float(np.log(density * sample.mean_volume))
@@ -51,22 +59,24 @@ def _threshold(sample: WholeSample, converged: Converged, row: int) -> tuple[flo
     if any(state.position <= reach for state in surface.failed):
         raise NotConvergedError(f"The threshold field at {sample.spoken(temperature)} could not be solved.")
     if not brackets:
-        return with_none.share, 0.0 if with_none.share >= level else None
+        return Threshold(with_none.share, 0.0 if with_none.share >= level else None)
     (bracket,) = brackets
-    control = np.array([(bracket.tried if bracket.is_at_level else bracket.ends)[1].position.temperature])
-    if bracket.is_at_level:  # and else the share jumps over it
-        found = Crossings(np.array([level]), control, np.array([x]))
-        control = polished(cut.sample, found, np.ones(1), cut.size or np.inf).temperature
-    return with_none.share, float(ramp.at(control)[1][0])
+    control = (bracket.tried if bracket.is_at_level else bracket.ends)[1].position.temperature
+    rough = Crossings(np.array([level]), np.array([control]), np.array([x]))
+    found = polished(cut.sample, rough, np.ones(1), cut.size or np.inf)
+    field = float(ramp.at(found.temperature)[1][0]) if len(found.level) else None
+    return Threshold(with_none.share, field, found.cut_error)
 
 
-def with_thresholds(sample: WholeSample, converged: Converged, states: Shares) -> Shares:
-    found = [_threshold(sample, converged, row) if states.solved[row] else (0.0, None) for row in range(len(states))]
-    unchecked = unchecked_share(sample, states.temperature, 0)
-    verdicts = [str(verdict_of(share, max(share, more))) for (share, _), more in zip(found, unchecked, strict=True)]
-    return replace(
+def with_thresholds(sample: WholeSample, converged: Converged, states: Shares) -> tuple[Shares, float]:
+    """Also the largest error that the cut leaves a threshold."""
+    found = [_threshold(sample, converged, row) if states.solved[row] else Threshold() for row in range(len(states))]
+    shares = np.array([each.share_with_no_field for each in found])
+    most = np.maximum(shares, unchecked_share(sample, states.temperature, 0))
+    states = replace(
         states,
-        threshold_field=np.array([field or 0.0 for _, field in found]),
-        has_threshold=np.array([field is not None for _, field in found]),
-        verdict_with_no_field=np.array(verdicts),
+        threshold_field=np.array([each.field or 0.0 for each in found]),
+        has_threshold=np.array([each.field is not None for each in found]),
+        verdict_with_no_field=np.array([str(verdict_of(*ends)) for ends in zip(shares, most, strict=True)]),
     )
+    return states, max(each.cut_error for each in found)

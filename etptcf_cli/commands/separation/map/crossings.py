@@ -21,7 +21,6 @@ from etptcf_cli.commands.separation.shares import converged_shares
 from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.model.field import Ramp
 from etptcf_cli.numerics.arrays import Array, Index
-from etptcf_cli.numerics.newton import Linearised, newton
 from etptcf_cli.phases.equilibrium import phase_distance
 
 _THINNEST = 1e-15  # in density
@@ -29,9 +28,7 @@ _STATES = 65  # on an isotherm: a factor of 2 apart in a gas, and 0.04 in packin
 _HUMP_ROUNDS = 6  # each halves the steps around a hump or dip of the share that comes near to a level
 _SLOPE_STEP = 1e-4  # in ln φ
 _FLATTEST = 1e-4  # a smaller slope of ln share counts as this in the accuracy that is asked of the share
-_MOST_STEPS = 8
-
-
+_FIRST_REACH, _MOST_STEPS = 0.1, 30  # of a step on more nodes, in ln φ or ln H; each may go twice as far as the last
 _NARROWEST = 1e-7  # a share that has not come to its level within this width jumps over it
 _CLOSE_ENOUGH = 0.3  # of the tolerance, for the share at a crossing
 _SECANTS_IN_A_ROW = 6  # the next step is to the middle, which bounds their number
@@ -210,9 +207,9 @@ def find_crossings(sample: WholeSample, surface: Surface) -> Crossings:
         edges += [(edge, temperature) for edge in passed]
     crossings = crossings_on(surface, [edge for edge, _ in edges])
     found = [
-        (edge[2], at, p.state.position.ln_packing, p.slope / edge[2])
-        for (edge, at), p in zip(edges, crossings, strict=True)
-        if p
+        (level, at, each.state.position.ln_packing, math.copysign(each.slope / level, b.share - a.share))
+        for ((a, b, level), at), each in zip(edges, crossings, strict=True)
+        if each
     ]
     level, temperature_of, x, slope = np.reshape(sorted(found), (-1, 4)).T
     rough = Crossings(level, temperature_of, x)
@@ -222,32 +219,37 @@ def find_crossings(sample: WholeSample, surface: Surface) -> Crossings:
 def polished(sample: WholeSample, rough: Crossings, slope: Array, cut_at_least: float = 0) -> Crossings:
     """The crossings with the share converged as far as their place needs, for which `slope` is that of its logarithm.
 
-    They move in ln φ, or in ln H if the sample is on a ramp.
+    They move in ln φ, or in ln H if the sample is on a ramp. Newton's steps are kept between the nearest places on
+    either side of the level, since a share may be 0 close by. A level that is not reached after all is left out.
     """
-    flatness, errors = np.clip(np.abs(slope), _FLATTEST, 1), np.zeros((len(slope), 2))
     ramp = sample.forces.field if isinstance(sample.forces.field, Ramp) else None
     span = sample.temperature_range if ramp else (min(sample.report), max(sample.report))
+    x, end = (np.log(ramp.at(rough.temperature)[1]), np.log(ramp.strength)) if ramp else (rough.ln_packing.copy(), 0)
+    rows, rises, errors = np.arange(len(x)), np.sign(slope), np.zeros((len(x), 2))
+    flatness, lower, upper = np.clip(np.abs(slope), _FLATTEST, 1), np.full(len(x), -np.inf), np.full(len(x), np.inf)
 
     def places(x: Array, rows: Index) -> tuple[Array, Array]:
         return (ramp.control(np.exp(x)), rough.ln_packing[rows]) if ramp else (rough.temperature[rows], x)
 
-    def equations(x: Array, rows: Index) -> Linearised:
-        nonlocal cut_at_least
-        control, ln_packing = places(np.append(x, x + _SLOPE_STEP), np.tile(rows, 2))
+    for reach in np.minimum(_FIRST_REACH * 2.0 ** np.arange(_MOST_STEPS), 1):
+        control, ln_packing = places(np.append(x[rows], x[rows] - _SLOPE_STEP), np.tile(rows, 2))
         states = control, np.exp(ln_packing) / sample.mean_volume
         converged = converged_shares(sample, span, states, float(flatness[rows].min()), cut_at_least)
-        cut_at_least = converged.solver.cut.size or np.inf  # nearer cuts might both give 0 after the next step
-        here, beside = converged.shares.reshape(2, -1) / rough.level[rows]
-        slopes = (beside - here) / _SLOPE_STEP
-        flatness[rows] = np.clip(np.abs(slopes), _FLATTEST, 1)
+        if not converged.is_solved.all():
+            break
+        cut_at_least = converged.solver.cut.size or np.inf  # so that every step sees the same curve
+        misses, beside = (converged.shares.reshape(2, -1) / rough.level[rows] - 1) * rises[rows]
+        slopes = (misses - beside) / _SLOPE_STEP
+        flatness[rows] = np.where(slopes > 0, np.clip(slopes, _FLATTEST, 1), flatness[rows])
         errors[rows] = np.outer(1 / flatness[rows], [converged.node_error, converged.cut_error])
-        return Linearised(here[:, None] - 1, slopes[:, None, None], np.ones_like(x))
-
-    start, end = (np.log(ramp.at(rough.temperature)[1]), np.log(ramp.strength)) if ramp else (rough.ln_packing, 0)
-    roots = newton(equations, lambda x: x[:, 0] < end, start[:, None], sample.tolerance, _MOST_STEPS)
-    if not roots.converged.all():
-        raise NotConvergedError(
-            f"{'The threshold field' if ramp else 'Where the shares are reached at the report temperatures'} could "
-            "not be solved."
-        )
-    return Crossings(rough.level, *places(roots.x[:, 0], np.arange(len(slope))), *errors.max(axis=0).tolist())
+        lower[rows[misses < 0]], upper[rows[misses > 0]] = x[rows[misses < 0]], x[rows[misses > 0]]
+        ahead = x[rows] - np.clip(misses / np.maximum(slopes, 1e-300), -reach, reach)
+        is_outside = (ahead <= lower[rows]) | (ahead >= upper[rows])
+        ahead[is_outside] = (lower[rows[is_outside]] + upper[rows[is_outside]]) / 2
+        goes_on = (np.abs(ahead - x[rows]) > sample.tolerance) & (ahead < end)
+        x[rows], rows = ahead, rows[goes_on]
+        if not len(rows):
+            reached = np.flatnonzero(x < end)
+            return Crossings(rough.level[reached], *places(x[reached], reached), *errors.max(axis=0).tolist())
+    what = "The threshold field" if ramp else "Where the shares are reached at the report temperatures"
+    raise NotConvergedError(f"{what} could not be solved.")
