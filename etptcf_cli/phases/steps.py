@@ -71,7 +71,7 @@ def safe_fraction(mixture: Mixture, ln_rho: Array, step: Array) -> Array:
     return 1 / np.maximum(np.maximum(of_packing, of_size), 1)
 
 
-def _change_of_packing(shares: Array, step: Array) -> Array:
+def change_of_packing(shares: Array, step: Array) -> Array:
     """In ln η, for species with these shares of the volume.
 
     A liquid is stiff, so it is that of first order. But a species that drains gives up no more volume than it has, and
@@ -89,7 +89,7 @@ def take_step(mixture: Mixture, ln_rho: Array, step: Array) -> Array:
     ln_volumes = np.log(mixture.volumes)
     ln_packing = log_sum_exp(ln_rho + ln_volumes)[:, None]
     ln_share = ln_rho + ln_volumes - ln_packing
-    change = _change_of_packing(np.exp(ln_share), step)[:, None]
+    change = change_of_packing(np.exp(ln_share), step)[:, None]
     moved = ln_rho + np.minimum(step - change, 1 + np.maximum(_LN_MINORITY - ln_share, 0))
     moved += ln_packing + change - log_sum_exp(moved + ln_volumes)[:, None]
     plain = ln_rho + step  # which is exact for an ideal gas

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import exact_model, hard_problem
 
-from etptcf_cli import Attraction, Distribution, Material, Theory
+from etptcf_cli import Attraction, Distribution, Field, Material, Theory
 from etptcf_cli.calculations.discretisation import Discretiser
 from etptcf_cli.commands.separation.cuts import WholeSample, cuts_of
 from etptcf_cli.config.fluid import Fluid
@@ -70,6 +70,30 @@ SMALL_IN_THE_HOLES = 11.23198, 0.8521413, 16, {"phi0_deg": 22.76788}, VERY_WIDE,
 )
 def test_a_phase_that_is_hard_to_find_is_found(fluid):
     assert is_proven_unstable(*plane_of(*fluid))
+
+
+def calibrated_planes(temperature, density, nodes, strength, **tables):
+    config = Config(field=Field(strength=strength), **tables)
+    mixture = Discretiser(Fluid(job_of(source_of(config))), temperature, None).with_nodes(nodes, 6)
+    return mixture, Planes.touching(mixture, np.array([temperature]), mixture.parent(np.log([[density]])))
+
+
+def test_the_solvent_without_its_few_long_chains_is_found():
+    """It is behind a low barrier, and only a start at nearly its own packing leads there."""
+    sizes, well = (
+        Distribution(**discrete([1.029901, 2.197369], [1.0, 0.002191921])),
+        Attraction(depth=0.2854442, range=0.05760564),
+    )
+    mixture, planes = calibrated_planes(0.2172, 0.5001, 2, 0.2320602, distribution=sizes, attraction=well)
+    minima = stability.find_minima(mixture, planes)
+    assert (minima.below & (mixture.packing(minima.ln_rho) > 0.28)).any()
+
+
+def test_a_liquid_with_a_few_more_giants_is_found():
+    """They have 1 % of the parent's volume, and a start that gives them most of it slides past that liquid."""
+    sizes = Distribution(kind="lognormal", width=0.370976, sigma_min=0.2443436, sigma_max=3.292898)
+    material = Material(saturation_magnetisation_ka_per_m=480, median_diameter_nm=10, shell_thickness_nm=2.932867)
+    assert is_proven_unstable(*calibrated_planes(1.3546, 0.757, 20, 37.77939, distribution=sizes, material=material))
 
 
 def test_a_liquid_too_near_for_the_sample_is_found_along_the_soft_mode():
@@ -164,7 +188,7 @@ def test_a_gas_of_long_chains_does_not_thin_out_without_end():
 def test_rounding_does_not_make_a_gas_of_long_chains_unstable():
     model, rho = exact_model(np.ones(1), coldest=0.007), np.geomspace(1e-84, 1e-80, 50)[:, None]
     temperature = np.full(50, 0.007)
-    assert (model.pressure_slopes(temperature, rho) > 0).all()
+    assert (model.potential_change(temperature, rho, np.ones_like(rho)) > 0).all()
     last_bits = 1 + np.linspace(-2e-15, 2e-15, 50)[:, None, None]  # which differ from one machine to the next
     hessian = model.evaluate(temperature, rho).hessian * last_bits
     assert steps.convex_slopes(rho, hessian)[1].all()
