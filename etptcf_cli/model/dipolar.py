@@ -22,6 +22,8 @@ from etptcf_cli.model.terms import Term
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.phases.protocol import Excess
 
+_ALIKE = 1e-10  # changes that differ by less than this share add only rounding, which would swamp a slope of 1e-30
+
 
 @dataclass(frozen=True, eq=False)
 class Structure:
@@ -136,21 +138,24 @@ class DipolarAssociation(Term):
         dmu -= 0.5 * self._pair_function.gradient(volumes.transform, of_heat)
         return replace(excess, df_dt=df / temperature, dmu_dt=dmu / temperature[:, None])
 
-    def pressure_slopes(self, temperature: Array, density: Array) -> Array:
-        """∂P/∂ρᵢ (B, N), without the cancellation in 1 + Σⱼ Hᵢⱼρⱼ that hides it in a gas of long chains.
+    def potential_change(self, temperature: Array, density: Array, change: Array) -> Array:
+        """d(ln ρᵢ + μᵢ) for d ln ρᵢ = `change` (B, N), without the cancellation in the Hessian that long chains have.
 
-        As all densities scale, d ln c = (1 + τ)/2. On a saturated site τ and the vacancies are small, and all else
-        cancels exactly. What the moments add is small in itself.
+        Write d ln c = (d ln ρ + τ)/2. If the species of a chain change alike, τ and the vacancies are small, and all
+        else cancels exactly. What the moments add is small in itself.
         """
         volumes, bonding, factors, _, _, sites = self.solve(temperature, density)
         phi, slopes, reaction = self._pair_function.moments, volumes.slopes(False), bonding.s * bonding.elasticity
-        moments = density @ phi.T
-        slack = np.matvec(volumes.values, bonding.s * sites.inelasticity(bonding.c))
+        moments, own = (density * change) @ phi.T, change[:, None]
+        gaps = own - own.mT
+        gaps[np.abs(gaps) < _ALIKE * np.abs(own)] = 0
+        slack = np.matvec(volumes.values, bonding.s * sites.inelasticity(bonding.c) * own)
+        slack += np.matvec(volumes.values * gaps[:, None], bonding.s)
         sources = np.stack([slack, np.matvec(slopes, moments[:, None])], axis=3)
         tau, of_moments = np.moveaxis(response(volumes.values, bonding, sources, bonding.c), 3, 0)
         bonds = bonding.c * bonding.u
-        chains = self._unbonded(bonding) - 0.5 * (bonds * tau).sum(axis=1)
-        ds = bonding.s - reaction * ((1 + tau) / 2 + of_moments)
+        chains = change * self._unbonded(bonding) - 0.5 * (bonds * tau).sum(axis=1)
+        ds = bonding.s * own - reaction * ((own + tau) / 2 + of_moments)
         curvature = self._pair_function.curvature(volumes.transform, factors)
         by_moment = np.vecmat(ds, slopes).sum(axis=1) + 0.5 * np.matvec(curvature, moments)
         return chains - (bonds * of_moments).sum(axis=1) - by_moment @ phi

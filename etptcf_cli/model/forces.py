@@ -77,11 +77,10 @@ class DipolarHardSpheres(Sum):
     def evaluate(self, temperature: Array, density: Array, thermal: bool = False) -> Excess:
         return in_chunks(partial(super().evaluate, thermal=thermal), self.association.kernel, temperature, density)
 
-    def pressure_slopes(self, temperature: Array, density: Array) -> Array:
+    def potential_change(self, temperature: Array, density: Array, change: Array) -> Array:
         others = (term.evaluate(temperature, density).hessian for term in self.terms if term is not self.association)
-        return sum(
-            (np.matvec(hessian, density) for hessian in others), self.association.pressure_slopes(temperature, density)
-        )
+        of_chains = self.association.potential_change(temperature, density, change)
+        return sum((np.matvec(hessian, density * change) for hessian in others), of_chains)
 
     def extended_potentials(self, temperature: Array, density: Array) -> tuple[Array, Array]:
         """The excess chemical potentials and the pressures, in extended precision if the densities are."""

@@ -13,7 +13,7 @@ from etptcf_cli.phases import isotherms
 from etptcf_cli.phases.branches import Branch
 from etptcf_cli.phases.coordinates import LN_DENSITY, LN_TEMPERATURE
 from etptcf_cli.phases.equilibrium import Curve, Equations, Equilibrium, Kind, Watcher, unwatched
-from etptcf_cli.phases.local_stability import eigenvalue_at, is_flat, softest
+from etptcf_cli.phases.local_stability import curvature, softest
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.spinodal import Spinodal, SpinodalCurves, cut_spinodal, trace_spinodal
 from etptcf_cli.phases.stability import are_stable
@@ -21,7 +21,6 @@ from etptcf_cli.phases.stability import are_stable
 # Central differences: the offsets on one side, and their weights.
 _SIXTH_ORDER = 0.01 * np.arange(1, 4), np.array([45, -9, 1]) / 60 / 0.01
 _SECOND_ORDER = np.array([1e-4]), np.array([0.5e4])
-_FLAT_STEP = 1e-3
 _MOST_SPLITS = 12  # of a dip of the cubic form; two critical points that are closer count as none
 
 
@@ -34,14 +33,14 @@ def soft_mode(mixture: Mixture, x: Array) -> tuple[Array, Array]:
 
 
 def _cubic_form(mixture: Mixture, x: Array, mode: Array, rule: tuple[Array, Array]) -> Array:
-    """The third derivative of the whole free energy along the mode, over ρ, from differences of the Hessian."""
+    """The third derivative of the whole free energy along the mode, over ρ, from differences of the second."""
     offsets, weights = np.append(rule[0], -rule[0]), np.append(rule[1], -rule[1])
     parent, size = mixture.parent(x[:, LN_DENSITY]), np.abs(mode).max(axis=1)
-    rho = np.exp(parent[:, None] + offsets[:, None] * (mode / size[:, None])[:, None])
-    hessian = mixture.evaluate(np.exp(x[:, LN_TEMPERATURE]), rho).hessian
-    change = (np.exp(parent) * mode)[:, None]
-    curvature = np.vecdot(change, np.matvec(hessian, change))
-    return curvature @ weights * size / np.exp(x[:, LN_DENSITY]) - mode**3 @ np.exp(mixture.ln_weights)
+    factors = np.exp(offsets[:, None] * (mode / size[:, None])[:, None])
+    rho, change = np.exp(parent)[:, None] * factors, mode[:, None] / factors
+    temperature = np.exp(x[:, LN_TEMPERATURE]).repeat(len(offsets))
+    second = curvature(mixture, temperature, np.concatenate(rho), np.concatenate(change))
+    return second.reshape(len(x), -1) @ weights * size / np.exp(x[:, LN_DENSITY])
 
 
 class CriticalConditions(Spinodal):
@@ -70,16 +69,7 @@ def _cubic_along(mixture: Mixture, solutions: list[Solution]) -> Array:
     x = np.array([solution.x for solution in solutions])
     mode = soft_mode(mixture, x)[1]
     flips = np.where((mode[1:] * mode[:-1]) @ np.exp(mixture.ln_weights) < 0, -1, 1)
-    cubic = _cubic_form(mixture, x, mode, _SECOND_ORDER)
-    rho, size = np.exp(mixture.parent(x[:, LN_DENSITY])), np.abs(mode).max(axis=1)
-    # The error of the differences grows with the mode, which is large if it is that of a trace.
-    flat = is_flat(mixture, rho, cubic / size)
-    if flat.any():  # on the spinodal, it is also the slope of the eigenvalue
-        size, temperature = size[flat], np.exp(x[flat, LN_TEMPERATURE])
-        sides = (rho[flat] * np.exp(step * mode[flat] / size[:, None]) for step in (_FLAT_STEP, -_FLAT_STEP))
-        up, down = (eigenvalue_at(mixture, temperature, each) for each in sides)
-        cubic[flat] = (up - down) / (2 * _FLAT_STEP) * size
-    return cubic * np.append(1, flips.cumprod())
+    return _cubic_form(mixture, x, mode, _SECOND_ORDER) * np.append(1, flips.cumprod())
 
 
 def _on_piece(mixture: Mixture, solutions: list[Solution], depth: int = 0) -> list[Equilibrium]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from etptcf_cli.numerics.arrays import Array, Index, Mask, batches
-from etptcf_cli.phases.local_stability import is_flat, lowest_eigenvalue
+from etptcf_cli.phases.local_stability import is_unstable, lowest_eigenvalue
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.stability import find_minima
 from etptcf_cli.phases.tangent_planes import ROUNDING, Minima, Planes
@@ -19,7 +19,6 @@ _IDEAL = 0.05  # a gas whose second virial term is this small a share of its pre
 _DENSE_STATES = 39  # evenly spaced in packing; below them the gaps in ln ρ start at the next, and grow by the last
 _THIN_GAP, _THIN_GROWTH = 0.35, 1.12
 _FAR_BELOW = 2000  # in ln ρ: thinner than any cloud point
-_UNSTABLE = -1e-9  # an eigenvalue below this is negative beyond rounding
 
 
 class Bracket(NamedTuple):
@@ -91,8 +90,7 @@ def at_states(mixture: Mixture, temperature: Array, ln_density: Array) -> Isothe
         parent = mixture.parent(ln_density[rows])
         excess = mixture.model.evaluate(temperature[rows], np.exp(parent))
         eigenvalue = lowest_eigenvalue(mixture, temperature[rows], np.exp(parent), excess.hessian)
-        unstable = eigenvalue < np.where(is_flat(mixture, np.exp(parent), eigenvalue), 0, _UNSTABLE)
-        parts.append((parent + excess.mu, excess.pressure, unstable, eigenvalue))
+        parts.append((parent + excess.mu, excess.pressure, is_unstable(mixture, eigenvalue), eigenvalue))
     return Isotherms(temperature, ln_density, *map(np.concatenate, zip(*parts, strict=True)))
 
 

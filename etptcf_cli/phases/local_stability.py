@@ -1,7 +1,7 @@
 """Local stability: the lowest eigenvalue of δᵢⱼ + √ρᵢ (∂μᵢ/∂ρⱼ) √ρⱼ, which is zero on the spinodal.
 
-A thin gas of long chains has almost no pressure, and an eigenvalue that is lost in rounding at every density. If the
-model has a method `pressure_slopes`, which gives ∂P/∂ρᵢ with its own digits, the eigenvalue is formed from that.
+Long chains have almost no entropy of their own. Where they are dilute, in a gas or among smaller particles, their
+eigenvalue is lost in the rounding of that matrix. A model may have a method `potential_change` that keeps its digits.
 """
 
 from typing import Any, cast
@@ -14,11 +14,8 @@ from etptcf_cli.phases.protocol import Mixture
 DILUTE = 1e-4
 """Below this packing fraction, an eigenvalue near zero is that of long chains, not of a critical point."""
 
-
-FLAT = 1e-4
-"""An eigenvalue of a dilute gas that is smaller than this has too few digits left."""
-
-_ALIKE = 1e-10  # entries of a mode that differ less add only rounding, which would swamp an eigenvalue of 1e-30
+_FLAT = 1e-4  # a smaller eigenvalue of dilute chains has too few digits left
+_UNSTABLE = -1e-9  # without those digits, one must be below this to be negative beyond rounding
 
 
 def stability_matrix(density: Array, hessian: Array) -> Array:
@@ -38,27 +35,36 @@ def softest(rho: Array, hessian: Array) -> tuple[Array, Array]:
     return values[..., 0], -np.matvec(hessian, np.sqrt(rho) * vectors[..., 0])
 
 
-def _from_pressure_slopes(rho: Array, hessian: Array, slopes: Array) -> Array:
-    """The Rayleigh quotient of the soft mode v, as Σρᵢ(∂P/∂ρᵢ)vᵢ² − ½ Σρᵢρⱼ Hᵢⱼ (vᵢ − vⱼ)², which does not cancel."""
-    mode = softest(rho, hessian)[1]
-    mode /= np.abs(mode).max(axis=1, keepdims=True)
-    gaps = mode[:, :, None] - mode[:, None]
-    differences = np.vecdot(rho, np.matvec(hessian * np.where(np.abs(gaps) < _ALIKE, 0, gaps) ** 2, rho))
-    return (np.vecdot(rho * slopes, mode**2) - differences / 2) / np.vecdot(rho, mode**2)
+def keeps_digits(mixture: Mixture) -> bool:
+    return hasattr(mixture.model, "potential_change")
 
 
-def is_flat(mixture: Mixture, rho: Array, eigenvalue: Array) -> Mask:
-    """Where the eigenvalue comes from the pressure, so that its sign holds however small it is."""
-    return (np.abs(eigenvalue) < FLAT) & (rho @ mixture.volumes < DILUTE) & hasattr(mixture.model, "pressure_slopes")
+def curvature(mixture: Mixture, temperature: Array, rho: Array, change: Array) -> Array:
+    """The second derivative (B,) of the whole free energy along the relative changes of density `change` (B, N)."""
+    if keeps_digits(mixture):
+        potentials = cast(Any, mixture.model).potential_change(temperature, rho, change)
+    else:
+        potentials = change + np.matvec(mixture.model.evaluate(temperature, rho).hessian, rho * change)
+    return np.vecdot(rho * change, potentials)
 
 
 def lowest_eigenvalue(mixture: Mixture, temperature: Array, rho: Array, hessian: Array) -> Array:
-    lowest = np.linalg.eigvalsh(stability_matrix(rho, hessian))[..., 0]
-    flat = is_flat(mixture, rho, lowest)
-    if flat.any():
-        slopes = cast(Any, mixture.model).pressure_slopes(temperature[flat], rho[flat])
-        lowest[flat] = _from_pressure_slopes(rho[flat], hessian[flat], slopes)
+    """That of dilute chains is the Rayleigh quotient of its mode."""
+    lowest = np.linalg.eigvalsh(stability_matrix(rho, hessian))[:, 0]
+    rows = np.flatnonzero(np.abs(lowest) < _FLAT)
+    if len(rows):
+        rho, mode = rho[rows], softest(rho[rows], hessian[rows])[1]
+        mode /= np.abs(mode).max(axis=1, keepdims=True)
+        in_mode = rho * mode**2
+        dilute = in_mode @ mixture.volumes < DILUTE
+        if dilute.any():
+            rows, rho, mode = rows[dilute], rho[dilute], mode[dilute]
+            lowest[rows] = curvature(mixture, temperature[rows], rho, mode) / in_mode[dilute].sum(axis=1)
     return lowest
+
+
+def is_unstable(mixture: Mixture, eigenvalue: Array) -> Mask:
+    return eigenvalue < (0 if keeps_digits(mixture) else _UNSTABLE)
 
 
 def eigenvalue_at(mixture: Mixture, temperature: Array, rho: Array) -> Array:

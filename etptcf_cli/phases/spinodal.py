@@ -16,7 +16,7 @@ from etptcf_cli.phases.branches import Branch, as_curve, lost_ends
 from etptcf_cli.phases.coordinates import LN_DENSITY, LN_TEMPERATURE, PARENT, TEMPERATURE, PhaseSystem
 from etptcf_cli.phases.equilibrium import Curve, Equations, Equilibrium, Kind, Watcher, place, unwatched
 from etptcf_cli.phases.isotherms import Bracket, Isotherms
-from etptcf_cli.phases.local_stability import DILUTE, eigenvalue_at
+from etptcf_cli.phases.local_stability import DILUTE, eigenvalue_at, keeps_digits
 from etptcf_cli.phases.protocol import Mixture
 
 _FLATTEST = 2e-6  # the least slope of the eigenvalue that leaves its root eight digits
@@ -51,8 +51,8 @@ class Spinodal(PhaseSystem):
         return self.mixture.admits(np.exp(np.minimum(x[:, LN_TEMPERATURE], 100)), self.mixture.parent(x[:, LN_DENSITY]))
 
     def resolves(self, x: Array) -> bool:
-        """Not so for a gas of very long chains, unless the model has `pressure_slopes`."""
-        if hasattr(self.mixture.model, "pressure_slopes") or np.exp(x[LN_DENSITY]) * self.mixture.mean_volume > DILUTE:
+        """Not so for a gas of very long chains, unless the model keeps the digits of their eigenvalue."""
+        if keeps_digits(self.mixture) or np.exp(x[LN_DENSITY]) * self.mixture.mean_volume > DILUTE:
             return True
         return bool(np.abs(self.equations(x[None]).jacobian[0, 0] / [1, 30]).max() > _FLATTEST)
 

@@ -279,3 +279,15 @@ def test_the_spinodal_of_endless_chains_of_alike_species_is_that_of_one():
     three, one = (etptcf.spinodal(each, span, model=model).points for each in (alike, EQUAL))
     assert one.parent_density.min() < 1e-30
     assert_allclose(three.parent_density, one.parent_density, rtol=1e-4)
+
+
+def test_the_spinodal_of_a_trace_of_endless_chains_does_not_depend_on_its_amount():
+    """They have no entropy, so they separate wherever the other particles make them attract each other."""
+
+    def densities(trace):
+        sizes = etptcf.Distribution(kind="discrete", sigma=[0.95, 2.39], fraction=[1, trace])
+        temperature = etptcf.Temperature(min=0.11, max=0.12, report=[0.115])
+        return etptcf.spinodal(sizes, temperature, model=etptcf.Theory(theory="calibrated")).points.parent_density
+
+    assert len(densities(1e-8))
+    assert densities(1e-11) == pytest.approx(densities(1e-8), rel=1e-5)

@@ -34,7 +34,9 @@ def test_every_derivative(total, decay_length):
     assert_allclose(derivative(lambda t: at(model, 0.3 + t, rho).free_energy, 1e-3), here.df_dt, rtol=1e-7)
     assert_allclose(derivative(lambda t: at(model, 0.3 + t, rho).mu, 1e-3), here.dmu_dt, rtol=1e-7)
     assert_allclose(here.pressure, total + here.mu @ rho - here.free_energy, rtol=1e-11)
-    assert_allclose(model.pressure_slopes(np.array([0.3]), rho[None]), 1 + here.hessian @ rho, rtol=1e-9)
+    assert_allclose(
+        model.potential_change(np.array([0.3]), rho[None], np.ones((1, len(rho)))), 1 + here.hessian @ rho, rtol=1e-9
+    )
 
 
 @pytest.mark.parametrize("eta", [1e-4, 0.2, 0.5])

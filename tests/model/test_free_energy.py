@@ -291,10 +291,11 @@ def test_the_narrow_kernel_is_only_for_many_sizes_whose_dipoles_follow_a_power()
 
 
 @pytest.mark.parametrize("bonds", [(2, 2), (1, 3), (3, 1)])
-def test_the_slopes_of_the_pressure(bonds):
+def test_the_change_of_the_potentials_is_that_of_the_hessian(bonds):
     model, rho = exact_model(bonds=bonds), np.outer([1e-6, 0.3], SHARES)
-    expected = 1 + np.matvec(model.evaluate(np.full(2, 0.14), rho).hessian, rho)
-    assert_allclose(model.pressure_slopes(np.full(2, 0.14), rho), expected, rtol=1e-10)
+    change = np.random.default_rng(0).normal(size=rho.shape)
+    expected = change + np.matvec(model.evaluate(np.full(2, 0.14), rho).hessian, rho * change)
+    assert_allclose(model.potential_change(np.full(2, 0.14), rho, change), expected, rtol=1e-10)
 
 
 def test_many_states_of_a_temperature_get_what_each_gets_alone():
