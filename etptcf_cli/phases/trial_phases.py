@@ -24,6 +24,7 @@ _BELOW_CEILING, _DENSEST_START = 0.98, 0.931  # of the ceiling, and in packing; 
 _FEWEST_PEAKS, _MOST_PEAKS = 4, 16
 _REACH_OF_A_PEAK = 0.3  # in ln of the particle volume: a tenth in diameter, about the spread of a dense phase
 _LN_NEXT_PEAK = 8  # a peak has e to the minus this of the next; a cold liquid that had more would evaporate
+_LN_FAR_SPECIES = -2  # the most volume that one takes in a widened peak, beside the peak's own; its μᵢ is only rough
 _FITS_IN_HOLES = 2  # in ln of the particle volume: a sphere of half the diameter
 _IN_HOLES = 0.3  # the volume that fills the holes between spheres, as a share of theirs
 _LN_ABSENT = -700  # of a species in a start; a deep well can ask for so much less that no digit of the others is left
@@ -143,11 +144,14 @@ class TrialSample:
         plane, peak, packing = self._lowest(free_energy + work - (planes.potential @ self._fractions.T)[..., None])
         widened = (planes.potential - np.outer(planes.pressure, self._volumes))[plane]
         widened -= np.vecmat(self._spline.T[packing], mu[plane, peak])
+        ln_volumes, is_near = np.log(self._volumes), self._ln_fractions[peak] > -_LN_NEXT_PEAK
+        own = np.where(is_near, widened + ln_volumes, -np.inf).max(axis=1, keepdims=True)
+        widened = np.where(is_near, widened, np.minimum(widened, own + _LN_FAR_SPECIES - ln_volumes))
         widened = np.maximum(widened - widened.max(axis=1, keepdims=True), _LN_ABSENT)
         # The densest of a peak has not reached the plane's pressure, so its μᵢ say little.
         may_widen = (packing < _INTERPOLATED - 1) & (peak < self._peaks)
         liquids = np.where(may_widen[:, None], widened, self._ln_fractions[peak])
-        return plane, liquids + (np.log(self._packing[packing]) - log_sum_exp(liquids + np.log(self._volumes)))[:, None]
+        return plane, liquids + (np.log(self._packing[packing]) - log_sum_exp(liquids + ln_volumes))[:, None]
 
 
 _samples: WeakKeyDictionary[Mixture, TrialSample] = WeakKeyDictionary()

@@ -96,6 +96,12 @@ def test_a_liquid_with_a_few_more_giants_is_found():
     assert is_proven_unstable(*calibrated_planes(1.3546, 0.757, 20, 37.77939, distribution=sizes, material=material))
 
 
+def test_a_liquid_of_the_smallest_is_found_although_far_larger_ones_seem_to_fit_into_it():
+    sizes = Distribution(kind="lognormal", width=0.37, sigma_min=0.2, sigma_max=3.02, dipole_exponent=1.097)
+    well = Attraction(depth=0.482, range=0.0543)
+    assert is_proven_unstable(*calibrated_planes(0.1111, np.exp(-45), 28, 7960, distribution=sizes, attraction=well))
+
+
 def test_a_liquid_too_near_for_the_sample_is_found_along_the_soft_mode():
     mixture = Mixture(exact_model(np.ones(1)), np.zeros(1))
     (critical,) = find_critical_points(mixture, 0.13, 0.2).points
