@@ -57,6 +57,9 @@ class Flashing(Convergence):
         """Whether the answer depends on nodes that resolve each phase. Its error is measured either way."""
         return True
 
+    def phases_from(self, mixture: Discretisation, starts: Sequence[Equilibrium]) -> list[Equilibrium]:
+        return flash_all(mixture, starts, self.last_step, self.slack)
+
     def flashed(
         self, states: tuple[Array, Array], discretisation: Discretisation, near: SolvedCurves | None
     ) -> SolvedCurves:
@@ -68,7 +71,7 @@ class Flashing(Convergence):
             guesses = self.transferred(near.points, near.discretisation, step) if near else repeat(None)
             rows = zip(*(each.tolist() for each in states), guesses, strict=False)
             starts = [start_near(step, *row) for row in rows]
-            points = flash_all(step, starts, self.last_step, self.slack)
+            points = self.phases_from(step, starts)
             near, more = SolvedCurves(step, {"states": (tuple(points),)}), round(_MORE_NODES * step.nodes)
             needed = _NODES_FOR_A_PHASE * max(len(point.ln_rho) for point in points)
             if not self.needs_every_phase(near):

@@ -90,13 +90,13 @@ def solve_block(
     sample: WholeSample,
     material: MaterialBySize,
     has_range: bool,
-    seeds: Sequence[Seed],
+    seed: Seed | None,
     states: tuple[Array, Array],
 ) -> Block:
-    """With `seeds`, the states follow those, and each goes to its own cut."""
-    if not seeds:
+    """With a `seed`, the states follow that, and each goes to its own cut."""
+    if not seed:
         return _tabulated(sample, material, *solve_with_ends(sample, material, states, has_range))
-    rows, groups = zip(*in_groups(sample, states, seeds), strict=True)
+    rows, groups = zip(*in_groups(sample, states, seed), strict=True)
     shares, rules, node_errors, cut_errors, *lists = zip(
         *(_tabulated(sample, material, each, []) for each in groups), strict=True
     )

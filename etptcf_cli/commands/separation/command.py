@@ -17,7 +17,7 @@ from etptcf_cli.commands.separation.map.maker import MapMaker
 from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT
 from etptcf_cli.commands.separation.result import SeparationResult
 from etptcf_cli.commands.separation.sensitivity import Varied, check_ends, with_sensitivity
-from etptcf_cli.commands.separation.shares import seeds_of
+from etptcf_cli.commands.separation.shares import seed_of
 from etptcf_cli.commands.separation.tables import Shares
 from etptcf_cli.commands.separation.tabulate import material_by_size, no_shares, tabulate_lines
 from etptcf_cli.commands.separation.words import state_in_words
@@ -108,8 +108,8 @@ class SeparationCommand(Calculation[SeparationResult]):
         parts = [(temperature[i : i + size], density[i : i + size]) for i in range(0, len(density), size)]
         self.tell(Stage("solving the states"))
         are_many = self.is_costly and len(density) > _FEW_STATES and not self.has_range
-        seeds = seeds_of(self.sample, self.states) if are_many else []
-        work = [partial(solve_block, self.sample, self.material, self.has_range, seeds, each) for each in parts]
+        seed = seed_of(self.sample, self.states) if are_many else None
+        work = [partial(solve_block, self.sample, self.material, self.has_range, seed, each) for each in parts]
         for index, block in self.workers.each(work):
             self._blocks[index] = block
             if len(work) > 1:

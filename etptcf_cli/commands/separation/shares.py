@@ -4,10 +4,11 @@ The states of a sample that needs a cut have many phases, and are costly to flas
 starts from its neighbour, and goes only to the cut that it needs itself.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from etptcf_cli.errors import InputError, SolverError
 from etptcf_cli.numerics.arrays import Array, Index, Mask, log_sum_exp
 from etptcf_cli.phases.equilibrium import Equilibrium
 from etptcf_cli.phases.flash.minimise import minimise
-from etptcf_cli.phases.flash.search import flash_all, start_near
+from etptcf_cli.phases.flash.search import flash_all, new_phases, start_near
 from etptcf_cli.phases.protocol import Mixture
 
 OUT_OF_SCOPE = 0.01
@@ -136,18 +137,34 @@ class SharesAtCut(Flashing):
     def shares(self, solved: SolvedCurves) -> Array:
         return np.array([each.share for each in self.phase_shares(solved)])
 
-    def needs_every_phase(self, solved: SolvedCurves) -> bool:
-        """The sediment counts only by what it leaves in the supernatant.
+    def is_all(self, solved: SolvedCurves) -> Mask:
+        """Where all the material separates, so that neither larger sizes nor more liquids can move the share."""
+        return 1 - self.shares(solved) <= _NOTHING_LEFT * self.tolerance
 
-        A deep well parts it into ever more liquids as nodes are added, and these cannot move a share that is all.
-        """
-        return bool((1 - self.shares(solved) > _NOTHING_LEFT * self.tolerance).any())
+    def needs_every_phase(self, solved: SolvedCurves) -> bool:
+        """A deep well parts the sediment into ever more liquids as nodes are added."""
+        return not self.is_all(solved).all()
 
     def change(self, old: SolvedCurves, new: SolvedCurves) -> float:
         """Of the shares, and of the parent's volume, on which the concentrations rest even where nothing separates."""
         solved = [point.stable for point in new.points]
         volume = old.discretisation.mean_volume / new.discretisation.mean_volume
         return max(share_change(self.shares(old)[solved], self.shares(new)[solved]), abs(volume - 1))
+
+
+class FollowedShares(SharesAtCut):
+    """The same with no test of those states that were two phases. At most cuts they are only a yardstick."""
+
+    def phases_from(self, mixture: Discretisation, starts: Sequence[Equilibrium]) -> list[Equilibrium]:
+        found = minimise(
+            mixture, {row: each for row, each in enumerate(starts) if len(each.ln_rho) == 2}, self.last_step
+        )
+        rest = [row for row in range(len(starts)) if row not in found or len(found[row].ln_rho) < 2]
+        found |= zip(rest, super().phases_from(mixture, [starts[row] for row in rest]), strict=True)
+        return [found[row] for row in range(len(starts))]
+
+    def confirmed(self, solved: SolvedCurves) -> SolvedCurves | None:
+        return solved
 
 
 class Converged(NamedTuple):
@@ -177,7 +194,7 @@ class Converged(NamedTuple):
         if not self.earlier:
             return np.zeros(len(self.solved.points))
         changes = [share_change(*pair) for pair in zip(self.earlier.shares, self.shares, strict=True)]
-        return np.where(self.earlier.is_solved & self.is_solved, changes, 0)
+        return np.where(self.earlier.is_solved & self.is_solved & ~self.solver.is_all(self.solved), changes, 0)
 
     @property
     def cut_errors(self) -> Array:
@@ -198,10 +215,54 @@ class Converged(NamedTuple):
     def needs_no_further_cut(self) -> Mask:
         """Larger sizes may separate where none up to the cut does. So a share of 0 may be off by the whole tail."""
         cut = self.solver.cut
-        return (self.cut_errors <= cut.tolerance) & ((self.shares >= TINY_SHARE) | (cut.tail_share <= cut.tolerance))
+        stands_still = bool(self.earlier) & (self.cut_errors <= cut.tolerance)
+        may_yet_separate = (self.shares < TINY_SHARE) & (cut.tail_share > cut.tolerance)
+        return self.solver.is_all(self.solved) | (stands_still & ~may_yet_separate)
 
     def meets(self, tolerance: float) -> bool:
         return max(self.node_error, self.cut_error) <= tolerance
+
+
+def _at_cut(
+    cut: CutSample,
+    states: tuple[Array, Array],
+    earlier: Converged | None,
+    are_done: Callable[[Converged], Mask],
+) -> Converged:
+    """The states at one cut. Those that `are_done` there have passed the stability test."""
+
+    def solved_by(kind: type[SharesAtCut], near: SolvedCurves | None) -> Converged:
+        solver = kind(cut, float(states[0].min()), states, near)
+        return Converged(solver, solver.converged(), solver.error_estimate or 0.0, earlier if cut.size else None)
+
+    near = earlier.solved if earlier else None
+    if near and max(len(point.ln_rho) for point in near.points) == 2:
+        followed = solved_by(FollowedShares, near)
+        near = followed.solved
+        untested = [point for point in compress(near.points, are_done(followed)) if len(point.ln_rho) > 1]
+        if not new_phases(near.discretisation, dict(enumerate(untested)), followed.solver.slack):
+            return followed
+    return solved_by(SharesAtCut, near)
+
+
+def _outwards(
+    cuts: Sequence[CutSample], states: tuple[Array, Array], last: Converged | None, together: bool
+) -> Iterator[tuple[Index, Converged]]:
+    """The rows of the states that each cut settles, and their shares. `last` has them at the cut before the first."""
+
+    def are_done(new: Converged) -> Mask:
+        done = new.needs_no_further_cut | (new.solver.cut is cuts[-1])
+        return done & done.all() if together else done
+
+    rows = np.arange(len(states[0]))
+    for cut in cuts:
+        new = _at_cut(cut, (states[0][rows], states[1][rows]), last, are_done)
+        done = are_done(new)
+        if done.any():
+            yield rows[done], new.part(np.flatnonzero(done))
+        if done.all():
+            return
+        rows, last = rows[~done], new.part(np.flatnonzero(~done))
 
 
 def converged_shares(
@@ -211,21 +272,12 @@ def converged_shares(
     tighter: float = 1,
     at_least: float = 0,
 ) -> Converged:
-    """Move the cut out from about the size `at_least`, until the shares of the states (T*, ρ*) stand still."""
-    last, cuts = None, cuts_of(sample, *span)
+    """Move the cut out from about the size `at_least`, until the shares of all the states (T*, ρ*) stand still."""
+    cuts = cuts_of(sample, *span)
     too_near = sum(bool(cut.size and cut.size < _SAME_CUT * at_least) for cut in cuts[1:-1])
-    for cut in cuts[too_near:]:
+    for cut in cuts:
         cut.tolerance *= tighter
-        solver = SharesAtCut(cut, float(states[0].min()), states, last.solved if last else None)
-        new = Converged(solver, solver.converged(), solver.error_estimate or 0.0)
-        if not solver.needs_every_phase(new.solved):  # nor then does it need the largest sizes
-            return new
-        new = new._replace(earlier=last if cut.size else None)
-        if new.earlier and new.needs_no_further_cut.all():
-            return new
-        last = new
-    assert last
-    return last
+    return next(_outwards(cuts[too_near:], states, None, together=True))[1]
 
 
 def attempted_shares(sample: WholeSample, states: tuple[Array, Array], tolerance: float = ROUGH) -> Converged | None:
@@ -247,15 +299,14 @@ class Seed(NamedTuple):
     point: Equilibrium
 
 
-def seeds_of(sample: WholeSample, states: tuple[Array, Array]) -> list[Seed]:
-    """A state from the middle of these, at each of the first two cuts."""
+def seed_of(sample: WholeSample, states: tuple[Array, Array]) -> Seed:
+    """A state from the middle of these, at the first cut."""
     temperature, density = (np.median(each, keepdims=True) for each in states)
-    seeds, solved = [], None
-    for cut in cuts_of(sample, temperature[0], temperature[0])[:2]:
-        solver = SharesAtCut(cut, temperature[0], (temperature, density), solved)
-        solved = solver.search(solver.coarsest)
-        seeds.append(Seed(solved.discretisation.nodes, solved.discretisation.digits, solved.points[0]))
-    return seeds
+    solver = SharesAtCut(
+        cuts_of(sample, temperature[0], temperature[0])[0], temperature[0], (temperature, density), None
+    )
+    solved = solver.search(solver.coarsest)
+    return Seed(solved.discretisation.nodes, solved.discretisation.digits, solved.points[0])
 
 
 def _followed(solver: SharesAtCut, seed: Seed) -> SolvedCurves:
@@ -282,23 +333,8 @@ def _followed(solver: SharesAtCut, seed: Seed) -> SolvedCurves:
     return SolvedCurves(discretisation, {"states": (tuple(filter(None, map(found.get, range(count)))),)})
 
 
-def in_groups(
-    sample: WholeSample, states: tuple[Array, Array], seeds: Sequence[Seed]
-) -> Iterator[tuple[Index, Converged]]:
+def in_groups(sample: WholeSample, states: tuple[Array, Array], seed: Seed) -> Iterator[tuple[Index, Converged]]:
     """The rows of the states that each cut settles, and their shares. The first cut is only a yardstick."""
-    coldest, rows, last = float(states[0].min()), np.arange(len(states[0])), None
-    cuts = cuts_of(sample, coldest, states[0].max())
-    for number, cut in enumerate(cuts):
-        solver = SharesAtCut(cut, coldest, (states[0][rows], states[1][rows]), last.solved if last else None)
-        if number < len(seeds):
-            solver.solved = _followed(solver, seeds[number])
-            if not number and len(cuts) > 1:
-                last = Converged(solver, solver.solved, 0.0)
-                continue
-        new = Converged(solver, solver.converged(), solver.error_estimate or 0.0, last if cut.size else None)
-        is_done = new.needs_no_further_cut | (cut is cuts[-1])
-        if is_done.any():
-            yield rows[is_done], new.part(np.flatnonzero(is_done))
-        if is_done.all():
-            return
-        rows, last = rows[~is_done], new.part(np.flatnonzero(~is_done))
+    first, *others = cuts_of(sample, states[0].min(), states[0].max())
+    solver = SharesAtCut(first, float(states[0].min()), states, None)
+    return _outwards(others or [first], states, Converged(solver, _followed(solver, seed), 0.0), together=False)
