@@ -4,6 +4,7 @@ Cloud points, three-phase points, flashes and binodals differ only in how many p
 held fixed. The unknowns are ln ρᵢ of each phase, ln v of each phase with a volume, ln ρ of the parent, and ln T.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -23,6 +24,7 @@ from etptcf_cli.phases.coordinates import (
     PhaseSystem,
 )
 from etptcf_cli.phases.equilibrium import Equilibrium
+from etptcf_cli.phases.local_stability import curvature, potential_change
 from etptcf_cli.phases.protocol import Mixture
 
 FIXED_STATE = np.eye(4)[[TEMPERATURE, PARENT]]
@@ -36,7 +38,9 @@ _ODD_COEFFICIENTS = np.linalg.inv(np.vander(_PATH - 0.5, increasing=True))[_ODD]
 _STENCIL = 0.02  # in ln ρᵢ: long enough to keep the digits of a third derivative, and short enough for six points
 _POTENTIALS, _PRESSURE = slice(None, -1), -1  # the equations between two phases
 _DEFLATION_RANGE = 0.3  # phases that are further apart than this are not repelled by the trivial solution
+_PANEL, _MOST_PANELS = 2, 100  # in ln ρᵢ, for six points; a gas that is ideal in a species needs no more
 _CLOSE = 0.12  # nearer phases would lose digits to subtraction
+_FEW = 0.01  # so would those that differ by less than this of their particles' volume, as by a trace of long chains
 
 
 class _Phases(NamedTuple):
@@ -182,7 +186,8 @@ class Coexistence(PhaseSystem):
 
         potentials = phases.potential[:, phase] - phases.potential[:, 0]
         pressures = phases.pressure[:, phase] - phases.pressure[:, 0] - np.vecdot(mean, potentials)
-        close = (square < _CLOSE**2) & (np.abs(ln_ratio).max(axis=1) < 2)
+        close = (square < _CLOSE**2) & (np.abs(ln_ratio).max(axis=1) < _PANEL)
+        close |= np.abs(half_gap) @ self.mixture.volumes < _FEW * (mean @ self.mixture.volumes)
         if close.any():
             potentials[close], pressures[close] = self._integrate(x[close], phases.ln_rho[close, 0], ln_ratio[close])
         closest = np.abs(ln_ratio).max(axis=1) < _STENCIL / 3
@@ -208,14 +213,14 @@ class Coexistence(PhaseSystem):
         return np.sqrt(square)
 
     def _integrate(self, x: Array, start: Array, ln_ratio: Array) -> tuple[Array, Array]:
-        """Δμ and ΔP − ρ̄·Δμ as integrals of the Hessian between two phases, where subtraction would lose them."""
-        growth = np.expm1(_PATH[:, None] * ln_ratio[:, None])
-        origin = np.exp(start)[:, None]
-        rho = origin * (1 + growth)
-        hessian = self.mixture.evaluate(np.exp(x[:, LN_TEMPERATURE]), rho).hessian
-        slope = ln_ratio[:, None] + np.matvec(hessian, rho * ln_ratio[:, None])
-        off_mean = origin * (growth - np.expm1(ln_ratio)[:, None] / 2)
-        return _PATH_WEIGHTS @ slope, np.vecdot(off_mean, slope) @ _PATH_WEIGHTS
+        """Δμ and ΔP − ρ̄·Δμ as integrals along the way between two phases, where subtraction would lose them."""
+        panels = min(math.floor(np.abs(ln_ratio).max() / _PANEL) + 1, _MOST_PANELS)
+        path, weights = (np.arange(panels)[:, None] + _PATH).ravel() / panels, np.tile(_PATH_WEIGHTS, panels) / panels
+        along = path[:, None] * ln_ratio[:, None]
+        rho = np.exp(start[:, None] + along)
+        slope = potential_change(self.mixture, np.exp(x[:, LN_TEMPERATURE]), rho, ln_ratio[:, None])
+        off_mean = np.exp(start)[:, None] * (np.expm1(along) - np.expm1(ln_ratio)[:, None] / 2)
+        return weights @ slope, np.vecdot(off_mean, slope) @ weights
 
     def _third_order(self, x: Array, mean: Array, ln_ratio: Array) -> Array:
         """ΔP − ρ̄·Δμ = ∫ s q(s) ds, with the curvature q along the line ρ̄ + sΔρ and |s| < ½.
@@ -225,6 +230,5 @@ class Coexistence(PhaseSystem):
         gap = 2 * mean * np.tanh(ln_ratio / 2)
         stretch = _STENCIL / (np.abs(ln_ratio).max(axis=1, keepdims=True) + 1e-30)
         rho = mean[:, None] + (stretch * (_PATH - 0.5))[..., None] * gap[:, None]
-        hessian = self.mixture.evaluate(np.exp(x[:, LN_TEMPERATURE]), rho).hessian
-        curvature = np.vecdot(gap[:, None], gap[:, None] / rho + np.matvec(hessian, gap[:, None]))
-        return np.vecdot(curvature @ _ODD_COEFFICIENTS, 1 / (stretch**_ODD * 2 ** (_ODD + 1) * (_ODD + 2)))
+        along = curvature(self.mixture, np.exp(x[:, LN_TEMPERATURE]), rho, gap[:, None] / rho)
+        return np.vecdot(along @ _ODD_COEFFICIENTS, 1 / (stretch**_ODD * 2 ** (_ODD + 1) * (_ODD + 2)))

@@ -38,9 +38,7 @@ def _cubic_form(mixture: Mixture, x: Array, mode: Array, rule: tuple[Array, Arra
     parent, size = mixture.parent(x[:, LN_DENSITY]), np.abs(mode).max(axis=1)
     factors = np.exp(offsets[:, None] * (mode / size[:, None])[:, None])
     rho, change = np.exp(parent)[:, None] * factors, mode[:, None] / factors
-    temperature = np.exp(x[:, LN_TEMPERATURE]).repeat(len(offsets))
-    second = curvature(mixture, temperature, np.concatenate(rho), np.concatenate(change))
-    return second.reshape(len(x), -1) @ weights * size / np.exp(x[:, LN_DENSITY])
+    return curvature(mixture, np.exp(x[:, LN_TEMPERATURE]), rho, change) @ weights * size / np.exp(x[:, LN_DENSITY])
 
 
 class CriticalConditions(Spinodal):

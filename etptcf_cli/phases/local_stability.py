@@ -39,13 +39,18 @@ def keeps_digits(mixture: Mixture) -> bool:
     return hasattr(mixture.model, "potential_change")
 
 
+def potential_change(mixture: Mixture, temperature: Array, rho: Array, change: Array) -> Array:
+    """d(ln ρᵢ + μᵢ) for d ln ρᵢ = `change`, of several phases (B, ..., N) at each temperature (B,)."""
+    if not keeps_digits(mixture):
+        return change + np.matvec(mixture.evaluate(temperature, rho).hessian, rho * change)
+    flat = (np.broadcast_to(each, rho.shape).reshape(-1, rho.shape[-1]) for each in (rho, change))
+    found: Array = cast(Any, mixture.model).potential_change(temperature.repeat(rho[0, ..., 0].size), *flat)
+    return found.reshape(rho.shape)
+
+
 def curvature(mixture: Mixture, temperature: Array, rho: Array, change: Array) -> Array:
-    """The second derivative (B,) of the whole free energy along the relative changes of density `change` (B, N)."""
-    if keeps_digits(mixture):
-        potentials = cast(Any, mixture.model).potential_change(temperature, rho, change)
-    else:
-        potentials = change + np.matvec(mixture.model.evaluate(temperature, rho).hessian, rho * change)
-    return np.vecdot(rho * change, potentials)
+    """The second derivative of the whole free energy along those changes."""
+    return np.vecdot(rho * change, potential_change(mixture, temperature, rho, change))
 
 
 def lowest_eigenvalue(mixture: Mixture, temperature: Array, rho: Array, hessian: Array) -> Array:

@@ -291,3 +291,16 @@ def test_the_spinodal_of_a_trace_of_endless_chains_does_not_depend_on_its_amount
 
     assert len(densities(1e-8))
     assert densities(1e-11) == pytest.approx(densities(1e-8), rel=1e-5)
+
+
+def test_a_trace_of_endless_chains_leaves_its_solvent_beside_the_spinodal():
+    """Their free energy is Bφ²/2 + Cφ³/6. So B = −Cφ on the spinodal, and −2Cφ/3 where the bare solvent appears."""
+
+    def densest(solve, trace):
+        sizes = etptcf.Distribution(kind="discrete", sigma=[0.96, 2.5], fraction=[1, trace])
+        temperature, model = etptcf.Temperature(min=0.19, max=0.2, report=[0.195]), etptcf.Theory(theory="calibrated")
+        return solve(sizes, temperature, model=model).points[-1].density[0]
+
+    (cloud, solvent), (spinodal,) = densest(etptcf.cloud_shadow, 2e-5), densest(etptcf.spinodal, 2e-5)
+    where_b_is_zero = 2 * densest(etptcf.spinodal, 1e-5)[0] - spinodal
+    assert where_b_is_zero - solvent == pytest.approx(2 * (cloud - spinodal), rel=0.01)
