@@ -9,7 +9,6 @@ import numpy as np
 from msgspec import structs
 
 from etptcf_cli.calculations import remarks
-from etptcf_cli.calculations.convergence import SolvedCurves
 from etptcf_cli.calculations.workers import Workers
 from etptcf_cli.commands.cloud_shadow import CloudShadow
 from etptcf_cli.commands.separation.cuts import WholeSample
@@ -51,7 +50,7 @@ _BESIDE_A_JUMP = 0.03  # in ln φ: more nodes may move a jump this far
 
 _THINNEST, _DENSEST = 1e-6, 0.4  # by volume
 _SMOOTH_GRID, _FINE_GRID = (4, 13), (7, 25)  # isotherms and concentrations, before any is added
-_NARROW = 33  # with no more nodes and few phases, boundaries are sharp and flashes cheap: that gets the fine grid
+_NARROW = 27  # with no more nodes and few phases, boundaries are sharp and flashes cheap: that gets the fine grid
 _GRID_FOR_A_TEST = 6  # concentrations of the first grid, for each pair of test states on a test isotherm
 _TESTS = 3  # rounds, each on new states
 _MOST_STATES = 5000  # what is still in doubt then is left unresolved
@@ -149,7 +148,7 @@ class MapMaker:
         return [Position(temperature, x) for temperature in self._temperatures for x in self._ln_packing]
 
     def _pilot(self) -> list[MapState]:
-        """A few hot states choose the cut and the nodes, and are the first guesses."""
+        """A few hot states choose the cut, and are the first guesses. The nodes need only resolve their phases."""
         coldest, hottest = span = self.sample.temperature_range
         ln_packing = concentrations(_THINNEST, self._densest, np.array([0, 10, 15]) / 16)
         states = np.full(len(ln_packing), hottest), np.exp(ln_packing) / self.sample.mean_volume
@@ -157,15 +156,17 @@ class MapMaker:
         self.cut_error = pilot.cut_error
         if pilot.earlier and 2 * self.cut_error <= self.sample.tolerance:  # the cut before will do
             self.cut_error, pilot = 2 * self.cut_error, pilot.earlier
-        solver, chosen = SharesAtCut(pilot.solver.cut, coldest, states, None), pilot.solved.discretisation
-        nodes = solver.discretiser.fixed or max(chosen.nodes, solver.coarsest.nodes)
-        self.discretisation = solver.discretiser.with_nodes(nodes, max(chosen.digits, solver.discretiser.digits))
-        self.plan = Plan(solver.cut, nodes, self.discretisation.digits)
-        if len(self.discretisation.sigma) <= _NARROW and min(len(each.ln_rho) for each in pilot.solved.points) < 3:
+        solver = SharesAtCut(pilot.solver.cut, coldest, states, None)
+        first = solver.discretiser.with_nodes(
+            solver.coarsest.nodes, max(solver.coarsest.digits, solver.discretiser.digits)
+        )
+        solved = solver.flashed((states[0], states[1] * solver.cut.particles), first, pilot.solved)
+        self.discretisation = solved.discretisation
+        self.plan = Plan(solver.cut, self.discretisation.nodes, self.discretisation.digits)
+        if len(self.discretisation.sigma) <= _NARROW and min(len(each.ln_rho) for each in solved.points) < 3:
             self._lay_out(_FINE_GRID)
-        points = solver.transferred(pilot.solved.points, chosen, self.discretisation)
-        shares = solver.phase_shares(SolvedCurves(self.discretisation, {"": (tuple(points),)}))
-        return list(map(MapState, (Position(hottest, x) for x in ln_packing.tolist()), points, shares))
+        positions = (Position(hottest, x) for x in ln_packing.tolist())
+        return list(map(MapState, positions, solved.points, solver.phase_shares(solved)))
 
     def _first_isotherms(self, seeds: list[MapState]) -> None:
         """Each one in the middle is a test of what its neighbours predict."""
