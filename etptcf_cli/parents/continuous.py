@@ -14,8 +14,9 @@ from etptcf_cli.numerics.quadrature import Rule, beta_rule
 
 _WHOLE_WIDTHS = 14  # a tail beyond so many widths holds under 1e-40 of a lognormal
 _SMALLEST = 1e-6
-_FOCUS_WIDTH, _FOCUS_SHARE = 0.15, 1.1  # in ln of the size, and beside the other nodes
-_BULK_WIDTHS, _BULK_SHARE = 3, 0.12  # with a focus, the parent's peak needs nodes kept for it
+# These four gave the shares of 43 varied states, in both theories, about their least error on 28 nodes.
+_FOCUS_WIDTH, _FOCUS_SHARE = 0.22, 0.9  # in ln of the size, and beside the other nodes
+_BULK_WIDTHS, _BULK_SHARE = 2.2, 0.2  # with a focus, the parent's peak needs nodes kept for it
 _MOST_STRETCHED = 120  # nodes; more are not evened out further, since a very thin gas clings to one end
 _STRETCH_COST = 22  # the map itself costs the rule an error of about exp(−2 × this)
 

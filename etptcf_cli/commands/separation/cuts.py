@@ -24,7 +24,7 @@ from etptcf_cli.parents import Parent, discrete
 from etptcf_cli.parents.continuous import Beta, Truncated
 from etptcf_cli.parents.discrete import FEW_SPECIES, Discrete
 
-_CONDENSING = 13  # the coupling around which sizes leave the fluid, within a few per cent of size
+_CONDENSING = 11  # the coupling around which sizes leave the fluid, within a few per cent of size
 _FIRST_COUPLING = 32  # at the hottest temperature; a cut there errs by up to 1e-3
 _FURTHER = 1.5  # the factor on the coupling from one cut to the next
 _ABOVE_MEDIAN = 2  # a cut is at least this factor in coupling above the median particle

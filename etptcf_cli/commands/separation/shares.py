@@ -35,7 +35,7 @@ ROUGH = 1e-2
 """The relative error that the end of a range or an interval may have. It is shown with two digits."""
 
 _LIQUID_STEP = 0.055  # in packing fraction, which changes a liquid about as much as a factor of e does a gas
-_FIRST_NODES = 34  # fewer merge the phases of a tail at its cut; more only resolve shadows, which hold no share
+_FIRST_NODES = 28  # fewer merge the phases of a tail at its cut; more only resolve shadows, which hold no share
 _FOR_A_ZERO = 8  # nodes beyond those of a search, since a state of one phase is tested on no others
 _FIRST_DIGITS = 5.0  # of the model; with one less, a share was measured to be off by up to 2e-3
 _SLACK = 1e-6  # of the tolerance: a trial phase that lies no further below the plane hardly moves the share
