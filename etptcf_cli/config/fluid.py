@@ -35,6 +35,7 @@ from etptcf_cli.parents.discrete import Discrete
 
 _NARROWEST = 1e-8  # a smaller spread has an effect, its square, that is below rounding
 _SUGGESTED_TAIL = 0.01  # of the material; a cut that leaves out less soon meets the limit of the coupling
+_CONDENSING = 11  # the coupling around which sizes form chains or leave the fluid, within a few per cent of size
 _SMALLEST_CORE = 1e-3  # where a whole lower tail ends if its small cores are the strong ones
 
 
@@ -208,6 +209,20 @@ class Fluid:
     @property
     def strongest(self) -> float:
         return self.strongest_among(*self.bounds)[0]
+
+    @property
+    def large_are_strong(self) -> bool:
+        """Whether size alone sets the coupling, and some size makes it as strong as one likes."""
+        return self.fine_rule.factors is None and self.core_shell.factor > 0 and 2 * self.core_shell.exponent > 3
+
+    def size_with(self, energy: float) -> float:
+        """The core whose contact coupling at T* = 1 is this."""
+        sizes = np.geomspace(1e-4, 1e4, 2000)
+        couplings = np.maximum.accumulate(self.forces.coupling(sizes))
+        return math.exp(np.interp(math.log(energy), np.log(couplings), np.log(sizes)))
+
+    def condensing_size(self, coldest: float, hottest: float) -> float:
+        return self.size_with(_CONDENSING * math.sqrt(coldest * hottest))
 
     def spoken(self, temperature: float) -> str:
         """A temperature for a message."""

@@ -24,7 +24,6 @@ from etptcf_cli.parents import Parent, discrete
 from etptcf_cli.parents.continuous import Beta, Truncated
 from etptcf_cli.parents.discrete import FEW_SPECIES, Discrete
 
-_CONDENSING = 11  # the coupling around which sizes leave the fluid, within a few per cent of size
 _FIRST_COUPLING = 32  # at the hottest temperature; a cut there errs by up to 1e-3
 _FURTHER = 1.5  # the factor on the coupling from one cut to the next
 _ABOVE_MEDIAN = 2  # a cut is at least this factor in coupling above the median particle
@@ -58,11 +57,6 @@ class WholeSample(Fluid):
         """The first size past which there is less than this share of the cores' volume, and of the dipoles."""
         assert isinstance(self.parent, Truncated)
         return self.parent.size_with_beyond(share, max(self.core_shell.exponent, 3))
-
-    @property
-    def large_are_strong(self) -> bool:
-        """Whether size alone sets the coupling, and some size makes it as strong as one likes."""
-        return self.fine_rule.factors is None and self.core_shell.factor > 0 and 2 * self.core_shell.exponent > 3
 
     def check_coupling(self, coldest: float, key: str, bounds: tuple[float, float] | None = None) -> None:
         """What is too strong by its size is past the cut. No cut helps with the rest."""
@@ -125,12 +119,6 @@ class WholeSample(Fluid):
         if not self.core_shell.factor:
             return cores**3
         return cores**self.core_shell.exponent * (1 if factors is None else factors)
-
-    def size_with(self, energy: float) -> float:
-        """The core whose contact coupling at T* = 1 is this."""
-        sizes = np.geomspace(1e-4, 1e4, 2000)
-        couplings = np.maximum.accumulate(self.forces.coupling(sizes))
-        return math.exp(np.interp(math.log(energy), np.log(couplings), np.log(sizes)))
 
 
 class Species(NamedTuple):
@@ -215,7 +203,7 @@ def cuts_of(sample: WholeSample, coldest: float, hottest: float) -> list[CutSamp
     if not sample.large_are_strong:
         return _cuts_by_share(sample)
     coldest, hottest = map(sample.forces.temperature_at, (coldest, hottest))
-    rule, condensing = sample.fine_rule, sample.size_with(_CONDENSING * math.sqrt(coldest * hottest))
+    rule, condensing = sample.fine_rule, sample.condensing_size(coldest, hottest)
     volumes = rule.weights * rule.sizes**3
     focus = condensing if volumes[rule.sizes < condensing].sum() > sample.tolerance * volumes.sum() else None
     limit, strongest = MOST_COUPLING * coldest, float(sample.forces.coupling(sample.top))
