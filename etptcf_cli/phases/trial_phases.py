@@ -32,6 +32,7 @@ _THINNEST = 0.05  # the packing fraction below which a phase is found from the g
 _EVALUATED, _INTERPOLATED = 5, 48  # packing fractions of each peak
 _SAME_LIQUID = 0.1  # liquids of neighbouring peaks that differ more in packing are on different branches
 _MIXING = math.log(2)  # a peak that is only this much above its neighbour may get below it as it widens
+_SHALLOW = 0.05  # of the distance, for each particle
 _ISOTHERM_RATIO = 1.15  # between these, the free energy is near enough to linear in 1/T
 _SOFT = 0.2  # a phase with a lower eigenvalue may have another beside it, which is too near for the sample to show
 _DILUTE = 0.01  # a packing fraction below which a gas is ideal but for its chains, whose mode is always soft
@@ -76,6 +77,16 @@ def _with_holes_filled(mixture: Mixture, peaks: Array, are_neighbours: Mask) -> 
     are_neighbours = np.pad(are_neighbours, (0, 1))
     are_neighbours[-1, :-1] = True
     return np.vstack([peaks, filled - log_sum_exp(filled)]), are_neighbours
+
+
+def _dense_flank(distance: Array, least: Index) -> Index:
+    """From the minimum of each row (M, packing), as far to the dense side as the distance rises by next to nothing.
+
+    A loose liquid of chains is so soft that widening moves its packing a long way. From too thin a start it evaporates.
+    """
+    lowest = np.take_along_axis(distance, least[:, None], axis=1)
+    ends = (np.diff(distance, append=np.inf) < 0) | (np.append(distance[:, 1:], lowest + 1, axis=1) > lowest + _SHALLOW)
+    return (ends & (np.arange(distance.shape[1]) >= least[:, None])).argmax(axis=1)
 
 
 class TrialSample:
@@ -135,7 +146,7 @@ class TrialSample:
         nearby = sliding_window_view(least, 2 * reach + 1, axis=2)[plane, :, packing].min(axis=2)
         lowest_neighbour = np.where(self._are_neighbours[peak], nearby, np.inf).min(axis=1)
         kept = distance[plane, peak, packing] <= lowest_neighbour + _MIXING
-        return plane[kept], peak[kept], packing[kept]
+        return plane[kept], peak[kept], _dense_flank(distance[plane[kept], peak[kept]], packing[kept])
 
     def local_minima(self, planes: Planes) -> tuple[Index, Array]:
         """The plane (M,) and ln ρᵢ (M, N) of the liquids at the local minima of the distance."""

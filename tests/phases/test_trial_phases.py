@@ -102,6 +102,13 @@ def test_a_liquid_of_the_smallest_is_found_although_far_larger_ones_seem_to_fit_
     assert is_proven_unstable(*calibrated_planes(0.1111, np.exp(-45), 28, 7960, distribution=sizes, attraction=well))
 
 
+def test_a_loose_liquid_of_chains_is_found():
+    """The sample has its minimum at so low a packing that a start from there evaporates."""
+    sizes = Distribution(kind="lognormal", width=0.12, sigma_min=0.6187834, sigma_max=1.5278332)
+    material = Material(name="magnetite", median_diameter_nm=12, shell_thickness_nm=2.3278256)
+    assert is_proven_unstable(*calibrated_planes(0.1103162, 0.0551649, 22, 0, distribution=sizes, material=material))
+
+
 def test_a_liquid_too_near_for_the_sample_is_found_along_the_soft_mode():
     mixture = Mixture(exact_model(np.ones(1)), np.zeros(1))
     (critical,) = find_critical_points(mixture, 0.13, 0.2).points
