@@ -25,6 +25,7 @@ Errors: TypeAlias = Sequence[tuple[int, float]]
 """The nodes and the estimated error of each round so far."""
 
 _SEARCH_DIGITS, _SEARCH_ERROR = 4.0, 2e-3  # of the model and of the nodes; a search need only find what is there
+_STEP_NODES, _STEP_DIGITS = 16, 5.0  # with fewer, most searches of real samples had to be repeated
 _ROUGH_DIGITS, _ROUGH_ERROR = 3.0, 1e-2  # enough to tell what is plainly stable
 _FEWEST_NODES, _MOST_SEARCH_NODES = 6, 96
 _SUM_ROUNDING = 1e-12
@@ -72,16 +73,28 @@ class Discretisation(Mixture):
 
 
 class Discretiser:
-    """The discretisations of a fluid at temperatures from `coldest` up, on the exact kernel or on a fit."""
+    """The discretisations of a fluid at temperatures from `coldest` up, on the exact kernel or on a fit.
 
-    def __init__(self, fluid: Fluid, coldest: float, fit: YukawaFit | None, every_species: bool = False) -> None:
+    A `step` is a size at which the phases change sharply, and which needs nodes of its own.
+    """
+
+    def __init__(
+        self,
+        fluid: Fluid,
+        coldest: float,
+        fit: YukawaFit | None,
+        every_species: bool = False,
+        step: float | None = None,
+    ) -> None:
         coldest = fluid.forces.temperature_at(coldest)
         self.fluid, self.coldest, self.fit, self.parent = fluid, coldest, fit, fluid.parent
         self.limits = (fit.domain.temperature_min, fit.domain.temperature_max) if fit else (coldest / MARGIN, np.inf)
         self.species: Rule | None = None
         """Those of a long discrete parent. It is solved on its Gauss rule, but its result lists them all."""
+        self._has_step = bool(step)
         if isinstance(self.parent, Truncated):
-            self.parent = self._leaning(self.parent.trimmed(self._ln_enrichment))
+            trimmed = self.parent.trimmed(self._ln_enrichment)
+            self.parent = self._leaning(replace(trimmed, focus=step) if step else trimmed)
         elif isinstance(self.parent, Discrete) and self.parent.is_long and not every_species:
             self.species, self.parent = self.parent.rule(MOST_NODES), Sample(self.parent.sizes, self.parent.weights)
         self.rule = cache(partial(fluid.rule, self.parent))
@@ -170,9 +183,8 @@ class Discretiser:
     def first_resolution(self) -> Resolution:
         """The coarsest that can be trusted with the search."""
         nodes = max(self._fewest_nodes(_SEARCH_ERROR), _FEWEST_NODES + 2)
-        if self.fixed and self.fixed <= nodes:
-            return Resolution(self.fixed, self.digits)
-        return Resolution(nodes, _SEARCH_DIGITS)
+        first = Resolution(nodes + _STEP_NODES, _STEP_DIGITS) if self._has_step else Resolution(nodes, _SEARCH_DIGITS)
+        return Resolution(self.fixed, self.digits) if self.fixed and self.fixed <= first.nodes else first
 
     def first(self) -> Discretisation:
         return self.with_nodes(*self.first_resolution)

@@ -6,6 +6,7 @@ Example: etptcf cloud-shadow --set distribution.d_sigma=0.2 --plot
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Unpack
 
 import numpy as np
@@ -14,7 +15,7 @@ from etptcf_cli.calculations import remarks
 from etptcf_cli.calculations.call import Options, call
 from etptcf_cli.calculations.convergence import SolvedCurves
 from etptcf_cli.calculations.curves import OverRange
-from etptcf_cli.calculations.discretisation import Discretisation
+from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
 from etptcf_cli.calculations.phase_result import draw_spinodal, hottest, phases_of
 from etptcf_cli.calculations.tabulate import tabulate, with_size_distributions
 from etptcf_cli.columns import require
@@ -162,6 +163,13 @@ def _check_densities(cloud: list[Equilibrium]) -> None:
 
 class CloudShadow(OverRange[CloudShadowResult]):
     result_type = CloudShadowResult
+
+    @cached_property
+    def discretiser(self) -> Discretiser:
+        """In the calibrated theory, a shadow may hold the sizes that form chains and next to none of the others."""
+        fluid, step = self.fluid, self.fluid.condensing_size(*self.span)
+        has_step = fluid.forces.is_calibrated and fluid.large_are_strong and fluid.bounds[0] < step < fluid.bounds[1]
+        return Discretiser(fluid, self.span[0], fluid.fit, step=step if has_step else None)
 
     def search(self, discretisation: Discretisation) -> SolvedCurves:
         diagram = find_cloud_diagram(discretisation, *self.span, self.fluid.report, self.watch)
