@@ -167,9 +167,9 @@ class CloudShadow(OverRange[CloudShadowResult]):
     @cached_property
     def discretiser(self) -> Discretiser:
         """In the calibrated theory, a shadow may hold the sizes that form chains and next to none of the others."""
-        fluid, step = self.fluid, self.fluid.condensing_size(*self.span)
-        has_step = fluid.forces.is_calibrated and fluid.large_are_strong and fluid.bounds[0] < step < fluid.bounds[1]
-        return Discretiser(fluid, self.span[0], fluid.fit, step=step if has_step else None)
+        fluid, (smallest, largest) = self.fluid, self.fluid.bounds
+        step = fluid.condensing_size(*self.span) if fluid.forces.is_calibrated and fluid.large_are_strong else 0
+        return Discretiser(fluid, self.span[0], fluid.fit, step=step if smallest < step < largest else None)
 
     def search(self, discretisation: Discretisation) -> SolvedCurves:
         diagram = find_cloud_diagram(discretisation, *self.span, self.fluid.report, self.watch)
