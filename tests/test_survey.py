@@ -35,6 +35,11 @@ def test_the_scan_agrees_on_a_hard_parent(command, name):
     assert entry["verdict"] == "right", entry["message"]
 
 
+@pytest.mark.slow
+def test_the_scan_agrees_where_lapack_fails_on_a_cluster_of_eigenvalues():
+    assert survey.examine(311190, theory="field")["verdict"] == "right"
+
+
 def test_no_point_inside_a_small_swallowtail_is_called_stable():
     parent = etptcf.Distribution(d_sigma=0.39013698984431, sigma_min=0.763793046882731, sigma_max=1.38565216006666)
     result = etptcf.cloud_shadow(

@@ -44,6 +44,14 @@ def solve_each(matrices: Array, right: Array) -> Array:
         return np.concatenate([solve_each(m[None], v[None]) for m, v in zip(matrices, right, strict=True)])
 
 
+def eigen(matrices: Array) -> tuple[Array, Array]:
+    """The rising eigenvalues and the eigenvectors of a stack of symmetric matrices."""
+    try:
+        return np.linalg.eigh(matrices)
+    except np.linalg.LinAlgError:  # LAPACK can fail on a cluster of eigenvalues, in one order of the rows
+        return np.linalg.eigh(matrices, UPLO="U")
+
+
 def batches(items: Sequence[T], order: int) -> list[Sequence[T]]:
     """The items in parts, each so short that a matrix of this order for each of its items takes little memory."""
     size = max(_MOST_ENTRIES // order**2, 1)

@@ -8,7 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from etptcf_cli.numerics.arrays import Array, Mask, diagonal
+from etptcf_cli.numerics.arrays import Array, Mask, diagonal, eigen
 from etptcf_cli.phases.protocol import Mixture
 
 DILUTE = 1e-4
@@ -31,7 +31,7 @@ def softest(rho: Array, hessian: Array) -> tuple[Array, Array]:
 
     The mode is formed from the Hessian, since dividing the eigenvector by √ρᵢ would lose the trace species.
     """
-    values, vectors = np.linalg.eigh(stability_matrix(rho, hessian))
+    values, vectors = eigen(stability_matrix(rho, hessian))
     return values[..., 0], -np.matvec(hessian, np.sqrt(rho) * vectors[..., 0])
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from etptcf_cli.numerics.arrays import Array, Mask, diagonal, log_sum_exp, softmax
+from etptcf_cli.numerics.arrays import Array, Mask, diagonal, eigen, log_sum_exp, softmax
 from etptcf_cli.phases.local_stability import stability_matrix
 from etptcf_cli.phases.protocol import Mixture
 
@@ -48,7 +48,7 @@ def reflected_slopes(density: Array, hessian: Array) -> tuple[Array, Mask]:
     diagonal(slopes)[...] += 1 + _LEAST_SLOPE
     rows = np.flatnonzero(~convex)
     if len(rows):
-        values, vectors = np.linalg.eigh(matrix[rows])
+        values, vectors = eigen(matrix[rows])
         negative, weighted = np.minimum(values, 0), np.sqrt(density[rows])[..., None] * vectors
         modes = hessian[rows] @ weighted / (negative - 1)[:, None]  # dividing by √ρᵢ would lose the traces
         slopes[rows] -= 2 * (modes * negative[:, None]) @ weighted.mT
