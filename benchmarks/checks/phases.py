@@ -4,8 +4,8 @@ import numpy as np
 
 from checks.scan import STARTS, STEPS, Scan
 from etptcf_cli.calculations.tabulate import tabulate
+from etptcf_cli.commands.separation.convergence import converged_shares
 from etptcf_cli.commands.separation.cuts import WholeSample
-from etptcf_cli.commands.separation.shares import converged_shares
 from etptcf_cli.commands.separation.tables import TINY_SHARE
 from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.output.points import ParentNodes

@@ -12,10 +12,10 @@ import numpy as np
 
 from etptcf_cli.calculations import remarks
 from etptcf_cli.commands.separation import cautions
+from etptcf_cli.commands.separation.convergence import Converged, Seed, attempted_shares, in_groups
 from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.commands.separation.interval import intervals, with_uncounted_sizes
 from etptcf_cli.commands.separation.ranges import End, solve_with_ends, with_range, with_verdicts
-from etptcf_cli.commands.separation.shares import Converged, Seed, attempted_shares, in_groups
 from etptcf_cli.commands.separation.tables import MaterialBySize, Shares
 from etptcf_cli.commands.separation.tabulate import tabulate_shares
 from etptcf_cli.commands.separation.threshold import with_thresholds

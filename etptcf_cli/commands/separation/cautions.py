@@ -5,10 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from etptcf_cli.calculations.remarks import RANGE_FACTORS
+from etptcf_cli.commands.separation.convergence import ROUGH, Converged
 from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.commands.separation.interval import contradicts_lognormal
 from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT, End
-from etptcf_cli.commands.separation.shares import OUT_OF_SCOPE, ROUGH, Converged
+from etptcf_cli.commands.separation.shares import OUT_OF_SCOPE
 from etptcf_cli.commands.separation.tables import TINY_SHARE, MapMesh, ShareMap
 from etptcf_cli.commands.separation.tabulate import separated_fraction
 from etptcf_cli.sizes.size_table import SizeTable

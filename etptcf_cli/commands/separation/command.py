@@ -12,12 +12,12 @@ from etptcf_cli.calculations.calculation import Answered, Calculation, GridStep,
 from etptcf_cli.calculations.workers import counting_states
 from etptcf_cli.commands.separation import cautions, words
 from etptcf_cli.commands.separation.blocks import MOST_DILUTED, Block, DenseLiquid, diluted, solve_block
+from etptcf_cli.commands.separation.convergence import seed_of
 from etptcf_cli.commands.separation.cuts import WholeSample, cuts_of
 from etptcf_cli.commands.separation.map.maker import MapMaker
 from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT
 from etptcf_cli.commands.separation.result import SeparationResult
 from etptcf_cli.commands.separation.sensitivity import Varied, check_ends, with_sensitivity
-from etptcf_cli.commands.separation.shares import seed_of
 from etptcf_cli.commands.separation.tables import Shares
 from etptcf_cli.commands.separation.tabulate import material_by_size, no_shares, tabulate_lines
 from etptcf_cli.commands.separation.words import state_in_words

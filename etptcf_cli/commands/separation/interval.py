@@ -15,8 +15,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from etptcf_cli.commands.separation.convergence import Converged, attempted_shares
 from etptcf_cli.commands.separation.cuts import CutSample, WholeSample, varied
-from etptcf_cli.commands.separation.shares import Converged, attempted_shares, phase_shares_of
+from etptcf_cli.commands.separation.shares import phase_shares_of
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.numerics.newton import TOLERANCE
 from etptcf_cli.numerics.quadrature import Rule

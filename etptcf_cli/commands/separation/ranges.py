@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from etptcf_cli.calculations.remarks import RANGE_FACTORS
+from etptcf_cli.commands.separation.convergence import Converged, attempted_shares, converged_shares
 from etptcf_cli.commands.separation.cuts import WholeSample, cuts_of
-from etptcf_cli.commands.separation.shares import Converged, attempted_shares, converged_shares
 from etptcf_cli.commands.separation.tables import MaterialBySize, Shares
 from etptcf_cli.commands.separation.tabulate import tabulate_shares
 from etptcf_cli.model.calibrated import past_what_was_checked

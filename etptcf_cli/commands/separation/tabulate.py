@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from etptcf_cli.calculations.tabulate import tabulate
+from etptcf_cli.commands.separation.convergence import Converged
 from etptcf_cli.commands.separation.cuts import WholeSample
-from etptcf_cli.commands.separation.shares import Converged
 from etptcf_cli.commands.separation.tables import Lines, MaterialBySize, Shares
 from etptcf_cli.numerics.arrays import Array, log_sum_exp, softmax
 from etptcf_cli.output.points import OF_A_PHASE

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from etptcf_cli.commands.separation.convergence import Converged
 from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.commands.separation.map.crossings import Bracket, Crossings, narrowed, polished, with_extremes
 from etptcf_cli.commands.separation.map.surface import MapState, Plan, Position, Surface
 from etptcf_cli.commands.separation.ranges import unchecked_share, verdict_of
-from etptcf_cli.commands.separation.shares import Converged
 from etptcf_cli.commands.separation.tables import Shares
 from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.model.field import Ramp

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from etptcf_cli.commands.separation.convergence import converged_shares
 from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.commands.separation.map.surface import (
     JUMP_WIDTH,
@@ -17,7 +18,6 @@ from etptcf_cli.commands.separation.map.surface import (
     may_jump,
     slope,
 )
-from etptcf_cli.commands.separation.shares import converged_shares
 from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.model.field import Ramp
 from etptcf_cli.numerics.arrays import Array, Index

@@ -11,6 +11,7 @@ from msgspec import structs
 from etptcf_cli.calculations import remarks
 from etptcf_cli.calculations.workers import Workers
 from etptcf_cli.commands.cloud_shadow import CloudShadow
+from etptcf_cli.commands.separation.convergence import converged_shares
 from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.commands.separation.map.crossings import crossings_on, find_crossings, sides_of_jumps
 from etptcf_cli.commands.separation.map.mesh import WRONG, CrossedEdge, Mesh, quality_lines
@@ -26,7 +27,7 @@ from etptcf_cli.commands.separation.map.surface import (
     nearest,
     slope,
 )
-from etptcf_cli.commands.separation.shares import OUT_OF_SCOPE, SharesAtCut, converged_shares
+from etptcf_cli.commands.separation.shares import OUT_OF_SCOPE, SharesAtCut
 from etptcf_cli.commands.separation.tables import (
     CLOUD_CURVE,
     JUMP,
