@@ -16,7 +16,7 @@ from etptcf_cli.keys import THEORIES
 from etptcf_cli.output.plots import style
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
-QUANTITIES = "energy", "compressibility_factor", "chain_length"
+QUANTITIES = "energy", "compressibility_factor"
 GROUPS = {
     **{
         f"Equal spheres, T* = {at}": lambda s, at=at: (s.parent, s.temperature, s.attraction_depth) == ("equal", at, 0)
@@ -38,11 +38,7 @@ def solved(state, theory):
         model=etptcf.Theory(theory=theory),
         attraction=etptcf.Attraction(depth=state.attraction_depth, range=state.attraction_range or 1),
     )
-    values = (
-        result.thermodynamics.energy[0],
-        result.points.pressure[0] / state.density,
-        result.points.chain_length_a[0, 0],
-    )
+    values = result.thermodynamics.energy[0], result.points.pressure[0] / state.density
     return dict(zip(QUANTITIES, values, strict=True))
 
 
@@ -53,11 +49,11 @@ def errors(states, name, theory):
 
 
 def homogeneous_rows():
-    heads = [f"{name}, {theory}" for name in ("Energy / %", "P/ρkT", "Chain length / %") for theory in THEORIES]
+    heads = [f"{name}, {theory}" for name in ("Energy / %", "P/ρkT") for theory in THEORIES]
     rows = [["States", *heads]]
     for title, belongs in GROUPS.items():
         states, cells = list(filter(belongs, read_table())), []
-        for name, form in zip(QUANTITIES, ("+.0f", "+.2f", "+.0f"), strict=True):
+        for name, form in zip(QUANTITIES, ("+.0f", "+.2f"), strict=True):
             cells += [
                 f"{(found := errors(states, name, theory)).min():{form}} to {found.max():{form}}" for theory in THEORIES
             ]

@@ -1,7 +1,7 @@
 """The critical points, tie-lines and one isotherm of each theory, beside the simulated ones."""
 
 import csv
-from functools import cache, partial
+from functools import cache
 from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
@@ -128,12 +128,20 @@ def _errors(error, langevin):
 
 
 def critical_rows():
-    yield "Dipole", "Depth", "Range", "α", "Simulated by", "T_c", "Paper's / %", "Calibrated / %"
-    for point in sorted(
-        critical_points(), key=lambda point: (point.langevin, point.dipole, -point.range, -point.depth)
-    ):
-        fluid = f"{point.dipole:g}", f"{point.depth:g}", f"1/{1 / point.range:.2g}", f"{point.langevin:g}", point.source
-        yield *fluid, f"{point.temperature:.3f}", *_errors(partial(error_of, point), point.langevin)
+    def group(point):
+        if point.langevin:
+            return "Dipoles, in a field"
+        return f"Dipoles, range 1/{1 / point.range:.2g}" if point.dipole else "No dipoles"
+
+    def span(values, form):
+        return f"{min(values):{form}} to {max(values):{form}}"
+
+    yield "Equal spheres", "Simulations", "T_c", "Paper's / %", "Calibrated / %"
+    points = sorted(critical_points(), key=lambda point: (point.langevin > 0, point.dipole, -point.range))
+    for name, (*own,) in groupby(points, group):
+        paper = "" if own[0].langevin else span([error_of(point, "paper") for point in own], "+.0f")
+        calibrated = span([error_of(point, "calibrated") for point in own], "+.0f")
+        yield name, str(len(own)), span([point.temperature for point in own], ".2f"), paper, calibrated
 
 
 def tie_line_rows():
