@@ -103,11 +103,12 @@ def sensitivity_figure(layers: Layers[SeparationResult]) -> Figure:
     bars, (figure, (axes,)) = list(_bars(result, row)), style.panels(1)
     for height, (_, ends, most) in enumerate(bars):
         look = {"linewidth": 9, "solid_capstyle": "butt", "color": style.COLOURS[1]}
-        words = " to ".join(dict.fromkeys(map(in_per_cent, ends))) + " %"
         if most > ends[1]:
             style.line(axes, [100 * ends[1], 100 * most], [height] * 2, "unchecked by simulation", alpha=0.25, **look)
         style.line(axes, 100 * ends, [height] * 2, None, marker="|", markersize=9, **look)
-        axes.annotate(words, (100 * most, height), (5, 0), textcoords="offset points", va="center", size=8)
+        axes.annotate(
+            span_in_words(ends), (100 * most, height), (5, 0), textcoords="offset points", va="center", size=8
+        )
     best, span = 100 * result.states.separated_share[row], (len(bars) - 0.5, -0.5)
     style.line(axes, [best] * 2, span, "best guess", color="black", linewidth=0.9, linestyle=style.DASHES[1])
     axes.set_yticks(range(len(bars)), [name for name, *_ in bars])

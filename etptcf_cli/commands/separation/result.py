@@ -7,7 +7,15 @@ from typing import Any, Self
 from etptcf_cli.columns import require
 from etptcf_cli.commands.separation.map.plot import map_figure
 from etptcf_cli.commands.separation.plots import sediment_figure, sensitivity_figure
-from etptcf_cli.commands.separation.tables import Lines, MapMesh, MapTest, MaterialBySize, ShareMap, Shares, in_per_cent
+from etptcf_cli.commands.separation.tables import (
+    Lines,
+    MapMesh,
+    MapTest,
+    MaterialBySize,
+    ShareMap,
+    Shares,
+    span_in_words,
+)
 from etptcf_cli.config.laboratory import concentration_of
 from etptcf_cli.output import csv_output
 from etptcf_cli.output.csv_output import Columns
@@ -21,7 +29,7 @@ _PARTS = "supernatant", "sediment"
 
 
 def _span(ends: list[float] | None) -> str | None:
-    return " to ".join(map(in_per_cent, ends)) if ends else None
+    return span_in_words(ends).removesuffix(" %") if ends else None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -182,4 +182,5 @@ def on_colour_scale(share: Array) -> Array:
 
 
 def span_in_words(ends: Iterable[float]) -> str:
-    return f"{' to '.join(map(in_per_cent, ends))} %"
+    """Ends that round alike are said once."""
+    return f"{' to '.join(dict.fromkeys(map(in_per_cent, ends)))} %"
