@@ -191,6 +191,8 @@ class Convergence(ABC):
 
     def _refined(self, found: SolvedCurves, least: Discretisation | None) -> SolvedCurves:
         start, checked = found.discretisation, self.points_to_check(found)
+        if found.unsettled and start is self.coarsest and (finer := self.discretiser.after(start)):
+            raise SearchAgainError(finer)  # its few digits may be to blame
         to = start if start.digits >= self.discretiser.digits and not self.discretiser.fixed else None
         to = least if least and least.nodes > start.nodes else to or self.discretiser.after(start) or start
         sample = self._climb(replace(found, curves={"sample": (tuple(checked),)}), to)
