@@ -142,7 +142,7 @@ def find_cloud_diagram(
     search = CloudBranches(mixture, *wide, watch)
     spinodal = trace_spinodal(mixture, survey, watch)
     search.critical_points += critical.on_spinodal(mixture, spinodal.branches)
-    explain(search, survey.brackets(isotherms.stability(mixture, survey)))
+    explain(search, isotherms.cloud_brackets(mixture, survey))
 
     def in_range(points: list[Equilibrium]) -> Curve:
         return tuple(sorted((p for p in points if coldest <= p.temperature <= hottest), key=lambda p: p.temperature))

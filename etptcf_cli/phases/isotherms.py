@@ -115,20 +115,21 @@ def sample(mixture: Mixture, temperatures: Array) -> Isotherms:
 
 
 def _lowest_distances(isotherms: Isotherms, tested: Index, minima: Minima) -> Array:
-    """For each state, the lowest distance from its plane of the minima found anywhere on its isotherm."""
+    """Of the minima found anywhere on a state's isotherm: from its plane, and from both that and the next one's."""
     rho, found_at = np.exp(minima.ln_rho), isotherms.temperature[tested[minima.plane]]
-    lowest = np.full(len(isotherms.temperature), np.inf)
+    lowest = np.full((2, len(isotherms.temperature)), np.inf)
     for temperature in set(found_at.tolist()):
-        states, mine = isotherms.temperature == temperature, found_at == temperature
+        states, mine = np.flatnonzero(isotherms.temperature == temperature), found_at == temperature
         heights = minima.free_energy[mine] - isotherms.potential[states] @ rho[mine].T
         heights += isotherms.pressure[states, None]
-        scale = rho[mine].sum(axis=1) + np.exp(isotherms.ln_density[states, None])
-        lowest[states] = (heights / scale).min(axis=1)
+        distances = heights / (rho[mine].sum(axis=1) + np.exp(isotherms.ln_density[states, None]))
+        lowest[0, states] = distances.min(axis=1)
+        lowest[1, states[:-1]] = np.maximum(distances[:-1], distances[1:]).min(axis=1)
     return lowest
 
 
-def stability(mixture: Mixture, isotherms: Isotherms) -> Mask:
-    """Whether the parent is stable in each state.
+def _stability(mixture: Mixture, isotherms: Isotherms) -> tuple[Mask, Mask]:
+    """Whether the parent is stable in each state; and whether one trial phase beats both that and the next.
 
     A minimum that is found for one state is tried against the planes of all the others on its isotherm, which settles
     most of a two-phase region at no cost. Of the rest, a full test goes to every few states, to those beside an
@@ -136,7 +137,7 @@ def stability(mixture: Mixture, isotherms: Isotherms) -> Mask:
     """
     count, joined = len(isotherms.ln_density), isotherms.joined
     unstable, tested = isotherms.unstable.copy(), np.zeros(count, bool)
-    closest = np.full(count, np.inf)
+    closest, to_both = lowest = np.full((2, count), np.inf)
     end = np.append(True, ~joined) | np.append(~joined, True)
 
     def neighbours(values: Array, outside: float) -> tuple[Array, Array]:
@@ -154,13 +155,32 @@ def stability(mixture: Mixture, isotherms: Isotherms) -> Mask:
         # What beats the thinnest gas of an isotherm beats the others too, so they wait for it.
         rows = np.flatnonzero(wanted & ~unstable & ~tested & (tested.any() | ~thin))
         if not len(rows):
-            return ~unstable
+            return ~unstable, to_both < 0
         minima = find_minima(mixture, isotherms.planes(mixture, rows), first_only=True)
         tested[rows] = True
-        closest = np.minimum(closest, _lowest_distances(isotherms, rows, minima))
+        np.minimum(lowest, _lowest_distances(isotherms, rows, minima), out=lowest)
         unstable[rows] |= ~minima.stable_planes(len(rows))
         unstable |= closest < -10 * ROUNDING
         wanted |= is_dip(closest)
+
+
+def cloud_brackets(mixture: Mixture, survey: Isotherms) -> list[Bracket]:
+    """Where the parent loses its stability.
+
+    The states of a thin gas are far apart. If two are beaten by different liquids, a gas of chains may be stable in
+    between, where it takes in one kind of particle before the other condenses. Such a gap is filled in.
+    """
+    stable, by_one_phase = _stability(mixture, survey)
+    x, gaps, metastable = survey.ln_density, np.diff(survey.ln_density), ~stable & ~survey.unstable
+    rows = np.flatnonzero(
+        survey.joined & metastable[:-1] & metastable[1:] & ~by_one_phase[:-1] & (gaps > 2 * _THIN_GAP)
+    )
+    if not len(rows):
+        return survey.brackets(stable)
+    fills = [np.linspace(x[row], x[row + 1], math.ceil(gaps[row] / _THIN_GAP)) for row in rows]
+    between = at_states(mixture, survey.temperature[rows].repeat([len(each) for each in fills]), np.concatenate(fills))
+    found = between.brackets(_stability(mixture, between)[0] & ~np.isin(between.ln_density, x))
+    return [*survey.brackets(stable), *(each for each in found if np.ptp(each.bounds) < _FAR_BELOW / 2)]
 
 
 def highest_split(
@@ -176,7 +196,7 @@ def highest_split(
             survey = at_states(mixture, np.full(len(densities), temperature), np.log(densities))
         else:
             survey = sample(mixture, np.array([temperature]))
-        return bool(survey.unstable.any() or not (local or stability(mixture, survey).all()))
+        return bool(survey.unstable.any() or not (local or _stability(mixture, survey)[0].all()))
 
     above = hottest
     for below in spread(coldest, hottest, 1.3)[::-1]:

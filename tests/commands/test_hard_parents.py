@@ -304,3 +304,16 @@ def test_a_trace_of_endless_chains_leaves_its_solvent_beside_the_spinodal():
     (cloud, solvent), (spinodal,) = densest(etptcf.cloud_shadow, 2e-5), densest(etptcf.spinodal, 2e-5)
     where_b_is_zero = 2 * densest(etptcf.spinodal, 1e-5)[0] - spinodal
     assert where_b_is_zero - solvent == pytest.approx(2 * (cloud - spinodal), rel=0.01)
+
+
+@pytest.mark.slow
+def test_a_gas_of_chains_is_stable_again_between_two_liquids():
+    """It takes in the second largest species before that condenses. The window is a factor of 2 wide in density."""
+    sizes = etptcf.Distribution(
+        kind="discrete", sigma=[1.0606, 1.1001, 1.1987, 1.2619], fraction=[0.5514, 0.0412, 0.3853, 0.0221]
+    )
+    model, temperature = etptcf.Theory(theory="calibrated"), etptcf.Temperature(min=0.04, max=0.045, report=[0.0429])
+    cloud = etptcf.cloud_shadow(sizes, temperature, model=model).points.parent_density
+    assert len(cloud) == 4
+    state = etptcf.State(temperature=0.0429, density=np.sqrt(cloud[1:] * cloud[:-1]).tolist())
+    assert etptcf.flash(sizes, state, model=model).points.phase_count.tolist()[:2] == [2, 1]
