@@ -14,6 +14,7 @@ _TOWARDS_CEILING = 0.7  # the share of the way to the highest packing that one s
 _FREE_GAS = 1e-3  # below this packing, the limit on expansion grows no further
 _LONGEST_IN_SIZE = 0.2  # in ln of the mean particle volume
 _LN_IDEAL = -14  # of a packing fraction so low that no step can leap over a liquid
+_ALL_BUT_ROUNDING = -1 + 1e-15  # the most that a phase may lose in one step
 _LN_MINORITY = -2.3  # a trace species may rise to this share of the volume at once, and from there by a factor e
 
 
@@ -78,10 +79,9 @@ def change_of_packing(shares: Array, step: Array) -> Array:
     the others, whose steps would fill all that it was to give up, take less in proportion.
     """
     falls = np.minimum(step, 0)
-    fall, rise = np.vecdot(shares, falls), np.vecdot(shares, step - falls)
-    given_up = np.vecdot(shares, np.expm1(falls)) / np.minimum(fall, -1e-300)
-    left = np.vecdot(shares, np.exp(falls)) + given_up * rise
-    return np.where(rise + fall < 0, np.log(left + 1e-300), rise + fall)
+    given_up = np.vecdot(shares, np.expm1(falls)) / np.minimum(np.vecdot(shares, falls), -1e-300)
+    change = np.vecdot(shares, step)
+    return np.where(change < 0, np.log1p(np.maximum(given_up * change, _ALL_BUT_ROUNDING)), change)
 
 
 def take_step(mixture: Mixture, ln_rho: Array, step: Array) -> Array:
