@@ -25,9 +25,9 @@ _TRACE = 1e-3  # a species with less influence on its phase is nearly ideal, so 
 MOST_SHRINKAGE, _MOST_GROWTH = 0.9, 20  # of a phase's volume in one step
 
 _FEWEST_PHASES = 3  # two are that flat only beside a critical point, where the equations of coexistence keep digits
-_MOST_VOLUME_ERROR = 1e-3  # a longer step is not safe without a search along it
-_STEPS = 2  # the first removes the rounding, and the second shows that it has
-_GAIN = 0.1  # a second step that is no shorter than this share of the first is rounding too
+_MOST_VOLUME_ERROR = 1e-2  # a longer step is not safe without a search along it
+_STEPS = 3  # the first two remove the rounding, and the last shows that they have
+_GAIN = 0.1  # a last step that is no shorter than this share of the first is rounding too
 
 
 class NewtonStep(NamedTuple):
