@@ -65,7 +65,7 @@ def judge(command, settings, seed=0, limit=0):
     try:
         with _within(limit):
             result = getattr(etptcf, command)(**settings)
-    except (etptcf.SolverError, ArithmeticError, np.linalg.LinAlgError, _Stopped) as error:
+    except (etptcf.EtptcfError, ArithmeticError, np.linalg.LinAlgError, _Stopped) as error:
         verdict = "stopped" if isinstance(error, _Stopped) else "unfinished"
         return entry | {"verdict": verdict, "message": str(error), "seconds": time.perf_counter() - start}
     entry["seconds"], (faults, features) = time.perf_counter() - start, _CHECKS[command]

@@ -68,6 +68,12 @@ def test_the_scan_notices_a_phase_that_a_flash_has_missed():
     assert "below their plane" in fault
 
 
+def test_a_refused_problem_counts_as_unfinished():
+    entry = survey.judge("cloud_shadow", {"distribution": etptcf.Distribution(kind="lognormal")})
+    assert entry["verdict"] == "unfinished"
+    assert "width" in entry["message"]
+
+
 def test_a_solver_that_takes_too_long_is_stopped():
     assert survey.judge("separation", hard_problem("dozens_of_alike_liquids"), limit=0.2)["verdict"] == "stopped"
 
