@@ -4,7 +4,6 @@ Cloud points, three-phase points, flashes and binodals differ only in how many p
 held fixed. The unknowns are ln ρᵢ of each phase, ln v of each phase with a volume, ln ρ of the parent, and ln T.
 """
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -14,6 +13,7 @@ import numpy as np
 from etptcf_cli.numerics.arrays import Array, Mask, diagonal, log_sum_exp, softmax
 from etptcf_cli.numerics.newton import Linearised
 from etptcf_cli.phases import coordinates
+from etptcf_cli.phases.alike import differences
 from etptcf_cli.phases.coordinates import (
     LN_DENSITY,
     LN_TEMPERATURE,
@@ -24,23 +24,20 @@ from etptcf_cli.phases.coordinates import (
     PhaseSystem,
 )
 from etptcf_cli.phases.equilibrium import Equilibrium
-from etptcf_cli.phases.local_stability import curvature, potential_change
 from etptcf_cli.phases.protocol import Mixture
 
 FIXED_STATE = np.eye(4)[[TEMPERATURE, PARENT]]
 FIXED_DENSITY = np.eye(4)[[PARENT]]
 NOTHING_FIXED = np.empty((0, 4))
 
-_nodes, _weights = np.polynomial.legendre.leggauss(6)
-_PATH, _PATH_WEIGHTS = (_nodes + 1) / 2, _weights / 2
-_ODD = np.array([1, 3, 5])
-_ODD_COEFFICIENTS = np.linalg.inv(np.vander(_PATH - 0.5, increasing=True))[_ODD].T
-_STENCIL = 0.02  # in ln ρᵢ: long enough to keep the digits of a third derivative, and short enough for six points
 _POTENTIALS, _PRESSURE = slice(None, -1), -1  # the equations between two phases
 _DEFLATION_RANGE = 0.3  # phases that are further apart than this are not repelled by the trivial solution
-_PANEL, _MOST_PANELS = 2, 100  # in ln ρᵢ, for six points; a gas that is ideal in a species needs no more
-_CLOSE = 0.12  # nearer phases would lose digits to subtraction
-_FEW = 0.01  # so would those that differ by less than this of their particles' volume, as by a trace of long chains
+
+# Phases near a critical point, or that differ only in their long chains, hardly change their pressure along the gap
+# between them. If that change is below this many kT for a particle, subtraction loses digits, and integrals take over.
+_SOFT = 3e-3
+_ROUNDING = 1e-12  # an integral that is further from the subtraction has stepped over the onset of chains
+_FLAT, _WARMER = 1e-11, 1e-5  # a smaller slope of the pressures in ln T is a difference of integrals, over this step
 
 
 class _Phases(NamedTuple):
@@ -177,58 +174,39 @@ class Coexistence(PhaseSystem):
         trivial solution, in which the phases are the same.
         """
         first, own = self.of_phase(0), self.of_phase(phase)
-        ln_ratio = phases.ln_rho[:, phase] - phases.ln_rho[:, 0]
-        half_gap = (phases.rho[:, phase] - phases.rho[:, 0]) / 2
-        mean = phases.rho[:, 0] + half_gap
-        weights = phases.importance[:, 0] ** 2 + phases.importance[:, phase] ** 2
-        weights /= weights.sum(axis=1, keepdims=True)
-        square = np.vecdot(weights, ln_ratio**2) + 1e-30
+        start, ln_ratio = phases.ln_rho[:, 0], phases.ln_rho[:, phase] - phases.ln_rho[:, 0]
+        mean = (phases.rho[:, 0] + phases.rho[:, phase]) / 2
+        half_gap, scale = mean * np.tanh(ln_ratio / 2), mean.sum(axis=1) + 1e-300
 
         potentials = phases.potential[:, phase] - phases.potential[:, 0]
         pressures = phases.pressure[:, phase] - phases.pressure[:, 0] - np.vecdot(mean, potentials)
-        close = (square < _CLOSE**2) & (np.abs(ln_ratio).max(axis=1) < _PANEL)
-        close |= np.abs(half_gap) @ self.mixture.volumes < _FEW * (mean @ self.mixture.volumes)
-        if close.any():
-            potentials[close], pressures[close] = self._integrate(x[close], phases.ln_rho[close, 0], ln_ratio[close])
-        closest = np.abs(ln_ratio).max(axis=1) < _STENCIL / 3
-        if closest.any():
-            pressures[closest] = self._third_order(x[closest], mean[closest], ln_ratio[closest])
-        residual[:, _POTENTIALS], residual[:, _PRESSURE] = potentials, pressures
-
-        for sign, which, columns in ((-1, 0, first), (1, phase, own)):
-            jacobian[:, _POTENTIALS, columns] = sign * phases.slopes[:, which]
-            through_the_mean = phases.rho[:, which] * potentials / 2
-            jacobian[:, _PRESSURE, columns] = np.vecmat(half_gap, phases.slopes[:, which]) - through_the_mean
         potentials_t = phases.potential_t[:, phase] - phases.potential_t[:, 0]
         pressures_t = phases.pressure_t[:, phase] - phases.pressure_t[:, 0] - np.vecdot(mean, potentials_t)
+        stiffness = np.stack([np.vecmat(half_gap, phases.slopes[:, which]) for which in (0, phase)])
+        soft = np.abs(stiffness).sum(axis=2).max(axis=0) < _SOFT * scale
+        if soft.any():
+            integrals = differences(self.mixture, np.exp(x[soft, LN_TEMPERATURE]), start[soft], ln_ratio[soft])
+            resolved = np.abs(integrals[0] - potentials[soft]).max(axis=1) < _ROUNDING
+            soft[soft] = resolved
+            potentials[soft], pressures[soft] = (each[resolved] for each in integrals)
+        flat = soft & (np.abs(pressures_t) < _FLAT * scale)
+        if flat.any():
+            warmer = differences(self.mixture, np.exp(x[flat, LN_TEMPERATURE] + _WARMER), start[flat], ln_ratio[flat])
+            pressures_t[flat] = (warmer[1] - pressures[flat]) / _WARMER
+
+        residual[:, _POTENTIALS], residual[:, _PRESSURE] = potentials, pressures / scale
+        for sign, which, columns, of_gap in ((-1, 0, first, stiffness[0]), (1, phase, own, stiffness[1])):
+            jacobian[:, _POTENTIALS, columns] = sign * phases.slopes[:, which]
+            jacobian[:, _PRESSURE, columns] = of_gap - phases.rho[:, which] * potentials / 2
         jacobian[:, _POTENTIALS, LN_TEMPERATURE], jacobian[:, _PRESSURE, LN_TEMPERATURE] = potentials_t, pressures_t
-        scale = mean.sum(axis=1) + 1e-300
-        residual[:, _PRESSURE] /= scale
         jacobian[:, _PRESSURE] /= scale[:, None]
+
+        weights = phases.importance[:, 0] ** 2 + phases.importance[:, phase] ** 2
+        weights /= weights.sum(axis=1, keepdims=True)
+        square = np.vecdot(weights, ln_ratio**2) + 1e-30
         repulsion = weights * ln_ratio * (_DEFLATION_RANGE**2 / (square * (square + _DEFLATION_RANGE**2)))[:, None]
         deflation = residual[:, :, None] * repulsion[:, None]
         deflation[:, _PRESSURE] *= 3
         jacobian[:, :, first] += deflation
         jacobian[:, :, own] -= deflation
         return np.sqrt(square)
-
-    def _integrate(self, x: Array, start: Array, ln_ratio: Array) -> tuple[Array, Array]:
-        """Δμ and ΔP − ρ̄·Δμ as integrals along the way between two phases, where subtraction would lose them."""
-        panels = min(math.floor(np.abs(ln_ratio).max() / _PANEL) + 1, _MOST_PANELS)
-        path, weights = (np.arange(panels)[:, None] + _PATH).ravel() / panels, np.tile(_PATH_WEIGHTS, panels) / panels
-        along = path[:, None] * ln_ratio[:, None]
-        rho = np.exp(start[:, None] + along)
-        slope = potential_change(self.mixture, np.exp(x[:, LN_TEMPERATURE]), rho, ln_ratio[:, None])
-        off_mean = np.exp(start)[:, None] * (np.expm1(along) - np.expm1(ln_ratio)[:, None] / 2)
-        return weights @ slope, np.vecdot(off_mean, slope) @ weights
-
-    def _third_order(self, x: Array, mean: Array, ln_ratio: Array) -> Array:
-        """ΔP − ρ̄·Δμ = ∫ s q(s) ds, with the curvature q along the line ρ̄ + sΔρ and |s| < ½.
-
-        Between phases this close q hardly changes, so its odd part is fitted on a longer piece of that line.
-        """
-        gap = 2 * mean * np.tanh(ln_ratio / 2)
-        stretch = _STENCIL / (np.abs(ln_ratio).max(axis=1, keepdims=True) + 1e-30)
-        rho = mean[:, None] + (stretch * (_PATH - 0.5))[..., None] * gap[:, None]
-        along = curvature(self.mixture, np.exp(x[:, LN_TEMPERATURE]), rho, gap[:, None] / rho)
-        return np.vecdot(along @ _ODD_COEFFICIENTS, 1 / (stretch**_ODD * 2 ** (_ODD + 1) * (_ODD + 2)))

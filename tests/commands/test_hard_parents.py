@@ -16,6 +16,7 @@ from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.config.reader import job_of, read_source, source_of
 from etptcf_cli.keys import Config
 from etptcf_cli.phases import are_stable, find_phases, find_spinodal
+from etptcf_cli.phases.alike import differences
 from etptcf_cli.phases.cloud import seed_from_bracket
 from etptcf_cli.phases.cloud_branches import CloudBranches
 from etptcf_cli.phases.critical import find_critical_points
@@ -304,6 +305,30 @@ def test_a_trace_of_endless_chains_leaves_its_solvent_beside_the_spinodal():
     (cloud, solvent), (spinodal,) = densest(etptcf.cloud_shadow, 2e-5), densest(etptcf.spinodal, 2e-5)
     where_b_is_zero = 2 * densest(etptcf.spinodal, 1e-5)[0] - spinodal
     assert where_b_is_zero - solvent == pytest.approx(2 * (cloud - spinodal), rel=0.01)
+
+
+def test_the_cloud_curve_of_a_trace_of_endless_chains_passes_through_their_critical_point():
+    sizes = etptcf.Distribution(kind="discrete", sigma=[0.96, 1.06, 2.2], fraction=[1, 1, 1e-6])
+    result = etptcf.cloud_shadow(sizes, Temperature(min=0.19, max=0.26), model=Theory(theory="calibrated"))
+    (critical,), curve = result.critical_points.temperature, result.curve
+    dense = curve.parent_density > 0.1
+    richer = curve.mean_sigma[dense, 1] - curve.mean_sigma[dense, 0]
+    apart = np.abs(curve.temperature[dense] - critical) > 1e-6
+    assert (np.sign(richer) == np.sign(curve.temperature[dense] - critical))[apart].all()
+    assert richer.min() < 0 < richer.max()
+
+
+def test_the_integral_to_a_phase_with_far_more_chains_is_exact_but_for_rounding():
+    """They hardly feel their density, so an error of 1e-10 in Δμ would be one of 1e-3 in that."""
+    sizes = etptcf.Distribution(kind="discrete", sigma=[1, 1.86], fraction=[1, 6e-9])
+    config = Config(distribution=sizes, model=Theory(theory="calibrated"), field=etptcf.Field(strength=1e4))
+    mixture, temperature = Discretiser(Fluid(job_of(source_of(config))), 0.15, None).first(), np.array([0.152])
+    start, ln_ratio = np.array([[-0.1, -19.0]]), np.array([[-0.012, 12.9]])
+    ends = np.vstack([start, start + ln_ratio])
+    potentials = ends + mixture.evaluate(temperature.repeat(2), np.exp(ends)).mu
+    assert_allclose(
+        differences(mixture, temperature, start, ln_ratio)[0], np.diff(potentials, axis=0), atol=3e-13, rtol=0
+    )
 
 
 @pytest.mark.slow
