@@ -120,6 +120,15 @@ def test_endless_chains_are_drained_from_a_gas(large):
     assert not list(flash_faults(result, np.random.default_rng(0)))
 
 
+def test_a_trace_of_endless_chains_is_drained_from_a_liquid():
+    """Their potential hardly falls as they thin out."""
+    material = etptcf.Material(saturation_magnetisation_ka_per_m=480, mean_diameter_nm=10, shell_thickness_nm=1.163)
+    sizes, state = discrete([0.9912, 0.9614, 2.3796], [1, 1, 4e-8]), State(temperature=0.6768, volume_fraction=0.1011)
+    result = etptcf.flash(sizes, state, material=material, field=etptcf.Field(strength=6.323))
+    assert result.points.phase_count.tolist() == [2]
+    assert not list(flash_faults(result, np.random.default_rng(0)))
+
+
 def test_equal_spheres_at_the_coupling_limit():
     points = etptcf.flash(EQUAL, State(temperature=0.007, density=[1e-30, 1e-6, 0.1])).points
     assert_allclose(points.density, points.density[[0, 0, 0]], rtol=1e-8)

@@ -20,7 +20,9 @@ from etptcf_cli.phases.tangent_planes import rounding
 
 CLOSE = 0.05  # nearer phases lose digits in this step, so the equations of coexistence finish them
 _LONGEST_STRIDE = 2
-_DRAINED, _MOST_DROP = 0.05, 50  # with less of a species than that share, a phase may lose this much of it at once
+_DRAINED = 0.05  # with less of a species than this share, a phase may lose it at once
+_LONG_CHAIN = 10  # particles; such a chain changes its density so many times as much as an ideal gas would
+_MOST_LOSS = 0.999  # of such chains in one step
 _TRACE = 1e-3  # a species with less influence on its phase is nearly ideal, so its plain step is exact
 MOST_SHRINKAGE, _MOST_GROWTH = 0.9, 20  # of a phase's volume in one step
 
@@ -39,6 +41,8 @@ class NewtonStep(NamedTuple):
     """In ln ρᵢ: (B, K, N)."""
     growth: Array
     """dv/v: (B, K)."""
+    drains: Mask
+    """Where the step is dρᵢ/ρᵢ instead."""
     convex: Mask
     stride: Array
     """The length of the step in each phase. A trace that binds to itself counts as much as a majority."""
@@ -56,6 +60,19 @@ class NewtonStep(NamedTuple):
         return np.maximum(self.stride.max(axis=1) / gap, self.volume_change(own_shares))
 
 
+def _response(slopes: Array, shares: Array, offset: Array, matrix: Array, right: Array) -> tuple[Array, Array, Array]:
+    """The change of ln ρᵢ + μᵢ in each phase, that of ln ρᵢ, and dv/v. The lever rule is filled in here."""
+    species = shares.shape[2]
+    flat = slopes.reshape(-1, species, species)
+    compliance = solve_each(flat, np.broadcast_to(np.eye(species), flat.shape)).reshape(slopes.shape)
+    matrix[:, :species, :species] = np.einsum("bki,bkij->bij", shares, compliance)
+    matrix[:, :species, species:-1] = shares.mT
+    right[:, :species] = (shares * np.matvec(compliance, offset)).sum(axis=1)
+    solution = np.nan_to_num(solve_each(matrix, right), posinf=0, neginf=0)
+    force = solution[:, None, :species] - offset
+    return force, np.nan_to_num(np.matvec(compliance, force), posinf=0, neginf=0), solution[:, species:-1]
+
+
 def newton_step(mixture: Mixture, splits: Splits, precise: tuple[Array, Array] | None = None) -> NewtonStep:
     """`precise` are ln ρᵢ + μᵢ (B, K, N) and the pressures (B, K), if they are known to more digits than a double's."""
     states, count, species = shape = splits.ln_rho.shape
@@ -63,34 +80,35 @@ def newton_step(mixture: Mixture, splits: Splits, precise: tuple[Array, Array] |
     excess = mixture.evaluate(splits.temperature, rho)
     potential, pressure = precise or (splits.ln_rho + excess.mu, excess.pressure)
     slopes, convex = reflected_slopes(rho.reshape(-1, species), excess.hessian.reshape(-1, species, species))
+    slopes = slopes.reshape(*shape, species)
     fraction = softmax(splits.ln_rho)  # which a gas keeps even if its density is too low for a float
-    influence = np.maximum(np.abs(diagonal(slopes) - 1).reshape(shape).clip(max=1), fraction)
+    influence = np.maximum(np.abs(diagonal(slopes) - 1).clip(max=1), fraction)
     offset = np.asarray(potential - (shares * potential).sum(axis=1, keepdims=True), float)
-    # Long chains hardly feel their density, and would ask for an endless drop. This damping vanishes at the solution.
-    damping = np.where(shares < _DRAINED, np.maximum(offset, 0), np.abs(offset) * (fraction < _TRACE))
-    diagonal(slopes)[...] += (damping * (influence > _TRACE) / _MOST_DROP).reshape(-1, species)
-    compliance = solve_each(slopes, np.broadcast_to(np.eye(species), slopes.shape)).reshape(*shape, species)
 
     # The unknowns are the change of the common chemical potentials, dv/v, and the common pressure.
-    potentials, volumes, common = slice(species), slice(species, species + count), species + count
-    matrix, right = np.zeros((states, common + 1, common + 1)), np.zeros((states, common + 1))
-    matrix[:, potentials, potentials] = np.einsum("bki,bkij->bij", shares, compliance)
-    matrix[:, potentials, volumes] = shares.mT
-    right[:, potentials] = (shares * np.matvec(compliance, offset)).sum(axis=1)
+    volumes, size = slice(species, -1), species + count + 1
+    matrix, right = np.zeros((states, size, size)), np.zeros((states, size))
     scale = rho.sum(axis=2) + 1e-300
     thinnest = np.arange(states), scale.argmin(axis=1)
-    matrix[:, volumes, potentials] = fraction
-    matrix[:, volumes, common] = -scale[thinnest][:, None] / scale
+    matrix[:, volumes, :species] = fraction
+    matrix[:, volumes, -1] = -scale[thinnest][:, None] / scale
     matrix[:, volumes, volumes] = -1e-14 * np.eye(count)  # keeps it regular with too many phases for Gibbs's rule
     right[:, volumes] = np.vecdot(fraction, offset) - (pressure - pressure[thinnest][:, None]) / scale
-    matrix[:, common, volumes] = splits.volumes
-    solution = np.nan_to_num(solve_each(matrix, right), posinf=0, neginf=0)
-    step = np.nan_to_num(np.matvec(compliance, solution[:, None, potentials] - offset), posinf=0, neginf=0)
+    matrix[:, -1, volumes] = splits.volumes
+    force, step, growth = _response(slopes, shares, offset, matrix, right)
+
+    # Long chains hardly feel their density, and ask to give up more than there is. Newton's method in 1/ρᵢ does not.
+    minor = (shares < _DRAINED) | (fraction < _TRACE)
+    drains = minor & (influence > _TRACE) & (force < 0) & (step < np.minimum(_LONG_CHAIN * force, -1))
+    if (rows := drains.any(axis=(1, 2))).any():
+        diagonal(slopes)[...] -= force * drains
+        _, step[rows], growth[rows] = _response(*(each[rows] for each in (slopes, shares, offset, matrix, right)))
     return NewtonStep(
         energy=np.vecdot(splits.volumes, np.vecdot(rho, potential) - pressure),
         rounding=np.vecdot(splits.volumes, rounding(rho, excess.mu)),
         step=step,
-        growth=solution[:, volumes],
+        growth=growth,
+        drains=drains,
         convex=np.all(convex.reshape(states, count), axis=1),
         stride=np.sqrt(np.vecdot(influence, step**2)),
     )
@@ -110,6 +128,7 @@ def safe_step_fraction(mixture: Mixture, splits: Splits, newton: NewtonStep) -> 
 
 def stepped(mixture: Mixture, splits: Splits, newton: NewtonStep, step_fraction: Array) -> tuple[Splits, Mask]:
     species, step = splits.ln_rho.shape[2], step_fraction[:, None, None] * newton.step
+    step = np.where(newton.drains, np.log1p(np.maximum(step, -_MOST_LOSS)), step)
     ln_rho = take_step(mixture, splits.ln_rho.reshape(-1, species), step.reshape(-1, species)).reshape(step.shape)
     volumes = splits.volumes * (1 + step_fraction[:, None] * newton.growth)
     return balanced(mixture, splits._replace(ln_rho=ln_rho, volumes=volumes))
