@@ -175,16 +175,20 @@ class CloudBranches:
 
 def three_phase_point(cloud: CloudBranches, a: Solution, b: Solution, bad: Solution) -> Equilibrium | None:
     """The stable three-phase point between two points, of which the `bad` one is not stable."""
-    if not len(cloud.minima.get(bad, ())):
-        return None
-    system = Coexistence(cloud.mixture, 1, 2)
-    guess = with_shadows(bad.x, cloud.system.phases(bad.x)[1], cloud.minima[bad][0])
-    roots = solve(system, guess[None], NOTHING_FIXED[None])
-    point = replace(system.point(roots.x[0], NOTHING_FIXED), kind=Kind.THREE_PHASE)
-    y = cloud.system.coordinates(with_shadows(roots.x[0], point.ln_rho[1])[None])[0][0]
-    distinct = phase_distance(point.ln_rho, np.roll(point.ln_rho, 1, axis=0)).min() > _DISTINCT
-    found = roots.converged[0] and distinct and lies_between(a, b, y)
-    return point if found and stability.are_stable(cloud.mixture, [point])[0] else None
+    system, shadow = Coexistence(cloud.mixture, 1, 2), cloud.system.phases(bad.x)[1]
+    for trial in cloud.minima.get(bad, ()):  # the lowest there need not be the first to have passed the plane
+        roots = solve(system, with_shadows(bad.x, shadow, trial)[None], NOTHING_FIXED[None])
+        point = replace(system.point(roots.x[0], NOTHING_FIXED), kind=Kind.THREE_PHASE)
+        y = cloud.system.coordinates(with_shadows(roots.x[0], point.ln_rho[1])[None])[0][0]
+        distinct = phase_distance(point.ln_rho, np.roll(point.ln_rho, 1, axis=0)).min() > _DISTINCT
+        if (
+            roots.converged[0]
+            and distinct
+            and lies_between(a, b, y)
+            and stability.are_stable(cloud.mixture, [point])[0]
+        ):
+            return point
+    return None
 
 
 def mark_three_phase_point(cloud: CloudBranches, point: Equilibrium) -> None:

@@ -318,6 +318,16 @@ def test_the_cloud_curve_of_a_trace_of_endless_chains_passes_through_their_criti
     assert richer.min() < 0 < richer.max()
 
 
+@pytest.mark.slow
+def test_a_three_phase_point_is_found_whose_second_shadow_is_the_bare_solvent():
+    """Just past it, a liquid with more of the chains lies lower, but that has no three-phase point."""
+    sizes = etptcf.Distribution(kind="discrete", sigma=[1.0606, 0.9622, 2.4135], fraction=[1, 1, 8.2e-7])
+    material = etptcf.Material(saturation_magnetisation_ka_per_m=480, mean_diameter_nm=10, shell_thickness_nm=2.544)
+    forces = {"material": material, "attraction": etptcf.Attraction(depth=0.0505, range=0.603)}
+    (point,) = etptcf.cloud_shadow(sizes, Temperature(min=0.23, max=0.24), **forces).three_phase_points
+    assert (point.fraction[1:, 2] < 1e-30).all()
+
+
 def test_the_integral_to_a_phase_with_far_more_chains_is_exact_but_for_rounding():
     """They hardly feel their density, so an error of 1e-10 in Δμ would be one of 1e-3 in that."""
     sizes = etptcf.Distribution(kind="discrete", sigma=[1, 1.86], fraction=[1, 6e-9])
