@@ -246,6 +246,16 @@ def test_nothing_at_the_nearer_cuts_is_no_answer_while_much_lies_past_them():
     assert 0.8 < denser.states.separated_share[0] / thinner.states.separated_share[0] < 1
 
 
+@pytest.mark.slow
+def test_a_small_share_of_the_very_largest_is_not_taken_for_none():
+    """It still changes at the last cut. But the range reaches the unchecked share, which is far above that doubt."""
+    sizes, state = etptcf.Distribution(kind="lognormal", width=0.335), State(temperature_k=293, volume_fraction=0.204)
+    material = etptcf.Material(name="magnetite", mean_diameter_nm=10.58, shell_thickness_nm=1.57)
+    states = etptcf.separation(sizes, state, material=material).states
+    assert 1e-3 < states.separated_share[0] < 2e-3
+    assert states.separated_share_range[0, 1] == states.unchecked_share[0]
+
+
 def beside_a_critical_point(strength, **options):
     """Its two phases are so alike that 18 nodes find only one, and the share rises from 0 within 1 % of the field."""
     sizes = etptcf.Distribution(kind="lognormal", width=0.08364845, sigma_min=0.7513824)

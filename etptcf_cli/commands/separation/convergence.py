@@ -15,7 +15,7 @@ import numpy as np
 from etptcf_cli.calculations.convergence import SolvedCurves
 from etptcf_cli.commands.separation.cuts import CutSample, WholeSample, cuts_of
 from etptcf_cli.commands.separation.shares import FollowedShares, SharesAtCut, share_change, state_gaps
-from etptcf_cli.commands.separation.tables import TINY_SHARE
+from etptcf_cli.commands.separation.tables import FAINTEST, TINY_SHARE
 from etptcf_cli.errors import InputError, SolverError
 from etptcf_cli.numerics.arrays import Array, Index, Mask
 from etptcf_cli.phases.equilibrium import Equilibrium
@@ -81,7 +81,7 @@ class Converged(NamedTuple):
         """Larger sizes may separate where none up to the cut does. So a share of 0 may be off by the whole tail."""
         cut = self.solver.cut
         stands_still = bool(self.earlier) & (self.cut_errors <= cut.tolerance)
-        may_yet_separate = (self.shares < TINY_SHARE) & (cut.tail_share > cut.tolerance)
+        may_yet_separate = (self.shares < TINY_SHARE) & (cut.tail_share > FAINTEST)
         return self.solver.is_all(self.solved) | (stands_still & ~may_yet_separate)
 
     def meets(self, tolerance: float) -> bool:
@@ -145,15 +145,21 @@ def converged_shares(
     return next(_outwards(cuts[too_near:], states, None, together=True))[1]
 
 
-def attempted_shares(sample: WholeSample, states: tuple[Array, Array], tolerance: float = ROUGH) -> Converged | None:
-    """The same for states that the user did not ask for: None if they are out of reach, or miss `ROUGH`."""
+def attempted_shares(
+    sample: WholeSample, states: tuple[Array, Array], tolerance: float = ROUGH, floor: Array | float = 0
+) -> Converged | None:
+    """The same for states that the user did not ask for: None if they are out of reach, or miss `ROUGH`.
+
+    A share need not be settled in the cut if it stays below its `floor` with all that error.
+    """
     span = float(states[0].min()), float(states[0].max())
     try:
         sample.check_coupling(span[0], "state.temperature")
         found = converged_shares(sample, span, states, tolerance / sample.tolerance)
     except (InputError, SolverError, ArithmeticError, np.linalg.LinAlgError):
         return None
-    return found if found.meets(max(ROUGH, tolerance)) else None
+    cut_errors = found.cut_errors[found.shares * (1 + found.cut_errors) > floor]
+    return found if cut_errors.max(initial=found.node_error) <= max(ROUGH, tolerance) else None
 
 
 class Seed(NamedTuple):

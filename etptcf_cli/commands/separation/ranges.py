@@ -53,25 +53,33 @@ def _end(sample: WholeSample, material: MaterialBySize, converged: Converged | N
     return End(table.separated_share, table.solved, dipoles_alone(sample, table))
 
 
+def _least_high_end(sample: WholeSample, temperature: Array) -> Array:
+    """What the range of each state reaches, whatever its shares are."""
+    if sample.forces.is_calibrated:
+        return unchecked_share(sample, temperature, sample.field_strength)
+    return np.zeros(len(temperature))
+
+
 def _together(sample: WholeSample, temperature: Array, density: Array) -> list[Converged]:
     """All three temperatures in one batch, which is quickest, unless only the other two would need a cut."""
     coldest, hottest, (colder, hotter) = temperature.min(), temperature.max(), RANGE_FACTORS[sample.theory]
     if cuts_of(sample, colder * coldest, hotter * hottest)[0].size and not cuts_of(sample, coldest, hottest)[0].size:
         return []
     states = np.outer([1, colder, hotter], temperature).ravel(), np.tile(density, 3)
-    found = attempted_shares(sample, states, sample.tolerance)
+    found = attempted_shares(sample, states, sample.tolerance, np.tile(_least_high_end(sample, temperature), 3))
     if not found or not found.is_solved.all():
         return []
     return [found.part(rows) for rows in np.arange(3 * len(density)).reshape(3, -1)]
 
 
-def _apart(sample: WholeSample, material: MaterialBySize, temperature: Array, density: Array) -> End:
+def _apart(sample: WholeSample, material: MaterialBySize, states: tuple[Array, Array], factor: float) -> End:
     """Isotherm by isotherm, so that one that is out of reach costs no other its range."""
-    end = _end(sample, material, None, len(density))
+    temperature, density = states
+    end, floor = _end(sample, material, None, len(density)), _least_high_end(sample, temperature)
     for value in np.unique(temperature):
         rows = np.flatnonzero(temperature == value)
-        found = _end(sample, material, attempted_shares(sample, (temperature[rows], density[rows])), len(rows))
-        for whole, own in zip(end, found, strict=True):
+        found = attempted_shares(sample, (factor * temperature[rows], density[rows]), floor=floor[rows])
+        for whole, own in zip(end, _end(sample, material, found, len(rows)), strict=True):
             whole[rows] = own
     return end
 
@@ -88,7 +96,7 @@ def solve_with_ends(
         own = converged_shares(sample, (temperature.min(), temperature.max()), states)
     if batch or not ends:
         return own, [_end(sample, material, each, len(density)) for each in batch[1:]]
-    return own, [_apart(sample, material, factor * temperature, density) for factor in RANGE_FACTORS[sample.theory]]
+    return own, [_apart(sample, material, states, factor) for factor in RANGE_FACTORS[sample.theory]]
 
 
 def with_range(sample: WholeSample, states: Shares, ends: list[End]) -> Shares:
