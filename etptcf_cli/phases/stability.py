@@ -18,7 +18,7 @@ from etptcf_cli.phases.steps import convex_slopes, safe_fraction, take_step
 from etptcf_cli.phases.tangent_planes import ROUNDING, Minima, Planes, rounding
 from etptcf_cli.phases.trial_phases import spread_of_starts
 
-_MOST_ITERATIONS = 400
+_MOST_ITERATIONS = 2000  # a loose liquid of giant chains among small particles was seen to creep for 900
 _PROVEN = 60  # iterations; a trial phase that is below the plane by then is proof enough, and need not come to rest
 _BACKTRACK = 0.3  # the factor on a step that went uphill
 _CREEPING = 1  # a trial phase that has gone uphill more often than this may be in a narrow valley that bends

@@ -256,6 +256,20 @@ def test_a_small_share_of_the_very_largest_is_not_taken_for_none():
     assert states.separated_share_range[0, 1] == states.unchecked_share[0]
 
 
+@pytest.mark.slow
+def test_the_field_is_scanned_for_a_wide_sample_whose_trial_phases_creep():
+    """Its few giants dissolve again in a field."""
+    sizes = etptcf.Distribution(kind="lognormal", width=0.36021138416986026, sigma_min=0.33053033524526126)
+    state = State(temperature=3.9773217877256877, volume_fraction=0.0899695246769612)
+
+    def solved(strength, **options):
+        return etptcf.separation(sizes, state, field=etptcf.Field(strength=strength), **options).states
+
+    weak = solved(0.1386)
+    assert not weak.has_threshold[0]
+    assert solved(2, separation=ALONE).separated_share[0] < weak.separated_share[0] < 0.01
+
+
 def beside_a_critical_point(strength, **options):
     """Its two phases are so alike that 18 nodes find only one, and the share rises from 0 within 1 % of the field."""
     sizes = etptcf.Distribution(kind="lognormal", width=0.08364845, sigma_min=0.7513824)
