@@ -183,12 +183,16 @@ def test_a_mean_diameter_is_the_mean_of_the_whole_sample(kind, share):
     assert_allclose(states.separated_share, share, rtol=2e-3)
 
 
-def test_many_states_that_follow_each_other_get_the_shares_that_each_gets_alone():
+@pytest.mark.parametrize("theory", ["paper", pytest.param("calibrated", marks=pytest.mark.slow)])
+def test_many_states_that_follow_each_other_get_the_shares_that_each_gets_alone(theory):
+    """The attraction makes the shares large enough to settle before the limit of the coupling."""
     tables = {"material": magnetite(median_diameter_nm=12), "separation": Separation(range=False)}
+    tables |= {"model": etptcf.Theory(theory=theory), "attraction": etptcf.Attraction(depth_k=175, range_nm=7)}
     parent, fractions = Distribution(kind="lognormal", width=0.25), [0.3, 1e-4, 0.01, 0.1]
     many = etptcf.separation(parent, State(temperature_k=[280, 330], volume_fraction=fractions), **tables)
     alone = etptcf.separation(parent, State(temperature_k=330, volume_fraction=fractions), **tables)
     assert_allclose(many.states.parent_packing_fraction, fractions * 2)
+    assert alone.states.separated_share[1:].min() > 1e-4
     assert_allclose(many.states.separated_share[4:], alone.states.separated_share, rtol=1e-3)
 
 
