@@ -84,8 +84,10 @@ class Converged(NamedTuple):
         may_yet_separate = (self.shares < TINY_SHARE) & (cut.tail_share > FAINTEST)
         return self.solver.is_all(self.solved) | (stands_still & ~may_yet_separate)
 
-    def meets(self, tolerance: float) -> bool:
-        return max(self.node_error, self.cut_error) <= tolerance
+    def meets(self, tolerance: float, floor: Array | float = 0) -> bool:
+        """A share need not be settled in the cut if it stays below its `floor` with all that error."""
+        matters = self.shares * (1 + self.cut_errors) >= floor
+        return bool(self.cut_errors[matters].max(initial=self.node_error) <= tolerance)
 
 
 def _at_cut(
@@ -148,18 +150,14 @@ def converged_shares(
 def attempted_shares(
     sample: WholeSample, states: tuple[Array, Array], tolerance: float = ROUGH, floor: Array | float = 0
 ) -> Converged | None:
-    """The same for states that the user did not ask for: None if they are out of reach, or miss `ROUGH`.
-
-    A share need not be settled in the cut if it stays below its `floor` with all that error.
-    """
+    """The same for states that the user did not ask for: None if they are out of reach, or miss `ROUGH`."""
     span = float(states[0].min()), float(states[0].max())
     try:
         sample.check_coupling(span[0], "state.temperature")
         found = converged_shares(sample, span, states, tolerance / sample.tolerance)
     except (InputError, SolverError, ArithmeticError, np.linalg.LinAlgError):
         return None
-    cut_errors = found.cut_errors[found.shares * (1 + found.cut_errors) > floor]
-    return found if cut_errors.max(initial=found.node_error) <= max(ROUGH, tolerance) else None
+    return found if found.meets(max(ROUGH, tolerance), floor) else None
 
 
 class Seed(NamedTuple):
