@@ -53,20 +53,14 @@ def _end(sample: WholeSample, material: MaterialBySize, converged: Converged | N
     return End(table.separated_share, table.solved, dipoles_alone(sample, table))
 
 
-def _least_high_end(sample: WholeSample, temperature: Array) -> Array:
-    """What the range of each state reaches, whatever its shares are."""
-    if sample.forces.is_calibrated:
-        return unchecked_share(sample, temperature, sample.field_strength)
-    return np.zeros(len(temperature))
-
-
 def _together(sample: WholeSample, temperature: Array, density: Array) -> list[Converged]:
     """All three temperatures in one batch, which is quickest, unless only the other two would need a cut."""
     coldest, hottest, (colder, hotter) = temperature.min(), temperature.max(), RANGE_FACTORS[sample.theory]
     if cuts_of(sample, colder * coldest, hotter * hottest)[0].size and not cuts_of(sample, coldest, hottest)[0].size:
         return []
     states = np.outer([1, colder, hotter], temperature).ravel(), np.tile(density, 3)
-    found = attempted_shares(sample, states, sample.tolerance, np.tile(_least_high_end(sample, temperature), 3))
+    floor = unchecked_share(sample, temperature, sample.field_strength)
+    found = attempted_shares(sample, states, sample.tolerance, np.tile(floor, 3))
     if not found or not found.is_solved.all():
         return []
     return [found.part(rows) for rows in np.arange(3 * len(density)).reshape(3, -1)]
@@ -75,7 +69,7 @@ def _together(sample: WholeSample, temperature: Array, density: Array) -> list[C
 def _apart(sample: WholeSample, material: MaterialBySize, states: tuple[Array, Array], factor: float) -> End:
     """Isotherm by isotherm, so that one that is out of reach costs no other its range."""
     temperature, density = states
-    end, floor = _end(sample, material, None, len(density)), _least_high_end(sample, temperature)
+    end, floor = _end(sample, material, None, len(density)), unchecked_share(sample, temperature, sample.field_strength)
     for value in np.unique(temperature):
         rows = np.flatnonzero(temperature == value)
         found = attempted_shares(sample, (factor * temperature[rows], density[rows]), floor=floor[rows])
@@ -102,19 +96,20 @@ def solve_with_ends(
 def with_range(sample: WholeSample, states: Shares, ends: list[End]) -> Shares:
     """An end that was not solved could be anything: all on the cold side, and nothing on the hot one."""
     is_alone = np.any([dipoles_alone(sample, states), *(end.dipoles_alone for end in ends)], axis=0)
-    if sample.forces.is_calibrated:
-        states = replace(states, unchecked_share=unchecked_share(sample, states.temperature, sample.field_strength))
+    unchecked = unchecked_share(sample, states.temperature, sample.field_strength)
+    states = replace(states, dipoles_alone=is_alone, unchecked_share=unchecked if sample.forces.is_calibrated else None)
     if not ends:
-        return replace(states, dipoles_alone=is_alone)
+        return states
     colder, hotter = ends
     shares = np.array([states.separated_share, np.where(colder.is_solved, colder.share, 1), hotter.share])
-    most = np.maximum(shares.max(axis=0), 0 if states.unchecked_share is None else states.unchecked_share)
-    extremes = np.column_stack([np.where(is_alone, 0, shares.min(axis=0)), most])
-    return replace(states, dipoles_alone=is_alone, separated_share_range=extremes)
+    least, most = np.where(is_alone, 0, shares.min(axis=0)), np.maximum(shares.max(axis=0), unchecked)
+    return replace(states, separated_share_range=np.column_stack([least, most]))
 
 
 def unchecked_share(sample: WholeSample, temperature: Array, field: float) -> Array:
-    """Of the whole sample, with its tail."""
+    """Of the whole sample, with its tail. A range reaches it, whatever its shares are. The paper's theory has none."""
+    if not sample.forces.is_calibrated:
+        return np.zeros(len(temperature))
     rule = sample.fine_rule
     if isinstance(sample.parent, Truncated):
         edges = np.geomspace(rule.sizes[0], rule.sizes[-1], _SIZES)

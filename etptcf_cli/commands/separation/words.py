@@ -249,10 +249,9 @@ def on_map(sample: WholeSample, share_map: ShareMap, given: Shares, test: MapTes
         span = f"at {temperature_in_words(sample, coldest)}, from no field to {field_in_words(sample)}"
     span += f" and up to {percent(packing.max())} % by volume"
     yield f"On the map, {span}, {amount if most >= TINY_SHARE else nothing}."
-    if sample.forces.is_calibrated:
-        (unchecked,) = unchecked_share(sample, np.array([coldest]), sample.field_strength)
-        if unchecked > max(most, TINY_SHARE):
-            yield f"On it, up to {in_per_cent(unchecked)} % is {_UNCHECKED}."
+    (unchecked,) = unchecked_share(sample, np.array([coldest]), sample.field_strength)
+    if unchecked > max(most, TINY_SHARE):
+        yield f"On it, up to {in_per_cent(unchecked)} % is {_UNCHECKED}."
     if test and most >= FAINTEST:
         yield (
             f"At {test.states} states that the map was not made from, the relative error of its share is at most "
