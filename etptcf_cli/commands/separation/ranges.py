@@ -86,8 +86,9 @@ def solve_with_ends(
     batch = _together(sample, temperature, density) if ends else []
     if batch and batch[0].meets(sample.tolerance):
         own = batch[0]
-    else:
-        own = converged_shares(sample, (temperature.min(), temperature.max()), states)
+    else:  # alone they may take a further cut, and the first cuts have shown all that they can
+        size = batch[0].earlier.solver.cut.size if batch and batch[0].earlier else None
+        own = converged_shares(sample, (temperature.min(), temperature.max()), states, at_least=size or 0)
     if batch or not ends:
         return own, [_end(sample, material, each, len(density)) for each in batch[1:]]
     return own, [_apart(sample, material, states, factor) for factor in RANGE_FACTORS[sample.theory]]
