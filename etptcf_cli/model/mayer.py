@@ -10,7 +10,7 @@ Integrated from contact outwards, with the contact coupling aᵢⱼ and any fact
 
 import math
 from functools import lru_cache
-from itertools import pairwise, starmap
+from itertools import accumulate, pairwise, starmap
 
 import numpy as np
 
@@ -49,6 +49,13 @@ def ln_coefficients(phi0_deg: float, terms: int) -> Array:
     with np.errstate(divide="ignore"):
         sites = np.stack([np.log(caps) + np.log(caps + 2 * band), 2 * np.log(band)])
         return np.ascontiguousarray(log_sum_exp(sites[:, m, j] + ln_factor))
+
+
+def ln_coefficients_of_one_site(terms: int) -> Array:
+    """The same for a site that has every orientation: c_k = 4^k g_k/(2k + 1)!, with g_k = ∫₀¹ ((1 + 3x²)/4)^k dx."""
+    k = np.arange(1, terms + 1)
+    g = np.array(list(accumulate(k.tolist(), lambda last, n: (1 + n * last / 2) / (2 * n + 1), initial=1.0))[1:])
+    return (k * math.log(4) + np.log(g) - [math.lgamma(2 * n + 2) for n in k.tolist()])[None]
 
 
 def series_terms(phi0_deg: float, coupling: Array) -> Array:
@@ -106,9 +113,9 @@ class PairSeries(SortedPairs):
 
     def __init__(self, sigma: Array, dipole: Array, phi0_deg: float | None, coldest: float) -> None:
         super().__init__(sigma, dipole, coldest)
-        self.terms, self.sites = terms_needed(self.strongest / coldest), 1 if phi0_deg is None else 2
-        self.powers = 2.0 * np.arange(1, self.terms + 1)
-        of_sites = ln_coefficients(phi0_deg or 0, self.terms)[: self.sites]
+        self.terms = terms = terms_needed(self.strongest / coldest)
+        of_sites = ln_coefficients_of_one_site(terms) if phi0_deg is None else ln_coefficients(phi0_deg, terms)
+        self.sites, self.powers = len(of_sites), 2.0 * np.arange(1, terms + 1)
         self._ln_coefficients = of_sites - np.log(3 * self.powers - 3)
         bands = self.bands(min(len(self.coupling) // _PAIRS_IN_A_BAND + 1, _MOST_BANDS))
         self._bands = [(band, self.scaled(band, self.powers[: self.terms_needed(coldest, band)])) for band in bands]

@@ -120,6 +120,10 @@ def test_mayer_series_against_a_sum_over_orientations(phi0, coupling):
     assert_allclose(mayer.mayer_functions(phi0, np.array(coupling)), expected, rtol=1e-10)
 
 
+def test_the_series_of_one_site_is_the_sum_of_those_of_two():
+    assert_allclose(mayer.ln_coefficients_of_one_site(300)[0], np.logaddexp(*mayer.ln_coefficients(9, 300)), rtol=1e-14)
+
+
 def laplace_transform(sigma, density, z):
     """e^(zσᵢⱼ) Gᵢⱼ as the model has it: (z, N, N)."""
     p3, p1, p2 = PercusYevick(sigma, z).transform(density[None]).p[0][..., None, None] / (2 * z[:, None, None])
