@@ -54,7 +54,7 @@ def test_the_error_estimate_covers_the_error(diagram):
 
 @pytest.mark.parametrize("d_sigma", [0, 1e-12, 1e-7])
 def test_a_vanishing_spread_gives_equal_spheres(d_sigma):
-    report = Temperature(report=[0.15])
+    report = Temperature(min=0.15, max=0.16, report=[0.15])
     narrow, equal = etptcf.cloud_shadow(beta(d_sigma), report), etptcf.cloud_shadow(EQUAL, report)
     assert_allclose(narrow.points.density, equal.points.density, rtol=1e-8 + 100 * d_sigma)
     assert_allclose(narrow.max_temperature, equal.critical_points.temperature, rtol=1e-8 + d_sigma)
@@ -158,12 +158,16 @@ def test_the_spinodal_parts_metastable_from_unstable():
 
 def test_the_critical_temperature_may_be_reported(diagram):
     critical = diagram.critical_points
+
+    def points_at(digits):
+        span = Temperature(min=0.165, max=0.17, report=[round(critical.temperature[0], digits)])
+        return etptcf.cloud_shadow(beta(0.2), span).points
+
     for digits in (5, 7):
-        points = etptcf.cloud_shadow(beta(0.2), Temperature(report=[round(critical.temperature[0], digits)])).points
+        points = points_at(digits)
         assert_allclose(points.density[-1], critical.parent_density[0], rtol=500 * 10.0**-digits + 1e-8)
         assert points.density[-1, 0] != points.density[-1, 1]
-    at = etptcf.cloud_shadow(beta(0.2), Temperature(report=[round(critical.temperature[0], 10)])).points
-    assert at.parent_density.max() < 1e-3  # the dilute cloud point alone
+    assert points_at(10).parent_density.max() < 1e-3  # the dilute cloud point alone
 
 
 def test_size_distributions_between_the_nodes(diagram):
@@ -204,15 +208,14 @@ def test_the_dilute_spinodal_of_long_chains_follows_its_limit():
 @pytest.mark.parametrize("kind", ["lognormal", "schulz"])
 @pytest.mark.parametrize("width", [1e-6, 1e-12])
 def test_a_vanishing_width_gives_equal_spheres(kind, width):
-    narrow, equal = (
-        etptcf.critical(p).critical_points for p in (etptcf.Distribution(kind=kind, width=width, sigma_max=1.3), EQUAL)
-    )
+    parents = etptcf.Distribution(kind=kind, width=width, sigma_max=1.3), EQUAL
+    narrow, equal = (etptcf.critical(parent, Temperature(min=0.15, max=0.16)).critical_points for parent in parents)
     assert_allclose(narrow.temperature, equal.temperature, rtol=1e-8)
 
 
 @pytest.mark.parametrize("offset", [2e-8, -1e-7])
 def test_a_report_temperature_right_beside_a_critical_point(offset):
-    critical = etptcf.critical(beta(0.57)).critical_points
+    critical = etptcf.critical(beta(0.57), Temperature(min=0.16, max=0.2)).critical_points
     at = critical.temperature[-1]
     points = etptcf.cloud_shadow(
         beta(0.57), Temperature(min=0.99 * at, max=1.01 * at, report=[at * (1 + offset)])

@@ -21,10 +21,9 @@ def assert_lever_rule(result, points):
 
 @pytest.mark.parametrize("parent", [beta(0.2), EQUAL, TRACE])
 def test_one_phase_just_outside_the_cloud_curve_and_two_just_inside(parent):
-    critical = etptcf.critical(parent).critical_points.temperature[-1]
-    points = etptcf.cloud_shadow(
-        parent, Temperature(report=[0.14, critical * (1 - 5e-5), critical * (1 + 5e-5)])
-    ).points
+    critical = etptcf.critical(parent, Temperature(min=0.15, max=0.18)).critical_points.temperature[-1]
+    report = [0.14, critical * (1 - 5e-5), critical * (1 + 5e-5)]
+    points = etptcf.cloud_shadow(parent, Temperature(min=0.14, max=0.18, report=report)).points
     assert len(points) >= 4
     for temperature, (cloud, shadow) in zip(points.temperature, points.density, strict=True):
         near = etptcf.flash(
@@ -90,9 +89,10 @@ def test_a_binodal_of_nearly_the_critical_density(diagram, offset):
 
 def test_curves_end_at_the_packing_limit():
     parent, limit = etptcf.Distribution(kind="lognormal", width=0.03, sigma_max=1.3), etptcf.Numerics(max_packing=0.17)
-    diagram = etptcf.cloud_shadow(parent, numerics=limit)
+    span = Temperature(min=0.13, max=0.18)
+    diagram = etptcf.cloud_shadow(parent, span, numerics=limit)
     assert_allclose(diagram.ends.packing_fraction[diagram.ends.kind == "packing limit"].max(axis=1), 0.17, rtol=1e-9)
-    binodal = etptcf.binodal(parent, binodal=Binodal(density=0.1), numerics=limit)
+    binodal = etptcf.binodal(parent, span, Binodal(density=0.1), numerics=limit)
     assert 0.16 < binodal.curve.packing_fraction.max() <= 0.17
     assert "out of scope" in binodal.warnings[0]
 

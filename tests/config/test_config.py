@@ -148,6 +148,7 @@ SCALARS = st.one_of(
 )
 VALUES = st.one_of(SCALARS, st.lists(SCALARS, max_size=3).map(lambda items: f"[{', '.join(items)}]"))
 BASE = {"distribution.d_sigma": "0.2", "state.temperature": "0.15", "state.density": "0.1"}
+BASE |= {"temperature.min": "0.13", "temperature.max": "0.2"}
 
 
 @settings(max_examples=500, suppress_health_check=[HealthCheck.function_scoped_fixture])

@@ -112,9 +112,10 @@ def test_a_damaged_table_is_read_or_explained(edits):
 def test_a_long_table_solves_like_its_species(tmp_path):
     sizes = np.random.default_rng(2).lognormal(2, 0.06, 60)
     np.savetxt(tmp_path / "s.txt", np.tile(sizes, 50))
-    measured = etptcf.critical(Distribution(kind="measured", file=str(tmp_path / "s.txt")))
-    species = etptcf.critical(discrete(sizes / sizes.mean(), np.ones(60)))
-    assert measured.sample.rows == 3000
+    span = etptcf.Temperature(min=0.15, max=0.18)
+    measured = etptcf.critical(Distribution(kind="measured", file=str(tmp_path / "s.txt")), span)
+    species = etptcf.critical(discrete(sizes / sizes.mean(), np.ones(60)), span)
+    assert (measured.sample.rows, len(measured.critical_points)) == (3000, 1)
     assert len(measured.parent.sigma) < 30
     assert_allclose(measured.critical_points.density, species.critical_points.density, rtol=1e-8)
 
