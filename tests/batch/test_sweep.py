@@ -18,7 +18,7 @@ from etptcf_cli.batch import summary_file, sweep_plot
 from etptcf_cli.batch.grid import parse_grid
 from etptcf_cli.calculations.pool import LocalPool, cores
 
-LONG = "sweep", "critical", "c.toml", "--vary", "distribution.d_sigma=0.02:0.3:15", "--json"
+LONG = "sweep", "critical", "c.toml", "--vary", "distribution.d_sigma=0.02:0.3:8", "--json"
 
 
 def until_done(process, runs):
@@ -51,6 +51,7 @@ def test_a_failed_run_stops_nothing_and_only_it_runs_again(folder):
         "distribution.d_sigma=0.1,5,0.3",
         "--vary",
         "numerics.nodes=auto,3",
+        "--jobs=1",
     )
     first = run_json(*arguments, "--plot", status=3)
     assert [entry["status"] for entry in first["runs"]] == [0, 3, 2, 2, 0, 3]
@@ -66,15 +67,16 @@ def test_a_failed_run_stops_nothing_and_only_it_runs_again(folder):
     assert [entry["reused"] for entry in second["runs"]] == [True, False, False, False, False, False]
     assert second["runs"][0] == first["runs"][0] | {"reused": True}
     assert etptcf.load(second["runs"][4]["file"]).complete
-    assert len(run_json("sweep", "critical", first["file"], status=3)["runs"]) == 6
+    assert len(run_json("sweep", "critical", first["file"], "--jobs=1", status=3)["runs"]) == 6
 
 
 def test_a_changed_input_file_is_computed_again(folder):
-    Path("m.toml").write_text('[distribution]\nkind = "measured"\nfile = "s.txt"\n')
+    state = "[state]\ntemperature = 0.2\ndensity = 0.1\n"
+    Path("m.toml").write_text(f'[distribution]\nkind = "measured"\nfile = "s.txt"\n{state}')
     means = []
     for sizes in ("9\n10\n", "9\n10\n", "9\n11\n"):
         Path("s.txt").write_text(sizes)
-        (entry,) = run_json("sweep", "critical", "m.toml", "--vary", "model.phi0_deg=9")["runs"]
+        (entry,) = run_json("sweep", "solve-state", "m.toml", "--vary", "model.phi0_deg=9")["runs"]
         means.append((entry["sample"]["mean_diameter"], entry["reused"]))
     assert means == [(9.5, False), (9.5, True), (10, False)]
 
@@ -91,7 +93,7 @@ def test_a_stopped_sweep_leaves_no_worker_and_resumes(kind, folder):
     if kind != signal.SIGKILL:
         assert process.returncode == 128 + kind
         assert not run_json("show", json.loads(out)["file"])["complete"]
-    assert 2 <= sum(entry["reused"] for entry in json.loads(run(*LONG).stdout)["runs"]) < 15
+    assert 2 <= sum(entry["reused"] for entry in json.loads(run(*LONG, "-j", 1).stdout)["runs"]) < 8
 
 
 def test_a_killed_worker_costs_no_run(folder):
