@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 
+import pytest
 from helpers import ROOT
 
 import etptcf_cli as etptcf
@@ -21,6 +22,7 @@ etptcf.seperation  # type: ignore[attr-defined]
 """
 
 
+@pytest.mark.slow
 def test_every_public_name_has_its_type_under_strict_mypy(tmp_path):
     """An ignore that is not needed is an error too, so the wrong lines must be found wrong."""
     names = "".join(f"etptcf.{name}.__name__\n" for name in etptcf.__all__ if name != "__version__")

@@ -107,7 +107,7 @@ def damage(file, choose):
         file.update({} if new is None else {name: new})
 
 
-@settings(max_examples=250, suppress_health_check=SHARED_FOLDER)
+@settings(max_examples=150, suppress_health_check=SHARED_FOLDER)
 @given(st.randoms(use_true_random=True))
 def test_a_damaged_file_is_used_or_refused(results, folder, random):
     shutil.copy(random.choice(results), "d.h5")

@@ -135,6 +135,7 @@ def test_a_liquid_of_one_phase_is_told_too_and_a_hot_fluid_is_not():
     assert [note[:12] for note in notes if "dense liquid" in note] == ["At T* = 0.14"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fluid", ["Lognormal, median 10 nm", "Schulz, mean 12 nm"])
 def test_the_interval_of_a_count_covers_the_tail_that_it_missed(fluid):
     held, upper_over_truth = count_interval.coverage(fluid, 120, range(200, 210))

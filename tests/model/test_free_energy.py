@@ -6,7 +6,7 @@ import pytest
 from helpers import TERNARY, derivative, exact_model
 from mean_field import MeanField
 from numpy.testing import assert_allclose
-from scipy.integrate import quad
+from scipy.integrate import fixed_quad, quad
 
 import etptcf_cli as etptcf
 from etptcf_cli.errors import SolverError
@@ -172,9 +172,9 @@ def test_bond_volumes_at_zero_density_against_quadrature_in_r(temperature):
     for site, i, j in [(0, 0, 0), (0, 2, 2), (1, 0, 2), (1, 2, 2)]:
 
         def integrand(x, site=site, strength=(TERNARY[i] * TERNARY[j]) ** 3 / temperature):  # x = 1/r
-            return 4 * np.pi * mayer.mayer_functions(9, np.array(strength * x**3))[site] / x**4
+            return 4 * np.pi * mayer.mayer_functions(9, strength * x**3)[:, site] / x**4
 
-        expected = quad(integrand, 0, 2 / (TERNARY[i] + TERNARY[j]), epsrel=1e-12, limit=200)[0]
+        expected = fixed_quad(integrand, 0, 2 / (TERNARY[i] + TERNARY[j]), n=200)[0]
         assert_allclose(volumes[site, i, j], expected, rtol=1e-10)
 
 
