@@ -40,7 +40,7 @@ def test_the_dipole_follows_the_core_and_the_hard_sphere_includes_the_shell():
 
 def test_kelvin_and_reduced_temperatures_agree(diagram):
     kelvin = etptcf.solve_state(
-        beta(0.2), etptcf.State(temperature=1, density=0.1), material=magnetite(17, 0)
+        beta(0.2), etptcf.State(temperature_k=300, density=0.1), material=magnetite(17, 0)
     ).laboratory.kelvin
     span = Temperature(min_k=0.13 * kelvin, max_k=0.2 * kelvin, report_k=[0.15 * kelvin])
     result = etptcf.cloud_shadow(beta(0.2), span, model=PAPER, material=magnetite(17, 0))
