@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.numerics.arrays import Array
-from etptcf_cli.numerics.curves import Solution, interpolate, length, lies_between, solve, split
+from etptcf_cli.numerics.curves import Solution, correct, interpolate, length, lies_between, solve, split
+from etptcf_cli.numerics.newton import TOLERANCE
 from etptcf_cli.phases import isotherms
 from etptcf_cli.phases.branches import Branch
 from etptcf_cli.phases.coordinates import LN_DENSITY, LN_TEMPERATURE
@@ -70,6 +72,21 @@ def _cubic_along(mixture: Mixture, solutions: list[Solution]) -> Array:
     return _cubic_form(mixture, x, mode, _SECOND_ORDER) * np.append(1, flips.cumprod())
 
 
+def _with_middles(system: Spinodal, solutions: list[Solution]) -> list[Solution]:
+    """Consecutive points and one between each two, all solved to rounding.
+
+    Where a trace's mode is nearly as soft as the bulk's, the two mix within the error of a point that is only traced.
+    """
+
+    def sharpened(rough: list[Solution]) -> list[Solution]:
+        x, directions = np.array([each.x for each in rough]), np.array([each.direction for each in rough])
+        return [new or old for new, old in zip(correct(system, x, directions, tolerance=TOLERANCE), rough, strict=True)]
+
+    ends = sharpened(solutions)
+    middles = sharpened([split(system, a, b) for a, b in pairwise(ends)])
+    return [ends[0], *chain(*zip(middles, ends[1:], strict=True))]
+
+
 def _on_piece(mixture: Mixture, solutions: list[Solution], depth: int = 0) -> list[Equilibrium]:
     """The critical points along consecutive points of the spinodal."""
     system, cubic = Spinodal(mixture), _cubic_along(mixture, solutions)
@@ -80,7 +97,7 @@ def _on_piece(mixture: Mixture, solutions: list[Solution], depth: int = 0) -> li
         if point and lies_between(a, b, system.coordinates(system.unknowns(point)[None])[0][0]):
             found.append(point)
         elif length(a, b) > 1e-6:
-            found += _on_piece(mixture, [a, split(system, a, b), b], depth + 1)
+            found += _on_piece(mixture, _with_middles(system, [a, b]), depth + 1)
         else:
             raise NotConvergedError(f"A critical point near {system.describe(a.x)} could not be solved.")
 
@@ -90,8 +107,7 @@ def _on_piece(mixture: Mixture, solutions: list[Solution], depth: int = 0) -> li
     size, same = np.abs(cubic), (cubic[:-2] * cubic[1:-1] > 0) & (cubic[1:-1] * cubic[2:] > 0)
     dips = same & (size[1:-1] < np.minimum(size[:-2], size[2:])) & (2 * size[1:-1] < np.maximum(size[:-2], size[2:]))
     for index in np.flatnonzero(dips):
-        a, b, c = solutions[index : index + 3]
-        found += _on_piece(mixture, [a, split(system, a, b), b, split(system, b, c), c], depth + 1)
+        found += _on_piece(mixture, _with_middles(system, solutions[index : index + 3]), depth + 1)
     return found
 
 

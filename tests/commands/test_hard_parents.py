@@ -60,6 +60,14 @@ def test_a_spinodal_turns_the_corner_between_two_modes():
     assert "packing limit" in [point.kind for branch in found.branches for point in branch]
 
 
+def test_a_critical_point_is_found_where_two_modes_mix_whatever_the_range():
+    problem = hard_problem("trace_nearly_as_soft_as_the_bulk")
+    wide = etptcf.cloud_shadow(**problem).hidden_critical_points
+    narrow = etptcf.critical(**problem | {"temperature": Temperature(min=0.126, max=0.128)}).hidden_critical_points
+    assert len(wide) == 1
+    assert_allclose([wide.temperature, wide.parent_density], [narrow.temperature, narrow.parent_density], rtol=1e-8)
+
+
 @pytest.mark.parametrize(
     ("name", "temperature", "ln_density", "packing"),
     [("counted_sizes_in_a_well", 0.65088, -14.45, 0.4), ("dimers_in_a_cold_well", 0.0239, -140, 0.7)],
