@@ -152,9 +152,9 @@ class Convergence(ABC):
         return moved < _TRUSTED_MOVE and not (old.borderline and old.discretisation is self.coarsest)
 
     def change(self, old: SolvedCurves, new: SolvedCurves) -> float:
-        """The largest relative change of anything that is reported of the stable points."""
+        """The largest relative change of what is reported of the stable points, and of hidden critical ones."""
         coarse, fine = old.discretisation, new.discretisation
-        pairs = [pair for pair in zip(old.points, new.points, strict=True) if pair[0].stable]
+        pairs = [(a, b) for a, b in zip(old.points, new.points, strict=True) if a.stable or a.kind is Kind.CRITICAL]
         change = movement([a for a, _ in pairs], coarse, [b for _, b in pairs], fine)
         alike = [(a, b) for a, b in pairs if a.kind is not Kind.TURNING and len(a.ln_rho) == len(b.ln_rho)]
         before, after = tabulate(coarse, [tuple(a for a, _ in alike)]), tabulate(fine, [tuple(b for _, b in alike)])
