@@ -160,10 +160,11 @@ class CooperativeSite(Sites):
 
     def __init__(self, gamma: Array) -> None:
         super().__init__([[2]])
-        self.gamma = gamma
+        self.gamma, self._shift, self._rest = gamma, 1 / gamma, (2 - 1 / gamma) / gamma
 
     def _room(self, c: Array, factor: float = 1.0) -> Array:
-        return 2 * factor / (c + (c + 2) / (self.gamma * c + _ONE))
+        kappa = c + self._shift  # in which it has the form of the paper's case
+        return 2 * factor / (kappa + self._rest / kappa)
 
     def _shares(self, c: Array) -> tuple[Array, Array, Array, Array]:
         """The odds that it is full, and the shares with 0, 1 and 2 bonds."""
