@@ -23,7 +23,7 @@ _ROUNDING = 135  # of ln c in a sum over some hundred species, in units of the l
 # Steps c ← c + ω(Is − c). For like sites the Jacobian has its eigenvalues in [1, 2], so with 1/ω at Chebyshev points of
 # that interval each step gains a factor of six, at a fraction of the cost of Newton's.
 _POINTS = 1.5 + 0.5 * np.cos(np.pi * (np.array([4, 1, 8, 3, 6, 0, 9, 2, 7, 5]) + 0.5) / 10)
-_RELAXATION = 2 * [(float(1 / point), np.array(1 - 1 / point)) for point in _POINTS]
+_RELAXATION = [(float(1 / point), np.array(1 - 1 / point)) for point in _POINTS]
 _ONE = np.array(1.0)  # numpy is quicker with an array than with a float
 
 
@@ -68,6 +68,8 @@ class Sites:
     Everything follows from the odds y_k = (cᵏ/k!)/S_{k−1} that a site of k bonds is full, which unlike S do not
     overflow: y₁ = c, y_k = (c/k) y_{k−1}/(1 + y_{k−1}), and u = 1/(1 + y_m).
     """
+
+    rounds = 2  # of the relaxation, which then has every digit
 
     def __init__(self, bonds: ArrayLike) -> None:
         self.bonds = np.asarray(bonds)
@@ -115,7 +117,7 @@ class Sites:
         # Two steps that are safe at any distance: a whole one gives c its shape, and a geometric mean its scale.
         c = np.matvec(weighted, self._room(total / np.sqrt(1 + total * self._per_bond))) + _FLOOR
         c = np.sqrt(c) * np.sqrt(np.matvec(weighted, self._room(c)) + _FLOOR)
-        for rate, rest in _RELAXATION:
+        for rate, rest in self.rounds * _RELAXATION:
             target = np.matvec(weighted, self._room(c, rate))
             c *= rest
             c += target
@@ -157,6 +159,8 @@ class CooperativeSite(Sites):
 
     γ broadcasts against the densities. u rises before it falls, so the elasticity may be down to −0.7.
     """
+
+    rounds = 3  # since that slows the relaxation; a third round was measured to cost less than a step of Newton's
 
     def __init__(self, gamma: Array) -> None:
         super().__init__([[2]])
