@@ -154,7 +154,7 @@ class Truncated(Continuous):
         lower, upper = self.bounds
         peak = np.clip(1, lower, upper)
         around_peak = peak + self.width * np.outer([-1, 1], np.geomspace(1e-6, 30, 400)).ravel()  # however narrow it is
-        sizes = np.array(sorted({*np.linspace(lower, upper, 4001).tolist(), *around_peak.clip(lower, upper), peak}))
+        sizes = np.sort(np.concatenate([np.linspace(lower, upper, 4001), around_peak.clip(lower, upper), [peak]]))
         ln_shape = self.ln_shape(sizes)
         kept = np.flatnonzero(ln_shape + ln_enrichment(sizes) > ln_shape.max() - 36)
         return replace(self, window=(sizes[max(kept[0] - 2, 0)], sizes[min(kept[-1] + 2, len(sizes) - 1)]))
