@@ -28,9 +28,9 @@ from etptcf_cli.output.points import Points
 from etptcf_cli.output.result import Row
 from etptcf_cli.output.screen import TEMPERATURE_COLUMNS, Item
 from etptcf_cli.output.tables import Json
-from etptcf_cli.phases.binodal import trace_binodal
+from etptcf_cli.phases.binodal import is_too_dense, trace_binodal
 from etptcf_cli.phases.critical import find_critical_points
-from etptcf_cli.phases.equilibrium import Kind
+from etptcf_cli.phases.equilibrium import Equilibrium, Kind
 from etptcf_cli.phases.isotherms import highest_split
 
 
@@ -189,7 +189,22 @@ class Binodals(OverRange[BinodalResult]):
         curves = [
             trace_binodal(discretisation, rho, *self.span, self.fluid.report, self.watch) for rho in self.densities
         ]
-        return SolvedCurves(discretisation, {"binodal": tuple(curves)})
+        left_out = {point for curve in curves for point in curve if is_too_dense(discretisation, point)}
+        warnings = tuple(self._on_left_out([point.temperature for point in left_out]))
+        left_out -= {point for point in left_out if point.temperature in self.fluid.report}
+        kept = tuple(tuple(point for point in curve if point not in left_out) for curve in curves)
+        return SolvedCurves(discretisation, {"binodal": kept}, warnings=warnings)
+
+    def _on_left_out(self, temperatures: Sequence[float]) -> Iterator[str]:
+        if temperatures:
+            yield (
+                f"The binodal has a phase denser than numerics.max_packing at {self.fluid.spoken(max(temperatures))}. "
+                "The theory knows no solids, so such points are out of scope, and are left out of the curve."
+            )
+
+    def refine(self, points: Sequence[Equilibrium], coarse: Discretisation, fine: Discretisation) -> list[Equilibrium]:
+        """A `report` point is a flash, whose phases may be of any density."""
+        return super().refine(points, coarse.with_room, fine.with_room)
 
     def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> BinodalResult:
         by_density = [tuple(point.by_density() for point in curve) for curve in solved.curves.get("binodal", ())]
@@ -203,7 +218,7 @@ class Binodals(OverRange[BinodalResult]):
                 solved.discretisation, points[np.lexsort((points.temperature, points.branch))]
             ),
             warnings=tuple(remarks.on_report(self.fluid)),
-            notes=() if split.any() else self.nothing_found("transition at this density", shared),
+            notes=() if split.any() or solved.warnings else self.nothing_found("transition at this density", shared),
             **shared,
         )
 

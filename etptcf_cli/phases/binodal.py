@@ -73,6 +73,10 @@ def _onset(mixture: Mixture, hot: Equilibrium, cold: Equilibrium) -> Equilibrium
     return None
 
 
+def is_too_dense(mixture: Mixture, point: Equilibrium) -> bool:
+    return bool(mixture.packing(point.ln_rho).max() > mixture.max_packing)
+
+
 def trace_binodal(
     mixture: Mixture,
     density: float,
@@ -89,11 +93,13 @@ def trace_binodal(
             yield point
 
     def fill(hot: Equilibrium, cold: Equilibrium) -> Iterator[Equilibrium]:
-        """The points strictly between two others, from hot to cold."""
+        """The points strictly between two others, from hot to cold. None is sought past the packing limit."""
+        if is_too_dense(mixture, hot) and is_too_dense(mixture, cold):
+            return
         width, difference = np.log(hot.temperature / cold.temperature), len(hot.ln_rho) - len(cold.ln_rho)
         if not difference and (width < 1e-4 or _change(mixture, hot, cold) < 1):
             return
-        if abs(difference) == 1 and (onset := _onset(mixture, hot, cold)):
+        if abs(difference) == 1 and (onset := _onset(mixture.with_room, hot, cold)):
             if difference > 0:
                 yield from (*fill(hot, onset), onset)
             else:

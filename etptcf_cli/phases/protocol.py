@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -83,7 +83,7 @@ class Mixture:
         return (1 + max(self.max_packing, 0.55)) / 2
 
     @cached_property
-    def with_room(self) -> "Mixture":
+    def with_room(self) -> Self:
         """For a flash, which must follow a phase wherever it goes. In a very deep well the theory packs past 0.95."""
         return replace(self, max_packing=0.998)
 

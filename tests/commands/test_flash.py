@@ -97,6 +97,22 @@ def test_curves_end_at_the_packing_limit():
     assert "out of scope" in binodal.warnings[0]
 
 
+def test_a_binodal_in_a_deep_well_is_solved_however_dense_its_liquid_gets():
+    well = {"attraction": etptcf.Attraction(depth=1, range=0.3)}
+    bare = etptcf.Distribution(kind="monodisperse", dipole_factor=0)
+    result = etptcf.binodal(bare, Temperature(min=0.05, max=0.8, report=[0.05]), Binodal(density=0.2), **well)
+    flash = etptcf.flash(bare, State(temperature=0.05, density=0.2), **well).points
+    assert flash.packing_fraction.max() > 0.8
+    assert_allclose(result.points.density, flash.density, rtol=1e-8)
+    assert len(result.transitions) == 1
+    assert 0.53 < result.curve.packing_fraction.max() <= 0.55
+    assert "left out of the curve" in result.warnings[0]
+    cold = etptcf.binodal(bare, Temperature(min=0.05, max=0.06), Binodal(density=0.2), **well)
+    assert (cold.complete, len(cold.curve)) == (True, 0)
+    assert "No transition" not in " ".join(cold.notes)
+    assert cold.plot().axes
+
+
 def test_with_no_critical_point_a_density_is_asked_for():
     with pytest.raises(etptcf.InputError, match="Give a number"):
         etptcf.binodal(beta(0.7))
