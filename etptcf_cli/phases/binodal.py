@@ -4,7 +4,8 @@ At a fixed density the stable state is a function of temperature, so there is no
 which lets any number of phases come and go; where one does, that point is solved too.
 """
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -21,6 +22,7 @@ from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.stability import are_stable
 
 _PACKING_STEP, _LN_PACKING_STEP = 0.008, 0.7  # between two points, on a linear and on a logarithmic axis
+_SHORTEST_LINE, _SAME_TEMPERATURE = 1e-4, 1e-9  # in ln T: under a pixel; and too near to part two transitions
 _CRITICAL_DENSITY = 2e-5  # a parent this close to the critical density starts its binodal at the critical point
 
 
@@ -52,6 +54,8 @@ def _critical_point_near(mixture: Mixture, split: Equilibrium) -> Equilibrium | 
 def _onset(mixture: Mixture, hot: Equilibrium, cold: Equilibrium) -> Equilibrium | None:
     """The point between two others at which the one phase that they differ by has no volume."""
     fewer, more = sorted((hot, cold), key=lambda point: len(point.ln_rho))
+    if len(more.ln_rho) != len(fewer.ln_rho) + 1:
+        return None
     guesses = [(more.temperature, more.ln_rho[phase]) for phase in np.argsort(more.volume_fractions)]
     if critical := _critical_point_near(mixture, more):
         offset = np.log(more.density / critical.density)
@@ -77,6 +81,26 @@ def is_too_dense(mixture: Mixture, point: Equilibrium) -> bool:
     return bool(mixture.packing(point.ln_rho).max() > mixture.max_packing)
 
 
+def _width(hot: Equilibrium, cold: Equilibrium) -> float:
+    return math.log(hot.temperature / cold.temperature)
+
+
+def _is_open(mixture: Mixture, hot: Equilibrium, cold: Equilibrium) -> bool:
+    """Whether a point is needed between two others. None is sought past the packing limit."""
+    if is_too_dense(mixture, hot) and is_too_dense(mixture, cold):
+        return False
+    if len(hot.ln_rho) != len(cold.ln_rho):
+        return True
+    return _width(hot, cold) > _SHORTEST_LINE and _change(mixture, hot, cold) >= 1
+
+
+def _middle(hot: Equilibrium, cold: Equilibrium) -> tuple[float, Equilibrium | None]:
+    """The temperature to flash between two points, and the one to start from."""
+    weight = 0.25 if hot.kind is Kind.CRITICAL else 0.5  # from there the phases part as a square root
+    near = max((end for end in (cold, hot) if not end.kind), key=lambda end: len(end.ln_rho), default=None)
+    return hot.temperature + weight * (cold.temperature - hot.temperature), near
+
+
 def trace_binodal(
     mixture: Mixture,
     density: float,
@@ -87,29 +111,21 @@ def trace_binodal(
 ) -> Curve:
     """The stable state of one parent density from hot to cold, with points exactly at the `report` temperatures."""
 
-    def flashed(temperatures: Iterable[float], near: Equilibrium | None) -> Iterator[Equilibrium]:
-        for point in flash_all(mixture, [start_near(mixture, at, density, near) for at in temperatures]):
+    def flashed(wanted: Sequence[tuple[float, Equilibrium | None]]) -> list[Equilibrium]:
+        points = flash_all(mixture, [start_near(mixture, temperature, density, near) for temperature, near in wanted])
+        for point in points:
             watch(Step("binodal", require(point), abs(point.temperature - hottest), tested=True))
-            yield point
+        return points
 
-    def fill(hot: Equilibrium, cold: Equilibrium) -> Iterator[Equilibrium]:
-        """The points strictly between two others, from hot to cold. None is sought past the packing limit."""
-        if is_too_dense(mixture, hot) and is_too_dense(mixture, cold):
-            return
-        width, difference = np.log(hot.temperature / cold.temperature), len(hot.ln_rho) - len(cold.ln_rho)
-        if not difference and (width < 1e-4 or _change(mixture, hot, cold) < 1):
-            return
-        if abs(difference) == 1 and (onset := _onset(mixture.with_room, hot, cold)):
-            if difference > 0:
-                yield from (*fill(hot, onset), onset)
-            else:
-                yield from (onset, *fill(onset, cold))
-        elif width > 1e-9:
-            # Near a critical point the phases part as the square root of the distance from it.
-            weight = 0.25 if hot.kind is Kind.CRITICAL else 0.5
-            near = max((end for end in (cold, hot) if not end.kind), key=lambda end: len(end.ln_rho), default=None)
-            (middle,) = flashed([hot.temperature + weight * (cold.temperature - hot.temperature)], near)
-            yield from (*fill(hot, middle), middle, *fill(middle, cold))
-
-    points = list(flashed(isotherms.spread(coldest, hottest, 1.02, report)[::-1].tolist(), None))
-    return (points[0], *(point for hot, cold in pairwise(points) for point in (*fill(hot, cold), cold)))
+    curve = flashed([(each, None) for each in isotherms.spread(coldest, hottest, 1.02, report)[::-1].tolist()])
+    gaps = list(pairwise(curve))
+    while gaps := [gap for gap in gaps if _is_open(mixture, *gap)]:
+        onsets = {gap: onset for gap in gaps if (onset := _onset(mixture.with_room, *gap))}
+        others = [gap for gap in gaps if gap not in onsets and _width(*gap) > _SAME_TEMPERATURE]
+        middles = dict(zip(others, flashed([_middle(*gap) for gap in others]), strict=True))
+        gaps = []
+        for (hot, cold), point in (onsets | middles).items():
+            curve.insert(curve.index(cold), point)
+            sides = (hot, point), (point, cold)
+            gaps += [(a, b) for a, b in sides if (hot, cold) in middles or len(a.ln_rho) == len(b.ln_rho)]
+    return tuple(curve)
