@@ -235,6 +235,14 @@ def test_a_small_first_change_with_the_cut_does_not_end_the_search():
     assert result.states.separated_share[0] == pytest.approx(0.9079, rel=1e-3)
 
 
+def test_two_cuts_on_either_side_of_a_peak_of_the_share_do_not_end_the_search():
+    """They agree on 4.01 %. Its largest sizes go back into the supernatant, which the furthest cuts show."""
+    sample = etptcf.Distribution(kind="lognormal", width=0.29), State(temperature_k=271, volume_fraction=0.0959)
+    material = etptcf.Material(name="cobalt ferrite", mean_diameter_nm=14.2, shell_thickness_nm=1.02)
+    result = etptcf.separation(*sample, separation=ALONE, material=material)
+    assert result.states.separated_share[0] == pytest.approx(0.03935, rel=1e-3)
+
+
 def test_nothing_at_the_nearer_cuts_is_no_answer_while_much_lies_past_them():
     """At 16.5 % by volume, only sizes with a coupling above 48 leave the fluid. At 16 % smaller ones do too."""
     sizes = etptcf.Distribution(kind="lognormal", width=0.35)

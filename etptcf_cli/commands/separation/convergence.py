@@ -55,10 +55,19 @@ class Converged(NamedTuple):
         return Converged(solver, solved, self.node_error, self.earlier and self.earlier.part(rows))
 
     @property
+    def tail_separated(self) -> Array:
+        """The part of the material past the cut that is in the sediment."""
+        past_cut = [each.past_cut for each in self.solver.phase_shares(self.solved)]
+        return np.array(past_cut) / (self.solver.cut.tail_share + 1e-300)
+
+    @property
     def cut_changes(self) -> Array:
+        """Two cuts on either side of a peak may give one share. But their tails differ in where they go."""
         if not self.earlier:
             return np.zeros(len(self.solved.points))
-        changes = [share_change(*pair) for pair in zip(self.earlier.shares, self.shares, strict=True)]
+        of_tail = self.earlier.solver.cut.tail_share * np.abs(self.tail_separated - self.earlier.tail_separated)
+        rows = zip(self.shares, self.earlier.shares, of_tail, strict=True)
+        changes = [share_change(np.array([old, new + moved]), new) for new, old, moved in rows]
         return np.where(self.earlier.is_solved & self.is_solved & ~self.solver.is_all(self.solved), changes, 0)
 
     @property
