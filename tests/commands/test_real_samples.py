@@ -243,6 +243,17 @@ def test_two_cuts_on_either_side_of_a_peak_of_the_share_do_not_end_the_search():
     assert result.states.separated_share[0] == pytest.approx(0.03935, rel=1e-3)
 
 
+def test_a_threshold_is_not_lost_to_a_speck_of_the_last_giants():
+    """Sizes that hold 1e-11 of the material would form a phase that gains less than rounding."""
+    sample = etptcf.Distribution(kind="schulz", width=0.309), State(temperature_k=301, volume_fraction=0.128)
+    material = etptcf.Material(name="maghemite", mean_diameter_nm=9.66, shell_thickness_nm=2.96)
+    forces = {"material": material, "attraction": Attraction(depth_k=229, range_nm=6.58)}
+    states = etptcf.separation(*sample, field=Field(strength_mt=10.3), **forces).states
+    strongest = etptcf.separation(*sample, separation=ALONE, field=Field(strength_mt=5000), **forces).states
+    assert states.separated_share[0] == pytest.approx(0.004103, rel=1e-3)
+    assert states.has_threshold[0] == (strongest.separated_share[0] > 0.01)
+
+
 def test_nothing_at_the_nearer_cuts_is_no_answer_while_much_lies_past_them():
     """At 16.5 % by volume, only sizes with a coupling above 48 leave the fluid. At 16 % smaller ones do too."""
     sizes = etptcf.Distribution(kind="lognormal", width=0.35)

@@ -15,6 +15,7 @@ import numpy as np
 from msgspec import structs
 
 from etptcf_cli.calculations.temperature_range import default_range
+from etptcf_cli.commands.separation.tables import TINY_SHARE
 from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.keys import MOST_COUPLING, MOST_NODES, State
 from etptcf_cli.model.field import Ramp
@@ -28,7 +29,7 @@ _FIRST_COUPLING = 32  # at the hottest temperature; a cut there errs by up to 1e
 _FURTHER = 1.5  # the factor on the coupling from one cut to the next
 _ABOVE_MEDIAN = 2  # a cut is at least this factor in coupling above the median particle
 _CHEAP_COUPLING = 100  # a beta parent, or a few species, need no cut below this
-_NEGLIGIBLE = 1e-11  # a tail with less of the material is none
+_NEGLIGIBLE = 1e-11  # a tail with less of the material is none at any tolerance
 _NOTICEABLE = 0.01  # a share of the material
 _LIQUID_KELVIN = 250, 400  # the map of a real sample covers the range in which carriers are liquid
 _TAILS = 1e-5, 1e-7, 1e-9  # of the material, past each cut where the coupling does not set them
@@ -50,8 +51,9 @@ class WholeSample(Fluid):
 
     @cached_property
     def top(self) -> float:
-        """The largest size that is not negligible."""
-        return self.size_with_beyond(_NEGLIGIBLE) if isinstance(self.parent, Truncated) else self.parent.bounds[1]
+        """The largest size that can move a share. Larger ones could form a speck that rounding hides from a flash."""
+        least = max(TINY_SHARE * self.tolerance, _NEGLIGIBLE)
+        return self.size_with_beyond(least) if isinstance(self.parent, Truncated) else self.parent.bounds[1]
 
     def size_with_beyond(self, share: float) -> float:
         """The first size past which there is less than this share of the cores' volume, and of the dipoles."""
