@@ -96,6 +96,7 @@ def test_a_stopped_sweep_leaves_no_worker_and_resumes(kind, folder):
     assert 2 <= sum(entry["reused"] for entry in json.loads(run(*LONG, "-j", 1).stdout)["runs"]) < 8
 
 
+@pytest.mark.slow
 def test_a_killed_worker_costs_no_run(folder):
     with start(*LONG, "--jobs", "2") as process:
         until_done(process, 2)

@@ -54,6 +54,7 @@ def test_an_incomplete_result_never_replaces_a_finished_one(folder):
     assert Path("r.h5").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_moment_leaves_every_named_file_whole(folder):
     arguments, rng = ("critical", "c.toml", "--output", "r.h5"), random.Random(5)
     began = time.monotonic()

@@ -13,6 +13,7 @@ NO_MAP += "[model]\ntheory = 'paper'\n"
 NO_MAP += "[material]\nsaturation_magnetisation_ka_per_m = 480\nmedian_diameter_nm = 10\nshell_thickness_nm = 2\n"
 
 
+@pytest.mark.slow
 def test_the_sample_config_runs_and_is_stored_drawn_and_exported(folder):
     run("init", "--sample")
     quick = "--set", "numerics.tolerance=0.01", "--set", "separation.shares=0.005", "--set=model.theory=paper"

@@ -119,6 +119,7 @@ def test_a_share_that_falls_again_in_a_strong_field_has_its_first_threshold():
     assert again.states.separated_share == pytest.approx(0.01, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_the_lines_of_a_map_of_the_field_are_thresholds(tmp_path):
     made = spheres(field=Field(strength=1.5), separation=Separation(axis="field", shares=[0.3]))
     result = etptcf.load(made.save(tmp_path / "map.h5"))

@@ -139,6 +139,7 @@ def test_equal_spheres_cross_by_the_lever_rule_and_jump_on_the_dense_side():
     assert "smaller part of the volume" in " ".join(dense.notes)
 
 
+@pytest.mark.slow
 def test_a_state_that_fails_is_named_and_the_map_kept(monkeypatch):
     def fails_when_cold_and_thin(mixture, splits, trial):
         starts = joined_by(mixture, splits, trial)
@@ -196,6 +197,7 @@ def test_many_states_that_follow_each_other_get_the_shares_that_each_gets_alone(
     assert_allclose(many.states.separated_share[4:], alone.states.separated_share, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_sample_that_separates_wholly_is_not_solved_liquid_by_liquid():
     """Its sediment parts into more liquids with every node that is added: 11 on 33 nodes, and 19 on 73."""
     result = etptcf.separation(

@@ -92,6 +92,7 @@ def test_a_fit_is_never_extrapolated(parent, span, theory, reason, fit_file):
         etptcf.critical(parent, span, model=Theory(fit=str(fit_file), **theory))
 
 
+@pytest.mark.slow
 def test_every_command_runs_on_a_fit_and_they_agree(fit_file):
     model, report = Theory(fit=str(fit_file)), Temperature(report=[0.13, 0.15])
     diagram = etptcf.cloud_shadow(beta(0.2), report, model=model)

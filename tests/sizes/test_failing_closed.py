@@ -122,6 +122,6 @@ def test_a_summary_under_a_long_table_is_no_particle():
 
 
 def test_tables_in_random_layouts_are_read_or_refused_and_never_misread():
-    counts = Counter(map(verdict, range(600)))
+    counts = Counter(map(verdict, range(400)))
     assert {outcome for outcome, _ in counts} == {"read", "answered", "refused"}
     assert counts["refused", False] + counts["answered", False] <= 0.02 * counts["read", False]

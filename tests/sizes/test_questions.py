@@ -94,6 +94,7 @@ def test_the_table_to_paste_works_once_it_is_answered_and_not_before(folder):
     assert run_json("solve-state", "c.toml")["material"]["core_diameter_nm"] == pytest.approx(12)
 
 
+@pytest.mark.slow
 def test_a_very_wide_table_is_described_on_a_screen_or_two(folder):
     values = np.random.default_rng(0).lognormal(2.3, 0.2, (100, 2000))
     np.savetxt("s.csv", values, "%.3f", ",", header=",".join(f"run {i}" for i in range(2000)), comments="")
