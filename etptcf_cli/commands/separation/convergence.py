@@ -95,8 +95,8 @@ class Converged(NamedTuple):
 
     def meets(self, tolerance: float, floor: Array | float = 0) -> bool:
         """A share need not be settled in the cut if it stays below its `floor` with all that error."""
-        matters = self.shares * (1 + self.cut_errors) >= floor
-        return bool(self.cut_errors[matters].max(initial=self.node_error) <= tolerance)
+        errors = self.cut_errors
+        return bool(errors[self.shares * (1 + errors) >= floor].max(initial=self.node_error) <= tolerance)
 
 
 def _at_cut(
