@@ -189,9 +189,9 @@ class Binodals(OverRange[BinodalResult]):
         curves = [
             trace_binodal(discretisation, rho, *self.span, self.fluid.report, self.watch) for rho in self.densities
         ]
-        left_out = {point for curve in curves for point in curve if is_too_dense(discretisation, point)}
-        warnings = tuple(self._on_left_out([point.temperature for point in left_out]))
-        left_out -= {point for point in left_out if point.temperature in self.fluid.report}
+        too_dense = [point for curve in curves for point in curve if is_too_dense(discretisation, point)]
+        warnings = tuple(self._on_left_out([point.temperature for point in too_dense]))
+        left_out = {point for point in too_dense if point.temperature not in self.fluid.report}
         kept = tuple(tuple(point for point in curve if point not in left_out) for curve in curves)
         return SolvedCurves(discretisation, {"binodal": kept}, warnings=warnings)
 
