@@ -60,7 +60,7 @@ def dense_liquids(converged: Converged, most: int) -> list[DenseLiquid]:
     """The first so many states whose supernatant is a liquid, which is told from a gas by the spinodal between them."""
     solver, solved, found = converged.solver, converged.solved, list[DenseLiquid]()
     packings = solver.states[1] * solver.cut.sample.mean_volume
-    for point, own, packing in zip(solved.points, solver.phase_shares(solved), packings, strict=True):
+    for point, own, packing in zip(solved.points, converged.phase_shares, packings, strict=True):
         may_jump = len(found) < most and point.stable and own.share < 1 - _JUMP
         if may_jump and (factor := _deepest_dilution(solved.discretisation, point, own.supernatant)):
             found.append(DenseLiquid(point.temperature, packing, own.share, float(f"{factor * packing:.2g}")))

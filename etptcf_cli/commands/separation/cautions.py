@@ -75,7 +75,7 @@ def on_uncounted_sizes(table: SizeTable, all_solved: bool) -> Iterator[str]:
 
 
 def on_solids(converged: Converged) -> Iterator[str]:
-    if any(each.past_packing > OUT_OF_SCOPE * each.share for each in converged.solver.phase_shares(converged.solved)):
+    if any(each.past_packing > OUT_OF_SCOPE * each.share for each in converged.phase_shares):
         yield (
             "Part of the sediment is denser than numerics.max_packing. The theory knows no solids, so it is out of "
             "scope there."
@@ -93,7 +93,7 @@ def on_counted_particles(converged: Converged) -> Iterator[str]:
             f"solved ones do. {table.on_outliers}"
         )
     sizes, deciding = table.parent.sizes, np.inf
-    for point, of_phases in zip(solved.points, converged.solver.phase_shares(solved), strict=True):
+    for point, of_phases in zip(solved.points, converged.phase_shares, strict=True):
         if table.count and of_phases.share >= TINY_SHARE:
             nodes, weights = solved.discretisation.rule.sizes, table.parent.weights
             each = cut.sample.material(sizes) * separated_fraction(nodes, point, of_phases.supernatant, sizes)

@@ -6,7 +6,8 @@ starts from its neighbour, and goes only to the cut that it needs itself.
 
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import compress
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ import numpy as np
 
 from etptcf_cli.calculations.convergence import SolvedCurves
 from etptcf_cli.commands.separation.cuts import CutSample, WholeSample, cuts_of
-from etptcf_cli.commands.separation.shares import FollowedShares, SharesAtCut, share_change, state_gaps
+from etptcf_cli.commands.separation.shares import FollowedShares, PhaseShares, SharesAtCut, share_change, state_gaps
 from etptcf_cli.commands.separation.tables import FAINTEST, TINY_SHARE
 from etptcf_cli.errors import InputError, SolverError
 from etptcf_cli.numerics.arrays import Array, Index, Mask
@@ -32,16 +33,21 @@ _LEAST_RATIO, _MOST_RATIO = 1 / 3, 2 / 3
 _UNKNOWN_RATIO = 0.8  # after two cuts; all further changes were measured to be up to 3.4 times the first
 
 
-class Converged(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Converged:
     solver: SharesAtCut
     solved: SolvedCurves
     node_error: float
     earlier: "Converged | None" = None
     """The same states at the cut before, unless this one leaves no error."""
 
+    @cached_property
+    def phase_shares(self) -> list[PhaseShares]:
+        return self.solver.phase_shares(self.solved)
+
     @property
     def shares(self) -> Array:
-        return self.solver.shares(self.solved)
+        return np.array([each.share for each in self.phase_shares])
 
     @property
     def is_solved(self) -> Mask:
@@ -57,10 +63,9 @@ class Converged(NamedTuple):
     @property
     def tail_separated(self) -> Array:
         """The part of the material past the cut that is in the sediment."""
-        past_cut = [each.past_cut for each in self.solver.phase_shares(self.solved)]
-        return np.array(past_cut) / (self.solver.cut.tail_share + 1e-300)
+        return np.array([each.past_cut for each in self.phase_shares]) / (self.solver.cut.tail_share + 1e-300)
 
-    @property
+    @cached_property
     def cut_changes(self) -> Array:
         """Two cuts on either side of a peak may give one share. But their tails differ in where they go."""
         if not self.earlier:
@@ -68,7 +73,7 @@ class Converged(NamedTuple):
         of_tail = self.earlier.solver.cut.tail_share * np.abs(self.tail_separated - self.earlier.tail_separated)
         rows = zip(self.shares, self.earlier.shares, of_tail, strict=True)
         changes = [share_change(np.array([old, new + moved]), new) for new, old, moved in rows]
-        return np.where(self.earlier.is_solved & self.is_solved & ~self.solver.is_all(self.solved), changes, 0)
+        return np.where(self.earlier.is_solved & self.is_solved & ~self.solver.is_all(self.shares), changes, 0)
 
     @property
     def cut_errors(self) -> Array:
@@ -91,7 +96,7 @@ class Converged(NamedTuple):
         cut = self.solver.cut
         stands_still = bool(self.earlier) & (self.cut_errors <= cut.tolerance)
         may_yet_separate = (self.shares < TINY_SHARE) & (cut.tail_share > FAINTEST)
-        return self.solver.is_all(self.solved) | (stands_still & ~may_yet_separate)
+        return self.solver.is_all(self.shares) | (stands_still & ~may_yet_separate)
 
     def meets(self, tolerance: float, floor: Array | float = 0) -> bool:
         """A share need not be settled in the cut if it stays below its `floor` with all that error."""

@@ -120,13 +120,13 @@ class SharesAtCut(Flashing):
     def shares(self, solved: SolvedCurves) -> Array:
         return np.array([each.share for each in self.phase_shares(solved)])
 
-    def is_all(self, solved: SolvedCurves) -> Mask:
+    def is_all(self, shares: Array) -> Mask:
         """Where all the material separates, so that neither larger sizes nor more liquids can move the share."""
-        return 1 - self.shares(solved) <= _NOTHING_LEFT * self.tolerance
+        return 1 - shares <= _NOTHING_LEFT * self.tolerance
 
     def needs_every_phase(self, solved: SolvedCurves) -> bool:
         """A deep well parts the sediment into ever more liquids as nodes are added."""
-        return not self.is_all(solved).all()
+        return not self.is_all(self.shares(solved)).all()
 
     def change(self, old: SolvedCurves, new: SolvedCurves) -> float:
         """Of the shares, and of the parent's volume, on which the concentrations rest even where nothing separates."""

@@ -60,7 +60,7 @@ def no_shares(material: MaterialBySize) -> Shares:
 
 def tabulate_shares(converged: Converged, material: MaterialBySize) -> Shares:
     solver, solved = converged.solver, converged.solved
-    discretisation, phase_shares = solved.discretisation, solver.phase_shares(solved)
+    discretisation, phase_shares = solved.discretisation, converged.phase_shares
     phases, species = tabulate(discretisation, [tuple(solved.points)]), solver.cut.species(discretisation.rule)
     is_supernatant = np.arange(phases.density.shape[1]) == np.array([[each.supernatant] for each in phase_shares])
     volumes = phases.volume_fraction[:, None] * np.stack([is_supernatant, ~is_supernatant], 1)  # (state, part, phase)

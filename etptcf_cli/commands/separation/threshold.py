@@ -46,7 +46,7 @@ def _threshold(sample: WholeSample, converged: Converged, row: int) -> Threshold
     (temperature, density), level = (float(each[row]) for each in converged.solver.states), threshold_share(sample)
     ramp, nodes = _ramp(sample, temperature), converged.solved.discretisation
     cut, x = converged.solver.cut.on_ramp(ramp), float(np.log(density * sample.mean_volume))
-    surface, own = Surface(Plan(cut, nodes.nodes, nodes.digits)), converged.solver.phase_shares(converged.solved)
+    surface, own = Surface(Plan(cut, nodes.nodes, nodes.digits)), converged.phase_shares
     at = Position(float(ramp.control(np.array(min(sample.field_strength, ramp.strength)))), x)
     seed = MapState(at, converged.solved.points[row], own[row])
     first, *others = (Position(control, x) for control in np.linspace(*ramp.span, _FIELDS).tolist())
