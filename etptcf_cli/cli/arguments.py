@@ -16,7 +16,7 @@ from etptcf_cli.errors import InputError
 
 ConfigFile: TypeAlias = Annotated[
     Path | None,
-    Argument(metavar="[CONFIG]", help="A TOML config, or a result file to repeat. With --set, none is needed."),
+    Argument(metavar="CONFIG", help="A TOML config, or a result file to repeat. With --set, none is needed."),
 ]
 ResultFile: TypeAlias = Annotated[Path, Argument(metavar="FILE.h5", help="A result file.")]
 Overrides: TypeAlias = Annotated[
@@ -64,7 +64,7 @@ def solving(name: str, is_asked_for: bool) -> Callable[..., None]:
 
 
 def init(
-    path: Annotated[Path, Argument(metavar="[FILE]", help="Where to write it.")] = Path("etptcf.toml"),
+    path: Annotated[Path, Argument(metavar="FILE", help="Where to write it.")] = Path("etptcf.toml"),
     sample: Annotated[bool, Option("--sample", help="Write that of a real sample, in laboratory units.")] = False,
 ) -> None:
     """Write a commented example config.
@@ -136,7 +136,7 @@ def sweep(
 
 
 def plot(
-    files: Annotated[list[Path], Argument(metavar="FILE.h5...", help="A result, or several to overlay.")],
+    files: Annotated[list[Path], Argument(metavar="FILE.h5", help="A result, or several to overlay.")],
     output: Annotated[
         Path | None, Option("--output", "-o", help="A .png, .pdf or .svg file. By default, beside the first.")
     ] = None,

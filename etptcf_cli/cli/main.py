@@ -60,7 +60,9 @@ def run(arguments: list[str]) -> None:
     for name in asked or names:
         handler = OTHER_COMMANDS.get(name) or solving(name, is_asked_for=bool(asked))
         words, _, example = (handler.__doc__ or "").partition("Example: ")
-        app.command(name, help=words, epilog=f"\b\nExample:\n  {example}")(guarded(handler))  # \b keeps the lines
+        app.command(name, help=words.strip(), epilog=f"\b\nExample:\n  {example.strip()}")(
+            guarded(handler)
+        )  # \b keeps the lines
     app(arguments, prog_name="etptcf")
 
 

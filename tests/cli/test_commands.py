@@ -201,6 +201,7 @@ def test_help_groups_every_command_and_gives_it_an_example():
     for name in (*NAMES, *arguments.OTHER_COMMANDS):
         assert f"\n  {name} " in listed
         assert f"Example:\n    etptcf {name} " in run(name, "--help").stdout
+    assert "[OPTIONS] [CONFIG]\n" in run("flash", "--help").stdout
 
 
 @pytest.mark.parametrize(("typed", "offered"), [("cl", "cloud-shadow"), ("flash --pl", "--plot")])
