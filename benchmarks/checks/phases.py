@@ -55,8 +55,9 @@ def separation_faults(result, rng):
         np.vecdot(states.volume_fraction, states.packing_fraction), states.parent_packing_fraction, rtol=1e-3
     ):
         yield "the supernatant and the sediment do not add up to the sample"
-    solver, solved, *_ = converged_shares(sample, sample.temperature_range, sample.states)
-    fine = solver.discretiser.with_nodes(solved.discretisation.nodes + 6, _DIGITS)
+    converged = converged_shares(sample, sample.temperature_range, sample.states)
+    solver = converged.solver
+    fine = solver.discretiser.with_nodes(converged.solved.discretisation.nodes + 6, _DIGITS)
     solver.last_step = 1e-7
     again = solver.search(fine)
     shares = solver.shares(again)
