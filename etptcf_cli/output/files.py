@@ -46,7 +46,7 @@ _HEADERS = (
     "(temperature_k,)?(share,temperature,density,packing_fraction,kind,branch"
     "|temperature,packing_fraction,core,material_share,separated)",
     "claim,computed,holds",
-    r"([a-z]+\.\w+,)+(\w+,)*status,reason,file",
+    r"([a-z]+(\.\w+)+,)+(\w+,)*status,reason,file",
 )
 
 _LOCK_SECONDS = 1.0  # a run holds the lock for one rename, so whoever holds it longer is another program

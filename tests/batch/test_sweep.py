@@ -42,6 +42,18 @@ def test_grids():
             parse_grid([wrong])
 
 
+def test_a_sweep_over_the_range_of_an_input_replaces_its_own_table(folder):
+    arguments = (
+        "sweep",
+        "critical",
+        "c.toml",
+        "--vary",
+        "uncertain.distribution.d_sigma=[0.1,0.3],[0.1,0.4]",
+        "--jobs=1",
+    )
+    assert run_json(*arguments)["csv"] == run_json(*arguments)["csv"]
+
+
 def test_a_failed_run_stops_nothing_and_only_it_runs_again(folder):
     arguments = (
         "sweep",
