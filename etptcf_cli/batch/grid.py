@@ -54,13 +54,19 @@ def _is_plain(value: Any) -> bool:
     return isinstance(value, str) or (isinstance(value, int | float) and abs(value) < 1e300)
 
 
+def _with_inf_as_text(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_with_inf_as_text(entry) for entry in value]
+    return "inf" if value == math.inf else value
+
+
 def _values(key: str, text: str) -> list[Any]:
     wrong = InputError(
         f"--vary {key}={shorten(text)}: write start:stop:count, with a whole count from 1 up, or a list a,b,c."
     )
     if ":" not in text or is_text(key):
         items = re.findall(r'(?:\[[^\]]*\]|"[^"]*"|[^,])+', text)
-        values = ["inf" if item.strip() == "inf" else read_value(key, item) for item in items]
+        values = _with_inf_as_text([read_value(key, item) for item in items])
         if not values or text.strip().endswith(",") or not _is_plain(values):
             raise wrong
         return list({repr(value): value for value in values}.values())

@@ -30,6 +30,9 @@ def test_grids():
     grid = parse_grid(["distribution.d_sigma=0.05:0.5:10", "model.bonds=[1,2],[2,2]", "model.kernel=exact"])
     assert len(grid) == 20
     assert grid.settings(5) == {"distribution.d_sigma": 0.15, "model.bonds": [2, 2], "model.kernel": "exact"}
+    open_ended = parse_grid(["distribution.keep=[0,11],[0,inf]", "distribution.sigma_max=2,inf"])
+    assert open_ended.settings(3) == {"distribution.keep": [0, "inf"], "distribution.sigma_max": "inf"}
+    assert parse_grid(open_ended.arguments()) == open_ended
     for wrong in (
         "model.phi0_deg=1:2",
         "model.phi0_deg=1:2:0",
