@@ -2,6 +2,7 @@
 
     python benchmarks/survey.py [--count 1000] [--first 0] [--jobs 2] [--limit 300] [--log runs/survey-paper.jsonl]
     python benchmarks/survey.py --theory calibrated    (or field, which is that theory in random fields)
+    python benchmarks/survey.py --command binodal    (that command on every problem)
     python benchmarks/survey.py --hard
 
 Seeds that the log holds as right are not run again, so a stopped survey resumes; delete it to start anew.
@@ -37,6 +38,7 @@ _CHECKS = {
     "cloud_shadow": (diagram.faults, diagram.features),
     "flash": (phases.flash_faults, lambda result: phases.features(result.points)),
     "separation": (phases.separation_faults, lambda result: phases.features(result.states)),
+    "binodal": (phases.binodal_faults, lambda result: phases.features(result.curve)),
 }
 
 
@@ -73,12 +75,12 @@ def judge(command, settings, seed=0, limit=0):
     return entry | {"verdict": "wrong" if found else "right", "message": found, "features": features(result)}
 
 
-def examine(seed, limit=0, theory="paper"):
+def examine(seed, limit=0, theory="paper", command=None):
     with tempfile.TemporaryDirectory() as folder:
-        return judge(*random_problem(seed, folder, theory), seed, limit)
+        return judge(*random_problem(seed, folder, theory, command), seed, limit)
 
 
-def _run(seeds, jobs, limit, log, theory):
+def _run(seeds, jobs, limit, log, theory, command):
     """The entry of each seed, from the log or from a new run."""
     logged = (
         [json.loads(line) for line in log.read_text().splitlines(True) if line.endswith("}\n")] if log.exists() else []
@@ -87,7 +89,7 @@ def _run(seeds, jobs, limit, log, theory):
     log.parent.mkdir(parents=True, exist_ok=True)
     with ProcessPoolExecutor(jobs) as pool, log.open("a") as file:
         wanted = [seed for seed in seeds if entries.get(seed, {}).get("verdict") != "right"]
-        for future in as_completed(pool.submit(examine, seed, limit, theory) for seed in wanted):
+        for future in as_completed(pool.submit(examine, seed, limit, theory, command) for seed in wanted):
             entry = future.result()
             entries[entry["seed"]] = entry
             print(json.dumps(entry), file=file, flush=True)
@@ -104,11 +106,13 @@ def main():
     parser.add_argument("--limit", type=float, default=300)
     parser.add_argument("--log", type=Path)
     parser.add_argument("--theory", choices=["paper", "calibrated", "field"], default="paper")
+    parser.add_argument("--command", choices=_CHECKS, help="by default, the seed chooses one of the first three")
     options = parser.parse_args()
     seeds = _HARD if options.hard else range(options.first, options.first + options.count)
-    log = options.log or Path(f"runs/survey-{options.theory}.jsonl")
-    entries = _run(seeds, options.jobs, options.limit, log, options.theory)
-    for command in _CHECKS:
+    name = f"{options.theory}-{options.command}" if options.command else options.theory
+    log = options.log or Path(f"runs/survey-{name}.jsonl")
+    entries = _run(seeds, options.jobs, options.limit, log, options.theory, options.command)
+    for command in sorted({entry["command"] for entry in entries}):
         counts = Counter(
             name for each in entries if each["command"] == command for name in (each["verdict"], *each["features"])
         )

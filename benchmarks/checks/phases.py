@@ -1,4 +1,4 @@
-"""A flash or a separation, against its balance of material and the scan's search for a lower phase."""
+"""A flash, a binodal or a separation, against its balance of material and the scan's search for a lower phase."""
 
 import numpy as np
 
@@ -9,12 +9,14 @@ from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.commands.separation.tables import TINY_SHARE
 from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.output.points import ParentNodes
+from etptcf_cli.phases.equilibrium import Kind
 
 _BALANCE, _POTENTIAL, _BELOW = 1e-7, 1e-5, -1e-6
 # Of the model on which a separation's phases are flashed again. With fewer, the μ of a very cold or dense liquid was
 # measured to be off by more than the scan allows.
 _DIGITS = 16
 _SHARE = 2e-3  # its tolerance, once for each of the two results that are compared
+_BINODAL_POINTS = 5  # checked at random among a curve's hundreds, beside its transitions
 
 
 def _of_state(scan, points, row):
@@ -48,6 +50,13 @@ def flash_faults(result, rng):
     return _of_points(Fluid(result.job), result.parent, result.points, rng)
 
 
+def binodal_faults(result, rng):
+    """Some points of the curve, and those where a phase appears or vanishes."""
+    is_checked = result.curve.kind != Kind.REGULAR
+    is_checked[rng.permutation(len(is_checked))[:_BINODAL_POINTS]] = True
+    return _of_points(Fluid(result.job), result.parent, result.curve[is_checked], rng)
+
+
 def separation_faults(result, rng):
     """It keeps no single phases. So its states are flashed again, on more nodes and digits, and those are checked."""
     sample, states = WholeSample(result.job), result.states
@@ -71,5 +80,5 @@ def separation_faults(result, rng):
 
 
 def features(table):
-    most = table.phase_count.max()
+    most = table.phase_count.max(initial=1)
     return [] if most < 2 else ["two phases at the most" if most == 2 else "three phases or more"]

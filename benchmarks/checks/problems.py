@@ -48,9 +48,10 @@ def _dipoles(rng, keys, has_attraction):
     return {"dipole_factor": 0} if has_attraction and rng.random() < 0.5 else {"dipole_exponent": rng.uniform(0, 4)}
 
 
-def random_problem(seed, folder, theory="paper"):
+def random_problem(seed, folder, theory="paper", command=None):
     """The name of a function of the API, and its keyword arguments. A `theory` of "field" is the calibrated one."""
-    rng, kind, command = np.random.default_rng(seed), KINDS[seed % len(KINDS)], COMMANDS[seed % len(COMMANDS)]
+    rng, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
+    command = command or COMMANDS[seed % len(COMMANDS)]
     keys = _sizes(rng, kind, folder)
     bonds = tuple(rng.integers(1, 5, 2).tolist()) if rng.random() < 0.25 else (2, 2)
     settings = {"model": etptcf.Theory(phi0_deg=rng.uniform(5, 40), bonds=bonds)}
@@ -73,7 +74,11 @@ def random_problem(seed, folder, theory="paper"):
         settings["temperature"] = etptcf.Temperature(min=coldest, max=coldest * rng.uniform(1.3, 2.6))
     else:
         packings = [10 ** rng.uniform(-6, -2), rng.uniform(0.01, 0.15), rng.uniform(0.15, 0.45)]
-        settings["state"] = etptcf.State(temperature=coldest, volume_fraction=packings)
+        if command == "binodal":
+            settings["temperature"] = etptcf.Temperature(min=coldest, max=coldest * rng.uniform(1.3, 2.6))
+            settings["binodal"] = etptcf.Binodal(volume_fraction=rng.choice(packings))
+        else:
+            settings["state"] = etptcf.State(temperature=coldest, volume_fraction=packings)
     if theory == "field":  # from a field that hardly turns the mean particle to one that saturates all
         settings["field"] = etptcf.Field(strength=coldest * 10 ** (rng.uniform(-1.5, 2) if seed % 10 else 5))
     if command == "separation" and "width" in keys:
