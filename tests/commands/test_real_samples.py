@@ -325,12 +325,3 @@ def test_a_threshold_that_rests_on_the_last_cut_gets_a_warning():
     )
     result = etptcf.separation(sizes, state, field=Field(strength=0.398), confirm=confirm, **sample)
     assert any("the share at a threshold field still changed" in each for each in result.warnings)
-
-
-def test_a_share_of_zero_stands_only_once_under_a_millionth_lies_past_the_cut():
-    """A tenth of the tolerance gives the same."""
-    material = etptcf.Material(name="cobalt ferrite", mean_diameter_nm=9.61, shell_thickness_nm=1.98)
-    sizes, state = etptcf.Distribution(kind="schulz", width=0.328), State(temperature_k=288, volume_fraction=0.0151)
-    forces = {"attraction": Attraction(depth_k=74.4, range_nm=1.72), "field": Field(strength_mt=2.13)}
-    result = etptcf.separation(sizes, state, material=material, separation=ALONE, **forces)
-    assert result.states.separated_share[0] == pytest.approx(1.683e-6, rel=2e-3)

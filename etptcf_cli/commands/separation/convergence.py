@@ -16,7 +16,7 @@ import numpy as np
 from etptcf_cli.calculations.convergence import SolvedCurves
 from etptcf_cli.commands.separation.cuts import CutSample, WholeSample, cuts_of
 from etptcf_cli.commands.separation.shares import FollowedShares, PhaseShares, SharesAtCut, share_change, state_gaps
-from etptcf_cli.commands.separation.tables import TINY_SHARE
+from etptcf_cli.commands.separation.tables import FAINTEST, TINY_SHARE
 from etptcf_cli.errors import InputError, SolverError
 from etptcf_cli.numerics.arrays import Array, Index, Mask
 from etptcf_cli.phases.equilibrium import Equilibrium
@@ -92,10 +92,14 @@ class Converged:
 
     @property
     def needs_no_further_cut(self) -> Mask:
-        """Larger sizes may separate where none up to the cut does. So a share of 0 may be off by the whole tail."""
+        """Larger sizes may separate where none up to the cut does. So a share of 0 may be off by the whole tail.
+
+        A tail fainter than a map shows is left to `unchecked_share`. Pursuing it takes an ordinary stable ferrofluid to
+        the limit of the coupling, for a millionth of its material that the theory does not describe.
+        """
         cut = self.solver.cut
         stands_still = bool(self.earlier) & (self.cut_errors <= cut.tolerance)
-        may_yet_separate = (self.shares < TINY_SHARE) & (cut.tail_share > TINY_SHARE)
+        may_yet_separate = (self.shares < TINY_SHARE) & (cut.tail_share > FAINTEST)
         return self.solver.is_all(self.shares) | (stands_still & ~may_yet_separate)
 
     def meets(self, tolerance: float, floor: Array | float = 0) -> bool:

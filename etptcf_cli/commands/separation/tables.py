@@ -163,7 +163,7 @@ QUALITY_LINE, JUMP, CLOUD_CURVE = "quality line", "jump", "cloud curve"
 TINY_SHARE = 1e-6
 """A smaller share needs only this absolute accuracy."""
 FAINTEST = 1e-5
-"""A map shows a smaller share as white."""
+"""A map shows a smaller share as white, and a share of 0 stands once no more than this lies past the cut."""
 
 
 def in_per_cent(share: float) -> str:
