@@ -211,9 +211,9 @@ class Binodals(OverRange[BinodalResult]):
         table = tabulate(solved.discretisation, by_density, given=self.given)
         points = table[np.isin(table.temperature, self.fluid.report) & (table.kind == Kind.REGULAR)]
         split = table.phase_count > 1
-        curve = table[split & (table.packing_fraction.max(axis=1) <= solved.discretisation.max_packing * (1 + 1e-9))]
+        too_dense = np.array([is_too_dense(solved.discretisation, point) for point in solved.points], bool)
         return BinodalResult(
-            curve=curve,
+            curve=table[split & ~too_dense],
             points=with_size_distributions(
                 solved.discretisation, points[np.lexsort((points.temperature, points.branch))]
             ),

@@ -23,6 +23,7 @@ from etptcf_cli.phases.stability import are_stable
 
 _PACKING_STEP, _LN_PACKING_STEP = 0.008, 0.7  # between two points, on a linear and on a logarithmic axis
 _SHORTEST_LINE, _SAME_TEMPERATURE = 1e-4, 1e-9  # in ln T: under a pixel; and too near to part two transitions
+_ROUNDING = 1e-9  # of the packing of a parent that is given right at the limit
 _CRITICAL_DENSITY = 2e-5  # a parent this close to the critical density starts its binodal at the critical point
 
 
@@ -78,7 +79,7 @@ def _onset(mixture: Mixture, hot: Equilibrium, cold: Equilibrium) -> Equilibrium
 
 
 def is_too_dense(mixture: Mixture, point: Equilibrium) -> bool:
-    return bool(mixture.packing(point.ln_rho).max() > mixture.max_packing)
+    return bool(mixture.packing(point.ln_rho).max() > mixture.max_packing * (1 + _ROUNDING))
 
 
 def _width(hot: Equilibrium, cold: Equilibrium) -> float:

@@ -97,6 +97,12 @@ def test_curves_end_at_the_packing_limit():
     assert "out of scope" in binodal.warnings[0]
 
 
+def test_a_parent_right_at_the_packing_limit_is_not_past_it():
+    result = etptcf.binodal(beta(0.05), Temperature(min=0.15, max=0.2), Binodal(volume_fraction=0.55))
+    assert not result.warnings
+    assert "No transition" in result.notes[0]
+
+
 def test_a_binodal_in_a_deep_well_is_solved_however_dense_its_liquid_gets():
     well = {"attraction": etptcf.Attraction(depth=1, range=0.3)}
     bare = etptcf.Distribution(kind="monodisperse", dipole_factor=0)
