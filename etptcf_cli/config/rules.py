@@ -1,7 +1,8 @@
 """Checking the keys of a config against each other, and filling in the defaults that depend on other keys."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any
 
@@ -17,6 +18,7 @@ from etptcf_cli.config.laboratory import (
     material_named,
 )
 from etptcf_cli.config.values import build, canonical, check_key, known_keys
+from etptcf_cli.errors import InputError
 from etptcf_cli.keys import PAPER_ANGLE, PAPER_BONDS, PAPER_SIZES, TOLERANCE, UNCERTAIN, UNIT_ENDINGS
 from etptcf_cli.model.terms import Interaction
 from etptcf_cli.sizes.headings import unit_named
@@ -361,14 +363,24 @@ def _best_guess(values: dict[str, Any], key: str) -> Any:
     return value[0] if isinstance(value, list) and len(value) == 1 else value
 
 
+@contextmanager
+def at_the_ends_of(entry: str) -> Iterator[None]:
+    """A complaint about a value that the config does not seem to hold must say where it is from."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{error} That is at an end of {entry}.") from None
+
+
 def _uncertain(source: Source, values: dict[str, Any], ranges: dict[str, tuple[float, float]]) -> None:
     """A later command line may move a value out of its range, or replace its key. That value is then exact."""
     for entry, (low, high) in ranges.items():
         key = entry.removeprefix(UNCERTAIN)
         best = _best_guess(values, key)
         if isinstance(best, int | float) and low <= best <= high:
-            for end in (low, high):
-                _cuts(source, values | {key: end})
+            with at_the_ends_of(entry):
+                for end in (low, high):
+                    _cuts(source, values | {key: end})
             values[entry] = low, high
             continue
         replacing = {key, *alternatives_to(key), *(["distribution.kind"] if best is None else [])}
@@ -376,7 +388,8 @@ def _uncertain(source: Source, values: dict[str, Any], ranges: dict[str, tuple[f
             continue
         if isinstance(best, int | float):
             raise source.error(entry, f"{key} = {best:g} must lie within {entry} = [{low:g}, {high:g}].")
-        other = "".join(f" It has {each}: give the range of that." for each in alternatives_to(key) & values.keys())
+        given = alternatives_to(key) & values.keys() & source.rank.keys()
+        other = "".join(f" It has {each}: give the range of that." for each in given)
         raise source.error(entry, f"{entry} needs one value of {key} in the config, as its best guess.{other}")
 
 

@@ -171,10 +171,21 @@ def check_key(source: Source, key: str) -> None:
         raise source.error(key, f"unknown key {shorten(key)}. {advice_on_key(own[:200], known_keys())}")
 
 
+def _converted(source: Source, key: str, value: Any) -> Any:
+    kind = known_keys()[key.removeprefix(UNCERTAIN)]
+    try:
+        return _convert(value, kind)
+    except (ValueError, RecursionError):
+        if key in MOST_ENTRIES and isinstance(value, list) and len(value) > 1:
+            _refuse_entry(source, key, value)
+        shown = shorten(f'"{value}"' if isinstance(value, str) else _show(value))
+        hint = f": {DECIMAL_COMMA}" if re.search(r"[\"']\s*[-+]?\d+,\d+\s*[\"']", shown) else ""
+        raise source.error(key, f"{key} = {shown} is not allowed{hint}. It must be {allowed(kind)}.") from None
+
+
 def _ends(source: Source, key: str, value: Any) -> tuple[float, float]:
-    own = key.removeprefix(UNCERTAIN)
     is_pair = isinstance(value, list | tuple) and len(value) == 2
-    ends = [check_value(source, own, end) for end in value] if is_pair else []
+    ends = [_converted(source, key, end) for end in value] if is_pair else []
     if not (ends and all(type(end) in (int, float) and end < math.inf for end in ends) and ends[0] <= ends[1]):
         raise source.error(
             key, f"{key} must be [least, greatest]: two numbers, for a key that holds one, as in [0.2, 0.35]."
@@ -192,16 +203,7 @@ def check_value(source: Source, key: str, value: Any) -> Any:
     limit = MOST_ENTRIES.get(key) or MOST_ENTRIES.get(key.split(".")[0]) or math.inf
     if isinstance(value, list | tuple) and len(value) > limit:
         raise source.error(key, f"{key} has {len(value):,} entries; the limit is {limit:,}.")
-    try:
-        checked = _convert(value, known_keys()[key])
-    except (ValueError, RecursionError):
-        if key in MOST_ENTRIES and isinstance(value, list) and len(value) > 1:
-            _refuse_entry(source, key, value)
-        shown = shorten(f'"{value}"' if isinstance(value, str) else _show(value))
-        hint = f": {DECIMAL_COMMA}" if re.search(r"[\"']\s*[-+]?\d+,\d+\s*[\"']", shown) else ""
-        raise source.error(
-            key, f"{key} = {shown} is not allowed{hint}. It must be {allowed(known_keys()[key])}."
-        ) from None
+    checked = _converted(source, key, value)
     if source.guessed_encoding and isinstance(checked, str) and not checked.isascii() and key not in source.overridden:
         raise source.error(
             key, f"{key} has letters of a legacy code page, which are ambiguous. Save the file as UTF-8."

@@ -59,11 +59,12 @@ def test_which_theory_is_taken(options, theory):
         (["separation.axis=field"], "needs a field above 0"),
         (["uncertain.attraction.depth=[0.3,0.4]"], "must lie within"),
         (["uncertain.attraction.depth=[0.3,0.2]"], "[least, greatest]"),
-        (["uncertain.attraction.depth=[-1,1]"], "not allowed"),
+        (["uncertain.attraction.depth=[-1,1]"], "uncertain.attraction.depth = -1 is not allowed"),
         (["uncertain.attraction.depth_k=[1,2]"], "It has attraction.depth"),
         (["uncertain.attraction.deep=[1,2]"], "unknown key"),
         (["uncertain.distribution.kind=['beta','beta']"], "two numbers"),
         (["uncertain.state.density=[0.1,2]"], "above numerics.max_packing"),
+        (["uncertain.state.density=[0.1,2]"], "at an end of uncertain.state.density"),
     ],
 )
 def test_settings_that_are_refused(folder, settings, words):

@@ -12,6 +12,7 @@ from etptcf_cli.commands.separation.cuts import WholeSample, varied
 from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT, extremes, solve_with_ends, with_range, with_verdicts
 from etptcf_cli.commands.separation.tables import Shares
 from etptcf_cli.commands.separation.tabulate import material_by_size, tabulate_shares
+from etptcf_cli.config.rules import at_the_ends_of
 from etptcf_cli.config.unusual import refuse_unusual
 from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.keys import UNCERTAIN
@@ -22,9 +23,10 @@ from etptcf_cli.output.points import joined
 def check_ends(sample: WholeSample, reads: tuple[str, ...]) -> None:
     """Refuse an end that would be refused as the value itself."""
     for key, ends in (sample.config.uncertain or {}).items():
-        for other in (varied(sample, {key: end}) for end in ends):
-            refuse_unusual(other, reads)
-            other.check_coupling(float(other.states[0].min()), UNCERTAIN + key)
+        with at_the_ends_of(UNCERTAIN + key):
+            for other in (varied(sample, {key: end}) for end in ends):
+                refuse_unusual(other, reads)
+                other.check_coupling(float(other.states[0].min()), "state.temperature")
 
 
 class Varied(NamedTuple):
