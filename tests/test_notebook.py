@@ -78,6 +78,12 @@ def test_a_sweep_keeps_a_refused_run_in_its_place(jobs):
     assert runs[2].result.plot().axes
 
 
+def test_the_legend_of_a_sweep_names_a_key_as_its_axis_would():
+    figure = etptcf.sweep("critical", {"model.phi0_deg": [9, 10], "distribution.d_sigma": [0, 0.1]}).plot()
+    assert figure.axes[0].get_xlabel() == "band angle φ₀ / °"
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == ["spread Dσ = 0", "spread Dσ = 0.1"]
+
+
 def test_a_result_in_laboratory_units_shows_four_digits_and_keeps_all():
     material = Material(saturation_magnetisation_ka_per_m=480, mean_diameter_nm=18.123456, shell_thickness_nm=0)
     result = etptcf.flash(

@@ -16,7 +16,7 @@ from etptcf_cli.numerics.arrays import Array, Index
 from etptcf_cli.output.plots import style
 from etptcf_cli.output.plots.figure import AS_IT_IS, Layout
 from etptcf_cli.output.plots.style import Axes, Figure
-from etptcf_cli.output.units import label_of, shared_scale, stem_of, unit_of
+from etptcf_cli.output.units import label_of, shared_scale, unit_of, words_of
 
 _MOST_LABELS = 14
 _ENDS = "_range_low", "_range_high"
@@ -41,7 +41,7 @@ def _curves(summary: Summary) -> Iterator[tuple[list[str], Index, dict[str, Arra
     pairs = [("temperature_k", "temperature"), ("packing_fraction", "density")] if state.any() else []
     for rows in curves.values():
         words = [
-            f"{stem_of(other).replace('_', ' ')} = {value} {unit_of(other)}".strip()
+            f"{words_of(other)} = {value} {unit_of(other)}".strip()
             for other, value in summary.grid.settings(int(run[rows[0]])).items()
             if other != key
         ]

@@ -15,6 +15,7 @@ _WORDS = {
     "phi0": "band angle φ₀",
     "geometric_sd": "geometric SD",
     "width": "width of the sizes",
+    "name": "material",
 }
 
 
@@ -29,10 +30,15 @@ def stem_of(name: str) -> str:
     return table if table == "field" else f"{table}_{key}" if table in ("attraction", "temperature") else key
 
 
+def words_of(name: str) -> str:
+    stem = stem_of(name)
+    return _WORDS.get(stem, stem.replace("_", " "))
+
+
 def label_of(name: str) -> str:
     """For an axis."""
     stem, unit = stem_of(name), unit_of(name)
-    words, symbol = _WORDS.get(stem, stem.replace("_", " ")), _SYMBOLS.get(stem.rpartition("_")[2], "")
+    words, symbol = words_of(name), _SYMBOLS.get(stem.rpartition("_")[2], "")
     return f"{words} / {unit}" if unit else words if stem in _WORDS else f"{words} {symbol}".strip()
 
 
