@@ -89,9 +89,14 @@ class DipolarAssociation(Term):
         return None
 
     def _unbonded(self, bonding: Bonding) -> Array:
-        """What is left of each particle's ideal-gas pressure. Each bond takes half."""
-        others = (bonding.c[:, 1:] * bonding.u[:, 1:]).sum(axis=1)
-        return 1 - self.bonds[0] / 2 + 0.5 * (bonding.vacancies[:, 0] - others)
+        """What is left of each particle's ideal-gas pressure. Each bond takes half.
+
+        Long chains leave next to nothing, so a site that is nearly full is counted by its vacancies.
+        """
+        bonds = bonding.c * bonding.u
+        is_full = bonding.vacancies < bonds
+        whole = np.vecmat(np.array(self.bonds, float), is_full)
+        return 1 - whole / 2 + 0.5 * np.where(is_full, bonding.vacancies, -bonds).sum(axis=1)
 
     def solve(self, temperature: Array, density: Array) -> Solved:
         volumes, sites = self.bond_volumes(temperature, density), self.sites(temperature)

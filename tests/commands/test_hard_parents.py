@@ -48,6 +48,17 @@ def test_chains_that_cannot_branch_never_split():
     assert not len(result.curve)
 
 
+def test_endless_chains_of_two_single_bonds_keep_the_digits_of_their_pressure():
+    """A thin gas is an ideal one of chains, and each chain has two ends."""
+    model, attraction = Theory(phi0_deg=7.76, bonds=(1, 1)), etptcf.Attraction(depth=0.0156, range=0.14)
+    state = etptcf.solve_state(EQUAL, etptcf.State(temperature=0.008, density=1e-24), model=model).to_json()
+    chains = 1e-24 * (state["bond_fractions_a"][0] + state["bond_fractions_b"][0]) / 2
+    assert chains < 1e-24 * 1e-12
+    assert state["pressure"] == pytest.approx(chains, rel=1e-6, abs=0)
+    span = Temperature(min=0.00814, max=0.0124)
+    assert etptcf.cloud_shadow(EQUAL, span, model=model, attraction=attraction).complete
+
+
 def test_a_spinodal_turns_the_corner_between_two_modes():
     mixture = discretiser("trace_with_two_soft_modes").first()
     found = find_spinodal(mixture, 0.0212, 0.0213)
