@@ -44,7 +44,8 @@ def as_text(cell: Any) -> str:
 def _rows_of(data: bytes, title: str) -> list[list[Any]]:
     from python_calamine import CalamineWorkbook
 
-    return CalamineWorkbook.from_filelike(io.BytesIO(data)).get_sheet_by_name(title).to_python(skip_empty_area=False)
+    sheet = CalamineWorkbook.from_filelike(io.BytesIO(data)).get_sheet_by_name(title, load_merged_cells=False)
+    return sheet.to_python(skip_empty_area=False)
 
 
 class Workbook(ABC):
