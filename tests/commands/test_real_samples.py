@@ -100,6 +100,19 @@ def test_a_field_of_zero_is_none():
     assert at_zero.to_json()["states"][0]["threshold_field"] == 0
 
 
+@pytest.mark.parametrize(
+    ("temperature", "uncertain", "verdict"),
+    [(0.48, {}, "may separate"), (0.55, {}, "stable"), (0.55, {"attraction.depth": (0.2, 0.4)}, "cannot tell")],
+)
+def test_the_verdict_with_no_field_is_that_of_the_run_with_none(temperature, uncertain, verdict):
+    """Nothing separates in any of these, so only the theory's error and the inputs make the difference."""
+    without = spheres(temperature, uncertain=uncertain).states
+    result = spheres(temperature, field=Field(strength=0.1), uncertain=uncertain | {"field.strength": (0.05, 0.2)})
+    assert (without.separated_share[0], without.verdict[0]) == (0, verdict)
+    assert result.states.verdict_with_no_field[0] == verdict
+    assert result.notes[0].startswith(f"{verdict.capitalize()} with no field; ")
+
+
 def test_the_threshold_is_where_the_share_is_reached():
     states = spheres([0.5, 2], field=Field(strength=5)).to_json()["states"]
     assert [state["threshold_field"] for state in states] == [pytest.approx(0.832268, rel=1e-3), None]

@@ -1,23 +1,25 @@
 """The command: the states, and then the map."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from etptcf_cli.calculations import remarks
 from etptcf_cli.calculations.calculation import Answered, Calculation, GridStep, Observer, Stage
 from etptcf_cli.calculations.workers import counting_states
 from etptcf_cli.commands.separation import cautions, words
 from etptcf_cli.commands.separation.blocks import MOST_DILUTED, Block, DenseLiquid, diluted, solve_block
-from etptcf_cli.commands.separation.convergence import seed_of
-from etptcf_cli.commands.separation.cuts import WholeSample, cuts_of
+from etptcf_cli.commands.separation.convergence import Seed, seed_of
+from etptcf_cli.commands.separation.cuts import WholeSample, cuts_of, without_field
 from etptcf_cli.commands.separation.map.maker import MapMaker
-from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT
+from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT, Verdict
 from etptcf_cli.commands.separation.result import SeparationResult
-from etptcf_cli.commands.separation.sensitivity import Varied, check_ends, with_sensitivity
+from etptcf_cli.commands.separation.sensitivity import check_ends, with_sensitivity
 from etptcf_cli.commands.separation.tables import Shares
 from etptcf_cli.commands.separation.tabulate import material_by_size, no_shares, tabulate_lines
 from etptcf_cli.commands.separation.words import state_in_words
@@ -57,7 +59,9 @@ class SeparationCommand(Calculation[SeparationResult]):
         if self.has_sensitivity:
             check_ends(sample, self.reads)
         self._blocks: dict[int, Block] = {}
-        self._with_sensitivity: Varied | None = None
+        self._amended: Shares | None = None
+        """The states of all blocks, with what other inputs add to them."""
+        self._cut_error_of_inputs = 0.0
         self._stage = Stage("")
         self.diluted: list[DenseLiquid] = []
         self.map: MapMaker | None = None
@@ -89,8 +93,8 @@ class SeparationCommand(Calculation[SeparationResult]):
 
     @property
     def shares(self) -> Shares:
-        if self._with_sensitivity:
-            return self._with_sensitivity.states
+        if self._amended:
+            return self._amended
         return joined([block.states for block in self.blocks]) if self._blocks else no_shares(self.material)
 
     def _say(self, words: str = "", states: int = 0) -> None:
@@ -103,22 +107,40 @@ class SeparationCommand(Calculation[SeparationResult]):
         parts: list[Block | MapMaker] = [*self.blocks, *filter(None, [self.map])]
         return max([0.0, *(each.node_error for each in parts)]), max([0.0, *(each.cut_error for each in parts)])
 
-    def _solve_states(self) -> None:
+    def _work(self, sample: WholeSample, seed: Seed | None = None) -> list[Callable[[], Block]]:
         (temperature, density), size = self.states, _COSTLY_BLOCK if self.is_costly else _BLOCK
         parts = [(temperature[i : i + size], density[i : i + size]) for i in range(0, len(density), size)]
+        return [partial(solve_block, sample, self.material, self.has_range, seed, each) for each in parts]
+
+    def _verdicts_with_no_field(self) -> NDArray[np.str_] | None:
+        """They rest on the same ranges as those in the field, so that the two can be compared."""
+        if not self.sample.field_strength:
+            return self.shares.verdict
+        self.tell(Stage("solving the states with no field"))
+        sample = without_field(self.sample)
+        blocks = dict(self.workers.each(self._work(sample)))
+        states = joined([blocks[index].states for index in sorted(blocks)])
+        if sample.config.uncertain and states.solved.all():
+            states = with_sensitivity(sample, states, self.workers).states
+        assert states.verdict is not None
+        return np.where(states.solved, states.verdict, str(Verdict.CANNOT_TELL))
+
+    def _solve_states(self) -> None:
+        count = len(self.states[0])
         self.tell(Stage("solving the states"))
-        are_many = self.is_costly and len(density) > _FEW_STATES and not self.has_range
-        seed = seed_of(self.sample, self.states) if are_many else None
-        work = [partial(solve_block, self.sample, self.material, self.has_range, seed, each) for each in parts]
+        are_many = self.is_costly and count > _FEW_STATES and not self.has_range
+        work = self._work(self.sample, seed_of(self.sample, self.states) if are_many else None)
         for index, block in self.workers.each(work):
             self._blocks[index] = block
             if len(work) > 1:
-                self.tell(GridStep(sum(len(each.states) for each in self._blocks.values()), len(density)))
+                self.tell(GridStep(sum(len(each.states) for each in self._blocks.values()), count))
         liquids = [liquid for block in self.blocks for liquid in block.liquids]
         self.diluted = diluted(self.sample, liquids[:MOST_DILUTED])
         if self.has_sensitivity and self.shares.solved.all():
             self.tell(Stage("solving the ends of the uncertain inputs"))
-            self._with_sensitivity = with_sensitivity(self.sample, self.shares, self.workers)
+            self._amended, self._cut_error_of_inputs = with_sensitivity(self.sample, self.shares, self.workers)
+        if self.has_range and self.sample.config.field:
+            self._amended = replace(self.shares, verdict_with_no_field=self._verdicts_with_no_field())
 
     def _accept(self) -> None:
         tolerance, unsolved = self.sample.tolerance, self.shares[~self.shares.solved]
@@ -147,8 +169,7 @@ class SeparationCommand(Calculation[SeparationResult]):
         map_notes, last_warnings = list[str](), list[str]()
         if shared["complete"]:
             last_warnings += cautions.on_cut(sample, self._errors[1])
-        if self._with_sensitivity:
-            last_warnings += cautions.on_cut_of_other_inputs(sample, self._with_sensitivity.cut_error)
+        last_warnings += cautions.on_cut_of_other_inputs(sample, self._cut_error_of_inputs)
         if maker and share_map and mesh and shared["complete"]:
             map_notes += words.on_map(sample, share_map, self.shares, maker.test)
             last_warnings += cautions.on_gaps(share_map, mesh)

@@ -233,3 +233,9 @@ def varied(sample: WholeSample, values: Mapping[str, float]) -> WholeSample:
         config = structs.replace(config, **{table: structs.replace(getattr(config, table), **{name: value})})
         sizes = None if table == "distribution" or config.distribution.includes_shell else sizes
     return WholeSample(structs.replace(sample.job, config=config, sizes=sizes))
+
+
+def without_field(sample: WholeSample) -> WholeSample:
+    uncertain = {key: ends for key, ends in (sample.config.uncertain or {}).items() if not key.startswith("field.")}
+    config = structs.replace(sample.job.config, field=None, uncertain=uncertain)
+    return WholeSample(structs.replace(sample.job, config=config))

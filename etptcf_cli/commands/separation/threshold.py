@@ -14,7 +14,6 @@ from etptcf_cli.commands.separation.convergence import Converged
 from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.commands.separation.map.crossings import Bracket, Crossings, narrowed, polished, with_extremes
 from etptcf_cli.commands.separation.map.surface import MapState, Plan, Position, Surface
-from etptcf_cli.commands.separation.ranges import unchecked_share, verdict_of
 from etptcf_cli.commands.separation.tables import Shares
 from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.model.field import Ramp
@@ -35,7 +34,6 @@ def _ramp(sample: WholeSample, temperature: float) -> Ramp:
 
 
 class Threshold(NamedTuple):
-    share_with_no_field: float = 0.0
     field: float | None = None
     """None if no field is enough."""
     cut_error: float = 0.0
@@ -59,24 +57,21 @@ def _threshold(sample: WholeSample, converged: Converged, row: int) -> Threshold
     if any(state.position <= reach for state in surface.failed):
         raise NotConvergedError(f"The threshold field at {sample.spoken(temperature)} could not be solved.")
     if not brackets:
-        return Threshold(with_none.share, 0.0 if with_none.share >= level else None)
+        return Threshold(0.0 if with_none.share >= level else None)
     (bracket,) = brackets
     control = (bracket.tried if bracket.is_at_level else bracket.ends)[1].position.temperature
     rough = Crossings(np.array([level]), np.array([control]), np.array([x]))
     found = polished(cut.sample, rough, np.ones(1), cut.size or np.inf)
     field = float(ramp.at(found.temperature)[1][0]) if len(found.level) else None
-    return Threshold(with_none.share, field, found.cut_error)
+    return Threshold(field, found.cut_error)
 
 
 def with_thresholds(sample: WholeSample, converged: Converged, states: Shares) -> tuple[Shares, float]:
     """Also the largest error that the cut leaves a threshold."""
     found = [_threshold(sample, converged, row) if states.solved[row] else Threshold() for row in range(len(states))]
-    shares = np.array([each.share_with_no_field for each in found])
-    most = np.maximum(shares, unchecked_share(sample, states.temperature, 0))
     states = replace(
         states,
         threshold_field=np.array([each.field or 0.0 for each in found]),
         has_threshold=np.array([each.field is not None for each in found]),
-        verdict_with_no_field=np.array([str(verdict_of(*ends)) for ends in zip(shares, most, strict=True)]),
     )
     return states, max(each.cut_error for each in found)

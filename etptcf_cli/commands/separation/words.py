@@ -28,7 +28,6 @@ ALL_BUT = 0.99
 
 _NEAR_A_BOUNDARY = "a phase boundary lies within the theory's error, which is up to 15 % in temperature"
 _UNCHECKED = "in particles that are more strongly coupled than simulation has checked"
-_NO_RANGE = "That is a best guess, with no range."
 _MOSTLY = 0.9  # of the separated material
 _PLAINLY = 0.05  # more than the threshold field by this share of it, which its two digits show
 
@@ -158,12 +157,12 @@ def _on_threshold(sample: WholeSample, state: Shares) -> Iterator[str]:
     share = f"{percent(threshold_share(sample))} %"
     without = f"{state.verdict_with_no_field[0].capitalize()} with no field"
     if not state.has_threshold[0]:
-        yield f"{without}; no field makes {share} separate. {_NO_RANGE}"
+        yield f"{without}; by the best guess, less than {share} separates in any field."
     elif state.threshold_field[0]:
         least = field_in_words(sample, state.threshold_field[0], 2)
-        yield f"{without}; {share} separates from about {least}. {_NO_RANGE}"
+        yield f"{without}; {share} separates from about {least}. That field is a best guess, with no range."
     else:
-        yield f"Over {share} separates even with no field. {_NO_RANGE}"
+        yield f"{without}; by the best guess, over {share} separates even then."
     is_past = state.has_threshold[0] and state.threshold_field[0] * (1 + _PLAINLY) < sample.field_strength
     if is_past and state.separated_share[0] < threshold_share(sample):
         yield "A stronger field lowers the share again."
