@@ -102,6 +102,20 @@ def test_a_diagram_says_how_far_its_temperatures_are_off():
     assert etptcf.critical(EQUAL, span, attraction=Attraction(depth=0.25, range=0.5)).theory_error.endswith("too high.")
 
 
+def test_states_with_no_range_have_no_verdict():
+    """Alone, such a state is one of which one cannot tell. Among many it must not become stable."""
+    many = etptcf.separation(EQUAL, State(temperature=0.17, density=np.linspace(0.09, 0.11, 21).tolist()))
+    assert {state["verdict"] for state in many.to_json()["states"]} == {None}
+    assert many.notes[:2] == (
+        "Taken as exact, the theory says that nothing separates in these 21 states.",
+        "More than 20 states get a range and a verdict only with separation.range = true.",
+    )
+    options = {"model": Theory(phi0_deg=10), "uncertain": {"state.density": (0.09, 0.11)}}
+    unmeasured = etptcf.separation(EQUAL, State(temperature=0.17, density=0.1), **options)
+    assert unmeasured.states.verdict is None
+    assert unmeasured.notes[0] == "Taken as exact, the theory says that nothing separates."
+
+
 def test_more_than_twenty_states_get_a_range_only_when_asked():
     many = State(temperature=0.15, density=np.linspace(0.02, 0.2, 21).tolist())
     assert etptcf.separation(EQUAL, many).states.separated_share_range is None

@@ -112,7 +112,8 @@ def _tabulated(sample: WholeSample, material: MaterialBySize, converged: Converg
         interval, all_solved = with_uncounted_sizes(sample, shares.temperature, shares.parent_packing_fraction, counted)
         shares = replace(shares, interval=interval)
         warnings += cautions.on_uncounted_sizes(table, all_solved)
-    shares = with_verdicts(shares)
+    if ends:
+        shares = with_verdicts(shares)
     if ends and sample.config.field:
         shares, cut_error = with_thresholds(sample, converged, shares)
         warnings += cautions.on_cut_of_a_threshold(cut_error)

@@ -159,4 +159,5 @@ def verdict_of(low: float, high: float) -> Verdict:
 
 
 def with_verdicts(states: Shares) -> Shares:
+    """Only for states whose range covers the theory's error. Without that, a share of 0 would pass for stable."""
     return replace(states, verdict=np.array([str(verdict_of(*ends)) for ends in zip(*extremes(states), strict=True)]))

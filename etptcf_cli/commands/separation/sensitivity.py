@@ -82,4 +82,4 @@ def with_sensitivity(sample: WholeSample, states: Shares, workers: Workers) -> V
         theory_range=states.separated_share_range,
         separated_share_range=np.column_stack([low, high]),
     )
-    return Varied(with_verdicts(spanned), max(each.cut_error for each in solved))
+    return Varied(with_verdicts(spanned) if has_range else spanned, max(each.cut_error for each in solved))

@@ -6,10 +6,10 @@ from typing import SupportsFloat
 
 import numpy as np
 
-from etptcf_cli.calculations.remarks import UNCONFIRMED
+from etptcf_cli.calculations.remarks import UNCONFIRMED, unmeasured_settings
 from etptcf_cli.commands.separation.blocks import DenseLiquid
 from etptcf_cli.commands.separation.cuts import WholeSample
-from etptcf_cli.commands.separation.ranges import Verdict, extremes, is_open, unchecked_share
+from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT, Verdict, extremes, is_open, unchecked_share
 from etptcf_cli.commands.separation.tables import (
     FAINTEST,
     TINY_SHARE,
@@ -23,11 +23,13 @@ from etptcf_cli.commands.separation.tables import (
 )
 from etptcf_cli.commands.separation.threshold import threshold_share
 from etptcf_cli.config.laboratory import KA_PER_M_IN_A_TESLA, ZERO_CELSIUS, concentration_of, given_temperatures
+from etptcf_cli.numerics.arrays import Array
 
 ALL_BUT = 0.99
 
 _NEAR_A_BOUNDARY = "a phase boundary lies within the theory's error, which is up to 15 % in temperature"
 _UNCHECKED = "in particles that are more strongly coupled than simulation has checked"
+_AS_EXACT = "Taken as exact, the theory says that"
 _MOSTLY = 0.9  # of the separated material
 _PLAINLY = 0.05  # more than the threshold field by this share of it, which its two digits show
 
@@ -84,6 +86,14 @@ def amount_in_words(sample: WholeSample, share: float) -> str:
             return f"{'next to none' if share else 'none'} of the {table.count:,} particles that were counted"
         return f"less than a millionth of {material_in_words(sample)}" if share else "nothing"
     return f"{'over 99' if share > ALL_BUT else f'about {percent(share, 2)}'} % of {material_in_words(sample)}"
+
+
+def _amounts_in_words(sample: WholeSample, shares: Array) -> str:
+    least, most = shares.min(), shares.max()
+    if most < TINY_SHARE:
+        return "less than a millionth" if most else "nothing"
+    between = "nearly all" if least > ALL_BUT else f"{in_per_cent(least)} to {percent(most, 2)} %"
+    return f"{between} of {material_in_words(sample)}"
 
 
 def state_in_words(sample: WholeSample, temperature: float, packing: float) -> str:
@@ -174,9 +184,8 @@ def _on_count(state: Shares) -> Iterator[str]:
 
 
 def _on_one_state(sample: WholeSample, state: Shares, material: MaterialBySize) -> Iterator[str]:
-    assert state.verdict is not None
     place = state_in_words(sample, state.temperature[0], state.parent_packing_fraction[0])
-    share, verdict = state.separated_share[0], state.verdict[0]
+    share, verdict = state.separated_share[0], None if state.verdict is None else state.verdict[0]
     if not state.solved[0]:
         yield f"At {place}, the state could not be solved."
         return
@@ -185,10 +194,11 @@ def _on_one_state(sample: WholeSample, state: Shares, material: MaterialBySize) 
     if verdict == Verdict.CANNOT_TELL:
         span = span_in_words(end[0] for end in extremes(state))
         yield f"Cannot tell{here}: anything from {span} may separate, because {_why_open(state)}."
-        yield f"That is at {place}. Taken as exact, the theory says that {amount_in_words(sample, share)} separates."
+        yield f"That is at {place}. {_AS_EXACT} {amount_in_words(sample, share)} separates."
     else:
         hedge = "" if verdict == Verdict.STABLE or share >= TINY_SHARE else "in the theory, "
-        yield f"{verdict.capitalize()}{here}: {hedge}{amount_in_words(sample, share)} separates."
+        opening = f"{verdict.capitalize()}{here}: {hedge}" if verdict else f"{_AS_EXACT} "
+        yield f"{opening}{amount_in_words(sample, share)} separates."
         yield f"That is at {place}."
         yield from _on_range(state)
     yield from _on_inputs(sample, state)
@@ -202,8 +212,7 @@ def _on_one_state(sample: WholeSample, state: Shares, material: MaterialBySize) 
         yield "The supernatant is the smaller part of the volume; the rest is denser."
 
 
-def _on_many_states(states: Shares) -> Iterator[str]:
-    """The table has their numbers."""
+def _on_verdicts(states: Shares) -> Iterator[str]:
     assert states.verdict is not None
     counts = {each: count for each in Verdict if (count := np.count_nonzero(states.verdict == each))}
     if len(counts) == 1:
@@ -215,6 +224,17 @@ def _on_many_states(states: Shares) -> Iterator[str]:
         yield f"Where one cannot tell, that is because {reason}."
     if is_unconfirmed(states) and UNCONFIRMED not in reason:
         yield f"A range starts at 0 where {UNCONFIRMED}."
+
+
+def _on_many_states(sample: WholeSample, states: Shares) -> Iterator[str]:
+    """The table has their numbers."""
+    if states.verdict is not None:
+        yield from _on_verdicts(states)
+    else:
+        amounts = _amounts_in_words(sample, states.separated_share)
+        yield f"{_AS_EXACT} {amounts} separates in these {len(states)} states."
+        if sample.config.separation.range is None and not unmeasured_settings(sample):
+            yield f"More than {MOST_BY_DEFAULT} states get a range and a verdict only with separation.range = true."
     if count := np.count_nonzero(states.volume_fraction[:, 0] < 0.5):
         yield f"In {count} of the states the supernatant is the smaller part of the volume; the rest is denser."
 
@@ -224,7 +244,7 @@ def on_states(sample: WholeSample, states: Shares, material: MaterialBySize) -> 
     if len(states) == 1:
         yield from _on_one_state(sample, states, material)
     elif states.solved.any():
-        yield from _on_many_states(states[states.solved])
+        yield from _on_many_states(sample, states[states.solved])
         yield from _on_inputs(sample, states[states.solved])
         yield from _on_unchecked(sample, states[states.solved])
 
@@ -238,16 +258,13 @@ def on_map(sample: WholeSample, share_map: ShareMap, given: Shares, test: MapTes
     shares = np.append(share_map.separated_share[share_map.converged], given.separated_share[is_inside])
     if not len(shares):
         return
-    least, most = shares.min(), shares.max()
-    between = f"{in_per_cent(least)} to {percent(most, 2)} %"
-    amount = f"{'nearly all' if least > ALL_BUT else between} of {material_in_words(sample)} separates"
-    nothing = "nothing separates" if not most else "less than a millionth separates"
+    most = shares.max()
     span = f"from {temperature_in_words(sample, coldest, 'temperature.min')}"
     span += f" to {temperature_in_words(sample, hottest, 'temperature.max')}"
     if sample.maps_the_field:
         span = f"at {temperature_in_words(sample, coldest)}, from no field to {field_in_words(sample)}"
     span += f" and up to {percent(packing.max())} % by volume"
-    yield f"On the map, {span}, {amount if most >= TINY_SHARE else nothing}."
+    yield f"On the map, {span}, {_amounts_in_words(sample, shares)} separates."
     (unchecked,) = unchecked_share(sample, np.array([coldest]), sample.field_strength)
     if unchecked > max(most, TINY_SHARE):
         yield f"On it, up to {in_per_cent(unchecked)} % is {_UNCHECKED}."
