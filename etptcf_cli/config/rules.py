@@ -354,11 +354,18 @@ def _confirmed(source: Source, values: dict[str, Any]) -> None:
             check_key(source, key)
 
 
+def _in_place_of(values: dict[str, Any], key: str) -> set[str]:
+    """The keys by which the config says the same in another way."""
+    pair = values.keys() & _CONCENTRATIONS
+    return pair if key in _MAGNETISATIONS and len(pair) > 1 else alternatives_to(key) & values.keys()
+
+
 def _best_guess(values: dict[str, Any], key: str) -> Any:
     """The config's own value, which may be that of a named material."""
     table, name = key.split(".")
-    if key not in values and table == "material" and not _is_given(values, key) and (own := build(values).material):
-        return getattr(Laboratory.of(own, 1), name, None)
+    material = build(values).material
+    if table == "material" and material and key not in values and not _in_place_of(values, key):
+        return getattr(Laboratory.of(material, 1), name, None)
     value = values.get(key)
     return value[0] if isinstance(value, list) and len(value) == 1 else value
 
@@ -383,14 +390,16 @@ def _uncertain(source: Source, values: dict[str, Any], ranges: dict[str, tuple[f
                     _cuts(source, values | {key: end})
             values[entry] = low, high
             continue
-        replacing = {key, *alternatives_to(key), *(["distribution.kind"] if best is None else [])}
+        others = _in_place_of(values, key) & source.rank.keys()
+        replacing = {key, *others}
+        if key not in values:
+            replacing.add("distribution.kind" if best is None else "material.name")
         if max(source.rank.get(each, 0) for each in replacing) > source.rank[entry]:
             continue
         if isinstance(best, int | float):
             raise source.error(entry, f"{key} = {best:g} must lie within {entry} = [{low:g}, {high:g}].")
-        given = alternatives_to(key) & values.keys() & source.rank.keys()
-        other = "".join(f" It has {each}: give the range of that." for each in given)
-        raise source.error(entry, f"{entry} needs one value of {key} in the config, as its best guess.{other}")
+        advice = f" It has {' and '.join(sorted(others))} in its place: give the range there." if others else ""
+        raise source.error(entry, f"{entry} needs one value of {key} in the config, as its best guess.{advice}")
 
 
 def resolve(source: Source, layers: Sequence[Layer], values: dict[str, Any]) -> None:

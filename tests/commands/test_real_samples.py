@@ -72,6 +72,24 @@ def test_settings_that_are_refused(folder, settings, words):
     assert words in run("separation", "s.toml", *(f"--set={each}" for each in settings), status=2).stderr
 
 
+def test_the_range_of_a_value_that_other_keys_set_is_never_kept(folder):
+    """The sheet's two numbers give 318 kA/m, and cobalt has 1400. Neither is the 480 that the range was written for."""
+    entry, sheet = "uncertain.material.saturation_magnetisation_ka_per_m", "state.magnetisation_mt"
+    config = f"""{entry} = [380, 480]
+        distribution.kind = "monodisperse"
+        material = {{name = "magnetite", mean_diameter_nm = 10, shell_thickness_nm = 2}}
+        state.temperature_k = 293
+        state.core_volume_fraction = 0.04
+    """
+    (folder / "s.toml").write_text(f"{config}{sheet} = 16")
+    assert f"It has state.core_volume_fraction and {sheet} in" in run("separation", "s.toml", status=2).stderr
+    (folder / "s.toml").write_text(config)
+    for settings in ["material.name=cobalt"], ["state.core_volume_fraction=0.04", f"{sheet}=16"]:
+        answer = run_json("separation", "s.toml", *(f"--set={each}" for each in settings))
+        assert answer["warnings"][0].startswith(f"{entry} is left out")
+        assert answer["states"][0]["sensitivity"] is None
+
+
 def test_a_field_in_tesla_is_refused():
     with pytest.raises(etptcf.InputError, match="in tesla"):
         etptcf.separation(WIDE, ROOM, material=MAGNETITE, field=Field(strength_mt=0.03))
