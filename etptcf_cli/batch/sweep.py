@@ -147,7 +147,8 @@ class Sweep:
         if isinstance(answer, BaseException):
             answer = Answer(3, f"The worker was lost ({describe(answer)}).")
         if job and answer.result:
-            answer = answer._replace(result=replace(answer.result, job=job))
+            warnings = dict.fromkeys([*self.calculation.dropped_settings(job), *answer.result.warnings])
+            answer = answer._replace(result=replace(answer.result, job=job, warnings=tuple(warnings)))
         if job and path and outputs and answer.contents:
             try:
                 path = result_file.store(

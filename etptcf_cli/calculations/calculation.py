@@ -107,6 +107,11 @@ class Calculation(ABC, Generic[R]):
         reasons = {key: cls.why_unused(job.config, key) for key in keys}
         return (f"{key} has no effect here: {reason}." for key, reason in reasons.items() if reason)
 
+    @classmethod
+    def dropped_settings(cls, job: Job) -> Iterator[str]:
+        """A sentence for each key of the config that a later value has ruled out. Each run of a sweep has its own."""
+        yield from ()
+
     def plots(self) -> dict[str, str]:
         """The views that --plot draws, by the endings of their files."""
         return {".png": "auto"}

@@ -90,6 +90,16 @@ def test_the_range_of_a_value_that_other_keys_set_is_never_kept(folder):
         assert answer["states"][0]["sensitivity"] is None
 
 
+@pytest.mark.parametrize("depths", [[0.25, 0.5], [0.5, 0.25]])
+def test_a_sweep_names_the_runs_that_lose_the_range_of_an_input(depths):
+    tables = {"distribution": EQUAL, "attraction": WELL, "state": State(temperature=2, density=0.1)}
+    runs = etptcf.sweep(
+        "separation", {"attraction.depth": depths}, uncertain={"attraction.depth": (0.2, 0.3)}, **tables
+    )
+    assert ["is left out" in "".join(each.result.warnings) for each in runs] == [depth > 0.3 for depth in depths]
+    assert runs.summary.all_warnings()[0].startswith("In 1 of 2 runs: uncertain.attraction.depth is left out")
+
+
 def test_a_field_in_tesla_is_refused():
     with pytest.raises(etptcf.InputError, match="in tesla"):
         etptcf.separation(WIDE, ROOM, material=MAGNETITE, field=Field(strength_mt=0.03))

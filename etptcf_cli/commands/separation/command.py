@@ -1,7 +1,7 @@
 """The command: the states, and then the map."""
 
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, cast
@@ -77,8 +77,7 @@ class SeparationCommand(Calculation[SeparationResult]):
         return super().why_unused(config, key)
 
     @classmethod
-    def unused_settings(cls, job: Job, typed: Collection[str]) -> Iterator[str]:
-        yield from super().unused_settings(job, typed)
+    def dropped_settings(cls, job: Job) -> Iterator[str]:
         for entry in dict.fromkeys(key for layer in job.origin.layers for key in layer if key.startswith(UNCERTAIN)):
             if entry.removeprefix(UNCERTAIN) not in (job.config.uncertain or ()):
                 yield f"{entry} is left out, since it does not hold the value that the command line gave."
