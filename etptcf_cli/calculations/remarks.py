@@ -8,10 +8,12 @@ from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
 from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.config.laboratory import concentration_of
 from etptcf_cli.keys import MOST_COUPLING, PAPER_ANGLE, PAPER_BONDS, Config
+from etptcf_cli.model.calibrated import past_what_was_checked
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array, log_sum_exp, softmax
+from etptcf_cli.numerics.quadrature import Rule
 from etptcf_cli.output.points import KernelDistance, ParentNodes
-from etptcf_cli.parents.continuous import Truncated
+from etptcf_cli.parents.continuous import Continuous, Truncated
 from etptcf_cli.phases.equilibrium import Equilibrium, place
 from etptcf_cli.phases.isotherms import highest_split
 
@@ -31,6 +33,7 @@ _ON_THE_FIELD = "The field is that inside the sample, which is the applied one f
 # Langevin's susceptibility, and by how many per cent the theory's is then under χ_L(1 + χ_L/3 + χ_L²/144).
 _LOW_SUSCEPTIBILITY = (0.8, 1.6, 2.4, 3.2), (3, 8, 17, 22)
 
+_SIZES = 2001  # which were measured to give the share of a lognormal within 1e-4 of itself
 _FEW = 5
 _LIQUID_KELVIN = 200, 500  # from where light hydrocarbons freeze to where oils decompose
 _NOTICEABLE = 0.01  # a share of the material
@@ -58,6 +61,25 @@ def in_a_line(fluid: Fluid, parent: ParentNodes, of_energies: bool = False, on_d
     assert parent.dipole is not None
     is_alone = fluid.forces.are_dipoles_alone(*np.array([parent.sigma, parent.dipole]) @ parent.weight)
     return OF_TEMPERATURES[fluid.theory] + (f"; {UNCONFIRMED}." if is_alone and on_dipoles else ".")
+
+
+def unchecked_share(fluid: Fluid, temperature: Array, field: float) -> Array:
+    """Of the whole sample, with any tail. A range reaches it, whatever its shares are. The paper's theory has none."""
+    if not fluid.forces.is_calibrated:
+        return np.zeros(len(temperature))
+    rule = fluid.fine_rule
+    if isinstance(fluid.parent, Truncated):
+        edges = np.geomspace(rule.sizes[0], rule.sizes[-1], _SIZES)
+        rule = Rule(sizes := np.sqrt(edges[1:] * edges[:-1]), fluid.parent.ln_shape(sizes) + np.log(sizes))
+    material, dipole = softmax(rule.ln_weights) * fluid.material(rule.sizes, rule.factors), fluid.dipoles(rule)
+    distinct, rows = np.unique(temperature, return_inverse=True)
+    coupling = np.outer(1 / distinct, dipole**2 / fluid.core_shell.sigma(rule.sizes) ** 3)
+    past = past_what_was_checked(coupling, np.outer(field / distinct, dipole))
+    if isinstance(fluid.parent, Continuous):  # each size stands for a cell, of which a part may be past
+        parts = np.clip(0.5 + past / (np.abs(np.gradient(past, axis=1)) + 1e-100), 0, 1)
+    else:
+        parts = np.heaviside(past, 0)
+    return np.minimum(parts @ material / material.sum(), 1)[rows]
 
 
 def on_field(config: Config, susceptibilities: Array | None = None) -> Iterator[str]:

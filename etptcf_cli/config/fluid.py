@@ -184,6 +184,12 @@ class Fluid:
     def dipoles(self, rule: Rule) -> Array:
         return self.core_shell.dipole(self.core_shell.sigma(rule.sizes)) * (1 if rule.factors is None else rule.factors)
 
+    def material(self, cores: Array, factors: Array | None = None) -> Array:
+        """The magnetic material in one particle: its dipole, as a magnetometer counts. With none, its core's volume."""
+        if not self.core_shell.factor:
+            return cores**3
+        return cores**self.core_shell.exponent * (1 if factors is None else factors)
+
     def langevin_magnetisation(self, temperature: Array, rule: Rule) -> Array | None:
         """That of these species with no interactions, over its saturation, if the config has a field."""
         if not self.config.field:

@@ -116,12 +116,6 @@ class WholeSample(Fluid):
         bulk.parent = replace(self.parent, bounds=(self.parent.bounds[0], self.size_with_beyond(_NOTICEABLE)))
         return default_range(bulk)
 
-    def material(self, cores: Array, factors: Array | None = None) -> Array:
-        """The magnetic material in one particle: its dipole, as a magnetometer counts. With none, its core's volume."""
-        if not self.core_shell.factor:
-            return cores**3
-        return cores**self.core_shell.exponent * (1 if factors is None else factors)
-
 
 class Species(NamedTuple):
     """What one particle of each species stands for in the whole sample. The last may be the tail's."""

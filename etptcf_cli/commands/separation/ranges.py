@@ -10,20 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etptcf_cli.calculations.remarks import RANGE_FACTORS
+from etptcf_cli.calculations.remarks import RANGE_FACTORS, unchecked_share
 from etptcf_cli.commands.separation.convergence import Converged, attempted_shares, converged_shares
 from etptcf_cli.commands.separation.cuts import WholeSample, cuts_of
 from etptcf_cli.commands.separation.tables import MaterialBySize, Shares
 from etptcf_cli.commands.separation.tabulate import tabulate_shares
-from etptcf_cli.model.calibrated import past_what_was_checked
-from etptcf_cli.numerics.arrays import Array, Mask, softmax
-from etptcf_cli.numerics.quadrature import Rule
-from etptcf_cli.parents.continuous import Continuous, Truncated
+from etptcf_cli.numerics.arrays import Array, Mask
 
 MOST_BY_DEFAULT = 20
 """States that get a range unasked. It takes up to three times as long as the shares alone."""
-
-_SIZES = 2001  # which were measured to give the share of a lognormal within 1e-4 of itself
 
 # Shares of the material: what no magnetometer sees, what it just does, what spoils a fluid, and most of it.
 _UNSEEN, _SEEN, _MUCH, _MOST = 1e-3, 0.01, 0.1, 0.5
@@ -105,25 +100,6 @@ def with_range(sample: WholeSample, states: Shares, ends: list[End]) -> Shares:
     shares = np.array([states.separated_share, np.where(colder.is_solved, colder.share, 1), hotter.share])
     least, most = np.where(is_alone, 0, shares.min(axis=0)), np.maximum(shares.max(axis=0), unchecked)
     return replace(states, separated_share_range=np.column_stack([least, most]))
-
-
-def unchecked_share(sample: WholeSample, temperature: Array, field: float) -> Array:
-    """Of the whole sample, with its tail. A range reaches it, whatever its shares are. The paper's theory has none."""
-    if not sample.forces.is_calibrated:
-        return np.zeros(len(temperature))
-    rule = sample.fine_rule
-    if isinstance(sample.parent, Truncated):
-        edges = np.geomspace(rule.sizes[0], rule.sizes[-1], _SIZES)
-        rule = Rule(sizes := np.sqrt(edges[1:] * edges[:-1]), sample.parent.ln_shape(sizes) + np.log(sizes))
-    material, dipole = softmax(rule.ln_weights) * sample.material(rule.sizes, rule.factors), sample.dipoles(rule)
-    distinct, rows = np.unique(temperature, return_inverse=True)
-    coupling = np.outer(1 / distinct, dipole**2 / sample.core_shell.sigma(rule.sizes) ** 3)
-    past = past_what_was_checked(coupling, np.outer(field / distinct, dipole))
-    if isinstance(sample.parent, Continuous):  # each size stands for a cell, of which a part may be past
-        parts = np.clip(0.5 + past / (np.abs(np.gradient(past, axis=1)) + 1e-100), 0, 1)
-    else:
-        parts = np.heaviside(past, 0)
-    return np.minimum(parts @ material / material.sum(), 1)[rows]
 
 
 class Verdict(StrEnum):
