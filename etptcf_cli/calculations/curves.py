@@ -103,12 +103,9 @@ class CurveCalculation(Calculation[R], Convergence):
         tables: dict[str, Any] = {
             name: on_species(discretisation, table) for name, table in vars(result).items() if isinstance(table, Points)
         }
-        return replace(
-            result,
-            warnings=warnings,
-            notes=(*self.fluid.notes, *(result.notes if complete else ()), *self.on_field()),
-            **tables,
-        )
+        coldest = min((point.temperature for point in self.answer(solved)), default=self.span[0])
+        answers = (*result.notes, *remarks.on_unchecked(self.fluid, coldest)) if complete else ()
+        return replace(result, warnings=warnings, notes=(*self.fluid.notes, *answers, *self.on_field()), **tables)
 
 
 class OverRange(CurveCalculation[R]):

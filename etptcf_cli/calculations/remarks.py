@@ -14,6 +14,7 @@ from etptcf_cli.numerics.arrays import Array, log_sum_exp, softmax
 from etptcf_cli.numerics.quadrature import Rule
 from etptcf_cli.output.points import KernelDistance, ParentNodes
 from etptcf_cli.parents.continuous import Continuous, Truncated
+from etptcf_cli.parents.discrete import Discrete
 from etptcf_cli.phases.equilibrium import Equilibrium, place
 from etptcf_cli.phases.isotherms import highest_split
 
@@ -28,6 +29,7 @@ OF_TEMPERATURES = {
 RANGE_FACTORS = {"paper": (0.8, 1.2), "calibrated": (0.95, 1.15)}
 """The true share lies between the theory's at so many times the temperature."""
 UNCONFIRMED = "simulation has not confirmed separation by dipoles alone"
+UNCHECKED = "in particles that are more strongly coupled than simulation has checked"
 
 _ON_THE_FIELD = "The field is that inside the sample, which is the applied one for a long, thin sample along it."
 # Langevin's susceptibility, and by how many per cent the theory's is then under χ_L(1 + χ_L/3 + χ_L²/144).
@@ -67,7 +69,7 @@ def unchecked_share(fluid: Fluid, temperature: Array, field: float) -> Array:
     """Of the whole sample, with any tail. A range reaches it, whatever its shares are. The paper's theory has none."""
     if not fluid.forces.is_calibrated:
         return np.zeros(len(temperature))
-    rule = fluid.fine_rule
+    rule = Discrete.rule(fluid.parent, 0) if isinstance(fluid.parent, Discrete) else fluid.fine_rule
     if isinstance(fluid.parent, Truncated):
         edges = np.geomspace(rule.sizes[0], rule.sizes[-1], _SIZES)
         rule = Rule(sizes := np.sqrt(edges[1:] * edges[:-1]), fluid.parent.ln_shape(sizes) + np.log(sizes))
@@ -80,6 +82,15 @@ def unchecked_share(fluid: Fluid, temperature: Array, field: float) -> Array:
     else:
         parts = np.heaviside(past, 0)
     return np.minimum(parts @ material / material.sum(), 1)[rows]
+
+
+def on_unchecked(fluid: Fluid, coldest: float) -> Iterator[str]:
+    (share,) = unchecked_share(fluid, np.array([coldest]), fluid.field_strength)
+    if share > _NOTICEABLE:
+        yield (
+            f"At {fluid.spoken(coldest)}, {100 * share:.0f} % of the magnetic material is {UNCHECKED}. "
+            "The theory's error may be larger there."
+        )
 
 
 def on_field(config: Config, susceptibilities: Array | None = None) -> Iterator[str]:

@@ -102,6 +102,18 @@ def test_a_diagram_says_how_far_its_temperatures_are_off():
     assert etptcf.critical(EQUAL, span, attraction=Attraction(depth=0.25, range=0.5)).theory_error.endswith("too high.")
 
 
+@pytest.mark.parametrize("command", [etptcf.flash, etptcf.solve_state])
+def test_every_command_names_the_material_that_simulation_has_not_checked(command):
+    """At T* = 0.2 the couplings are 5 and 8.64. The larger size holds 1.728/2.728 of the dipoles."""
+    parent, well = Distribution(kind="discrete", sigma=[1, 1.2], fraction=[1, 1]), Attraction(depth=0.05, range=0.5)
+
+    def notes(temperature, **options):
+        return " ".join(command(parent, State(temperature=temperature, density=0.1), attraction=well, **options).notes)
+
+    assert "At T* = 0.2, 63 % of the magnetic material is in particles that are more strongly" in notes([0.3, 0.2])
+    assert "checked" not in notes(0.3) + notes(0.2, model=PAPER)
+
+
 def test_states_with_no_range_have_no_verdict():
     """Alone, such a state is one of which one cannot tell. Among many it must not become stable."""
     many = etptcf.separation(EQUAL, State(temperature=0.17, density=np.linspace(0.09, 0.11, 21).tolist()))

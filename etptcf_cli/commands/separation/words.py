@@ -6,7 +6,7 @@ from typing import SupportsFloat
 
 import numpy as np
 
-from etptcf_cli.calculations.remarks import UNCONFIRMED, unchecked_share, unmeasured_settings
+from etptcf_cli.calculations.remarks import UNCHECKED, UNCONFIRMED, unchecked_share, unmeasured_settings
 from etptcf_cli.commands.separation.blocks import DenseLiquid
 from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT, Verdict, extremes, is_open
@@ -28,7 +28,6 @@ from etptcf_cli.numerics.arrays import Array
 ALL_BUT = 0.99
 
 _NEAR_A_BOUNDARY = "a phase boundary lies within the theory's error, which is up to 15 % in temperature"
-_UNCHECKED = "in particles that are more strongly coupled than simulation has checked"
 _AS_EXACT = "Taken as exact, the theory says that"
 _MOSTLY = 0.9  # of the separated material
 _PLAINLY = 0.05  # more than the threshold field by this share of it, which its two digits show
@@ -111,7 +110,7 @@ def _why_open(states: Shares) -> str:
     reasons, unchecked = [], states.unchecked_share
     of_theory = states.separated_share_range if states.share_by_input is None else states.theory_range
     if unchecked is not None and any(map(is_open, states.separated_share, unchecked)):
-        reasons.append(f"much of the material is {_UNCHECKED}")
+        reasons.append(f"much of the material is {UNCHECKED}")
     elif of_theory is not None and any(is_open(*ends) for ends in of_theory):
         reasons.append(UNCONFIRMED if is_unconfirmed(states) else _NEAR_A_BOUNDARY)
     elif states.separated_share_range is not None and any(is_open(*ends) for ends in states.separated_share_range):
@@ -158,7 +157,7 @@ def _on_unchecked(sample: WholeSample, states: Shares) -> Iterator[str]:
     shares = states.unchecked_share[states.unchecked_share > np.maximum(states.separated_share, TINY_SHARE)]
     if len(shares):
         amount = f"{'up to ' if len(states) > 1 else ''}{amount_in_words(sample, shares.max())}"
-        yield f"{amount[0].upper()}{amount[1:]} is {_UNCHECKED}. Those may yet separate."
+        yield f"{amount[0].upper()}{amount[1:]} is {UNCHECKED}. Those may yet separate."
 
 
 def _on_threshold(sample: WholeSample, state: Shares) -> Iterator[str]:
@@ -267,7 +266,7 @@ def on_map(sample: WholeSample, share_map: ShareMap, given: Shares, test: MapTes
     yield f"On the map, {span}, {_amounts_in_words(sample, shares)} separates."
     (unchecked,) = unchecked_share(sample, np.array([coldest]), sample.field_strength)
     if unchecked > max(most, TINY_SHARE):
-        yield f"On it, up to {in_per_cent(unchecked)} % is {_UNCHECKED}."
+        yield f"On it, up to {in_per_cent(unchecked)} % is {UNCHECKED}."
     if test and most >= FAINTEST:
         yield (
             f"At {test.states} states that the map was not made from, the relative error of its share is at most "
