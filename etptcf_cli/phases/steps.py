@@ -72,16 +72,20 @@ def safe_fraction(mixture: Mixture, ln_rho: Array, step: Array) -> Array:
     return 1 / np.maximum(np.maximum(of_packing, of_size), 1)
 
 
+def given_up(shares: Array, step: Array) -> Array:
+    """The part of what a step in ln ρᵢ asks to first order that the falling species do give up, by volume."""
+    falls = np.minimum(step, 0)
+    return (np.vecdot(shares, np.expm1(falls)) - 1e-300) / (np.vecdot(shares, falls) - 1e-300)
+
+
 def change_of_packing(shares: Array, step: Array) -> Array:
     """In ln η, for species with these shares of the volume.
 
     A liquid is stiff, so it is that of first order. But a species that drains gives up no more volume than it has, and
     the others, whose steps would fill all that it was to give up, take less in proportion.
     """
-    falls = np.minimum(step, 0)
-    given_up = np.vecdot(shares, np.expm1(falls)) / np.minimum(np.vecdot(shares, falls), -1e-300)
     change = np.vecdot(shares, step)
-    return np.where(change < 0, np.log1p(np.maximum(given_up * change, _ALL_BUT_ROUNDING)), change)
+    return np.where(change < 0, np.log1p(np.maximum(given_up(shares, step) * change, _ALL_BUT_ROUNDING)), change)
 
 
 def take_step(mixture: Mixture, ln_rho: Array, step: Array) -> Array:

@@ -16,7 +16,7 @@ from etptcf_cli.numerics.arrays import Array, Index, Mask, batches, log_sum_exp,
 from etptcf_cli.numerics.interpolation import hermite_weights
 from etptcf_cli.phases.local_stability import softest
 from etptcf_cli.phases.protocol import Mixture
-from etptcf_cli.phases.steps import MOST_COMPRESSION, change_of_packing
+from etptcf_cli.phases.steps import MOST_COMPRESSION, change_of_packing, given_up
 from etptcf_cli.phases.tangent_planes import Planes
 
 _BELOW_CEILING, _DENSEST_START = 0.98, 0.931  # of the ceiling, and in packing; either leaves a start room to move
@@ -35,6 +35,9 @@ _MIXING = math.log(2)  # a peak that is only this much above its neighbour may g
 _SHALLOW = 0.05  # of the distance, for each particle
 _ISOTHERM_RATIO = 1.15  # between these, the free energy is near enough to linear in 1/T
 _SOFT = 0.2  # a phase with a lower eigenvalue may have another beside it, which is too near for the sample to show
+# The mean change of ln ρᵢ by volume, from a soft phase to each start. Of 106,000 states just inside the boundaries of
+# mixtures of a few sizes, these two lengths missed 6, and the longer alone 20.
+_ALONG_SOFT_MODE = np.array([0.3, -0.3, 1.4, -1.4])
 _DILUTE = 0.01  # a packing fraction below which a gas is ideal but for its chains, whose mode is always soft
 
 
@@ -192,9 +195,10 @@ def _gas(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
 
 
 def _beside_soft_phases(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
-    """On either side of each known phase that is nearly unstable, by a factor of e along its soft mode.
+    """On either side of each known phase that is nearly unstable, along its soft mode.
 
-    If the mode is that of a minority, it is long. What rises then does so in proportion, and stays a minority.
+    The valley there is narrow, and straight in the densities: what rises takes the room of what falls. Lengths are by
+    volume, so that the mode of a mere trace leads to phases that hold much of it.
     """
     is_repeated = np.tril((planes.known[:, :, None] == planes.known[:, None]).all(axis=3), -1).any(axis=2)
     plane, phase = ((mixture.packing(planes.known) > _DILUTE) & ~is_repeated).nonzero()
@@ -204,11 +208,11 @@ def _beside_soft_phases(mixture: Mixture, planes: Planes) -> tuple[Index, Array]
     eigenvalue, mode = softest(np.exp(known), mixture.model.evaluate(planes.temperature[plane], np.exp(known)).hessian)
     plane, known, mode = (each[eigenvalue < _SOFT] for each in (plane, known, mode))
     by_volume, packing = softmax(known + np.log(mixture.volumes)), mixture.packing(known)
-    steps = np.array([mode, -mode]) / np.sqrt(np.vecdot(by_volume, mode**2) + 1e-300)[:, None]
+    steps = np.multiply.outer(_ALONG_SOFT_MODE, mode / (np.vecdot(by_volume, np.abs(mode)) + 1e-300)[:, None])
     densest = np.clip(_densest_start(mixture), packing, packing + MOST_COMPRESSION)
     moved = np.clip(packing * np.exp(change_of_packing(by_volume, steps)), packing - MOST_COMPRESSION, densest)
-    steps = np.log1p((math.e - 1) * np.maximum(steps, 0)) + np.clip(steps, _LN_ABSENT, 0)
-    return np.tile(plane, 2), np.concatenate(_packed(mixture, known + steps, moved))
+    steps = np.log1p(given_up(by_volume, steps)[..., None] * np.maximum(steps, 0)) + np.clip(steps, _LN_ABSENT, 0)
+    return np.tile(plane, len(steps)), np.concatenate(_packed(mixture, known + steps, moved))
 
 
 def spread_of_starts(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:

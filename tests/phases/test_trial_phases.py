@@ -96,6 +96,21 @@ def test_a_liquid_with_a_few_more_giants_is_found():
     assert is_proven_unstable(*calibrated_planes(1.3546, 0.757, 20, 37.77939, distribution=sizes, material=material))
 
 
+@pytest.mark.parametrize(
+    ("sigma", "densities", "temperature", "well"),
+    [
+        ([0.502867, 0.682764, 1.1826, 1.48154], [0.667331, 0.321713, 0.260187, 0.104944], 0.074796, (0.013869, 0.5185)),
+        ([0.500242, 0.579077, 1.07937, 1.71402], [0.792813, 1.08541, 0.586221, 2.63e-8], 0.158738, (0.031301, 0.559)),
+        ([0.504213, 0.748895, 1.144457, 1.699578], [2.46123, 0.231963, 0.0497502, 4.29618e-5], 0.1473992, (0, 1)),
+    ],
+    ids=["off the valley", "far along it", "near along it"],
+)
+def test_a_liquid_in_which_one_size_of_chains_replaces_another_is_found(sigma, densities, temperature, well):
+    tables = {"distribution": Distribution(**discrete(sigma, densities))}
+    tables["attraction"] = Attraction(depth=well[0], range=well[1])
+    assert is_proven_unstable(*calibrated_planes(temperature, sum(densities), len(sigma), 0, **tables))
+
+
 def test_a_liquid_of_the_smallest_is_found_although_far_larger_ones_seem_to_fit_into_it():
     sizes = Distribution(kind="lognormal", width=0.37, sigma_min=0.2, sigma_max=3.02, dipole_exponent=1.097)
     well = Attraction(depth=0.482, range=0.0543)
