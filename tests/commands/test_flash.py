@@ -19,6 +19,15 @@ def assert_lever_rule(result, points):
     assert_allclose(points.volume_fraction.sum(axis=1), 1, rtol=1e-12)
 
 
+def test_a_speck_that_gains_less_than_rounding_is_placed():
+    sizes, densities = [0.5307813, 0.538826, 0.8981039, 1.64634], [3.154027, 0.7107595, 0.6257959, 4.556195e-15]
+    parent = etptcf.Distribution(kind="discrete", sigma=sizes, fraction=densities)
+    state = State(temperature=0.09908576, density=sum(densities))
+    result = etptcf.flash(parent, state, model=etptcf.Theory(theory="calibrated"))
+    assert 1e-14 < result.points.volume_fraction[0, 1] < 1e-12
+    assert_lever_rule(result, result.points)
+
+
 @pytest.mark.parametrize("parent", [beta(0.2), EQUAL, TRACE])
 def test_one_phase_just_outside_the_cloud_curve_and_two_just_inside(parent):
     critical = etptcf.critical(parent, Temperature(min=0.15, max=0.18)).critical_points.temperature[-1]
