@@ -35,8 +35,8 @@ _MIXING = math.log(2)  # a peak that is only this much above its neighbour may g
 _SHALLOW = 0.05  # of the distance, for each particle
 _ISOTHERM_RATIO = 1.15  # between these, the free energy is near enough to linear in 1/T
 _SOFT = 0.2  # a phase with a lower eigenvalue may have another beside it, which is too near for the sample to show
-# The mean change of ln ρᵢ by volume, from a soft phase to each start. Of 106,000 states just inside the boundaries of
-# mixtures of a few sizes, these two lengths missed 6, and the longer alone 20.
+# The mean change of ln ρᵢ by volume, from a soft phase to each start. Just inside the boundaries of mixtures of
+# a few sizes, the longer alone was measured to miss three times as many phases.
 _ALONG_SOFT_MODE = np.array([0.3, -0.3, 1.4, -1.4])
 _DILUTE = 0.01  # a packing fraction below which a gas is ideal but for its chains, whose mode is always soft
 
