@@ -132,10 +132,11 @@ def test_a_field_of_zero_is_none():
     ("temperature", "uncertain", "verdict"),
     [(0.48, {}, "may separate"), (0.55, {}, "stable"), (0.55, {"attraction.depth": (0.2, 0.4)}, "cannot tell")],
 )
-def test_the_verdict_with_no_field_is_that_of_the_run_with_none(temperature, uncertain, verdict):
+@pytest.mark.parametrize("strength", [0, 0.1])
+def test_the_verdict_with_no_field_is_that_of_the_run_with_none(temperature, uncertain, verdict, strength):
     """Nothing separates in any of these, so only the theory's error and the inputs make the difference."""
     without = spheres(temperature, uncertain=uncertain).states
-    result = spheres(temperature, field=Field(strength=0.1), uncertain=uncertain | {"field.strength": (0.05, 0.2)})
+    result = spheres(temperature, field=Field(strength=strength), uncertain=uncertain | {"field.strength": (0, 5)})
     assert (without.separated_share[0], without.verdict[0]) == (0, verdict)
     assert result.states.verdict_with_no_field[0] == verdict
     assert result.notes[0].startswith(f"{verdict.capitalize()} with no field; ")

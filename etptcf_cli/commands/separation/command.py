@@ -111,10 +111,8 @@ class SeparationCommand(Calculation[SeparationResult]):
         parts = [(temperature[i : i + size], density[i : i + size]) for i in range(0, len(density), size)]
         return [partial(solve_block, sample, self.material, self.has_range, seed, each) for each in parts]
 
-    def _verdicts_with_no_field(self) -> NDArray[np.str_] | None:
+    def _verdicts_with_no_field(self) -> NDArray[np.str_]:
         """They rest on the same ranges as those in the field, so that the two can be compared."""
-        if not self.sample.field_strength:
-            return self.shares.verdict
         self.tell(Stage("solving the states with no field"))
         sample = without_field(self.sample)
         blocks = dict(self.workers.each(self._work(sample)))
