@@ -147,9 +147,10 @@ def _flash(mixture: Mixture, starts: dict[int, Equilibrium], tolerance: float, s
             starts |= joined_by(mixture.with_room, splits, np.array([trials[state] for state in splits.state.tolist()]))
         before, points = points, brought_to_rest(mixture, starts, tolerance)
         # Parting a phase is a short cut that may go uphill, and so end nowhere or where the round began.
-        points |= brought_to_rest(mixture, _stuck(starts, before, points), tolerance, may_part=False)
+        stuck = _stuck(starts, before, points)
+        points |= brought_to_rest(mixture, stuck, tolerance, may_part=False)
         # A speck gains less than the rounding of the free energy, but its equations of coexistence keep their digits.
-        points |= coexisting(mixture.with_room, _stuck(starts, before, points))
+        points |= coexisting(mixture.with_room, _stuck(stuck, before, points))
         points |= coexisting(mixture.with_room, {state: each for state, each in passed.items() if not each.stable})
     return stable
 
