@@ -363,8 +363,8 @@ def _in_place_of(values: dict[str, Any], key: str) -> set[str]:
 def _best_guess(values: dict[str, Any], key: str) -> Any:
     """The config's own value, which may be that of a named material."""
     table, name = key.split(".")
-    material = build(values).material
-    if table == "material" and material and key not in values and not _in_place_of(values, key):
+    is_implied = table == "material" and key not in values and not _in_place_of(values, key)
+    if is_implied and (material := build(values).material):
         return getattr(Laboratory.of(material, 1), name, None)
     value = values.get(key)
     return value[0] if isinstance(value, list) and len(value) == 1 else value
