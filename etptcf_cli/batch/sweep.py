@@ -146,7 +146,7 @@ class Sweep:
         """Store a run, and enter it in the summary."""
         if isinstance(answer, BaseException):
             answer = Answer(3, f"The worker was lost ({describe(answer)}).")
-        if job and answer.result:
+        if job and answer.result:  # one that is reused may have come from other settings
             warnings = dict.fromkeys([*self.calculation.dropped_settings(job), *answer.result.warnings])
             answer = answer._replace(result=replace(answer.result, job=job, warnings=tuple(warnings)))
         if job and path and outputs and answer.contents:
@@ -182,7 +182,8 @@ class Sweep:
             path, stored = None, None
             if outputs:
                 path, stored = _own_file(result_file.default_path(self.stem, self.command, job), outputs)
-            out[index], bare = (job, path), Job(job.config, {}, job.source)
+            out[index] = job, path
+            bare = Job(job.config, {}, job.source, Origin(job.origin.layers))
             task = partial(compute, self.command, bare, code_fingerprint(), bool(outputs), **job.inputs)
             if stored:
                 yield from ended([(index, Answer(0, result=stored))])

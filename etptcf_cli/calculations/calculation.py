@@ -143,7 +143,7 @@ class Calculation(ABC, Generic[R]):
         sample = SampleSummary.of(table) if table else None
         shared = {"job": fluid.job, "sample": sample, "laboratory": fluid.laboratory, "fit": self.fluid.fit}
         result = self.record(shared | {"complete": error is None})
-        warnings = [*(table.warnings if table else ()), *result.warnings]
+        warnings = [*self.dropped_settings(fluid.job), *(table.warnings if table else ()), *result.warnings]
         if self.fluid.fit and result.parent:
             warnings += remarks.on_fit(self.fluid.fit, result.distance_from_exact)
         if error:

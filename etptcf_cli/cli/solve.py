@@ -55,8 +55,7 @@ def run(command: str, config: Path | None, options: RunOptions) -> None:
     with contextlib.nullcontext() if options.quiet else progress:
         result, error = calculation.run(Workers(options.jobs))
     with uninterrupted():
-        on_settings = *kind.unused_settings(job, overrides), *kind.dropped_settings(job)
-        result = replace(result, warnings=(*on_settings, *result.warnings))
+        result = replace(result, warnings=(*kind.unused_settings(job, overrides), *result.warnings))
         result, stored, unwritten = _keep(result, path, outputs)
     files: Json = {"file": stored and str(stored)}
     signalled = isinstance(error, KeyboardInterrupt)

@@ -100,6 +100,12 @@ def test_a_sweep_names_the_runs_that_lose_the_range_of_an_input(depths):
     assert runs.summary.all_warnings()[0].startswith("In 1 of 2 runs: uncertain.attraction.depth is left out")
 
 
+def test_the_file_of_a_run_in_a_sweep_says_that_it_lost_a_range(folder):
+    (folder / "s.toml").write_text(f"uncertain.attraction.depth = [0.2, 0.3]{SPHERES}")
+    (own,) = run_json("sweep", "separation", "s.toml", "--vary=attraction.depth=0.5")["runs"]
+    assert etptcf.load(own["file"]).warnings[0].startswith("uncertain.attraction.depth is left out")
+
+
 def test_a_field_in_tesla_is_refused():
     with pytest.raises(etptcf.InputError, match="in tesla"):
         etptcf.separation(WIDE, ROOM, material=MAGNETITE, field=Field(strength_mt=0.03))
