@@ -32,6 +32,7 @@ _THINNEST = 0.05  # the packing fraction below which a phase is found from the g
 _EVALUATED, _INTERPOLATED = 5, 48  # packing fractions of each peak
 _SAME_LIQUID = 0.1  # liquids of neighbouring peaks that differ more in packing are on different branches
 _MIXING = math.log(2)  # a peak that is only this much above its neighbour may get below it as it widens
+_UNLIKE = 1  # in ln of the mean particle volume; a blend of nearer liquids was measured to lead to no other
 _SHALLOW = 0.05  # of the distance, for each particle
 _ISOTHERM_RATIO = 1.15  # between these, the free energy is near enough to linear in 1/T
 _SOFT = 0.2  # a phase with a lower eigenvalue may have another beside it, which is too near for the sample to show
@@ -175,10 +176,20 @@ def _packed(mixture: Mixture, ln_rho: Array, packing: Array | float) -> Array:
     return ln_rho + (np.log(packing) - log_sum_exp(ln_rho + np.log(mixture.volumes)))[..., None]
 
 
+def _blends(mixture: Mixture, plane: Index, liquids: Array) -> tuple[Index, Array]:
+    """Equal volumes of all the liquids of each plane that has unlike ones. Their chains may mix in one loose liquid."""
+    planes, first, counts = np.unique(plane, return_index=True, return_counts=True)
+    size = np.log(softmax(liquids) @ mixture.volumes)
+    are_unlike = np.maximum.reduceat(size, first) - np.minimum.reduceat(size, first) > _UNLIKE
+    return planes[are_unlike], (np.logaddexp.reduceat(liquids, first) - np.log(counts)[:, None])[are_unlike]
+
+
 def _sampled(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:
     if mixture not in _samples:
         _samples[mixture] = TrialSample(mixture)
-    return _samples[mixture].local_minima(planes)
+    plane, liquids = _samples[mixture].local_minima(planes)
+    blended, blends = _blends(mixture, plane, liquids)
+    return np.append(plane, blended), np.vstack([liquids, blends])
 
 
 def _gas(mixture: Mixture, planes: Planes) -> tuple[Index, Array]:

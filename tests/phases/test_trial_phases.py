@@ -78,6 +78,12 @@ def calibrated_planes(temperature, density, nodes, strength, **tables):
     return mixture, Planes.touching(mixture, np.array([temperature]), mixture.parent(np.log([[density]])))
 
 
+def few_sizes(sigma, densities, temperature, well=(0, 1)):
+    tables = {"distribution": Distribution(**discrete(sigma, densities))}
+    tables["attraction"] = Attraction(depth=well[0], range=well[1])
+    return calibrated_planes(temperature, sum(densities), len(sigma), 0, **tables)
+
+
 def test_the_solvent_without_its_few_long_chains_is_found():
     """It is behind a low barrier, and only a start at nearly its own packing leads there."""
     sizes, well = (
@@ -106,9 +112,12 @@ def test_a_liquid_with_a_few_more_giants_is_found():
     ids=["off the valley", "far along it", "near along it"],
 )
 def test_a_liquid_in_which_one_size_of_chains_replaces_another_is_found(sigma, densities, temperature, well):
-    tables = {"distribution": Distribution(**discrete(sigma, densities))}
-    tables["attraction"] = Attraction(depth=well[0], range=well[1])
-    assert is_proven_unstable(*calibrated_planes(temperature, sum(densities), len(sigma), 0, **tables))
+    assert is_proven_unstable(*few_sizes(sigma, densities, temperature, well))
+
+
+def test_a_loose_liquid_in_which_chains_of_unlike_sizes_mix_is_found():
+    sigma, densities = [0.968527, 1.00251, 1.72821, 1.80665], [0.151045, 0.0251563, 9.00557e-17, 1.22973e-17]
+    assert is_proven_unstable(*few_sizes(sigma, densities, 0.1121506))
 
 
 def test_a_liquid_of_the_smallest_is_found_although_far_larger_ones_seem_to_fit_into_it():
