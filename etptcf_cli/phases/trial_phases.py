@@ -83,6 +83,15 @@ def _with_holes_filled(mixture: Mixture, peaks: Array, are_neighbours: Mask) -> 
     return np.vstack([peaks, filled - log_sum_exp(filled)]), are_neighbours
 
 
+def _least_along_packing(distance: Array) -> tuple[Index, Index, Index]:
+    """The plane, the peak and the packing of each minimum along the last axis. It has the plane's pressure."""
+    falls = np.diff(distance, axis=2, prepend=np.inf, append=np.inf) < 0
+    is_least = falls[..., :-1] & ~falls[..., 1:]
+    is_least[..., 0] = False  # that peak evaporates
+    plane, peak, packing = is_least.nonzero()
+    return plane, peak, packing
+
+
 def _dense_flank(distance: Array, least: Index) -> Index:
     """From the minimum of each row (M, packing), as far to the dense side as the distance rises by next to nothing.
 
@@ -101,7 +110,7 @@ class TrialSample:
         peaks, are_neighbours = _peaks(mixture)
         self._peaks = len(peaks)
         self._ln_fractions, self._are_neighbours = _with_holes_filled(mixture, peaks, are_neighbours)
-        self._fractions = np.exp(self._ln_fractions)
+        self._fractions, self._is_own = np.exp(self._ln_fractions), self._ln_fractions > -_LN_NEXT_PEAK
         self._mean_volumes = (self._fractions @ mixture.volumes)[:, None]
         self._packing = np.linspace(_THINNEST, _densest_start(mixture), _INTERPOLATED)
         roots = np.sqrt(self._packing)  # closer together where critical points lie
@@ -139,29 +148,36 @@ class TrialSample:
         tables = zip(*(self._isotherms[each] for each in isotherms.tolist()), strict=True)
         return [np.tensordot(weights.T, np.array(table), 1) for table in tables]
 
-    def _lowest(self, distance: Array) -> tuple[Index, Index, Index]:
-        """Where it is least along the packing, which is at the plane's pressure, and no neighbour is far lower."""
-        falls = np.diff(distance, axis=2, prepend=np.inf, append=np.inf) < 0
-        is_least = falls[..., :-1] & ~falls[..., 1:]
-        is_least[..., 0] = False  # that peak evaporates
-        plane, peak, packing = is_least.nonzero()
+    def _is_undercut(self, plane: Index, peak: Index, packing: Index, distance: Array) -> Mask:
+        """Which of these liquids (M,) have a neighbour that is far lower."""
         reach = int(_SAME_LIQUID / (self._packing[1] - self._packing[0]))
-        least = np.pad(np.where(is_least, distance, np.inf), ((0, 0), (0, 0), (reach, reach)), constant_values=np.inf)
-        nearby = sliding_window_view(least, 2 * reach + 1, axis=2)[plane, :, packing].min(axis=2)
-        lowest_neighbour = np.where(self._are_neighbours[peak], nearby, np.inf).min(axis=1)
-        kept = distance[plane, peak, packing] <= lowest_neighbour + _MIXING
-        return plane[kept], peak[kept], _dense_flank(distance[plane[kept], peak[kept]], packing[kept])
+        table = np.full((plane.max(initial=0) + 1, len(self._fractions), _INTERPOLATED + 2 * reach), np.inf)
+        table[plane, peak, packing + reach] = distance
+        nearby = sliding_window_view(table, 2 * reach + 1, axis=2)[plane, :, packing].min(axis=2)
+        return distance > np.where(self._are_neighbours[peak], nearby, np.inf).min(axis=1) + _MIXING
+
+    def _gain_of_sorting(self, peak: Index, taken_in: Array) -> Array:
+        """How much lower each peak is if it has its own species in the amounts that it takes in. Some may be rare."""
+        ln_shares = taken_in - log_sum_exp(np.where(self._is_own[peak], taken_in, -np.inf))[:, None]
+        return np.vecdot((self._fractions * self._is_own)[peak], self._ln_fractions[peak] - ln_shares)
 
     def local_minima(self, planes: Planes) -> tuple[Index, Array]:
         """The plane (M,) and ln ρᵢ (M, N) of the liquids at the local minima of the distance."""
         free_energy, mu = self._tables(planes.temperature)
         work = planes.pressure[:, None, None] / self._density
-        plane, peak, packing = self._lowest(free_energy + work - (planes.potential @ self._fractions.T)[..., None])
-        widened = (planes.potential - np.outer(planes.pressure, self._volumes))[plane]
-        widened -= np.vecmat(self._spline.T[packing], mu[plane, peak])
-        ln_volumes, is_near = np.log(self._volumes), self._ln_fractions[peak] > -_LN_NEXT_PEAK
-        own = np.where(is_near, widened + ln_volumes, -np.inf).max(axis=1, keepdims=True)
-        widened = np.where(is_near, widened, np.minimum(widened, own + _LN_FAR_SPECIES - ln_volumes))
+        distance = free_energy + work - (planes.potential @ self._fractions.T)[..., None]
+        potential = planes.potential - np.outer(planes.pressure, self._volumes)
+
+        def taken_in(plane: Index, peak: Index, packing: Index) -> Array:
+            return potential[plane] - np.vecmat(self._spline.T[packing], mu[plane, peak])
+
+        plane, peak, packing = least = _least_along_packing(distance)
+        kept = ~self._is_undercut(*least, distance[least] - self._gain_of_sorting(peak, taken_in(*least)))
+        plane, peak = plane[kept], peak[kept]
+        packing = _dense_flank(distance[plane, peak], packing[kept])
+        widened, ln_volumes, is_own = taken_in(plane, peak, packing), np.log(self._volumes), self._is_own[peak]
+        own = np.where(is_own, widened + ln_volumes, -np.inf).max(axis=1, keepdims=True)
+        widened = np.where(is_own, widened, np.minimum(widened, own + _LN_FAR_SPECIES - ln_volumes))
         widened = np.maximum(widened - widened.max(axis=1, keepdims=True), _LN_ABSENT)
         # The densest of a peak has not reached the plane's pressure, so its μᵢ say little.
         may_widen = (packing < _INTERPOLATED - 1) & (peak < self._peaks)

@@ -120,6 +120,12 @@ def test_a_loose_liquid_in_which_chains_of_unlike_sizes_mix_is_found():
     assert is_proven_unstable(*few_sizes(sigma, densities, 0.1121506))
 
 
+def test_a_liquid_is_found_although_the_sizes_next_to_its_own_are_rare():
+    sigma = [1.19662, 1.24045, 1.40521, 1.40694, 1.41719, 1.78729]
+    densities = [1.63182e-09, 5.35125e-09, 3.19753e-12, 1.3449e-11, 7.83892e-10, 5.07414e-13]
+    assert is_proven_unstable(*few_sizes(sigma, densities, 0.1909574))
+
+
 def test_a_liquid_of_the_smallest_is_found_although_far_larger_ones_seem_to_fit_into_it():
     sizes = Distribution(kind="lognormal", width=0.37, sigma_min=0.2, sigma_max=3.02, dipole_exponent=1.097)
     well = Attraction(depth=0.482, range=0.0543)
