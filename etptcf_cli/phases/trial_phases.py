@@ -68,16 +68,17 @@ def _peaks(mixture: Mixture) -> tuple[Array, Mask]:
 
 
 def _with_holes_filled(mixture: Mixture, peaks: Array, are_neighbours: Mask) -> tuple[Array, Mask]:
-    """One more composition for a wide parent: the largest peak, with the parent in its holes.
+    """One more composition for a wide parent: the largest peak, with the sizes that fit in its holes.
 
     It packs more densely than any peak. It is a start unless one of them undercuts it, and undercuts none itself.
     """
     ln_volumes = np.log(mixture.volumes)
-    if np.ptp(ln_volumes) < _FITS_IN_HOLES:
+    fits = ln_volumes <= ln_volumes.max() - _FITS_IN_HOLES
+    if not fits.any():
         return peaks, are_neighbours
-    both = np.array([peaks[(np.exp(peaks) @ ln_volumes).argmax()], mixture.ln_weights])
-    largest, parent = both - log_sum_exp(both + ln_volumes)[:, None]
-    filled = np.logaddexp(largest, parent + math.log(_IN_HOLES))
+    both = np.array([peaks[(np.exp(peaks) @ ln_volumes).argmax()], np.where(fits, mixture.ln_weights, -np.inf)])
+    largest, small = both - log_sum_exp(both + ln_volumes)[:, None]
+    filled = np.logaddexp(largest, small + math.log(_IN_HOLES))
     are_neighbours = np.pad(are_neighbours, (0, 1))
     are_neighbours[-1, :-1] = True
     return np.vstack([peaks, filled - log_sum_exp(filled)]), are_neighbours

@@ -126,6 +126,12 @@ def test_a_liquid_is_found_although_the_sizes_next_to_its_own_are_rare():
     assert is_proven_unstable(*few_sizes(sigma, densities, 0.1909574))
 
 
+def test_a_liquid_of_the_largest_with_only_the_smallest_in_its_holes_is_found():
+    sigma = [0.518853, 0.979548, 1.09092, 1.2325, 1.59801]
+    densities = [0.809451, 0.245685, 0.251424, 0.0641183, 0.00925723]
+    assert is_proven_unstable(*few_sizes(sigma, densities, 0.0770877, (0.017852, 0.51588)))
+
+
 def test_a_liquid_of_the_smallest_is_found_although_far_larger_ones_seem_to_fit_into_it():
     sizes = Distribution(kind="lognormal", width=0.37, sigma_min=0.2, sigma_max=3.02, dipole_exponent=1.097)
     well = Attraction(depth=0.482, range=0.0543)
