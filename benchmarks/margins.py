@@ -2,8 +2,9 @@
 
     python benchmarks/margins.py [COUNT [FIRST SEED]]
 
-Each seed draws a mixture of two to six sizes from 0.5 to 1.9, which is where the test is weakest. The phases on its
-cloud curve are moved a little in density. A state counts if a descent from the other phase proves it unstable.
+Each seed draws a mixture of a few sizes from 0.5 to 1.9, which is where the test is weakest. Half have like volumes of
+two to six, and the others have up to nine whose amounts span four decades. The phases on the cloud curve are moved a
+little in density. A state counts if a descent from the other phase proves it unstable.
 """
 
 import sys
@@ -21,13 +22,21 @@ POINTS = 25  # of each curve
 MOVES = 0.002, -0.002, 0.02, -0.02  # in ln ρ
 
 
+def sizes_and_amounts(rng):
+    if rng.random() < 0.5:
+        sizes = np.exp(rng.uniform(np.log(0.5), np.log(1.9), rng.integers(2, 7)))
+        return sizes, rng.dirichlet(np.ones(len(sizes))) / sizes**3
+    sizes = np.exp(rng.uniform(np.log(rng.uniform(0.5, 1.2)), np.log(1.9), rng.integers(3, 10)))
+    return sizes, 10 ** rng.uniform(-4, 0, len(sizes))
+
+
 def random_mixture(seed):
     rng = np.random.default_rng(seed)
-    sizes = np.exp(rng.uniform(np.log(0.5), np.log(1.9), rng.integers(2, 7)))
+    sizes, amounts = sizes_and_amounts(rng)
     coldest = max(sizes.max() ** 3 / rng.uniform(25, 80), 0.02)
     well = Attraction(depth=coldest * rng.uniform(0.1, 0.8), range=rng.uniform(0.2, 0.6))
     return Config(
-        distribution=Distribution(kind="discrete", sigma=sizes, fraction=rng.dirichlet(np.ones(len(sizes))) / sizes**3),
+        distribution=Distribution(kind="discrete", sigma=sizes, fraction=amounts),
         temperature=Temperature(min=coldest, max=2.5 * coldest),
         model=Theory(theory="calibrated" if seed % 4 else "paper"),
         attraction=None if seed % 3 else well,
