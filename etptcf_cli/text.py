@@ -39,7 +39,8 @@ def decode(data: bytes, name: str) -> Text:
     match = from_bytes(
         data, steps=1, chunk_size=1, threshold=math.inf, cp_isolation=_ENCODINGS, preemptive_behaviour=False
     ).best()
-    if not match or "\x00" in (contents := str(match).strip("\ufeff\x00\x1a")):
+    contents = str(match).strip("\ufeff\x00\x1a")
+    if not match or "\x00" in contents:
         raise InputError(f"{name}: this is not a text file that can be read. Save it as UTF-8.")
     return Text(contents, match.encoding.startswith("utf"))
 

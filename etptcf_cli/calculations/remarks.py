@@ -72,7 +72,8 @@ def unchecked_share(fluid: Fluid, temperature: Array, field: float) -> Array:
     rule = Discrete.rule(fluid.parent, 0) if isinstance(fluid.parent, Discrete) else fluid.fine_rule
     if isinstance(fluid.parent, Truncated):
         edges = np.geomspace(rule.sizes[0], rule.sizes[-1], _SIZES)
-        rule = Rule(sizes := np.sqrt(edges[1:] * edges[:-1]), fluid.parent.ln_shape(sizes) + np.log(sizes))
+        sizes = np.sqrt(edges[1:] * edges[:-1])
+        rule = Rule(sizes, fluid.parent.ln_shape(sizes) + np.log(sizes))
     material, dipole = softmax(rule.ln_weights) * fluid.material(rule.sizes, rule.factors), fluid.dipoles(rule)
     distinct, rows = np.unique(temperature, return_inverse=True)
     coupling = np.outer(1 / distinct, dipole**2 / fluid.core_shell.sigma(rule.sizes) ** 3)

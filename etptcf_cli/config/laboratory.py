@@ -252,7 +252,8 @@ def laboratory_of(material: Material, state: State, core_diameter_nm: float) -> 
 
 def on_magnetisation(config: Config, laboratory: Laboratory | None) -> Iterator[str]:
     """Which values were worked out or came from the name of the material, of those that count."""
-    if not (laboratory and (given := config.material)):
+    given = config.material
+    if not (laboratory and given):
         return
     concentrations, magnetisation = concentrations_of(config.state), laboratory.saturation_magnetisation_ka_per_m
     if is_paired := len(concentrations) > 1:

@@ -115,7 +115,8 @@ def _median(source: Source, values: dict[str, Any], kind: str) -> None:
 
 def _size_table(source: Source, values: dict[str, Any]) -> None:
     name = values.get("distribution.unit")
-    if name and not ((unit := unit_named(name)) and unit.nanometres and unit.power < 3):
+    unit = unit_named(name) if name else None
+    if name and not (unit and unit.nanometres and unit.power < 3):
         units = 'It must be "nm", "um", "angstrom", "mm" or "m".'
         raise source.error("distribution.unit", f'distribution.unit = "{shorten(name)}" is not allowed. {units}')
     keep = values.get("distribution.keep")

@@ -118,7 +118,8 @@ def _temperature(fluid: Fluid, reduced: str) -> Iterator[Unusual]:
 
 def _unusual(fluid: Fluid, reads: tuple[str, ...]) -> Iterator[Unusual]:
     config = fluid.job.config
-    if config.distribution.kind == "lognormal" and (width := config.distribution.width or 0) >= _WIDEST:
+    width = config.distribution.width or 0
+    if config.distribution.kind == "lognormal" and width >= _WIDEST:
         yield Unusual(
             "distribution.width",
             f"distribution.width = {width:g} is the standard deviation of ln(diameter), and real fluids have 0.05 to "

@@ -68,11 +68,10 @@ def _job(name: str, settings: Layer) -> Job:
 
 def _with_room(settings: Layer) -> Layer:
     """Other settings move the diagrams. The range then reaches as far above the critical point as the paper's does."""
-    if refused := [
-        key
-        for key in settings
-        if not key.startswith(_MAY_BE_SET) or (key, settings[key]) == ("model.theory", "calibrated")
-    ]:
+    refused = [key for key in settings if not key.startswith(_MAY_BE_SET)]
+    if settings.get("model.theory") == "calibrated":
+        refused.append("model.theory")
+    if refused:
         raise InputError(
             f"--set {refused[0]}: the theory, the parents and the states are the paper's. reproduce takes the keys of "
             "[model], [attraction] and [numerics], and temperature.max."

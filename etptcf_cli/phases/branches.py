@@ -82,10 +82,11 @@ def _flattest(first: Solution, second: Solution) -> float | None:
     """Where the cubic between two points nearly levels out, so that the temperature may turn twice unseen."""
     start, end = first.direction[TEMPERATURE], second.direction[TEMPERATURE]
     bend = 3 * (start + end) - 6 * (second.y[TEMPERATURE] - first.y[TEMPERATURE]) / length(first, second)
-    if start * end <= 0 or start * bend <= 0 or not 0.05 < (t := 0.5 + (start - end) / (2 * bend)) < 0.95:
+    if start * end <= 0 or start * bend <= 0:
         return None
+    t = 0.5 + (start - end) / (2 * bend)
     slope = start + (end - start) * t - bend * t * (1 - t)
-    return float(t) if slope / min(start, end, key=abs) < 0.5 else None
+    return float(t) if 0.05 < t < 0.95 and slope / min(start, end, key=abs) < 0.5 else None
 
 
 def _turns(first: Solution, second: Solution) -> bool:

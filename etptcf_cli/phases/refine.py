@@ -104,8 +104,8 @@ class Polisher:
     def _beside_critical(self, point: Equilibrium) -> Equilibrium | None:
         """A cloud point right beside a critical point, on the same straight line through it on the fine rule."""
         state = np.log([point.density, point.temperature])
-        before = solve_critical(self.coarse, state)
-        if not (before and (after := solve_critical(self.fine, state))):
+        before, after = solve_critical(self.coarse, state), solve_critical(self.fine, state)
+        if not (before and after):
             return None
         ratio = np.log(point.temperature / after.temperature) / np.log(point.temperature / before.temperature)
         ln_rho = after.ln_rho + ratio * (point.ln_rho - before.ln_rho) @ self.interpolation.T

@@ -70,7 +70,8 @@ def dense_liquids(converged: Converged, most: int) -> list[DenseLiquid]:
 def diluted(sample: WholeSample, liquids: Sequence[DenseLiquid]) -> list[DenseLiquid]:
     """Those from which far more separates once they are diluted, each with that share."""
     temperature, _, _, packing = np.reshape(liquids, (-1, 4)).T
-    if not (liquids and (solved := attempted_shares(sample, (temperature, packing / sample.mean_volume)))):
+    solved = attempted_shares(sample, (temperature, packing / sample.mean_volume)) if liquids else None
+    if not solved:
         return []
     pairs = zip(liquids, solved.shares, strict=True)
     return [liquid._replace(share=share) for liquid, share in pairs if share > liquid.share + _JUMP]

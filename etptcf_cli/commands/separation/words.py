@@ -178,7 +178,8 @@ def _on_threshold(sample: WholeSample, state: Shares) -> Iterator[str]:
 
 
 def _on_count(state: Shares) -> Iterator[str]:
-    if state.interval is not None and len({*map(in_per_cent, ends := state.interval[0])}) > 1:
+    ends = () if state.interval is None else state.interval[0]
+    if len({*map(in_per_cent, ends)}) > 1:
         yield f"The count of particles leaves {span_in_words(ends)} (95 % interval, with at most a lognormal tail)."
 
 

@@ -100,7 +100,8 @@ def newton_step(mixture: Mixture, splits: Splits, precise: tuple[Array, Array] |
     # Long chains hardly feel their density, and ask to give up more than there is. Newton's method in 1/ρᵢ does not.
     minor = (shares < _DRAINED) | (fraction < _TRACE)
     drains = minor & (influence > _TRACE) & (force < 0) & (step < np.minimum(_LONG_CHAIN * force, -1))
-    if (rows := drains.any(axis=(1, 2))).any():
+    rows = drains.any(axis=(1, 2))
+    if rows.any():
         diagonal(slopes)[...] -= force * drains
         _, step[rows], growth[rows] = _response(*(each[rows] for each in (slopes, shares, offset, matrix, right)))
     return NewtonStep(

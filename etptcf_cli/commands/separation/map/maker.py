@@ -83,10 +83,9 @@ def solved_isotherm(surface: Surface, positions: Sequence[Position], seeds: Sequ
                 jumping.append((a, b))
             elif is_rough:
                 wanted.append((a.position.towards(b.position), max(a, b, key=lambda state: len(state.point.ln_rho))))
-        new = dict([*wanted, *chain(*sides_of_jumps(surface, jumping))])
-        if not (
-            new := {position: near for position, near in new.items() if all(position != s.position for s in states)}
-        ):
+        known = {state.position for state in states}
+        new = {at: near for at, near in chain(wanted, *sides_of_jumps(surface, jumping)) if at not in known}
+        if not new:
             return surface.converged(states, _slopes(states))
         states = sorted([*states, *surface.at(list(new), list(new.values()))], key=lambda state: state.position)
 
