@@ -10,7 +10,7 @@ _WHOLE = str(Path(__file__).with_name("whole-tails.toml"))
 
 def _job(command, config=PAPER, **sections):
     keys = ((f"{name}.{key}", value) for name, section in sections.items() for key, value in section.items())
-    one_core = ["--jobs=1"] * (command == "separation")
+    one_core = ["--jobs=1"] if command == "separation" else []
     return command, config, *one_core, *(f"--set={key}={np.asarray(value).tolist()}" for key, value in keys)
 
 

@@ -75,7 +75,7 @@ class Written:
         digits = self.pick([3, 4, 5])
         values = np.array([float(f"{value:.{digits}g}") for value in values])
         self.truth |= {"quantity": quantity, "unit": unit}
-        name, unit = self.pick(SIZES[quantity]), unit + "²" * (quantity == "area")
+        name, unit = self.pick(SIZES[quantity]), f"{unit}²" if quantity == "area" else unit
         if self.chance(0.1):
             name = self.pick(UNKNOWN[quantity])
             self.ambiguous.append("a word that is not known")

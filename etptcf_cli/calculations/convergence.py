@@ -193,8 +193,12 @@ class Convergence(ABC):
         start, checked = found.discretisation, self.points_to_check(found)
         if found.unsettled and start is self.coarsest and (finer := self.discretiser.after(start)):
             raise SearchAgainError(finer)  # its few digits may be to blame
-        to = start if start.digits >= self.discretiser.digits and not self.discretiser.fixed else None
-        to = least if least and least.nodes > start.nodes else to or self.discretiser.after(start) or start
+        if least and least.nodes > start.nodes:
+            to = least
+        elif start.digits >= self.discretiser.digits and not self.discretiser.fixed:
+            to = start
+        else:
+            to = self.discretiser.after(start) or start
         sample = self._climb(replace(found, curves={"sample": (tuple(checked),)}), to)
         final, known = sample.discretisation, dict(zip(checked, sample.points, strict=True))
         others = replace(found, curves={"others": (tuple(point for point in found.points if point not in known),)})
@@ -204,9 +208,10 @@ class Convergence(ABC):
             raise SearchAgainError(self.discretiser.after(start) or final) from None
         self.solved = found.moved_to(final, [known[point] for point in found.points])
         self.announce(f"testing the stability on {len(final.sigma)} nodes")
-        if confirmed := self.solved if final is start else self.confirmed(self.solved):
-            return confirmed
-        raise SearchAgainError(final)
+        confirmed = self.solved if final is start else self.confirmed(self.solved)
+        if not confirmed:
+            raise SearchAgainError(final)
+        return confirmed
 
     def converged(self, least: Discretisation | None = None) -> SolvedCurves:
         """Search and refine, on at `least` that discretisation. The error estimate may still be too large."""

@@ -59,7 +59,8 @@ def _own_factors(given: Distribution) -> set[float]:
 def _dipole_law(given: Distribution) -> tuple[float, float]:
     """The factor and the exponent that all species share. Factors that differ are the parent's."""
     factors = _own_factors(given)
-    return factors.pop() if len(factors) == 1 else 1.0, 3.0 if given.dipole_exponent is None else given.dipole_exponent
+    exponent = 3.0 if given.dipole_exponent is None else given.dipole_exponent
+    return factors.pop() if len(factors) == 1 else 1.0, exponent
 
 
 class Fluid:

@@ -27,7 +27,9 @@ def stem_of(name: str) -> str:
     """Without its unit, and without its table unless that says what it is."""
     table, _, key = name.rpartition(".")
     key = re.sub(f"({'|'.join(_ENDINGS)})$", "", key)
-    return table if table == "field" else f"{table}_{key}" if table in ("attraction", "temperature") else key
+    if table == "field":
+        return table
+    return f"{table}_{key}" if table in ("attraction", "temperature") else key
 
 
 def words_of(name: str) -> str:
@@ -39,7 +41,9 @@ def label_of(name: str) -> str:
     """For an axis."""
     stem, unit = stem_of(name), unit_of(name)
     words, symbol = words_of(name), _SYMBOLS.get(stem.rpartition("_")[2], "")
-    return f"{words} / {unit}" if unit else words if stem in _WORDS else f"{words} {symbol}".strip()
+    if unit:
+        return f"{words} / {unit}"
+    return words if stem in _WORDS else f"{words} {symbol}".strip()
 
 
 class Scale(NamedTuple):
@@ -57,7 +61,7 @@ def scale_of(name: str, laboratory: Laboratory | None, mean_volume: float | None
         start = stem.removesuffix("packing_fraction").removesuffix("volume_fraction")
         return Scale(f"{start}density", mean_volume) if mean_volume else Scale(f"{start}packing_fraction")
     if laboratory and unit in ("K", "°C"):
-        return Scale(stem, laboratory.kelvin, -ZERO_CELSIUS * (unit == "°C"))
+        return Scale(stem, laboratory.kelvin, -ZERO_CELSIUS if unit == "°C" else 0.0)
     if laboratory and stem.endswith("field") and unit in ("mT", "kA/m"):
         return Scale(stem, laboratory.millitesla * (1 if unit == "mT" else KA_PER_M_IN_A_TESLA / 1e3))
     return Scale(stem + unit)

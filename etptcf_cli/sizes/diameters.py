@@ -72,7 +72,8 @@ class Sizes:
             self._refuse(
                 weights < 0, lines, "the running total turns back here. If it is none, set cumulative = false."
             )
-            position = position if position != "middle" else "lower" if do_fall else "upper"
+            if position == "middle":
+                position = "lower" if do_fall else "upper"
         lower, upper = sizes if has_edges else _edges(sizes[0], position)
         if reading.weights_per == "log size":
             self._refuse((lower <= 0) & (weights > 0), lines, "this bin starts at 0, so it has no width in log size.")

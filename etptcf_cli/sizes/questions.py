@@ -80,7 +80,9 @@ class Interview:
                 f"The heading of column {self.table.label(column)} gives the {key} as {str(stated).lower()}, but "
                 f"distribution.{key} says otherwise, and is obeyed."
             )
-        return own if own is not None else meanwhile if stated is None else stated
+        if own is not None:
+            return own
+        return meanwhile if stated is None else stated
 
     def name_of(self, column: int) -> str | int:
         """As a key would give it."""

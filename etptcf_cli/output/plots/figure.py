@@ -65,8 +65,11 @@ def in_a_few_words(result: Result) -> str:
 def _sizes(given: Distribution) -> str:
     if given.d_sigma is not None:
         return f"beta, Dσ = {given.d_sigma:g}"
-    width = f"geometric SD {given.geometric_sd:g}" if given.geometric_sd else given.width and f"width {given.width:g}"
-    return f"{given.kind}, {width}" if width else Path(given.file).name if given.file else given.kind
+    if given.geometric_sd:
+        return f"{given.kind}, geometric SD {given.geometric_sd:g}"
+    if given.width:
+        return f"{given.kind}, width {given.width:g}"
+    return Path(given.file).name if given.file else given.kind
 
 
 def _sample(result: Result) -> Iterator[str]:

@@ -279,7 +279,7 @@ class MapMaker:
         seeds = self._pilot()
         self._say("solving the map")
         self._first_isotherms(seeds)
-        for attempt in range(_TESTS * (len(self._temperatures) > 1)):
+        for attempt in range(_TESTS if len(self._temperatures) > 1 else 0):
             self._refine()
             self._test(attempt, positions, given.separated_share)
             if not self.mesh.in_doubt:
