@@ -75,45 +75,60 @@ class _Minimiser:
             self.nearly = self.nearly[rows]
             self.may_part, self.creeping = self.may_part[rows], self.creeping[rows]
 
-    def _leave(self) -> None:
-        """Set aside the splits that have converged, that are for the equations of coexistence, or that lose a phase."""
-        newton, gaps, share = self.newton, self.splits.gaps.min(axis=2), self.splits.own_shares
-        gap = np.minimum(gaps.min(axis=1), 1) + 1e-30
-        length = newton.length(gap, share)
-        length[(newton.growth < -MOST_SHRINKAGE).any(axis=1)] = np.inf
+    def _come_to_rest(self, gap: Array, length: Array) -> Mask:
+        """The splits that have converged, or that are for the equations of coexistence."""
+        newton, are_apart = self.newton, gap > CLOSE
         self.nearly += length < _NEARLY
-        solved = newton.convex & (gap > CLOSE) & (length < self.tolerance)
-        unfinished = ~solved & np.where(
-            newton.convex, (self.nearly > _PATIENCE * (gap > CLOSE)), length < _FLAT * self.nearly
-        )
+        solved = newton.convex & are_apart & (length < self.tolerance)
+        patience = np.where(are_apart, _PATIENCE, 0)
+        unfinished = ~solved & np.where(newton.convex, self.nearly > patience, length < _FLAT * self.nearly)
         if solved.any():
             last, possible = stepped(self.mixture, self.splits, newton, np.where(solved, 1.0, 0.0))
             solved = solved & possible
             self.solved |= last.take(solved).points()
         if unfinished.any():
-            on_a_saddle = ~newton.convex & (gap > CLOSE)
+            on_a_saddle = ~newton.convex & are_apart
             self.unfinished |= self.splits.take(unfinished & ~on_a_saddle).points()
             self.saddles |= self.splits.take(unfinished & on_a_saddle).points()
+        return solved | unfinished
 
+    def _lose_a_phase(self, among: Mask, gaps: Array, share: Array) -> Mask:
+        """The splits in which one has vanished, or met another."""
+        newton = self.newton
         patience = np.where(newton.convex, _SHRINKING, _SHRINKING_IN_DOUBT)[:, None]
         patience = np.where(newton.growth < -_COLLAPSING, 1, patience)
         gone = ((self.shrinking > patience) & (share < _VANISHING)) | (gaps < SAME_PHASE)
         # Two thin gases of one pressure can trade volume at no cost, so the step that would drain one has no length.
         gone |= (self.step_fraction <= _STALLED)[:, None] & (newton.growth * _STALLED <= -MOST_SHRINKAGE)
-        losing = gone.any(axis=1) & ~solved & ~unfinished
+        losing = among & gone.any(axis=1)
         if losing.any():
             smallest = np.where(gone, self.splits.volumes, np.inf)[losing].argmin(axis=1)
             fewer, possible = _without(self.mixture, self.splits.take(losing), smallest)
             self.changed |= fewer.take(possible).points()
             losing[losing] = possible
+        return losing
+
+    def _part_a_phase(self, among: Mask, length: Array) -> Mask:
+        """The splits in which one has settled inside its spinodal."""
         settled = ((length < _SETTLING) & (self.steps >= _FIRST_STEPS)) | (self.creeping > _CREEPING)
-        parting = self.may_part & ~newton.convex & settled & ~(solved | unfinished | losing)
+        parting = among & self.may_part & ~self.newton.convex & settled
         if parting.any():
             self.may_part[parting] = False
             more, possible = halved(self.mixture, self.splits.take(parting))
             self.changed |= more.take(possible).points()
             parting[parting] = possible
-        self._keep(~(solved | unfinished | losing | parting) & (self.step_fraction > _STALLED))
+        return parting
+
+    def _leave(self) -> None:
+        """Set aside the splits that are at rest, or whose number of phases changes."""
+        gaps, share = self.splits.gaps.min(axis=2), self.splits.own_shares
+        gap = np.minimum(gaps.min(axis=1), 1) + 1e-30
+        length = self.newton.length(gap, share)
+        length[(self.newton.growth < -MOST_SHRINKAGE).any(axis=1)] = np.inf
+        under_way = ~self._come_to_rest(gap, length)
+        under_way &= ~self._lose_a_phase(under_way, gaps, share)
+        under_way &= ~self._part_a_phase(under_way, length)
+        self._keep(under_way & (self.step_fraction > _STALLED))
 
     def _accept(self, rows: Index, splits: Splits, newton: NewtonStep, step_fraction: Array) -> None:
         for mine, new in zip((*self.splits, *self.newton), (*splits, *newton), strict=True):
