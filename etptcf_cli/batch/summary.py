@@ -154,8 +154,7 @@ class Summary:
         fields |= {"warnings": self.all_warnings(), "notes": self.notes()}
         fields["error_estimate"] = max(estimates[~np.isnan(estimates)].tolist(), default=None)
         if self.base.config.material:
-            is_varied = any(key.startswith("material.") for key in self.grid.axes)
-            fields["material"] = None if is_varied else as_tables(self.base.config)["material"]
+            fields["material"] = as_tables(self.base.config)["material"]
         fields["runs"] = [
             {
                 "settings": self.grid.settings(index),

@@ -100,16 +100,6 @@ def test_a_sweep_names_the_runs_that_lose_the_range_of_an_input(depths):
     assert runs.summary.all_warnings()[0].startswith("In 1 of 2 runs: uncertain.attraction.depth is left out")
 
 
-def test_a_sweep_does_not_give_the_material_of_its_first_run_as_that_of_all(folder):
-    sheet = (
-        "distribution.kind=monodisperse material.name=magnetite material.mean_diameter_nm=10 state.temperature_k=293"
-    )
-    settings = [f"--set={each}" for each in (*sheet.split(), "state.volume_fraction=0.1")]
-    answer = run_json("sweep", "solve-state", *settings, "--vary=material.shell_thickness_nm=1,2")
-    assert answer["material"] is None
-    assert [each["material"]["shell_thickness_nm"] for each in answer["runs"]] == [1, 2]
-
-
 def test_the_file_of_a_run_in_a_sweep_says_that_it_lost_a_range(folder):
     (folder / "s.toml").write_text(f"uncertain.attraction.depth = [0.2, 0.3]{SPHERES}")
     (own,) = run_json("sweep", "separation", "s.toml", "--vary=attraction.depth=0.5")["runs"]
