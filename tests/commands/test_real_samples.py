@@ -374,3 +374,18 @@ def test_a_threshold_that_rests_on_the_last_cut_gets_a_warning():
     )
     result = etptcf.separation(sizes, state, field=Field(strength=0.398), confirm=confirm, **sample)
     assert any("the share at a threshold field still changed" in each for each in result.warnings)
+
+
+def test_the_tail_that_is_fitted_to_a_count_leaves_no_speck_that_cannot_be_placed():
+    """Its last 1e-11 would form one. Over 700 small particles are plainly enough to tell that this fluid is stable."""
+    counted = etptcf.Distribution(
+        kind="measured", sizes=[3, 5, 7, 9, 11, 13, 15], weights=[1, 147, 368, 176, 30, 6, 1], weighting="number"
+    )
+    answer = etptcf.separation(
+        counted,
+        State(temperature_k=293, volume_fraction=[0.005233, 0.1916]),
+        material=etptcf.Material(name="magnetite", shell_thickness_nm=1.16117),
+        attraction=Attraction(depth_k=165.978, range_nm=5.06936),
+    )
+    assert (answer.states.verdict.tolist(), answer.warnings) == (["stable", "stable"], ())
+    assert 1e-4 < answer.states.interval.max() < 1e-3

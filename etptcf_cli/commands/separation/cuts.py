@@ -51,9 +51,11 @@ class WholeSample(Fluid):
 
     @cached_property
     def top(self) -> float:
+        return self.top_of(self.parent) if isinstance(self.parent, Truncated) else self.parent.bounds[1]
+
+    def top_of(self, law: Truncated) -> float:
         """The largest size that can move a share. Larger ones could form a speck that rounding hides from a flash."""
-        least = max(TINY_SHARE * self.tolerance, _NEGLIGIBLE)
-        return self.size_with_beyond(least) if isinstance(self.parent, Truncated) else self.parent.bounds[1]
+        return law.size_with_beyond(max(TINY_SHARE * self.tolerance, _NEGLIGIBLE), max(self.core_shell.exponent, 3))
 
     def size_with_beyond(self, share: float) -> float:
         """The first size past which there is less than this share of the cores' volume, and of the dipoles."""

@@ -111,7 +111,8 @@ def _heaviest_lognormal(table: SizeTable, count: int) -> tuple[float, float]:
 def _with_sizes(sample: WholeSample, median: float, width: float) -> WholeSample:
     """The same material, with this lognormal."""
     bounds = math.exp(-_WIDTHS * width), math.exp(_WIDTHS * width + 3 * width**2)
-    rule = Lognormal(width, bounds).between(*bounds)
+    law = Lognormal(width, bounds)
+    rule = law.between(bounds[0], sample.top_of(law))
     fitted = varied(sample, {})
     weights = np.exp(np.maximum(rule.ln_weights - rule.ln_weights.max(), _LEAST_LN_WEIGHT))
     fitted.whole_parent = Sample.of(median * rule.sizes, weights)
