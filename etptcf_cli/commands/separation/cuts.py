@@ -55,12 +55,11 @@ class WholeSample(Fluid):
 
     def top_of(self, law: Truncated) -> float:
         """The largest size that can move a share. Larger ones could form a speck that rounding hides from a flash."""
-        return law.size_with_beyond(max(TINY_SHARE * self.tolerance, _NEGLIGIBLE), max(self.core_shell.exponent, 3))
+        return self.size_with_beyond(law, max(TINY_SHARE * self.tolerance, _NEGLIGIBLE))
 
-    def size_with_beyond(self, share: float) -> float:
+    def size_with_beyond(self, law: Truncated, share: float) -> float:
         """The first size past which there is less than this share of the cores' volume, and of the dipoles."""
-        assert isinstance(self.parent, Truncated)
-        return self.parent.size_with_beyond(share, max(self.core_shell.exponent, 3))
+        return law.size_with_beyond(share, max(self.core_shell.exponent, 3))
 
     def check_coupling(self, coldest: float, key: str, bounds: tuple[float, float] | None = None) -> None:
         """What is too strong by its size is past the cut. No cut helps with the rest."""
@@ -115,7 +114,8 @@ class WholeSample(Fluid):
         if not isinstance(self.parent, Truncated):
             return default_range(self)
         bulk = Fluid(self.job)
-        bulk.parent = replace(self.parent, bounds=(self.parent.bounds[0], self.size_with_beyond(_NOTICEABLE)))
+        largest = self.size_with_beyond(self.parent, _NOTICEABLE)
+        bulk.parent = replace(self.parent, bounds=(self.parent.bounds[0], largest))
         return default_range(bulk)
 
 
@@ -189,7 +189,8 @@ class CutSample(Fluid):
 
 def _cuts_by_share(sample: WholeSample) -> list[CutSample]:
     """For a tail that may never leave the fluid. Its cuts leave ever less of the material beyond them."""
-    sizes = [sample.size_with_beyond(share) for share in _TAILS] if isinstance(sample.parent, Truncated) else []
+    law = sample.parent
+    sizes = [sample.size_with_beyond(law, share) for share in _TAILS] if isinstance(law, Truncated) else []
     return [CutSample(sample, size, None) for size in (*(size for size in sizes if size < sample.top), None)]
 
 
