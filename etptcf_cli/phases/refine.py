@@ -104,7 +104,8 @@ class Polisher:
     def _beside_critical(self, point: Equilibrium) -> Equilibrium | None:
         """A cloud point right beside a critical point, on the same straight line through it on the fine rule."""
         state = np.log([point.density, point.temperature])
-        before, after = solve_critical(self.coarse, state), solve_critical(self.fine, state)
+        before = solve_critical(self.coarse, state)
+        after = solve_critical(self.fine, state) if before else None
         if not (before and after):
             return None
         ratio = np.log(point.temperature / after.temperature) / np.log(point.temperature / before.temperature)
