@@ -16,6 +16,7 @@ from etptcf_cli.phases.flash.newton_step import (
     MOST_SHRINKAGE,
     NewtonStep,
     finished,
+    is_downhill,
     newton_step,
     safe_step_fraction,
     stepped,
@@ -149,7 +150,7 @@ class _Minimiser:
             trial = trial.take(possible)
             newton = newton_step(self.mixture, trial)
             fraction = safe_step_fraction(self.mixture, trial, newton)
-            down = newton.energy <= self.newton.energy[rows] + newton.rounding
+            down = is_downhill(self.splits.take(rows), self.newton.take(rows), trial, newton)
             self._accept(rows[down], trial.take(down), newton.take(down), fraction[down])
             if down.all():
                 return

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from etptcf_cli.numerics.arrays import Array, Mask, batches, diagonal, softmax, solve_each
+from etptcf_cli.numerics.arrays import Array, Index, Mask, batches, diagonal, softmax, solve_each
 from etptcf_cli.phases.equilibrium import Equilibrium
 from etptcf_cli.phases.flash.splits import Splits, balanced
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.steps import reflected_slopes, safe_fraction, take_step
-from etptcf_cli.phases.tangent_planes import rounding
+from etptcf_cli.phases.tangent_planes import ROUNDING, rounding
 
 CLOSE = 0.05  # nearer phases lose digits in this step, so the equations of coexistence finish them
 _LONGEST_STRIDE = 2
@@ -33,10 +33,11 @@ _GAIN = 0.1  # a last step that is no shorter than this share of the first is ro
 
 
 class NewtonStep(NamedTuple):
-    """The free energy of B splits, and the step from each."""
+    """The tangent plane of each phase of B splits, and the step from each."""
 
-    energy: Array
-    rounding: Array
+    potential: Array
+    """ln ρᵢ + μᵢ: (B, K, N)."""
+    pressure: Array
     step: Array
     """In ln ρᵢ: (B, K, N)."""
     growth: Array
@@ -47,7 +48,7 @@ class NewtonStep(NamedTuple):
     stride: Array
     """The length of the step in each phase. A trace that binds to itself counts as much as a majority."""
 
-    def take(self, rows: Mask) -> "NewtonStep":
+    def take(self, rows: Index | Mask) -> "NewtonStep":
         return NewtonStep._make(column[rows] for column in self)
 
     def volume_change(self, own_shares: Array) -> Array:
@@ -105,14 +106,35 @@ def newton_step(mixture: Mixture, splits: Splits, precise: tuple[Array, Array] |
         diagonal(slopes)[...] -= force * drains
         _, step[rows], growth[rows] = _response(*(each[rows] for each in (slopes, shares, offset, matrix, right)))
     return NewtonStep(
-        energy=np.vecdot(splits.volumes, np.vecdot(rho, potential) - pressure),
-        rounding=np.vecdot(splits.volumes, rounding(rho, excess.mu)),
+        potential=potential,
+        pressure=pressure,
         step=step,
         growth=growth,
         drains=drains,
         convex=np.all(convex.reshape(states, count), axis=1),
         stride=np.sqrt(np.vecdot(influence, step**2)),
     )
+
+
+def is_downhill(old: Splits, at_old: NewtonStep, new: Splits, at_new: NewtonStep) -> Mask:
+    """Whether the free energy has not risen. A speck gains less than its rounding, so the change is summed in parts.
+
+    Each phase rises above its old tangent plane, and work is done on that plane as the phase takes in particles and
+    volume. By the lever rule, the mean of the planes does no work, so it is left out.
+    """
+    rho, old_rho, change = np.exp(new.ln_rho), np.exp(old.ln_rho), at_new.potential - at_old.potential
+    rise, noise = np.vecdot(rho, change) - (at_new.pressure - at_old.pressure), rounding(rho, at_new.potential)
+    on_a_parabola = np.vecdot(rho - old_rho, change) / 2  # for a phase that has hardly moved
+    rise = np.where(np.abs(rise) > noise, rise - noise, on_a_parabola)
+
+    potential = at_old.potential - (old.shares * at_old.potential).sum(axis=1, keepdims=True)
+    pressure = at_old.pressure - np.vecdot(old.volumes, at_old.pressure)[:, None]
+    amounts = rho * new.volumes[..., None]
+    taken_in = amounts - old_rho * old.volumes[..., None]
+    work = np.vecdot(taken_in, potential) - (new.volumes - old.volumes) * pressure
+    work -= rounding(np.abs(taken_in) + amounts * np.abs(potential), at_old.potential)
+    work -= ROUNDING * new.volumes * np.abs(pressure)
+    return (new.volumes * rise + work).sum(axis=1) <= 0
 
 
 def safe_step_fraction(mixture: Mixture, splits: Splits, newton: NewtonStep) -> Array:

@@ -124,15 +124,6 @@ def _is_same(a: Equilibrium, b: Equilibrium) -> bool:
     return len(a.ln_rho) == len(b.ln_rho) and bool(np.all(phase_distance(a.ln_rho, b.ln_rho) < _SAME))
 
 
-def _stuck(
-    starts: dict[int, Equilibrium], before: dict[int, Equilibrium], after: dict[int, Equilibrium]
-) -> dict[int, Equilibrium]:
-    """The starts that have led nowhere, or back to the phases that there were before."""
-    return {
-        state: each for state, each in starts.items() if state not in after or _is_same(after[state], before[state])
-    }
-
-
 def _flash(mixture: Mixture, starts: dict[int, Equilibrium], tolerance: float, slack: float) -> dict[int, Equilibrium]:
     """Splits that came to rest unsolved are no answer, but the test shows the way down from them."""
     stable, points = dict[int, Equilibrium](), brought_to_rest(mixture, starts, tolerance)
@@ -147,10 +138,8 @@ def _flash(mixture: Mixture, starts: dict[int, Equilibrium], tolerance: float, s
             starts |= joined_by(mixture.with_room, splits, np.array([trials[state] for state in splits.state.tolist()]))
         before, points = points, brought_to_rest(mixture, starts, tolerance)
         # Parting a phase is a short cut that may go uphill, and so end nowhere or where the round began.
-        stuck = _stuck(starts, before, points)
-        points |= brought_to_rest(mixture, stuck, tolerance, may_part=False)
-        # A speck gains less than the rounding of the free energy, but its equations of coexistence keep their digits.
-        points |= coexisting(mixture.with_room, _stuck(stuck, before, points))
+        stuck = [state for state in starts if state not in points or _is_same(points[state], before[state])]
+        points |= brought_to_rest(mixture, {state: starts[state] for state in stuck}, tolerance, may_part=False)
         points |= coexisting(mixture.with_room, {state: each for state, each in passed.items() if not each.stable})
     return stable
 
