@@ -14,7 +14,7 @@ from etptcf_cli.errors import InputError
 from etptcf_cli.model.dipolar import Structure
 from etptcf_cli.model.forces import DipolarHardSpheres
 from etptcf_cli.numerics.arrays import Array, log_sum_exp, softmax
-from etptcf_cli.numerics.interpolation import chebyshev_interpolation, chebyshev_points
+from etptcf_cli.numerics.interpolation import chebyshev_points, chebyshev_transform
 from etptcf_cli.numerics.quadrature import Rule
 from etptcf_cli.output.points import OF_A_PHASE, ParentNodes, Points
 from etptcf_cli.output.result import Result
@@ -22,6 +22,7 @@ from etptcf_cli.parents.continuous import Continuous
 from etptcf_cli.phases.equilibrium import Curve
 
 _PLOTTED_SIZES = 128
+_MOST_PROBES = 200  # in one model, whose cost goes as the square of its species
 _STORED_DIGITS = 11.0  # of the model for a stored result, which is more than its nodes have
 _NO_DENSITY = "Only a beta, lognormal or schulz parent has a size distribution between its nodes."
 
@@ -88,17 +89,24 @@ def _mu_of_probes(discretisation: Discretisation, points: Points, probes: Array)
     return model.structure(points.temperature[present.nonzero()[0]], density).mu[:, len(discretisation.sigma) :]
 
 
+def _mu_at(discretisation: Discretisation, points: Points, sigma: Array) -> Array:
+    """μ(σ) is a short Chebyshev series, unless the bonding changes sharply with size. Then each size is solved for."""
+    (lower, upper), count = _support(discretisation.discretiser), max(len(discretisation.sigma), 20) + 4
+    if count < len(sigma) / 2:
+        mu = _mu_of_probes(discretisation, points, lower + (upper - lower) * (chebyshev_points(count) + 1) / 2)
+        series = chebyshev_transform(count) @ mu.T
+        if np.abs(series[-2:]).max() <= discretisation.discretiser.tolerance:
+            return np.polynomial.chebyshev.chebval((2 * sigma - lower - upper) / (upper - lower), series)
+    parts = np.array_split(sigma, 1 + len(sigma) // _MOST_PROBES)
+    return np.hstack([_mu_of_probes(discretisation, points, part) for part in parts])
+
+
 def size_distribution(discretisation: Discretisation, points: Points, sigma: Array) -> Array:
     """F(σ) of each phase: (point, phase, σ)."""
     ln_parent = ln_parent_distribution(discretisation.discretiser, sigma)
     if not points.density.any():
         return np.zeros((*points.density.shape, len(sigma)))
-    # μ(σ) is smooth, so a few sizes carry it to all the others.
-    lower, upper = _support(discretisation.discretiser)
-    count = min(max(len(discretisation.sigma), 20) + 4, 64)
-    mu = _mu_of_probes(discretisation, points, lower + (upper - lower) * (chebyshev_points(count) + 1) / 2)
-    spread = chebyshev_interpolation(count, (2 * sigma - lower - upper) / (upper - lower))
-    return np.exp(ln_parent + _ln_enrichment(points, mu @ spread.T))
+    return np.exp(ln_parent + _ln_enrichment(points, _mu_at(discretisation, points, sigma)))
 
 
 def on_species(discretisation: Discretisation, points: Points) -> Points:

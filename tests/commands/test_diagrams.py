@@ -182,6 +182,16 @@ def test_size_distributions_between_the_nodes(diagram):
     )
 
 
+def test_size_distributions_follow_a_sharp_onset_of_chains():
+    parent = etptcf.Distribution(kind="lognormal", width=0.25, sigma_min=0.4, sigma_max=2.6)
+    result = etptcf.flash(parent, State(temperature=0.2, density=0.05), model=etptcf.Theory(theory="calibrated"))
+    (gas, liquid), (of_gas, of_liquid) = (
+        result.size_distribution(result.points, result.parent.sigma)[0],
+        result.points.fraction[0],
+    )
+    assert_allclose(gas / liquid, of_gas / of_liquid, rtol=1e-7)
+
+
 def test_only_a_shadow_at_the_cut_is_warned_of():
     span = Temperature(min=0.15, max=0.151)
     wide, narrow = (
