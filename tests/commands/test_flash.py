@@ -37,6 +37,16 @@ def test_a_phase_that_starts_as_a_speck_is_placed(sizes, densities, temperature)
     assert_lever_rule(result, result.points)
 
 
+def test_a_drop_under_a_gas_of_chains_parts_into_two_alike_liquids():
+    sizes = [0.71362833, 1.26947899, 1.02110601, 0.57850339, 0.95442456]
+    parent = discrete(sizes, [0.7232602, 0.00937825, 0.03604486, 0.14869494, 0.08262175])
+    result = etptcf.flash(
+        parent, State(temperature=0.02045053, density=0.004688684), model=etptcf.Theory(theory="calibrated")
+    )
+    assert result.points.phase_count.tolist() == [3]
+    assert not list(flash_faults(result, np.random.default_rng(0)))
+
+
 @pytest.mark.parametrize("parent", [beta(0.2), EQUAL, TRACE])
 def test_one_phase_just_outside_the_cloud_curve_and_two_just_inside(parent):
     critical = etptcf.critical(parent, Temperature(min=0.15, max=0.18)).critical_points.temperature[-1]

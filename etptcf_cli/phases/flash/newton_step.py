@@ -13,10 +13,10 @@ import numpy as np
 
 from etptcf_cli.numerics.arrays import Array, Index, Mask, batches, diagonal, softmax, solve_each
 from etptcf_cli.phases.equilibrium import Equilibrium
-from etptcf_cli.phases.flash.splits import Splits, balanced
+from etptcf_cli.phases.flash.splits import Splits, balanced, work
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.steps import reflected_slopes, safe_fraction, take_step
-from etptcf_cli.phases.tangent_planes import ROUNDING, rounding
+from etptcf_cli.phases.tangent_planes import rounding
 
 CLOSE = 0.05  # nearer phases lose digits in this step, so the equations of coexistence finish them
 _LONGEST_STRIDE = 2
@@ -119,22 +119,13 @@ def newton_step(mixture: Mixture, splits: Splits, precise: tuple[Array, Array] |
 def is_downhill(old: Splits, at_old: NewtonStep, new: Splits, at_new: NewtonStep) -> Mask:
     """Whether the free energy has not risen. A speck gains less than its rounding, so the change is summed in parts.
 
-    Each phase rises above its old tangent plane, and work is done on that plane as the phase takes in particles and
-    volume. By the lever rule, the mean of the planes does no work, so it is left out.
+    They are the work on the old tangent planes, and how far each phase has risen above its own.
     """
-    rho, old_rho, change = np.exp(new.ln_rho), np.exp(old.ln_rho), at_new.potential - at_old.potential
+    rho, change = np.exp(new.ln_rho), at_new.potential - at_old.potential
     rise, noise = np.vecdot(rho, change) - (at_new.pressure - at_old.pressure), rounding(rho, at_new.potential)
-    on_a_parabola = np.vecdot(rho - old_rho, change) / 2  # for a phase that has hardly moved
+    on_a_parabola = np.vecdot(rho - np.exp(old.ln_rho), change) / 2  # for a phase that has hardly moved
     rise = np.where(np.abs(rise) > noise, rise - noise, on_a_parabola)
-
-    potential = at_old.potential - (old.shares * at_old.potential).sum(axis=1, keepdims=True)
-    pressure = at_old.pressure - np.vecdot(old.volumes, at_old.pressure)[:, None]
-    amounts = rho * new.volumes[..., None]
-    taken_in = amounts - old_rho * old.volumes[..., None]
-    work = np.vecdot(taken_in, potential) - (new.volumes - old.volumes) * pressure
-    work -= rounding(np.abs(taken_in) + amounts * np.abs(potential), at_old.potential)
-    work -= ROUNDING * new.volumes * np.abs(pressure)
-    return (new.volumes * rise + work).sum(axis=1) <= 0
+    return work(old, at_old.potential, at_old.pressure, new) + np.vecdot(new.volumes, rise) <= 0
 
 
 def safe_step_fraction(mixture: Mixture, splits: Splits, newton: NewtonStep) -> Array:

@@ -17,7 +17,7 @@ from etptcf_cli.phases.coexistence import FIXED_STATE
 from etptcf_cli.phases.critical import soft_mode
 from etptcf_cli.phases.equilibrium import Equilibrium, Kind, phase_distance
 from etptcf_cli.phases.flash.minimise import brought_to_rest, coexisting
-from etptcf_cli.phases.flash.splits import Splits, balanced
+from etptcf_cli.phases.flash.splits import Splits, balanced, work
 from etptcf_cli.phases.local_stability import DILUTE
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.stability import descend, find_minima
@@ -25,7 +25,7 @@ from etptcf_cli.phases.tangent_planes import Minima, Planes
 
 _LEAST_SHARE = 34  # −ln of the least share of a species that a new phase starts with; less is rounding
 _MOST_VOLUME = 0.7  # −ln of the most that it takes of the particles, or of the volume
-_BISECTIONS = 6
+_BISECTIONS, _GROWTH = 6, 0.01  # of its ln v, and the step in that which gives the slope
 _SOFT = 1e-4  # below this eigenvalue the gain of a split is near rounding, but the curvature is not
 _HALF_GAPS = np.array([1, 5])  # of the splits that are then tried, in units of the root of the eigenvalue,
 _LOPSIDED = 0.5, 0.1, 0.9  # and their shares of the volume
@@ -37,8 +37,8 @@ ON_BOUNDARY = 1e-11  # a distinct phase this little below the plane would take a
 
 
 def joined_by(mixture: Mixture, splits: Splits, trial: Array) -> dict[int, Equilibrium]:
-    """Add a trial phase (B, N) to each split, with as much volume as leaves it below the plane of the others."""
-    parent, largest = mixture.parent(np.log(splits.density)), splits.volumes.argmax(axis=1)
+    """Add a trial phase (B, N) to each split, with the volume from which growing no longer lowers the free energy."""
+    parent = mixture.parent(np.log(splits.density))
     drained = (parent - trial).min(axis=1)  # ln of the volume that would take all of one species
     low = np.minimum(drained, 0) - _LEAST_SHARE
     high = np.minimum(np.maximum(log_sum_exp(parent) - log_sum_exp(trial), drained), 0) - _MOST_VOLUME
@@ -50,14 +50,12 @@ def joined_by(mixture: Mixture, splits: Splits, trial: Array) -> dict[int, Equil
 
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        candidate, gains = with_volume(middle)
-        rows = np.flatnonzero(gains)
-        if len(rows):
-            ln_rho = np.stack([candidate.ln_rho[rows, largest[rows]], candidate.ln_rho[rows, -1]], axis=1)
-            rho = np.exp(ln_rho)
-            excess = mixture.evaluate(splits.temperature[rows], rho)
-            potential, pressure = ln_rho + excess.mu, excess.pressure
-            gains[rows] = np.vecdot(rho[:, 1], potential[:, 1] - potential[:, 0]) < pressure[:, 1] - pressure[:, 0]
+        (candidate, gains), (grown, possible) = with_volume(middle), with_volume(middle + _GROWTH)
+        gains &= possible
+        if gains.any():
+            candidate = candidate.take(gains)
+            excess = mixture.evaluate(candidate.temperature, np.exp(candidate.ln_rho))
+            gains[gains] = work(candidate, candidate.ln_rho + excess.mu, excess.pressure, grown.take(gains)) <= 0
         low, high = np.where(gains, middle, low), np.where(gains, high, middle)
     candidate, possible = with_volume(low)
     return candidate.take(possible).points()

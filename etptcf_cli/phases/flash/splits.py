@@ -11,6 +11,7 @@ from etptcf_cli.phases.coexistence import FIXED_STATE
 from etptcf_cli.phases.equilibrium import Equilibrium, phase_distance
 from etptcf_cli.phases.local_stability import softest
 from etptcf_cli.phases.protocol import Mixture
+from etptcf_cli.phases.tangent_planes import ROUNDING, rounding
 
 _GAS = 0.01  # phases of less packing than this yield volume alike
 _PARTED = 0.5, 0.2, 0.07  # how far in ln ρᵢ each half of an unstable phase starts; stiff ones need less
@@ -81,6 +82,19 @@ def balanced(mixture: Mixture, splits: Splits, may_yield: slice = slice(None)) -
     ln_rho = amounts - np.log(np.maximum(volumes, 1e-300))[..., None]
     possible = np.all((volumes > 0) & (mixture.packing(ln_rho) < mixture.ceiling), axis=1)
     return splits._replace(ln_rho=ln_rho, volumes=volumes), possible
+
+
+def work(old: Splits, potential: Array, pressure: Array, new: Splits) -> Array:
+    """The first-order change of the free energy from the old splits to the new, less what rounding can account for.
+
+    The old phases have these ln ρᵢ + μᵢ and pressures. By the lever rule their mean does no work, so it is left out.
+    """
+    offset = potential - (old.shares * potential).sum(axis=1, keepdims=True)
+    pressure = pressure - np.vecdot(old.volumes, pressure)[:, None]
+    amounts = np.exp(new.ln_rho) * new.volumes[..., None]
+    taken_in = amounts - np.exp(old.ln_rho) * old.volumes[..., None]
+    noise = rounding(np.abs(taken_in) + amounts * np.abs(offset), potential) + ROUNDING * new.volumes * np.abs(pressure)
+    return (np.vecdot(taken_in, offset) - (new.volumes - old.volumes) * pressure - noise).sum(axis=1)
 
 
 def _halves(mixture: Mixture, temperature: Array, ln_rho: Array, mode: Array) -> Array:
