@@ -119,6 +119,8 @@ class OverRange(CurveCalculation[R]):
 
     def record(self, shared: dict[str, Any]) -> R:
         result = super().record(shared | {"temperature_range": TemperatureRange(*self.span)})
+        if not any(map(len, result.tables().values())):  # then the range is around no transition
+            return result
         return replace(result, notes=(*remarks.on_liquid_range(self.fluid), *result.notes))
 
     def reported(self, curve: Points) -> Points:

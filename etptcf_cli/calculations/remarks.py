@@ -7,7 +7,7 @@ import numpy as np
 from etptcf_cli.calculations.discretisation import Discretisation, Discretiser
 from etptcf_cli.config.fluid import Fluid
 from etptcf_cli.config.laboratory import concentration_of
-from etptcf_cli.keys import MOST_COUPLING, PAPER_ANGLE, PAPER_BONDS, Config
+from etptcf_cli.keys import MOST_COUPLING, PAPER_ANGLE, PAPER_BONDS, RANGE, Config
 from etptcf_cli.model.calibrated import past_what_was_checked
 from etptcf_cli.model.yukawa_kernel import YukawaFit
 from etptcf_cli.numerics.arrays import Array, log_sum_exp, softmax
@@ -223,10 +223,10 @@ def on_fit(fit: YukawaFit, distance: KernelDistance | None) -> Iterator[str]:
 
 def on_liquid_range(fluid: Fluid) -> Iterator[str]:
     """A range that was found around the transition may be one in which no ferrofluid exists."""
-    if not (fluid.laboratory and fluid.strongest) or fluid.temperatures("temperature.max"):
+    if not fluid.laboratory or any(map(fluid.temperatures, RANGE)):
         return
     coldest, hottest = (end * fluid.laboratory.kelvin for end in fluid.temperature_range)
-    around = f"No range was given, so this one is around the hottest transition: {coldest:.3g} to {hottest:.4g} K."
+    around = f"No range was given, so this one is around the hottest transition: {coldest:.0f} to {hottest:.0f} K."
     if hottest < _LIQUID_KELVIN[0]:
         yield f"{around} Any carrier is frozen there. While it is liquid, the sample is one phase."
     elif coldest > _LIQUID_KELVIN[1]:

@@ -52,6 +52,14 @@ def test_a_transition_that_no_liquid_reaches_is_said_to_be_so(core, words):
     assert (words in result.notes[0]) if words else "No range" not in result.notes[0]
 
 
+@pytest.mark.parametrize("given", [{"temperature": Temperature(min_k=600)}, {"model": Theory(bonds=(1, 1))}])
+def test_a_range_that_is_around_no_transition_is_not_said_to_be(given):
+    result = etptcf.critical(
+        EQUAL, material=Material(name="magnetite", mean_diameter_nm=10, shell_thickness_nm=2), **given
+    )
+    assert "and no transition" in " ".join(result.notes) and "around" not in " ".join(result.notes)
+
+
 def test_a_stored_fit_that_misses_the_transition_is_refused(fit_file):
     with pytest.raises(etptcf.InputError, match="never extrapolated"):
         etptcf.critical(EQUAL, model=Theory(fit=str(fit_file)), attraction=Attraction(depth=0.25, range=0.5))
