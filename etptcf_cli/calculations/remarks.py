@@ -233,8 +233,11 @@ def on_liquid_range(fluid: Fluid) -> Iterator[str]:
         yield f"{around} No carrier is liquid there. At room temperature, this sample is far below its transition."
 
 
-def on_no_transition(fluid: Fluid, what: str) -> Iterator[str]:
-    """Say that `what` is not in the range. To a user in a laboratory, say too how far off a transition is."""
+def on_no_transition(fluid: Fluid, what: str, densities: Sequence[float]) -> Iterator[str]:
+    """Say that `what` is not in the range.
+
+    To a user in a laboratory, say too how far off a transition is: at these `densities`, or with none at any.
+    """
     coldest, hottest = fluid.temperature_range
     span = f"in this range, {fluid.spoken(coldest)} to {fluid.spoken(hottest)}"
     if not fluid.laboratory or not fluid.strongest:
@@ -242,7 +245,9 @@ def on_no_transition(fluid: Fluid, what: str) -> Iterator[str]:
         return
     floor = min(max(fluid.strongest / MOST_COUPLING, 0.05 * min(fluid.strongest, 1)), coldest)
     mixture = Discretiser(fluid, floor, None).first()
-    onset = highest_split(mixture, floor, min(coldest, 2 * fluid.strongest), 1.005, local=False)
+    onset = highest_split(
+        mixture, floor, min(coldest, 2 * fluid.strongest), 1.005, local=False, densities=sorted(densities)
+    )
     is_in_range = onset and onset >= coldest
     yield f"No {what} {span}." if is_in_range or "transition" in what else f"No {what}, and no transition, {span}."
     if is_in_range:

@@ -212,13 +212,16 @@ class Binodals(OverRange[BinodalResult]):
         points = table[np.isin(table.temperature, self.fluid.report) & (table.kind == Kind.REGULAR)]
         split = table.phase_count > 1
         too_dense = np.array([is_too_dense(solved.discretisation, point) for point in solved.points], bool)
+        notes: tuple[str, ...] = ()
+        if not split.any() and not solved.warnings:
+            notes = self.nothing_found("transition at this density", shared, self.densities)
         return BinodalResult(
             curve=table[split & ~too_dense],
             points=with_size_distributions(
                 solved.discretisation, points[np.lexsort((points.temperature, points.branch))]
             ),
             warnings=tuple(remarks.on_report(self.fluid)),
-            notes=() if split.any() or solved.warnings else self.nothing_found("transition at this density", shared),
+            notes=notes,
             **shared,
         )
 

@@ -60,6 +60,16 @@ def test_a_range_that_is_around_no_transition_is_not_said_to_be(given):
     assert "and no transition" in " ".join(result.notes) and "around" not in " ".join(result.notes)
 
 
+def test_a_binodal_says_how_far_off_the_transition_of_its_own_density_is():
+    sample = {"binodal": Binodal(volume_fraction=1e-4), "attraction": Attraction(depth_k=100, range_nm=5)}
+    sample["material"] = Material(name="magnetite", mean_diameter_nm=17, shell_thickness_nm=2)
+    (note,) = (
+        each for each in etptcf.binodal(EQUAL, Temperature(min_k=400, max_k=500), **sample).notes if "would" in each
+    )
+    cloud_point = etptcf.binodal(EQUAL, **sample).to_json()["transitions"][0]["temperature_k"]
+    assert float(note.split()[-2]) == pytest.approx(cloud_point, rel=0.01)
+
+
 def test_a_stored_fit_that_misses_the_transition_is_refused(fit_file):
     with pytest.raises(etptcf.InputError, match="never extrapolated"):
         etptcf.critical(EQUAL, model=Theory(fit=str(fit_file)), attraction=Attraction(depth=0.25, range=0.5))
