@@ -79,22 +79,33 @@ class BinodalResult(PhaseResult):
         yield from self.listing("Transitions", self._transitions(), *columns)
         yield from self.listing_of_phases(self.points)
 
-    def in_words(self) -> Iterator[str]:
-        for temperature in self.transitions.temperature[:1]:
-            yield f"The first transition on cooling is at {self.spoken(temperature)}."
+    def _onset(self, branch: int) -> Points:
+        """Where a parent begins to separate on cooling, unless that is outside the range."""
+        first = self.curve[self.curve.branch == branch][:1]
+        return first[(first.kind == Kind.CRITICAL) | (np.count_nonzero(first.volume_fraction, axis=1) == 1)]
 
-    def headline(self) -> Row:
-        return hottest(self.transitions, "onset") | {"error_estimate": self.error_estimate}
+    def in_words(self) -> Iterator[str]:
+        for onset in filter(len, map(self._onset, np.unique(self.curve.branch))):
+            at, packing = self.spoken(onset.temperature[0]), onset.parent_packing_fraction[0]
+            yield f"At {100 * packing:.3g} % by volume, the first transition on cooling is at {at}."
+
+    def _parent_of(self, branch: int, given: float | str) -> Row:
+        """Of one that has no curve, only the number that was given is known."""
+        if len(own := self.curve[self.curve.branch == branch]):
+            return {"density": own.parent_density[0], "packing_fraction": own.parent_packing_fraction[0]}
+        key = "packing_fraction" if self.job.config.binodal.volume_fraction else "density"
+        return {key: None if isinstance(given, str) else given}
 
     def summary_rows(self) -> list[Row]:
         """With several parent densities, each has a row."""
-        rows = [
-            hottest(own, "onset")
-            | {"error_estimate": self.error_estimate}
-            | {"density": own.parent_density[0], "packing_fraction": own.parent_packing_fraction[0]}
-            for own in self.transitions.branches()
+        given = self.job.config.binodal.volume_fraction or self.job.config.binodal.density
+        parents: list[Row] = [{}]
+        if isinstance(given, list) and len(given) > 1:
+            parents = [self._parent_of(branch, value) for branch, value in enumerate(given)]
+        return [
+            hottest(self._onset(branch), "onset") | {"error_estimate": self.error_estimate} | parent
+            for branch, parent in enumerate(parents)
         ]
-        return rows if len(rows) > 1 else [self.headline()]
 
     def draw_binodal(self, axes: Axes, quantity: Quantity, pen: Pen, name: str | None = None) -> None:
         for number, curve in enumerate(self.curve.branches()):
@@ -212,7 +223,12 @@ class Binodals(OverRange[BinodalResult]):
         points = table[np.isin(table.temperature, self.fluid.report) & (table.kind == Kind.REGULAR)]
         split = table.phase_count > 1
         too_dense = np.array([is_too_dense(solved.discretisation, point) for point in solved.points], bool)
-        notes: tuple[str, ...] = ()
+        notes = tuple(
+            f"At the top of the range, the parent of rho* = {curve[0].density:.4g} has separated already. "
+            "Raise temperature.max to find its cloud point."
+            for curve in by_density
+            if curve and len(curve[0].ln_rho) > 1
+        )
         if not split.any() and not solved.warnings:
             notes = self.nothing_found("transition at this density", shared, self.densities)
         return BinodalResult(

@@ -204,6 +204,21 @@ def test_every_binodal_has_a_row(folder):
     assert [(row["density"], row["onset_temperature"]) for row in entry["rows"]] == onsets
 
 
+def test_a_binodal_keeps_its_row_and_has_no_onset_unless_its_cloud_point_is_in_the_range():
+    """The first parent stays one phase, and the last has only the onset of a third."""
+    tables = {
+        "temperature": etptcf.Temperature(min=0.13, max=0.15),
+        "binodal": etptcf.Binodal(density=[1e-20, 0.45, 0.3]),
+    }
+    runs = etptcf.sweep(etptcf.binodal, {"distribution.d_sigma": [0.55]}, distribution=beta(0.2), **tables)
+    frame, result = runs.to_pandas(), runs[0].result
+    assert frame.density.tolist() == [1e-20, 0.45, 0.3]
+    assert result.transitions.phase_count[[0, -1]].tolist() == [2, 3]
+    assert frame.onset_temperature.isna().tolist() == [True, False, True]
+    assert frame.onset_temperature[1] == result.transitions.temperature[0]
+    assert ["0.3 has separated already" in note for note in result.notes] == [True]
+
+
 def test_a_sweep_shows_the_range_of_each_share(folder):
     Path("state.toml").write_text("[distribution]\nd_sigma = 0.2\n[state]\ntemperature = 0.15\ndensity = 0.1\n")
     arguments = "sweep", "separation", "state.toml", "--vary", "model.phi0_deg=9,10", "-o", "s.h5"
