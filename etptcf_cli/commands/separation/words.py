@@ -277,8 +277,7 @@ def on_map(sample: WholeSample, share_map: ShareMap, given: Shares, test: MapTes
 
 def on_dense_liquid(sample: WholeSample, state: DenseLiquid) -> str:
     return (
-        f"At {state_in_words(sample, state.temperature, state.packing)}, the sample is itself the dense liquid, so "
-        f"little leaves it. Diluting it makes the share jump: at "
-        f"{concentration_in_words(sample, state.diluted_packing, 2)}, "
+        f"At {state_in_words(sample, state.temperature, state.packing)}, what stays is itself a dense liquid. Diluting "
+        f"the sample raises the share: at {concentration_in_words(sample, state.diluted_packing, 2)}, "
         f"the theory separates {amount_in_words(sample, state.share)}."
     )
