@@ -38,8 +38,11 @@ class SpinodalResult(PhaseResult):
         return self.listing("Spinodal", self.points.states(), *STATE_COLUMNS)
 
     def summary_rows(self) -> list[Row]:
+        """At the lowest `report` temperature. With an odd number of points, the densest is past the packing limit."""
         coldest = self.points.parent_density[self.points.temperature == self.points.temperature.min(initial=np.inf)]
-        densities = {"lowest_density": coldest[0], "highest_density": coldest[-1]} if len(coldest) else {}
+        densities: Row = {}
+        if len(coldest):
+            densities = {"lowest_density": coldest[0], "highest_density": None if len(coldest) % 2 else coldest[-1]}
         return [densities | {"error_estimate": self.error_estimate}]
 
     def draw_curves(self, axes: Axes, quantity: Quantity, pen: Pen, is_alone: bool) -> None:

@@ -219,6 +219,13 @@ def test_a_binodal_keeps_its_row_and_has_no_onset_unless_its_cloud_point_is_in_t
     assert ["0.3 has separated already" in note for note in result.notes] == [True]
 
 
+def test_a_spinodal_that_ends_at_the_packing_limit_has_no_highest_density():
+    tables = {"distribution": beta(0.2), "temperature": etptcf.Temperature(min=0.13, max=0.14, report=[0.13])}
+    frame = etptcf.sweep(etptcf.spinodal, {"numerics.max_packing": [0.1, 0.55]}, **tables).to_pandas()
+    assert frame.lowest_density[0] == pytest.approx(frame.lowest_density[1])
+    assert frame.highest_density.isna().tolist() == [True, False]
+
+
 def test_a_sweep_shows_the_range_of_each_share(folder):
     Path("state.toml").write_text("[distribution]\nd_sigma = 0.2\n[state]\ntemperature = 0.15\ndensity = 0.1\n")
     arguments = "sweep", "separation", "state.toml", "--vary", "model.phi0_deg=9,10", "-o", "s.h5"
