@@ -2,7 +2,7 @@
 
 import functools
 
-__version__ = "0.5.5"
+__version__ = "0.5.6"
 
 
 @functools.cache

@@ -54,7 +54,7 @@ class WholeSample(Fluid):
         return self.top_of(self.parent) if isinstance(self.parent, Truncated) else self.parent.bounds[1]
 
     def top_of(self, law: Truncated) -> float:
-        """The largest size that can move a share. Larger ones could form a speck that rounding hides from a flash."""
+        """The largest size that can move a share. Larger ones would only cost nodes, and form specks."""
         return self.size_with_beyond(law, max(TINY_SHARE * self.tolerance, _NEGLIGIBLE))
 
     def size_with_beyond(self, law: Truncated, share: float) -> float:
