@@ -131,8 +131,10 @@ class OverRange(CurveCalculation[R]):
     def is_borderline(self, outside: Iterable[float]) -> bool:
         return any(abs(temperature / edge - 1) < _MARGIN for temperature in outside for edge in self.span)
 
-    def nothing_found(self, what: str, shared: dict[str, Any], densities: Sequence[float] = ()) -> tuple[str, ...]:
-        return tuple(remarks.on_no_transition(self.fluid, what, densities)) if shared["complete"] else ()
+    def nothing_found(
+        self, shared: dict[str, Any], feature: str | None = None, densities: Sequence[float] = ()
+    ) -> tuple[str, ...]:
+        return tuple(remarks.on_no_transition(self.fluid, feature, densities)) if shared["complete"] else ()
 
     def critical_tables(self, solved: SolvedCurves) -> dict[str, Any]:
         points = self.points_of(solved, "critical points")

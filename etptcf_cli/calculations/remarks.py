@@ -233,13 +233,14 @@ def on_liquid_range(fluid: Fluid) -> Iterator[str]:
         yield f"{around} No carrier is liquid there. At room temperature, this sample is far below its transition."
 
 
-def on_no_transition(fluid: Fluid, what: str, densities: Sequence[float]) -> Iterator[str]:
-    """Say that `what` is not in the range.
+def on_no_transition(fluid: Fluid, feature: str | None, densities: Sequence[float]) -> Iterator[str]:
+    """Say that a `feature` such as the spinodal is not in the range, or with none that no transition is.
 
     To a user in a laboratory, say too how far off a transition is: at these `densities`, or with none at any.
     """
     coldest, hottest = fluid.temperature_range
     span = f"in this range, {fluid.spoken(coldest)} to {fluid.spoken(hottest)}"
+    what = feature or ("transition at this density" if densities else "transition")
     if not fluid.laboratory or not fluid.strongest:
         yield f"No {what} {span}."
         return
@@ -248,10 +249,10 @@ def on_no_transition(fluid: Fluid, what: str, densities: Sequence[float]) -> Ite
     onset = highest_split(
         mixture, floor, min(coldest, 2 * fluid.strongest), 1.005, local=False, densities=sorted(densities)
     )
-    is_in_range = onset and onset >= coldest
-    yield f"No {what} {span}." if is_in_range or "transition" in what else f"No {what}, and no transition, {span}."
-    if is_in_range:
+    if onset and onset >= coldest:
+        yield f"No {what} {span}."
         return
+    yield f"No {feature}, and no transition, {span}." if feature else f"No {what} {span}."
     have = f"The reference particle has a dipolar coupling of {1 / hottest:.3g} to {1 / coldest:.3g} there"
     if fluid.forces.others or fluid.forces.field or not fluid.has_default_dipoles:
         kelvin = (onset or floor) * fluid.laboratory.kelvin

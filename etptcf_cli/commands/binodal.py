@@ -230,7 +230,7 @@ class Binodals(OverRange[BinodalResult]):
             if curve and len(curve[0].ln_rho) > 1
         )
         if not split.any() and not solved.warnings:
-            notes = self.nothing_found("transition at this density", shared, self.densities)
+            notes = self.nothing_found(shared, densities=self.densities)
         return BinodalResult(
             curve=table[split & ~too_dense],
             points=with_size_distributions(

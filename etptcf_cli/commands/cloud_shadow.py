@@ -202,7 +202,7 @@ class CloudShadow(OverRange[CloudShadowResult]):
         by_density = [point.by_density(start=1) for point in found]
         notes: tuple[str, ...] = ()
         if not curve.stable.any() and not solved.warnings:
-            notes = self.nothing_found("transition", shared)
+            notes = self.nothing_found(shared)
         elif not len(tables["critical_points"]):
             notes = ("No critical point lies on the stable curve in this range.",)
         reported = self.reported(curve[curve.stable & (curve.kind != Kind.CRITICAL)])

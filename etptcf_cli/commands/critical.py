@@ -84,7 +84,7 @@ class Critical(OverRange[CriticalResult]):
     def build(self, solved: SolvedCurves, shared: dict[str, Any]) -> CriticalResult:
         tables = self.critical_tables(solved)
         what = "stable critical point" if len(tables["hidden_critical_points"]) else "critical point"
-        notes = () if len(tables["critical_points"]) else self.nothing_found(what, shared)
+        notes = () if len(tables["critical_points"]) else self.nothing_found(shared, what)
         return CriticalResult(notes=notes, **tables, **shared)
 
 

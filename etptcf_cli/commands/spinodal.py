@@ -61,7 +61,7 @@ class Spinodal(OverRange[SpinodalResult]):
         return SpinodalResult(
             curve=curve,
             points=self.reported(curve),
-            notes=() if len(curve) else self.nothing_found("spinodal", shared),
+            notes=() if len(curve) else self.nothing_found(shared, "spinodal"),
             warnings=tuple(remarks.on_report(self.fluid)),
             **shared,
         )
