@@ -39,8 +39,6 @@ _AIM = 0.2  # of the tolerance: a prediction that just misses it would cost a wh
 _SMOOTH_NODES, _SHARP_ERROR = 20, 1e-6  # a parent that needs more, for less error, has phases that are sharper still;
 _FOR_SHARP_PHASES = 0.6  # they were measured to need this many further nodes for each
 _KEPT = 3  # each block of a grid uses the discretisations of the search, the result and the error estimate
-
-
 _LEAST_POWER = 0.1  # of the size, in which nodes are even; it stands for the logarithm
 
 

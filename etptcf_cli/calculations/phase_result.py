@@ -36,6 +36,8 @@ from etptcf_cli.output.points import Points
 from etptcf_cli.output.result import STATE_KEYS, Result, Row, View
 from etptcf_cli.output.tables import Json
 
+_MOST_DISTRIBUTIONS = 12  # in one figure
+
 
 class PhaseResult(Result):
     def size_distribution(self, points: Points, sigma: ArrayLike) -> Array:
@@ -172,9 +174,6 @@ def chain_figure(layers: Layers[PhaseResult]) -> Figure:
         style.logarithmic(axes, "x")
     panels[0].set_ylabel(temperature_label(layers))
     return figure
-
-
-_MOST_DISTRIBUTIONS = 12
 
 
 def draw_distribution(

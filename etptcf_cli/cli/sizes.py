@@ -27,7 +27,6 @@ from etptcf_cli.sizes.size_table import NANOMETRES, Reading, SizeTable
 from etptcf_cli.text import is_hdf5, shorten
 
 _MOST_BINS = 80
-
 _MOST_ROWS = 30  # of a list on the screen; the JSON has all
 
 

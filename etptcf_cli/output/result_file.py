@@ -21,6 +21,9 @@ from etptcf_cli.output.files import Outputs, is_ours
 from etptcf_cli.output.tables import Column, Table, columns_of
 from etptcf_cli.text import is_hdf5
 
+if TYPE_CHECKING:
+    from etptcf_cli.output.result import Result
+
 NO_CONFIG = "etptcf"
 """The stem of the names of runs that have no config."""
 
@@ -29,10 +32,6 @@ def default_path(stem: str, command: str, job: Job, more: str = "") -> Path:
     """A name that no different run has. `more` is whatever else the run depends on."""
     short = stem.encode(errors="replace")[:150].decode(errors="ignore")
     return Path(job.config.output.directory).expanduser() / f"{short}-{command}-{fingerprint(command + more, job)}.h5"
-
-
-if TYPE_CHECKING:
-    from etptcf_cli.output.result import Result
 
 
 def _write_column(group: h5py.Group, column: Column, scales: dict[str, np.ndarray]) -> None:
