@@ -20,8 +20,7 @@ def _check_dipoles(fluid: Fluid) -> None:
     if not fluid.has_default_dipoles:
         raise fluid.error(
             "a Yukawa fit knows a particle by its size alone, with the dipole of the paper. For "
-            "distribution.dipole_factor "
-            'or dipole_exponent, use model.kernel = "exact".'
+            'distribution.dipole_factor or dipole_exponent, use model.kernel = "exact".'
         )
 
 

@@ -122,8 +122,7 @@ def _sentences(fields: Json) -> Iterator[str]:
         )
         yield (
             f"The nearest lognormal has a median of {fit['median_diameter_nm']:.4g} nm and a width of "
-            f"{fit['width']:.3g}. "
-            f"Its running total is within {100 * fit['distance']:.1f} % of the table's."
+            f"{fit['width']:.3g}. Its running total is within {100 * fit['distance']:.1f} % of the table's."
         )
     else:
         yield f"The mean diameter is {sample['mean_diameter']:.4g}, and the spread {share}, both by number."

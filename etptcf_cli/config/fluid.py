@@ -246,8 +246,7 @@ class Fluid:
             lowest = _rounded_up(_rounded_up(lowest) * kelvin) / kelvin  # so that it would do in either unit
             raise self.error(
                 f"{key} gives {self.spoken(coldest)}, where the {'largest' if is_largest else 'strongest'} particles "
-                f"(size {core:.4g}) have a contact coupling of {strongest / coldest:.4g}"
-                f"{others}. The limit is "
+                f"(size {core:.4g}) have a contact coupling of {strongest / coldest:.4g}{others}. The limit is "
                 f"{MOST_COUPLING:g}: the lowest that would do is {self.spoken(lowest)}."
                 + (f" {self.size_table.on_outliers}" if self.size_table and is_largest else "")
             )
