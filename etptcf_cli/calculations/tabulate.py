@@ -91,7 +91,7 @@ def _mu_of_probes(discretisation: Discretisation, points: Points, probes: Array)
 
 def _mu_at(discretisation: Discretisation, points: Points, sigma: Array) -> Array:
     """μ(σ) is a short Chebyshev series, unless the bonding changes sharply with size. Then each size is solved for."""
-    (lower, upper), count = _support(discretisation.discretiser), max(len(discretisation.sigma), 20) + 4
+    (lower, upper), count = _support(discretisation.discretiser), 2 * max(len(discretisation.sigma), 20)
     if count < len(sigma) / 2:
         mu = _mu_of_probes(discretisation, points, lower + (upper - lower) * (chebyshev_points(count) + 1) / 2)
         series = chebyshev_transform(count) @ mu.T
