@@ -242,6 +242,7 @@ def as_curve(system: PhaseSystem, branch: Branch, untested: bool = False) -> Cur
 
 
 def lost_ends(name: str, curves: Iterable[Curve]) -> list[str]:
-    """A sentence for each end at which a curve that matters could not be followed."""
-    lost = (point for curve in curves for point in curve if point.kind is Kind.LOST and point.stable)
-    return [f"The {name} could not be followed past {point.place}." for point in lost]
+    """A sentence if a curve that matters could not be followed."""
+    lost = [point for curve in curves for point in curve if point.kind is Kind.LOST and point.stable]
+    more = f", nor in {len(lost) - 1} more places" if len(lost) > 1 else ""
+    return [f"The {name} could not be followed past {point.place}{more}." for point in lost[:1]]
