@@ -36,12 +36,13 @@ def hermite_weights(nodes: Array, x: Array) -> Array:
 
 
 def local_cubic(nodes: Array, values: Array, x: Array) -> Array:
-    """The values (K, U) at distinct nodes (K,), carried to each x (M,) by the cubic through the four nearest.
+    """The values (K, U) at the rising nodes (K,), carried to each x (M,) by the cubic through the four around it.
 
     Uneven nodes can make a cubic swing, so it is kept within the largest size of those four values.
     """
-    near = np.argsort(np.abs(x[:, None] - nodes), axis=1)[:, :4]
-    at, itself = nodes[near], np.eye(4, dtype=bool)
+    count = min(len(nodes), 4)
+    near = np.clip(np.searchsorted(nodes, x) - 2, 0, len(nodes) - count)[:, None] + np.arange(count)
+    at, itself = nodes[near], np.eye(count, dtype=bool)
     factors = (x[:, None] - at)[:, None] / (at[:, :, None] - at[:, None] + itself)
     largest = np.abs(values[near]).max(axis=1)
     return np.vecmat(factors.prod(axis=2, where=~itself), values[near]).clip(-largest, largest)
