@@ -240,6 +240,21 @@ def test_a_lone_large_particle_is_solved_and_not_lumped_with_smaller_ones():
     assert share == pytest.approx(1 - stays, rel=1e-3)
 
 
+def test_the_sizes_of_the_parts_hold_on_more_nodes():
+    material = etptcf.Material(name="magnetite", median_diameter_nm=16, shell_thickness_nm=2)
+    sample = etptcf.Distribution(kind="lognormal", width=0.3), State(temperature_k=293, volume_fraction=0.1)
+    options = {
+        "material": material,
+        "attraction": Attraction(depth_k=200, range_nm=5),
+        "separation": Separation(range=False),
+    }
+    usual, fine = (
+        etptcf.separation(*sample, **options, numerics=etptcf.Numerics(tolerance=each)) for each in (1e-3, 1e-5)
+    )
+    stays, truly_stays = (each.material.share * (1 - each.states.separated_by_size[0]) for each in (usual, fine))
+    assert stays == pytest.approx(truly_stays, abs=0.01 * truly_stays.max())
+
+
 def test_a_speck_of_weak_giants_is_not_the_supernatant():
     """The range needs a further cut, past which 3e-8 of the volume is a phase of them. That would make the share 1."""
     sizes = etptcf.Distribution(kind="lognormal", width=0.32409, sigma_min=0.44097, dipole_exponent=0.016)

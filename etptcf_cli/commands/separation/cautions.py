@@ -15,6 +15,7 @@ from etptcf_cli.commands.separation.tabulate import separated_fraction
 from etptcf_cli.sizes.size_table import SizeTable
 
 _FEW_PARTICLES = 10
+_MOST_SIZES = 1000  # at which the separated fraction is found; a table may have a million
 
 
 def on_unused_range(sample: WholeSample) -> Iterator[str]:
@@ -93,10 +94,12 @@ def on_counted_particles(converged: Converged) -> Iterator[str]:
             f"solved ones do. {table.on_outliers}"
         )
     sizes, deciding = table.parent.sizes, np.inf
+    grid = sizes if len(sizes) <= _MOST_SIZES else np.linspace(sizes[0], sizes[-1], _MOST_SIZES)
     for point, of_phases in zip(solved.points, converged.phase_shares, strict=True):
         if table.count and of_phases.share >= TINY_SHARE:
             nodes, weights = solved.discretisation.rule.sizes, table.parent.weights
-            each = cut.sample.material(sizes) * separated_fraction(nodes, point, of_phases.supernatant, sizes)
+            separated = separated_fraction(nodes, point, of_phases.supernatant, grid)
+            each = cut.sample.material(sizes) * np.interp(sizes, grid, separated)
             deciding = min(deciding, float(table.count * (weights @ each) ** 2 / (weights @ each**2)))
     if deciding < min(_FEW_PARTICLES, (table.count or 0) / 2):
         yield f"About {deciding:.0f} of the {table.count} counted particles decide this answer. Count more of them."

@@ -11,6 +11,7 @@ from etptcf_cli.commands.separation.convergence import Converged
 from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.commands.separation.tables import Lines, MaterialBySize, Shares
 from etptcf_cli.numerics.arrays import Array, log_sum_exp, softmax
+from etptcf_cli.numerics.interpolation import local_cubic
 from etptcf_cli.output.points import OF_A_PHASE
 from etptcf_cli.output.tables import columns_of
 from etptcf_cli.parents.continuous import Continuous, Truncated
@@ -45,7 +46,9 @@ def separated_fraction(nodes: Array, point: Equilibrium, supernatant: int, cores
         return np.zeros(len(cores))
     amounts = point.ln_rho + np.log(point.volume_fractions)[:, None]
     ln_odds = log_sum_exp(np.delete(amounts, supernatant, axis=0), axis=0) - amounts[supernatant]
-    return (1 + np.tanh((ln_odds if np.array_equal(cores, nodes) else np.interp(cores, nodes, ln_odds)) / 2)) / 2
+    if not np.array_equal(cores, nodes):
+        ln_odds = local_cubic(nodes, ln_odds[:, None], cores.clip(nodes[0], nodes[-1]))[:, 0]
+    return (1 + np.tanh(ln_odds / 2)) / 2
 
 
 def no_shares(material: MaterialBySize) -> Shares:
