@@ -19,10 +19,20 @@ def assert_lever_rule(result, points):
     assert_allclose(points.volume_fraction.sum(axis=1), 1, rtol=1e-12)
 
 
+def test_a_speck_that_gains_less_than_rounding_is_placed():
+    sizes, densities = [0.5307813, 0.538826, 0.8981039, 1.64634], [3.154027, 0.7107595, 0.6257959, 4.556195e-15]
+    parent = etptcf.Distribution(kind="discrete", sigma=sizes, fraction=densities)
+    state = State(temperature=0.09908576, density=sum(densities))
+    result = etptcf.flash(parent, state, model=etptcf.Theory(theory="calibrated"))
+    assert 1e-14 < result.points.volume_fraction[0, 1] < 1e-12
+    assert result.points.phase_count.tolist() == [2]
+    assert not list(flash_faults(result, np.random.default_rng(0)))
+    assert_lever_rule(result, result.points)
+
+
 @pytest.mark.parametrize(
     ("sizes", "densities", "temperature"),
     [
-        ([0.5307813, 0.538826, 0.8981039, 1.64634], [3.154027, 0.7107595, 0.6257959, 4.556195e-15], 0.09908576),
         ([0.5907793, 0.95798292, 1.01089005, 1.62300185], [1.3224687, 3.365094e-3, 0.03378495, 5.2e-15], 0.081541666),
         ([0.96202687, 1.01614121, 1.38273107, 1.8095787], [9.799605e-6, 2.199881e-7, 2.026812e-9, 2.66e-16], 0.0929401),
     ],
