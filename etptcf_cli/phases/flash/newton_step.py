@@ -84,7 +84,7 @@ def newton_step(mixture: Mixture, splits: Splits, precise: tuple[Array, Array] |
     slopes = slopes.reshape(*shape, species)
     fraction = softmax(splits.ln_rho)  # which a gas keeps even if its density is too low for a float
     influence = np.maximum(np.abs(diagonal(slopes) - 1).clip(max=1), fraction)
-    offset = np.asarray(potential - (shares * potential).sum(axis=1, keepdims=True), float)
+    offset = np.asarray(splits.offsets(potential), float)
 
     # The unknowns are the change of the common chemical potentials, dv/v, and the common pressure.
     volumes, size = slice(species, -1), species + count + 1

@@ -56,6 +56,10 @@ class Splits(NamedTuple):
         """The part of each species that is in each phase."""
         return softmax(self.ln_rho + np.log(self.volumes)[..., None], axis=1)
 
+    def offsets(self, potential: Array) -> Array:
+        """How far ln ρᵢ + μᵢ (B, K, N) is in each phase from its mean over the particles of that species."""
+        return potential - (self.shares * potential).sum(axis=1, keepdims=True)
+
     @property
     def own_shares(self) -> Array:
         """The part that each phase holds of the species that make it up (B, K)."""
@@ -89,7 +93,7 @@ def work(old: Splits, potential: Array, pressure: Array, new: Splits) -> Array:
 
     The old phases have these ln ρᵢ + μᵢ and pressures. By the lever rule their mean does no work, so it is left out.
     """
-    offset = potential - (old.shares * potential).sum(axis=1, keepdims=True)
+    offset = old.offsets(potential)
     pressure = pressure - np.vecdot(old.volumes, pressure)[:, None]
     amounts = np.exp(new.ln_rho) * new.volumes[..., None]
     taken_in = amounts - np.exp(old.ln_rho) * old.volumes[..., None]
