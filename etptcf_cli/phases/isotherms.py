@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from etptcf_cli.numerics.arrays import Array, Index, Mask, batches
-from etptcf_cli.phases.local_stability import is_unstable, lowest_eigenvalue
+from etptcf_cli.phases.local_stability import eigenvalues, is_unstable
 from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.stability import find_minima
 from etptcf_cli.phases.tangent_planes import ROUNDING, Minima, Planes
@@ -89,7 +89,7 @@ def at_states(mixture: Mixture, temperature: Array, ln_density: Array) -> Isothe
     for rows in map(np.array, batches(range(len(temperature)), len(mixture.volumes))):
         parent = mixture.parent(ln_density[rows])
         excess = mixture.model.evaluate(temperature[rows], np.exp(parent))
-        eigenvalue = lowest_eigenvalue(mixture, temperature[rows], np.exp(parent), excess.hessian)
+        eigenvalue = eigenvalues(mixture, temperature[rows], np.exp(parent), excess.hessian)[:, 0]
         parts.append((parent + excess.mu, excess.pressure, is_unstable(mixture, eigenvalue), eigenvalue))
     return Isotherms(temperature, ln_density, *map(np.concatenate, zip(*parts, strict=True)))
 

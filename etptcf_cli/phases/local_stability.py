@@ -53,9 +53,10 @@ def curvature(mixture: Mixture, temperature: Array, rho: Array, change: Array) -
     return np.vecdot(rho * change, potential_change(mixture, temperature, rho, change))
 
 
-def lowest_eigenvalue(mixture: Mixture, temperature: Array, rho: Array, hessian: Array) -> Array:
-    """That of dilute chains is the Rayleigh quotient of its mode."""
-    lowest = np.linalg.eigvalsh(stability_matrix(rho, hessian))[:, 0]
+def eigenvalues(mixture: Mixture, temperature: Array, rho: Array, hessian: Array) -> Array:
+    """They rise (B, N). The lowest of dilute chains is the Rayleigh quotient of its mode."""
+    values = np.linalg.eigvalsh(stability_matrix(rho, hessian))
+    lowest = values[:, 0]
     rows = np.flatnonzero(np.abs(lowest) < _FLAT)
     if len(rows):
         rho, mode = rho[rows], softest(rho[rows], hessian[rows])[1]
@@ -65,12 +66,12 @@ def lowest_eigenvalue(mixture: Mixture, temperature: Array, rho: Array, hessian:
         if dilute.any():
             rows, rho, mode = rows[dilute], rho[dilute], mode[dilute]
             lowest[rows] = curvature(mixture, temperature[rows], rho, mode) / in_mode[dilute].sum(axis=1)
-    return lowest
+    return values
 
 
 def is_unstable(mixture: Mixture, eigenvalue: Array) -> Mask:
     return eigenvalue < (0 if keeps_digits(mixture) else _UNSTABLE)
 
 
-def eigenvalue_at(mixture: Mixture, temperature: Array, rho: Array) -> Array:
-    return lowest_eigenvalue(mixture, temperature, rho, mixture.model.evaluate(temperature, rho).hessian)
+def eigenvalues_at(mixture: Mixture, temperature: Array, rho: Array) -> Array:
+    return eigenvalues(mixture, temperature, rho, mixture.model.evaluate(temperature, rho).hessian)

@@ -16,13 +16,14 @@ from etptcf_cli.phases.branches import Branch, as_curve, lost_ends
 from etptcf_cli.phases.coordinates import LN_DENSITY, LN_TEMPERATURE, PARENT, TEMPERATURE, PhaseSystem
 from etptcf_cli.phases.equilibrium import Curve, Equations, Equilibrium, Kind, Watcher, place, unwatched
 from etptcf_cli.phases.isotherms import Bracket, Isotherms
-from etptcf_cli.phases.local_stability import DILUTE, eigenvalue_at, keeps_digits
+from etptcf_cli.phases.local_stability import DILUTE, eigenvalues_at, keeps_digits
 from etptcf_cli.phases.protocol import Mixture
 
 _FLATTEST = 2e-6  # the least slope of the eigenvalue that leaves its root eight digits
 _LINEAR_CONVERGENCE = 100  # with a rough Jacobian a step leaves a share of itself, so it must be this much shorter
 _DIFFERENCE = 2e-6
 _STENCIL = _DIFFERENCE * np.array([[0, 0], [1, 0], [0, 1]])
+_SOFT_MODES = 1e-9, 0.3  # a lower eigenvalue's differences are rounding, and a higher one is far from any root
 _ROUND_THE_CORNER = 0.02, 0.1, 0.004  # lengths to try, all far beyond that stencil
 _SAME_CORNER = 2e-3  # two branches stop short of their corner by about the stencil, over the angle between them
 
@@ -35,10 +36,19 @@ class Spinodal(PhaseSystem):
     rough: Mixture | None = None
     """The same parent on fewer nodes, if that is to give the Jacobian."""
 
-    def conditions(self, x: Array) -> Array:
-        """The values that must vanish at the points x (B, stencil, 2): (B, stencil, equations)."""
+    def eigenvalues(self, x: Array) -> Array:
         rho = np.exp(self.mixture.parent(x[..., LN_DENSITY].ravel()))
-        return eigenvalue_at(self.mixture, np.exp(x[..., LN_TEMPERATURE].ravel()), rho).reshape(*x.shape[:2], 1)
+        return eigenvalues_at(self.mixture, np.exp(x[..., LN_TEMPERATURE].ravel()), rho).reshape(*x.shape[:-1], -1)
+
+    def conditions(self, x: Array) -> Array:
+        """The values that must vanish at the points x (B, stencil, 2): (B, stencil, equations).
+
+        Where the parent is stable, the lowest eigenvalue may be that of a trace of long chains, which is flat until the
+        bulk's falls below it. So there it takes the slopes of the other soft modes too, as the determinant does.
+        """
+        values = self.eigenvalues(x)
+        lowest, others = values[..., :1], values[..., 1:].clip(*_SOFT_MODES)
+        return lowest * np.where(lowest[:, :1] > 0, (others / others[:, :1]).prod(axis=2, keepdims=True), 1)
 
     def equations(self, x: Array) -> Linearised:
         """The Jacobian needs third derivatives, and comes from differences. That costs the root no accuracy."""
@@ -72,7 +82,7 @@ def _seed(system: Spinodal, bracket: Bracket) -> Solution | None:
     ln_temperature, (good, bad) = np.log(bracket.temperature), bracket[1:]
     for _ in range(8):
         x = np.stack([np.linspace(good, bad, 9), np.full(9, ln_temperature)], axis=1)
-        first = int(np.argmax(system.conditions(x[None])[0, 1:, 0] <= 0))
+        first = int(np.argmax(system.eigenvalues(x)[1:, 0] <= 0))
         good, bad = x[first, LN_DENSITY], x[first + 1, LN_DENSITY]
         if not system.resolves(x[first + 1]):
             return None

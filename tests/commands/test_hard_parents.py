@@ -32,9 +32,10 @@ from etptcf_cli.phases.steps import reflected_slopes
 from etptcf_cli.phases.tangent_planes import Planes
 
 
-def discretiser(name):
+def discretiser(name, **distribution):
     """That of a config in tests/data/hard, which says what is hard about it."""
-    fluid = Fluid(job_of(read_source(DATA / "hard" / f"{name}.toml"), {"model.theory": "paper"}))
+    changes = {f"distribution.{key}": value for key, value in distribution.items()}
+    fluid = Fluid(job_of(read_source(DATA / "hard" / f"{name}.toml"), {"model.theory": "paper"}, changes))
     coldest = fluid.states[0][0] if fluid.config.state.temperature else fluid.temperature_range[0]
     return Discretiser(fluid, coldest, None)
 
@@ -59,9 +60,15 @@ def test_endless_chains_of_two_single_bonds_keep_the_digits_of_their_pressure():
     assert etptcf.cloud_shadow(EQUAL, span, model=model, attraction=attraction).complete
 
 
+def test_a_spinodal_follows_a_sharp_bend_between_two_modes():
+    found = find_spinodal(discretiser("trace_with_two_soft_modes").first(), 0.0212, 0.0213)
+    assert not found.unsettled
+    assert [found.branches[-1][end].kind for end in (0, -1)] == ["highest temperature", "packing limit"]
+
+
 def test_a_spinodal_turns_the_corner_between_two_modes():
-    mixture = discretiser("trace_with_two_soft_modes").first()
-    found = find_spinodal(mixture, 0.0212, 0.0213)
+    mixture = discretiser("trace_with_two_soft_modes", fraction=[1, 1e-12]).first()
+    found = find_spinodal(mixture, 0.0173, 0.0174)
     assert not found.unsettled
     first, second = (point for branch in found.branches for point in branch if point.kind == "corner")
     assert_allclose([first.temperature, first.density], [second.temperature, second.density], rtol=1e-5)
@@ -140,6 +147,14 @@ def test_the_spinodal_of_a_trace_of_chains_has_no_false_critical_point():
     found = find_critical_points(discretiser("spinodal_of_a_trace").first(), 0.158, 0.16)
     assert min(point.density for branch in found.spinodal.branches for point in branch) < 1e-25
     assert not [point for point in found.points if point.density < 1e-20]
+
+
+def test_a_faint_trace_of_chains_hardly_moves_the_spinodal_of_the_bulk():
+    problem = hard_problem("flat_mode_of_a_trace")
+    with_trace = etptcf.spinodal(**problem)
+    alone = etptcf.spinodal(**problem | {"distribution": EQUAL})
+    assert len(with_trace.curve.branches()) == 2
+    assert_allclose(with_trace.points.parent_density, alone.points.parent_density, rtol=2e-3)
 
 
 @pytest.mark.slow

@@ -23,7 +23,7 @@ from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.numerics.quadrature import Rule
 from etptcf_cli.output.points import joined
 from etptcf_cli.phases.equilibrium import Equilibrium
-from etptcf_cli.phases.local_stability import eigenvalue_at
+from etptcf_cli.phases.local_stability import eigenvalues_at
 from etptcf_cli.phases.protocol import Mixture
 
 MOST_DILUTED = 4
@@ -48,7 +48,7 @@ def _deepest_dilution(mixture: Mixture, point: Equilibrium, phase: int) -> float
 
     def eigenvalues(factors: Array) -> Array:
         rho = np.outer(factors, np.exp(point.ln_rho[phase]))
-        return eigenvalue_at(mixture, np.full(len(factors), point.temperature), rho)
+        return eigenvalues_at(mixture, np.full(len(factors), point.temperature), rho)[:, 0]
 
     if mixture.packing(point.ln_rho[phase]) <= _GAS or eigenvalues(_DILUTIONS[1::3]).min() >= _SOFT:
         return None
