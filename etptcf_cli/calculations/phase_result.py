@@ -37,6 +37,7 @@ from etptcf_cli.output.result import STATE_KEYS, Result, Row, View
 from etptcf_cli.output.tables import Json
 
 _MOST_DISTRIBUTIONS = 12  # in one figure
+_BINS, _FEWEST_BINNED = 20, 8  # about as many as a size table gets nodes; with fewer nodes, they are its own sizes
 
 
 class PhaseResult(Result):
@@ -176,6 +177,18 @@ def chain_figure(layers: Layers[PhaseResult]) -> Figure:
     return figure
 
 
+def _is_a_histogram(result: PhaseResult) -> bool:
+    """Whether each node stands for several rows of a size table. Its share then depends on the number of nodes."""
+    return bool(result.sample and result.parent and result.sample.rows > len(result.parent.sigma) >= _FEWEST_BINNED)
+
+
+def _histogram(nodes: Array, fractions: Array) -> tuple[Array, Array]:
+    """The outline of even bins. The share of each node is spread half way to its neighbours."""
+    edges, cells = np.linspace(nodes[0], nodes[-1], _BINS + 1), [nodes[0], *(nodes[1:] + nodes[:-1]) / 2, nodes[-1]]
+    heights = np.diff(np.interp(edges, cells, np.append(0, fractions.cumsum()))) / np.diff(edges)
+    return edges.repeat(2), np.pad(heights.repeat(2), 1)
+
+
 def draw_distribution(
     axes: Axes,
     result: PhaseResult,
@@ -191,10 +204,13 @@ def draw_distribution(
     if size is not None and table.size_distribution is not None:
         density = table.size_distribution if points is None else table.size_distribution[0, phase]
         line(axes, scale(size), density * np.ptp(size) / np.ptp(scale(size)), label, **style)
+        return
+    nodes, fractions = scale(result.parent.sigma), result.parent.weight if points is None else points.fraction[0, phase]
+    if _is_a_histogram(result):
+        line(axes, *_histogram(nodes, fractions), label, **style)
     else:
         markers = {"marker": MARKERS[len(axes.lines) % len(MARKERS)], "markevery": 1, "markersize": 4, "linewidth": 0.6}
-        fractions = result.parent.weight if points is None else points.fraction[0, phase]
-        line(axes, scale(result.parent.sigma), fractions, label, **style | markers)
+        line(axes, nodes, fractions, label, **style | markers)
 
 
 def size_figure(layers: Layers[PhaseResult]) -> Figure:
@@ -211,11 +227,9 @@ def size_figure(layers: Layers[PhaseResult]) -> Figure:
             draw_distribution(
                 axes, result, point, phase, label, scale, **pen.style(1 + number % 6, 1 + number % 5, linewidth=1.2)
             )
-    continuous = all(result.parent and result.parent.size is not None for result, _ in layers)
-    axes.set(
-        xlabel="core diameter / nm" if laboratory else "diameter σ",
-        ylabel="size distribution F" if continuous else "number fraction",
-    )
+    are_densities = (_is_a_histogram(each) or (each.parent and each.parent.size is not None) for each, _ in layers)
+    heights = dict.fromkeys("size distribution F" if each else "number fraction" for each in are_densities)
+    axes.set(xlabel="core diameter / nm" if laboratory else "diameter σ", ylabel=", or ".join(heights))
     axes.set_ylim(bottom=0)
     spread_by_species([axes], layers, layers[0][0].laboratory if laboratory else None)
     return figure

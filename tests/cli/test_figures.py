@@ -111,3 +111,14 @@ def test_a_magnetisation_curve_says_how_low_its_susceptibility_is(curve, tmp_pat
     note = etptcf.load(dense.save(tmp_path / "sweep.h5")).to_json()["notes"][-1]
     assert f"reaches {3 * langevins:.2g}." in note
     assert "about 15 % too low" in note
+
+
+@pytest.mark.parametrize("nodes", [16, 40])
+def test_the_sizes_of_a_count_are_drawn_as_its_histogram_on_any_nodes(nodes):
+    counted = np.random.default_rng(0).normal(20, 1, 20_000).clip(16, 24)
+    sizes, state = etptcf.Distribution(kind="measured", sizes=counted), etptcf.State(temperature_k=900, density=0.1)
+    material = etptcf.Material(name="magnetite", shell_thickness_nm=1)
+    (axes,) = etptcf.flash(sizes, state, material=material, numerics=etptcf.Numerics(nodes=nodes)).plot().axes
+    x, y = axes.lines[0].get_xydata().T
+    assert axes.get_ylabel() == "size distribution F"
+    assert y[1:-1:2] == pytest.approx(np.histogram(counted, x[::2], density=True)[0], abs=0.03)
