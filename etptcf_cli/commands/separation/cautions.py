@@ -1,19 +1,31 @@
 """What a user should know beside the answer."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from etptcf_cli.calculations.remarks import RANGE_FACTORS
-from etptcf_cli.commands.separation.convergence import ROUGH, Converged
+from etptcf_cli.commands.separation.convergence import ROUGH, Converged, attempted_shares
 from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.commands.separation.interval import contradicts_lognormal
 from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT, End
 from etptcf_cli.commands.separation.shares import OUT_OF_SCOPE
 from etptcf_cli.commands.separation.tables import TINY_SHARE, MapMesh, ShareMap
 from etptcf_cli.commands.separation.tabulate import separated_fraction
+from etptcf_cli.numerics.arrays import Array
+from etptcf_cli.phases.equilibrium import Equilibrium
+from etptcf_cli.phases.local_stability import eigenvalues_at
+from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.sizes.size_table import SizeTable
 
+MOST_DILUTED = 4
+"""States that get a note on dilution."""
+
+_DILUTIONS = np.geomspace(0.02, 0.9, 16)
+_GAS = 0.01  # a supernatant of less packing is no liquid
+_SOFT = 0.1  # an eigenvalue below which the dilutions between every third may be unstable
+_JUMP = 0.1  # the least rise of the share that is worth a note
 _FEW_PARTICLES = 10
 _MOST_SIZES = 1000  # at which the separated fraction is found; a table may have a million
 
@@ -103,3 +115,47 @@ def on_counted_particles(converged: Converged) -> Iterator[str]:
             deciding = min(deciding, float(table.count * (weights @ each) ** 2 / (weights @ each**2)))
     if deciding < min(_FEW_PARTICLES, (table.count or 0) / 2):
         yield f"About {deciding:.0f} of the {table.count} counted particles decide this answer. Count more of them."
+
+
+class DenseLiquid(NamedTuple):
+    """A sample that is itself the dense liquid. More of it separates once it is diluted."""
+
+    temperature: float
+    packing: float
+    share: float
+    diluted_packing: float
+    """Where its supernatant would be deepest inside the spinodal."""
+
+
+def _deepest_dilution(mixture: Mixture, point: Equilibrium, phase: int) -> float | None:
+    """The factor on a liquid's density that takes it deepest inside the spinodal, if any does."""
+
+    def eigenvalues(factors: Array) -> Array:
+        rho = np.outer(factors, np.exp(point.ln_rho[phase]))
+        return eigenvalues_at(mixture, np.full(len(factors), point.temperature), rho)[:, 0]
+
+    if mixture.packing(point.ln_rho[phase]) <= _GAS or eigenvalues(_DILUTIONS[1::3]).min() >= _SOFT:
+        return None
+    lowest = eigenvalues(_DILUTIONS)
+    return float(_DILUTIONS[lowest.argmin()]) if lowest.min() < 0 else None
+
+
+def dense_liquids(converged: Converged, most: int) -> list[DenseLiquid]:
+    """The first so many states whose supernatant is a liquid, which is told from a gas by the spinodal between them."""
+    solver, solved, found = converged.solver, converged.solved, list[DenseLiquid]()
+    packings = solver.states[1] * solver.cut.sample.mean_volume
+    for point, own, packing in zip(solved.points, converged.phase_shares, packings, strict=True):
+        may_jump = len(found) < most and point.stable and own.share < 1 - _JUMP
+        if may_jump and (factor := _deepest_dilution(solved.discretisation, point, own.supernatant)):
+            found.append(DenseLiquid(point.temperature, packing, own.share, float(f"{factor * packing:.2g}")))
+    return found
+
+
+def diluted(sample: WholeSample, liquids: Sequence[DenseLiquid]) -> list[DenseLiquid]:
+    """Those from which far more separates once they are diluted, each with that share."""
+    temperature, _, _, packing = np.reshape(liquids, (-1, 4)).T
+    solved = attempted_shares(sample, (temperature, packing / sample.mean_volume)) if liquids else None
+    if not solved:
+        return []
+    pairs = zip(liquids, solved.shares, strict=True)
+    return [liquid._replace(share=share) for liquid, share in pairs if share > liquid.share + _JUMP]

@@ -13,7 +13,7 @@ from etptcf_cli.calculations import remarks
 from etptcf_cli.calculations.calculation import Answered, Calculation, GridStep, Observer, Stage
 from etptcf_cli.calculations.workers import counting_states
 from etptcf_cli.commands.separation import cautions, words
-from etptcf_cli.commands.separation.blocks import MOST_DILUTED, Block, DenseLiquid, diluted, solve_block
+from etptcf_cli.commands.separation.blocks import Block, solve_block
 from etptcf_cli.commands.separation.convergence import Seed, seed_of
 from etptcf_cli.commands.separation.cuts import WholeSample, cuts_of, without_field
 from etptcf_cli.commands.separation.map.maker import MapMaker
@@ -63,7 +63,7 @@ class SeparationCommand(Calculation[SeparationResult]):
         """The states of all blocks, with what other inputs add to them."""
         self._cut_error_of_inputs = 0.0
         self._stage = Stage("")
-        self.diluted: list[DenseLiquid] = []
+        self.diluted: list[cautions.DenseLiquid] = []
         self.map: MapMaker | None = None
 
     @classmethod
@@ -132,7 +132,7 @@ class SeparationCommand(Calculation[SeparationResult]):
             if len(work) > 1:
                 self.tell(GridStep(sum(len(each.states) for each in self._blocks.values()), count))
         liquids = [liquid for block in self.blocks for liquid in block.liquids]
-        self.diluted = diluted(self.sample, liquids[:MOST_DILUTED])
+        self.diluted = cautions.diluted(self.sample, liquids[: cautions.MOST_DILUTED])
         if self.has_sensitivity and self.shares.solved.all():
             self.tell(Stage("solving the ends of the uncertain inputs"))
             self._amended, self._cut_error_of_inputs = with_sensitivity(self.sample, self.shares, self.workers)

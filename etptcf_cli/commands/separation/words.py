@@ -7,7 +7,7 @@ from typing import SupportsFloat
 import numpy as np
 
 from etptcf_cli.calculations.remarks import UNCHECKED, UNCONFIRMED, unchecked_share, unmeasured_settings
-from etptcf_cli.commands.separation.blocks import DenseLiquid
+from etptcf_cli.commands.separation.cautions import DenseLiquid
 from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT, Verdict, extremes, is_open
 from etptcf_cli.commands.separation.tables import (
