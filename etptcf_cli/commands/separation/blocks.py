@@ -66,6 +66,4 @@ def _tabulated(sample: WholeSample, material: MaterialBySize, converged: Converg
     warnings += remarks.on_approximations(discretisation, converged.solved.points)
     warnings += cautions.on_solids(converged)
     errors, notes = (converged.node_error, converged.cut_error), list(cautions.on_unsolved_ends(sample, ends))
-    return Block(
-        shares, discretisation.rule, *errors, notes, warnings, cautions.dense_liquids(converged, cautions.MOST_DILUTED)
-    )
+    return Block(shares, discretisation.rule, *errors, notes, warnings, cautions.dense_liquids(converged))

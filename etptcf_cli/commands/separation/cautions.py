@@ -13,18 +13,12 @@ from etptcf_cli.commands.separation.ranges import MOST_BY_DEFAULT, End
 from etptcf_cli.commands.separation.shares import OUT_OF_SCOPE
 from etptcf_cli.commands.separation.tables import TINY_SHARE, MapMesh, ShareMap
 from etptcf_cli.commands.separation.tabulate import separated_fraction
-from etptcf_cli.numerics.arrays import Array
-from etptcf_cli.phases.equilibrium import Equilibrium
 from etptcf_cli.phases.local_stability import eigenvalues_at
-from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.sizes.size_table import SizeTable
 
-MOST_DILUTED = 4
-"""States that get a note on dilution."""
-
+_MOST_DILUTED = 4  # states that get a note on dilution
 _DILUTIONS = np.geomspace(0.02, 0.9, 16)
 _GAS = 0.01  # a supernatant of less packing is no liquid
-_SOFT = 0.1  # an eigenvalue below which the dilutions between every third may be unstable
 _JUMP = 0.1  # the least rise of the share that is worth a note
 _FEW_PARTICLES = 10
 _MOST_SIZES = 1000  # at which the separated fraction is found; a table may have a million
@@ -127,32 +121,23 @@ class DenseLiquid(NamedTuple):
     """Where its supernatant would be deepest inside the spinodal."""
 
 
-def _deepest_dilution(mixture: Mixture, point: Equilibrium, phase: int) -> float | None:
-    """The factor on a liquid's density that takes it deepest inside the spinodal, if any does."""
-
-    def eigenvalues(factors: Array) -> Array:
-        rho = np.outer(factors, np.exp(point.ln_rho[phase]))
-        return eigenvalues_at(mixture, np.full(len(factors), point.temperature), rho)[:, 0]
-
-    if mixture.packing(point.ln_rho[phase]) <= _GAS or eigenvalues(_DILUTIONS[1::3]).min() >= _SOFT:
-        return None
-    lowest = eigenvalues(_DILUTIONS)
-    return float(_DILUTIONS[lowest.argmin()]) if lowest.min() < 0 else None
-
-
-def dense_liquids(converged: Converged, most: int) -> list[DenseLiquid]:
-    """The first so many states whose supernatant is a liquid, which is told from a gas by the spinodal between them."""
-    solver, solved, found = converged.solver, converged.solved, list[DenseLiquid]()
+def dense_liquids(converged: Converged) -> list[DenseLiquid]:
+    """The states whose supernatant is a liquid, which is told from a gas by the spinodal between them."""
+    solver, mixture, found = converged.solver, converged.solved.discretisation, list[DenseLiquid]()
     packings = solver.states[1] * solver.cut.sample.mean_volume
-    for point, own, packing in zip(solved.points, converged.phase_shares, packings, strict=True):
-        may_jump = len(found) < most and point.stable and own.share < 1 - _JUMP
-        if may_jump and (factor := _deepest_dilution(solved.discretisation, point, own.supernatant)):
-            found.append(DenseLiquid(point.temperature, packing, own.share, float(f"{factor * packing:.2g}")))
+    for point, own, packing in zip(converged.solved.points, converged.phase_shares, packings, strict=True):
+        if point.stable and own.share < 1 - _JUMP and mixture.packing(point.ln_rho[own.supernatant]) > _GAS:
+            rho = np.outer(_DILUTIONS, np.exp(point.ln_rho[own.supernatant]))
+            lowest = eigenvalues_at(mixture, np.full(len(rho), point.temperature), rho)[:, 0]
+            if lowest.min() < 0:
+                deepest = float(f"{_DILUTIONS[lowest.argmin()] * packing:.2g}")
+                found.append(DenseLiquid(point.temperature, packing, own.share, deepest))
     return found
 
 
 def diluted(sample: WholeSample, liquids: Sequence[DenseLiquid]) -> list[DenseLiquid]:
-    """Those from which far more separates once they are diluted, each with that share."""
+    """Those of the first few from which far more separates once they are diluted, each with that share."""
+    liquids = liquids[:_MOST_DILUTED]
     temperature, _, _, packing = np.reshape(liquids, (-1, 4)).T
     solved = attempted_shares(sample, (temperature, packing / sample.mean_volume)) if liquids else None
     if not solved:

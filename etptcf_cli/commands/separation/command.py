@@ -131,8 +131,7 @@ class SeparationCommand(Calculation[SeparationResult]):
             self._blocks[index] = block
             if len(work) > 1:
                 self.tell(GridStep(sum(len(each.states) for each in self._blocks.values()), count))
-        liquids = [liquid for block in self.blocks for liquid in block.liquids]
-        self.diluted = cautions.diluted(self.sample, liquids[: cautions.MOST_DILUTED])
+        self.diluted = cautions.diluted(self.sample, [liquid for block in self.blocks for liquid in block.liquids])
         if self.has_sensitivity and self.shares.solved.all():
             self.tell(Stage("solving the ends of the uncertain inputs"))
             self._amended, self._cut_error_of_inputs = with_sensitivity(self.sample, self.shares, self.workers)
