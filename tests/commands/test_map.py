@@ -12,6 +12,7 @@ from random_maps import drawn_shares
 import etptcf_cli as etptcf
 from etptcf_cli import Separation, State, Temperature
 from etptcf_cli.commands.separation import cautions
+from etptcf_cli.commands.separation.map.surface import Surface
 from etptcf_cli.output.plots.figure import Layout, draw
 
 SPAN, NO_RANGE = Temperature(min=0.14, max=0.19), Separation(range=False)
@@ -105,3 +106,18 @@ def test_two_processes_give_the_numbers_of_one(result):
 def test_a_small_job_starts_no_process(monkeypatch):
     monkeypatch.setattr("loky.ProcessPoolExecutor", None)
     assert etptcf.separation(beta(0.2), State(temperature=0.16, density=[0.05, 0.1]), jobs=2).complete
+
+
+def test_a_state_that_fails_on_more_nodes_is_not_passed_as_solved(monkeypatch):
+    converged = Surface.converged
+
+    def failing_when_dense(surface, *given):
+        refine = surface.solver.refine
+        surface.solver.refine = lambda *rest: [replace(each, stable=each.density < 0.5) for each in refine(*rest)]
+        return converged(surface, *given)
+
+    monkeypatch.setattr(Surface, "converged", failing_when_dense)
+    with pytest.raises(etptcf.SolverError, match="The flash did not converge") as failure:
+        etptcf.separation(beta(0.2), temperature=Temperature(min=0.18, max=0.19))
+    states = failure.value.partial.map
+    assert states.converged.tolist() == (states.density < 0.5).tolist()

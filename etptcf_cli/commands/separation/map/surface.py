@@ -141,7 +141,7 @@ class Surface:
         """The states with their errors, each with its share from as many nodes as it needs.
 
         Where the share is steep, it may be off by the tolerance in its position rather than in its value. Beside a
-        jump its slope is infinite.
+        jump its slope is infinite. One that fails on more nodes has no known error, and so is not solved.
         """
         solver, final = copy(self.solver), list(states)
         solver.last_step = solver.rough_step
@@ -165,7 +165,9 @@ class Surface:
                     change = share_change(np.array(old.share), np.array(new.share))
                     error = SAFETY * min(change, abs(new.share - old.share) / (slopes[row] + 1e-300))
                     final[row] = replace(states[row], of_phases=old.of_phases, error=error)
-                if not (old.is_solved and new.is_solved) or final[row].error <= solver.tolerance:
+                else:
+                    final[row] = replace(states[row], point=replace(states[row].point, stable=False))
+                if final[row].error <= solver.tolerance:
                     del pending[row]
             return None, max((final[row].error for row in pending), default=0.0)
 
