@@ -29,7 +29,6 @@ _HUMP_ROUNDS = 6  # each halves the steps around a hump or dip of the share that
 _SLOPE_STEP = 1e-4  # in ln φ
 _FLATTEST = 1e-4  # a smaller slope of ln share counts as this in the accuracy that is asked of the share
 _FIRST_REACH, _MOST_STEPS = 0.1, 30  # of a step on more nodes, in ln φ or ln H; each may go twice as far as the last
-_NARROWEST = 1e-7  # a share that has not come to its level within this width jumps over it
 _CLOSE_ENOUGH = 0.3  # of the tolerance, for the share at a crossing
 _SECANTS_IN_A_ROW = 6  # the next step is to the middle, which bounds their number
 _OFFSET = 0.3  # of a level, added to a share before its logarithm is taken, since it may be zero
@@ -47,10 +46,18 @@ def _material(state: MapState) -> float:
 
 
 class Crossing(NamedTuple):
-    """Where the share passes a level, and its slope there."""
+    """Where the share passes a level: a state on it, or where the share is steep, one on each side."""
 
-    state: MapState
+    states: Sequence[MapState]
     slope: float
+
+    @property
+    def position(self) -> Position:
+        return self.states[0].position.towards(self.states[-1].position)
+
+    def passes(self, level: float, accuracy: float) -> bool:
+        shares = [state.share / level - 1 for state in self.states]
+        return all(state.is_solved for state in self.states) and min(shares) < accuracy and max(shares) > -accuracy
 
 
 class Bracket:
@@ -67,13 +74,14 @@ class Bracket:
 
     @property
     def crossing(self) -> Crossing | None:
-        return Crossing(self.tried[1], slope(*self.ends)) if self.is_at_level else None
+        if self.is_at_level:
+            return Crossing(self.tried[1:], slope(*self.ends))
+        return None if self.is_open or may_jump(*self.ends) else Crossing(self.ends, slope(*self.ends))
 
     @property
     def is_open(self) -> bool:
         a, b = self.ends
-        narrowest = JUMP_WIDTH if may_jump(a, b) else _NARROWEST if self.level else math.inf
-        return not self.is_at_level and a.position.width(b.position) > narrowest
+        return not self.is_at_level and a.position.width(b.position) > JUMP_WIDTH and bool(self.level or may_jump(a, b))
 
     def _miss(self, state: MapState) -> float:
         if self.level:
@@ -146,13 +154,16 @@ def crossings_on(surface: Surface, edges: Sequence[tuple[MapState, MapState, flo
     """
     accuracy = _CLOSE_ENOUGH * surface.solver.tolerance
     found = [each.crossing for each in narrowed([Bracket(*edge, accuracy) for edge in edges], surface.followed)]
-    counts = [{len(state.point.ln_rho) for state in (a, b)} for a, b, _ in edges]
-    doubtful = {row: each for row, each in enumerate(found) if each and counts[row] != {len(each.state.point.ln_rho)}}
-    crossings = [each.state for each in doubtful.values()]
-    for (row, crossing), state in zip(
-        doubtful.items(), surface.at([each.position for each in crossings], crossings), strict=True
-    ):
-        found[row] = crossing._replace(state=state) if abs(state.share / edges[row][2] - 1) < accuracy else None
+    doubtful = {
+        row: each
+        for row, each in enumerate(found)
+        if each and len({len(state.point.ln_rho) for state in (*edges[row][:2], *each.states)}) > 1
+    }
+    untested = [state for each in doubtful.values() for state in each.states]
+    tested = dict(zip(untested, surface.at([state.position for state in untested], untested), strict=True))
+    for row, each in doubtful.items():
+        crossing = each._replace(states=[tested[state] for state in each.states])
+        found[row] = crossing if crossing.passes(edges[row][2], accuracy) else None
     again = {row: Bracket(*edges[row], accuracy) for row, crossing in enumerate(found) if not crossing}
     _to_one_side(surface, [each for each in again.values() if each.is_open and may_jump(*each.ends)])
     narrowed(list(again.values()), surface.at)
@@ -207,7 +218,7 @@ def find_crossings(sample: WholeSample, surface: Surface) -> Crossings:
         edges += [(edge, temperature) for edge in passed]
     crossings = crossings_on(surface, [edge for edge, _ in edges])
     found = [
-        (level, at, each.state.position.ln_packing, math.copysign(each.slope / level, b.share - a.share))
+        (level, at, each.position.ln_packing, math.copysign(each.slope / level, b.share - a.share))
         for ((a, b, level), at), each in zip(edges, crossings, strict=True)
         if each
     ]

@@ -13,7 +13,7 @@ from etptcf_cli.calculations.workers import Workers
 from etptcf_cli.commands.cloud_shadow import CloudShadow
 from etptcf_cli.commands.separation.convergence import converged_shares
 from etptcf_cli.commands.separation.cuts import WholeSample
-from etptcf_cli.commands.separation.map.crossings import crossings_on, find_crossings, sides_of_jumps
+from etptcf_cli.commands.separation.map.crossings import Crossing, crossings_on, find_crossings, sides_of_jumps
 from etptcf_cli.commands.separation.map.mesh import WRONG, CrossedEdge, Mesh, quality_lines
 from etptcf_cli.commands.separation.map.strips import Strip, as_row
 from etptcf_cli.commands.separation.map.surface import (
@@ -106,12 +106,12 @@ def _apart(plan: Plan, positions: Sequence[Position], near: Sequence[MapState]) 
     return Surface(plan).at(positions, near)
 
 
-def _crossings(plan: Plan, edges: Sequence[tuple[MapState, MapState, float]]) -> list[MapState | None]:
+def _crossings(plan: Plan, edges: Sequence[tuple[MapState, MapState, float]]) -> list[Crossing | None]:
     surface = Surface(plan)
     crossings = crossings_on(surface, edges)
-    found = [crossing for crossing in crossings if crossing]
-    states = iter(surface.converged([each.state for each in found], [each.slope for each in found]))
-    return [next(states) if crossing else None for crossing in crossings]
+    slopes = {state: each.slope for each in crossings if each for state in each.states}
+    converged = dict(zip(slopes, surface.converged(list(slopes), list(slopes.values())), strict=True))
+    return [each and each._replace(states=[converged[state] for state in each.states]) for each in crossings]
 
 
 class MapMaker:
@@ -229,13 +229,10 @@ class MapMaker:
         if pieces > 1:
             pieces += pieces % 2  # an even number suits two cores
         work = [partial(_crossings, self.plan, edges[start::pieces]) for start in range(pieces)]
-        solved: dict[CrossedEdge, MapState] = {}
-        for start, states in self._workers.each(work):
-            solved |= {
-                crossing: state for crossing, state in zip(crossings[start::pieces], states, strict=True) if state
-            }
-        for crossing in (each for each in crossings if each in solved):
-            self.mesh.cut_at(crossing, solved[crossing])
+        solved: dict[CrossedEdge, Crossing] = {}
+        for start, own in self._workers.each(work):
+            solved |= {edge: each for edge, each in zip(crossings[start::pieces], own, strict=True) if each}
+        self.mesh.cut_at({edge: solved[edge].states for edge in crossings if edge in solved})
         for line in lines:
             if found := [solved[each].position.state for each in line if each in solved]:
                 self._lines.append((QUALITY_LINE, line[0].level, np.array(found)))

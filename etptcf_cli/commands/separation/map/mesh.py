@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -141,12 +141,14 @@ class Mesh:
         self.sort(Strip(strip.cold, row), missed)
         self.sort(Strip(row, strip.hot), missed)
 
-    def cut_at(self, crossing: CrossedEdge, state: MapState) -> None:
-        """Make the point of a line a corner, so that the colours change at the line. Lower levels must come first."""
-        low, high = sorted((self.states[crossing.first], self.states[crossing.second]), key=lambda each: each.share)
-        while lower := self._on_lines.get(frozenset((low, high))):
-            low = lower
-        self._on_lines[frozenset((low, high))] = self.states[state.position] = state
+    def cut_at(self, crossings: Mapping[CrossedEdge, Sequence[MapState]]) -> None:
+        """Make the points of the lines corners, so that the colours change at the lines."""
+        on_edges = defaultdict[tuple[Position, Position], set[Position]](set)
+        for (first, second, _), states in crossings.items():
+            on_edges[first, second] |= {state.position for state in self.kept(states)} - {first, second}
+        for (first, second), inner in on_edges.items():
+            for before, point in pairwise(self.states[each] for each in (first, *sorted(inner, key=first.width))):
+                self._on_lines[frozenset((before, self.states[second]))] = point
 
     def triangles(self, of: Sequence[Strip]) -> list[Triangle]:
         whole = (triangle for strip in of for triangle in strip.triangles())
