@@ -121,3 +121,12 @@ def test_a_state_that_fails_on_more_nodes_is_not_passed_as_solved(monkeypatch):
         etptcf.separation(beta(0.2), temperature=Temperature(min=0.18, max=0.19))
     states = failure.value.partial.map
     assert states.converged.tolist() == (states.density < 0.5).tolist()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_zoomed_map_has_numbers_on_its_axis_and_nothing_outside_its_frame(result):
+    figure = draw([("", result)], "map", Layout(xlim=(0.15, 0.35)))
+    figure.draw_without_rendering()
+    axes = figure.axes[0]
+    assert len([tick for tick in axes.get_xticks() if 0.15 <= tick <= 0.35]) >= 3
+    assert figure.bbox.contains(*axes.get_tightbbox().p0)

@@ -114,7 +114,7 @@ def sensitivity_figure(layers: Layers[SeparationResult]) -> Figure:
     axes.set_yticks(range(len(bars)), [name for name, *_ in bars])
     longest = 100 * max(most for *_, most in bars) or 1
     axes.set(xlim=(-0.02 * longest, _ROOM * longest), ylim=span, xlabel="separated share of the material / %")
-    axes.set_xticks([tick for tick in axes.get_xticks() if 0 <= tick <= min(_ROOM * longest, 100)])
+    axes.xaxis.set_major_formatter(lambda share, _: f"{share:g}" if share <= 100 else "")
     axes.set_title(result.state_in_words(row), size=8.5)
     figure.set_size_inches(5.4, max(figure.get_figheight(), 1.6 + 0.4 * len(bars)))
     return figure

@@ -33,14 +33,9 @@ class Layout(NamedTuple):
 
             Overlay(path).draw(panels, scale_of, number)
         for axes in panels:
-            for limits, scale, limit in (
-                (self.xlim, axes.get_xscale(), axes.set_xlim),
-                (self.ylim, axes.get_yscale(), axes.set_ylim),
-            ):
-                if limits and scale == "log" and limits[1] <= 0:
-                    raise InputError("A logarithmic axis must end above 0.")
-                if limits:  # a logarithmic axis cannot start at 0, and keeps its own start
-                    limit(None if scale == "log" and limits[0] <= 0 else limits[0], limits[1])
+            for which, limits in ("x", self.xlim), ("y", self.ylim):
+                if limits:
+                    style.limit(axes, which, *limits)
         shrink = 1.0
         if self.inches:
             shrink = min(max(min(self.inches / figure.get_size_inches()), _SMALLEST_TEXT), 1)

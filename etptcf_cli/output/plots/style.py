@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 import numpy as np
 
 from etptcf_cli.config.laboratory import Laboratory
+from etptcf_cli.errors import InputError
 from etptcf_cli.numerics.arrays import Array
 from etptcf_cli.output.points import Points
 from etptcf_cli.text import shorten
@@ -37,6 +38,7 @@ AS_WRITTEN: dict[str, Any] = {"parse_math": False}
 _LETTERS_IN_AN_INCH, _LINE_INCHES = 11.5, 0.17  # of a title, with room for wide letters
 _LONGEST_LABEL, _LONGEST_TITLE = 60, 300
 _MOST_LABELS = 8  # of species
+_LEAST_LOG_SPAN = 20  # within this factor a logarithmic axis may have one number or none, so it is linear
 Quantity: TypeAlias = Callable[[Points], Array]
 """What goes along the horizontal axis: (point, phase)."""
 _given_axes: ContextVar[Sequence[Axes]] = ContextVar("axes", default=())
@@ -76,12 +78,12 @@ def _power_of_ten(value: float, position: int | None) -> str:
 
 
 def logarithmic(axes: Axes, which: str, always: bool = False) -> None:
-    """Make an axis logarithmic, once its data are drawn. Within a factor of 20 it stays linear, with readable ticks."""
+    """Make an axis logarithmic, once its data are drawn, if they span enough."""
     from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
     axis = axes.xaxis if which == "x" else axes.yaxis
     smallest = axis.get_minpos()
-    if not always and (not axes.has_data() or not axis.get_data_interval()[1] > 20 * smallest):
+    if not always and (not axes.has_data() or not axis.get_data_interval()[1] > _LEAST_LOG_SPAN * smallest):
         return
     (axes.set_xscale if which == "x" else axes.set_yscale)("log")
     axis.set_major_formatter(FuncFormatter(_power_of_ten))
@@ -89,6 +91,21 @@ def logarithmic(axes: Axes, which: str, always: bool = False) -> None:
     if axis.get_data_interval()[1] > 1e5 * smallest:
         axis.set_minor_locator(NullLocator())
         axis.set_major_locator(LogLocator(numticks=7))
+
+
+def limit(axes: Axes, which: str, low: float, high: float) -> None:
+    """A user's own limits. A logarithmic axis cannot start at 0, and keeps its own start."""
+    if getattr(axes, f"get_{which}scale")() == "log":
+        if high <= 0:
+            raise InputError("A logarithmic axis must end above 0.")
+        start = getattr(axes, f"get_{which}lim")()[0] if low <= 0 else low
+        if high <= _LEAST_LOG_SPAN * start:
+            axes.set(**{f"{which}scale": "linear"})
+        else:
+            low = start
+    axes.set(**{f"{which}lim": (low, high)})
+    for artist in (*axes.lines, *axes.texts):  # some may reach over the frame, and would now stand outside it
+        artist.set_clip_on(True)
 
 
 def take_labels(panels: Sequence[Axes]) -> dict[str, Line2D]:
