@@ -130,3 +130,11 @@ def test_a_zoomed_map_has_numbers_on_its_axis_and_nothing_outside_its_frame(resu
     axes = figure.axes[0]
     assert len([tick for tick in axes.get_xticks() if 0.15 <= tick <= 0.35]) >= 3
     assert figure.bbox.contains(*axes.get_tightbbox().p0)
+
+
+@pytest.mark.filterwarnings("error")
+def test_own_points_that_lie_off_a_map_are_shown(result, tmp_path):
+    (path := tmp_path / "mine.csv").write_text("packing_fraction,temperature\n0.45,0.15\n0.1,0.2\n0,0.3\n")
+    axes = draw([("", result)], "map", Layout([path])).axes[0]
+    axes.figure.draw_without_rendering()
+    assert (*axes.get_xlim(), *axes.get_ylim()) == pytest.approx((1e-6, 0.45, 0.14, 0.2))

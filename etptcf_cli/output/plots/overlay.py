@@ -15,6 +15,15 @@ from etptcf_cli.sizes.cells import CellError, as_numbers, grid_of_text, is_comme
 from etptcf_cli.text import read_bytes, shorten
 
 _MOST_MEGABYTES = 1
+_MARKER = {"markeredgecolor": "black", "markeredgewidth": 0.5, "zorder": 9, "clip_on": False, "in_layout": False}
+
+
+def _make_room(axes: Axes, x: Array, y: Array) -> None:
+    """The frame of a map is fixed, and would hide the points that lie off it."""
+    x, y = np.broadcast_arrays(x, y)
+    is_drawn = np.isfinite(x + y) & ((x > 0) | (axes.get_xscale() != "log"))
+    for values, limits, set_limits in (x, axes.get_xlim(), axes.set_xlim), (y, axes.get_ylim(), axes.set_ylim):
+        set_limits(values[is_drawn].min(initial=limits[0]), values[is_drawn].max(initial=limits[1]), auto=None)
 
 
 class Overlay:
@@ -75,9 +84,8 @@ class Overlay:
             if len(found) == 2 and np.isfinite(found[0][0] + found[1][0]).any():
                 (x, x_bars), (y, y_bars), is_drawn = *found, True
                 axes.errorbar(x, y, y_bars, x_bars, fmt="none", ecolor=look["color"], elinewidth=0.9, zorder=8)
-                style.line(
-                    axes, x, y, style.short(self.name), markeredgecolor="black", markeredgewidth=0.5, zorder=9, **look
-                )
+                style.line(axes, x, y, style.short(self.name), **look | _MARKER)
+                _make_room(axes, x, np.array([y - y_bars[0], y + y_bars[1]]))
         if not is_drawn:
             pairs = ", or ".join(dict.fromkeys(" and ".join(names) for names in needs if len(names) == 2))
             advice = f"It needs the columns {pairs}." if pairs else "It takes no overlay; a diagram, map or sweep does."
