@@ -36,7 +36,7 @@ from etptcf_cli.output.points import Points
 from etptcf_cli.output.result import STATE_KEYS, Result, Row, View
 from etptcf_cli.output.tables import Json
 
-_MOST_DISTRIBUTIONS = 12  # in one figure
+_MOST_DISTRIBUTIONS = 12  # in one figure; of more, some points are left out, but no phase of the others
 _BINS, _FEWEST_BINNED = 20, 8  # about as many as a size table gets nodes; with fewer nodes, they are its own sizes
 
 
@@ -72,8 +72,8 @@ class PhaseResult(Result):
         if self.reported:
             pen.points(axes, quantity, self.reported, pen.label("phases"), MARKERS[(pen.index or 0) % len(MARKERS)])
 
-    def distinct_phases(self) -> Iterator[tuple[Points, int]]:
-        """The point and the index of each phase whose sizes are not the parent's."""
+    def distinct_phases(self) -> Iterator[tuple[Points, range]]:
+        """Each point with phases whose sizes are not the parent's, and the indices of those."""
         return phases_of(self.reported, first=0) if self.reported else iter(())
 
     def check(self) -> None:
@@ -87,9 +87,8 @@ class PhaseResult(Result):
                 require(has_lengths or self.job.config.model.bonds != (2, 2), f"{name} lacks chain lengths")
 
 
-def phases_of(points: Points, first: int) -> Iterator[tuple[Points, int]]:
-    for row in np.flatnonzero(points.phase_count > 1):
-        yield from ((points[row], phase) for phase in range(first, points.phase_count[row]))
+def phases_of(points: Points, first: int) -> Iterator[tuple[Points, range]]:
+    return ((points[row], range(first, points.phase_count[row])) for row in np.flatnonzero(points.phase_count > 1))
 
 
 def hottest(points: Points, prefix: str, *names: str) -> Row:
@@ -220,13 +219,15 @@ def size_figure(layers: Layers[PhaseResult]) -> Figure:
         units = result.laboratory if laboratory else None
         scale: Callable[[Array], Array] = np.vectorize(units.core_nm) if units else np.asarray
         draw_distribution(axes, result, None, 0, pen.label("parent"), scale, **pen.style(0, 0, linewidth=2))
-        phases = list(result.distinct_phases())
-        for number, (point, phase) in enumerate(phases[:: math.ceil(len(phases) / _MOST_DISTRIBUTIONS) or 1]):
-            at = f"{point.temperature[0] * pen.kelvin:.4g} K" if laboratory else f"T* = {point.temperature[0]:.4g}"
-            label = pen.label(f"{at}, ρ* = {point.density[0, phase]:.3g}")
-            draw_distribution(
-                axes, result, point, phase, label, scale, **pen.style(1 + number % 6, 1 + number % 5, linewidth=1.2)
-            )
+        points = list(result.distinct_phases())
+        every = math.ceil(sum(len(phases) for _, phases in points) / _MOST_DISTRIBUTIONS) or 1
+        drawn = [(point, phase) for point, phases in points[::every] for phase in phases]
+        for number, (point, phase) in enumerate(drawn):
+            label = f"T* = {point.temperature[0]:.4g}, ρ* = {point.density[0, phase]:.3g}"
+            if laboratory:
+                label = f"{result.spoken(point.temperature[0])}, {100 * point.packing_fraction[0, phase]:.3g} vol. %"
+            look = pen.style(1 + number % 6, 1 + number % 5, linewidth=1.2)
+            draw_distribution(axes, result, point, phase, pen.label(label), scale, **look)
     are_densities = (_is_a_histogram(each) or (each.parent and each.parent.size is not None) for each, _ in layers)
     heights = dict.fromkeys("size distribution F" if each else "number fraction" for each in are_densities)
     axes.set(xlabel="core diameter / nm" if laboratory else "diameter σ", ylabel=", or ".join(heights))

@@ -116,7 +116,7 @@ class CloudShadowResult(CriticalResult):
     def phase_prefixes(self, table: Points) -> Sequence[str]:
         return {1: [""], 2: ["cloud_", "shadow_"], 3: ["cloud_", "shadow_1_", "shadow_2_"]}[table.density.shape[1]]
 
-    def distinct_phases(self) -> Iterator[tuple[Points, int]]:
+    def distinct_phases(self) -> Iterator[tuple[Points, range]]:
         yield from phases_of(self.points, first=1)
         yield from phases_of(self.three_phase_points, first=1)
 

@@ -122,3 +122,10 @@ def test_the_sizes_of_a_count_are_drawn_as_its_histogram_on_any_nodes(nodes):
     x, y = axes.lines[0].get_xydata().T
     assert axes.get_ylabel() == "size distribution F"
     assert y[1:-1:2] == pytest.approx(np.histogram(counted, x[::2], density=True)[0], abs=0.03)
+
+
+def test_the_sizes_of_many_states_keep_both_phases_of_each_that_is_drawn():
+    states = etptcf.State(temperature=0.15, density=np.linspace(0.03, 0.17, 8))
+    _, *phases = etptcf.flash(etptcf.Distribution(d_sigma=0.2), states).plot("sizes").axes[0].lines
+    means = np.array([np.trapezoid(x * y, x) for x, y in (each.get_xydata().T for each in phases)])
+    assert (means > 1).tolist() == [False, True] * 4
