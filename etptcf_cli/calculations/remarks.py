@@ -164,11 +164,13 @@ def _on_cut(discretisation: Discretisation, parent: Truncated, fractions: Array)
     enrichment = fractions / np.maximum(discretisation.rule.weights, 1e-300)
     ln_density = np.log(enrichment + 1e-300) + parent.ln_density(discretisation.rule.sizes)
     small_are_strong = discretisation.fluid.core_shell.strongest_core < 1
-    for end, key in ((-1, "sigma_max"), (0, "sigma_min")) if small_are_strong else ((-1, "sigma_max"),):
+    given = discretisation.fluid.job.config.distribution
+    for end, side in ((-1, "max"), (0, "min")) if small_are_strong else ((-1, "max"),):
+        key = f"sigma_{side}" if getattr(given, f"{side}_diameter_nm") is None else f"{side}_diameter_nm"
         piled = (ln_density[:, end] > ln_density.max(axis=1) - 2) & (enrichment[:, end] > 3)
         if parent.support[end] == parent.bounds[end] and piled.any():
             yield (
-                f"A shadow or daughter phase piles up against the cut of the tail at {key} = {parent.bounds[end]:g}. "
+                f"A shadow or daughter phase piles up against the cut of the tail at {key} = {getattr(given, key):g}. "
                 f"The dilute cloud curve then depends on where the tail is cut: try another {key}. "
                 "`etptcf separation` says how much separates, which hardly does."
             )

@@ -129,3 +129,11 @@ def test_the_sizes_of_many_states_keep_both_phases_of_each_that_is_drawn():
     _, *phases = etptcf.flash(etptcf.Distribution(d_sigma=0.2), states).plot("sizes").axes[0].lines
     means = np.array([np.trapezoid(x * y, x) for x, y in (each.get_xydata().T for each in phases)])
     assert (means > 1).tolist() == [False, True] * 4
+
+
+def test_a_figure_and_a_warning_name_the_cut_as_it_was_given():
+    sizes = etptcf.Distribution(kind="lognormal", width=0.1, max_diameter_nm=22)
+    state, paper = etptcf.State(temperature_k=430, volume_fraction=0.001), etptcf.Theory(theory="paper")
+    result = etptcf.flash(sizes, state, material=CORES, model=paper)
+    assert "width 0.1, up to 22 nm," in result.plot().get_suptitle().replace("\n", " ")
+    assert "at max_diameter_nm = 22." in result.warnings[0]

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias, cast
 
 from etptcf_cli.errors import InputError
-from etptcf_cli.keys import THEORIES, Distribution
+from etptcf_cli.keys import PAPER_SIZES, THEORIES, Distribution
 from etptcf_cli.output.plots import style
 from etptcf_cli.output.plots.style import Axes, Figure, Pen
 from etptcf_cli.output.units import Scale, shared_scale
@@ -57,13 +58,19 @@ def in_a_few_words(result: Result) -> str:
     return ", ".join([_sizes(config.distribution), *dipoles, *(each.name for each in config.interactions)])
 
 
+def _largest(given: Distribution) -> str:
+    """A cloud curve depends on it."""
+    size, form = (given.max_diameter_nm, "{:g} nm") if given.max_diameter_nm else (given.sigma_max, "size {:g}")
+    return "" if size in (None, math.inf, PAPER_SIZES[1]) else f", up to {form.format(size)}"
+
+
 def _sizes(given: Distribution) -> str:
     if given.d_sigma is not None:
-        return f"beta, Dσ = {given.d_sigma:g}"
+        return f"beta, Dσ = {given.d_sigma:g}{_largest(given)}"
     if given.geometric_sd:
-        return f"{given.kind}, geometric SD {given.geometric_sd:g}"
+        return f"{given.kind}, geometric SD {given.geometric_sd:g}{_largest(given)}"
     if given.width:
-        return f"{given.kind}, width {given.width:g}"
+        return f"{given.kind}, width {given.width:g}{_largest(given)}"
     return Path(given.file).name if given.file else given.kind
 
 
