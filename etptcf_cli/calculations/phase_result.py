@@ -147,7 +147,7 @@ def diagram_figure(layers: Layers[PhaseResult]) -> Figure:
     for axes in (linear, log):
         for result, pen in layers:
             result.draw_curves(axes, lambda p: p.packing_fraction if laboratory else p.density, pen, len(layers) == 1)
-        axes.set_xlabel("volume fraction of particles" if laboratory else DENSITY)
+        axes.set_xlabel(style.PACKING if laboratory else DENSITY)
         axes.set_label("packing_fraction temperature_k" if laboratory else "density temperature")
         _say_if_empty(axes, layers, "nothing in this range")
     style.logarithmic(log, "x")

@@ -25,6 +25,7 @@ from etptcf_cli.calculations.tabulate import (
     with_probes,
 )
 from etptcf_cli.columns import column, require
+from etptcf_cli.config.laboratory import Laboratory
 from etptcf_cli.keys import Distribution, State, Temperature
 from etptcf_cli.model.dipolar import Structure
 from etptcf_cli.model.yukawa_kernel import YukawaKernel
@@ -32,10 +33,11 @@ from etptcf_cli.numerics.arrays import Array, Mask
 from etptcf_cli.output import csv_output
 from etptcf_cli.output.csv_output import Columns
 from etptcf_cli.output.plots import style
-from etptcf_cli.output.plots.style import DENSITY, TEMPERATURE, Axes, Figure, Layers, Pen, spread_by_species
+from etptcf_cli.output.plots.style import DENSITY, KELVIN, PACKING, TEMPERATURE, Axes, Figure, Layers, Pen
 from etptcf_cli.output.result import Row, View
 from etptcf_cli.output.screen import HEADINGS, STATE_COLUMNS, Item, listing
 from etptcf_cli.output.tables import Json, Table
+from etptcf_cli.output.units import label_of
 from etptcf_cli.phases import isotherms
 from etptcf_cli.phases.equilibrium import Equilibrium
 from etptcf_cli.phases.flash.search import homogeneous
@@ -153,42 +155,46 @@ class StateResult(StatesResult):
         return super().views() | {"auto": _figure}
 
 
-def _by_size(left: Axes, right: Axes, result: StateResult, pen: Pen) -> None:
-    sigma, dots = result.parent.sigma if result.parent else (), {"marker": "o", "markersize": 3, "markevery": 1}
+def _by_size(left: Axes, right: Axes, result: StateResult, pen: Pen, laboratory: Laboratory | None) -> None:
+    assert result.parent
+    sizes = laboratory.core_nm(result.parent.sigma) if laboratory else result.parent.sigma
     (kappa,), (mu,) = result.thermodynamics.kappa, result.thermodynamics.mu_excess
+    dots = {"marker": "o", "markersize": 3, "markevery": 1}
     for site, name in enumerate("AB"[: len(kappa)]):
-        style.line(left, sigma, kappa[site], pen.label(f"κ of site {name}"), **dots | pen.style(site, site))
-    style.line(right, sigma, mu, pen.label("excess chemical potential"), **dots | pen.style(2, 2))
+        style.line(left, sizes, kappa[site], pen.label(f"κ of site {name}"), **dots | pen.style(site, site))
+    style.line(right, sizes, mu, pen.label("excess chemical potential"), **dots | pen.style(2, 2))
+    for axes, name in (left, "κ"), (right, "excess chemical potential / kT"):
+        axes.set(xlabel="core diameter / nm" if laboratory else "diameter σ", ylabel=name)
 
 
-def _isotherms(left: Axes, right: Axes, result: StateResult, pen: Pen) -> None:
+def _isotherms(left: Axes, right: Axes, result: StateResult, pen: Pen, laboratory: Laboratory | None) -> None:
+    """Or with one concentration, its curve over the temperature."""
     points = result.points
-    along_density = len(set(points.parent_density)) > 1
-    x, fixed = (points.parent_density, points.temperature)[:: 1 if along_density else -1]
+    both = [(points.parent_density, DENSITY, "ρ* = {:.4g}"), (points.temperature, TEMPERATURE, "T* = {:.4g}")]
+    if laboratory:
+        both[0] = points.parent_packing_fraction, PACKING, "φ = {:.3g}"
+        both[1] = points.temperature * pen.kelvin, KELVIN, "{:.4g} K"
+    (x, along, _), (fixed, _, form) = both if len(set(points.parent_density)) > 1 else both[::-1]
     for number, value in enumerate(np.unique(fixed)):
         rows = np.flatnonzero(fixed == value)
         rows = rows[np.argsort(x[rows])]
-        label = pen.label(f"{'T*' if along_density else 'ρ*'} = {value:.4g}") if number < _MOST_LABELS else None
-        for axes, y in ((left, points.pressure), (right, result.thermodynamics.energy)):
+        shaky, label = rows[~points.stable[rows]], pen.label(form.format(value)) if number < _MOST_LABELS else None
+        for axes, y, name in (left, points.pressure, "pressure"), (right, result.thermodynamics.energy, "energy"):
             style.line(axes, x[rows], y[rows], label, **pen.style(number, number))
-            shaky = rows[~points.stable[rows]]
             style.symbols(axes, x[shaky], y[shaky], "not stable", "x", style.FAINT)
-            axes.set_xlabel(DENSITY if along_density else TEMPERATURE)
+            axes.set(xlabel=along, ylabel=label_of(name))
 
 
 def _figure(layers: Layers[StateResult]) -> Figure:
     figure, (left, right) = style.panels(2)
     single = all(len(result.points) == 1 for result, _ in layers)
     for result, pen in layers:
-        (_by_size if single else _isotherms)(left, right, result, pen)
+        laboratory = result.laboratory if style.in_laboratory_units(layers) else None
+        (_by_size if single else _isotherms)(left, right, result, pen, laboratory)
     if single:
-        left.set(xlabel="diameter σ", ylabel="κ")
-        right.set(xlabel="diameter σ", ylabel="excess chemical potential / kT")
         style.logarithmic(left, "y")
-        spread_by_species((left, right), layers)
+        style.spread_by_species((left, right), layers, laboratory)
     else:
-        left.set_ylabel("pressure / kT")
-        right.set_ylabel("energy of one particle")
         style.logarithmic(right, "x")
     return figure
 

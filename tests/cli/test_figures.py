@@ -137,3 +137,10 @@ def test_a_figure_and_a_warning_name_the_cut_as_it_was_given():
     result = etptcf.flash(sizes, state, material=CORES, model=paper)
     assert "width 0.1, up to 22 nm," in result.plot().get_suptitle().replace("\n", " ")
     assert "at max_diameter_nm = 22." in result.warnings[0]
+
+
+def test_the_isotherms_of_a_real_sample_are_in_its_units():
+    states = etptcf.State(temperature_k=[280, 300], volume_fraction=[0.01, 0.1])
+    figure = etptcf.solve_state(EQUAL, states, material=CORES).plot()
+    assert figure.axes[0].lines[0].get_xdata() == pytest.approx([0.01, 0.1])
+    assert {"280 K", "300 K"} <= {text.get_text() for text in figure.legends[0].get_texts()}

@@ -206,10 +206,11 @@ class Pen:
 R = TypeVar("R", bound="Result")
 Layers: TypeAlias = Sequence[tuple[R, Pen]]
 TEMPERATURE, DENSITY = "temperature T*", "density ρ*"
+KELVIN, PACKING = "temperature T / K", "volume fraction of particles"
 
 
 def temperature_label(layers: Layers[Result]) -> str:
-    return "temperature T / K" if in_laboratory_units(layers) else TEMPERATURE
+    return KELVIN if in_laboratory_units(layers) else TEMPERATURE
 
 
 def in_laboratory_units(layers: Layers[Result]) -> bool:

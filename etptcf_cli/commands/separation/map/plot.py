@@ -176,7 +176,7 @@ def map_figure(layers: Layers[SeparationResult]) -> Figure:
     if np.ptp(height):
         axes.set_ylim(height.min(), height.max())
     has_shells = any(result.laboratory and result.laboratory.shell_thickness_nm for result, _ in layers)
-    axes.set_xlabel("volume fraction of particles" + (", with their shells" if has_shells else ""))
+    axes.set_xlabel(style.PACKING + (", with their shells" if has_shells else ""))
     names = ("field", "field_mt") if is_field else ("temperature", "temperature_k")
     axes.set_label(f"packing_fraction {names[in_laboratory_units(layers)]}")
     of_field = "field μ₀H / mT" if in_laboratory_units(layers) else "field H*"
