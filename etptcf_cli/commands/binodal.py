@@ -109,7 +109,10 @@ class BinodalResult(PhaseResult):
 
     def draw_binodal(self, axes: Axes, quantity: Quantity, pen: Pen, name: str | None = None) -> None:
         for number, curve in enumerate(self.curve.branches()):
-            label = name or pen.label(f"binodal of ρ* = {curve.parent_density[0]:.4g}")
+            parent = f"ρ* = {curve.parent_density[0]:.4g}"
+            if self.laboratory:
+                parent = f"{100 * curve.parent_packing_fraction[0]:.3g} vol. %"
+            label = name or pen.label(f"binodal of {parent}")
             for strand in _strands(curve):
                 rows, phases = np.transpose(strand)
                 x, y = quantity(curve)[rows, phases], curve.temperature[rows] * pen.kelvin
