@@ -19,6 +19,7 @@ from etptcf_cli.text import shorten
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes as Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure as Figure
     from matplotlib.lines import Line2D
 
@@ -38,7 +39,7 @@ AS_WRITTEN: dict[str, Any] = {"parse_math": False}
 _LETTERS_IN_AN_INCH, _LINE_INCHES = 11.5, 0.17  # of a title, with room for wide letters
 _LONGEST_LABEL, _LONGEST_TITLE = 60, 300
 _MOST_LABELS = 8  # of species
-_LEAST_LOG_SPAN = 20  # within this factor a logarithmic axis may have one number or none, so it is linear
+_LEAST_LOG_SPAN = 20  # an axis whose ends are within this factor reads better if it is linear
 Quantity: TypeAlias = Callable[[Points], Array]
 """What goes along the horizontal axis: (point, phase)."""
 _given_axes: ContextVar[Sequence[Axes]] = ContextVar("axes", default=())
@@ -77,32 +78,37 @@ def _power_of_ten(value: float, position: int | None) -> str:
     return ("" if mantissa == "1" else f"{mantissa}×") + "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
 
 
-def logarithmic(axes: Axes, which: str, always: bool = False) -> None:
-    """Make an axis logarithmic, once its data are drawn, if they span enough."""
+def _log_ticks(axis: Axis, span: float) -> None:
+    """At least two have a number, for an axis whose ends differ by this factor."""
     from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
-    axis = axes.xaxis if which == "x" else axes.yaxis
-    smallest = axis.get_minpos()
-    if not always and (not axes.has_data() or not axis.get_data_interval()[1] > _LEAST_LOG_SPAN * smallest):
-        return
-    (axes.set_xscale if which == "x" else axes.set_yscale)("log")
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if span < 100 else (1,), numticks=7 if span > 1e5 else None))
+    axis.set_minor_locator(NullLocator() if span > 1e5 else LogLocator(subs="auto"))
     axis.set_major_formatter(FuncFormatter(_power_of_ten))
     axis.set_minor_formatter(NullFormatter())
-    if axis.get_data_interval()[1] > 1e5 * smallest:
-        axis.set_minor_locator(NullLocator())
-        axis.set_major_locator(LogLocator(numticks=7))
+
+
+def logarithmic(axes: Axes, which: str, always: bool = False) -> None:
+    """Make an axis logarithmic, once its data are drawn, if they span enough."""
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    span = float(axis.get_data_interval()[1]) / float(axis.get_minpos())
+    if always or (axes.has_data() and span > _LEAST_LOG_SPAN):
+        axes.set(**{f"{which}scale": "log"})
+        _log_ticks(axis, span)
 
 
 def limit(axes: Axes, which: str, low: float, high: float) -> None:
     """A user's own limits. A logarithmic axis cannot start at 0, and keeps its own start."""
-    if getattr(axes, f"get_{which}scale")() == "log":
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    if axis.get_scale() == "log":
         if high <= 0:
             raise InputError("A logarithmic axis must end above 0.")
-        start = getattr(axes, f"get_{which}lim")()[0] if low <= 0 else low
-        if high <= _LEAST_LOG_SPAN * start:
-            axes.set(**{f"{which}scale": "linear"})
-        else:
+        start = low if low > 0 else float(axis.get_view_interval()[0])
+        if high > _LEAST_LOG_SPAN * start:
             low = start
+            _log_ticks(axis, high / low)
+        else:
+            axes.set(**{f"{which}scale": "linear"})
     axes.set(**{f"{which}lim": (low, high)})
     for artist in (*axes.lines, *axes.texts):  # some may reach over the frame, and would now stand outside it
         artist.set_clip_on(True)
