@@ -59,7 +59,10 @@ _LABEL = re.compile(
 )
 _DENSITY = re.compile(r"\bd\S{1,2} ?/ ?d|\bq[0-3]?\b|(?i:/ ?[nuμ]m\b|\bper [nuμ]m|m\^?[-−]1|densit|dichte|\bpdf\b)")
 _FUNCTION = re.compile(r"\b[A-Za-z]\d? ?\([dDrRx]\)")
-_HYDRODYNAMIC = re.compile(r"(?i)hydrodyn|\bdls\b|light.?scatt|zetasizer|z-ave|\b[dr]\.nm|\b[dr]_?h\b|intensit")
+_WHOLE_PARTICLES = re.compile(
+    r"(?i)hydrodyn|\bdls\b|light.?scatt|zetasizer|z-ave|\b[dr]\.nm|\b[dr]_?h\b|intensit"
+    r"|(\bincl|\bplus\b|\+).{0,30}(shell|coating|surfactant|ligand)|\bwith (the |its |their )?shell"
+)
 
 
 class Unit(NamedTuple):
@@ -213,8 +216,8 @@ class Heading:
         return bool(_FUNCTION.search(self.text))
 
     @property
-    def may_be_hydrodynamic(self) -> bool:
-        return bool(_HYDRODYNAMIC.search(self.text))
+    def may_include_shell(self) -> bool:
+        return bool(_WHOLE_PARTICLES.search(self.text))
 
     @cached_property
     def role(self) -> str | None:

@@ -261,7 +261,7 @@ class Interview:
             *(table.headings if reading.weights is not None else [table.headings[reading.sizes[0]]]),
         ]
         is_scattering = reading.weighting == "intensity" or "weighting" in self.open
-        if self.given.includes_shell is None and (is_scattering or any(each.may_be_hydrodynamic for each in around)):
+        if self.given.includes_shell is None and (is_scattering or any(each.may_include_shell for each in around)):
             self.open["includes_shell"] = QUESTIONS["includes_shell"].choices
 
     def reading(self) -> Reading:

@@ -44,6 +44,7 @@ def asked(contents, **keys):
         ),
         ("d\n91\n113\n96", {"unit": "angstrom"}, 10),
         ("Size (r.nm)" + PARTICLES, {"includes_shell": True}, 16),
+        ("# Diameters including the oleic acid shell\nDiameter (nm)" + PARTICLES, {"includes_shell": True}, 6),
         ("30" + PARTICLES, {"header_rows": 1}, 10),
         (table("Size,Number", EDGES, [*HELD, ""]), {"bin_position": "lower"}, OF_BINS),
         (table("Size,Number,Number below", EDGES, [0, *HELD], [0, *HELD.cumsum()]), {"bin_position": "upper"}, OF_BINS),
