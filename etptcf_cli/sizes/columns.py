@@ -1,11 +1,12 @@
 """Which columns may be the sizes, and which the weights. Where more than one may, the reader asks."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from etptcf_cli.numerics.arrays import Array
-from etptcf_cli.sizes.cells import edges_of
+from etptcf_cli.sizes.cells import edges_of, is_value
 from etptcf_cli.sizes.shape import Table
 
 _EVEN = 0.1  # bins are of one width, or one ratio, to within the rounding of their middles
@@ -133,3 +134,14 @@ def weight_candidates(table: Table, sizes: Sequence[int]) -> list[int]:
         return heading.is_count or heading.weighting == "number" or is_tally
 
     return [column for column in others if may_weigh(column)]
+
+
+def marks_of(table: Table, column: int) -> list[str]:
+    """The words by which a column sorts the rows into a few groups. Numbered images are of one sample."""
+    cells = [row[column] for row in table.sample]
+    if any(map(is_value, cells)):
+        return []
+    if not re.search("(?i)sample|batch", table.headings[column].text):
+        cells = [re.sub(r"\d+", "#", cell) for cell in cells]
+    marks = list(dict.fromkeys(cells))
+    return marks if 1 < len(marks) <= len(cells) / 2 else []

@@ -15,6 +15,7 @@ from etptcf_cli.errors import InputError
 from etptcf_cli.keys import Config, Distribution, as_tables
 from etptcf_cli.sizes import workbook
 from etptcf_cli.sizes.cells import Grid, grid_of_text
+from etptcf_cli.sizes.columns import marks_of
 from etptcf_cli.sizes.diameters import Sizes, named_lines
 from etptcf_cli.sizes.headings import Heading
 from etptcf_cli.sizes.questions import MOST_LISTED, NO_WEIGHTS, QUESTIONS, Interview
@@ -211,6 +212,12 @@ class SizeFile:
             yield f"{len(empty)} rows of the size table have no value in column {sizes.column}, and were left out."
         if others := [*self.others, *left_out["table"]]:
             yield f"Only the table from line {self.table.start + 1} on was read. There is another at line {others[0]}."
+        for column in range(len(self.table.headings))[:MOST_LISTED]:
+            if marks := [f'"{shorten(each)}"' for each in marks_of(self.table, column)]:
+                yield (
+                    f"Column {self.table.label(column)} sorts the rows into groups, such as {marks[0]} and {marks[1]}. "
+                    "All were read, as one sample. Delete the rows that are not of it."
+                )
         filled = sizes.diameters[sizes.fractions > 0]
         if self.reading.weights is not None and not left_out["header"] and 2 * len(np.unique(filled)) <= len(filled):
             yield "The table has each size more than once, as repeated measurements do. Their weights are added up."

@@ -114,3 +114,19 @@ def test_a_first_block_is_read_though_its_heading_is_not_understood():
     block = "Label,Doorsnede (nm)\n" + "".join(f"image 1.tif,{size}\n" for size in (9.5, 11.5, 8.5, 10.7))
     sizes = read_sizes(f"{block}\nSecond image\n{block}image 2.tif,13.1", quantity="diameter")
     assert sizes.rows == 9
+
+
+@pytest.mark.parametrize(
+    ("heading", "marks", "is_warned"),
+    [
+        ("Sample", ["S1"] * 3 + ["S2"] * 3, True),
+        ("Included", ["TRUE"] * 5 + ["FALSE"], True),
+        ("Comment", [""] * 5 + ["aggregate"], True),
+        ("Label", ["grid1.tif"] * 3 + ["grid2.tif"] * 3, False),
+        ("Sample", ["S1"] * 6, False),
+    ],
+)
+def test_rows_that_are_marked_as_unlike_are_not_pooled_in_silence(heading, marks, is_warned):
+    sizes = read_sizes(table(f"Diameter (nm),{heading}", [9.1, 11.3, 8.7, 10.6, 10.3, 14.2], marks))
+    assert sizes.rows == 6
+    assert any(f"Column {heading} sorts the rows" in each for each in sizes.warnings) == is_warned
