@@ -2,7 +2,7 @@
 
 import functools
 
-__version__ = "0.5.6"
+__version__ = "0.5.7"
 
 
 @functools.cache

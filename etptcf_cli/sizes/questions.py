@@ -160,7 +160,7 @@ class Interview:
         headings = [self.table.headings[column] for column in sizes]
         stated = {heading.quantity for heading in headings}
         is_explicit = any(headings[0].hints_at(each) for each in ("diameter", "radius", "area"))
-        if not is_explicit and any(re.search("(?i)radi[ui]|rayon", title.text) for title in self.table.titles):
+        if not is_explicit and any(re.search("(?i)radi[ui]|rayon", each.text) for each in self.table.remarks):
             stated.add(None)
         return self._answer("quantity", stated.pop() if len(stated) == 1 else None, "diameter", sizes[0])
 
@@ -182,7 +182,7 @@ class Interview:
         values = diameters_of(values[values > 0], quantity)
         median = np.median(values) * NANOMETRES.get(unit, np.nan) if len(values) else least
         may_name_one = any(not each.quantity and re.search(r"[(\[/]|[^\x00-\x7f]", each.text) for each in headings)
-        is_hinted = may_name_one or any(each.unit and each.unit.name != "nm" for each in titles)
+        is_hinted = may_name_one or any(each.unit and each.unit.name != "nm" for each in self.table.remarks)
         is_in_doubt = len(units) > 1 or (is_hinted and not units) or not least <= median <= most
         if self.needs_unit and (is_in_doubt or ("quantity" in self.open and not units and 2 * median > most)):
             self.open["unit"] = QUESTIONS["unit"].choices
@@ -257,7 +257,7 @@ class Interview:
         """Any intensity beside a histogram, or a weighting that may yet be one, suggests light scattering."""
         table = self.table
         around = [
-            *table.titles,
+            *table.remarks,
             *(table.headings if reading.weights is not None else [table.headings[reading.sizes[0]]]),
         ]
         is_scattering = reading.weighting == "intensity" or "weighting" in self.open

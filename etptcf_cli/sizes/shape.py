@@ -9,7 +9,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from itertools import chain, dropwhile, groupby, islice, pairwise, takewhile
 from typing import NamedTuple
 
@@ -90,6 +90,14 @@ class Table:
     def mark(self) -> str:
         """The decimal mark, if the table leaves no doubt of it."""
         return plain_mark([cell for cells in self.sample[:50] for cell in cells[:50]])
+
+    @cached_property
+    def remarks(self) -> list[Heading]:
+        """The titles, and the words beside the numbers or under the last of them. They may open a question."""
+        last = takewhile(lambda cells: not has_values(cells), reversed(self.head))
+        beside = (cell for cells in self.sample for cell in cells[:MOST_TITLES] if not is_value(cell))
+        texts = dict.fromkeys([*(" ".join(cells) for cells in last), *beside])
+        return [*self.titles, *(Heading((text,)) for text in islice(texts, MOST_TITLES))]
 
     def label(self, column: int) -> str:
         return self.headings[column].name or f"number {column + 1}"
