@@ -73,7 +73,8 @@ class Discretisation(Mixture):
 class Discretiser:
     """The discretisations of a fluid at temperatures from `coldest` up, on the exact kernel or on a fit.
 
-    A `step` is a size at which the phases change sharply, and which needs nodes of its own.
+    A `step` is a size at which the phases change sharply, and which needs nodes of its own. In a thin gas it moves
+    up to the largest size, where it is as narrow as the coupling is strong.
     """
 
     def __init__(
@@ -92,7 +93,9 @@ class Discretiser:
         self._has_step = bool(step)
         if isinstance(self.parent, Truncated):
             trimmed = self.parent.trimmed(self._ln_enrichment)
-            self.parent = self._leaning(replace(trimmed, focus=step) if step else trimmed)
+            if step:
+                trimmed = replace(trimmed, focus=step, edge=coldest / fluid.strongest)
+            self.parent = self._leaning(trimmed)
         elif isinstance(self.parent, Discrete) and self.parent.is_long and not every_species:
             self.species, self.parent = self.parent.rule(MOST_NODES), Sample(self.parent.sizes, self.parent.weights)
         self.rule = cache(partial(fluid.rule, self.parent))

@@ -17,6 +17,8 @@ _SMALLEST = 1e-6
 # These four gave the shares of 43 varied states, in both theories, about their least error on 28 nodes.
 _FOCUS_WIDTH, _FOCUS_SHARE = 0.22, 0.9  # in ln of the size, and beside the other nodes
 _BULK_WIDTHS, _BULK_SHARE = 2.2, 0.2  # with a focus, the parent's peak needs nodes kept for it
+_EDGE_SHARE = 0.25  # for each factor of e in the depth; the cloud curves of eight samples had their least error here
+_FEWEST_FOR_AN_EDGE = 48  # nodes; fewer are all needed for the other sizes
 _MOST_STRETCHED = 120  # nodes; more are not evened out further, since a very thin gas clings to one end
 _STRETCH_COST = 22  # the map itself costs the rule an error of about exp(−2 × this)
 
@@ -80,6 +82,8 @@ class Truncated(Continuous):
     window: tuple[float, float] | None = None
     focus: float | None = None
     """A size around which the nodes are to be closer."""
+    edge: float | None = None
+    """The width, in ln of the size, of a layer at the upper end towards which the nodes are to be ever closer."""
     power: float = 1.5
     """The nodes are even in this power of the size, as the square root of the coupling should be. It is not 0."""
 
@@ -100,6 +104,9 @@ class Truncated(Continuous):
             for centre, width, share in crowds:
                 step = np.tanh(np.log(size / centre) / width)
                 value, slope = value + share * step, slope + share * (1 - step**2) / width
+        if self.edge:
+            depth = self.edge + np.log(self.support[1] / size)
+            value, slope = value - _EDGE_SHARE * np.log(depth), slope + _EDGE_SHARE / depth
         return value, slope / size
 
     def _terms(self, nodes: int) -> tuple[Array, Array]:
@@ -121,7 +128,7 @@ class Truncated(Continuous):
         return log_sum_exp(self._terms(128)[1])
 
     def rule(self, nodes: int) -> Rule:
-        return Rule.normalised(*self._terms(nodes))
+        return Rule.normalised(*(self if nodes >= _FEWEST_FOR_AN_EDGE else replace(self, edge=None))._terms(nodes))
 
     def ln_density(self, size: Array) -> Array:
         return self.ln_shape(size) - self._ln_norm

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 from etptcf_cli.parents.continuous import Beta, Lognormal, Schulz
 from etptcf_cli.parents.discrete import Sample
@@ -36,3 +36,15 @@ def test_a_rule_stands_in_for_a_million_particles_and_their_tail():
     assert len(rule.sizes) == 32
     for tilt in (-20, 0.5, 20):
         assert_allclose(rule.weights @ np.exp(tilt * rule.sizes**3), np.exp(tilt * sizes**3).mean(), rtol=1e-8)
+
+
+def test_nodes_towards_an_edge_resolve_a_step_that_stands_at_it():
+    """As the bonding of a thin gas does, whose shadow is a steep peak at the largest size."""
+    parent = Lognormal(0.3, (0.3, 2.2), focus=1.6, edge=1 / 70)
+
+    def shadow(size):
+        return special.expit(200 * (size - 2.19))
+
+    exact = integrate.quad(lambda x: shadow(x) * np.exp(parent.ln_density(x)), 1.8, 2.2, epsabs=0, epsrel=1e-12)[0]
+    rule = parent.rule(128)
+    assert_allclose(rule.weights @ shadow(rule.sizes), exact, rtol=1e-9)
