@@ -26,7 +26,8 @@ def keep_freed_memory() -> None:
     """glibc hands large freed blocks back to the system, so that each batch would fault in its pages anew.
 
     Once it has seen one of the first size freed, it keeps all smaller ones. numpy asks for huge pages for the second,
-    which spare the arrays that later take its place most of their faults. Elsewhere this does nothing.
+    which spare the arrays that later take its place most of their faults. That was measured to save up to a tenth
+    of a command. Elsewhere this does nothing.
     """
     for size in 30_000_000, 29_000_000:
         np.empty(size, np.uint8)

@@ -7,8 +7,7 @@ import numpy as np
 
 from etptcf_cli.errors import NotConvergedError
 from etptcf_cli.numerics.arrays import Array, Mask, batches, log_sum_exp, softmax
-from etptcf_cli.numerics.curves import SHORTEST, Solution, correct, solve
-from etptcf_cli.numerics.interpolation import local_cubic
+from etptcf_cli.numerics.curves import Solution, correct, solve
 from etptcf_cli.numerics.newton import TOLERANCE
 from etptcf_cli.phases.coexistence import Coexistence
 from etptcf_cli.phases.coordinates import PARENT, TEMPERATURE, PhaseSystem
@@ -18,10 +17,11 @@ from etptcf_cli.phases.protocol import Mixture
 from etptcf_cli.phases.spinodal import Spinodal
 
 _CLOSE = 1e-3  # for nearer phases, a short step does not yet leave its square
-_ROUGH = 2 / 3  # with at most this share of the nodes, the search's rule gives the spinodal's Jacobian for less
+# With at most this share of the nodes, the search's rule gives the spinodal's Jacobian. That was measured to save a
+# fifth of a diagram of 200 nodes.
+_ROUGH = 2 / 3
 _FIRST_SECANT, _LONGEST_SECANT = 0.002, 0.2  # along a curve; after the first, one step of Newton's method is enough
 _MOST_SECANTS, _LEVEL = 10, 1e-10  # what the temperature's coordinate may still gain at a turning point
-_LEADING, _FEWEST_TO_LEAD = 3, 20  # one point in so many is solved first; of fewer, they are too far apart to help
 
 LN_THIN = 5
 """A gas is thin below a density of e to the minus this."""
@@ -113,24 +113,6 @@ class Polisher:
         near = phase_distance(*ln_rho) < 2 * BESIDE_CRITICAL
         return replace(point, ln_rho=ln_rho, density=float(np.exp(ln_rho[0]).sum())) if near else None
 
-    def _solved(self, system: PhaseSystem, guess: Array, constraints: Array, place: Array, tolerance: float) -> Array:
-        """A few points go first. How far they move predicts the others, most of which then need one step, not two."""
-        solved, values = guess.copy(), np.matvec(constraints, place)
-
-        def solve_rows(chosen: Mask) -> None:
-            for rows in map(np.array, batches(np.flatnonzero(chosen).tolist(), 2 * len(self.fine.volumes))):
-                roots = solve(system, solved[rows], constraints[rows], values[rows], tolerance)
-                solved[rows] = roots.require(system.describe, "on more nodes")
-
-        leads = np.arange(len(guess)) % (_LEADING if len(guess) >= _FEWEST_TO_LEAD else 1) == 0
-        leads[-1] = True
-        solve_rows(leads)
-        if not leads.all():
-            arc = np.append(0, np.linalg.norm(np.diff(place, axis=0), axis=1) + SHORTEST).cumsum()
-            solved[~leads] += local_cubic(arc[leads], (solved - guess)[leads], arc[~leads])
-            solve_rows(~leads)
-        return solved
-
     def _alike(self, points: Sequence[Equilibrium]) -> Iterator[Equilibrium]:
         """Points that solve one set of equations, in their order along the curves."""
         before, system = _system(self.coarse, points[0]), _system(self.fine, points[0], self._rough)
@@ -145,7 +127,10 @@ class Polisher:
         place[free, PARENT] = system.coordinates(guess)[0][free, PARENT]
         gaps = phase_distance(phases[:, 0], phases[:, -1])
         tolerance = TOLERANCE if ((gaps > 0) & (gaps < _CLOSE)).any() else self.tolerance
-        solved = self._solved(system, guess, constraints, place, tolerance)
+        solved, values = guess.copy(), np.matvec(constraints, place)
+        for rows in map(np.array, batches(range(len(points)), 2 * len(self.fine.volumes))):
+            roots = solve(system, guess[rows], constraints[rows], values[rows], tolerance)
+            solved[rows] = roots.require(system.describe, "on more nodes")
         if turns := [row for row, point in enumerate(points) if _may_shift(point)]:
             solved[turns] = _turning_points(system, solved[turns], constraints[turns, 0])
         for old, x in zip(points, solved, strict=True):
