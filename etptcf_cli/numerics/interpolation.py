@@ -33,16 +33,3 @@ def hermite_weights(nodes: Array, x: Array) -> Array:
     weights[:, left, each] = (1 + 2 * t) * (1 - t) ** 2, width * t * (1 - t) ** 2
     weights[:, left + 1, each] = t**2 * (3 - 2 * t), -width * t**2 * (1 - t)
     return weights.reshape(-1, len(x))
-
-
-def local_cubic(nodes: Array, values: Array, x: Array) -> Array:
-    """The values (K, U) at the rising nodes (K,), carried to each x (M,) by the cubic through the four around it.
-
-    Uneven nodes can make a cubic swing, so it is kept within the largest size of those four values.
-    """
-    count = min(len(nodes), 4)
-    near = np.clip(np.searchsorted(nodes, x) - 2, 0, len(nodes) - count)[:, None] + np.arange(count)
-    at, itself = nodes[near], np.eye(count, dtype=bool)
-    factors = (x[:, None] - at)[:, None] / (at[:, :, None] - at[:, None] + itself)
-    largest = np.abs(values[near]).max(axis=1)
-    return np.vecmat(factors.prod(axis=2, where=~itself), values[near]).clip(-largest, largest)

@@ -44,7 +44,7 @@ def gauss_rule(centres: Array, couplings: Array) -> Rule:
 
 
 def interpolation_matrix(known: Array, wanted: Array) -> Array:
-    """Weights (wanted, known) that carry a smooth function of size from one rule to another, as a starting guess.
+    """Weights (wanted, known) that carry a smooth function of size from the nodes of a rule to other sizes.
 
     Each value comes from a polynomial through the six nearest nodes, and is held constant well beyond the last node.
     """

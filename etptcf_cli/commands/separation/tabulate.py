@@ -11,7 +11,7 @@ from etptcf_cli.commands.separation.convergence import Converged
 from etptcf_cli.commands.separation.cuts import WholeSample
 from etptcf_cli.commands.separation.tables import Lines, MaterialBySize, Shares
 from etptcf_cli.numerics.arrays import Array, log_sum_exp, softmax
-from etptcf_cli.numerics.interpolation import local_cubic
+from etptcf_cli.numerics.quadrature import interpolation_matrix
 from etptcf_cli.output.points import OF_A_PHASE
 from etptcf_cli.output.tables import columns_of
 from etptcf_cli.parents.continuous import Continuous, Truncated
@@ -47,7 +47,7 @@ def separated_fraction(nodes: Array, point: Equilibrium, supernatant: int, cores
     amounts = point.ln_rho + np.log(point.volume_fractions)[:, None]
     ln_odds = log_sum_exp(np.delete(amounts, supernatant, axis=0), axis=0) - amounts[supernatant]
     if not np.array_equal(cores, nodes):
-        ln_odds = local_cubic(nodes, ln_odds[:, None], cores.clip(nodes[0], nodes[-1]))[:, 0]
+        ln_odds = interpolation_matrix(nodes, cores.clip(nodes[0], nodes[-1])) @ ln_odds
     return (1 + np.tanh(ln_odds / 2)) / 2
 
 
