@@ -11,7 +11,7 @@ The second bond of a site has the weight γ, with 1/γ = 1/MOST_GAMMA + e^(−CH
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -33,6 +33,9 @@ WELL = 0.945  # the factor on the depth of an attraction
 
 CHAIN_GAIN = 0.404  # 2ζ(3) − 2: what each link of a long straight chain gains over a pair, in a
 MOST_GAMMA = 100  # which only keeps the onset of chains smooth
+
+Slope: TypeAlias = Literal["heat", "field"] | None
+"""T ∂/∂T, or H ∂/∂H, or the value itself."""
 
 
 def past_what_was_checked(coupling: Array, alpha: Array) -> Array:
@@ -62,15 +65,15 @@ class Pairs:
         self._volume = np.pi / 6 * np.add.outer(sigma, sigma) ** 3
         self._coupling = np.outer(dipole, dipole) * 4 * np.pi / 3 / self._volume
         self._last: bytes | None = None
-        self._kept: dict[str, Parts] = {}
+        self._kept: dict[Slope, Parts] = {}
 
-    def _parts(self, control: Array, slope: str) -> Parts:
+    def _parts(self, control: Array, slope: Slope) -> Parts:
         temperature, strength = self.field.at(control) if self.field else (control, 0 * control)
         a = self._coupling / temperature[:, None, None]
         saturation = 1 + (a / SIDE_SATURATION) ** 2
         side, own = self._volume * SIDE * a**2 / saturation, np.diagonal(a, 0, 1, 2)[:, None]
         # Each is a product. A slope is that times the slope of its logarithm: −1 for a, or 0 in the field alone.
-        in_a = {"": 0, "heat": -1, "field": 0}[slope]
+        in_a = -1 if slope == "heat" else 0
         side = 2 * in_a * side / saturation if slope else side
         aligned = turn = np.zeros_like(own)
         if self.field:
@@ -91,8 +94,8 @@ class Pairs:
             far = first * decay - in_a * FAR_DECAY * a * far
         return Parts(side, far, first - side - far, ln_gamma)
 
-    def at(self, control: Array, slope: str = "") -> Parts:
-        """With a `slope` of "heat" or "field", T ∂/∂T or H ∂/∂H. If the states are at one temperature, G is 1."""
+    def at(self, control: Array, slope: Slope = None) -> Parts:
+        """If the states are at one temperature, G is 1."""
         is_one = bool((control == control[0]).all())
         control = control[:1] if is_one else control
         if control.tobytes() != self._last:
@@ -145,7 +148,7 @@ class Chains(DipolarAssociation):
     def sites(self, temperature: Array) -> CooperativeSite:
         return CooperativeSite(np.exp(self._pairs.at(temperature).ln_gamma))
 
-    def _change(self, temperature: Array, density: Array, solved: Solved, slope: str) -> Change:
+    def _change(self, temperature: Array, density: Array, solved: Solved, slope: Slope) -> Change:
         parts, s = self._pairs.at(temperature, slope), solved.bonding.s
         partners, factors = np.matvec(parts.rest[:, None], s), np.zeros_like(solved.factors)
         if self._by_field:  # α goes as H/T
