@@ -88,7 +88,10 @@ def plot(
         raise InputError(f"There are {len(labels)} labels for {len(files)} files. Give one --label for each.")
     ending = ("-overlay" if len(files) > 1 or layout.overlays else "") + ("" if view == "auto" else f"-{view}")
     path, outputs = output or beside(files[0], f"{ending}.{form}"), result_file.outputs_sparing(files, force)
-    if result_file.command_of(files[0]) == "sweep":
+    is_sweep = result_file.command_of(files[0]) == "sweep"
+    if (view != "auto") if is_sweep else quantity:
+        raise InputError("--view is for the result of one run, and --quantity for the summary of a sweep.")
+    if is_sweep:
         names = labels or [file.stem if len(files) > 1 else "" for file in files]
         drawn = sweep_plot.draw(list(zip(names, map(summary_file.load, files), strict=True)), quantity, layout)
     else:

@@ -144,3 +144,8 @@ def test_the_isotherms_of_a_real_sample_are_in_its_units():
     figure = etptcf.solve_state(EQUAL, states, material=CORES).plot()
     assert figure.axes[0].lines[0].get_xdata() == pytest.approx([0.01, 0.1])
     assert {"280 K", "300 K"} <= {text.get_text() for text in figure.legends[0].get_texts()}
+
+
+def test_an_option_of_the_other_kind_of_file_is_refused(sample, curve, folder):
+    for stored, option in (sample, "--quantity=pressure"), (curve, "--view=chains"):
+        assert "--view is for the result" in run("plot", str(stored.save("r.h5")), option, status=2).stderr
