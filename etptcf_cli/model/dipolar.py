@@ -110,7 +110,7 @@ class DipolarAssociation(Term):
     def evaluate(self, temperature: Array, density: Array, thermal: bool = False) -> Excess:
         volumes, bonding, factors, pressure, mu, _ = solved = self.solve(temperature, density)
         phi, slopes = self._pair_function.moments, volumes.slopes(thermal)
-        moments, species = slice(len(phi)), density.shape[1]
+        moments = slice(len(phi))
         further = self.further_heat(temperature, density, solved) if thermal else None
         if further:
             slopes[..., -1] += further.partners + np.matvec(volumes.values, bonding.s * further.ln_u)
@@ -118,9 +118,8 @@ class DipolarAssociation(Term):
         # How ln c follows each density at fixed I; and each moment and ln T, with the two parts of dμ that follow.
         scale, bonds = np.reciprocal(bonding.c)[..., None], (bonding.c * bonding.u)[..., None]
         relative_volumes = volumes.values * scale
-        sources = np.concatenate([relative_volumes, slopes * scale], axis=3)
-        responses = np.linalg.solve(jacobian(relative_volumes, bonding), sources)
-        by_density, dln_c = responses[..., :species] * bonding.u[:, :, None] * bonds, responses[..., species:]
+        inverse = np.linalg.inv(jacobian(relative_volumes, bonding))  # quicker than solving for so many columns
+        by_density, dln_c = inverse @ relative_volumes * bonding.u[:, :, None] * bonds, inverse @ (slopes * scale)
         of_sites = -(bonds * dln_c).sum(axis=1)
         of_moments = ((slopes[..., moments] * (bonding.s * bonding.elasticity)[..., None]).mT @ dln_c).sum(axis=1)
 
