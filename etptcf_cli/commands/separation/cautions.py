@@ -122,7 +122,7 @@ class DenseLiquid(NamedTuple):
 
 
 def dense_liquids(converged: Converged) -> list[DenseLiquid]:
-    """The states whose supernatant is a liquid, which is told from a gas by the spinodal between them."""
+    """The first few states whose supernatant is a liquid, which is told from a gas by the spinodal between them."""
     solver, mixture, found = converged.solver, converged.solved.discretisation, list[DenseLiquid]()
     packings = solver.states[1] * solver.cut.sample.mean_volume
     for point, own, packing in zip(converged.solved.points, converged.phase_shares, packings, strict=True):
@@ -132,6 +132,8 @@ def dense_liquids(converged: Converged) -> list[DenseLiquid]:
             if lowest.min() < 0:
                 deepest = float(f"{_DILUTIONS[lowest.argmin()] * packing:.2g}")
                 found.append(DenseLiquid(point.temperature, packing, own.share, deepest))
+        if len(found) == _MOST_DILUTED:
+            break
     return found
 
 
